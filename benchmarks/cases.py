@@ -79,7 +79,7 @@ def _timed(function: Callable[..., Any], seconds: dict[str, float], part: str) -
 
 
 def _run(scenario: str, overrides: dict[str, Any]) -> dict[str, Any]:
-    from controllers.solver import Solver
+    from controllers.solver.branch_and_bound import Solver
 
     seconds: dict[str, float] = defaultdict(float)
     Solver.solve = _timed(Solver.solve, seconds, "solver")  # type: ignore[method-assign]

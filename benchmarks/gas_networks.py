@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import cosim
-from controllers.milp import MilpController
+from controllers.mpc.milp import MilpController
 from networks.gas.envelope import Envelope
 from networks.gas.network import GasNetwork
 

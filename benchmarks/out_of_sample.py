@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import cosim
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 SCENARIO = Path(__file__).with_suffix(".yaml")
 # 91 days apart, so that no stretch's history holds a test day of another.

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 import cosim
-from controllers.cvar import CvarController
-from controllers.robust import RobustController
+from controllers.mpc.cvar import CvarController
+from controllers.mpc.robust import RobustController
 
 HUB = Path(__file__).parents[1] / "tests" / "reference" / "hub.yaml"
 ERRORS = {"wind": 0.25, "pv": 0.25, "electric_load": 0.05, "heat_load": 0.05}

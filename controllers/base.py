@@ -10,10 +10,10 @@ from functools import singledispatch
 from typing import ClassVar
 
 from networks.base import Network
-from scenarios.clock import Clock
-from scenarios.control import ControllerSettings
+from scenarios.core.clock import Clock
 from scenarios.messages import Observation, Setpoints, State, Verdict
 from scenarios.scenario import Scenario
+from scenarios.settings.control import ControllerSettings
 from scenarios.study import Penalties, Study
 
 

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 _EXPORTS = {
-    "load": "cosim.loading",
+    "load": "cosim.loading.load",
     "run": "cosim.running",
     "resume": "cosim.running",
-    "compare": "cosim.comparing",
-    "sweep": "cosim.sweeping",
+    "compare": "cosim.experiments.compare",
+    "sweep": "cosim.experiments.sweep",
     "RunError": "cosim.running",
     "Results": "cosim.results",
-    "InputError": "scenarios.errors",
+    "InputError": "scenarios.core.errors",
     "Scenario": "scenarios.scenario",
     "Study": "scenarios.study",
     "Controller": "controllers.base",
@@ -26,16 +26,16 @@ _EXPORTS = {
     "Observation": "scenarios.messages",
     "Verdict": "scenarios.messages",
     "Trial": "scenarios.messages",
-    "MilpController": "controllers.milp",
-    "Window": "controllers.window",
-    "Part": "controllers.window",
-    "Device": "cosim.own_devices",
+    "MilpController": "controllers.mpc.milp",
+    "Window": "controllers.model.window",
+    "Part": "controllers.model.window",
+    "Device": "cosim.loading.device",
     "DeviceStep": "simulators.devices.base",
     "Moment": "simulators.devices.base",
     "fields": "cosim.fields",
-    "make_env": "cosim.environments",
-    "PlantSimulator": "cosim.standalone",
-    "ControllerSimulator": "cosim.standalone",
+    "make_env": "cosim.gym.make",
+    "PlantSimulator": "cosim.engine.standalone",
+    "ControllerSimulator": "cosim.engine.standalone",
 }
 __all__ = list(_EXPORTS)
 

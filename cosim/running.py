@@ -7,18 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 
-from cosim.checkpoint import FILE, Checkpoint, Identity
-from cosim.execution import Execution, Progress
-from cosim.external import CouplingError
-from cosim.folder import clear_for_run, locked, new_folder, write_atomically
-from cosim.loading import Overrides, Source, load
-from cosim.plugins import ControllerSource, choose_controller
-from cosim.provenance import input_hashes, scenario_as_run, sha256
+from cosim.engine.execution import Execution, Progress
+from cosim.engine.external import CouplingError
+from cosim.loading.controller_factory import ControllerSource, choose_controller
+from cosim.loading.load import Overrides, Source, load
+from cosim.output.checkpoint import FILE, Checkpoint, Identity
+from cosim.output.folder import clear_for_run, locked, new_folder, write_atomically
+from cosim.output.provenance import input_hashes, scenario_as_run, sha256
 from cosim.results import Results
-from scenarios.control import ControllerSettings
-from scenarios.document import dump
-from scenarios.errors import InputError, Problem
-from scenarios.model import types_of
+from scenarios.core.errors import InputError, Problem
+from scenarios.schema.document import dump
+from scenarios.schema.model import types_of
+from scenarios.settings.control import ControllerSettings
 from scenarios.study import Study
 from simulators.plant import Plant
 from simulators.setpoints import SetpointError
@@ -41,7 +41,7 @@ class RunError(RuntimeError):
         if self.__cause__ is None or isinstance(self.__cause__, SetpointError | CouplingError):
             return ""
         trace = traceback.TracebackException.from_exception(self.__cause__)
-        ours = [Path(frame.filename).parent == Path(__file__).parent for frame in trace.stack]
+        ours = [Path(frame.filename).is_relative_to(Path(__file__).parent) for frame in trace.stack]
         del trace.stack[: len(ours) - ours[::-1].index(True) if True in ours else 0]
         return "" if isinstance(self.__cause__, OSError) and not trace.stack else "".join(trace.format())
 
@@ -122,7 +122,7 @@ def _finish(execution: Execution, report: bool) -> Results:
     status, failure = execution.run()
     folder = execution.folder
     if status == "interrupted":
-        done = f"{execution.store.totals.steps} of {execution.study.clock.steps} steps"
+        done = f"{execution.writer.totals.steps} of {execution.study.clock.steps} steps"
         raise KeyboardInterrupt(f'Interrupted after {done}. Go on with "cosim resume {folder}".')
     if failure:
         raise RunError(f"the run failed in {execution.describe(failure)}", folder) from failure

@@ -7,9 +7,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from scenarios.clock import Array
+from scenarios.core.clock import Array
+from scenarios.grids.base import NetworkSettings
 from scenarios.messages import Sensitivity, State, Violation
-from scenarios.network import NetworkSettings
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,12 @@ class Flow:
     # Devices with no path to the slack, and the part of the own loads that has none.
     cut_off: frozenset[str] = frozenset()
     own_loads_cut_off_kw: float = 0.0
-    # By the name of each of `Network.gauges`.
+    # By the name of each of `Network.monitored_quantities`.
     values: Mapping[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Gauge:
+class MonitoredQuantity:
     """One quantity over the elements of one kind, with its limits (NaN for none)."""
 
     quantity: str
@@ -92,7 +92,7 @@ class Network(ABC):
     own_load_kw: float
     own_generation_kw: float = 0.0
     # By name, such as `bus_voltage_pu`.
-    gauges: Mapping[str, Gauge]
+    monitored_quantities: Mapping[str, MonitoredQuantity]
     # What a controller may set on the network itself, with the lowest and highest value.
     controls: Mapping[str, tuple[float, float]] = {}
     # The control that sets the power into the pipes. The plant cuts it back where the balance cannot follow.
@@ -117,7 +117,7 @@ class Network(ABC):
         """
 
     def preview(self, point: Mapping[str, float], outages: frozenset[str]) -> Mapping[str, Array]:
-        """For a planner: each gauge at a point, keyed as in a `Sensitivity`. Empty where there is no solution."""
+        """For a planner: each quantity at a point, keyed as in a `Sensitivity`. Empty where there is no solution."""
         raise NotImplementedError
 
     @abstractmethod

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from networks.base import Gauge
-from scenarios.clock import Array
-from scenarios.errors import suggest
+from networks.base import MonitoredQuantity
+from scenarios.core.clock import Array
+from scenarios.core.errors import suggest
 from scenarios.messages import Violation
 
 # Relative to a limit (or to 1, if that is more): the solvers' own noise, and no margin.
@@ -69,24 +69,32 @@ def find_element(kind: str, table: Any, name_or_index: str | int) -> int:
     raise ValueError(f'there is no {kind} "{name_or_index}". {remedy}')
 
 
-def judge(carrier: str, gauges: Mapping[str, Gauge], values: Mapping[str, Array]) -> tuple[Violation, ...]:
+def judge(
+    carrier: str, monitored_quantities: Mapping[str, MonitoredQuantity], values: Mapping[str, Array]
+) -> tuple[Violation, ...]:
     """Each value beyond a limit. NaN values are skipped: the caller knows why they are missing."""
     violations = []
-    for name, gauge in gauges.items():
+    for name, monitored in monitored_quantities.items():
         value = values[name]
-        for sign, limits in ((-1, gauge.lower), (1, gauge.upper)):
+        for sign, limits in ((-1, monitored.lower), (1, monitored.upper)):
             broken = sign * (value - limits) > TOLERANCE * np.maximum(np.abs(limits), 1)
             violations += [
-                Violation(carrier, gauge.elements[row], gauge.quantity, float(value[row]), float(limits[row]))
+                Violation(
+                    carrier,
+                    monitored.elements[row],
+                    monitored.quantity,
+                    float(value[row]),
+                    float(limits[row]),
+                )
                 for row in np.flatnonzero(broken).tolist()
             ]
     return tuple(violations)
 
 
 class NearLimit(NamedTuple):
-    """One side of one element's limits. `row` counts within the gauge named `gauge`."""
+    """One side of one element's limits. `row` counts within the quantity named `monitored`."""
 
-    gauge: str
+    monitored: str
     row: int
     element: str
     quantity: str
@@ -96,21 +104,21 @@ class NearLimit(NamedTuple):
 
 
 def near_limits(
-    gauges: Mapping[str, Gauge],
+    monitored_quantities: Mapping[str, MonitoredQuantity],
     values: Mapping[str, Array],
     margins: Mapping[str, float] | None = None,
     most: int = 8,
 ) -> list[NearLimit]:
-    """The limits that are violated or nearly so: at most `most` for each gauge and side, the worst first.
+    """The limits that are violated or nearly so: at most `most` for each quantity and side, the worst first.
 
-    `margins` says by gauge, in its unit, how close is near. The default is a tenth of the band between
+    `margins` says by quantity, in its unit, how close is near. The default is a tenth of the band between
     an element's two limits, or of its only limit.
     """
     found = []
-    for name, gauge in gauges.items():
+    for name, monitored in monitored_quantities.items():
         value = values[name]
-        band = gauge.upper - gauge.lower
-        for upper, limits in ((False, gauge.lower), (True, gauge.upper)):
+        band = monitored.upper - monitored.lower
+        for upper, limits in ((False, monitored.lower), (True, monitored.upper)):
             margin = (margins or {}).get(name, 0.1 * np.where(np.isfinite(band), band, np.abs(limits)))
             room = limits - value if upper else value - limits
             rows = np.flatnonzero(room <= margin)
@@ -118,8 +126,8 @@ def near_limits(
                 NearLimit(
                     name,
                     int(row),
-                    gauge.elements[row],
-                    gauge.quantity,
+                    monitored.elements[row],
+                    monitored.quantity,
                     float(value[row]),
                     float(limits[row]),
                     upper,

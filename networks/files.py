@@ -16,7 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
-from scenarios.errors import InputError, KeyPath, Problem
+from scenarios.core.errors import InputError, KeyPath, Problem
 
 Library = Literal["pandapower", "pandapipes"]
 

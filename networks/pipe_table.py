@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.clock import Array
-from scenarios.errors import InputError, Problem
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, Problem
 from scenarios.grids.heat import HEAT_LOSS
-from scenarios.measures import LENGTH, Measure
 from scenarios.tables import Table, read_table
-from scenarios.units import convert
+from scenarios.units.measures import LENGTH, Measure
+from scenarios.units.parsing import convert
 
 _PER_AREA = Measure("a heat loss per area", "W/m^2/K", "1 W/m2/K")
 # What each column may be called, less its unit.

@@ -8,7 +8,7 @@ from datetime import datetime
 from types import MappingProxyType
 from typing import Any
 
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 # Plain data that JSON can hold. A step returns a new state and never changes the old one.
 State = Mapping[str, Any]

@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator
 
-from scenarios.control import ControllerSettings
+from scenarios.context import CheckedModel, Surroundings
+from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.limits import MAX_DEVICES
 from scenarios.devices.base import Device
-from scenarios.errors import InputError, Problem, suggest
-from scenarios.events import Event
-from scenarios.extensions import CodeFile, ExternalSimulator, check_wiring
-from scenarios.forecast import Forecast
-from scenarios.limits import MAX_DEVICES
+from scenarios.grids.base import NetworkSettings, network_settings
 from scenarios.markets.base import Market
-from scenarios.model import Model, as_written, by_type, import_modules, problems_in, types_of
-from scenarios.network import NetworkSettings, network_settings
-from scenarios.quantities import EnergyCost
-from scenarios.timing import Time
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.model import Model, as_written, by_type, import_modules, problems_in, types_of
+from scenarios.schema.quantities import EnergyCost
+from scenarios.schema.timing import Time
+from scenarios.settings.control import ControllerSettings
+from scenarios.settings.events import Event
+from scenarios.settings.extensions import CodeFile, ExternalSimulator, check_wiring
+from scenarios.settings.forecast import Forecast
 
 for _package in ("scenarios.devices", "scenarios.markets", "scenarios.grids"):
     import_modules(_package)
@@ -103,7 +101,7 @@ class Carrier(Model):
     """The cost of a surplus that nothing takes. By default a tenth of the default unserved price."""
 
 
-class Scenario(Model):
+class Scenario(CheckedModel):
     """A study's devices, networks, markets and controller."""
 
     format: Annotated[int, PlainValidator(_format)] = FORMAT

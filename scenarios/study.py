@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from scenarios import measures
-from scenarios.clock import Array, Clock
+from scenarios.context import CheckedModel, Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.errors import InputError, KeyPath, Problem, suggest
+from scenarios.core.limits import MAX_DEVICES
 from scenarios.devices.base import Device
-from scenarios.errors import InputError, KeyPath, Problem, suggest
-from scenarios.limits import MAX_DEVICES
-from scenarios.model import LOADING, Loading, Model, problems_in, walk
-from scenarios.network import NetworkSettings
-from scenarios.quantities import Series
+from scenarios.forecasts.inputs import read_forecast_inputs
+from scenarios.grids.base import NetworkSettings
 from scenarios.scenario import STANDARD_CARRIERS, Scenario
-from scenarios.series import Reading
-from scenarios.timing import Time
+from scenarios.schema.model import LOADING, Loading, problems_in, walk
+from scenarios.schema.timing import Time
+from scenarios.series.fields import Series
+from scenarios.series.reading import Reading
+from scenarios.units import measures
 
 # Opens one carrier's network for these devices, or raises `InputError`. This package cannot import networks.
 NetworkOpener = Callable[[str, NetworkSettings, Mapping[str, Device]], Any]
@@ -35,29 +37,6 @@ class Penalties:
     default_per_kwh: float
     unserved_per_kwh: Mapping[str, float]
     dump_per_kwh: Mapping[str, float]
-
-
-@dataclass
-class Surroundings:
-    """What a part may look at in `Model.check`. It holds only the parts that are valid in themselves."""
-
-    clock: Clock
-    carriers: list[str]
-    device_names: list[str]
-    devices: Mapping[str, Device]
-    series: dict[str, Series] = field(default_factory=dict)
-    readings: dict[str, Reading] = field(default_factory=dict)
-    networks: dict[str, Any] = field(default_factory=dict)
-    # The whole, where it is valid.
-    scenario: Scenario | None = None
-
-    def values(self, series: Series) -> Array:
-        return self.readings[series.key].values
-
-    def whole_steps(self, hours: float | None, key: str) -> Iterable[Problem]:
-        steps = (hours or 0) / self.clock.step_h
-        if abs(steps - round(steps)) > 1e-6 or (hours and steps < 0.5):
-            yield Problem(f"it is {steps:g} steps long. Make it a whole number of steps.", (key,))
 
 
 @dataclass(frozen=True)
@@ -120,6 +99,11 @@ def build_study(
         around = _surroundings(parts, data, load.clock)
         around.scenario = scenario
         problems += _cross_check(parts, around, open_network)
+        if scenario is not None:
+            try:
+                load.files |= read_forecast_inputs(scenario, around, folder).files
+            except InputError as error:
+                problems += problems_in(error, ("forecast",))
         if problems or scenario is None:
             raise InputError(dict.fromkeys(problems))
     finally:
@@ -190,6 +174,6 @@ def _cross_check(
             except InputError as error:
                 problems += [Problem(p.message, p.key or path, p.file, p.line) for p in error.problems]
     for path, part in everything:
-        if isinstance(part, Model):
+        if isinstance(part, CheckedModel):
             problems += problems_in(InputError(part.check(around)), path)
     return problems

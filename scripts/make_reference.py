@@ -12,17 +12,18 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from scenarios.control import ControllerSettings
 from scenarios.devices.base import Device
-from scenarios.events import Event
-from scenarios.forecast import Forecast
+from scenarios.grids.base import NetworkSettings
 from scenarios.markets.base import Market
-from scenarios.model import Model, types_of
-from scenarios.network import NetworkSettings
-from scenarios.outcomes import ListedOutcome, OutcomeSource
-from scenarios.quantities import Quantity, Varying
 from scenarios.scenario import Scenario
-from scenarios.series import SERIES_FORMS
+from scenarios.schema.model import Model, types_of
+from scenarios.schema.quantities import Quantity
+from scenarios.series.fields import Varying
+from scenarios.series.read import SERIES_FORMS
+from scenarios.settings.control import ControllerSettings
+from scenarios.settings.events import Event
+from scenarios.settings.forecast import Forecast
+from scenarios.settings.outcomes import ListedOutcome, OutcomeSource
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario-reference.md"
 HEAD = """\

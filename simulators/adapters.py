@@ -17,7 +17,7 @@ from mosaik.starters import PythonStarter
 from networks.base import Network
 from scenarios.study import Study
 from simulators.events import Timetable
-from simulators.forecasts import Outlook, make_forecaster
+from simulators.forecasts.forecaster import Outlook, make_forecaster
 from simulators.plant import Conditions, Plant, PlantState, Request, Settled, Solution
 from simulators.setpoints import keep_orders
 

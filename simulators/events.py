@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from scenarios.errors import Problem, suggest
-from scenarios.events import Derating, Event, Failure, Outage, SensorNoise
+from scenarios.core.errors import Problem, suggest
 from scenarios.messages import State
+from scenarios.settings.events import Derating, Event, Failure, Outage, SensorNoise
 from scenarios.study import Study
 from simulators.plant import Conditions, Plant
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 
 from networks.base import Flow, Loadcase, Network
 from scenarios.messages import Sensitivity, Setpoint, Setpoints, State, Verdict, Violation
-from scenarios.model import import_modules
+from scenarios.schema.model import import_modules
 from scenarios.study import Study
-from simulators.balancing import Balanced, Balancer, Overhead
+from simulators.balancing.balancer import Balancer
+from simulators.balancing.state import Balanced, Overhead
 from simulators.devices.base import Moment, clip, initial_state
 from simulators.markets.base import MarketStep, initial_ledger, settle
 from simulators.setpoints import count_clipped, read_setpoints

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from scenarios.core.errors import suggest
 from scenarios.devices.supply import ORDER, Order
-from scenarios.errors import suggest
 from scenarios.messages import Setpoint
 
 # By device, or by `networks.CARRIER`: each setpoint's lowest and highest value.

@@ -10,7 +10,7 @@ from cosim.figures.chart import BarChart, Chart, Series, TimeChart, active, area
 from cosim.figures.colours import ALARM, INK, nth
 from cosim.figures.units import money, split_unit, words
 from cosim.figures.view import View
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 
 def cost_colours(parts: Sequence[str]) -> dict[str, str]:

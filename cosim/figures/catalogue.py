@@ -9,7 +9,7 @@ import pandas as pd
 from cosim.figures import accounts, control, limits, maps, operation
 from cosim.figures.chart import Chart
 from cosim.figures.view import View
-from scenarios.errors import InputError, suggest
+from scenarios.core.errors import InputError, suggest
 
 CHARTS: Mapping[str, Callable[[View], Iterator[Chart]]] = {
     "dispatch": operation.dispatch,

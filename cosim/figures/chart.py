@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.figures.units import scale
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 # Below this, a value is a solver's noise.
 NOISE = 1e-6

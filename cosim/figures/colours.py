@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 INK, GREY, PALE, ALARM = "#222222", "#8a8a8a", "#d4d4d4", "#cc3311"
 # Okabe and Ito's colours, then some of Paul Tol's.

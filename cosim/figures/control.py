@@ -11,7 +11,7 @@ from cosim.figures.chart import BarChart, Chart, Series, TimeChart, active, area
 from cosim.figures.colours import ALARM, nth
 from cosim.figures.units import amount, number, words
 from cosim.figures.view import MOST_SERIES, View
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 # A plan is met to the solver's tolerance at best.
 _MET_KW = 1e-3

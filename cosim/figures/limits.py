@@ -11,7 +11,7 @@ from cosim.figures.chart import Chart, Series, TimeChart, active, area
 from cosim.figures.colours import ALARM, INK, nth
 from cosim.figures.units import counted, number, split_unit, words
 from cosim.figures.view import View
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 _MOST_BANDS = 3
 
@@ -19,14 +19,14 @@ _MOST_BANDS = 3
 def network(view: View) -> Iterator[Chart]:
     """The range of a network quantity over its elements, against the limits."""
     for carrier in (carrier for carrier in view.carriers if carrier in view.results.networks):
-        for name, gauge in view.results.networks[carrier]["gauges"].items():
-            values = view.gauge(carrier, name)
+        for name, monitored in view.results.networks[carrier]["gauges"].items():
+            values = view.monitored(carrier, name)
             if np.isnan(values).all():
                 continue
             groups: dict[tuple[float | None, float | None], list[int]] = {}
-            for place, limits in enumerate(zip(gauge["lower"], gauge["upper"], strict=True)):
+            for place, limits in enumerate(zip(monitored["lower"], monitored["upper"], strict=True)):
                 groups.setdefault(limits, []).append(place)
-            quantity, unit = split_unit(gauge["quantity"])
+            quantity, unit = split_unit(monitored["quantity"])
             if len(groups) > _MOST_BANDS:
                 _, _, lower, upper = view.extremes(carrier, name)
                 margins = np.fmin(values - lower, upper - values)
@@ -37,7 +37,7 @@ def network(view: View) -> Iterator[Chart]:
             else:
                 series = []
                 for place, (limits, columns) in enumerate(groups.items()):
-                    alone = gauge["elements"][columns[0]] if len(columns) == 1 else ""
+                    alone = monitored["elements"][columns[0]] if len(columns) == 1 else ""
                     series.append(_band(values[:, columns], alone, nth(place)))
                     colour = ALARM if len(groups) == 1 else nth(place)
                     series += [_limit(view, limit, colour) for limit in limits if limit is not None]

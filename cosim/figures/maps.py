@@ -13,22 +13,24 @@ from cosim.figures.colours import DIVERGING, SEQUENTIAL
 from cosim.figures.placing import Points, place_nodes, place_sites
 from cosim.figures.units import counted, split_unit, words
 from cosim.figures.view import Extremes, View
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 
 def maps(view: View) -> Iterator[Chart]:
     """A network with each element's worst value, its violations and its devices."""
     for carrier in (carrier for carrier in view.carriers if carrier in view.results.networks):
-        gauges, layout = (view.results.networks[carrier][key] for key in ("gauges", "layout"))
+        monitored_quantities, layout = (view.results.networks[carrier][key] for key in ("gauges", "layout"))
         points = place_nodes(layout)
         sites = place_sites(points, layout)
         # Lines and transformers have the same quantity, and share a map.
         drawable: dict[str, list[str]] = {}
-        for name, gauge in gauges.items():
-            on_map = any(element in points or element in layout["branches"] for element in gauge["elements"])
+        for name, monitored in monitored_quantities.items():
+            on_map = any(
+                element in points or element in layout["branches"] for element in monitored["elements"]
+            )
             # What is measured at devices, such as a supply temperature, gets a map only where it fails.
-            if on_map or _broken(view, carrier, gauge["quantity"]) & _device_nodes(layout).keys():
-                drawable.setdefault(gauge["quantity"], []).append(name)
+            if on_map or _broken(view, carrier, monitored["quantity"]) & _device_nodes(layout).keys():
+                drawable.setdefault(monitored["quantity"], []).append(name)
         for place, (quantity, names) in enumerate(drawable.items()):
             extremes = Extremes(*np.concatenate([view.extremes(carrier, name) for name in names], axis=1))
             if place == 0 or np.isfinite([extremes.lower, extremes.upper]).any():
@@ -44,9 +46,11 @@ def _map(
     points: Points,
     sites: list[Site],
 ) -> MapChart:
-    gauges, layout = (view.results.networks[carrier][key] for key in ("gauges", "layout"))
+    monitored_quantities, layout = (view.results.networks[carrier][key] for key in ("gauges", "layout"))
     homes = _device_nodes(layout)
-    elements = [homes.get(element, element) for name in names for element in gauges[name]["elements"]]
+    elements = [
+        homes.get(element, element) for name in names for element in monitored_quantities[name]["elements"]
+    ]
     drawn = np.array([element in points or element in layout["branches"] for element in elements])
     extremes = Extremes(*(np.where(drawn, values, np.nan) for values in extremes))
     worst, meaning, colours = _worst(extremes)

@@ -19,7 +19,7 @@ from matplotlib.patches import Patch
 from cosim.figures.chart import BarChart, LineChart, MapChart, Series, TimeChart, active
 from cosim.figures.colours import ALARM, GREY, INK
 from cosim.figures.units import number, shortened
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 FONT_POINTS = 8
 Entries = list[tuple[Any, str]]

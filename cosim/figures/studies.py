@@ -14,9 +14,9 @@ from cosim.figures.chart import BarChart, Chart, LineChart, Series, TimeChart, a
 from cosim.figures.colours import nth
 from cosim.figures.units import amounts, money, split_unit
 from cosim.figures.view import View
-from cosim.results import Results
-from scenarios.clock import Array
-from scenarios.errors import InputError
+from cosim.output.reader import ResultTables
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError
 
 # By column: the title, the axis and its unit. `money` stands for the currency.
 SCORES = {
@@ -99,7 +99,7 @@ def scoreboard(table: pd.DataFrame) -> Iterator[Chart]:
         )
 
 
-def cost_details(table: pd.DataFrame, runs: Mapping[int, Results]) -> Iterator[Chart]:
+def cost_details(table: pd.DataFrame, runs: Mapping[int, ResultTables]) -> Iterator[Chart]:
     """Where the costs of the complete `runs` differ: in which part, and when. They are keyed by row."""
     if len({run.summary["currency"] for run in runs.values()}) != 1:
         return

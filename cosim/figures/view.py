@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cosim.figures import colours
 from cosim.figures.chart import Series, active, area
-from scenarios.clock import Array
-from scenarios.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from cosim.results import Results
+from cosim.output.reader import ResultTables
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, suggest
 
 Moment = str | date | None
 MOST_SERIES = 14
@@ -36,7 +34,11 @@ class View:
     """The steps from `start` up to `end`. With `chosen`, only those devices are drawn by name."""
 
     def __init__(
-        self, results: Results, start: Moment = None, end: Moment = None, chosen: Sequence[str] | None = None
+        self,
+        results: ResultTables,
+        start: Moment = None,
+        end: Moment = None,
+        chosen: Sequence[str] | None = None,
     ) -> None:
         self.results, self.summary = results, results.summary
         self.devices: Mapping[str, Mapping[str, Any]] = self.summary["devices"]
@@ -129,15 +131,15 @@ class View:
         note = f" ({most} of {len(sizes)} devices)"
         return [name for name in sizes if name in largest], note * (len(sizes) > most)
 
-    def gauge(self, carrier: str, name: str) -> Array:
+    def monitored(self, carrier: str, name: str) -> Array:
         """A network quantity by step and element. It can be large, so only its extremes are kept."""
         values = self.results.network(carrier, name).to_numpy(float)[self.rows]
-        gauge = self.results.networks[carrier]["gauges"][name]
-        limits = (np.array(gauge[side], dtype=float) for side in ("lower", "upper"))
+        monitored = self.results.networks[carrier]["gauges"][name]
+        limits = (np.array(monitored[side], dtype=float) for side in ("lower", "upper"))
         self._extremes[carrier, name] = Extremes(np.fmin.reduce(values), np.fmax.reduce(values), *limits)
         return values
 
     def extremes(self, carrier: str, name: str) -> Extremes:
         if (carrier, name) not in self._extremes:
-            self.gauge(carrier, name)
+            self.monitored(carrier, name)
         return self._extremes[carrier, name]

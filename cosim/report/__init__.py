@@ -5,14 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 
 from cosim.figures import studies
-from cosim.folder import read_versioned
+from cosim.output.folder import read_versioned
+from cosim.output.reader import ResultTables
 from cosim.report.page import write_page
 from cosim.report.run_page import run_page
 from cosim.report.study_pages import comparison_page, sweep_page
-from cosim.results import Results
 
 
-def write_report(results: Results) -> Path:
+def write_report(results: ResultTables) -> Path:
     """Write report.html into the run's folder."""
     return write_page(run_page(results), results.folder / "report.html")
 

@@ -19,7 +19,7 @@ import pandas as pd
 
 from cosim.figures.chart import Chart, LineChart, TimeChart
 from cosim.figures.coarse import MOST_POINTS, coarsen, factors, step_hours
-from cosim.folder import write_atomically
+from cosim.output.folder import write_atomically
 
 # With plotly's 4.8 MB and a third more for base64, a page stays under 15 MB.
 _MOST_DATA_BYTES = 6_500_000

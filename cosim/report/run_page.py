@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from cosim.figures.catalogue import charts
 from cosim.figures.chart import Chart
 from cosim.figures.units import amount, counted, duration, money, number
 from cosim.figures.view import View
+from cosim.output.reader import ResultTables
 from cosim.report import run_tables
 from cosim.report.page import Headline, Note, Page, Section, template
-
-if TYPE_CHECKING:
-    from cosim.results import Results
 
 # Less than this is rounding, in kWh or in hours.
 _SMALL = 0.005
@@ -25,13 +22,13 @@ _ENDINGS = {
 }
 
 
-def run_page(results: Results) -> Page:
+def run_page(results: ResultTables) -> Page:
     view = View(results)
 
     def named(*names: str) -> list[Chart]:
         return [chart for name in names for chart in charts(view, name)]
 
-    gauges, maps = named("network"), named("map")
+    monitored_quantities, maps = named("network"), named("map")
     sections = [
         Section(
             "Dispatch",
@@ -59,14 +56,14 @@ def run_page(results: Results) -> Page:
             tables=run_tables.violations(view),
         ),
         Section("Network maps", "Each element has the colour of its worst value in any step.", paired=maps),
-        Section("Network values", paired=[*gauges, *named("pipe_storage")]),
+        Section("Network values", paired=[*monitored_quantities, *named("pipe_storage")]),
         Section("Devices", tables=run_tables.devices(view)),
         Section("Run", tables=run_tables.provenance(view)),
     ]
     return Page(results.summary["name"], _subtitle(view), _headlines(view), list(_notes(view)), sections)
 
 
-def notebook_summary(results: Results) -> str:
+def notebook_summary(results: ResultTables) -> str:
     view = View(results)
     page = Page(results.summary["name"], _subtitle(view), _headlines(view), list(_notes(view)))
     return template("notebook.html").render(page=page)

@@ -13,10 +13,10 @@ from cosim.figures import studies
 from cosim.figures.chart import Chart
 from cosim.figures.colours import nth
 from cosim.figures.units import counted, money
+from cosim.output.reader import ResultTables
 from cosim.report.page import Cell, Note, Page, Section, Table
 from cosim.report.run_tables import column_of
-from cosim.results import Results
-from scenarios.errors import InputError
+from scenarios.core.errors import InputError
 
 _MOST_ROWS = 500
 _STOCK = "The adjusted cost is the total cost plus a charge for stores that end emptier than they should."
@@ -26,7 +26,7 @@ def comparison_page(folder: Path, table: pd.DataFrame) -> Page:
     runs = {}
     for row in table.index[table["status"] == "complete"]:
         with contextlib.suppress(InputError):  # the table may have been passed on without its runs
-            runs[row] = Results(folder / table["folder"][row])
+            runs[row] = ResultTables(folder / table["folder"][row])
     names = [Cell(row["name"], nth(place), _link(folder, row["folder"])) for place, row in table.iterrows()]
     scores = [[head, *cells] for head, cells in _scores(table)]
     board = Table("", ["", *names], [["Status", *table["status"]], *scores], caption=_STOCK)

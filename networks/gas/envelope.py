@@ -8,18 +8,15 @@ planes depends on the number of nodes with devices, and not on the size of the n
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from networks.base import Loadcase
-from networks.gas.gauges import LEVEL, PRESSURE
+from networks.gas.monitored import LEVEL, PRESSURE
 from networks.gas.sensitivity import limit_uses, worst_use
-from scenarios.clock import Array
+from networks.gas.state import GasModel, Solved
+from scenarios.core.clock import Array
 from scenarios.messages import Sensitivity
-
-if TYPE_CHECKING:
-    from networks.gas.network import GasNetwork, Solved
 
 # Planes lie this share of the load inside the limit, which covers the corners between them.
 MARGIN = 0.01
@@ -49,7 +46,7 @@ class Ceiling:
 class Envelope:
     """`planes` are tangents to the limits. The pipes can hold from `floor_kwh` to the lowest of `ceilings`."""
 
-    def __init__(self, network: GasNetwork) -> None:
+    def __init__(self, network: GasModel) -> None:
         packed = network.settings.linepack is not None
         rays = _RAYS * _NODES // (_NODES + len(network.intact.supplied))
         slices = [_Slice(network, 0.0, rays)]
@@ -72,20 +69,20 @@ def _with_reserve(plane: Sensitivity, reserve_kwh: float) -> Sensitivity:
     return replace(plane, limit=plane.limit + tighter * reserve_kwh)
 
 
-def _level_kwh(network: GasNetwork, solved: Solved) -> float:
+def _level_kwh(network: GasModel, solved: Solved) -> float:
     return network.point(solved)[f"networks.{network.carrier}.{LEVEL}"]
 
 
-def _lowest_shift_bar(network: GasNetwork, idle: Solved) -> float:
+def _lowest_shift_bar(network: GasModel, idle: Solved) -> float:
     """How far the stations' pressure can fall before the idle net meets a limit."""
-    room_bar = network.measure(idle)[PRESSURE] - network.gauges[PRESSURE].lower
+    room_bar = network.measure(idle)[PRESSURE] - network.monitored_quantities[PRESSURE].lower
     slopes = _slopes(network, idle)[0][PRESSURE][:, -1]
     moves = (slopes > 1e-6) & (room_bar >= 0)
     return float(np.max(-room_bar[moves] / slopes[moves], initial=network.lowest_shift_bar))
 
 
-def _slopes(network: GasNetwork, solved: Solved) -> tuple[dict[str, Array], Array]:
-    """Of the gauges and of the level at rest, by injection, own loads, gain, and the stations' pressure.
+def _slopes(network: GasModel, solved: Solved) -> tuple[dict[str, Array], Array]:
+    """Of the monitored quantities and of the level at rest, by injection, own loads, gain, and the stations' pressure.
 
     A gain spreads over the nodes by their capacity, as it does when all pressures move together.
     """
@@ -100,7 +97,7 @@ def _slopes(network: GasNetwork, solved: Solved) -> tuple[dict[str, Array], Arra
 class _Slice:
     """The limits at one pressure of the feed stations. A point x holds the injections and the own loads."""
 
-    def __init__(self, network: GasNetwork, shift_bar: float, rays: int) -> None:
+    def __init__(self, network: GasModel, shift_bar: float, rays: int) -> None:
         self.network, self.shift_bar = network, shift_bar
         size = len(network.placed) + 1
         self.planes: list[Sensitivity] = []
@@ -133,7 +130,7 @@ class _Slice:
         guesses = [-1000 * axes[column] for column in by_node.values()]
         guesses += [axes[-1]] if network.own_load_kw > 0 else []
         draws = [end for guess in guesses if (end := self._follow(guess, 1e6)) is not None]
-        if any(np.isfinite(gauge.upper).any() for gauge in network.gauges.values()):
+        if any(np.isfinite(monitored.upper).any() for monitored in network.monitored_quantities.values()):
             for end in draws:
                 if not end[-1]:
                     self._follow(-end, 10.0)
@@ -180,11 +177,11 @@ class _Slice:
     def _add_plane(self, solved: Solved, x: Array, uses: dict[tuple[str, bool], Array]) -> None:
         network = self.network
         name, upper = max(uses, key=lambda side: worst_use({side: uses[side]}))
-        gauge, row = network.gauges[name], int(np.nanargmax(uses[name, upper]))
+        monitored, row = network.monitored_quantities[name], int(np.nanargmax(uses[name, upper]))
         value = float(network.measure(solved)[name][row])
-        limit = float((gauge.upper if upper else gauge.lower)[row])
-        gauges, level = _slopes(network, solved)
-        slopes = gauges[name][row]
+        limit = float((monitored.upper if upper else monitored.lower)[row])
+        monitored_quantities, level = _slopes(network, solved)
+        slopes = monitored_quantities[name][row]
         rise = float(slopes[:-2] @ x)
         if rise * (1 if upper else -1) <= 0:
             return
@@ -200,7 +197,7 @@ class _Slice:
         point = network.point(solved)
         gradient = dict(zip(point, slopes.tolist(), strict=False))
         found = Sensitivity(
-            network.carrier, gauge.elements[row], gauge.quantity, value, limit, upper, gradient, point
+            network.carrier, monitored.elements[row], monitored.quantity, value, limit, upper, gradient, point
         )
         self.planes.append(replace(found, limit=limit - MARGIN * rise))
         self.rows = np.vstack([self.rows, plane])

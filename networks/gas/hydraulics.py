@@ -29,7 +29,7 @@ from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
 from networks.files import quiet
-from scenarios.clock import Array, Indices, Mask
+from scenarios.core.clock import Array, Indices, Mask
 
 LOAD_TABLES = ("sink", "source", "mass_storage")
 # A flow too small to matter. At exactly zero pandapipes' derivative is a placeholder, and rounding

@@ -12,8 +12,8 @@ from networks.elements import element_names
 from networks.files import load_net, quiet
 from networks.gas.hydraulics import LOAD_TABLES
 from networks.gas.table import build_net
-from scenarios.clock import Array
-from scenarios.errors import InputError, KeyPath, Problem, suggest
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.grids.gas import GasSettings
 
 BUILTINS = (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,30 +13,19 @@ from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 from networks.base import Flow, Layout, Loadcase, Network, Port
 from networks.elements import element_names, find_element, geodata, judge, positions
 from networks.gas.envelope import Envelope
-from networks.gas.gauges import LEVEL, LINEPACK, MASS_FLOW, PRESSURE, VELOCITY, make_gauges, place
 from networks.gas.hydraulics import Hydraulics, Packing, Solution
 from networks.gas.loading import load_gas_net, own_draws
+from networks.gas.monitored import LEVEL, LINEPACK, MASS_FLOW, PRESSURE, VELOCITY, monitor_quantities, place
 from networks.gas.sensitivity import linearise
-from scenarios.clock import Array, Indices
-from scenarios.errors import InputError, Problem, suggest
+from networks.gas.state import Solved
+from scenarios.core.clock import Array, Indices
+from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.grids.gas import GasSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
 
 # The last solution is the next step's start. As part of the state it leaves a resumed run the same.
 _START = "last_solution"
 _BRANCH_TABLES = ("pipe", "valve", "compressor", "pump", "press_control", "flow_control")
-
-
-@dataclass(frozen=True)
-class Solved:
-    """A load case with its solution, if it has one. `packing` says what the feed stations did."""
-
-    case: Loadcase
-    hydraulics: Hydraulics
-    packing: Packing | None
-    solution: Solution | None
-    # The power into linepack that the controller asked for.
-    request_kw: float | None = None
 
 
 class GasNetwork(Network):
@@ -65,7 +54,7 @@ class GasNetwork(Network):
         problems: list[Problem] = []
         self.nodes = place(self.net, self.intact, carrier, ports, problems)
         self.placed = tuple(self.nodes)
-        self.gauges = make_gauges(self.net, self.intact, carrier, settings, problems)
+        self.monitored_quantities = monitor_quantities(self.net, self.intact, carrier, settings, problems)
         if problems:
             raise InputError(problems)
         self.own_draw_kg_per_s, self.own_feed_kg_per_s = own_draws(self.net, len(self.intact.supplied))
@@ -120,7 +109,7 @@ class GasNetwork(Network):
             own_loads_kw=float(own_kw.sum()),
             losses_kw=0.0,
             stored_kw=stored_kw,
-            violations=(*violations, *judge(self.carrier, self.gauges, values)),
+            violations=(*violations, *judge(self.carrier, self.monitored_quantities, values)),
             cut_off=frozenset(name for name, node in self.nodes.items() if cut[node]),
             own_loads_cut_off_kw=float(own_kw[cut].sum()),
             values=values,
@@ -184,9 +173,12 @@ class GasNetwork(Network):
         return self._last[1]
 
     def measure(self, solved: Solved) -> dict[str, Array]:
-        """The value of each gauge. A pipe's velocity is its highest, at the end where pressure is lowest."""
+        """The value of each quantity. A pipe's velocity is its highest, at the end where pressure is lowest."""
         if solved.solution is None:
-            return {name: np.full(len(gauge.elements), np.nan) for name, gauge in self.gauges.items()}
+            return {
+                name: np.full(len(monitored.elements), np.nan)
+                for name, monitored in self.monitored_quantities.items()
+            }
         return {
             PRESSURE: solved.solution.pressure_bar[: len(self._junctions)],
             VELOCITY: self._fastest(solved.solution)[2],
@@ -214,7 +206,7 @@ class GasNetwork(Network):
         return point
 
     def gradients(self, solved: Solved) -> dict[str, Array]:
-        """For each gauge with limits, its elements' derivatives: a column for each entry of `point`.
+        """For each quantity with limits, its elements' derivatives: a column for each entry of `point`.
 
         Gain and level are told apart by varying what the pipes held before, so that a cut serves later steps too.
         """
@@ -250,7 +242,7 @@ class GasNetwork(Network):
         return Solved(case, self.intact, packing, self.intact.solve(self.draw_kg_per_s(case), packing))
 
     def responses(self, solved: Solved, pressures: Array, flows: Array) -> dict[str, Array]:
-        """The changes of the gauges with limits, from those of pandapipes' nodes and branches."""
+        """The changes of the monitored quantities with limits, from those of pandapipes' nodes and branches."""
         solution, hydraulics = solved.solution, solved.hydraulics
         assert solution is not None
         branch, node, velocity = self._fastest(solution)
@@ -295,7 +287,7 @@ class GasNetwork(Network):
     def _fill(self, initial_bar: float | None) -> None:
         """Start the run with the pipes at rest: steady flow to the net's own loads."""
         key, intact = ("networks", self.carrier, "linepack"), self.intact
-        floor_bar = self.gauges[PRESSURE].lower[intact.stations]
+        floor_bar = self.monitored_quantities[PRESSURE].lower[intact.stations]
         self.lowest_shift_bar = min(0.0, float(np.max(floor_bar - intact.station_bar)))
         top_bar = float(intact.station_bar[0])
         self.initial_shift_bar = 0.0 if initial_bar is None else initial_bar - top_bar

@@ -8,18 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from networks.base import Loadcase
 from networks.elements import TOLERANCE
-from networks.gas.gauges import LINEPACK, PRESSURE
-from scenarios.clock import Array
+from networks.gas.monitored import LINEPACK, PRESSURE
+from networks.gas.state import GasModel, Solved
+from scenarios.core.clock import Array
 from scenarios.messages import Sensitivity, State
-
-if TYPE_CHECKING:
-    from networks.gas.network import GasNetwork, Solved
 
 # A limit's use is 0 with no flow and 1 at the limit.
 NEARLY_BINDING = 0.8
@@ -29,14 +26,14 @@ MOST_CUTS = 8
 MOST_TRIALS = 12
 
 
-def linearise(network: GasNetwork, state: State, case: Loadcase) -> tuple[Sensitivity, ...]:
+def linearise(network: GasModel, state: State, case: Loadcase) -> tuple[Sensitivity, ...]:
     """Tangents to the violated and nearly binding limits."""
     solved = network.run(state, case)
     cuts = _limits(network, state, solved)
     return (*cuts, *_station(network, solved)) if cuts else ()
 
 
-def _station(network: GasNetwork, solved: Solved) -> list[Sensitivity]:
+def _station(network: GasModel, solved: Solved) -> list[Sensitivity]:
     """Where linepack is to relieve a limit, the plan must also know that the stations' pressure has a top."""
     if solved.request_kw is None or solved.solution is None:
         return []
@@ -44,13 +41,13 @@ def _station(network: GasNetwork, solved: Solved) -> list[Sensitivity]:
     bar = float(solved.solution.pressure_bar[node])
     if top_bar - bar > (1 - NEARLY_BINDING) * -network.lowest_shift_bar:
         return []
-    gauge, point = network.gauges[PRESSURE], network.point(solved)
+    monitored, point = network.monitored_quantities[PRESSURE], network.point(solved)
     gradient = dict(zip(point, network.gradients(solved)[PRESSURE][node].tolist(), strict=True))
-    element = gauge.elements[node]
-    return [Sensitivity(network.carrier, element, gauge.quantity, bar, top_bar, True, gradient, point)]
+    element = monitored.elements[node]
+    return [Sensitivity(network.carrier, element, monitored.quantity, bar, top_bar, True, gradient, point)]
 
 
-def _limits(network: GasNetwork, state: State, solved: Solved) -> tuple[Sensitivity, ...]:
+def _limits(network: GasModel, state: State, solved: Solved) -> tuple[Sensitivity, ...]:
     uses = limit_uses(network, solved)
     backed_off = _back_off(network, state, solved, uses) if worst_use(uses) > 1 + CLOSE else None
     cuts = _tangents(network, backed_off) if backed_off else []
@@ -73,20 +70,20 @@ def _excess(cut: Sensitivity, point: Mapping[str, float]) -> float:
     return (value - cut.limit if cut.upper else cut.limit - value) - TOLERANCE * max(abs(cut.limit), 1)
 
 
-def limit_uses(network: GasNetwork, solved: Solved) -> dict[tuple[str, bool], Array]:
-    """How much of each limit is used, by gauge and side, on a scale that is roughly linear in flow."""
+def limit_uses(network: GasModel, solved: Solved) -> dict[tuple[str, bool], Array]:
+    """How much of each limit is used, by quantity and side, on a scale that is roughly linear in flow."""
     if solved.solution is None:
         return {}
     uses = {}
     top_bar = float(np.nanmax(solved.solution.pressure_bar[solved.hydraulics.stations]))
     for name, value in network.measure(solved).items():
-        gauge = network.gauges[name]
-        if gauge.quantity != "pressure_bar":
-            uses[name, True] = value / gauge.upper
+        monitored = network.monitored_quantities[name]
+        if monitored.quantity != "pressure_bar":
+            uses[name, True] = value / monitored.upper
             continue
         air_bar = solved.hydraulics.ambient_bar[: len(value)]
         squared, top = (value + air_bar) ** 2, (top_bar + air_bar) ** 2
-        for upper, limit_bar in ((False, gauge.lower), (True, gauge.upper)):
+        for upper, limit_bar in ((False, monitored.lower), (True, monitored.upper)):
             limit = (limit_bar + air_bar) ** 2
             room = (limit - squared if upper else squared - limit) / np.maximum(abs(top - limit), 1e-3 * top)
             uses[name, upper] = np.sqrt(np.maximum(1 - room, 0))
@@ -99,7 +96,7 @@ def worst_use(uses: Mapping[tuple[str, bool], Array]) -> float:
 
 
 def _back_off(
-    network: GasNetwork, state: State, solved: Solved, uses: Mapping[tuple[str, bool], Array]
+    network: GasModel, state: State, solved: Solved, uses: Mapping[tuple[str, bool], Array]
 ) -> Solved | None:
     """The same case scaled down until the worst limit is about met, or as near to that as was found."""
     case = solved.case
@@ -133,7 +130,7 @@ def _back_off(
     return best if best_miss <= CLOSE or solved.solution is None else None
 
 
-def _tangents(network: GasNetwork, solved: Solved) -> list[Sensitivity]:
+def _tangents(network: GasModel, solved: Solved) -> list[Sensitivity]:
     """The worst limits first. Of those that respond alike, as a street's houses do, only the worst counts."""
     near = {side: np.flatnonzero(use >= NEARLY_BINDING) for side, use in limit_uses(network, solved).items()}
     if not any(len(rows) for rows in near.values()):
@@ -146,8 +143,8 @@ def _tangents(network: GasNetwork, solved: Solved) -> list[Sensitivity]:
     for (name, upper), rows in near.items():
         if not len(rows):
             continue
-        gauge = network.gauges[name]
-        limits = gauge.upper if upper else gauge.lower
+        monitored = network.monitored_quantities[name]
+        limits = monitored.upper if upper else monitored.lower
         slopes = gradients[name][rows] * per_kw
         steepness = np.linalg.norm(slopes, axis=1)
         moves = steepness > 1e-14
@@ -164,8 +161,8 @@ def _tangents(network: GasNetwork, solved: Solved) -> list[Sensitivity]:
             cuts.append(
                 Sensitivity(
                     network.carrier,
-                    gauge.elements[row],
-                    gauge.quantity,
+                    monitored.elements[row],
+                    monitored.quantity,
                     float(values[name][row]),
                     float(limits[row]),
                     upper,

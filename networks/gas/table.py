@@ -9,7 +9,7 @@ import networkx as nx
 import pandapipes
 
 from networks.pipe_table import read_pipes
-from scenarios.errors import InputError, KeyPath, Problem, suggest
+from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.grids.gas import GasSettings
 
 ROUGHNESS_M = 1e-4

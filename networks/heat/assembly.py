@@ -12,7 +12,7 @@ from networks.base import Port
 from networks.heat.sides import Sides
 from networks.heat.sources import ZERO_C_K, in_service, slack_pump
 from networks.heat.stations import ROOM_C
-from scenarios.errors import InputError, KeyPath, Problem, suggest
+from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.grids.heat import HeatNetworkSettings
 
 ASSUMED_DROP_K = 30.0

@@ -9,16 +9,16 @@ import numpy as np
 
 from networks.base import Loadcase
 from networks.heat.network import HeatNetwork
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 _NUDGE = 1e-3
 
 
 def highest_flows(network: HeatNetwork) -> Array:
     """By pipe, the flow in kg/s at which it meets its first limit; NaN where it has none."""
-    gauges, pipes = network.gauges, network.instruments.pipes
-    by_velocity = gauges["pipe_velocity_m_per_s"].upper * network.circuit.kg_per_m[pipes]
-    return np.fmin(gauges["pipe_mass_flow_kg_per_s"].upper, by_velocity)
+    monitored_quantities, pipes = network.monitored_quantities, network.instruments.pipes
+    by_velocity = monitored_quantities["pipe_velocity_m_per_s"].upper * network.circuit.kg_per_m[pipes]
+    return np.fmin(monitored_quantities["pipe_mass_flow_kg_per_s"].upper, by_velocity)
 
 
 def affine_flows(network: HeatNetwork, demands: Collection[str]) -> tuple[Array, Array]:

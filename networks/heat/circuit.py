@@ -12,7 +12,7 @@ from pandapipes.pipeflow import init_pipeflow
 from pandapipes.properties.fluids import FluidPropertyConstant
 
 from networks.heat.sources import ZERO_C_K, slack_pump
-from scenarios.clock import Array, Indices, Mask
+from scenarios.core.clock import Array, Indices, Mask
 
 PA_PER_BAR = 1e5
 TURBULENT_REYNOLDS = 4000.0

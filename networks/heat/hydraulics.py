@@ -7,7 +7,7 @@ from scipy.sparse import coo_array, csc_array
 from scipy.sparse.linalg import splu
 
 from networks.heat.circuit import Circuit
-from scenarios.clock import Array, Indices, Mask
+from scenarios.core.clock import Array, Indices, Mask
 
 # Below this a flow is rounding noise. pandapipes takes water to stand at 1e-10.
 STILL_KG_PER_S = 1e-9

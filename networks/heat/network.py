@@ -13,15 +13,15 @@ from networks.elements import judge, near_limits
 from networks.files import quiet
 from networks.heat import assembly, sources
 from networks.heat.circuit import Circuit
-from networks.heat.gauges import Instruments
 from networks.heat.hydraulics import Hydraulics, NoSolution
+from networks.heat.monitored import Instruments
 from networks.heat.pipeflow import Pipeflow, heat_taken_kw
 from networks.heat.regulation import settle
 from networks.heat.sides import Sides
 from networks.heat.stations import SUPPLY_TEMPERATURE, Stations
 from networks.heat.thermal import Duty, Point
-from scenarios.clock import Array
-from scenarios.errors import InputError, Problem
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, Problem
 from scenarios.grids.heat import HeatNetworkSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
 
@@ -55,7 +55,7 @@ class HeatNetwork(Network):
         self.placed = tuple(name for name in ports if self._junctions[name] != sides.slack)
         self.stations = stations = Stations(circuit, settings, self.placed, supply_c, return_c)
         self.instruments = Instruments(circuit, sides, stations, settings)
-        self.gauges = self.instruments.gauges
+        self.monitored_quantities = self.instruments.monitored_quantities
         self.own_load_kw, self.own_generation_kw = stations.own_load_kw, stations.own_generation_kw
         self._pipeflow = Pipeflow(circuit)
         self._hydraulics: dict[frozenset[str], Hydraulics] = {}
@@ -136,7 +136,10 @@ class HeatNetwork(Network):
         readings = [self.instruments.read(duty, point) for duty, point in trace]
         if len(readings) == 1:
             return readings[0]
-        return {name: np.mean([reading[name] for reading in readings], axis=0) for name in self.gauges}
+        return {
+            name: np.mean([reading[name] for reading in readings], axis=0)
+            for name in self.monitored_quantities
+        }
 
     def solve(self, state: State, case: Loadcase) -> Flow:
         circuit, stations, hydraulics = self.circuit, self.stations, self.hydraulics(case.outages)
@@ -156,7 +159,10 @@ class HeatNetwork(Network):
                 losses_kw=0.0,
                 violations=(Violation(self.carrier, "network", "convergence", 0.0, 1.0),),
                 cut_off=cut_off,
-                values={name: np.full(len(gauge.elements), np.nan) for name, gauge in self.gauges.items()},
+                values={
+                    name: np.full(len(monitored.elements), np.nan)
+                    for name, monitored in self.monitored_quantities.items()
+                },
             )
         values, (duty, last) = self._values(trace), trace[-1]
         dry = (duty.heat_kw > 0) & (last.flow_kg_per_s == 0)
@@ -178,7 +184,7 @@ class HeatNetwork(Network):
             own_loads_kw=float(taken_kw) + dry_kw,
             losses_kw=float(values["pipe_loss_kw"].sum()),
             stored_kw=stored_kw,
-            violations=unserved + judge(self.carrier, self.gauges, values),
+            violations=unserved + judge(self.carrier, self.monitored_quantities, values),
             cut_off=cut_off,
             own_loads_cut_off_kw=dry_kw,
             values=values,
@@ -187,7 +193,7 @@ class HeatNetwork(Network):
     def estimate(
         self, state: State, case: Loadcase, near: Trace | None = None
     ) -> tuple[dict[str, Array], Trace]:
-        """The gauges by the regulation's own equations alone, which is several times faster than `solve`."""
+        """The monitored quantities by the regulation's equations alone: several times faster than `solve`."""
         hydraulics = self.hydraulics(case.outages)
 
         def settled(duty: Duty, number: int) -> Point:
@@ -216,7 +222,7 @@ class HeatNetwork(Network):
 
     def _linearise(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
         """By forward differences. An idle device is nudged to feed."""
-        if not (limits := near_limits(self.gauges, flow.values, MARGINS)):
+        if not (limits := near_limits(self.monitored_quantities, flow.values, MARGINS)):
             return ()
         point = {name: case.injections_kw.get(name, 0.0) for name in self.placed if name not in flow.cut_off}
         nudge_kw = 1e-3 * max([*map(abs, point.values()), self.own_load_kw * case.own_loads, 1.0])
@@ -238,7 +244,7 @@ class HeatNetwork(Network):
         found = []
         for near in limits:
             slopes = {
-                name: float(values[near.gauge][near.row] - base[near.gauge][near.row]) / size
+                name: float(values[near.monitored][near.row] - base[near.monitored][near.row]) / size
                 for name, (size, values) in moved.items()
             }
             gradient = {name: slope for name, slope in slopes.items() if abs(slope) > 1e-10}

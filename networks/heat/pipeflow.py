@@ -16,7 +16,7 @@ from networks.heat.hydraulics import STILL_KG_PER_S, Hydraulics, NoSolution
 from networks.heat.regulation import settle
 from networks.heat.sources import ZERO_C_K
 from networks.heat.thermal import Duty, Point, still_c
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 # How far pandapipes' heat at the regulated stations may be from what they ask for, as a share of it all.
 HEAT_TOLERANCE = 1e-5

@@ -11,7 +11,7 @@ import numpy as np
 
 from networks.heat.hydraulics import Hydraulics, NoSolution, solve_linear
 from networks.heat.thermal import Duty, Mixing, Point
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 # On the heat that each station exchanges.
 RELATIVE_TOLERANCE = 1e-7

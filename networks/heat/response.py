@@ -13,7 +13,7 @@ from networks.elements import near_limits
 from networks.heat.network import HeatNetwork
 from networks.heat.stations import GROUND_TEMPERATURE, SUPPLY_TEMPERATURE
 from networks.heat.thermal import Mixing, still_c
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 from scenarios.messages import State
 
 _TEMPERATURES = ("supply_temperature_c", "return_temperature_c", "feed_temperature_c")
@@ -39,13 +39,17 @@ class Response:
         rows, columns, entries = self._mixing.matrix
         self._factors = splu(csc_array((entries, (rows, columns))))
 
-        gauges = {name: network.gauges[name] for name in _TEMPERATURES if name in network.gauges}
-        everywhere = dict.fromkeys(gauges, np.inf)
+        monitored_quantities = {
+            name: network.monitored_quantities[name]
+            for name in _TEMPERATURES
+            if name in network.monitored_quantities
+        }
+        everywhere = dict.fromkeys(monitored_quantities, np.inf)
         stations = network.instruments.exchangers
-        closest = near_limits(gauges, values, everywhere, _OWN_CONSUMERS)
+        closest = near_limits(monitored_quantities, values, everywhere, _OWN_CONSUMERS)
         self.limits = [
             limit
-            for limit in near_limits(gauges, values, everywhere, len(stations))
+            for limit in near_limits(monitored_quantities, values, everywhere, len(stations))
             if limit in closest or stations[limit.row] in network.stations.device_rows
         ]
         flows = np.abs(self._point.flow_kg_per_s[stations[[limit.row for limit in self.limits]]])
@@ -91,6 +95,6 @@ class Response:
             mean = replace(self._point, inlet_c=np.mean(inlets, axis=0), outlet_c=np.mean(outlets, axis=0))
             values = network.instruments.read(duty, mean)
             outputs.append(
-                [values["slack_heat_kw"][0], *(values[near.gauge][near.row] for near in self.limits)]
+                [values["slack_heat_kw"][0], *(values[near.monitored][near.row] for near in self.limits)]
             )
         return np.array(outputs)

@@ -10,7 +10,7 @@ import networkx as nx
 from networks.base import Layout
 from networks.elements import element_names, find_element, geodata, positions
 from networks.heat.sources import in_service, slack_pump
-from scenarios.errors import suggest
+from scenarios.core.errors import suggest
 
 _SIDE_WORDS = re.compile(
     r"supply|return|flow|feed|vorlauf|r(ü|ue)cklauf|(?<![a-z])(s|r|vl|rl|ret|sup)(?![a-z])"

@@ -10,7 +10,7 @@ import pandapipes
 
 from networks.files import load_net
 from networks.pipe_table import read_pipes
-from scenarios.errors import InputError, KeyPath, Problem, suggest
+from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.grids.heat import HeatNetworkSettings
 
 ZERO_C_K = 273.15

@@ -10,7 +10,7 @@ from networks.base import Loadcase
 from networks.heat.circuit import Circuit
 from networks.heat.sources import PUMPS, ZERO_C_K
 from networks.heat.thermal import Duty
-from scenarios.clock import Array, Indices, Mask
+from scenarios.core.clock import Array, Indices, Mask
 from scenarios.grids.heat import HeatNetworkSettings
 
 GROUND_TEMPERATURE = "ground_temperature"

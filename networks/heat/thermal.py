@@ -8,7 +8,7 @@ import numpy as np
 
 from networks.heat.circuit import Circuit
 from networks.heat.hydraulics import solve_linear
-from scenarios.clock import Array, Indices, Mask
+from scenarios.core.clock import Array, Indices, Mask
 
 
 @dataclass(frozen=True)

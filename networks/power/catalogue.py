@@ -7,7 +7,7 @@ import functools
 from typing import Any
 
 from networks.files import quiet
-from scenarios.errors import InputError, KeyPath, Problem, suggest
+from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 
 _SAME_NAME = """
     case4gs case5 case6ww case9 case14 case24_ieee_rts case30 case_ieee30 case33bw case39 case57 case89pegase

@@ -6,21 +6,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from networks.base import Gauge
+from networks.base import MonitoredQuantity
 from networks.elements import NearLimit, judge, near_limits
 from networks.power.preparation import VOLTAGE
 from networks.power.topology import Topology
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 _MOST_LIMITS = 16
 # Two limits whose gradients are closer than this cosine say the same to a controller.
 _PARALLEL = 0.9999
-# Per kW, in the gauge's unit: rounding noise.
+# Per kW, in the quantity's unit: rounding noise.
 _NO_EFFECT = 1e-12
 
 
 def gradients(topology: Topology, voltage: Array) -> dict[str, Array]:
-    """By gauge: each element's derivative by each column of the topology's pattern."""
+    """By quantity: each element's derivative by each column of the topology's pattern."""
     change = topology.jacobian.response(voltage, topology.pattern)
     by_bus = np.zeros((len(topology.nodes), change.shape[1]))
     by_bus[topology.live] = _of_magnitude(voltage, change)[topology.nodes[topology.live]]
@@ -38,19 +38,22 @@ def _of_magnitude(value: Array, change: Array) -> Array:
 
 
 def telling_limits(
-    topology: Topology, gauges: Mapping[str, Gauge], voltage: Array, everywhere: bool = False
+    topology: Topology,
+    monitored_quantities: Mapping[str, MonitoredQuantity],
+    voltage: Array,
+    everywhere: bool = False,
 ) -> list[tuple[NearLimit, Array]]:
     """The violated and nearly binding limits, with their gradients.
 
     Along a feeder, dozens of limits respond alike to the devices. Only the tightest of each such group is
-    kept, so that one feeder does not crowd out the others. Each gauge's worst element comes first.
+    kept, so that one feeder does not crowd out the others. Each quantity's worst element comes first.
     """
-    margins = dict.fromkeys(gauges, np.inf) if everywhere else None
-    limits = near_limits(gauges, topology.values(voltage), margins, most=len(voltage))
+    margins = dict.fromkeys(monitored_quantities, np.inf) if everywhere else None
+    limits = near_limits(monitored_quantities, topology.values(voltage), margins, most=len(voltage))
     if not limits:
         return []
-    by_gauge = gradients(topology, voltage)
-    rows = np.array([by_gauge[limit.gauge][limit.row] for limit in limits])
+    by_quantity = gradients(topology, voltage)
+    rows = np.array([by_quantity[limit.monitored][limit.row] for limit in limits])
     rows[np.abs(rows) < _NO_EFFECT] = 0.0
     signs = np.array([1 if limit.upper else -1 for limit in limits])
     lengths = np.linalg.norm(rows[:, :-2], axis=1)
@@ -65,11 +68,13 @@ def telling_limits(
         best = int(np.argmin(np.where(remaining, room_kw, np.inf)))
         chosen.append(best)
         remaining &= (directions @ directions[best] < _PARALLEL) | (kinds != kinds[best])
-    worst = {(limit.gauge, limit.upper): row for row, limit in reversed(list(enumerate(limits)))}
+    worst = {(limit.monitored, limit.upper): row for row, limit in reversed(list(enumerate(limits)))}
     return [(limits[row], rows[row]) for row in dict.fromkeys([*worst.values(), *chosen])]
 
 
-def back_off(topology: Topology, gauges: Mapping[str, Gauge], point: Array) -> tuple[Array, Array]:
+def back_off(
+    topology: Topology, monitored_quantities: Mapping[str, MonitoredQuantity], point: Array
+) -> tuple[Array, Array]:
     """A point with a solution on the way to one without, and its voltages.
 
     It lies where a further limit breaks. Next to the collapse, gradients are too steep to be of use.
@@ -80,7 +85,10 @@ def back_off(topology: Topology, gauges: Mapping[str, Gauge], point: Array) -> t
         anchor, voltage = topology.base_point, topology.base_voltage
 
     def broken(voltage: Array) -> set[tuple[str, float]]:
-        return {(fault.element, fault.limit) for fault in judge("", gauges, topology.values(voltage))}
+        return {
+            (fault.element, fault.limit)
+            for fault in judge("", monitored_quantities, topology.values(voltage))
+        }
 
     known, best = broken(voltage), (anchor, voltage)
     good, bad = 0.0, 1.0

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from scenarios.clock import Array, Indices
+from scenarios.core.clock import Array, Indices
 
 _MOST_STEPS = 60
 _MOST_FACTORISATIONS = 12

@@ -15,11 +15,11 @@ from networks.files import load_net, quiet
 from networks.power import preparation
 from networks.power.catalogue import builtin_net
 from networks.power.gradients import back_off, telling_limits
-from networks.power.linear import LinearLimits, dc_limits, suits_dc, voltage_limits
 from networks.power.preparation import VOLTAGE
+from networks.power.ptdf import LinearLimits, dc_limits, suits_dc, voltage_limits
 from networks.power.topology import Topology
-from scenarios.clock import Array, Mask
-from scenarios.errors import InputError, Problem, suggest
+from scenarios.core.clock import Array, Mask
+from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.grids.power import PowerSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
 
@@ -72,7 +72,7 @@ class PowerNetwork(Network):
         buses, changes = preparation.attach(net, self.carrier, ports)
         self.notices = (*notices, *changes)
         preparation.rate_lines(net, settings, key)
-        self.gauges = preparation.make_gauges(net, settings.limits, key)
+        self.monitored_quantities = preparation.monitor_quantities(net, settings.limits, key)
         self._rows = {device: net.bus.index.get_loc(bus) for device, bus in buses.items()}
         self._branches = {
             name: (table, int(index))
@@ -116,12 +116,15 @@ class PowerNetwork(Network):
         live = (topology or self.intact).live
         cut_off = frozenset(device for device in self.placed if not live[self._rows[device]])
         if topology is None or voltage is None:
-            values = {name: np.full(len(gauge.elements), np.nan) for name, gauge in self.gauges.items()}
+            values = {
+                name: np.full(len(monitored.elements), np.nan)
+                for name, monitored in self.monitored_quantities.items()
+            }
             violations: tuple[Violation, ...] = (Violation(self.carrier, "network", "convergence", 0.0, 1.0),)
             losses_kw = 0.0
         else:
             values, losses_kw = topology.values(voltage), topology.losses_kw(voltage)
-            violations = judge(self.carrier, self.gauges, values)
+            violations = judge(self.carrier, self.monitored_quantities, values)
         flow = Flow(
             state=state,
             own_loads_kw=float(point[-2] * self.own_load_kw - point[-1] * self._generation_kw[live].sum()),
@@ -143,7 +146,7 @@ class PowerNetwork(Network):
         for device in sorted(devices):
             asked_kw[self._rows[device]] -= min(case.injections_kw.get(device, 0.0), 0.0)
             rows.add(self._rows[device])
-        names = self.gauges[VOLTAGE].elements
+        names = self.monitored_quantities[VOLTAGE].elements
         return tuple(
             Violation(self.carrier, names[row], "cut_off", float(asked_kw[row]), 0.0) for row in sorted(rows)
         )
@@ -155,11 +158,14 @@ class PowerNetwork(Network):
         voltage = self._last[1] if self._last and self._last[0] is flow else topology.solve(point)
         collapsed = voltage is None
         # Voltage levels off as generation grows, and then falls: a tangent from there would mislead.
-        if voltage is None or (flow.values[VOLTAGE] > self.gauges[VOLTAGE].upper + _FAR_ABOVE_PU).any():
-            point, voltage = back_off(topology, self.gauges, point)
-        limits = telling_limits(topology, self.gauges, voltage)
+        if (
+            voltage is None
+            or (flow.values[VOLTAGE] > self.monitored_quantities[VOLTAGE].upper + _FAR_ABOVE_PU).any()
+        ):
+            point, voltage = back_off(topology, self.monitored_quantities, point)
+        limits = telling_limits(topology, self.monitored_quantities, voltage)
         if collapsed and not limits:
-            limits = telling_limits(topology, self.gauges, voltage, everywhere=True)
+            limits = telling_limits(topology, self.monitored_quantities, voltage, everywhere=True)
         where = dict(zip(self.columns, point.tolist(), strict=True))
         return tuple(
             Sensitivity(
@@ -185,7 +191,7 @@ class PowerNetwork(Network):
         if planning == "none" or not self.placed or (topology := self._topology(outages)) is None:
             return []
         dc = suits_dc(self.intact) if planning == "auto" else planning == "dc"
-        return (dc_limits if dc else voltage_limits)(topology, self.gauges)
+        return (dc_limits if dc else voltage_limits)(topology, self.monitored_quantities)
 
     def branch(self, name: str | int) -> str:
         """An int is a line's index. A transformer is `trafo 3`, `trafo3w 0`, or its own name."""
@@ -206,7 +212,9 @@ class PowerNetwork(Network):
 
     def layout(self) -> Layout:
         net = self.net
-        names: dict[Any, str] = dict(zip(net.bus.index, self.gauges[VOLTAGE].elements, strict=True))
+        names: dict[Any, str] = dict(
+            zip(net.bus.index, self.monitored_quantities[VOLTAGE].elements, strict=True)
+        )
         ends = {
             name: tuple(net[table].at[index, end] for end in _BRANCH_ENDS[table])
             for name, (table, index) in self._branches.items()

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandapower
 
-from networks.base import Gauge, Port
+from networks.base import MonitoredQuantity, Port
 from networks.elements import element_names, find_element
-from scenarios.clock import Array
-from scenarios.errors import InputError, KeyPath, Problem
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.grids.power import PowerLimits, PowerSettings
 
 VOLTAGE, LINES, TRANSFORMERS = "bus_voltage_pu", "line_loading_percent", "transformer_loading_percent"
@@ -124,7 +124,7 @@ def rate_lines(net: Any, settings: PowerSettings, key: KeyPath) -> None:
         raise InputError(problems)
 
 
-def make_gauges(net: Any, limits: PowerLimits, key: KeyPath) -> dict[str, Gauge]:
+def monitor_quantities(net: Any, limits: PowerLimits, key: KeyPath) -> dict[str, MonitoredQuantity]:
     # pandapower writes 0 and 2 for a bus that was given no limits.
     lower = _limit(net.bus, "min_vm_pu", limits.min_voltage_pu, DEFAULT_BAND_PU[0])
     upper = _limit(net.bus, "max_vm_pu", limits.max_voltage_pu, DEFAULT_BAND_PU[1], unset=2.0)
@@ -136,7 +136,7 @@ def make_gauges(net: Any, limits: PowerLimits, key: KeyPath) -> dict[str, Gauge]
             "Give both min_voltage and max_voltage."
         )
         raise InputError(Problem(message, (*key, "limits")))
-    gauges = {VOLTAGE: Gauge("voltage_pu", buses, lower, upper)}
+    monitored_quantities = {VOLTAGE: MonitoredQuantity("voltage_pu", buses, lower, upper)}
     for name, fraction in ((LINES, limits.max_line_loading), (TRANSFORMERS, limits.max_transformer_loading)):
         tables = BRANCH_TABLES[name]
         if elements := [element for table in tables for element in element_names(table, net[table])]:
@@ -144,8 +144,10 @@ def make_gauges(net: Any, limits: PowerLimits, key: KeyPath) -> dict[str, Gauge]
             upper = np.concatenate(
                 [_limit(net[table], "max_loading_percent", percent, 100) for table in tables]
             )
-            gauges[name] = Gauge("loading_percent", elements, np.full(len(upper), np.nan), upper)
-    return gauges
+            monitored_quantities[name] = MonitoredQuantity(
+                "loading_percent", elements, np.full(len(upper), np.nan), upper
+            )
+    return monitored_quantities
 
 
 def _limit(table: Any, column: str, given: float | None, default: float, unset: float = 0.0) -> Array:

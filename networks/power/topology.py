@@ -21,7 +21,7 @@ from scipy import sparse
 from networks.files import quiet
 from networks.power.jacobian import Jacobian
 from networks.power.preparation import BRANCH_TABLES, VOLTAGE, slack_buses
-from scenarios.clock import Array
+from scenarios.core.clock import Array
 
 # The injections are written straight into pandapower's internal case, so it has nothing to rebuild.
 _RECYCLE = {"bus_pq": False, "gen": False, "trafo": False}
@@ -58,7 +58,7 @@ class Topology:
         self.base_point = np.zeros(pattern_kva.shape[1])
         self.base_point[-2:] = own_factor
         self.dc_links = self._dc_link_power(size)
-        # By gauge, with three rows an element: its loading at each end, from the currents or the voltages.
+        # By quantity, with three rows an element: its loading at each end, from the currents or the voltages.
         self.scales = {name: self._scales(tables) for name, tables in BRANCH_TABLES.items()}
         currents = sparse.vstack([internal["Yf"], internal["Yt"]])
         self.ends = {name: sparse.csr_array(scales @ currents) for name, scales in self.scales.items()}
@@ -144,7 +144,7 @@ class Topology:
         return case["internal"]["V"].copy() if case["success"] else None
 
     def values(self, voltage: Array) -> dict[str, Array]:
-        """By gauge. A dead bus has a voltage of NaN, and a dead branch a loading of 0."""
+        """By quantity. A dead bus has a voltage of NaN, and a dead branch a loading of 0."""
         magnitudes = np.full(len(self.nodes), np.nan)
         magnitudes[self.live] = np.abs(voltage[self.nodes[self.live]])
         return {VOLTAGE: magnitudes} | {

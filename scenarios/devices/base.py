@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, Field, PlainValidator
 
-from scenarios import measures
-from scenarios.errors import Problem, suggest
-from scenarios.model import Model
-from scenarios.quantities import Positive, Quantity, Series
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.context import CheckedModel, Surroundings
+from scenarios.core.errors import Problem, suggest
+from scenarios.schema.quantities import Positive, Quantity
+from scenarios.series.fields import Series
+from scenarios.units import measures
 
 
 def _node(written: object) -> str | int:
@@ -32,7 +30,7 @@ Node = Annotated[str | int, PlainValidator(_node)]
 PowerFactor = Annotated[float, Quantity(measures.NUMBER, low=-1, high=1), AfterValidator(_not_zero)]
 
 
-class Device(Model):
+class Device(CheckedModel):
     """The parameters of a device. A subclass that gives `type` a default is a new type of device."""
 
     # Supplies take a carrier's remainder before any other device.

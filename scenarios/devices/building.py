@@ -5,28 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from scenarios import measures
-from scenarios.clock import Clock
+from scenarios.context import Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.errors import Problem
 from scenarios.devices.responsive import TwoTiers, fault, first_time
-from scenarios.errors import Problem
 from scenarios.messages import State
-from scenarios.quantities import (
-    Positive,
-    Power,
-    PowerSeries,
-    Quantity,
-    Series,
-    Temperature,
-    TemperatureSeries,
-    constant,
-)
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import Positive, Power, Quantity, Temperature
+from scenarios.series.fields import PowerSeries, Series, TemperatureSeries, constant
+from scenarios.units import measures
 
 
 class Building(TwoTiers):

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from scenarios import measures as m
+from scenarios.context import Surroundings
+from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.devices.base import Device
 from scenarios.devices.converter import Unit
 from scenarios.devices.emission_curve import EmissionCurve
-from scenarios.errors import InputError, Problem, suggest
-from scenarios.quantities import Efficiency, Fraction, Power, Quantity, Series
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import Efficiency, Fraction, Power, Quantity
+from scenarios.series.fields import Series
+from scenarios.units import measures as m
 
 # CO₂ + 4 H₂ → CH₄ + 2 H₂O, in kJ for a mole of methane: the lower heating values, and the heat released.
 _METHANE_KJ, _HYDROGEN_KJ, _RELEASED_KJ = 802.3, 4 * 241.83, 165.0

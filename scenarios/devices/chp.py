@@ -7,21 +7,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from scenarios import measures
+from scenarios.core.errors import InputError, Problem
 from scenarios.devices.converter import Unit, more_than_fuel
-from scenarios.errors import InputError, Problem
-from scenarios.model import Model
-from scenarios.quantities import (
-    Efficiency,
-    EmissionSeries,
-    EnergyCost,
-    Fraction,
-    Number,
-    Quantity,
-    Rating,
-    Series,
-    constant,
-)
+from scenarios.schema.model import Model
+from scenarios.schema.quantities import Efficiency, EnergyCost, Fraction, Number, Quantity, Rating
+from scenarios.series.fields import EmissionSeries, Series, constant
+from scenarios.units import measures
 
 # 33.33 kWh/kg at 0.08988 kg/m³: 0 °C and 1.01325 bar.
 _HYDROGEN_KWH_PER_M3 = 2.996

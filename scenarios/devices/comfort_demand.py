@@ -9,9 +9,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from scenarios import measures
 from scenarios.devices.responsive import ResponsiveLoad, ShareSeries, TwoTiers, fault
-from scenarios.quantities import FactorSeries, Quantity, Series, Varying, constant
+from scenarios.schema.quantities import Quantity
+from scenarios.series.fields import FactorSeries, Series, Varying, constant
+from scenarios.units import measures
 
 
 class ComfortDemand(TwoTiers, ResponsiveLoad):

@@ -4,27 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from scenarios.context import Surroundings
+from scenarios.core.errors import InputError, Problem
 from scenarios.devices.base import Device
-from scenarios.errors import InputError, Problem
-from scenarios.quantities import (
-    Duration,
-    EmissionSeries,
-    EnergyCost,
-    FactorSeries,
-    Money,
-    Power,
-    Ramp,
-    Rating,
-    Series,
-    constant,
-)
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import Duration, EnergyCost, Money, Power, Ramp, Rating
+from scenarios.series.fields import EmissionSeries, FactorSeries, Series, constant
 
 # Higher over lower heating value, of natural gas and of hydrogen.
 HIGHER_HEATING_RATIO = {"gas": 1.11, "hydrogen": 1.183}

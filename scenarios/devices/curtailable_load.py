@@ -5,18 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from scenarios.clock import Clock
-from scenarios.daily import DailyWindow, whole_day
+from scenarios.context import Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.daily import DailyWindow, whole_day
+from scenarios.core.errors import Problem
 from scenarios.devices.responsive import ResponsiveLoad, fault, holds_a_run
-from scenarios.errors import Problem
-from scenarios.quantities import Duration, Efficiency, EnergyCost, Fraction, Period
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import Duration, Efficiency, EnergyCost, Fraction, Period
 
 # A cut that is timed or counted takes at least this share of `max_cut`, so that it shows in the setpoint.
 _SMALLEST_CUT = 1e-3

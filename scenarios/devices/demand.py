@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar, Literal
 
 from scenarios.devices.base import Device
-from scenarios.quantities import PowerSeries, Series
+from scenarios.series.fields import PowerSeries, Series
 
 
 class Demand(Device):

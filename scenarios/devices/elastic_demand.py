@@ -4,22 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
 
-from scenarios import measures
-from scenarios.clock import Array, Clock
-from scenarios.daily import DailyWindow, spans_of
+from scenarios.context import Surroundings
+from scenarios.core.clock import Array, Clock
+from scenarios.core.daily import DailyWindow, spans_of
+from scenarios.core.errors import Problem, suggest
 from scenarios.devices.responsive import ResponsiveLoad, fault
-from scenarios.errors import suggest
 from scenarios.messages import State
-from scenarios.quantities import Fraction, PriceSeries, Quantity, Series, Varying
-
-if TYPE_CHECKING:
-    from scenarios.errors import Problem
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import Fraction, Quantity
+from scenarios.series.fields import PriceSeries, Series, Varying
+from scenarios.units import measures
 
 HOURS = 24
 _ANY_SIGN = Quantity(measures.NUMBER)

@@ -8,12 +8,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
-from scenarios import measures as m
-from scenarios.cells import COLDEST_C, HOTTEST_C, LOWER_HEATING_V, THERMONEUTRAL_V, Cell
+from scenarios.core.errors import InputError, Problem
+from scenarios.devices.cells import COLDEST_C, HOTTEST_C, LOWER_HEATING_V, THERMONEUTRAL_V, Cell
 from scenarios.devices.stack import StackUnit
-from scenarios.errors import InputError, Problem
-from scenarios.model import Model, by_type
-from scenarios.quantities import Duration, Efficiency, Power, Quantity, Series
+from scenarios.schema.model import Model, by_type
+from scenarios.schema.quantities import Duration, Efficiency, Power, Quantity
+from scenarios.series.fields import Series
+from scenarios.units import measures as m
 
 StackTemperature = Annotated[float, Quantity(m.TEMPERATURE, low=COLDEST_C, high=HOTTEST_C)]
 

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from scenarios import measures as m
+from scenarios.context import Surroundings
+from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.devices.base import Device
 from scenarios.devices.directions import direction
-from scenarios.errors import InputError, Problem, suggest
-from scenarios.quantities import Quantity, Rating
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import Quantity, Rating
+from scenarios.units import measures as m
 
 
 class EmissionCurve(Device):

@@ -9,11 +9,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from scenarios.clock import Array
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, Problem
 from scenarios.devices.converter import HIGHER_HEATING_RATIO
 from scenarios.devices.stack import StackUnit
-from scenarios.errors import InputError, Problem
-from scenarios.quantities import Fraction, Series
+from scenarios.schema.quantities import Fraction
+from scenarios.series.fields import Series
 
 # A PEM fuel cell for heat and power, after Scholta: efficiency by load.
 _ELECTRIC = {0: 0, 0.0481: 0.1996, 0.0694: 0.3028, 0.0931: 0.4272, 0.1272: 0.5034, 0.1616: 0.5381}

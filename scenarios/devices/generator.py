@@ -7,20 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from scenarios.core.errors import InputError, Problem
 from scenarios.devices.converter import Unit
-from scenarios.errors import InputError, Problem
-from scenarios.measures import Measure
-from scenarios.quantities import (
-    EmissionSeries,
-    EnergyCost,
-    Power,
-    PriceSeries,
-    Quantity,
-    Ramp,
-    Rating,
-    Series,
-    constant,
-)
+from scenarios.schema.quantities import EnergyCost, Power, Quantity, Ramp, Rating
+from scenarios.series.fields import EmissionSeries, PriceSeries, Series, constant
+from scenarios.units.measures import Measure
 
 COST_RATE = Measure("a cost per hour", "money/h", "75 EUR/h")
 COST_CURVATURE = Measure("a cost per hour and squared power", "money/kWh/kW", "0.002 EUR/MWh/MW")

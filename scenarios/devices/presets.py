@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
-from scenarios import measures
+from scenarios.context import Surroundings
+from scenarios.core.errors import Problem
 from scenarios.devices.converter import Conversion
-from scenarios.errors import Problem
-from scenarios.quantities import FactorSeries, Series, Varying
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.series.fields import FactorSeries, Series, Varying
+from scenarios.units import measures
 
 _Share = Annotated[Series, Varying(measures.NUMBER, low=0, above=True)]
 

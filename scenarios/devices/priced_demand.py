@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
-from scenarios import measures
-from scenarios.clock import Array, Clock
+from scenarios.context import Surroundings
+from scenarios.core.clock import Array, Clock
+from scenarios.core.errors import Problem
 from scenarios.devices.elastic_demand import HOURS, Elastic
 from scenarios.devices.responsive import first_time
-from scenarios.errors import Problem
 from scenarios.messages import State
-from scenarios.quantities import Fraction, PriceSeries, Series, Varying
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import Fraction
+from scenarios.series.fields import PriceSeries, Series, Varying
+from scenarios.units import measures
 
 PRICE_CHANGES = tuple(f"price_change_{hour:02}" for hour in range(HOURS))
 

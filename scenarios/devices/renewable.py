@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 from scenarios.devices.base import Device
-from scenarios.quantities import EnergyCost, PowerSeries, Series
+from scenarios.schema.quantities import EnergyCost
+from scenarios.series.fields import PowerSeries, Series
 
 # Looks a series up: one number in the plant, an array of forecasts in a controller.
 Lookup = Callable[[Series], Any]

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import model_validator
 
-from scenarios import measures
-from scenarios.clock import Clock
-from scenarios.daily import Hours, daily_bounds
+from scenarios.context import Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.daily import Hours, daily_bounds
+from scenarios.core.errors import InputError, Problem
 from scenarios.devices.base import Device
-from scenarios.errors import InputError, Problem
 from scenarios.messages import State
-from scenarios.quantities import EnergyCost, Power, PowerSeries, Series, Varying
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import EnergyCost, Power
+from scenarios.series.fields import PowerSeries, Series, Varying
+from scenarios.units import measures
 
 ShareSeries = Annotated[Series, Varying(measures.NUMBER, low=0, high=1)]
 # A change that exceeds the threshold by less than this share is the solver's rounding.

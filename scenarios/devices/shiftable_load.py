@@ -6,20 +6,19 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from scenarios.clock import Clock
-from scenarios.daily import DailyWindow, Hours, TimeOfDay, daily_bounds, daily_positions, whole_day
+from scenarios.context import Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.daily import DailyWindow, Hours, TimeOfDay, daily_bounds, daily_positions, whole_day
+from scenarios.core.errors import Problem
 from scenarios.devices.responsive import Responsive, fault, holds_a_run
-from scenarios.errors import Problem
 from scenarios.messages import State
-from scenarios.quantities import EnergyCost, Period, Power, Series
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import EnergyCost, Period, Power
+from scenarios.series.fields import Series
 
 
 @dataclass(frozen=True)

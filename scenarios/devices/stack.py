@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from scenarios.devices.converter import Unit
-from scenarios.quantities import Duration, Power
+from scenarios.schema.quantities import Duration, Power
 
 
 class StackUnit(Unit):

@@ -7,9 +7,9 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from scenarios.core.errors import InputError, Problem
 from scenarios.devices.base import Device
-from scenarios.errors import InputError, Problem
-from scenarios.quantities import Efficiency, Energy, EnergyCost, Fraction, Power
+from scenarios.schema.quantities import Efficiency, Energy, EnergyCost, Fraction, Power
 
 
 class Storage(Device):

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from scenarios.clock import Clock
+from scenarios.context import Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.errors import InputError, Problem
 from scenarios.devices.base import Device
-from scenarios.errors import InputError, Problem
-from scenarios.quantities import EmissionSeries, Period, PowerSeries, constant
-from scenarios.volume import FuelPriceSeries, HeatingValue
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import Period
+from scenarios.series.fields import EmissionSeries, PowerSeries, constant
+from scenarios.series.volume import FuelPriceSeries, HeatingValue
 
 # The setpoint that orders ahead, and the key of the state that lists what is ordered from the present step on.
 ORDER, ORDERS = "order_kw", "orders_kw"

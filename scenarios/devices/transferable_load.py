@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import PrivateAttr, model_validator
 
-from scenarios.daily import DailyWindow, spans_of, whole_day
+from scenarios.context import Surroundings
+from scenarios.core.daily import DailyWindow, spans_of, whole_day
+from scenarios.core.errors import Problem
 from scenarios.devices.responsive import ResponsiveLoad, fault, first_time, holds_a_run
-from scenarios.errors import Problem
-from scenarios.quantities import Duration, EnergyCost, Power, Rating
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import Duration, EnergyCost, Power, Rating
 
 
 class TransferableLoad(ResponsiveLoad):

@@ -8,20 +8,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from scenarios import measures as m
+from scenarios.core.errors import InputError, Problem
 from scenarios.devices.renewable import Lookup, Renewable
-from scenarios.errors import InputError, Problem
-from scenarios.quantities import (
-    Efficiency,
-    Fraction,
-    Positive,
-    Quantity,
-    Rating,
-    Series,
-    TemperatureSeries,
-    Varying,
-    constant,
-)
+from scenarios.schema.quantities import Efficiency, Fraction, Positive, Quantity, Rating
+from scenarios.series.fields import Series, TemperatureSeries, Varying, constant
+from scenarios.units import measures as m
 
 _Speed = Annotated[float, Quantity(m.VELOCITY, low=0)]
 _Length = Annotated[float, Quantity(m.LENGTH, low=0, above=True)]

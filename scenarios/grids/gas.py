@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from scenarios.errors import InputError, Problem
-from scenarios.measures import NUMBER, PRESSURE, TEMPERATURE, VELOCITY, Measure
-from scenarios.model import Model
-from scenarios.network import NetworkSettings
-from scenarios.quantities import InputFile, Quantity
+from scenarios.core.errors import InputError, Problem
+from scenarios.grids.base import NetworkSettings
+from scenarios.schema.model import Model
+from scenarios.schema.quantities import InputFile, Quantity
+from scenarios.units.measures import NUMBER, PRESSURE, TEMPERATURE, VELOCITY, Measure
 
 HEATING_VALUE = Measure("a heating value by mass", "kWh/kg", "50 MJ/kg")
 

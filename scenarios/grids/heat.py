@@ -6,12 +6,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from scenarios import measures as m
-from scenarios.errors import InputError, Problem
-from scenarios.measures import Measure
-from scenarios.model import Model
-from scenarios.network import NetworkSettings
-from scenarios.quantities import InputFile, Period, Pressure, Quantity, Series, Varying
+from scenarios.core.errors import InputError, Problem
+from scenarios.grids.base import NetworkSettings
+from scenarios.schema.model import Model
+from scenarios.schema.quantities import InputFile, Period, Pressure, Quantity
+from scenarios.series.fields import Series, Varying
+from scenarios.units import measures as m
+from scenarios.units.measures import Measure
 
 HEAT_LOSS = Measure("a heat loss per length", "W/m/K", "0.25 W/m/K")
 

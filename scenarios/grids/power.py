@@ -6,10 +6,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from scenarios.measures import NUMBER, Measure
-from scenarios.model import Model
-from scenarios.network import NetworkSettings
-from scenarios.quantities import FactorSeries, Quantity, constant
+from scenarios.grids.base import NetworkSettings
+from scenarios.schema.model import Model
+from scenarios.schema.quantities import Quantity
+from scenarios.series.fields import FactorSeries, constant
+from scenarios.units.measures import NUMBER, Measure
 
 CURRENT = Measure("a current", "A", "240 A")
 APPARENT_POWER = Measure("an apparent power", "kW", "4 MVA")

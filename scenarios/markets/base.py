@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
-from scenarios.clock import Clock
-from scenarios.errors import Problem
-from scenarios.model import Model
-from scenarios.quantities import Period
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.context import CheckedModel, Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.errors import Problem
+from scenarios.schema.quantities import Period
 
 # A width and a price for each unit in it. The last tier of a side is open.
 Tiers = list[tuple[float, float]]
 
 
-class Market(Model):
+class Market(CheckedModel):
     """An account that is settled period by period. Its key under `markets:` is its `type`."""
 
     # Markets settle in rising order, so that one can use what another books.

@@ -8,11 +8,11 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from scenarios import measures
-from scenarios.errors import InputError, Problem
+from scenarios.core.errors import InputError, Problem
 from scenarios.markets.base import Ladder, Tiers
-from scenarios.model import Model
-from scenarios.quantities import Number, Quantity
+from scenarios.schema.model import Model
+from scenarios.schema.quantities import Number, Quantity
+from scenarios.units import measures
 
 _Price = Annotated[float, Quantity(measures.MASS_PRICE, low=0)]
 _Mass = Annotated[float, Quantity(measures.MASS, low=0, above=True)]

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from scenarios import measures
+from scenarios.context import Surroundings
+from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.devices.directions import direction
-from scenarios.errors import InputError, Problem, suggest
 from scenarios.markets.base import Ladder, Tiers
-from scenarios.quantities import EnergyCost, Fraction, Quantity
-
-if TYPE_CHECKING:
-    from scenarios.study import Surroundings
+from scenarios.schema.quantities import EnergyCost, Fraction, Quantity
+from scenarios.units import measures
 
 
 class GreenCertificates(Ladder):

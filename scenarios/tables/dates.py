@@ -7,8 +7,8 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-from scenarios.text import plain
-from scenarios.zones import DAY, HOUR
+from scenarios.core.text import plain
+from scenarios.core.zones import DAY, HOUR
 
 _MONTH_NAMES = (
     "jan jän ene|feb fév|mar mär mrz|apr avr abr|may mai|jun juin|jul juil|aug aoû ago|sep|oct okt|nov|"

@@ -15,11 +15,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from scenarios import limits
-from scenarios.errors import InputError, Problem, suggest
-from scenarios.numerals import read_numeral
+from scenarios.core import limits
+from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.numerals import read_numeral
+from scenarios.core.text import decode, plain, quoted, read_bytes
 from scenarios.tables.dialect import Dialect
-from scenarios.text import decode, plain, quoted, read_bytes
 
 # A float comes only from a workbook or a Parquet file, where it has no decimal mark to misread.
 Cell = str | float

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from scenarios.text import plain
-from scenarios.units import is_unit
+from scenarios.core.text import plain
+from scenarios.units.parsing import is_unit
 
 UNIT_TITLE = r"(?i:units?|einheit|unité|unidad|单位)"
 _PER = r"eur|usd|cny|gbp|chf|dkk|nok|sek|pln|ct|kg|g|t"

@@ -7,11 +7,11 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
-from scenarios.errors import InputError, Problem
+from scenarios.core.errors import InputError, Problem
 from scenarios.tables.dates import split_stamp
 from scenarios.tables.files import Cell, Sheet
 from scenarios.tables.labels import unit_in
-from scenarios.units import is_unit
+from scenarios.units.parsing import is_unit
 
 MISSING = frozenset("|-|--|---|?|.|na|n/a|n.a.|n/e|nan|nat|null|none|#n/a|#nv|k.a.".split("|"))  # noqa: SIM905
 _FIGURE = re.compile(r"[-+]?[€$£¥]? ?[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(?P<unit>\D.{0,15})?")

@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scenarios.clock import Array
-from scenarios.errors import InputError, Problem, suggest
-from scenarios.model import problems_in
-from scenarios.numerals import read_numeral
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.numerals import read_numeral
+from scenarios.core.text import plain, quoted
+from scenarios.schema.model import problems_in
 from scenarios.tables.dialect import Dialect
 from scenarios.tables.files import Cell, read_sheet
 from scenarios.tables.labels import UNIT_TITLE, general_unit, unit_in, unit_in_notes
 from scenarios.tables.layout import MISSING, Layout, as_text, find_layout, kind_of, usual_kind
-from scenarios.text import plain, quoted
-from scenarios.units import is_unit
+from scenarios.units.parsing import is_unit
 
 _WITH_UNIT = re.compile(r"([€$£¥]?) ?([-+]?[\d.,' ]*\d) ?(\D.{0,15})?")
 
@@ -138,19 +136,6 @@ class Table:
             self._numbers[column] = values, unreadable
         values, unreadable = self._numbers[column]
         return values.copy(), unreadable
-
-    def stamps(self, column: str | Sequence[str] | None, zone: str) -> NDArray[np.datetime64]:
-        """The start of each row in UTC. `zone` serves where the file states none; None finds the column."""
-        from scenarios.tables.timeline import read_timeline
-
-        timeline = read_timeline(self, column, None, zone)
-        if timeline is None or timeline.anchor != "calendar":
-            raise self.fault(
-                'there is no column of dates. Write them like "2024-01-31 13:00".', key="time_column"
-            )
-        if unplaced := timeline.unplaced:
-            raise self.fault(unplaced[min(unplaced)], min(unplaced))
-        return timeline.starts.astype("datetime64[s]")
 
     def _cell_unit(self, column: str) -> str | None:
         cells = self.cells(column)

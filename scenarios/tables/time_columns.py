@@ -9,12 +9,12 @@ from itertools import accumulate
 
 import numpy as np
 
-from scenarios.clock import Array
+from scenarios.core.clock import Array
+from scenarios.core.text import plain, quoted
+from scenarios.core.zones import DAY, HOUR
 from scenarios.tables.dates import Stamp, day_start, lacks_year, midnight, needs_order, split_stamp
 from scenarios.tables.layout import MISSING
 from scenarios.tables.table import Table
-from scenarios.text import plain, quoted
-from scenarios.zones import DAY, HOUR
 
 _ROLES = {
     "year": r"year|yr|yyyy|jahr|年份?",

@@ -10,11 +10,11 @@ from typing import Literal
 
 import numpy as np
 
+from scenarios.core.text import plain, quoted
+from scenarios.core.zones import DAY, HOUR, Seconds, find_zone, instants_of, offsets
 from scenarios.tables.layout import MISSING
 from scenarios.tables.table import Table
 from scenarios.tables.time_columns import WallTimes, find_time_columns, marks_end, read_wall_times, role_of
-from scenarios.text import plain, quoted
-from scenarios.zones import DAY, HOUR, Seconds, find_zone, instants_of, offsets
 
 _ZONE = r"(?:UTC|GMT)(?: ?[-+]\d\d?(?::?\d\d)?)?|(?:Europe|Asia|America|Africa|Australia|Pacific)/[A-Za-z_]+"
 _REGIONS = {

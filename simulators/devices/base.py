@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import singledispatch
 
-from scenarios.clock import Array, Clock
+from scenarios.core.clock import Array, Clock
 from scenarios.devices.base import Device
 from scenarios.messages import Setpoint, State
-from scenarios.quantities import Series
+from scenarios.series.fields import Series
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from scenarios.daily import spans_of
+from scenarios.core.daily import spans_of
 from scenarios.devices.curtailable_load import CurtailableLoad
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, clip, initial_state

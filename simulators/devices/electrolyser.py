@@ -8,8 +8,8 @@ from scenarios.devices.electrolyser import Electrolyser, OperatingStates
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, clip, initial_state
 from simulators.devices.converter import initial_unit_state, run_unit
-from simulators.stack_heat import Draw, StackHeat
-from simulators.stack_states import MODES, initial_stacks, run_stacks
+from simulators.devices.stack_heat import Draw, StackHeat
+from simulators.devices.stack_states import MODES, initial_stacks, run_stacks
 
 
 @dataclass(slots=True)

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.clock import Array
-from scenarios.daily import spans_of
+from scenarios.core.clock import Array
+from scenarios.core.daily import spans_of
 from scenarios.devices.elastic_demand import HOURS
 from scenarios.devices.priced_demand import PRICE_CHANGES, PricedDemand
 from scenarios.messages import Setpoint, State

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from scenarios.daily import spans_of
+from scenarios.core.daily import spans_of
 from scenarios.devices.transferable_load import TransferableLoad
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, initial_state

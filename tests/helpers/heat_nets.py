@@ -40,8 +40,8 @@ def solve(net, state=None, **injections_kw):
     return net.solve(net.initial_state() if state is None else state, Loadcase(injections_kw))
 
 
-def reading(net, flow, gauge, element):
-    return flow.values[gauge][list(net.gauges[gauge].elements).index(element)]
+def reading(net, flow, monitored, element):
+    return flow.values[monitored][list(net.monitored_quantities[monitored].elements).index(element)]
 
 
 def imbalance_kw(flow, injections_kw):

@@ -6,8 +6,8 @@ import numpy as np
 from click.testing import CliRunner
 
 import cosim
-from cosim.cli import main
-from scenarios.document import dump
+from cosim.cli.main import main
+from scenarios.schema.document import dump
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 

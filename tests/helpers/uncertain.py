@@ -5,7 +5,7 @@ import pytest
 from support import hourly, run
 
 import cosim
-from simulators.forecasts import make_forecaster
+from simulators.forecasts.forecaster import make_forecaster
 
 
 def forecaster(source, **overrides):

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from networks.base import Gauge
+from networks.base import MonitoredQuantity
 from networks.elements import element_names, find_element, judge, near_limits, positions
 
 TABLE = pd.DataFrame({"name": ["works", "yard", "yard", None, "3", "Bus R1"]}, index=[3, 5, 6, 7, 9, 11])
-GAUGES = {"volts": Gauge("voltage_pu", list("abcde"), np.full(5, 0.9), np.full(5, 1.1))}
+GAUGES = {"volts": MonitoredQuantity("voltage_pu", list("abcde"), np.full(5, 0.9), np.full(5, 1.1))}
 
 
 def test_names_are_unique_and_lead_back_to_their_rows():

@@ -8,7 +8,7 @@ import pytest
 
 from networks import files
 from networks.files import load_net
-from scenarios.errors import InputError
+from scenarios.core.errors import InputError
 
 MARKER = {"_module": "harmless_marker", "_class": "Marker", "_object": "{}"}
 

@@ -4,7 +4,7 @@ from dataclasses import astuple
 import pytest
 
 from networks.pipe_table import read_pipes
-from scenarios.errors import InputError
+from scenarios.core.errors import InputError
 
 
 def read(tmp_path, text):

@@ -1,0 +1,109 @@
+"""A building in the MILP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from controllers.model.blocks.base import build
+from controllers.model.blocks.responsive import breach_price, compensate, draw, once_per_plan
+from controllers.model.window import Part
+from controllers.solver.compiler import Expression
+from scenarios.core.clock import Array
+from scenarios.devices.building import Building, Room
+from scenarios.messages import Observation
+
+# Ending a window off the usual temperature costs this share of the unserved price, as for a store.
+_END_SHARE = 0.2
+
+
+@build.register
+def _building(building: Building, part: Part) -> None:
+    """T[t] = a·T[t−1] + (1 − a)·T_settles[t] + warming·(heating[t] − cooling[t]),   low ≤ T ≤ high"""
+    outlook = once_per_plan(lambda seen: _outlook(building, part, seen))
+
+    def expected(key: str) -> list[Expression]:
+        return part.vector(lambda seen: outlook(seen)[key])
+
+    if not building.responsive:
+        for carrier, sign in building.signs().items():
+            draw(part, carrier, part.vector(_usual_draw(outlook, sign)))
+        return
+    lowest_kw, highest_kw = building.setpoints()["heating_kw"]
+    heating, cooling = part.var("heating_kw", 0, highest_kw), part.var("cooling_kw", 0, -lowest_kw)
+    if lowest_kw and highest_kw:
+        heats = part.var("heats", binary=True)
+        part.rows("only_heats", lambda t: heating[t] <= highest_kw * heats[t])
+        part.rows("only_cools", lambda t: cooling[t] <= -lowest_kw * (1 - heats[t]))
+    net = part.each(lambda t: heating[t] - cooling[t])
+    # The band is soft, because two limits that can each be reached may not be reachable together.
+    within = part.var("within_c", expected("low_c"), expected("high_c"))
+    colder, warmer = part.var("too_cold_k"), part.var("too_warm_k")
+    indoor = part.each(lambda t: within[t] - colder[t] + warmer[t])
+    before, settles, usual = (
+        [part.state("temperature_c"), *indoor],
+        expected("settles_c"),
+        expected("usual_kw"),
+    )
+    kept, warming = building.retention(part.hours), building.warming_k_per_kw(part.hours)
+    part.rows("warms", lambda t: indoor[t] == kept * before[t] + (1 - kept) * settles[t] + warming * net[t])
+    kwh_per_k = part.hours / warming
+    part.window.steering.append(breach_price(part) * kwh_per_k * (sum(colder) + sum(warmer)))
+    if building.target_temperature_c is not None:
+        usual_end = part.scalar(lambda seen: outlook(seen)["usual_c"][-1])
+        end = sum(part.window.last[t] * indoor[t] for t in part.steps)
+        _end_as_usual(building, part, kwh_per_k * (end - usual_end))
+    compensate(building, part, part.each(lambda t: net[t] - usual[t]), expected("most_change_kw"))
+    for carrier, sign in building.signs().items():
+        draw(part, carrier, heating if sign > 0 else cooling)
+    part.setpoint("heating_kw", net)
+    part.reading("temperature_c", indoor)
+
+
+def _usual_draw(
+    outlook: Callable[[Observation], dict[str, Array]], sign: float
+) -> Callable[[Observation], Array]:
+    return lambda seen: np.maximum(sign * outlook(seen)["usual_kw"], 0)
+
+
+def _end_as_usual(building: Building, part: Part, stored_kwh: Expression) -> None:
+    """Without this, each window would end by living off the building's stored heat or cold."""
+    penalties = part.window.system.penalties
+    for carrier, sign in building.signs().items():
+        lacking = part.single_var(f"lacking_{carrier}_kwh")
+        part.row(f"ends_with_{carrier}", sign * stored_kwh + lacking >= 0)
+        price = min(penalties.default_per_kwh, penalties.unserved_per_kwh[carrier])
+        part.window.steering.append(_END_SHARE * price * lacking)
+
+
+def _outlook(building: Building, part: Part, seen: Observation) -> dict[str, Array]:
+    """The twin's course, and the band, widened to the nearest temperature that can be reached."""
+
+    def room(t: int) -> Room:
+        return building.room(lambda series: float(seen.forecast[series.key][t]), part.hours)
+
+    rooms, state = [room(t) for t in range(part.window.length(seen))], seen.states[part.name]
+    usual_kw, usual_c = _course(rooms, state["usual_temperature_c"], None)
+    _, warmest_c = _course(rooms, state["temperature_c"], math.inf)
+    _, coldest_c = _course(rooms, state["temperature_c"], -math.inf)
+    low_c, high_c = np.array([room.band_c for room in rooms]).T
+    lowest_kw, highest_kw = rooms[0].range_kw
+    return {
+        "settles_c": np.array([room.settles_c for room in rooms]),
+        "usual_kw": usual_kw,
+        "usual_c": usual_c,
+        "low_c": np.minimum(low_c, warmest_c),
+        "high_c": np.maximum(high_c, coldest_c),
+        "most_change_kw": np.maximum(highest_kw - usual_kw, usual_kw - lowest_kw),
+    }
+
+
+def _course(rooms: list[Room], temperature_c: float, asked_kw: float | None) -> tuple[Array, Array]:
+    """The power and the temperature in each step, if the thermostat is always asked the same."""
+    powers_kw, temperatures_c = [], [temperature_c]
+    for room in rooms:
+        powers_kw.append(room.heating_kw(temperatures_c[-1], asked_kw))
+        temperatures_c.append(room.after(temperatures_c[-1], powers_kw[-1]))
+    return np.array(powers_kw), np.array(temperatures_c[1:])

@@ -1,0 +1,101 @@
+"""A converter in the MILP, and the ramp and commitment rules of any unit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.model.blocks.base import build
+from controllers.model.window import Part
+from controllers.solver.compiler import Expression
+from scenarios.core.clock import Array
+from scenarios.devices.converter import Conversion, Unit
+from scenarios.messages import Observation
+
+
+@dataclass
+class UnitVariables:
+    """`on`, `start` and `stop` are None for a unit that is not committed."""
+
+    input_kw: list[Expression]
+    on: list[Expression] | None = None
+    start: list[Expression] | None = None
+    stop: list[Expression] | None = None
+
+
+def build_unit(unit: Unit, part: Part) -> UnitVariables:
+    """Add the input with its ramp, commitment, upkeep and setpoint.
+
+    −R − (S − R)·stop[t] ≤ input[t] − input[t−1] ≤ R + (S − R)·start[t]
+
+    R is the ramp over a step, and S the larger of R and the minimum load.
+    """
+    power = part.var("input_kw", 0, unit.rated_input_kw * part.availability)
+    variables = _commit(unit, part, power) if unit.committed else UnitVariables(power)
+    if (ramp_kw := unit.ramp_kw(part.hours)) < unit.rated_input_kw:
+        before = [part.scalar(lambda seen: _last_input_kw(unit, part, seen)), *power]
+        first = part.scalar(
+            lambda s: unit.rated_input_kw if s.states[part.name]["input_kw"] is None else ramp_kw
+        )
+        ramp = [first] + [ramp_kw] * part.window.horizon
+        start, stop, extra_kw = variables.start, variables.stop, unit.lowest_input_kw - ramp_kw
+        if start and stop and extra_kw > 0:
+            part.rows("ramp_up", lambda t: power[t] - before[t] <= ramp[t] + extra_kw * start[t])
+            part.rows("ramp_down", lambda t: before[t] - power[t] <= ramp[t] + extra_kw * stop[t])
+        else:
+            part.rows("ramp", lambda t: (-ramp[t], power[t] - before[t], ramp[t]))
+    part.cost(lambda t: part.hours * unit.upkeep_per_kwh * power[t])
+    part.setpoint("input_kw", power)
+    return variables
+
+
+def _last_input_kw(unit: Unit, part: Part, seen: Observation) -> float:
+    most_kw = unit.rated_input_kw * part.available(seen)
+    return (
+        float(min(seen.states[part.name]["input_kw"] or 0.0, most_kw))
+        if most_kw >= unit.lowest_input_kw
+        else 0.0
+    )
+
+
+def _commit(unit: Unit, part: Part, power: list[Expression]) -> UnitVariables:
+    """lowest·on ≤ input ≤ rated·on,   on[t] − on[t−1] = start[t] − stop[t]
+    Σ start over the last min_up ≤ on[t],   Σ stop over the last min_down ≤ 1 − on[t]
+    """
+    clock, steps = part.window.system.clock, np.arange(part.window.horizon)
+
+    def was_on(seen: Observation) -> bool:
+        can_run = unit.rated_input_kw * part.available(seen) >= unit.lowest_input_kw
+        return bool(seen.states[part.name]["on"] and can_run)
+
+    def held(seen: Observation, hours: float) -> Array:
+        return (steps < clock.steps_in(hours - seen.states[part.name]["held_h"])).astype(float)
+
+    must_run = part.vector(lambda seen: held(seen, unit.min_up_h) * was_on(seen))
+    may_run = part.vector(lambda seen: 1 - held(seen, unit.min_down_h) * (not seen.states[part.name]["on"]))
+    on = part.var("on", must_run, may_run, binary=True)
+    part.rows("at_least", lambda t: power[t] >= unit.lowest_input_kw * on[t])
+    part.rows("at_most", lambda t: power[t] <= unit.rated_input_kw * on[t])
+    if not (unit.start_cost or unit.min_up_h or unit.min_down_h or unit.ramp_kw_per_h):
+        return UnitVariables(power, on)
+    start, stop = part.var("start", 0, 1), part.var("stop", 0, 1)
+    before = [part.scalar(was_on), *on]
+    up, down = (max(clock.steps_in(hours), 1) for hours in (unit.min_up_h, unit.min_down_h))
+    part.rows("switches", lambda t: on[t] - before[t] == start[t] - stop[t])
+    part.rows("stays_on", lambda t: sum(start[max(t + 1 - up, 0) : t + 1]) <= on[t])
+    part.rows("stays_off", lambda t: sum(stop[max(t + 1 - down, 0) : t + 1]) <= 1 - on[t])
+    part.cost(lambda t: unit.start_cost * start[t])
+    return UnitVariables(power, on, start, stop)
+
+
+@build.register
+def _converter(converter: Conversion, part: Part) -> None:
+    """output[carrier] = efficiency[carrier]·input"""
+    power = build_unit(converter, part).input_kw
+    part.flow(converter.input, lambda t: -power[t])
+    for carrier, efficiency in converter.shares().items():
+        part.flow(carrier, [share * kw for share, kw in zip(part.series(efficiency), power, strict=True)])
+    emissions, quota = part.series(converter.emissions_kg_per_kwh), part.series(converter.quota_kg_per_kwh)
+    part.tally("emissions_kg", lambda t: part.hours * emissions[t] * power[t])
+    part.tally("quota_kg", lambda t: part.hours * quota[t] * power[t])

@@ -1,0 +1,45 @@
+"""Piecewise-linear curves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from controllers.model.window import Part
+from controllers.solver.compiler import Expression
+
+
+class Segments:
+    """A position along a curve in each step, as the filled share fₖ of each of its segments.
+
+        on ≥ f₀,   fₖ ≥ fullₖ ≥ fₖ₊₁,   y = y₀·on + Σ (yₖ₊₁ − yₖ)·fₖ
+
+    The binaries `full` keep the segments in order. The solver branches on them only where the relaxation
+    breaks that order, so they cost little where the curve bends the right way. With `ordered=False` they are
+    left out: use that where filling out of order can never pay, as with a convex cost.
+    """
+
+    def __init__(
+        self, part: Part, name: str, count: int, on: Sequence[Expression] | None = None, ordered: bool = True
+    ) -> None:
+        self._part, self._on = part, part.each(1.0 if on is None else on)
+        self._filled = [part.var(f"{name}_filled_{k}", 0, 1) for k in range(count)]
+        if on is not None:
+            for k in range(1 if ordered else count):
+                self._at_most(f"{name}_needs_on_{k}", self._filled[k], self._on)
+        for k, (earlier, later) in enumerate(pairwise(self._filled if ordered else ())):
+            full = part.var(f"{name}_full_{k}", binary=True)
+            self._at_most(f"{name}_fills_{k}", full, earlier)
+            self._at_most(f"{name}_follows_{k}", later, full)
+
+    def _at_most(self, name: str, smaller: Sequence[Expression], larger: Sequence[Expression]) -> None:
+        self._part.rows(name, lambda t: smaller[t] <= larger[t])
+
+    def along(self, points: Sequence[Expression]) -> list[Expression]:
+        """A quantity in each step, from its values at the `count + 1` breakpoints. It is 0 when off."""
+        rises = [after - before for before, after in pairwise(points)]
+        return [
+            points[0] * self._on[t]
+            + sum(rise * filled[t] for rise, filled in zip(rises, self._filled, strict=True))
+            for t in self._part.steps
+        ]

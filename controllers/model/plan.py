@@ -1,0 +1,101 @@
+"""A solved window, as setpoints and expectations step by step."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controllers.model.window import Window
+from controllers.solver.compiler import Expression, Program
+from scenarios.core.clock import Array
+from scenarios.devices.supply import ORDER, Order
+from scenarios.messages import Observation, Setpoint, State
+
+# Below this a planned power is the solver's rounding.
+_NOISE = 1e-8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Rows are those of the `PlanReader`; columns are steps, from `first_step`."""
+
+    first_step: int
+    table: Array
+    objective: float
+    gap: float
+    # More figures of the solve, by column. They are recorded with the first step, so a resume needs none.
+    figures: Mapping[str, float] = field(default_factory=dict)
+
+    def covers(self, step: int) -> bool:
+        return 0 <= step - self.first_step < self.table.shape[1]
+
+    def as_state(self) -> State:
+        table = [[None if math.isnan(value) else value for value in row] for row in self.table.tolist()]
+        gap = self.gap if math.isfinite(self.gap) else None
+        return {"first_step": self.first_step, "table": table, "objective": self.objective, "gap": gap}
+
+    @classmethod
+    def from_state(cls, state: State) -> Plan:
+        gap = math.inf if state["gap"] is None else state["gap"]
+        return cls(state["first_step"], np.array(state["table"], dtype=float), state["objective"], gap)
+
+
+class PlanReader:
+    """Evaluates the setpoints, flows, readings and costs of each outcome's window from a solution."""
+
+    def __init__(self, program: Program, windows: Sequence[Window]) -> None:
+        self._program, self._window = program, windows[0]
+        self._setpoints = list(windows[0].setpoints)
+        expected = [_expectations(window) for window in windows]
+        self.columns = list(expected[0])
+        rows = [
+            row
+            for window, own in zip(windows, expected, strict=True)
+            for row in (*(setpoint.values for setpoint in window.setpoints.values()), *own.values())
+        ]
+        self._shape = (len(windows), -1, windows[0].horizon)
+        self._linear = program.linear([value for row in rows for value in row])
+
+    def tables(self, x: Array, observation: Observation) -> Array:
+        """By outcome, row and step. The first rows are the window's setpoints, in their order."""
+        tables = self._program.values(self._linear, x).reshape(self._shape)
+        return tables[:, :, : self._window.length(observation)]
+
+    def finish(self, table: Array, observation: Observation, done: Collection[int] = ()) -> Array:
+        """Turn planned setpoints into those to send, except in the rows that are `done`."""
+        table[np.abs(table) < _NOISE] = 0.0
+        for row, setpoint in enumerate(self._window.setpoints.values()):
+            if setpoint.finish and row not in done:
+                table[row] = setpoint.finish(table[row], observation)
+        return table
+
+    def setpoints(self, plan: Plan, step: int) -> Mapping[str, Setpoint]:
+        setpoints: dict[str, dict[str, float]] = {}
+        ahead = plan.table[:, step - plan.first_step :]
+        for row, ((part, name), value) in enumerate(zip(self._setpoints, ahead[:, 0].tolist(), strict=False)):
+            if not math.isnan(value):
+                setpoints.setdefault(part, {})[name] = Order(ahead[row].tolist()) if name == ORDER else value
+        return setpoints
+
+    def expected(self, plan: Plan | None, step: int) -> dict[str, float]:
+        """What the plan expects of this step, by column."""
+        if plan is None:
+            return dict.fromkeys(self.columns, math.nan)
+        values = plan.table[len(self._setpoints) :, step - plan.first_step].tolist()
+        return dict(zip(self.columns, values, strict=True))
+
+
+def _expectations(window: Window) -> dict[str, list[Expression]]:
+    devices = window.system.scenario.devices
+    expected = {
+        f"{name}.planned_{carrier}_kw": flow
+        for carrier, flows in window.flows.items()
+        for name, flow in flows.items()
+        if name in devices or name == "losses"
+    }
+    expected |= {f"{part}.planned_{name}": values for (part, name), values in window.readings.items()}
+    expected["controller.planned_cost"] = [sum(costs) for costs in window.step_costs]
+    return expected

@@ -1,0 +1,1 @@
+"""Model predictive control: deterministic, stochastic and distributionally robust."""

@@ -1,0 +1,194 @@
+"""The rolling-horizon MILP controller."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import pyomo.core as pyo
+
+from controllers.base import Controller, System, make_controller
+from controllers.model.assembly import assemble
+from controllers.model.plan import Plan, PlanReader
+from controllers.model.window import Window
+from controllers.redispatch.loop import Redispatch
+from controllers.rule_based.rules import RulesController
+from controllers.solver.branch_and_bound import Solver
+from controllers.solver.compiler import Program
+from controllers.solver.expressions import Linear
+from controllers.solver.problem import PlanningError, Problem
+from scenarios.devices.supply import ORDERS, order_for, ordered_supplies, steps_to_order
+from scenarios.messages import Observation, Setpoints, State, Verdict
+from scenarios.settings.control import MilpSettings, SolverSettings
+
+logger = logging.getLogger("cosim")
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A model with one window for each outcome, and what solves and reads it."""
+
+    model: Any
+    windows: list[Window]
+    program: Program
+    reader: PlanReader
+    solver: Solver
+    # For each outcome, the terms that only steer its plan.
+    steering: Linear
+
+
+class MilpController(Controller):
+    """Plans each window from the measured state, and follows the plan until the next is due."""
+
+    revises_feasible_steps: ClassVar[bool] = True
+
+    def extend(self, window: Window) -> None:
+        """Override this to add constraints or costs. It is called once each window's blocks are built."""
+
+    def start(self, system: System) -> None:
+        self.system, clock = system, system.clock
+        given = system.scenario.controller
+        self.settings = given if isinstance(given, SolverSettings) else MilpSettings()
+        self.horizon, self.replan = given.horizon_steps(clock), given.replan_steps(clock)
+        self.ordered = ordered_supplies(system.scenario.devices)
+        self.redispatch = Redispatch(system)
+        self.rules = RulesController()
+        self.rules.start(system)
+        self.plan: Plan | None = None
+        self._step = 0
+        # By horizon. There is more than one only where an order reaches beyond the usual window.
+        self._models: dict[int, Compiled] = {}
+        self._horizon_in_use = 0
+        self._use(self._horizon_at(0))
+
+    @property
+    def compiled(self) -> Compiled:
+        return self._models[self._horizon_in_use]
+
+    def _horizon_at(self, step: int) -> int:
+        clock = self.system.clock
+        due = {name: supply for name, supply in self.ordered.items() if supply.steps_to_order(clock, step)}
+        beyond = steps_to_order(due, clock, step) > self.horizon
+        # The last order may be shorter than the first, and takes the same model.
+        return steps_to_order(due, clock, 0) if beyond else self.horizon
+
+    def _use(self, horizon: int) -> bool:
+        """Return whether this changes the model."""
+        if horizon == self._horizon_in_use:
+            return False
+        if horizon not in self._models:
+            self._models[horizon] = self.build(horizon)
+        self._horizon_in_use = horizon
+        self.redispatch.attach(self.compiled.program, self.compiled.windows)
+        return True
+
+    def build(self, horizon: int) -> Compiled:
+        model, windows = self.build_windows(1, horizon)
+        return self.compile(model, windows, windows[0].objective(), self.settings.gap)
+
+    def build_windows(self, count: int, horizon: int) -> tuple[Any, list[Window]]:
+        """A model with one copy of the system for each outcome."""
+        model = pyo.ConcreteModel()
+        model.steps = pyo.RangeSet(0, horizon - 1)
+        model.outcome = pyo.Block(range(count))
+        windows = [Window(block, model.steps, self.system) for block in model.outcome.values()]
+        for window in windows:
+            assemble(window, self.redispatch.losses_kw)
+            self.extend(window)
+        return model, windows
+
+    def compile(self, model: Any, windows: list[Window], objective: Any, gap: float) -> Compiled:
+        program = Program(model, model.steps, objective, [window.feeds for window in windows])
+        solver = Solver(gap, self.settings.time_limit_h * 3600, self.settings.solver_options)
+        steering = program.linear([sum(window.steering) for window in windows])
+        return Compiled(model, windows, program, PlanReader(program, windows), solver, steering)
+
+    def update(self, views: Sequence[Observation]) -> Problem:
+        """The window that starts now, from one observation for each outcome."""
+        length, exact_h = self.compiled.windows[0].length(views[0]), self.settings.integer_horizon_h
+        exact = length if exact_h is None else max(self.system.clock.steps_in(exact_h), self.replan)
+        return self.compiled.program.update(views, length, exact)
+
+    def make_plan(self, observation: Observation) -> Plan:
+        """Raises `PlanningError` where there is none. Its objective is money, without the terms that only steer."""
+        compiled, views = self.compiled, [observation]
+        solution = compiled.solver.solve(self.redispatch.constrain(self.update(views), views))
+        self.redispatch.planned(solution)
+        money = solution.objective - float(compiled.program.values(compiled.steering, solution.x)[0])
+        table = compiled.reader.finish(compiled.reader.tables(solution.x, observation)[0], observation)
+        return Plan(observation.step, table, money - self.redispatch.penalty(solution), solution.gap)
+
+    def act(self, observation: Observation) -> Setpoints:
+        self._step = step = observation.step
+        due = self._use(self._horizon_at(step)) or step % self.replan == 0
+        due |= (
+            self.redispatch.begin_step(observation)
+            or steps_to_order(self.ordered, self.system.clock, step) > 0
+        )
+        if due or self.plan is None or not self.plan.covers(step):
+            self.plan = self._try_to_plan(observation)
+        self._sent = (
+            self.compiled.reader.setpoints(self.plan, step) if self.plan else self.rules.act(observation)
+        )
+        return self._sent
+
+    def revise(self, observation: Observation, verdict: Verdict) -> Setpoints | None:
+        if not self.redispatch.learn(observation, verdict):
+            return None
+        informed = self.redispatch.informed(observation, verdict)
+        if not (plan := self._try_to_plan(self._with_orders_placed(informed))):
+            return None
+        self.plan = plan
+        return self.compiled.reader.setpoints(plan, observation.step)
+
+    def _with_orders_placed(self, observation: Observation) -> Observation:
+        """What was ordered in the step's first attempt stands."""
+        states = dict(observation.states)
+        for name, supply in self.ordered.items():
+            if not states[name][ORDERS] and isinstance(sent := self._sent.get(name, {}), Mapping):
+                states[name] = {
+                    **states[name],
+                    ORDERS: order_for(supply, sent, self.system.clock, self._step),
+                }
+        return replace(observation, states=states)
+
+    def _try_to_plan(self, observation: Observation) -> Plan | None:
+        try:
+            return self.make_plan(observation)
+        except PlanningError as error:
+            logger.warning("No plan at %s: %s.", f"{observation.time:%Y-%m-%d %H:%M}", error)
+            return None
+
+    def figure_names(self) -> list[str]:
+        """The keys of `Plan.figures`."""
+        return []
+
+    def notes(self) -> Mapping[str, float]:
+        plan = self.plan
+        new = {**plan.figures, "objective": plan.objective} if plan and plan.first_step == self._step else {}
+        return {
+            "controller.fallback": float(plan is None),
+            **{f"controller.{name}": new.get(name, math.nan) for name in ("objective", *self.figure_names())},
+            "controller.gap": plan.gap if plan else math.nan,
+            **self.compiled.reader.expected(plan, self._step),
+        }
+
+    def save_state(self) -> State:
+        return {
+            "plan": self.plan and self.plan.as_state(),
+            "horizon": self._horizon_in_use,
+            "redispatch": self.redispatch.save_state(),
+        }
+
+    def load_state(self, state: State) -> None:
+        self.plan = state["plan"] and Plan.from_state(state["plan"])
+        self._use(state["horizon"])
+        self.redispatch.load_state(state["redispatch"])
+
+
+@make_controller.register
+def _milp(settings: MilpSettings) -> Controller:
+    return MilpController()

@@ -1,0 +1,114 @@
+"""What the controllers that plan for several outcomes have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from controllers.base import System
+from controllers.model.plan import Plan
+from controllers.mpc.milp import Compiled, MilpController
+from controllers.mpc.nonanticipativity import NonAnticipativity
+from controllers.solver.expressions import Linear
+from controllers.solver.extension import Columns
+from controllers.solver.problem import Problem, Solution
+from scenarios.core.clock import Array
+from scenarios.messages import Observation, Outcome
+
+
+@dataclass(frozen=True)
+class TwoStage:
+    """A window for each outcome. Outcome k costs `costs[k]·x + constants[k]`.
+
+    The objective of `problem` holds only the networks' penalties, which count in full however unlikely an outcome.
+    """
+
+    problem: Problem
+    costs: sparse.csr_array
+    constants: Array
+    probabilities: Array
+    # The decisions that all outcomes share.
+    shared: Columns
+
+    def costs_at(self, x: Array) -> Array:
+        return np.asarray(self.costs @ x[: self.costs.shape[1]] + self.constants)
+
+    def weighted(self, problem: Problem, weights: Array) -> Problem:
+        """The problem, or an extension of it, with Σ weight·cost added to its objective."""
+        added = np.pad(weights @ self.costs, (0, len(problem.cost) - self.costs.shape[1]))
+        return replace(
+            problem, cost=problem.cost + added, offset=problem.offset + float(weights @ self.constants)
+        )
+
+
+class TwoStageController(MilpController):
+    """Decides now what must be decided now, and lets each outcome have its own plan for the rest."""
+
+    def start(self, system: System) -> None:
+        self.count = max(system.scenario.forecast.outcome_count, 1)
+        # By horizon: how its windows are tied together, and each one's objective.
+        self._stages: dict[int, tuple[NonAnticipativity, Linear]] = {}
+        super().start(system)
+
+    def solver_gap(self) -> float:
+        return self.settings.gap
+
+    def solve(self, stages: TwoStage) -> tuple[Solution, Mapping[str, float]]:
+        """The best plan, and figures of the solve to record."""
+        raise NotImplementedError
+
+    def risk(self, costs: Array, probabilities: Array) -> float:
+        """What is minimised, from the outcomes' costs."""
+        raise NotImplementedError
+
+    def describe(self, costs: Array, probabilities: Array) -> dict[str, float]:
+        """Figures of the outcomes' costs to record."""
+        return {"expected_cost": float(probabilities @ costs), "highest_cost": float(costs.max())}
+
+    def figure_names(self) -> list[str]:
+        return list(self.describe(np.zeros(1), np.ones(1)))
+
+    def build(self, horizon: int) -> Compiled:
+        model, windows = self.build_windows(self.count, horizon)
+        compiled = self.compile(model, windows, 0.0, self.solver_gap())
+        objectives = compiled.program.linear([window.objective() for window in windows])
+        self._stages[horizon] = NonAnticipativity(compiled.program, windows, self.replan), objectives
+        return compiled
+
+    def make_plan(self, observation: Observation) -> Plan:
+        compiled, outcomes = self.compiled, observation.outcomes or (Outcome(1.0, observation.forecast),)
+        nonanticipativity, objectives = self._stages[compiled.windows[0].horizon]
+        views = [replace(observation, forecast=outcome.series) for outcome in outcomes]
+        probabilities = np.array([outcome.probability for outcome in outcomes])
+        problem, shared = nonanticipativity.add(
+            self.update(views), observation, probabilities, self._steps_to_send(observation)
+        )
+        own, constants = compiled.program.matrix(objectives)
+        costs = sparse.csr_array((own.data, own.indices, own.indptr), shape=(self.count, len(problem.cost)))
+        price = nonanticipativity.move_price(views)
+        for moves in shared.moves.values():
+            entries = (
+                np.full(moves.size, price),
+                moves.ravel(),
+                np.arange(self.count + 1) * moves[0].size,
+            )
+            costs = costs + sparse.csr_array(entries, shape=costs.shape)
+        columns = np.concatenate([np.zeros(0, dtype=np.intp), *shared.columns])
+        stages = TwoStage(self.redispatch.constrain(problem, views), costs, constants, probabilities, columns)
+        solution, figures = self.solve(stages)
+        self.redispatch.planned(solution)
+
+        x, reader = solution.x, compiled.reader
+        money = compiled.program.values(objectives, x) - compiled.program.values(compiled.steering, x)
+        table = shared.table(reader.tables(x, observation), probabilities, x)
+        figures = {**figures, **self.describe(money, probabilities)}
+        table = reader.finish(table, observation, done=shared.available_kw)
+        return Plan(observation.step, table, self.risk(money, probabilities), solution.gap, figures)
+
+    def _steps_to_send(self, seen: Observation) -> int:
+        """The steps until the next plan, which an order brings forward."""
+        periods = [self.system.clock.steps_in(supply.order_period_h) for supply in self.ordered.values()]
+        return min(seen.steps_left, *(period - seen.step % period for period in (self.replan, *periods)))

@@ -1,0 +1,1 @@
+"""Network limits as cuts, learned from the networks' verdicts."""

@@ -1,0 +1,147 @@
+"""Turn one network's cuts into soft rows of a window's problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from controllers.model.cuts import Cut, Inputs
+from controllers.model.window import Window
+from controllers.solver.compiler import Program
+from controllers.solver.problem import Problem
+from networks.base import Network
+from scenarios.core.clock import Array
+from scenarios.messages import Observation
+from scenarios.series.fields import Series
+
+_UNBOUNDED = 1e12
+_NOISE_KW = 1e-6
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What a plan expects of a network in one step."""
+
+    # By outcome and input.
+    x: list[list[float]]
+    # The limits that hold the plan back, each with the kW by which the plan breaks it all the same.
+    limits: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Correction:
+    """How the plant differs from the plan in the present step: `x = follows·planned + offset`."""
+
+    follows: Array
+    # By outcome and input.
+    offset: Array
+
+
+class CutRows:
+    """`gradient·x[outcome, t] − excess[limit, t] ≤ bound`, for each cut that the bounds of x let bind."""
+
+    def __init__(self, program: Program, windows: Sequence[Window], network: Network) -> None:
+        self._program, carrier, first = program, network.carrier, windows[0]
+        owner = f"networks.{carrier}"
+        controls = [name for name in network.controls if (owner, name) in first.setpoints]
+        settings = first.system.scenario.networks[carrier]
+        self._series = [value.key for _, value in settings.walk() if isinstance(value, Series)]
+        # Ordered by outcome, step and input. A series is a constant, which `add` fills in.
+        self._linear = program.linear(
+            [
+                value
+                for window in windows
+                for t in window.steps
+                for value in (
+                    *(window.flows[carrier][device][t] for device in network.placed),
+                    *(window.setpoints[owner, name].values[t] for name in controls),
+                    *[0.0] * len(self._series),
+                )
+            ]
+        )
+        self._own = len(network.placed) + len(controls)
+        self._shape = (len(windows), first.horizon, self._own + len(self._series))
+        decided = np.diff(self._linear.starts).reshape(self._shape).sum(axis=(0, 1))[: self._own] > 0
+        names = [key.removeprefix(f"{owner}.") for key in self._series]
+        self.inputs = Inputs(network, controls, names, decided.tolist())
+
+    def add(
+        self,
+        problem: Problem,
+        views: Sequence[Observation],
+        cuts: Sequence[Cut],
+        steps: int,
+        correction: Correction | None,
+        margins_kw: Array,
+        price: Callable[[str, int], float],
+    ) -> Problem:
+        """Append rows for the first `steps` steps. Margins are by step and cut; `price` is that of excess."""
+        self._matrix, constants = self._program.matrix(self._linear)
+        self._constants = constants = constants.reshape(self._shape)
+        self._length = min(self._shape[1], views[0].steps_left)
+        for outcome, view in enumerate(views):
+            for column, key in enumerate(self._series, self._own):
+                constants[outcome, : self._length, column] = view.forecast[key][: self._length]
+        self._limits: list[tuple[str, int]] = []
+        if not cuts:
+            return problem
+        follows, fixed = np.ones(self._shape), constants.copy()
+        if correction:
+            follows[:, 0] = correction.follows
+            fixed[:, 0] = correction.follows * fixed[:, 0] + correction.offset
+        low, high = (fixed + follows * end for end in self._ranges(problem))
+        gradients = np.array([cut.gradient for cut in cuts])
+        bounds = np.array([cut.bound_kw for cut in cuts]) - margins_kw
+        highest = high @ np.maximum(gradients, 0).T + low @ np.minimum(gradients, 0).T
+        # By cut first, so that a row keeps its place from one window to the next.
+        which, outcomes, times = np.nonzero((highest > bounds)[:, :steps].transpose(2, 0, 1))
+        if not len(which):
+            return problem
+        self._limits = [(cuts[cut].limit, t) for cut, t in zip(which.tolist(), times.tolist(), strict=True)]
+        slacks = {limit: place for place, limit in enumerate(dict.fromkeys(self._limits))}
+        count, width = len(which), self._shape[2]
+        places = ((outcomes * self._shape[1] + times) * width)[:, None] + np.arange(width)
+        weights = (gradients[which] * follows[outcomes, times]).ravel()
+        choice = sparse.csr_array(
+            (weights, places.ravel(), np.arange(count + 1) * width), shape=(count, self._matrix.shape[0])
+        )
+        self._rows = choice @ self._matrix
+        self._upper = bounds[times, which] - (gradients[which] * fixed[outcomes, times]).sum(axis=1)
+        rows, first = self._rows, len(problem.cost)
+        soft = sparse.csr_array(
+            (
+                np.insert(rows.data, rows.indptr[1:], -1.0),
+                np.insert(rows.indices, rows.indptr[1:], [first + slacks[limit] for limit in self._limits]),
+                rows.indptr + np.arange(count + 1, dtype=rows.indptr.dtype),
+            ),
+            shape=(count, first + len(slacks)),
+        )
+        costs = np.array([price(*limit) for limit in slacks])
+        problem = problem.with_columns(costs, np.zeros(len(costs)), np.full(len(costs), np.inf))
+        return problem.with_rows(soft, np.full(count, -np.inf), self._upper)
+
+    def _ranges(self, problem: Problem) -> tuple[Array, Array]:
+        """The lowest and highest value that the variables can add to each input."""
+        matrix, rows = self._matrix, self._linear.rows
+        ends = [
+            matrix.data * np.clip(bound[matrix.indices], -_UNBOUNDED, _UNBOUNDED)
+            for bound in (problem.lower, problem.upper)
+        ]
+        low, high = (np.bincount(rows, pick(*ends), matrix.shape[0]) for pick in (np.minimum, np.maximum))
+        return np.asarray(low, float).reshape(self._shape), np.asarray(high, float).reshape(self._shape)
+
+    def read(self, solution: Array) -> list[Expected]:
+        """Each step of the solution to the problem that `add` last gave."""
+        variables = solution[: self._matrix.shape[1]]
+        x = (self._matrix @ variables).reshape(self._shape) + self._constants
+        expected = [Expected(step, {}) for step in x.transpose(1, 0, 2)[: self._length].tolist()]
+        if self._limits:
+            excess_kw = self._rows @ variables - self._upper
+            for row in np.flatnonzero(excess_kw > -_NOISE_KW * (1 + np.abs(self._upper))):
+                limit, t = self._limits[row]
+                broken_kw = float(excess_kw[row]) if excess_kw[row] > 10 * _NOISE_KW else 0.0
+                expected[t].limits[limit] = max(expected[t].limits.get(limit, 0.0), broken_kw)
+        return expected

@@ -1,0 +1,165 @@
+"""What the rules have to work with in one step. Each family of devices enters itself."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import singledispatch
+
+from controllers.base import System
+from scenarios.devices.base import Device
+from scenarios.devices.converter import Unit
+from scenarios.devices.electrolyser import Electrolyser
+from scenarios.devices.generator import Generator
+from scenarios.devices.renewable import Renewable
+from scenarios.devices.responsive import Responsive
+from scenarios.devices.storage import Storage
+from scenarios.devices.supply import Supply
+from scenarios.messages import Observation
+from scenarios.series.fields import Series
+
+
+@dataclass
+class StoreRange:
+    """Its least and largest discharge, and the one that would leave it at its final level."""
+
+    lowest_kw: float
+    highest_kw: float
+    to_target_kw: float
+
+
+@dataclass
+class UnitRange:
+    """Its flows for a kW of input, and its input: the least in this step, the least when on, and the most."""
+
+    shares: dict[str, float]
+    floor_kw: float
+    lowest_kw: float
+    highest_kw: float
+    # How far its output may exceed `shares` at part load.
+    excess: float = 1.0
+
+    @property
+    def fuels(self) -> dict[str, float]:
+        return {carrier: -share for carrier, share in self.shares.items() if share < 0}
+
+    @property
+    def products(self) -> dict[str, float]:
+        return {carrier: share for carrier, share in self.shares.items() if share > 0}
+
+
+class Flexibility:
+    """By carrier: the surplus with all stores and units idle, the supplies' limits, stores and renewables."""
+
+    def __init__(self, system: System, seen: Observation) -> None:
+        self.seen, self.clock = seen, system.clock
+        self.surplus_kw: dict[str, float] = defaultdict(float)
+        self.import_kw: dict[str, float] = defaultdict(float)
+        self.export_kw: dict[str, float] = defaultdict(float)
+        self.stores: dict[str, dict[str, StoreRange]] = defaultdict(dict)
+        self.renewables_kw: dict[str, dict[str, float]] = defaultdict(dict)
+        self.units: dict[str, UnitRange] = {}
+        for name, device in sorted(system.scenario.devices.items()):
+            enter(device, name, seen.availability.get(name, 1.0), self)
+        for carrier, network in system.networks.items():
+            generation = seen.forecast.get(f"networks.{carrier}.own_generation", [1.0])[0]
+            own_kw = network.own_load_kw * self.now(system.scenario.networks[carrier].own_loads)
+            losses_kw = seen.verdict.losses_kw.get(carrier, 0.0)
+            self.surplus_kw[carrier] += network.own_generation_kw * generation - own_kw - losses_kw
+
+    def now(self, series: Series) -> float:
+        return float(self.seen.forecast[series.key][0])
+
+
+@singledispatch
+def enter(device: Device, name: str, available: float, flexibility: Flexibility) -> None:
+    """Add a device, of whose rating the share `available` can be used. By default it is left alone."""
+    for carrier, kw in device.nominal_flows_kw(flexibility.now).items():
+        flexibility.surplus_kw[carrier] += kw * available
+
+
+@enter.register
+def _responsive(load: Responsive, name: str, available: float, flexibility: Flexibility) -> None:
+    flows_kw = load.usual_flows_kw(
+        flexibility.now, flexibility.seen.states[name], flexibility.clock, flexibility.seen.step
+    )
+    for carrier, kw in flows_kw.items():
+        flexibility.surplus_kw[carrier] += kw * available
+
+
+@enter.register
+def _renewable(source: Renewable, name: str, available: float, flexibility: Flexibility) -> None:
+    kw = flexibility.renewables_kw[source.carrier][name] = (
+        float(source.free_output_kw(flexibility.now)) * available
+    )
+    flexibility.surplus_kw[source.carrier] += kw
+
+
+@enter.register
+def _supply(supply: Supply, name: str, available: float, flexibility: Flexibility) -> None:
+    flexibility.import_kw[supply.carrier] += flexibility.now(supply.max_import_kw) * available
+    if supply.max_export_kw:
+        flexibility.export_kw[supply.carrier] += flexibility.now(supply.max_export_kw) * available
+
+
+@enter.register
+def _storage(store: Storage, name: str, available: float, flexibility: Flexibility) -> None:
+    hours = flexibility.seen.step_h
+    level_kwh = flexibility.seen.states[name]["level_kwh"] * store.retention(hours)
+
+    def discharge_kw(to_kwh: float) -> float:
+        efficiency = store.discharge_efficiency if level_kwh > to_kwh else 1 / store.charge_efficiency
+        kw = float(level_kwh - to_kwh) / hours * efficiency
+        return min(max(kw, -store.max_charge_kw * available), store.max_discharge_kw * available)
+
+    flexibility.stores[store.carrier][name] = StoreRange(
+        min(discharge_kw(store.max_level * store.capacity_kwh), 0.0),
+        max(discharge_kw(store.min_level * store.capacity_kwh), 0.0),
+        discharge_kw(store.target_kwh),
+    )
+
+
+@enter.register
+def _unit(unit: Unit, name: str, available: float, flexibility: Flexibility) -> None:
+    flexibility.units[name] = _unit_range(unit, name, available, flexibility, unit.lowest_input_kw)
+
+
+@enter.register
+def _generator(unit: Generator, name: str, available: float, flexibility: Flexibility) -> None:
+    flexibility.units[name] = _unit_range(
+        unit, name, available, flexibility, unit.lowest_input_kw, unit.must_run
+    )
+
+
+@enter.register
+def _electrolyser(unit: Electrolyser, name: str, available: float, flexibility: Flexibility) -> None:
+    """With states, it is asked for normal load or nothing: low load and overload have time limits."""
+    lowest_kw = unit.states.normal_load * unit.stack_kw if unit.states else unit.lowest_input_kw
+    found = flexibility.units[name] = _unit_range(unit, name, available, flexibility, lowest_kw)
+    inputs_kw = [load * unit.stack_kw for load in (0.15, 0.3, 0.6, 1.0)]
+    best = max(unit.hydrogen_kw(kw, unit.max_temperature_c) / kw for kw in inputs_kw)
+    found.excess = best / found.shares["hydrogen"]
+
+
+def _unit_range(
+    unit: Unit,
+    name: str,
+    available: float,
+    flexibility: Flexibility,
+    lowest_kw: float,
+    must_run: bool = False,
+) -> UnitRange:
+    """What its rating, ramp and minimum times allow."""
+    state, highest_kw = flexibility.seen.states[name], unit.rated_input_kw * available
+    last_kw, held_h = state.get("input_kw"), state.get("held_h", 0.0) + 1e-9
+    ramp_kw = unit.rated_input_kw if last_kw is None else unit.ramp_kw(flexibility.seen.step_h)
+    switch_kw = max(ramp_kw, lowest_kw)
+    if last_kw:
+        must_run = must_run or held_h < unit.min_up_h or last_kw > switch_kw + 1e-6
+        highest_kw = min(highest_kw, max(last_kw + ramp_kw, lowest_kw))
+    else:
+        highest_kw = min(highest_kw, 0.0 if held_h < unit.min_down_h else switch_kw)
+    highest_kw *= highest_kw >= lowest_kw
+    floor_kw = min(max((last_kw or 0.0) - ramp_kw, lowest_kw), highest_kw) if must_run else 0.0
+    shares = {c: kw / unit.rated_input_kw for c, kw in unit.nominal_flows_kw(flexibility.now).items()}
+    return UnitRange(shares, floor_kw, lowest_kw, highest_kw)

@@ -1,0 +1,1 @@
+"""From a Pyomo model to arrays, and from arrays to a solution."""

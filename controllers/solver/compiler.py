@@ -1,0 +1,152 @@
+"""A Pyomo model, read once and then updated in bulk.
+
+Pyomo's own solver interfaces visit every parameter in Python on each solve, which costs more than the solve.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from scipy import sparse
+
+from controllers.solver.expressions import CONSTANT, Expander, Linear, Vector
+from controllers.solver.problem import PlanningError, Problem
+from scenarios.core.clock import Array
+from scenarios.messages import Observation
+
+Expression = Any
+_TIMELESS = -1
+
+
+@dataclass
+class Feeds:
+    """Where the mutable parameters of one outcome's blocks get their values."""
+
+    # Parameters, and what gives their values; a short answer is padded with zeros.
+    observed: list[tuple[list[Expression], Callable[[Observation], Any]]] = field(default_factory=list)
+    # A parameter that holds the largest sum of these expressions' magnitudes that the bounds allow.
+    reaches: list[tuple[Expression, Sequence[Expression]]] = field(default_factory=list)
+
+
+class Program:
+    """The matrix form of a model. What is indexed first by `steps` drops out beyond the end of a short window."""
+
+    def __init__(self, model: Any, steps: Any, objective: Expression, feeds: Sequence[Feeds]) -> None:
+        self.variables, self.column_steps = _by_step(model, pyo.Var, steps)
+        constraints, self._row_steps = _by_step(model, pyo.Constraint, steps)
+        self._parameters = [p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()]
+        self._expander = Expander(self.variables, self._parameters)
+        places = self._expander.places
+        self._feeds = [[(places[id(ps[0])], len(ps), get) for ps, get in f.observed] for f in feeds]
+        self._reaches = [(places[id(p)], self.linear(parts)) for f in feeds for p, parts in f.reaches]
+        fed = {id(p) for f in feeds for ps, _ in f.observed for p in ps} | {
+            id(p) for f in feeds for p, _ in f.reaches
+        }
+        self._set_by_hand = [(places[id(p)], p) for p in self._parameters if id(p) not in fed]
+
+        ranges = [constraint.to_bounded_expression() for constraint in constraints]
+        self._rows = self.linear([body for _, body, _ in ranges])
+        self._row_lower = self._bounds([lower for lower, _, _ in ranges], -np.inf)
+        self._row_upper = self._bounds([upper for _, _, upper in ranges], np.inf)
+        self._lower = self._bounds([v.value if v.fixed else v.lower for v in self.variables], -np.inf)
+        self._upper = self._bounds([v.value if v.fixed else v.upper for v in self.variables], np.inf)
+        self._objective = self.linear([objective])
+        self._integer = np.array([not variable.is_continuous() for variable in self.variables], dtype=bool)
+        self._inputs = np.zeros(len(places) + 1)
+        self._values = self._inputs
+
+    def linear(self, expressions: Sequence[Expression]) -> Linear:
+        """Compile expressions, to evaluate them with `values` or to build rows from them with `matrix`."""
+        return Linear([self._expander.expand(expression) for expression in expressions])
+
+    def values(self, linear: Linear, x: Array) -> Array:
+        return linear.at(self._values, x)
+
+    def matrix(self, linear: Linear) -> tuple[sparse.csr_array, Array]:
+        """The expressions' coefficients and constants in the present window."""
+        constants = linear.constants.at(self._values)
+        parts = (linear.coefficients.at(self._values), linear.columns, linear.starts)
+        return sparse.csr_array(parts, shape=(len(constants), len(self.variables))), constants
+
+    def update(self, views: Sequence[Observation], length: int, integer_steps: int) -> Problem:
+        """The problem of a window of `length` steps, from one observation for each outcome."""
+        inputs = np.zeros_like(self._inputs)
+        inputs[0] = 1.0
+        for feeds, view in zip(self._feeds, views, strict=True):
+            for first, size, get in feeds:
+                value = get(view)
+                if hasattr(value, "__len__"):
+                    inputs[first : first + min(len(value), size)] = value[:size]
+                else:
+                    inputs[first : first + size] = value
+        for place, parameter in self._set_by_hand:
+            inputs[place] = parameter.value
+        self._set(inputs)
+        beyond = self.column_steps >= length
+        lower, upper = self._column_bounds(beyond)
+        for place, linear in self._reaches:
+            matrix, constants = self.matrix(linear)
+            used = matrix.data != 0
+            extent = np.maximum(np.abs(lower), np.abs(upper))[matrix.indices[used]]
+            inputs[place] = np.abs(matrix.data[used]) @ extent + np.abs(constants).sum()
+            self._set(inputs)
+            lower, upper = self._column_bounds(beyond)
+        matrix, constants = self.matrix(self._rows)
+        dropped = self._row_steps >= length
+        cost = np.zeros(len(self.variables))
+        cost[self._objective.columns] = self._objective.coefficients.at(self._values)
+        return Problem(
+            cost,
+            float(self._objective.constants.at(self._values)[0]),
+            lower,
+            upper,
+            matrix,
+            np.where(dropped, -np.inf, self._row_lower.at(self._values) - constants),
+            np.where(dropped, np.inf, self._row_upper.at(self._values) - constants),
+            self._integer & (self.column_steps < integer_steps),
+        )
+
+    def write_back(self, x: Array | None = None) -> None:
+        """Put the present parameters, and a solution, into the Pyomo model, to print or inspect it."""
+        for parameter, value in zip(self._parameters, self._inputs[1:].tolist(), strict=True):
+            parameter.set_value(value)
+        for variable, value in zip(self.variables, [] if x is None else x.tolist(), strict=False):
+            variable.set_value(value, skip_validation=True)
+
+    def _column_bounds(self, beyond: Any) -> tuple[Array, Array]:
+        lower, upper = self._lower.at(self._values), self._upper.at(self._values)
+        lower[beyond] = upper[beyond] = 0.0
+        return lower, upper
+
+    def _set(self, inputs: Array) -> None:
+        # HiGHS would keep the last value in place of a NaN, and still report an optimum.
+        if not np.isfinite(inputs).all():
+            place = int(np.flatnonzero(~np.isfinite(inputs))[0])
+            raise PlanningError(f"the input {self._parameters[place - 1].name} is {inputs[place]}")
+        self._inputs, self._values = inputs, self._expander.complete(inputs)
+
+    def _bounds(self, bounds: Sequence[Expression], none: float) -> Vector:
+        expanded = (self._expander.expand(none if bound is None else bound) for bound in bounds)
+        entries = [
+            (position, places, factor)
+            for position, terms in enumerate(expanded)
+            for (column, places), factor in terms.items()
+            if column == CONSTANT
+        ]
+        return Vector(len(bounds), entries)
+
+
+def _by_step(model: Any, kind: Any, steps: Any) -> tuple[list[Any], Any]:
+    """Every variable or constraint of a model, and the step that each belongs to."""
+    members, member_steps = [], []
+    for component in model.component_objects(kind, active=True):
+        timed = component.is_indexed() and next(iter(component.index_set().subsets())) is steps
+        for index, member in component.items():
+            if getattr(member, "active", True):
+                members.append(member)
+                member_steps.append((index[0] if isinstance(index, tuple) else index) if timed else _TIMELESS)
+    return members, np.array(member_steps, dtype=np.intp)

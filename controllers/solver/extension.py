@@ -1,0 +1,61 @@
+"""Append columns and rows to a problem, from arrays."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from controllers.solver.problem import Problem
+
+Columns = NDArray[np.intp]
+# Either a matrix over the columns, or coefficients and their columns: one entry, or a row of entries, a row.
+Term: TypeAlias = sparse.csr_array | tuple[Any, Columns]
+
+
+class Extension:
+    """Collects what is to be added. New columns cost nothing."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.width, self._height = problem, len(problem.cost), problem.matrix.shape[0]
+        matrix = problem.matrix.tocoo()
+        self._entries = [(matrix.data, matrix.row, matrix.col)]
+        self._columns = [(problem.lower, problem.upper, problem.integer)]
+        self._bounds = [(problem.row_lower, problem.row_upper)]
+
+    def columns(
+        self, shape: Any, lower: Any = -np.inf, upper: Any = np.inf, integer: bool = False
+    ) -> Columns:
+        """The numbers of new variables, in this shape."""
+        numbers = self.width + np.arange(np.prod(shape), dtype=np.intp).reshape(shape)
+        low, high = (np.broadcast_to(bound, numbers.shape).ravel() for bound in (lower, upper))
+        self._columns.append((low, high, np.full(numbers.size, integer)))
+        self.width += numbers.size
+        return numbers
+
+    def rows(self, count: int, lower: Any, upper: Any, *terms: Term) -> None:
+        """lower ≤ Σ terms ≤ upper"""
+        if not count:
+            return
+        for term in terms:
+            if isinstance(term, tuple):
+                values = np.broadcast_to(term[0], term[1].shape).ravel()
+                rows, columns = np.arange(count).repeat(term[1].size // count), term[1].ravel()
+            else:
+                matrix = term.tocoo()
+                values, rows, columns = matrix.data, matrix.row, matrix.col
+            self._entries.append((values, self._height + rows, columns))
+        low, high = (np.broadcast_to(np.ravel(bound), count) for bound in (lower, upper))
+        self._bounds.append((low, high))
+        self._height += count
+
+    def problem(self) -> Problem:
+        values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
+        lower, upper, integer = map(np.concatenate, zip(*self._columns, strict=True))
+        row_lower, row_upper = map(np.concatenate, zip(*self._bounds, strict=True))
+        places = (rows.astype(np.int32), columns.astype(np.int32))
+        matrix = sparse.csr_array((values, places), shape=(self._height, self.width))
+        cost = np.pad(self._problem.cost, (0, self.width - len(self._problem.cost)))
+        return Problem(cost, self._problem.offset, lower, upper, matrix, row_lower, row_upper, integer)

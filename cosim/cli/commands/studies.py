@@ -1,0 +1,61 @@
+"""`cosim list`, `cosim new` and `cosim check`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+import cosim
+from cosim.cli.commands import scenario_options
+from cosim.loading.bundled import bundled_files, copy_study, describe
+
+
+@click.command("list")
+def list_studies() -> None:
+    """List the bundled studies."""
+    for name, file in bundled_files().items():
+        click.echo(f"{name:20}{describe(file)}")
+
+
+@click.command()
+@click.argument("name")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+def new(name: str, folder: Path) -> None:
+    """Copy the bundled study NAME into DIR, to edit it."""
+    file = copy_study(name, folder)
+    click.echo(f"Wrote {file}. Run it with: cosim run {file}")
+
+
+@click.command()
+@scenario_options
+def check(scenario: str, overrides: tuple[str, ...], variant: str | None, trust: bool) -> None:
+    """Report every input error at once, and show how each series was read."""
+    study = cosim.load(scenario, overrides, variant, trust=trust)
+    if variant is None:
+        _check_variants(scenario, list(study.scenario.variants), overrides, trust)
+    clock = study.clock
+    span = f"{clock.time(0):%Y-%m-%d %H:%M} to {clock.time(clock.steps):%Y-%m-%d %H:%M} ({clock.zone})"
+    click.echo(
+        f"{study.name}: {len(study.scenario.devices)} devices; {clock.steps} steps of {clock.step_h:g} h, {span}"
+    )
+    for key, reading in study.readings.items():
+        if not reading.constant:
+            figures = reading.figures(study.series[key].measure, study.scenario.currency)
+            click.echo(f"  {key}: {figures}\n    {reading.describe()}")
+    for carrier, network in study.networks.items():
+        click.echo(f"  networks.{carrier}: {len(network.placed)} devices away from the slack")
+        for notice in network.notices:
+            click.echo(f"    {notice}")
+    click.echo("No errors.")
+
+
+def _check_variants(scenario: str, names: list[str], overrides: tuple[str, ...], trust: bool) -> None:
+    problems = []
+    for name in names:
+        try:
+            cosim.load(scenario, overrides, name, trust=trust)
+        except cosim.InputError as error:
+            problems += [f"{problem} (in the variant {name})" for problem in error.problems]
+    if problems:
+        raise cosim.InputError("\n".join(problems))

@@ -1,0 +1,1 @@
+"""The mosaik world of a run, and what carries it from a checkpoint to its end."""

@@ -1,0 +1,126 @@
+"""Wire a study's simulators into a mosaik world, and run it."""
+
+from __future__ import annotations
+
+import asyncio
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+from mosaik.async_scenario import AsyncWorld
+
+from controllers.base import Controller
+from cosim.engine.adapters import ControllerSimulator, Observer, RecorderSimulator
+from cosim.engine.external import join
+from cosim.output.rows import Record
+from scenarios.study import Study
+from simulators.adapters import DevicesSimulator, NetworkSimulator, ProfilesSimulator, start
+from simulators.plant import MAX_SOLVES, Plant, PlantState
+
+# A simulator that imports large libraries on a busy machine needs more than mosaik's 10 s.
+_CONFIG: Any = {"start_timeout": 60}
+
+
+class Loop:
+    """profiles → controller → devices ⇄ networks, then the recorder.
+
+    Verdicts and network solutions return within the step, on weak connections. The settled state returns to
+    the controller in the next step, on a time-shifted one.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        plant: Plant,
+        controller: Controller,
+        state: PlantState,
+        first_step: int,
+        record: Callable[[Record], Mapping[str, float]],
+    ) -> None:
+        scenario = study.scenario
+        self.study, self.steps = study, study.clock.steps - first_step
+        self.redispatches = scenario.on_violation == "redispatch" and bool(plant.networks)
+        self.ticks = study.clock.step_s if scenario.simulators else 1
+        self.profiles = ProfilesSimulator(study, first_step)
+        answers = self.redispatches and type(controller).revise is not Controller.revise
+        self.controller = ControllerSimulator(
+            controller, Observer(study, plant), state, scenario.max_retries * answers
+        )
+        self.devices = DevicesSimulator(plant, state)
+        linearise = self.redispatches or scenario.controller.networks
+        self.networks = {carrier: NetworkSimulator(net, linearise) for carrier, net in plant.networks.items()}
+        self.recorder = RecorderSimulator(record)
+        # Set from any thread; `record` looks at it after each step.
+        self.interrupt = threading.Event()
+        self._began = self._ended = 0.0
+
+    def seconds(self) -> dict[str, float]:
+        """The time of the loop, and its parts."""
+        parts = {
+            "controller": self.controller.seconds,
+            "networks": sum((network.seconds for network in self.networks.values()), 0.0),
+            "devices": self.devices.seconds,
+            "profiles": self.profiles.seconds,
+            "recording": self.recorder.seconds,
+        }
+        loop_s = self._began and (self._ended or perf_counter()) - self._began
+        return {"loop": loop_s, **parts, "mosaik": max(loop_s - sum(parts.values()), 0.0)}
+
+    def run(self) -> None:
+        """Raises whatever a simulator raises, and `KeyboardInterrupt`."""
+        if not _inside_event_loop():
+            return asyncio.run(self._run())
+        # Jupyter's own loop is running in this thread, and loops do not nest.
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                return thread.submit(asyncio.run, self._run()).result()
+            finally:
+                self.interrupt.set()
+
+    async def _run(self) -> None:
+        attempts = self.study.scenario.max_retries + 2
+        iterations = attempts * (MAX_SOLVES * len(self.networks) + 2)
+        tick_s = self.study.clock.step_s / self.ticks
+        async with AsyncWorld(
+            mosaik_config=_CONFIG, time_resolution=tick_s, cache=False, max_loop_iterations=iterations
+        ) as world:
+            await self._wire(world)
+            self._began = perf_counter()
+            try:
+                await world.run(until=self.steps * self.ticks)
+            finally:
+                self._ended = perf_counter()
+
+    async def _wire(self, world: AsyncWorld) -> None:
+        add = partial(start, world, ticks=self.ticks)
+        profiles = await add("profiles", self.profiles)
+        with world.group():
+            controller = await add("controller", self.controller)
+            devices = await add("devices", self.devices)
+            networks = {c: await add(f"network_{c}", net) for c, net in self.networks.items()}
+        recorder = await add("recorder", self.recorder)
+        world.set_initial_event("profiles", self.ticks - 1)
+        world.connect(profiles, controller, "outlook")
+        world.connect(profiles, devices, "conditions")
+        world.connect(controller, devices, "setpoints")
+        for carrier, network in networks.items():
+            world.connect(devices, network, (f"case_{carrier}", "case"))
+            world.connect(network, devices, "solution", weak=True)
+        if self.redispatches:
+            world.connect(devices, controller, "verdict", weak=True)
+        world.connect(devices, recorder, "settled")
+        world.connect(controller, recorder, "notes")
+        world.connect(recorder, controller, "state", time_shifted=self.ticks)
+        if self.study.scenario.simulators:
+            await join(world, self.study, profiles, recorder)
+
+
+def _inside_event_loop() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True

@@ -1,0 +1,179 @@
+"""Run a scenario's variants, or several controllers, side by side."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cosim.engine.execution import Progress
+from cosim.experiments.kpis import Row, as_table, failure, score, write_table
+from cosim.loading.controller_factory import ControllerSource, choose_controller
+from cosim.loading.load import Overrides, Source, load, parse_overrides
+from cosim.output.folder import clear_for_run, locked, new_folder, safe_name
+from cosim.running import RunError, run
+from scenarios.core.errors import InputError
+from scenarios.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+logger = logging.getLogger("cosim")
+
+TABLE = "comparison.csv"
+_REFERENCE = "perfect_foresight"
+# The reference sees this far, or to the end of the run. Longer windows take much time and gain little.
+_FORESIGHT_STEPS = 168
+
+
+@dataclass(frozen=True)
+class _Case:
+    name: str
+    study: Study
+    controller: ControllerSource | None = None
+
+
+def compare(
+    scenario: Source,
+    out: str | Path | None = None,
+    *,
+    controllers: Sequence[ControllerSource] | Mapping[str, ControllerSource] | None = None,
+    variants: Sequence[str] | None = None,
+    overrides: Overrides = (),
+    variant: str | None = None,
+    overwrite: bool = False,
+    trust: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Run each variant (all by default), or each of `controllers` on the scenario or its `variant`.
+
+    Returns comparison.csv, indexed by name; `attrs["folder"]` is the output folder. Each run has a folder of
+    its own there. A run that fails is a row with its `error`.
+    """
+    changes = dict(parse_overrides(overrides))
+    if controllers is None:
+        name, cases = _variant_cases(scenario, [variant] if variant else variants, changes, trust)
+    elif variants:
+        raise InputError(
+            "compare either variants or controllers. For controllers on one variant, use --variant."
+        )
+    else:
+        study = load(scenario, changes, variant, trust=trust)
+        name, cases = (
+            study.name,
+            [*_controller_cases(study, controllers), _Case(_REFERENCE, _foresight(study))],
+        )
+    folder = new_folder(f"{name}-comparison") if out is None else Path(out)
+    places = _distinct(safe_name(case.name) for case in cases)
+    with locked(folder):
+        _clear(folder, places, overwrite)
+        rows, steps = [], [case.study.clock.steps for case in cases]
+        for index, (case, place) in enumerate(zip(cases, places, strict=True)):
+            row = _run(case, folder / place, report, _part_of(progress, sum(steps[:index]), sum(steps)))
+            rows.append({"name": case.name, **row, "folder": place})
+        table = _with_differences(rows, controllers is not None)
+        write_table(table, folder / TABLE)
+    if report:
+        from cosim.report import write_comparison
+
+        write_comparison(folder)
+    table = table.set_index("name")
+    table.attrs["folder"] = folder
+    return table
+
+
+def _variant_cases(
+    scenario: Source, names: Sequence[str] | None, changes: Overrides, trust: bool
+) -> tuple[str, list[_Case]]:
+    base = load(scenario, changes, trust=trust)
+    if not (names := list(dict.fromkeys(names or base.scenario.variants))):
+        raise InputError(f"{base.name} has no variants to compare. Add some, or name --controllers.")
+    cases, problems = [], []
+    for name in names:
+        try:
+            cases.append(_Case(name, load(scenario, changes, name, trust=trust)))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(dict.fromkeys(problems))
+    return base.name, cases
+
+
+def _controller_cases(
+    study: Study, controllers: Sequence[ControllerSource] | Mapping[str, ControllerSource]
+) -> list[_Case]:
+    """Each controller is made once here, so that a wrong name shows before any run."""
+    if isinstance(controllers, str) or not controllers:
+        raise InputError('name the controllers in a list, such as ["rules", "milp"].')
+    sources = list(controllers.values() if isinstance(controllers, Mapping) else controllers)
+    own_names = [choose_controller(study, source)[2] for source in sources]
+    names = list(controllers) if isinstance(controllers, Mapping) else _distinct(own_names)
+    return [_Case(name, study, source) for name, source in zip(names, sources, strict=True)]
+
+
+def _foresight(study: Study) -> Study:
+    """The MILP with true forecasts and sensors and a long window. Like the others, it is not warned of events."""
+    clock, settings = study.clock, study.scenario.controller
+    horizon = settings.horizon_steps(clock)
+    changes = {
+        "forecast": "perfect",
+        "controller.networks": True,
+        "controller.horizon": f"{max(horizon, min(clock.steps, _FORESIGHT_STEPS)) * clock.step_s} s",
+        "controller.integer_horizon": f"{max(horizon, clock.steps_in(24)) * clock.step_s} s",
+        "events": [event for event in study.data.get("events") or () if event["type"] != "sensor_noise"]
+        or None,
+    }
+    return replace(load(choose_controller(study, "milp")[0], changes), name=f"{study.name}-{_REFERENCE}")
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """Number the repeats. Case is ignored, as some file systems do."""
+    taken: dict[str, str] = {}
+    for name in names:
+        numbered = (name if number == 1 else f"{name}-{number}" for number in range(1, len(taken) + 2))
+        free = next(candidate for candidate in numbered if candidate.lower() not in taken)
+        taken[free.lower()] = free
+    return list(taken.values())
+
+
+def _clear(folder: Path, places: Sequence[str], overwrite: bool) -> None:
+    if (folder / TABLE).exists() and not overwrite:
+        raise InputError(f"{folder} already holds a comparison. Name another folder, or pass --overwrite.")
+    for place in places:
+        if (folder / place).exists():
+            with locked(folder / place):
+                clear_for_run(folder / place, overwrite)
+    for file in (TABLE, "comparison.html"):
+        (folder / file).unlink(missing_ok=True)
+
+
+def _part_of(progress: Progress | None, before: int, total: int) -> Progress | None:
+    return None if progress is None else lambda done, _: progress(before + done, total)
+
+
+def _run(case: _Case, folder: Path, report: bool, progress: Progress | None) -> Row:
+    try:
+        results = run(case.study, folder, controller=case.controller, report=report, progress=progress)
+    except RunError as error:
+        logger.error("%s%s: %s", error.own_traceback(), case.name, error)
+        return failure(error)
+    return score(case.study, results)
+
+
+def _with_differences(rows: list[Row], of_controllers: bool) -> pd.DataFrame:
+    """Controllers are set against perfect foresight, and variants against the first."""
+    table = as_table(rows[:-1] if of_controllers else rows, ["name"])
+    if of_controllers:
+        differences = {"cost_above_perfect": table["adjusted_cost"] - rows[-1].get("adjusted_cost", math.nan)}
+    else:
+        differences = {
+            f"{name}_change_percent": 100 * (values - values[0]) / (abs(values[0]) or math.nan)
+            for name, values in (("cost", table["total_cost"]), ("emissions", table["emissions_kg"]))
+        }
+    for name, values in differences.items():
+        table.insert(table.columns.get_loc("emissions_kg"), name, values)
+    return table

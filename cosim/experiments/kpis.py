@@ -1,0 +1,86 @@
+"""One run as a row of comparison.csv or sweep.csv."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cosim.output.folder import write_atomically
+from cosim.output.terminal_value import terminal_value
+from cosim.output.writer import as_text
+from cosim.results import Results
+from scenarios.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+
+SCORES = (
+    "total_cost",
+    "stock_charge",
+    "adjusted_cost",
+    "emissions_kg",
+    "curtailed_kwh",
+    "unserved_kwh",
+    "dumped_kwh",
+    "violation_steps",
+    "violation_percent_h",
+    "starts",
+    "fallback_steps",
+    "decision_ms",
+    "first_plan_objective",
+)
+_COUNTS = ("steps", "violation_steps", "starts", "fallback_steps")
+
+
+def score(study: Study, results: Results) -> Row:
+    """A run that ended early has no scores, since its totals would look like a good result."""
+    summary = results.summary
+    row = {"status": summary["status"], "steps": summary["steps"], "currency": summary["currency"]}
+    if summary["status"] != "complete":
+        return row | {"error": summary.get("error", "a violation stopped the run")}
+    charge = terminal_value(study, summary)
+    derived = {
+        "stock_charge": charge,
+        "adjusted_cost": summary["total_cost"] + charge,
+        "unserved_kwh": sum(summary["unserved_kwh"].values()),
+        "dumped_kwh": sum(summary["dumped_kwh"].values()),
+        "violation_percent_h": _violation_percent(results) * summary["step_h"],
+        "decision_ms": 1000 * summary["seconds"]["controller"] / summary["steps"],
+    }
+    return row | {name: derived[name] if name in derived else summary[name] for name in SCORES}
+
+
+def failure(reason: object) -> Row:
+    return {"status": "failed", "error": "; ".join(str(reason).splitlines())}
+
+
+def _violation_percent(results: Results) -> float:
+    """Σ |value − limit| as a share of the limit. One without a size, such as no solution, counts as 100%."""
+    if not results.summary["violation_steps"]:
+        return 0.0
+    value, limit = (results.violations[column].to_numpy(float) for column in ("value", "limit"))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = np.abs((value - limit) / limit)
+    return 100 * float(np.where(np.isfinite(shares), shares, 1.0).sum())
+
+
+def as_table(rows: Sequence[Mapping[str, Any]], first: Sequence[str]) -> pd.DataFrame:
+    import pandas as pd
+
+    columns = [*first, "status", "steps", *SCORES, "currency", "folder", "error"]
+    return pd.DataFrame(list(rows), columns=columns)
+
+
+def write_table(table: pd.DataFrame, file: Path) -> None:
+    def harmless(value: Any) -> Any:
+        return as_text(value) if isinstance(value, str) else value
+
+    table = table.astype(dict.fromkeys(_COUNTS, "Int64"))
+    write_atomically(
+        file, table.map(harmless).rename(columns=harmless).to_csv(index=False, lineterminator="\n")
+    )

@@ -1,0 +1,153 @@
+"""A Gymnasium environment over the same mosaik world as `cosim.run`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from cosim.gym.episode import Episode
+from cosim.loading.load import reseeded, seed_keys
+from cosim.output.terminal_value import terminal_value
+from scenarios.core.clock import Array
+from scenarios.messages import Observation, Setpoints, State
+from scenarios.study import Study
+from scenarios.units import measures
+from simulators.plant import Plant
+from simulators.setpoints import read_setpoints
+
+# No physical bound holds for all prices and states, and Gymnasium asks for a finite one.
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+class Environment(gymnasium.Env[Array, Any]):
+    """The reward is the step's cost, negated. See docs/test-bench.md.
+
+    `action_ranges` and `observation_names` say what each entry is. `observation` is the typed `Observation`.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self.study, plant = study, Plant(study)
+        self._ranges, self._horizon = plant.ranges, study.scenario.controller.horizon_steps(study.clock)
+        ranges = {
+            (name, key): (low, high if math.isfinite(high) else _peak_kw(study, name))
+            for name, setpoints in plant.ranges.items()
+            for key, (low, high) in setpoints.items()
+        }
+        self.action_ranges = {key: span for key, span in ranges.items() if math.isfinite(span[1] - span[0])}
+        first = plant.initial_state()
+        self._states, self._ledgers = _numbers(first.states), _numbers(first.ledgers)
+        self._series = [key for key, reading in study.readings.items() if not reading.constant]
+        self.observation_names = [
+            *("hour", "steps_left", "violations"),
+            *(f"{name}.availability" for name in study.scenario.devices),
+            *(f"{name}.{key}" for name, key in self._states),
+            *(f"markets.{name}.{key}" for name, key in self._ledgers),
+            *(f"{key}[{lead}]" for key in self._series for lead in range(self._horizon)),
+        ]
+        self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(self.action_ranges),), np.float64)
+        self.observation_space = gymnasium.spaces.Box(
+            -_LARGEST, _LARGEST, (len(self.observation_names),), np.float64
+        )
+        self.observation: Observation | None = None
+        self._episode: Episode | None = None
+        self._resets = 0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """`seed` sets the scenario's seeds. Without one the first episode keeps them, and later ones draw theirs."""
+        super().reset(seed=seed)
+        self.close()
+        if seed is None and self._resets:
+            seed = int(self.np_random.integers(2**31))
+        self._resets += 1
+        study = reseeded(self.study, seed) if seed is not None and seed_keys(self.study) else self.study
+        self._episode = Episode(study)
+        self.observation = self._episode.advance()
+        return self._vector(self._episode), {}
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """`action` is a vector from −1 to 1, or setpoints as `Controller.act` returns them."""
+        if (episode := self._episode) is None:
+            raise gymnasium.error.ResetNeeded("no episode is under way. Call reset() first.")
+        setpoints = read_setpoints(
+            action if isinstance(action, Mapping) else self.setpoints(action), self._ranges
+        )
+        try:
+            self.observation = episode.advance(setpoints)
+        except BaseException:
+            self.close()
+            raise
+        feasible, complete = episode.state.verdict.feasible, self.observation is None
+        stopped = not feasible and self.study.scenario.on_violation == "stop"
+        row = {column: value for column, value in episode.row.items() if not math.isnan(value)}
+        info: dict[str, Any] = {"feasible": feasible, "row": row}
+        if complete or stopped:
+            self.close()
+            info["summary"] = episode.summary("stopped" if stopped else "complete")
+            info["stock_charge"] = terminal_value(episode.study, info["summary"])
+        return self._vector(episode), -episode.row["total_cost"], complete or stopped, False, info
+
+    def setpoints(self, action: Any) -> Setpoints:
+        """What a vector of actions asks for."""
+        if np.shape(action) != self.action_space.shape:
+            raise ValueError(f"an action has the shape {self.action_space.shape}, not {np.shape(action)}.")
+        setpoints: dict[str, dict[str, float]] = {}
+        for ((name, key), (low, high)), value in zip(self.action_ranges.items(), action, strict=True):
+            setpoints.setdefault(name, {})[key] = low + (float(value) + 1) / 2 * (high - low)
+        return setpoints
+
+    def close(self) -> None:
+        if self._episode is not None:
+            self._episode.abandon()
+            self._episode = None
+
+    def __del__(self) -> None:
+        if episode := vars(self).get("_episode"):
+            episode.abandon(wait=False)
+
+    def _vector(self, episode: Episode) -> Array:
+        """Beyond the end of the run, forecasts are 0."""
+        clock, step = self.study.clock, episode.totals.steps
+        seen, time = self.observation or episode.state, clock.time(step)
+        forecasts = np.zeros((len(self._series), self._horizon))
+        if self.observation:
+            for row, key in zip(forecasts, self._series, strict=True):
+                row[: len(self.observation.forecast[key])] = self.observation.forecast[key]
+        values = [
+            *(time.hour + time.minute / 60, clock.steps - step, len(seen.verdict.violations)),
+            *(seen.availability.get(name, 1.0) for name in self.study.scenario.devices),
+            *(seen.states[name].get(key) or 0.0 for name, key in self._states),
+            *(seen.ledgers[name].get(key) or 0.0 for name, key in self._ledgers),
+        ]
+        return np.nan_to_num(np.concatenate([values, forecasts.ravel()])).clip(-_LARGEST, _LARGEST)
+
+
+def _numbers(states: Mapping[str, State]) -> list[tuple[str, str]]:
+    return [
+        (name, key)
+        for name, state in states.items()
+        for key, v in state.items()
+        if isinstance(v, int | float)
+    ]
+
+
+def _peak_kw(study: Study, name: str) -> float:
+    """The top of a setpoint without a rating, such as a renewable's cap: the most that the device ever gives."""
+    if (device := study.scenario.devices.get(name)) is None:
+        return math.inf
+    readings = study.readings
+    own = [
+        key for key, s in study.series.items() if key.startswith(f"{name}.") and s.measure == measures.POWER
+    ]
+    if own:
+        return max(float(readings[key].values.max()) for key in own)
+    flows = (
+        device.nominal_flows_kw(lambda series, step=step: float(readings[series.key].values[step]))  # type: ignore[misc]
+        for step in range(study.clock.steps)
+    )
+    return max((abs(kw) for flow in flows for kw in flow.values()), default=math.inf)

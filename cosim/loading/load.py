@@ -1,0 +1,162 @@
+"""Load a scenario from a file, a bundled name or Python."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from controllers.registry import check_solver_options
+from cosim.loading.bundled import bundled_files
+from cosim.loading.user_code import import_file
+from networks.base import Network, Port, open_network
+from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.devices.base import Device
+from scenarios.grids.base import NetworkSettings
+from scenarios.scenario import Scenario
+from scenarios.schema.document import Document, override, parse_value, read_document
+from scenarios.schema.model import as_written
+from scenarios.settings.events import SensorNoise
+from scenarios.study import Study, build_study
+from simulators.events import check_sensors
+
+Source = str | Path | Mapping[str, Any] | Scenario | Study
+# Values by dotted key, or texts of the form "KEY=VALUE" as on the command line.
+Overrides = Mapping[str, Any] | Iterable[str]
+
+
+def load(
+    scenario: Source, overrides: Overrides = (), variant: str | None = None, *, trust: bool = False
+) -> Study:
+    """Read and check a scenario: a file, a bundled study's name, a `Scenario`, or a mapping like the file's.
+
+    The variant is applied first, then the overrides. `trust` lets code that the scenario names run.
+    Raises one `InputError` with every fault.
+    """
+    changes = parse_overrides(overrides)
+    if isinstance(scenario, Study) and not changes and variant is None:
+        return scenario
+    name, data, folder, document = open_source(scenario)
+    origins = [(key, value, "override") for key, value in changes]
+    if variant is not None:
+        origins[:0] = [(key, value, "variant") for key, value in _variant(data, variant, document).items()]
+    problems = []
+    for key, value, _ in origins:
+        try:
+            data = override(data, key, as_written(value))
+        except InputError as error:
+            problems += error.problems
+    trust = (
+        trust
+        or not isinstance(scenario, str | Path | Study)
+        or (isinstance(scenario, Study) and scenario.trusted)
+    )
+    try:
+        _import_plugins(data, folder, trust)
+        study = build_study(
+            name if variant is None else f"{name}-{variant}", data, folder, _open_network, trust
+        )
+        check_solver_options(study.scenario.controller)
+        problems += check_sensors(study)
+    except InputError as error:
+        problems += error.problems
+    if problems:
+        located = [_locate(problem, document, origins, variant) for problem in problems]
+        raise InputError(sorted(located, key=lambda problem: problem.line or 0))
+    return study
+
+
+def reseeded(study: Study, seed: int) -> Study:
+    """The study with the seeds of its forecast and its sensors set."""
+    if not (keys := seed_keys(study)):
+        raise InputError("nothing in this scenario is random, so seeds would change nothing.")
+    changes: dict[str, Any] = {}
+    if isinstance(short := study.data.get("forecast"), str):
+        changes["forecast"] = {"type": short}
+    return load(study, changes | dict.fromkeys(keys, seed))
+
+
+def seed_keys(study: Study) -> list[str]:
+    """The keys of the seeds that may matter."""
+    forecast, events = study.scenario.forecast, study.scenario.events
+    keys = [f"events.{index}.seed" for index, event in enumerate(events) if isinstance(event, SensorNoise)]
+    return keys + ["forecast.seed"] * bool(forecast.type == "noisy" or forecast.series or forecast.outcomes)
+
+
+def parse_overrides(overrides: Overrides) -> list[tuple[str, Any]]:
+    if isinstance(overrides, Mapping):
+        return list(overrides.items())
+    changes, problems = [], []
+    for text in [overrides] if isinstance(overrides, str) else overrides:
+        key, equals, value = text.partition("=")
+        try:
+            if not equals:
+                raise InputError('write it as KEY=VALUE, such as "time.step=15 min".')
+            changes.append((key.strip(), parse_value(value)))
+        except InputError as error:
+            problems += [Problem(problem.message, (key,), "--set") for problem in error.problems]
+    if problems:
+        raise InputError(problems)
+    return changes
+
+
+def open_source(scenario: Source) -> tuple[str, dict[str, Any], Path, Document | None]:
+    """A scenario's name, its data as written, the folder of its paths, and its document if it is a file."""
+    if isinstance(scenario, Study):
+        return scenario.name, dict(scenario.data), scenario.folder, None
+    if not isinstance(scenario, str | Path):
+        return "scenario", as_written(scenario), Path.cwd(), None
+    path, studies = Path(scenario), bundled_files()
+    if not path.is_file():
+        in_folder = path / "scenario.yaml"
+        if not in_folder.is_file() and str(scenario) not in studies:
+            remedy = suggest(scenario, studies)
+            raise InputError(f'there is no file "{scenario}", and no bundled study of that name. {remedy}')
+        path = in_folder if in_folder.is_file() else studies[str(scenario)]
+    document, folder = read_document(path), path.absolute().parent
+    return folder.name if path.stem == "scenario" else path.stem, document.data, folder, document
+
+
+def _import_plugins(data: Mapping[str, Any], folder: Path, trust: bool) -> None:
+    """They run before the schema, which needs their types, and which reports what is wrong with the list."""
+    files = data.get("plugins")
+    for file in files if trust and isinstance(files, list) else ():
+        if isinstance(file, str) and (path := folder / Path(file.replace("\\", "/")).expanduser()).is_file():
+            import_file(path)
+
+
+def _variant(data: Mapping[str, Any], name: str, document: Document | None) -> Mapping[str, Any]:
+    variants = data.get("variants")
+    variants = variants if isinstance(variants, dict) else {}
+    if name not in variants:
+        problem = Problem(f'there is no variant "{name}". {suggest(name, variants)}', ("variants",))
+        raise InputError(_locate(problem, document, [], None))
+    # Anything else is reported by the schema.
+    return variants[name] if isinstance(variants[name], dict) else {}
+
+
+def _locate(
+    problem: Problem, document: Document | None, origins: list[tuple[str, Any, str]], variant: str | None
+) -> Problem:
+    """Point at where the faulty value was written: an override, a variant or the file."""
+    if problem.file and document and problem.file != document.file:
+        problem = Problem(str(replace(problem, key=())), problem.key)
+    key = problem.key
+    for dotted, _, origin in reversed(origins):
+        parts = dotted.split(".")
+        if [str(part) for part in key[: len(parts)]] == parts:
+            if origin == "override":
+                return replace(problem, file="--set", line=None)
+            key = ("variants", variant or "", dotted, *key[len(parts) :])
+            break
+    return replace(problem, file=document.file, line=document.line_of(key)) if document else problem
+
+
+def _open_network(carrier: str, settings: NetworkSettings, devices: Mapping[str, Device]) -> Network:
+    ports = {
+        name: Port(device.at.get(carrier), device.power_factor, device.voltage_pu)
+        for name, device in sorted(devices.items())
+        if carrier in device.carriers()
+    }
+    return open_network(carrier, settings, ports)

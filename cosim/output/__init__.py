@@ -1,0 +1,1 @@
+"""A run's output folder: written step by step, and read back."""

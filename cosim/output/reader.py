@@ -1,0 +1,103 @@
+"""A run's tables, read from its folder."""
+
+from __future__ import annotations
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cosim.output.folder import read_versioned
+from scenarios.core.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class ResultTables:
+    """The results in a folder. Tables are indexed by the start of each step, in the scenario's zone."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        if not (self.folder / "summary.json").is_file():
+            raise InputError(f"{folder}: there are no results here. Name the output folder of a run.")
+        self.summary: dict[str, Any] = read_versioned(self.folder / "summary.json")
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return (
+            f"<Results of {summary['name']} in {self.folder}: {summary['status']}, {summary['steps']} steps, "
+            f"{summary['total_cost']:,.2f} {summary['currency']}>"
+        )
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        """steps.csv: a row for each step that the summary counts."""
+        return self._table("steps.csv", self.summary["steps"]).rename(
+            columns=lambda name: name.removeprefix("'")
+        )
+
+    @cached_property
+    def violations(self) -> pd.DataFrame:
+        """violations.csv: a row for each broken limit."""
+        count = int(self.steps["violations"].sum()) if "violations" in self.steps else 0
+        table = self._table("violations.csv", count)
+        return table.assign(element=table["element"].astype(str).str.removeprefix("'"))
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """The cost of each step, with a column for each part. `costs.sum()` gives the parts of the total."""
+        parts = list(self.summary["costs"])
+        return self.steps[[f"cost.{part}" for part in parts]].set_axis(parts, axis="columns")
+
+    @cached_property
+    def devices(self) -> pd.DataFrame:
+        """A row of totals for each device. `CARRIER_kwh` is net, and positive into the carrier."""
+        import pandas as pd
+
+        rows = {}
+        for name, device in self.summary["devices"].items():
+            rows[name] = (
+                {key: value for key, value in device.items() if not isinstance(value, dict)}
+                | {f"{carrier}_kwh": kwh for carrier, kwh in device["energy_kwh"].items()}
+                | {f"plan_error_{carrier}_kwh": kwh for carrier, kwh in device["plan_error_kwh"].items()}
+            )
+        table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="device"))
+        first = ["type", "cost", *(f"{carrier}_kwh" for carrier in sorted(self.summary["unserved_kwh"]))]
+        return table[[*(c for c in first if c in table), *sorted(set(table) - set(first))]]
+
+    @cached_property
+    def networks(self) -> dict[str, Any]:
+        """By carrier: the recorded quantities (`gauges`) with their elements and limits, and the `layout`."""
+        file = self.folder / "networks" / "networks.json"
+        return dict(json.loads(file.read_text(encoding="utf-8"))) if file.is_file() else {}
+
+    def network(self, carrier: str, quantity: str) -> pd.DataFrame:
+        """One quantity of a network, such as `bus_voltage_pu`, with a column for each element."""
+        import numpy as np
+        import pandas as pd
+
+        if carrier not in self.networks:
+            raise InputError(f'there is no network for "{carrier}". {suggest(carrier, self.networks)}')
+        if quantity not in (monitored := self.networks[carrier]["gauges"]):
+            raise InputError(f'the {carrier} network has no "{quantity}". {suggest(quantity, monitored)}')
+        elements, index = monitored[quantity]["elements"], self.steps.index
+        part = self.folder / "networks" / f"{carrier}_{quantity}.part"
+        if part.is_file():  # the run has not ended
+            values = np.fromfile(part, "<f8", len(index) * len(elements)).reshape(len(index), len(elements))
+            return pd.DataFrame(values, index, elements)
+        return pd.read_parquet(part.with_suffix(".parquet")).drop(columns="time").set_index(index)
+
+    def _table(self, name: str, rows: int) -> pd.DataFrame:
+        """A killed run may have written more than its summary counts."""
+        import pandas as pd
+
+        file = self.folder / name
+        empty = not file.stat().st_size
+        table = (
+            pd.DataFrame({"time": []})
+            if empty
+            else pd.read_csv(file, nrows=rows, float_precision="round_trip")
+        )
+        stamps = pd.to_datetime(table.pop("time"), utc=True)
+        return table.set_index(pd.DatetimeIndex(stamps).tz_convert(self.summary["zone"]))

@@ -1,0 +1,181 @@
+"""Stream a run's tables to its folder, step by step."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import io
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.output.checkpoint import Checkpoint
+from cosim.output.folder import write_json
+from cosim.output.rows import Record, step_row
+from cosim.output.summary import Totals
+from scenarios.core.errors import InputError
+from scenarios.study import Study
+from simulators.events import Timetable
+from simulators.setpoints import Ranges
+
+_VIOLATION_COLUMNS = ("time", "network", "element", "quantity", "value", "limit", "outcome")
+_VALUES_IN_MEMORY = 500_000
+
+
+def as_text(name: str) -> str:
+    """Keep a spreadsheet from running a user's name as a formula. Readers drop one leading apostrophe."""
+    return f"'{name}" if name.lstrip(" ")[:1] in ("=", "+", "-", "@", "\t", "\r", "'") else name
+
+
+def _csv(rows: Iterable[Iterable[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
+
+
+class ResultWriter:
+    """The streamed files. They are cut back to the checkpoint, so that every step stands in them once."""
+
+    def __init__(self, folder: Path, study: Study, ranges: Ranges, start: Checkpoint) -> None:
+        self.folder, self.study, self.ranges = folder, study, ranges
+        self.totals = Totals.from_state(start.totals) if start.totals else Totals()
+        self._timetable = Timetable(study)
+        # A Parquet file is unreadable until it is closed, so network values stream to plain files first.
+        self._monitored_quantities = {
+            f"networks/{carrier}_{name}.part": (carrier, name)
+            for carrier, network in study.networks.items()
+            for name in network.monitored_quantities
+        }
+        self.lengths = {
+            name: start.lengths.get(name, 0)
+            for name in ("steps.csv", "violations.csv", *self._monitored_quantities)
+        }
+        for name, length in self.lengths.items():
+            if length and (not (folder / name).is_file() or (folder / name).stat().st_size < length):
+                raise InputError(f"{folder / name} is shorter than the checkpoint says. Start the run again.")
+        if study.networks:
+            (folder / "networks").mkdir(exist_ok=True)
+        self._files = {name: (folder / name).open("ab", buffering=0) for name in self.lengths}
+        self._cut_back()
+        if not self.lengths["violations.csv"]:
+            self._append({"violations.csv": _csv([_VIOLATION_COLUMNS])})
+        if study.networks:
+            write_json(folder / "networks" / "networks.json", _describe_networks(study))
+
+    def write(self, record: Record) -> dict[str, float]:
+        settled, row = record.settled, step_row(record, self.ranges)
+        if self._timetable.events:
+            row["events"] = len(self._timetable.active(settled.step))
+        totals, header = self.totals, b""
+        if not totals.steps:
+            totals, header = Totals(list(row)), _csv([["time", "feasible", *map(as_text, row)]])
+        if new := row.keys() - totals.places.keys():
+            raise ValueError(
+                f"the columns {sorted(new)} were not there in the first step. Give them in every step."
+            )
+        values = np.array([row.get(column, math.nan) for column in totals.places], dtype=float) + 0.0
+        if not math.isfinite(row["total_cost"]):
+            raise ValueError("the step's cost is not a number: a device gave a NaN or an infinite value.")
+        time, verdict = self.study.clock.time(settled.step).isoformat(), settled.state.verdict
+        chunks = {
+            file: np.asarray(settled.networks[carrier].values[name], dtype="<f8").tobytes()
+            for file, (carrier, name) in self._monitored_quantities.items()
+        }
+        if verdict.violations:
+            chunks["violations.csv"] = _csv(
+                (
+                    time,
+                    v.network,
+                    as_text(v.element),
+                    v.quantity,
+                    float(v.value),
+                    float(v.limit),
+                    record.outcome,
+                )
+                for v in verdict.violations
+            )
+        numbers = ",".join(map(repr, values.tolist())).replace("nan", "")
+        chunks["steps.csv"] = header + f"{time},{verdict.feasible},{numbers}\n".encode()
+        self._append(chunks)
+        self.totals = totals
+        totals.add(values)
+        return row
+
+    def _append(self, chunks: Mapping[str, bytes]) -> None:
+        """All or nothing: on a full disk, no part of the step stays."""
+        try:
+            for name, chunk in chunks.items():
+                written = 0
+                while written < len(chunk):
+                    written += self._files[name].write(chunk[written:])
+        except BaseException:
+            self._cut_back()
+            raise
+        for name, chunk in chunks.items():
+            self.lengths[name] += len(chunk)
+
+    def _cut_back(self) -> None:
+        for name, file in self._files.items():
+            file.truncate(self.lengths[name])
+
+    def sync(self) -> None:
+        """A checkpoint must not reach the disk before the steps that it counts."""
+        for file in self._files.values():
+            os.fsync(file.fileno())
+
+    def close(self) -> None:
+        for file in self._files.values():
+            with contextlib.suppress(OSError):
+                file.close()
+
+    def write_parquet(self) -> None:
+        for file, (carrier, name) in self._monitored_quantities.items():
+            self._to_parquet(
+                self.folder / file, list(self.study.networks[carrier].monitored_quantities[name].elements)
+            )
+
+    def remove_parts(self) -> None:
+        for file in self._monitored_quantities:
+            (self.folder / file).unlink(missing_ok=True)
+
+    def _to_parquet(self, part: Path, elements: list[str]) -> None:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        clock, count = self.study.clock, self.totals.steps
+        schema = pa.schema([("time", pa.timestamp("s", clock.zone)), *((e, pa.float64()) for e in elements)])
+        chunk = max(_VALUES_IN_MEMORY // max(len(elements), 1), 1)
+        with part.open("rb") as file, pq.ParquetWriter(part.with_suffix(".parquet"), schema) as writer:
+            for first in range(0, count, chunk):
+                steps = np.arange(first, min(first + chunk, count))
+                values = np.fromfile(file, "<f8", len(steps) * len(elements)).reshape(
+                    len(steps), len(elements)
+                )
+                stamps = pa.array(int(clock.start.timestamp()) + steps * clock.step_s, schema[0].type)
+                writer.write_table(pa.Table.from_arrays([stamps, *values.T], schema=schema))
+
+
+def _describe_networks(study: Study) -> dict[str, Any]:
+    def limits(values: Any) -> list[float | None]:
+        return [float(value) if math.isfinite(value) else None for value in values]
+
+    return {
+        carrier: {
+            "gauges": {
+                name: {
+                    "quantity": monitored.quantity,
+                    "elements": list(monitored.elements),
+                    "lower": limits(monitored.lower),
+                    "upper": limits(monitored.upper),
+                }
+                for name, monitored in network.monitored_quantities.items()
+            },
+            "layout": asdict(network.layout()),
+        }
+        for carrier, network in study.networks.items()
+    }

@@ -1,0 +1,47 @@
+"""A solved gas net, and what linearising it needs of the network."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from networks.base import Loadcase, MonitoredQuantity
+from networks.gas.hydraulics import Hydraulics, Packing, Solution
+from scenarios.core.clock import Array
+from scenarios.grids.gas import GasSettings
+from scenarios.messages import State
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A load case with its solution, if it has one. `packing` says what the feed stations did."""
+
+    case: Loadcase
+    hydraulics: Hydraulics
+    packing: Packing | None
+    solution: Solution | None
+    # The power into linepack that the controller asked for.
+    request_kw: float | None = None
+
+
+class GasModel(Protocol):
+    """The part of `GasNetwork` that sensitivities and the envelope use; each member is documented there."""
+
+    carrier: str
+    settings: GasSettings
+    intact: Hydraulics
+    placed: tuple[str, ...]
+    nodes: dict[str, int]
+    monitored_quantities: Mapping[str, MonitoredQuantity]
+    kw_per_kg_per_s: float
+    own_load_kw: float
+    lowest_shift_bar: float
+
+    def run(self, state: State, case: Loadcase) -> Solved: ...
+    def at_rest(self, case: Loadcase, shift_bar: float) -> Solved: ...
+    def measure(self, solved: Solved) -> dict[str, Array]: ...
+    def point(self, solved: Solved) -> dict[str, float]: ...
+    def gradients(self, solved: Solved) -> dict[str, Array]: ...
+    def draws_by_input(self, spare: int) -> Array: ...
+    def responses(self, solved: Solved, pressures: Array, flows: Array) -> dict[str, Array]: ...

@@ -1,0 +1,122 @@
+"""What is measured in a heat network, and the limits on it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from networks.base import MonitoredQuantity
+from networks.elements import element_names
+from networks.heat.circuit import Circuit
+from networks.heat.pipeflow import heat_taken_kw
+from networks.heat.sides import Sides
+from networks.heat.sources import PUMPS
+from networks.heat.stations import Stations
+from networks.heat.thermal import Duty, Point
+from scenarios.core.clock import Array, Indices
+from scenarios.grids.heat import HeatNetworkSettings
+
+
+class Instruments:
+    """A value is NaN where it does not apply, such as the supply temperature of an idle consumer."""
+
+    def __init__(
+        self, circuit: Circuit, sides: Sides, stations: Stations, settings: HeatNetworkSettings
+    ) -> None:
+        self._circuit, self._stations = circuit, stations
+        self._junctions = np.arange(len(sides.junctions))
+        self._sections = circuit.rows("pipe")
+        self._firsts = np.flatnonzero(np.diff(circuit.element[self._sections], prepend=-1))
+        self.pipes = self._sections[self._firsts]
+        names = self._names("heat_consumer", "heat_exchanger")
+        names |= {row: f"device {name}" for name, row in stations.devices.items()}
+        self.station_names = names | (pumps := self._names(*PUMPS))
+        self.exchangers: Indices = np.array(list(names), dtype=np.intp)
+        self._pumps = np.array(list(pumps), dtype=np.intp)
+        pumps[circuit.slack] = "slack"
+
+        limits, table = settings.limits, settings.pipes is not None
+        reversible = table if settings.reversible_slack is None else settings.reversible_slack
+        self.hottest_c = limits.max_supply_temperature_c
+        if stations.constant and self.hottest_c is None:
+            self.hottest_c = stations.supply_c
+        differential_bar = limits.min_differential_pressure_bar
+        if differential_bar is None and (not table or settings.pump_lift_bar):
+            differential_bar = 0.0
+        most = limits.max_mass_flow_kg_per_s
+        junctions, pipes, users = (
+            list(sides.junctions.values()),
+            list(sides.pipes.values()),
+            list(names.values()),
+        )
+        backflow = [np.nan if row == circuit.slack and reversible else 0.0 for row in pumps]
+        monitored_quantities = {
+            "junction_temperature_c": _monitored("temperature_c", junctions),
+            "junction_pressure_bar": _monitored(
+                "pressure_bar", junctions, limits.min_pressure_bar, limits.max_pressure_bar
+            ),
+            "pipe_mass_flow_kg_per_s": _monitored("mass_flow_kg_per_s", pipes, -most if most else None, most),
+            "pipe_velocity_m_per_s": _monitored("velocity_m_per_s", pipes, None, limits.max_velocity_m_per_s),
+            "pipe_loss_kw": _monitored("loss_kw", pipes),
+            "supply_temperature_c": _monitored(
+                "supply_temperature_c", users, limits.min_supply_temperature_c
+            ),
+            "return_temperature_c": _monitored(
+                "return_temperature_c",
+                users,
+                limits.min_return_temperature_c,
+                limits.max_return_temperature_c,
+            ),
+            "feed_temperature_c": _monitored("feed_temperature_c", users, None, self.hottest_c),
+            "differential_pressure_bar": _monitored("differential_pressure_bar", users, differential_bar),
+            "pump_flow_kg_per_s": _monitored("pump_flow_kg_per_s", list(pumps.values()), backflow),
+            "slack_heat_kw": _monitored("heat_kw", ["slack"]),
+        }
+        self.monitored_quantities = {
+            name: monitored for name, monitored in monitored_quantities.items() if monitored.elements
+        }
+
+    def _names(self, *tables: str) -> dict[int, str]:
+        circuit = self._circuit
+        return {
+            int(row): name
+            for table in tables
+            if len(rows := circuit.rows(table))
+            for row, name in zip(rows, element_names(table, circuit.net[table]), strict=True)
+        }
+
+    def read(self, duty: Duty, point: Point) -> dict[str, Array]:
+        """Every quantity at one operating point."""
+        circuit, rows, flow = self._circuit, self.exchangers, point.flow_kg_per_s
+        taken_kw = heat_taken_kw(circuit, point)
+        lost_kw = taken_kw
+        if duty.seconds:
+            lost_kw = circuit.cooling_kg_per_s * circuit.cp_kj_per_kg_k * (point.outlet_c - duty.ground_c)
+        drawing = np.where((flow[rows] > 0) & (self._stations.constant | (duty.heat_kw[rows] > 0)), 1, np.nan)
+        pressure_bar = point.pressure_bar
+        values = {
+            "junction_temperature_c": (point.node_c + 0 * pressure_bar)[self._junctions],
+            "junction_pressure_bar": pressure_bar[self._junctions],
+            "pipe_mass_flow_kg_per_s": flow[self.pipes],
+            "pipe_velocity_m_per_s": np.abs(flow[self.pipes]) / circuit.kg_per_m[self.pipes],
+            "pipe_loss_kw": np.add.reduceat(lost_kw[self._sections], self._firsts),
+            "supply_temperature_c": point.inlet_c[rows] * drawing,
+            "return_temperature_c": point.outlet_c[rows] * drawing,
+            "feed_temperature_c": np.where(flow[rows] < 0, point.outlet_c[rows], np.nan),
+            "differential_pressure_bar": (pressure_bar[circuit.start[rows]] - pressure_bar[circuit.end[rows]])
+            * drawing,
+            "pump_flow_kg_per_s": flow[self._pumps],
+            "slack_heat_kw": -taken_kw[[circuit.slack]],
+        }
+        return {name: values[name] for name in self.monitored_quantities}
+
+
+def _monitored(
+    quantity: str,
+    elements: Sequence[str],
+    lower: float | list[float] | None = None,
+    upper: float | None = None,
+) -> MonitoredQuantity:
+    low, high = (np.full(len(elements), np.nan if limit is None else limit) for limit in (lower, upper))
+    return MonitoredQuantity(quantity, elements, low, high)

@@ -1,0 +1,99 @@
+"""Linear models of a net's limits, for planning."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, T_BUS
+from pandapower.pypower.idx_bus import GS
+from pandapower.pypower.makeBdc import makeBdc
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from networks.base import MonitoredQuantity
+from networks.power.gradients import gradients
+from networks.power.preparation import VOLTAGE
+from networks.power.topology import Topology
+from scenarios.core.clock import Array
+
+# The sides of the polygon around a current's circle, as angles from the flow of active power.
+_SIDES = np.exp(1j * np.radians([-40, -20, 0, 20, 40]))
+
+
+class LinearLimits(NamedTuple):
+    """`gradient @ point ≤ bound`, with a row for each element of a quantity, in the quantity's unit."""
+
+    monitored: str
+    upper: bool
+    gradient: Array
+    bound: Array
+
+
+def suits_dc(topology: Topology) -> bool:
+    """Whether the net is meshed and mostly reactive, as the DC flow assumes."""
+    branches = topology.branch_case.real
+    pairs = np.unique(np.sort(branches[:, [F_BUS, T_BUS]], axis=1), axis=0)
+    meshed = len(pairs) > len(topology.base_voltage) - len(topology.slacks)
+    return bool(meshed and np.abs(branches[:, BR_R]).sum() < 0.5 * np.abs(branches[:, BR_X]).sum())
+
+
+def dc_limits(
+    topology: Topology, monitored_quantities: Mapping[str, MonitoredQuantity]
+) -> list[LinearLimits]:
+    """B·θ = P, with each branch's flow within its rating at nominal voltage."""
+    susceptance, by_angle, shifted_in, shifted_along, _ = makeBdc(topology.bus_case, topology.branch_case)
+    susceptance = sparse.csc_array(susceptance.real)
+    free = np.setdiff1d(np.arange(susceptance.shape[0]), topology.slacks)
+    shunts = 1000 * topology.bus_case[:, GS] / topology.base_kva
+    # The last column is the flow that remains when every input is 0.
+    power = np.column_stack([topology.pattern, topology.dc_links - shunts - shifted_in]).real
+    angles = np.zeros(power.shape)
+    angles[topology.slacks, -1] = np.angle(topology.base_voltage[topology.slacks])
+    angles[free] = splu(susceptance[free][:, free]).solve((power - susceptance @ angles)[free])
+    flows = by_angle.real @ angles
+    flows[:, -1] += shifted_along.real
+    limits = []
+    for name in [name for name in monitored_quantities if name != VOLTAGE]:
+        loadings = topology.scales[name] @ np.vstack([flows, flows])
+        limits += [
+            LinearLimits(
+                name,
+                True,
+                sign * loadings[end::3, :-1],
+                monitored_quantities[name].upper - sign * loadings[end::3, -1],
+            )
+            for end in range(3)
+            for sign in (1, -1)
+        ]
+    return limits
+
+
+def voltage_limits(
+    topology: Topology, monitored_quantities: Mapping[str, MonitoredQuantity]
+) -> list[LinearLimits]:
+    """Squared voltages and complex currents, linearised from the AC flow at half the net's own power."""
+    point = topology.base_point / 2
+    if (voltage := topology.estimate(point)) is None:
+        point, voltage = topology.base_point, topology.base_voltage
+    slopes, magnitudes = gradients(topology, voltage)[VOLTAGE], topology.values(voltage)[VOLTAGE]
+    limits = []
+    for sign, limit in ((-1, monitored_quantities[VOLTAGE].lower), (1, monitored_quantities[VOLTAGE].upper)):
+        room = (limit**2 - magnitudes**2) / (2 * magnitudes)
+        limits.append(LinearLimits(VOLTAGE, sign > 0, sign * slopes, sign * (room + slopes @ point)))
+    change = topology.jacobian.response(voltage, topology.pattern)
+    at_ends = voltage[topology.branch_case[:, [F_BUS, T_BUS]].real.astype(int).T.ravel()]
+    for name in [name for name in monitored_quantities if name != VOLTAGE]:
+        # Turned so that active power is the real part.
+        turn = np.exp(-1j * np.angle(topology.scales[name] @ at_ends))
+        loading, slopes = (
+            turn * (topology.ends[name] @ voltage),
+            turn[:, None] * (topology.ends[name] @ change),
+        )
+        for end in range(3):
+            for side in (*_SIDES, *-_SIDES):
+                gradient = (side * slopes[end::3]).real
+                bound = monitored_quantities[name].upper - (side * loading[end::3]).real + gradient @ point
+                limits.append(LinearLimits(name, True, gradient, bound))
+    return limits

@@ -1,0 +1,45 @@
+"""Checks of one part of a scenario against the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from scenarios.core.clock import Array, Clock
+from scenarios.core.errors import Problem
+from scenarios.schema.model import Model
+from scenarios.series.fields import Series
+from scenarios.series.reading import Reading
+
+
+@dataclass
+class Surroundings:
+    """What a part may look at in `CheckedModel.check`. It holds only the parts that are valid in themselves."""
+
+    clock: Clock
+    carriers: list[str]
+    device_names: list[str]
+    # Devices and the scenario are built on this module, so it cannot name their types.
+    devices: Mapping[str, Any]
+    series: dict[str, Series] = field(default_factory=dict)
+    readings: dict[str, Reading] = field(default_factory=dict)
+    networks: dict[str, Any] = field(default_factory=dict)
+    # The whole, where it is valid.
+    scenario: Any = None
+
+    def values(self, series: Series) -> Array:
+        return self.readings[series.key].values
+
+    def whole_steps(self, hours: float | None, key: str) -> Iterable[Problem]:
+        steps = (hours or 0) / self.clock.step_h
+        if abs(steps - round(steps)) > 1e-6 or (hours and steps < 0.5):
+            yield Problem(f"it is {steps:g} steps long. Make it a whole number of steps.", (key,))
+
+
+class CheckedModel(Model):
+    """A part that can be at odds with the rest of its scenario."""
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        """Faults that show only beside the rest of the scenario. Keys are relative to this part."""
+        return ()

@@ -1,0 +1,1 @@
+"""Errors, text, numbers and time. Nothing here knows of a scenario."""

@@ -1,0 +1,1 @@
+"""The data that forecasts are made from."""

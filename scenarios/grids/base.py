@@ -1,0 +1,39 @@
+"""What the entries under `networks:` have in common."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, Self
+
+from pydantic import model_validator
+
+from scenarios.schema.model import Model, as_written
+from scenarios.schema.quantities import InputFile
+from scenarios.series.fields import FactorSeries, constant
+
+
+class NetworkSettings(Model):
+    """A carrier's network. Each physical kind is a subclass in `scenarios.grids`."""
+
+    # The carriers that this kind of network serves; "*" is every carrier that no other kind names.
+    carriers: ClassVar[tuple[str, ...]] = ()
+    # The keys that say where the net comes from; exactly one must be given.
+    sources: ClassVar[tuple[str, ...]] = ("file", "builtin")
+
+    file: InputFile | None = None
+    """A pandapower or pandapipes net, saved as JSON."""
+    builtin: str | None = None
+    """The name of a net that ships with pandapower, pandapipes or this package."""
+    own_loads: FactorSeries = constant(1)
+    """A factor on the loads that the net already has. The supply pays for them."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(getattr(self, key) is not None for key in self.sources) != 1:
+            raise ValueError(f"give exactly one of: {', '.join(self.sources)}.")
+        return self
+
+
+def network_settings(carrier: str, data: Any) -> NetworkSettings:
+    """Validate an entry under `networks:` as the kind of network that its carrier needs."""
+    kinds = {name: kind for kind in NetworkSettings.__subclasses__() for name in kind.carriers}
+    return (kinds.get(carrier) or kinds["*"]).model_validate(as_written(data))

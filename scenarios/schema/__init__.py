@@ -1,0 +1,1 @@
+"""Scenario files, and the base of every part in them."""

@@ -1,0 +1,93 @@
+"""The `time:` section."""
+
+from __future__ import annotations
+
+from datetime import UTC, date, datetime
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, PlainValidator, model_validator
+
+from scenarios.core.clock import Clock
+from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.limits import MAX_STEPS
+from scenarios.schema.model import Model
+from scenarios.schema.quantities import Period
+
+# pandas cannot hold stamps far outside these years.
+_YEARS = range(1900, 2200)
+
+
+def read_stamp(written: object) -> datetime:
+    try:
+        stamp = datetime.fromisoformat(
+            written.isoformat() if isinstance(written, date) else str(written).strip()
+        )
+    except ValueError:
+        raise ValueError(f'"{written}" is not a time. Write it as "2025-01-15 00:00".') from None
+    if stamp.year not in _YEARS:
+        raise ValueError(f"the year must lie from {_YEARS[0]} to {_YEARS[-1]}.")
+    return stamp
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f'there is no time zone "{name}". {suggest(name, sorted(available_timezones()))}'
+        ) from None
+    return name
+
+
+Stamp = Annotated[datetime, PlainValidator(read_stamp)]
+Zone = Annotated[str, AfterValidator(_zone)]
+
+
+def in_zone(stamp: datetime, zone: str) -> datetime:
+    """Read a stamp without an offset by the zone's clock. Raises `ValueError` at a clock change."""
+    if stamp.tzinfo:
+        return stamp
+    local = stamp.replace(tzinfo=ZoneInfo(zone))
+    if local.utcoffset() != local.replace(fold=1).utcoffset():
+        raise ValueError(f'the clocks change at this time in {zone}. Add the offset, as in "{local}".')
+    return local
+
+
+class Time(Model):
+    """When the run starts, and how it is cut into steps."""
+
+    start: Stamp
+    """The start of the first step, by the zone's clock unless it has an offset."""
+    zone: Zone = "UTC"
+    """The time zone, such as `Europe/Berlin`."""
+    step_h: Period = 1.0
+    """The length of a step."""
+    duration_h: Period
+    """The length of the run in elapsed time: a whole number of steps."""
+
+    @model_validator(mode="after")
+    def _makes_a_clock(self) -> Self:
+        self.clock()
+        return self
+
+    def clock(self) -> Clock:
+        def fault(key: str, message: str) -> InputError:
+            return InputError(Problem(message, (key,)))
+
+        step_s, steps = self.step_h * 3600, self.duration_h / self.step_h
+        if step_s < 1 - 1e-6 or abs(step_s - round(step_s)) > 1e-6:
+            raise fault("step", "it must be a whole number of seconds.")
+        if steps > MAX_STEPS:
+            raise fault(
+                "duration", f"that is {steps:.3g} steps; the limit is {MAX_STEPS:,}. Use a longer step."
+            )
+        if self.start.year + self.duration_h / 8760 > _YEARS[-1]:
+            raise fault("duration", f"the run must end by the year {_YEARS[-1]}. Shorten it.")
+        if steps < 1 - 1e-6 or abs(steps - round(steps)) > 1e-6:
+            raise fault("duration", f"it is {steps:g} steps long. Make it a whole number of steps.")
+        try:
+            start = in_zone(self.start, self.zone)
+        except ValueError as error:
+            raise fault("start", str(error)) from None
+        return Clock(start.astimezone(UTC), self.zone, round(step_s), round(steps))

@@ -1,0 +1,1 @@
+"""Time series: how they are written, read and resampled."""

@@ -1,0 +1,62 @@
+"""A series as it was read, and the account of it that `cosim check` gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from scenarios.core.clock import Array
+from scenarios.core.text import quoted
+from scenarios.core.zones import HOUR
+from scenarios.units.measures import Measure
+from scenarios.units.parsing import convert
+
+
+@dataclass
+class Reading:
+    """The values, in the measure's own unit, and how they were read."""
+
+    values: Array
+    constant: bool = False
+    file: Path | None = None
+    column: str | None = None
+    span: str | None = None
+    step_s: int | None = None
+    zone: str | None = None
+    repeated: bool = False
+    filled_gaps: int = 0
+    # The unit in which the series was written.
+    unit: str | None = None
+
+    def describe(self) -> str:
+        parts = [
+            "constant" if self.constant else None,
+            f"{self.file.name}, column {quoted(self.column)}" if self.file else None,
+            self.span,
+            f"step {duration(self.step_s)}" if self.step_s else None,
+            f"zone {self.zone}" if self.zone else None,
+            "repeated" if self.repeated else None,
+            f"{self.filled_gaps} gap{'s' * (self.filled_gaps > 1)} filled" if self.filled_gaps else None,
+        ]
+        return ", ".join(filter(None, parts))
+
+    def figures(self, measure: Measure, currency: str) -> str:
+        """Minimum, mean and maximum over the run, in the written unit and, if that differs, the program's."""
+        own_unit = measure.unit.replace("money", currency).replace("degC", "°C").replace("dimensionless", "")
+        zero, one = convert(np.array([0.0, 1.0]), self.unit, measure, currency) if self.unit else (0, 1)
+        values = (self.values - zero) / (one - zero)
+        text = f"min {values.min():.7g}, mean {values.mean():.7g}, max {values.max():.7g} {self.unit or own_unit}"
+        converted = f"mean {self.values.mean():.7g} {own_unit}".rstrip()
+        return text.rstrip() if (zero, one) == (0, 1) else f"{text} ({converted})"
+
+
+def duration(seconds: int) -> str:
+    return (
+        f"{seconds / HOUR:g} h"
+        if seconds >= HOUR
+        else f"{seconds / 60:g} min"
+        if seconds >= 60
+        else f"{seconds} s"
+    )

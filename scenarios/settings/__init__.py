@@ -1,0 +1,1 @@
+"""The sections for controller, forecast, events and outside code."""

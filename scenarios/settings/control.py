@@ -1,0 +1,145 @@
+"""Settings of the controllers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, StrictInt
+
+from scenarios.context import CheckedModel, Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.errors import Problem
+from scenarios.schema.quantities import Fraction, Number, Period
+from scenarios.settings.forecast import Forecast
+from scenarios.settings.outcomes import OutcomeSource
+
+
+def _below_one(confidence: float) -> float:
+    if confidence == 1:
+        raise ValueError("a confidence level must be below 1. Write one such as 0.95.")
+    return confidence
+
+
+Confidence = Annotated[Fraction, AfterValidator(_below_one)]
+
+
+class ControllerSettings(CheckedModel):
+    """What every controller is given."""
+
+    type: str
+    """The type of controller."""
+    horizon_h: Period | None = None
+    """How far forecasts and plans reach; 24 h by default. A window is cut at the end of the run."""
+    replan_h: Period | None = None
+    """The time between plans. By default one step."""
+    networks: bool = True
+    """With `false`, it plans as if each carrier were a single node without losses."""
+
+    def horizon_steps(self, clock: Clock) -> int:
+        return min(clock.steps_in(self.horizon_h or 24), clock.steps)
+
+    def replan_steps(self, clock: Clock) -> int:
+        return min(clock.steps_in(self.replan_h or clock.step_h), clock.steps)
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from around.whole_steps(self.horizon_h, "horizon")
+        yield from around.whole_steps(self.replan_h, "replan")
+        if self.replan_steps(around.clock) > self.horizon_steps(around.clock):
+            yield Problem(
+                "a plan would run out before the next is made. Keep it within horizon.", ("replan",)
+            )
+
+
+class RulesSettings(ControllerSettings):
+    """A baseline that looks only at the present step."""
+
+    type: Literal["rules"] = "rules"
+
+
+class SolverSettings(ControllerSettings):
+    """What the optimising controllers are given."""
+
+    gap: Fraction = 1e-4
+    """The relative distance from the optimum at which a solve stops."""
+    time_limit_h: Period = 1 / 60
+    """The time allowed for each solve. After it the best plan found is used, or else the rules."""
+    integer_horizon_h: Period | None = None
+    """A shortcut: on/off decisions further ahead than this, and than the next replan, may be fractional."""
+    solver_options: dict[str, bool | int | float | str] = Field(default_factory=dict)
+    """Options passed to HiGHS."""
+
+
+class MilpSettings(SolverSettings):
+    """The rolling-horizon MILP, which takes the forecast as certain."""
+
+    type: Literal["milp"] = "milp"
+
+
+class OutcomeSettings(SolverSettings):
+    """What the controllers that plan for several outcomes are given."""
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from super().check(around)
+        forecast = around.scenario and around.scenario.forecast
+        if forecast and not forecast.outcome_count and (forecast.type != "perfect" or forecast.series):
+            remedy = "Add forecast.outcomes, such as {type: latin_hypercube, count: 10}."
+            yield Problem(f"{self.type} plans for outcomes, and the forecast has none. {remedy}", ("type",))
+
+
+class CvarSettings(OutcomeSettings):
+    """Minimises (1 − `risk_weight`)·mean + `risk_weight`·CVaR of the outcomes' costs."""
+
+    type: Literal["cvar"] = "cvar"
+    confidence: Confidence = 0.9
+    """CVaR is the mean cost of the dearest outcomes that together have the probability 1 − `confidence`."""
+    risk_weight: Fraction = 0.5
+    """With 0 it minimises the expected cost, with 1 the CVaR alone."""
+
+
+class RobustSettings(OutcomeSettings):
+    """Minimises the expected cost under the worst probabilities near the given ones. A norm left out is no limit."""
+
+    type: Literal["robust"] = "robust"
+    gap: Fraction = 1e-3
+    """The relative distance between the lower and the upper bound at which the search stops."""
+    radius_1: Number | None = None
+    """The most by which the probabilities may differ in sum: Σ |p − p₀|."""
+    radius_inf: Number | None = None
+    """The most by which any one probability may differ."""
+    confidence_1: Confidence | None = None
+    """In place of `radius_1`: it is then K/(2N)·ln(2K/(1 − confidence)), for K outcomes from N samples."""
+    confidence_inf: Confidence | None = None
+    """In place of `radius_inf`: it is then 1/(2N)·ln(2K/(1 − confidence))."""
+    sample_size: Annotated[StrictInt, Field(ge=1)] | None = None
+    """N. By default the days or samples from which the outcomes were made."""
+
+    def radii(self, forecast: Forecast) -> tuple[float, float]:
+        """Those of the 1-norm and the ∞-norm."""
+        count, source = max(forecast.outcome_count, 1), forecast.outcomes
+        size = self.sample_size or (source.sample_size if isinstance(source, OutcomeSource) else 1)
+
+        def radius(given: float | None, confidence: float | None, factor: int) -> float:
+            if confidence is not None:
+                return factor / (2 * size) * math.log(2 * count / (1 - confidence))
+            return math.inf if given is None else given
+
+        return radius(self.radius_1, self.confidence_1, count), radius(
+            self.radius_inf, self.confidence_inf, 1
+        )
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from super().check(around)
+        norms = {"1": (self.radius_1, self.confidence_1), "inf": (self.radius_inf, self.confidence_inf)}
+        for norm, pair in norms.items():
+            if None not in pair:
+                yield Problem(f"radius_{norm} is given too. Remove one.", (f"confidence_{norm}",))
+        by_confidence = self.confidence_1 is not None or self.confidence_inf is not None
+        outcomes = around.scenario and around.scenario.forecast.outcomes
+        if outcomes and not by_confidence and self.radius_1 is None and self.radius_inf is None:
+            remedy = "Add radius_1 or radius_inf, or confidence_1 or confidence_inf."
+            yield Problem(f"robust needs to know how far the probabilities may be wrong. {remedy}", ("type",))
+        if by_confidence and isinstance(outcomes, list) and self.sample_size is None:
+            message = "a confidence level needs the number of samples behind the listed outcomes. Add it."
+            yield Problem(message, ("sample_size",))

@@ -1,0 +1,138 @@
+"""What happens to the plant without warning."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from scenarios.context import CheckedModel, Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.devices.base import Node
+from scenarios.schema.quantities import Fraction, Period, Quantity
+from scenarios.schema.timing import in_zone, read_stamp
+from scenarios.units import measures
+
+# What a sensor measures, by the unit in the name of its state.
+SENSED = {"kwh": measures.ENERGY, "kw": measures.POWER, "c": measures.TEMPERATURE_DIFFERENCE}
+
+
+def _when(written: Any) -> datetime | float:
+    if isinstance(written, str) and re.fullmatch(r"[\d.,\s]+[^\W\d]+\s*", written):
+        return float(Quantity(measures.DURATION, low=0).read(written))
+    return read_stamp(written)
+
+
+class Event(CheckedModel):
+    """Something that the controller learns of only by its effects."""
+
+    type: str
+    """The type of event."""
+    start: Annotated[datetime | float, PlainValidator(_when)] = 0.0
+    """A time, such as `"2025-01-15 18:00"`, or the time since the run began, such as `30 h`."""
+    duration_h: Period | None = None
+    """How long it lasts. By default to the end of the run."""
+
+    def steps(self, clock: Clock) -> range:
+        first = round(self._start_h(clock) / clock.step_h)
+        return range(
+            first, clock.steps if self.duration_h is None else first + clock.steps_in(self.duration_h)
+        )
+
+    def _start_h(self, clock: Clock) -> float:
+        if isinstance(self.start, datetime):
+            return (in_zone(self.start, clock.zone).timestamp() - clock.start.timestamp()) / 3600
+        return self.start
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        clock = around.clock
+        try:
+            first = self._start_h(clock) / clock.step_h
+        except ValueError as error:
+            yield Problem(str(error), ("start",))
+            return
+        yield from around.whole_steps(self.duration_h, "duration")
+        if abs(first - round(first)) > 1e-6:
+            yield Problem("it falls within a step. Move it to the start of one.", ("start",))
+        elif not max(self.steps(clock).start, 0) < min(self.steps(clock).stop, clock.steps):
+            span = f"{clock.time(0):%Y-%m-%d %H:%M} to {clock.time(clock.steps):%Y-%m-%d %H:%M}"
+            yield Problem(f"the event lies outside the run ({span}). Move or remove it.", ("start",))
+
+
+class DeviceEvent(Event):
+    device: str
+    """The device, which may be a supply."""
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from super().check(around)
+        if self.device not in around.device_names:
+            remedy = suggest(self.device, around.device_names)
+            yield Problem(f'there is no device "{self.device}". {remedy}', ("device",))
+
+
+class Failure(DeviceEvent):
+    """A device stops, or a supply is cut, whatever its ramps and minimum times."""
+
+    type: Literal["failure"] = "failure"
+
+
+class Derating(DeviceEvent):
+    """A device or a supply keeps only a share of its rating."""
+
+    type: Literal["derating"] = "derating"
+    availability: Fraction
+    """The share that is left."""
+
+
+class Outage(Event):
+    """A line, transformer or pipe goes out of service."""
+
+    type: Literal["outage"] = "outage"
+    network: str
+    """The carrier of the network."""
+    branch: Node
+    """Its name or index, or both kind and index, such as `trafo 0`."""
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from super().check(around)
+        try:
+            around.networks[self.network].branch(self.branch)
+        except KeyError:
+            remedy = suggest(self.network, around.networks)
+            yield Problem(f'there is no network for "{self.network}". {remedy}', ("network",))
+        except ValueError as error:
+            yield Problem(str(error), ("branch",))
+
+
+class SensorNoise(DeviceEvent):
+    """The controller sees a device's state with a normal error, drawn anew in each step."""
+
+    type: Literal["sensor_noise"] = "sensor_noise"
+    state: str
+    """The measured value, such as `level_kwh` or `temperature_c`."""
+    deviation: str
+    """The error's standard deviation, such as `20 kWh` or `0.5 K`."""
+    seed: int = Field(default=0, ge=0)
+    """One seed gives every controller the same errors."""
+
+    @model_validator(mode="after")
+    def _has_a_unit(self) -> Self:
+        if self.unit not in SENSED:
+            raise InputError(Problem("name an energy, power or temperature, such as level_kwh.", ("state",)))
+        try:
+            self.sigma()
+        except ValueError as error:
+            raise InputError(Problem(str(error), ("deviation",))) from None
+        return self
+
+    @property
+    def unit(self) -> str:
+        return self.state.rpartition("_")[2]
+
+    def sigma(self) -> float:
+        """The deviation in the state's own unit."""
+        return float(Quantity(SENSED[self.unit], low=0).read(self.deviation))

@@ -1,0 +1,236 @@
+"""Quantities as people type them, converted to the program's units.
+
+A unit is split into words here and only then handed to pint, whose own parser evaluates arithmetic
+and would take "ct" for a carat and "ton" for 907 kg.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from fractions import Fraction
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from scenarios.core.clock import Array
+from scenarios.core.errors import suggest
+from scenarios.core.numerals import parse_number
+from scenarios.core.text import plain, quoted
+from scenarios.units import measures
+from scenarios.units.measures import Measure
+from scenarios.units.names import DEFINITIONS, EXACT, NAMES, money_size, refuse_unclear
+
+_LONGEST = 100
+_QUANTITY = re.compile(r"([€$£¥₹]|[A-Z]{3})? ?([-+]?[.,]?\d(?:[\d.,'_]| (?=\d{3}))*(?:[eE][-+]?\d+)?) ?(.*)")
+_FACTOR = re.compile(
+    r"(?P<count>\d+(?:\.\d+)?)? ?(?P<word>p\.u\.?|[^\d\s*/()^.+-]+)?"
+    r"(?:(?: ?\^ ?)?(?P<power>-?[1-5])(?!\d))?"
+)
+# Labels that say what is measured, and leave the unit as it is: kWh_th, t CO2, kg H2, bar(g).
+_LABEL = re.compile(
+    r"(?i)[ _-]?CO_?2(?:[ _-]?(?:eq|e))?|[ _]H2\b|(?<=kg)H2\b|(?<=\bt)H2\b|(?<=Wh)H2\b"
+    r"|[ _,](?:th|el|e|p|peak|gas|heat|lhv|ac|dc)\b|(?<=[a-z]) ?\((?:th|el|lhv)\)|(?<=bar) ?\(g\)"
+)
+_DIFFERENCES = {"degC": "delta_degC", "degF": "delta_degF"}
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry()
+    for definition in DEFINITIONS:
+        registry.define(definition)
+    return registry
+
+
+def parse_quantity(written: object, measure: Measure, currency: str | None) -> float:
+    """The value in the measure's own unit. Raises ValueError with a remedy."""
+    number, unit = written, ""
+    if (
+        isinstance(written, str)
+        and len(written) <= _LONGEST
+        and (parts := _QUANTITY.fullmatch(plain(written)))
+    ):
+        number, unit = parts[2], f"{parts[1] or ''} {parts[3]}".strip()
+    elif isinstance(written, bool) or not isinstance(written, int | float):
+        shown = "an empty value" if written is None else quoted(written)
+        raise ValueError(f'{shown} is not {measure.noun}. Write one such as "{_example(measure, currency)}".')
+    value = parse_number(number)
+    # Zero is the same in every unit, except on a temperature scale.
+    if not unit and value == 0 and measure.unit != measures.TEMPERATURE.unit:
+        return 0.0
+    try:
+        factor, offset = _conversion(unit, measure.unit, currency)
+    except _Mismatch as mismatch:
+        remedy = f"{number} {_likely_unit(unit, measure, currency)}".strip()
+        raise ValueError(
+            f'{quoted(written)} {mismatch}, but this is {measure.noun}. Write "{remedy}".'
+        ) from None
+    if not math.isfinite(result := value * factor.numerator / factor.denominator + offset):
+        raise ValueError(f"{quoted(written)} is too large. Check its exponent.")
+    return result
+
+
+def convert(values: Array, unit: str, measure: Measure, currency: str | None) -> Array:
+    """Values in `unit`, in the measure's own. Raises ValueError with a remedy."""
+    try:
+        factor, offset = _conversion(unit or "", measure.unit, currency)
+    except _Mismatch as mismatch:
+        likely = _likely_unit(unit or "", measure, currency)
+        fault = f"{quoted(unit)} {mismatch}" if unit else "the unit is missing"
+        remedy = f'Write "unit: {likely}" or the like.' if likely else "Leave the unit out."
+        if unit and fits(f"{unit}/h", measure, currency):
+            remedy += f' For an amount in each row, add its period: "{unit}/h", "{unit}/15min".'
+        raise ValueError(f"{fault}, but this is {measure.noun}. {remedy}") from None
+    with np.errstate(over="ignore"):
+        return np.asarray(values, dtype=float) * float(factor.numerator) / float(factor.denominator) + offset
+
+
+def is_unit(text: str) -> bool:
+    """Whether a piece of a column's name is surely a unit: "[€/MWh]" is, "(DE)" and "(i)" are not."""
+    try:
+        words = [word for _, word, _ in _factors(text) if word]
+        # Single letters also label phases, parks and columns.
+        if (
+            not words
+            or (len(text) == 1 and text not in "WKm%€$£¥元")
+            or text.lower() in ("min", "std", "var")
+        ):
+            return False
+        if len(words) > 1 and all(len(word) == 1 for word in words) and "/" not in text:
+            return False
+        _parse(text, None)
+        return all(word.lower() in NAMES or money_size(word.lower(), None) for word in words)
+    except ValueError:
+        return False
+
+
+def same_unit(first: str, second: str) -> bool:
+    """Whether two spellings mean one unit, as "€/MWh" and "EUR/MWh" do. Currencies are not compared."""
+    try:
+        (size, unit), (other_size, other) = _parse(first, None), _parse(second, None)
+        quantity = _registry().Quantity
+        return all(math.isclose(quantity(x * size, unit).m_as(other), x * other_size) for x in (0.0, 1.0))
+    except (ValueError, TypeError):
+        return False
+
+
+class _Mismatch(ValueError):
+    """The unit is known, but measures something else."""
+
+
+@lru_cache(maxsize=4096)
+def _conversion(written: str, target: str, currency: str | None) -> tuple[Fraction, float]:
+    """The factor and the offset that lead from one unit to the other."""
+    if written == target:
+        return Fraction(1), 0.0
+    if not written.strip():
+        raise _Mismatch("has no unit")
+    size, unit = _parse(written, currency)
+    registry = _registry()
+    if target.startswith("delta_"):
+        unit = registry.Unit(_DIFFERENCES.get(NAMES.get(str(unit).lower().removeprefix("degree_"), ""), unit))
+    try:
+        offset = registry.Quantity(0.0, unit).m_as(target)
+        # A wide span keeps an offset from costing digits.
+        factor = (registry.Quantity(1e9 * size, unit).m_as(target) - offset) / 1e9
+    except TypeError:
+        known = [m for m in vars(measures).values() if isinstance(m, Measure)]
+        nouns = [m.noun for m in known if registry.Unit(m.unit).dimensionality == unit.dimensionality]
+        raise _Mismatch(f"is {nouns[0]}" if nouns else "measures something else") from None
+    if not 1e-100 < factor < 1e100:
+        raise _Mismatch("measures something else")
+    # As a ratio, 15 min is exactly 0.25 h.
+    ratio = Fraction(factor).limit_denominator(10**7)
+    return ratio if math.isclose(ratio, factor, rel_tol=1e-14) else Fraction(factor), round(offset, 12)
+
+
+def _parse(written: str, currency: str | None) -> tuple[float, Any]:
+    """A size and a pint unit: ct/kWh is 0.01 money/kWh."""
+    registry = _registry()
+    size, unit = 1.0, registry.Unit("")
+    factors = _factors(written)
+    for count, word, power in factors:
+        multiple, name = _resolve(word, currency) if word else (1.0, "")
+        if len(factors) > 1 or power != 1:
+            name = _DIFFERENCES.get(name, name)
+        size *= count * multiple**power
+        unit *= registry.Unit(name) ** power
+    return size, unit
+
+
+def _factors(written: str) -> list[tuple[float, str, int]]:
+    """Each factor's count, word and power. All that follows a slash divides: W/m2 K is W/(m2·K)."""
+    unreadable = ValueError(f'the unit {quoted(written)} cannot be read. Write it like "kW" or "EUR/MWh".')
+    if len(written) > _LONGEST or written.count("(") != written.count(")"):
+        raise unreadable
+    text = _LABEL.sub("", plain(written)).replace("**", "^")
+    for pattern, replacement in (
+        (r"(?i)(?:°|\bdeg(?:rees?)?)[ _]?(?=[CFK])", "°"),
+        (r"(?i)bar ?\((?:a|abs)\)|bar abs\b", "bara"),
+        (r"(?i)(?:^| )per |每", "/"),
+        (r"(?i)(?<=W)[.-](?=h)|[·⋅×•]", "*"),
+        (r"(?<=[m\d])(?=K\b)|(?<=kg)(?=K\b)", "*"),
+        (r"万(?=[kK千])", "10000 "),
+    ):
+        text = re.sub(pattern, replacement, text)
+    if text == "-":
+        return []
+    factors = []
+    for position, part in enumerate(text.split("/")):
+        # In (kW/K)*h the h would not divide.
+        if (position and re.search(r"\)\s*[^\s)]", part)) or (part.count("(") > part.count(")") and position):
+            raise unreadable
+        sign, rest = -1 if position else 1, part.strip(" *()")
+        if position and not rest:
+            raise unreadable
+        while rest:
+            match = _FACTOR.match(rest)
+            if not match or not (match["word"] or match[0].strip() == "1"):
+                raise unreadable
+            count = float(match["count"] or 1)
+            # A count is the period of an amount (kWh/15min); elsewhere it is a slip, as in "2 5 kW".
+            if count == 0 or (match["count"] and match["word"] and not position and "万" not in written):
+                raise unreadable
+            factors.append((count**sign, match["word"] or "", sign * int(match["power"] or 1)))
+            rest = rest[match.end() :].lstrip(" *()")
+    return factors
+
+
+def _resolve(word: str, currency: str | None) -> tuple[float, str]:
+    refuse_unclear(word)
+    if name := EXACT.get(word) or NAMES.get(word.lower()):
+        return 1.0, name
+    if size := money_size(word, currency):
+        return size, "money"
+    try:
+        name = _registry().get_name(word) if word.isidentifier() and word != "money" else ""
+        # Not "pi", nor "hs" for a hectosecond.
+        if set(_registry().Unit(name).dimensionality) - {"[time]"}:
+            return 1.0, name
+    except (AttributeError, TypeError):
+        pass
+    common = [currency or "EUR", "kW", "MW", "kWh", "MWh", "h", "min", "kg", "t", "bar", "°C", "K", "m", "%"]
+    raise ValueError(f"there is no unit {quoted(word)}. {suggest(word, common)}")
+
+
+def fits(unit: str, measure: Measure, currency: str | None) -> bool:
+    try:
+        _conversion(unit, measure.unit, currency)
+    except ValueError:
+        return False
+    return True
+
+
+def _example(measure: Measure, currency: str | None) -> str:
+    return measure.example.replace("EUR", currency or "EUR")
+
+
+def _likely_unit(unit: str, measure: Measure, currency: str | None) -> str:
+    """The written unit with an "h" more or less, if that fits; else the unit of the measure's example."""
+    near = [unit + "h", unit.removesuffix("h")] if unit else []
+    usual = _example(measure, currency).partition(" ")[2]
+    return next((other for other in near if other and fits(other, measure, currency)), usual)

@@ -1,0 +1,1 @@
+"""Close each carrier's balance."""

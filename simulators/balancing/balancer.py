@@ -1,0 +1,295 @@
+"""Close each carrier's balance: supplies first, then the balancing devices, then unserved or dumped energy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from scenarios.devices.supply import ORDER
+from scenarios.messages import Setpoint, State
+from scenarios.scenario import Scenario
+from scenarios.study import Penalties
+from simulators.balancing.co2 import Co2Routes
+from simulators.balancing.state import Balanced, Overhead
+from simulators.devices.base import DeviceStep, Moment, advance, clip, marginal_price
+from simulators.devices.demand import go_short
+
+# Below this a remainder is the solver's rounding.
+NEGLIGIBLE_KW = 1e-7
+_MAX_SWEEPS = 12
+_MAX_SEARCH_STEPS = 60
+
+
+class Balancer:
+    """Who takes part in each carrier's balance. Names are sorted, so the order in the file changes nothing."""
+
+    def __init__(self, scenario: Scenario, penalties: Penalties) -> None:
+        self.devices = dict(sorted(scenario.devices.items()))
+        self.penalties = penalties
+        self.carriers = scenario.used_carriers()
+        self.members = {c: [n for n, d in self.devices.items() if c in d.carriers()] for c in self.carriers}
+        self.supplies = {
+            c: [n for n in ns if self.devices[n].takes_remainder] for c, ns in self.members.items()
+        }
+        self.demands = {c: [n for n in ns if self.devices[n].is_demand] for c, ns in self.members.items()}
+        self.balancing = {carrier: scenario.balancing(carrier) for carrier in self.carriers}
+        self.main = {n: next(iter(d.setpoints().items())) for n, d in self.devices.items() if d.setpoints()}
+        self.physics = {name: advance.dispatch(type(device)) for name, device in self.devices.items()}
+        self.co2 = Co2Routes(self.devices)
+        self.remote = {(n, c) for n, d in self.devices.items() for c in d.at if c in scenario.networks}
+
+    def balance(
+        self,
+        states: Mapping[str, State],
+        requested: Mapping[str, Setpoint],
+        now: Moment,
+        availability: Mapping[str, float],
+        overheads: Mapping[str, Overhead],
+    ) -> Balanced:
+        def run(given: Mapping[str, State]) -> Balanced:
+            def attempt(*resting: str) -> _Attempt:
+                return _Attempt(self, given, requested, now, availability, overheads, set(resting))
+
+            balanced = (first := attempt()).run()
+            moved = [name for name in first.moved_for if len(self.devices[name].carriers()) > 1]
+            if len(moved) < 2 or not self._penalty(balanced):
+                return balanced
+            # An electrolyser and a fuel cell can chase each other down, and blow a small remainder up.
+            return min(
+                [balanced, *(attempt(name).run() for name in moved)], key=lambda b: round(self._penalty(b), 6)
+            )
+
+        return self.co2.balance(run, states, now.hours)
+
+    def _penalty(self, balanced: Balanced) -> float:
+        prices = self.penalties
+        return sum(
+            balanced.unserved_kw[c] * prices.unserved_per_kwh[c]
+            + balanced.dumped_kw[c] * prices.dump_per_kwh[c]
+            for c in self.carriers
+        )
+
+
+class _Attempt:
+    """One balance. Moving a converter for one carrier upsets another, so the carriers are swept until all rest."""
+
+    def __init__(
+        self,
+        plant: Balancer,
+        states: Mapping[str, State],
+        requested: Mapping[str, Setpoint],
+        now: Moment,
+        availability: Mapping[str, float],
+        overheads: Mapping[str, Overhead],
+        pinned: set[str],
+    ) -> None:
+        self.plant, self.states, self.requested = plant, states, requested
+        self.overheads = {carrier: overheads.get(carrier) or Overhead() for carrier in plant.carriers}
+        self.stored_kw = {carrier: net.stored_kw for carrier, net in self.overheads.items()}
+        self.moments = dict.fromkeys(plant.devices, now)
+        self.moments |= {name: replace(now, availability=share) for name, share in availability.items()}
+        self.as_requested = {name: self._try(name) for name in plant.devices}
+        self.steps = dict(self.as_requested)
+        # The carrier for which a device was moved, and the devices that may not be moved.
+        self.moved_for: dict[str, str] = {}
+        self.pinned = pinned
+
+    def run(self) -> Balanced:
+        left_kw = dict.fromkeys(self.plant.carriers, 0.0)
+        for _ in range(_MAX_SWEEPS):
+            at_rest = True
+            for carrier in self.plant.carriers:
+                if abs(self._surplus_kw(carrier) - left_kw[carrier]) > NEGLIGIBLE_KW:
+                    self._rebalance(carrier)
+                    left_kw[carrier], at_rest = self._surplus_kw(carrier), False
+            if at_rest:
+                break
+        else:
+            for carrier in self.plant.carriers:
+                self._use_supplies(carrier)
+        unserved_kw, dumped_kw, served_share = {}, {}, {}
+        for carrier in self.plant.carriers:
+            surplus_kw = self._surplus_kw(carrier)
+            surplus_kw = surplus_kw if abs(surplus_kw) > 10 * NEGLIGIBLE_KW else 0.0
+            short_kw, dumped_kw[carrier] = max(0.0, -surplus_kw), max(0.0, surplus_kw)
+            unserved_kw[carrier] = short_kw + self._cut_off_kw(carrier)
+            served_share[carrier] = (
+                1 - short_kw / max(self._sheddable_kw(carrier), short_kw) if short_kw else 1.0
+            )
+        for carrier, share in served_share.items():
+            for name in self.plant.demands[carrier]:
+                device, now = self.plant.devices[name], self.moments[name]
+                if (served := share * now.availability) < 1:
+                    self.steps[name] = go_short(device, self.steps[name], carrier, served, now)
+        return Balanced(self.steps, unserved_kw, dumped_kw, served_share, self.stored_kw)
+
+    def _try(self, name: str, main_kw: float | None = None, now: Moment | None = None) -> DeviceStep:
+        setpoint = self.requested.get(name, {})
+        if main_kw is not None:
+            setpoint = {**setpoint, self.plant.main[name][0]: main_kw}
+        step: DeviceStep = self.plant.physics[name](
+            self.plant.devices[name], self.states[name], setpoint, now or self.moments[name]
+        )
+        return step
+
+    def _cut_off_kw(self, carrier: str) -> float:
+        return self.overheads[carrier].cut_off_kw - sum(
+            self.steps[name].flows_kw[carrier] * (1 - self.moments[name].availability)
+            for name in self.plant.demands[carrier]
+        )
+
+    def _sheddable_kw(self, carrier: str) -> float:
+        demand_kw = -sum(self.steps[name].flows_kw[carrier] for name in self.plant.demands[carrier])
+        return demand_kw + self.overheads[carrier].sheddable_kw - self._cut_off_kw(carrier)
+
+    def _surplus_kw(self, carrier: str) -> float:
+        net = self.overheads[carrier]
+        fed_kw = sum(self.steps[name].flows_kw[carrier] for name in self.plant.members[carrier])
+        return fed_kw + self._cut_off_kw(carrier) - net.own_loads_kw - net.losses_kw - self.stored_kw[carrier]
+
+    def _rebalance(self, carrier: str) -> None:
+        # Start over, so that a store gives back what an earlier sweep took before a supply is touched.
+        for name, moved_for in self.moved_for.items():
+            if moved_for == carrier and name not in self.pinned:
+                self.steps[name] = self.as_requested[name]
+        asked_kw = self.stored_kw[carrier] = self.overheads[carrier].stored_kw
+        self._use_supplies(carrier)
+        for name in self.plant.balancing[carrier]:
+            before_kw = self._surplus_kw(carrier)
+            self._move(name, carrier, *self.plant.main[name][1])
+            if before_kw * self._surplus_kw(carrier) < -NEGLIGIBLE_KW:  # a minimum load overshot
+                self._use_supplies(carrier)
+                for earlier in self.plant.balancing[carrier][: self.plant.balancing[carrier].index(name)]:
+                    self._move(earlier, carrier, *self.plant.main[earlier][1])
+        if self.overheads[carrier].storing_yields and abs(self._surplus_kw(carrier)) > NEGLIGIBLE_KW:
+            self.stored_kw[carrier] = clip(asked_kw + self._surplus_kw(carrier), *sorted((asked_kw, 0.0)))
+        if abs(self._surplus_kw(carrier)) > NEGLIGIBLE_KW:
+            self._trim(carrier)
+        if self._surplus_kw(carrier) < -10 * NEGLIGIBLE_KW:
+            self._starve(carrier)
+
+    def _trim(self, carrier: str) -> None:
+        """A further setpoint named after the carrier lets a device shed that one flow and keep the others."""
+        key = f"{carrier}_kw"
+        for name in self.plant.members[carrier]:
+            step, surplus_kw = self.steps[name], self._surplus_kw(carrier)
+            flow_kw = step.flows_kw[carrier]
+            if (
+                key in list(step.delivered)[1:]
+                and abs(surplus_kw) > NEGLIGIBLE_KW
+                and flow_kw * surplus_kw > 0
+            ):
+                less = {**self.requested.get(name, {}), key: max(abs(flow_kw) - abs(surplus_kw), 0.0)}
+                self.requested = {**self.requested, name: less}
+                self.steps[name] = self._try(name, step.delivered[self.plant.main[name][0]])
+
+    def _use_supplies(self, carrier: str) -> None:
+        """Cut the opposite trade first, then trade more: at the slack first, and there in merit order."""
+        names = self.plant.supplies[carrier]
+        if len(names) == 1:
+            self._move(names[0], carrier, -math.inf, math.inf)
+            return
+        short = self._surplus_kw(carrier) < 0
+        sign = 1 if short else -1
+        for importing in (not short, short):
+            offers = [offer for name in names for offer in self._offers(name, importing)]
+            offers.sort(key=lambda offer: ((offer[0], carrier) in self.plant.remote, sign * offer[1]))
+            for name, _, low_kw, high_kw in offers:
+                if importing == short or (self.steps[name].flows_kw[carrier] > 0) == importing:
+                    self._move(name, carrier, low_kw, high_kw)
+
+    def _offers(self, name: str, importing: bool) -> list[tuple[str, float, float, float]]:
+        """A supply's ranges of import, each with its price. What was ordered is paid already."""
+        price = marginal_price(self.plant.devices[name], self.moments[name], importing)
+        if not importing:
+            return [(name, price, -math.inf, 0.0)]
+        ordered_kw = self.steps[name].delivered.get(ORDER, 0.0)
+        beyond = (name, price, ordered_kw, math.inf)
+        return [(name, min(price, 0.0), 0.0, ordered_kw), beyond] if ordered_kw else [beyond]
+
+    def _move(self, name: str, carrier: str, low_kw: float, high_kw: float) -> None:
+        """Shift a device's main setpoint, within a range, to take as much of the remainder as it can."""
+        surplus_kw = self._surplus_kw(carrier)
+        if abs(surplus_kw) <= NEGLIGIBLE_KW or name in self.pinned:
+            return
+        key, start = self.plant.main[name][0], self.steps[name]
+        wanted_kw = start.flows_kw[carrier] - surplus_kw
+        ends = (self._try(name, low_kw), self._try(name, high_kw))
+        end = min(ends, key=lambda step: surplus_kw * step.flows_kw[carrier])
+        if surplus_kw * (start.flows_kw[carrier] - end.flows_kw[carrier]) <= 0:
+            return
+        pair = _search(
+            lambda kw: self._try(name, kw),
+            carrier,
+            wanted_kw,
+            (start.delivered[key], start),
+            (end.delivered[key], end),
+        )
+        penalties = self.plant.penalties
+
+        def harm(step: DeviceStep) -> tuple[float, float]:
+            over_kw = step.flows_kw[carrier] - wanted_kw
+            price = penalties.dump_per_kwh if over_kw > 0 else penalties.unserved_per_kwh
+            return (abs(over_kw) * price[carrier] if abs(over_kw) > NEGLIGIBLE_KW else 0.0), abs(over_kw)
+
+        self.steps[name], self.moved_for[name] = min(pair, key=harm), carrier
+
+    def _starve(self, carrier: str) -> None:
+        """Nothing runs on energy that is not there: undo what balancing added, then derate what exceeds demand."""
+        drawing = [
+            name
+            for name in self.plant.members[carrier]
+            if self.steps[name].flows_kw[carrier] < 0 and not self.plant.devices[name].is_demand
+        ]
+        for name in drawing:
+            raised = self.steps[name].flows_kw[carrier] < self.as_requested[name].flows_kw[carrier]
+            if raised and self.moved_for.get(name) != carrier and self._surplus_kw(carrier) < -NEGLIGIBLE_KW:
+                key = self.plant.main[name][0]
+                self.pinned.discard(name)
+                self._move(
+                    name, carrier, self.as_requested[name].delivered[key], self.steps[name].delivered[key]
+                )
+                self.pinned.add(name)
+        for name in drawing:
+            missing_kw = -self._surplus_kw(carrier) - self._sheddable_kw(carrier)
+            if missing_kw > 10 * NEGLIGIBLE_KW:
+                self._derate(name, carrier, self.steps[name].flows_kw[carrier] + missing_kw)
+
+    def _derate(self, name: str, carrier: str, wanted_kw: float) -> None:
+        now, start = self.moments[name], self.steps[name]
+        main_kw = start.delivered[self.plant.main[name][0]] if name in self.plant.main else None
+
+        def at(share: float) -> DeviceStep:
+            return self._try(name, main_kw, replace(now, availability=share))
+
+        self.steps[name] = _search(at, carrier, wanted_kw, (now.availability, start), (0.0, at(0.0)))[1]
+        self.pinned.add(name)
+
+
+def _search(
+    run: Callable[[float], DeviceStep],
+    carrier: str,
+    wanted_kw: float,
+    start: tuple[float, DeviceStep],
+    end: tuple[float, DeviceStep],
+) -> tuple[DeviceStep, DeviceStep]:
+    """The steps on either side of the wanted flow; they differ only where a minimum load leaves a gap.
+
+    Secant steps meet a linear device at once; every third step halves, so that a gap is found too.
+    """
+    (near, short), (far, beyond) = start, end
+    if (short.flows_kw[carrier] - wanted_kw) * (beyond.flows_kw[carrier] - wanted_kw) >= 0:
+        return beyond, beyond
+    for count in range(_MAX_SEARCH_STEPS):
+        near_kw, far_kw = short.flows_kw[carrier] - wanted_kw, beyond.flows_kw[carrier] - wanted_kw
+        middle = near + (far - near) * (0.5 if count % 3 == 2 else near_kw / (near_kw - far_kw))
+        step = run(middle)
+        miss_kw = step.flows_kw[carrier] - wanted_kw
+        if abs(miss_kw) <= NEGLIGIBLE_KW:
+            return step, step
+        if miss_kw * near_kw > 0:
+            near, short = middle, step
+        else:
+            far, beyond = middle, step
+    return short, beyond

@@ -1,0 +1,111 @@
+"""CO₂ between devices. A kilogram is booked where it arises, and credited once: where it is bound or stored."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from scenarios.devices.base import Device
+from scenarios.devices.carbon_cycle import CarbonCapture, Co2Taker, Methanation, co2_pools
+from scenarios.devices.emission_curve import EmissionCurve, fed_carriers
+from scenarios.messages import State
+from simulators.balancing.state import Balanced
+from simulators.devices.base import DeviceStep
+from simulators.devices.carbon_cycle import CO2_LIMIT
+
+Steps = dict[str, DeviceStep]
+
+# A plan may miss the CO₂ on offer by the solver's tolerance.
+_SLACK_KG = 1e-6
+# Less methanation may mean less flue gas in turn. After this many rounds a unit that is still short stops.
+_MOST_ROUNDS = 30
+
+
+class Co2Routes:
+    """Emission curves, and the CO₂ that capture and methanation take from other devices."""
+
+    def __init__(self, devices: Mapping[str, Device]) -> None:
+        self.curves = {
+            name: (curve, [(member, c) for member in curve.devices for c in fed_carriers(devices[member])])
+            for name, curve in devices.items()
+            if isinstance(curve, EmissionCurve)
+        }
+        self.pools = co2_pools(devices)
+        self.captures = {name: unit for name, unit in devices.items() if isinstance(unit, CarbonCapture)}
+        self.reactors = {name: unit for name, unit in devices.items() if isinstance(unit, Methanation)}
+
+    def balance(
+        self, run: Callable[[Mapping[str, State]], Balanced], states: Mapping[str, State], hours: float
+    ) -> Balanced:
+        """Balance the carriers with `run`, again while methanation binds CO₂ that is not there, and book the CO₂."""
+        balanced = run(states)
+        if not (self.curves or self.captures or self.reactors):
+            return balanced
+        rounds = 0
+        while True:
+            steps = dict(balanced.devices)
+            if not (limits_kg := self._book(steps, hours)):
+                return replace(balanced, devices=steps)
+            rounds += 1
+            states = dict(states)
+            for name, kg in limits_kg.items():
+                states[name] = {**states[name], CO2_LIMIT: kg if rounds < _MOST_ROUNDS else 0.0}
+            balanced = run(states)
+
+    def _book(self, steps: Steps, hours: float) -> dict[str, float]:
+        """Add the CO₂ to the steps. Return what there is for each methanation unit that needs more."""
+        for name, (curve, outputs) in self.curves.items():
+            power_kw = sum(max(steps[member].flows_kw[carrier], 0.0) for member, carrier in outputs)
+            _add(steps, name, {"emissions_kg": hours * curve.rate_kg_per_h(power_kw)})
+        taken_kg, captured_left_kg = self._share_out(steps, hours)
+        for name, capture in self.captures.items():
+            price = capture.storage_price_per_kg
+            stored_kg = 0.0 if price is None else captured_left_kg[name]
+            tallies = {
+                "co2_captured_kg": taken_kg[name],
+                "co2_stored_kg": stored_kg,
+                "emissions_kg": -stored_kg,
+            }
+            _add(steps, name, tallies, {} if price is None else {"co2_storage": price * stored_kg})
+        limits_kg = {}
+        for name, reactor in self.reactors.items():
+            bound_kg, own_kg = _wanted_kg(reactor, steps[name], hours), taken_kg.get(name, 0.0)
+            tallies, costs = {"co2_bound_kg": bound_kg, "emissions_kg": -own_kg}, {}
+            if reactor.co2_price_per_kg is not None:
+                tallies["co2_bought_kg"] = bound_kg - own_kg
+                costs["co2_purchase"] = reactor.co2_price_per_kg * (bound_kg - own_kg)
+            elif bound_kg > own_kg + _SLACK_KG:
+                limits_kg[name] = own_kg
+            _add(steps, name, tallies, costs)
+        return limits_kg
+
+    def _share_out(self, steps: Steps, hours: float) -> tuple[dict[str, float], dict[str, float]]:
+        """What each unit takes, and what each source has left. Units that can buy CO₂ are served last."""
+        taken_kg: dict[str, float] = {}
+        left_kg: dict[str, float] = {}
+        for sources, takers in self.pools:
+            for source in set(sources) - set(self.captures):
+                left_kg[source] = max(steps[source].tallies.get("emissions_kg", 0.0), 0.0)
+            offered_kg = pool_kg = sum(left_kg[source] for source in sources)
+            for name, taker in sorted(takers.items(), key=lambda item: _can_buy(item[1])):
+                taken_kg[name] = min(_wanted_kg(taker, steps[name], hours), taker.reach * pool_kg)
+                pool_kg = max(pool_kg - taken_kg[name] / taker.reach, 0.0)
+                left_kg[name] = taken_kg[name]
+            for source in sources:
+                left_kg[source] *= pool_kg / offered_kg if offered_kg else 0.0
+        return taken_kg, left_kg
+
+
+def _can_buy(taker: Co2Taker) -> bool:
+    return isinstance(taker, Methanation) and taker.co2_price_per_kg is not None
+
+
+def _wanted_kg(taker: Co2Taker, step: DeviceStep, hours: float) -> float:
+    return hours * max(taker.co2_kg_per_h(step.delivered["input_kw"], 1.0), 0.0)
+
+
+def _add(
+    steps: Steps, name: str, tallies: Mapping[str, float], costs: Mapping[str, float] | None = None
+) -> None:
+    step = steps[name]
+    steps[name] = replace(step, tallies={**step.tallies, **tallies}, costs={**step.costs, **(costs or {})})

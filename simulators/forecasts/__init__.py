@@ -1,0 +1,1 @@
+"""What controllers are told of the future."""

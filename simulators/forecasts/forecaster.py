@@ -1,0 +1,70 @@
+"""What controllers are told of the future."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import numpy as np
+
+from scenarios.core.clock import Array
+from scenarios.devices.supply import ordered_supplies, steps_to_order
+from scenarios.forecasts.inputs import Past, Spread, read_forecast_inputs
+from scenarios.messages import Outcome
+from scenarios.settings.forecast import Forecast
+from scenarios.study import Study
+from simulators.forecasts.outcomes import outcome_source
+from simulators.forecasts.predictors import Noisy, Predictor, issued, persistence
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The forecast of every series for one window, and possible outcomes where there are any."""
+
+    forecast: Mapping[str, Array]
+    outcomes: tuple[Outcome, ...] = ()
+
+
+# From the window's first step and its length. It must depend on nothing else, so that a run can resume.
+Forecaster = Callable[[int, int], Outlook]
+
+
+def make_forecaster(settings: Forecast, study: Study) -> Forecaster:
+    """A window in which an order is due is lengthened to the end of that order."""
+    inputs = read_forecast_inputs(
+        study.scenario.model_copy(update={"forecast": settings}), study, study.folder
+    )
+    keys, supplies = list(study.readings), ordered_supplies(study.scenario.devices)
+    truth = np.array([reading.values for reading in study.readings.values()]).reshape(-1, study.clock.steps)
+    predictors: dict[str, Predictor] = {}
+    for key, method in inputs.methods.items():
+        if isinstance(method, Spread):
+            predictors[key] = Noisy(method, key, study)
+        elif method is not None:
+            predictors[key] = (
+                persistence(method, key, study) if isinstance(method, Past) else issued(method, key, study)
+            )
+    source = outcome_source(inputs, predictors, study)
+
+    def forecast(step: int, length: int) -> Outlook:
+        length = max(length, steps_to_order(supplies, study.clock, step))
+        # A copy, written over in place: an array must not lead back to the truth.
+        window = truth[:, step : step + length].copy()
+        series = dict(zip(keys, window, strict=True))
+        for key, predict in predictors.items():
+            series[key][:] = predict(step, length)
+        probabilities, uncertain = source(step, length, series) if source else (np.zeros(0), {})
+        for key, values in uncertain.items():
+            values.flags.writeable = False
+            if key in inputs.methods and key not in predictors:
+                series[key][:] = probabilities @ values
+        window.flags.writeable = False
+        series = dict(zip(keys, window, strict=True))
+        outcomes = tuple(
+            Outcome(probability, MappingProxyType(series | {key: v[k] for key, v in uncertain.items()}))
+            for k, probability in enumerate(probabilities.tolist())
+        )
+        return Outlook(MappingProxyType(series), outcomes)
+
+    return forecast

@@ -1,0 +1,95 @@
+"""The forecast of one series, by each method."""
+
+from __future__ import annotations
+
+import bisect
+import logging
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from scenarios.core.clock import Array
+from scenarios.forecasts.file import Issue
+from scenarios.forecasts.inputs import Past, Spread
+from scenarios.study import Study
+from simulators.forecasts.sampling import errors_from, generator
+
+logger = logging.getLogger("cosim")
+
+# From the window's first step and its length to a value for each of its steps.
+Predictor = Callable[[int, int], Array]
+
+
+class Noise:
+    """Puts errors on a series, within its physical range."""
+
+    def __init__(self, spread: Spread, key: str, study: Study) -> None:
+        self.spread, self.series = spread, study.series[key]
+        self.memory = math.exp(-study.clock.step_h / spread.correlation_h)
+
+    def apply(self, values: Array, errors: Array, highest: float) -> Array:
+        """What cannot be negative and is 0 stays 0, so the sun never shines at night."""
+        size = self.spread.share * np.abs(values) + self.spread.amount
+        if self.series.low == 0:
+            size = np.where(values == 0, 0.0, size)
+        stated = highest if self.spread.highest is None else self.spread.highest
+        return np.clip(values + size * errors, self.series.low, min(stated, self.series.high))
+
+
+class Noisy:
+    """Each step has one shock. A forecast is wrong by the shocks that are still to come."""
+
+    def __init__(self, spread: Spread, key: str, study: Study) -> None:
+        self.noise, self.truth = Noise(spread, key, study), study.readings[key].values
+        self.shocks = generator(study.scenario.forecast.seed, key).standard_normal(len(self.truth))
+        # A renewable's rating is not given. The peak of the whole run would tell of the time beyond the window.
+        self._peaks = np.maximum.accumulate(self.truth) if key.endswith(".available") else None
+
+    def highest(self, end: int) -> float:
+        if self.noise.spread.highest is not None:
+            return self.noise.spread.highest
+        return math.inf if self._peaks is None else float(self._peaks[end - 1])
+
+    def __call__(self, step: int, length: int) -> Array:
+        end = step + length
+        errors = errors_from(self.shocks[step:end], self.noise.memory)
+        return self.noise.apply(self.truth[step:end], errors, self.highest(end))
+
+
+def persistence(past: Past, key: str, study: Study) -> Predictor:
+    lag, truth = past.lag_steps, study.readings[key].values
+    if past.values is None and lag > 1:
+        message = "%s has no data before the run, so its first %g h are forecast by the last measured value."
+        logger.warning(message, key, lag * study.clock.step_h)
+    known = np.concatenate([np.full(lag, np.nan) if past.values is None else past.values, truth])
+
+    def predict(step: int, length: int) -> Array:
+        values = known[step + np.arange(length) % lag]
+        return np.where(np.isnan(values), truth[max(step - 1, 0)], values)
+
+    return predict
+
+
+def issued(issues: list[Issue], key: str, study: Study) -> Predictor:
+    """Each step takes the newest forecast that is out. Beyond them all, it takes the value of the day before."""
+    truth, day = study.readings[key].values, study.clock.steps_in(24)
+    known_steps = [issue.known_step for issue in issues]
+    reach = np.maximum.accumulate([issue.first_step + len(issue.values) for issue in issues]).tolist()
+
+    def predict(step: int, length: int) -> Array:
+        values = np.full(length, np.nan)
+        for issue in issues[bisect.bisect_right(reach, step) : bisect.bisect_right(known_steps, step)]:
+            first, end = max(issue.first_step, step), min(issue.first_step + len(issue.values), step + length)
+            if first < end:
+                values[first - step : end - step] = issue.values[
+                    first - issue.first_step : end - issue.first_step
+                ]
+        for lead in np.flatnonzero(np.isnan(values)).tolist():
+            if lead >= day:
+                values[lead] = values[lead - day]
+            else:
+                values[lead] = truth[step + lead - day] if step + lead >= day else values[lead - 1]
+        return values
+
+    return predict

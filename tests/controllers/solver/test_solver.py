@@ -1,0 +1,157 @@
+"""Traps of Pyomo and HiGHS, and our own branching against an independent solve."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy import optimize, sparse
+from support import REFERENCE, run
+
+import cosim
+from controllers.solver import branch_and_bound as solver
+from controllers.solver import highs
+from controllers.solver.branch_and_bound import Solver
+from controllers.solver.problem import PlanningError, Problem, Solution
+
+HUB = REFERENCE / "hub.yaml"
+
+
+def random_problem(seed, size=14):
+    rng = np.random.default_rng(seed)
+    matrix = rng.uniform(-1, 3, (8, size)) * (rng.random((8, size)) < 0.5)
+    integer = rng.random(size) < 0.6
+    upper, free = np.where(integer, rng.integers(1, 4, size), 2.5), np.full(8, -np.inf)
+    cost, limits = rng.uniform(-5, 1, size), rng.uniform(1, 6, 8)
+    return Problem(cost, 3.0, np.zeros(size), upper, sparse.csr_array(matrix), free, limits, integer)
+
+
+def test_branching_agrees_with_scipy_on_one_reused_solver():
+    ours = Solver(0.0, 60, {})
+    for seed in range(60):
+        p = random_problem(seed)
+        rows = optimize.LinearConstraint(p.matrix, p.row_lower, p.row_upper)
+        theirs = optimize.milp(p.cost, constraints=rows, integrality=p.integer, bounds=(p.lower, p.upper))
+        found = ours.solve(p)
+        assert found.objective == pytest.approx(theirs.fun + 3.0, rel=2e-4)
+        assert (found.x[p.integer] == np.round(found.x[p.integer])).all()
+        assert (p.matrix @ found.x <= p.row_upper + 1e-6).all()
+
+
+def test_reused_windows_match_fresh_ones_through_pyomo_s_own_interface(tmp_path):
+    pairs = []
+
+    class Checked(cosim.MilpController):
+        def make_plan(self, observation):
+            plan, compiled = super().make_plan(observation), self.compiled
+            if observation.steps_left >= 5:
+                ours = compiled.solver.solve(self.update([observation])).objective
+                compiled.program.write_back()
+                model = compiled.windows[0].block.model()
+                model.goal = pyo.Objective(expr=compiled.windows[0].objective())
+                copy = model.clone()
+                del model.goal
+                pyo.SolverFactory("appsi_highs").solve(copy)
+                pairs.append((ours, pyo.value(copy.goal)))
+            return plan
+
+    run(HUB, tmp_path, controller=Checked, overrides={"controller.horizon": "5 h"})
+    assert len(pairs) == 20
+    np.testing.assert_allclose(*zip(*pairs, strict=True), rtol=2e-4, atol=1e-3)
+
+
+def test_a_nan_is_a_recorded_fallback_not_the_last_value(tmp_path):
+    class Poisoned(cosim.MilpController):
+        def act(self, observation):
+            if observation.step == 2:
+                broken = np.full(observation.steps_left, np.nan)
+                observation = replace(
+                    observation, forecast={**observation.forecast, "grid.emissions": broken}
+                )
+            return super().act(observation)
+
+    results = run(HUB, tmp_path, controller=Poisoned, overrides={"markets.carbon": {"price": "100 CNY/t"}})
+    assert list(np.flatnonzero(results.steps["controller.fallback"])) == [2]
+    assert results.summary["fallback_steps"] == 1
+    assert np.isnan(results.steps["controller.planned_cost"].iloc[2])
+
+
+def test_each_solve_has_the_whole_time_limit():
+    relaxation, problem = highs.Relaxation({}), random_problem(1)
+    for seed in range(5):
+        relaxation.load(problem := random_problem(seed))
+        used_s = relaxation._highs.getRunTime()
+        relaxation.solve(problem.lower, problem.upper, 30.0)
+    assert used_s > 0
+    assert relaxation._highs.getOptionValue("time_limit")[1] == pytest.approx(used_s + 30, abs=1e-9)
+
+
+def test_a_time_out_without_a_plan_falls_back_to_the_rules(tmp_path):
+    short = {"controller.time_limit": "0.000001 s", "time.duration": "6 h"}
+    timed_out = run(HUB, tmp_path / "a", overrides=short).summary
+    rules = run(HUB, tmp_path / "b", overrides=short, controller="rules").summary
+    assert timed_out["fallback_steps"] == 6
+    assert timed_out["total_cost"] == rules["total_cost"]
+
+
+def test_a_time_out_with_a_plan_gives_it_with_its_gap(monkeypatch):
+    def timed_out(*_):
+        raise PlanningError("time limit reached")
+
+    monkeypatch.setattr(solver, "solve_whole", timed_out)
+    # A knapsack whose items are much alike needs far more nodes than our own search tries.
+    weights = np.random.default_rng(0).uniform(10, 11, 12)
+    matrix, ones = sparse.csr_array([weights]), np.ones(12)
+    problem = Problem(-weights - 1, 0.0, 0 * ones, ones, matrix, np.array([0.0]), np.array([37.0]), ones > 0)
+    found = Solver(0.0, 60, {}).solve(problem)
+    best = highs.solve_whole(problem, {}, 60, 0.0, None).objective
+    assert found.gap > 0
+    assert found.objective - found.gap * abs(found.objective) <= best + 1e-9 <= found.objective + 2e-9
+
+
+def test_a_dive_improves_on_a_poor_plan_at_the_time_limit(monkeypatch):
+    """Of two items worth 3 and 2, each weighing 2, one fits into 3. The relaxation is worth 4."""
+    ones, matrix = np.ones(2), sparse.csr_array([[2.0, 2.0]])
+    problem = Problem(
+        np.array([-3.0, -2.0]), 0.0, 0 * ones, ones, matrix, np.zeros(1), np.array([3.0]), ones > 0
+    )
+    monkeypatch.setattr(solver, "_MOST_NODES", 1)
+    monkeypatch.setattr(solver, "solve_whole", lambda *_: Solution(0 * ones, 0.0, np.inf))
+    found = Solver(0.0, 60, {}).solve(problem)
+    assert found.objective <= -2 and found.gap == pytest.approx((found.objective + 4) / -found.objective)
+
+
+def test_a_false_infeasible_is_tried_again_without_presolve(monkeypatch):
+    opened, real_pass = [], highs._pass
+
+    def spoiled_by_presolve(instance, problem, integer):
+        opened.append(instance.getOptionValue("presolve")[1])
+        impossible = replace(problem, row_lower=problem.row_upper + 1)
+        real_pass(instance, problem if opened[-1] == "off" else impossible, integer)
+
+    monkeypatch.setattr(highs, "_pass", spoiled_by_presolve)
+    assert highs.solve_whole(random_problem(0), {}, 60, 0.0, None).objective < 3
+    assert opened == ["choose", "off"]
+
+
+def test_a_binary_that_is_nearly_whole_lets_nothing_leak(monkeypatch):
+    """power ≤ 1e6·(1 − off), with off = 0.9999997, would pass 0.3 kW."""
+    arrays = map(np.array, ([-1.0, -10.0], [0.0, 0.0], [5.0, 1.0], [-np.inf], [1e6], [False, True]))
+    cost, lower, upper, row_lower, row_upper, integer = arrays
+    problem = Problem(cost, 0.0, lower, upper, sparse.csr_array([[1.0, 1e6]]), row_lower, row_upper, integer)
+    monkeypatch.setattr(solver, "_MOST_NODES", 0)
+    monkeypatch.setattr(solver, "solve_whole", lambda *_: Solution(np.array([0.3, 0.9999997]), -10.3, 0.0))
+    assert list(Solver(0.0, 60, {}).solve(problem).x) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"mip_rel_gpa": 0.1}, "no option"),
+        ({"threads": 2}, "whole process"),
+        ({"presolve": "never"}, "not take"),
+    ],
+)
+def test_options_that_highs_would_ignore_are_errors(options, message):
+    with pytest.raises(cosim.InputError, match=message):
+        cosim.load(HUB, {"controller.solver_options": options})
