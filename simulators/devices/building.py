@@ -1,4 +1,16 @@
-"""A building, beside a twin that is left to its thermostat. Compensation is paid on the difference."""
+"""A building as one heat capacity behind one heat loss (an RC model), solved exactly for constant inputs.
+
+    C·dT/dt = Q/n + G − H·(T − T_out)
+    T' = r·T + (1 − r)·(T_out + (G + Q/n)/H),  with r = exp(−H·Δt/C)
+    compensation = c·|Q − Q_usual|·Δt
+    discomfort = max(T_min − T', T' − T_max, 0)·Δt
+
+T and T' are the indoor temperature before and after a step of Δt hours, and T_out the outdoor one. C is
+`heat_capacity`, H `heat_loss` and G `gains`, each for one of n = `count` buildings. Q is `heating_kw` for all of
+them (negative cools): the setpoint, clipped so that T' lies from T_min to T_max, and then to the ratings. Without
+a setpoint, Q aims at `target_temperature`, or else at 0 kW. Q_usual is the Q of a twin that never gets a setpoint.
+c is `compensation`, or `high_compensation` where |Q − Q_usual| exceeds `threshold`.
+"""
 
 from __future__ import annotations
 

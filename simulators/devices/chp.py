@@ -1,4 +1,19 @@
-"""A CHP unit. Left without their setpoints, it burns gas alone, keeps its design ratio and feeds all its heat."""
+"""A combined heat and power (CHP) unit, with hydrogen blending and an organic Rankine cycle (ORC).
+
+    F = F_gas + F_H2,  with 0 ≤ F_H2 ≤ h·F
+    η·F/(1 + ρ_max) ≤ P_gen ≤ η·F/(1 + ρ_min),  with η = η_el + η_heat
+    X = η·F − P_gen                                  the exhaust heat
+    electricity = P_gen + η_orc·X_orc,  with 0 ≤ X_orc ≤ min(X, the ORC's `rated_input`)
+    heat = η_boiler·(X − X_orc), or with `bypass` anything from 0 up to that
+    CO₂ = e·F_gas·Δt        free allowance = q·F·Δt        variable O&M = (c·F + c_orc·X_orc)·Δt
+
+The setpoints are F (`input_kw`, within the rating, ramp and minimum times of `run_unit`), F_H2 (`hydrogen_kw`),
+P_gen (`generator_kw`), X_orc (`orc_kw`) and the heat (`heat_kw`). Left without the last four, it burns gas alone,
+gives P_gen = η_el·F and feeds all its heat. h is `max_hydrogen_share` as a share of energy, and ρ_min and ρ_max
+are the bounds of the heat-to-power ratio, by default η_heat/η_el. η_el, η_heat, η_orc and η_boiler are the
+electric, heat, ORC and waste-heat boiler efficiencies. e is `emissions`, q `quota`, c and c_orc the `upkeep` of
+unit and ORC, and Δt the step in hours.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,17 @@
-"""A comfort band: the change is clipped to the band, and to what the rest of the day can make up."""
+"""A demand that moves within a comfort band.
+
+    P = P₀ + ΔP,  with −D ≤ ΔP ≤ U
+    D = d·P₀ and U = u·P₀;  or by temperature, U = G·ΔT (0 where P₀ = 0) and D = min(U, P₀)
+    compensation = c·|ΔP|·Δt
+
+With `make_up`, ΔP is first clipped to what the later steps of the calendar day can still make up:
+
+    W/Δt − Σ_later U ≤ ΔP ≤ W/Δt + Σ_later D        W' = W − ΔP·Δt
+
+P is what it draws, P₀ `power`, ΔP the setpoint `change_kw`, and W and W' `owed_kwh` before and after a step of
+Δt hours. d and u are `max_decrease` and `max_increase`, G is `conductance` and ΔT `tolerance`. c is
+`compensation`, or `high_compensation` where |ΔP| exceeds `threshold`.
+"""
 
 from __future__ import annotations
 

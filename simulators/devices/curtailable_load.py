@@ -1,4 +1,13 @@
-"""A cut begins only if it can last its shortest time, goes on for that time, and ends at the first limit."""
+"""An interruptible load: a share of it is cut for a while, and not made up.
+
+    P = (1 − x)·P₀,  with x = 0, or x_min ≤ x ≤ x_max during a cut
+    compensation = c·x·P₀·Δt
+
+P is what it draws, P₀ `power`, x the setpoint `cut`, x_min and x_max `min_cut` and `max_cut`, c `compensation`,
+and Δt the step in hours. A setpoint above x_min/2 asks for a cut. A cut begins only if it can last `min_run` and
+`max_daily_count` is not used up. It goes on for at least `min_run`, and ends at the first of `max_run`,
+`max_daily_duration` and the end of `window`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""A demand asks for its power; the balance decides how much of it is served."""
+"""A demand asks for its power; the balance decides how much of it is served.
+
+    flow = −P₀        unserved = (1 − s)·P₀
+
+P₀ is `power`, and s the share that is served. The flow is booked in full, and what is unserved is booked on the
+carrier, at its `unserved_price` (the value of lost load).
+"""
 
 from __future__ import annotations
 

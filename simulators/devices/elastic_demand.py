@@ -1,4 +1,14 @@
-"""Demand under a given tariff. What the users pay is recorded; it is no cost of the system."""
+"""Demand under a given tariff, by a matrix of price elasticities.
+
+    π_t = p_t/p₀_t − 1
+    δ_t = ε_h·π_t + Σ_s ε_hk·π_s·Δt        over the steps s of t's calendar day
+    P_t = (1 + δ_t)·P₀_t                   users' bill = p_t·P_t·Δt
+
+P is what it draws, P₀ `power`, p `price`, p₀ `reference_price`, and Δt the step in hours. h and k are the clock
+hours of the steps t and s, ε_h is `self_elasticity`, and ε_hk `cross_elasticity` (0 for k = h). δ is clipped to
+± `max_change`. With `make_up`, the day's mean of δ, weighted by P₀, is taken off first, and the whole day is scaled
+down instead of clipped. The bill is recorded; it is no cost of the system.
+"""
 
 from __future__ import annotations
 

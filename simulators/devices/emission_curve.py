@@ -1,4 +1,10 @@
-"""An emission curve does nothing by itself: `simulators.co2` books it once its devices have run."""
+"""CO₂ as a quadratic function of power. `simulators.balancing.co2` books it once the devices have run.
+
+    CO₂ = (k₀ + k₁·P + k₂·P²)·Δt
+
+P is all that its `devices` feed in, in kW. k₀, k₁ and k₂ are `constant`, `linear` and `quadratic`, and Δt is the
+step in hours.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,12 @@
-"""A generator follows its setpoint as any unit does, and books the exact cost of its fuel."""
+"""A generator with a quadratic cost of fuel.
+
+    fuel cost = (c₀·u + c₁·P + c₂·P²)·Δt        variable O&M = c·P·Δt
+    CO₂ = e·P·Δt                                free allowance = q·P·Δt
+
+P is the setpoint `output_kw`, within the rating, ramp and minimum times of `run_unit`; `must_run` raises the
+setpoint to the minimum output. u is 1 while it is on, else 0. c₀, c₁ and c₂ are `no_load_cost`, `linear_cost` and
+`quadratic_cost`, c is `upkeep`, e `emissions`, q `quota`, and Δt the step in hours.
+"""
 
 from __future__ import annotations
 

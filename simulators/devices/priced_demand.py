@@ -1,4 +1,15 @@
-"""Demand under a chosen tariff. A tariff that breaks a limit is scaled back towards the reference."""
+"""Demand under a tariff that the controller announces in the first step of each day.
+
+    p_t = (1 + s·π_h)·p₀_t        P_t = (1 + s·δ_t)·P₀_t
+
+p is the price, p₀ `reference_price`, P what it draws and P₀ `power`. π_h is the setpoint `price_change_HH` for
+the clock hour of step t, clipped to `min_price` and `max_price`. δ is the response to π, as in `elastic_demand`.
+s ≤ 1, the `accepted_share`, scales the tariff back towards the reference until, over the day:
+
+    s·|δ_t| ≤ `max_change`
+    1 − Σ s·|δ_t|·P₀_t / Σ P₀_t ≥ `min_usage_satisfaction`
+    2 − Σ p_t·P_t / Σ p₀_t·P₀_t ≥ `min_bill_satisfaction`
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,12 @@
-"""A renewable gives what is available, up to its cap."""
+"""A renewable gives what is available, up to its cap.
+
+    P = the setpoint, within 0 … a·A
+    curtailment cost = c_curt·(a·A − P)·Δt        variable O&M = c·P·Δt
+
+P is what it feeds in; without the setpoint `cap_kw` it is a·A. A is the free output: `available`, or what
+`scenarios.devices.weather` makes of wind and sun. c_curt is `curtailment_cost`, c `upkeep`, a the availability,
+and Δt the step in hours.
+"""
 
 from __future__ import annotations
 

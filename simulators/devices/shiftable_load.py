@@ -1,4 +1,13 @@
-"""A shiftable job starts when asked, or at the last moment that its window allows, and then runs to its end."""
+"""A daily job that is moved as a whole, and then runs to its end.
+
+    P_t = Σ_jobs J_(t − t₀),  with t_first ≤ t₀ ≤ t_last
+    compensation = c·E for each job with t₀ ≠ t_usual
+
+P_t is what it draws in step t, J_k the job's mean `power` in its k-th step, E its energy, and c `compensation`.
+t_first and t_last are the first and last start that `window` allows, and t_usual is `usual_start`. The job starts
+at t₀: the first such step in which the setpoint `start` is at least 0.5, or is missing from t_usual on; at the
+latest, t_last.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,15 @@
-"""A store: level' = level·(1 − loss)^Δt + (η_c·charge − discharge/η_d)·Δt."""
+"""A store of any carrier, with a state of charge (its level).
+
+    K  = E·(1 − λ)^Δt                                   what is left after self-discharge
+    P  = the setpoint, within −min(a·P_c, (E_max − K)⁺/(η_c·Δt)) … min(a·P_d, (K − E_min)⁺·η_d/Δt)
+    E' = K + (η_c·(−P)⁺ − P⁺/η_d)·Δt
+    variable O&M = c·|P|·Δt
+
+P is `discharge_kw` at the terminals (negative charges), and E and E' are `level_kwh` before and after the step.
+λ is `loss_per_hour`, η_c and η_d the efficiencies, P_c and P_d `max_charge` and `max_discharge`, and c `upkeep`.
+E_min and E_max are `min_level` and `max_level` times `capacity`; self-discharge alone can go below E_min.
+a is the availability, Δt the step in hours, and x⁺ = max(x, 0).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,17 @@
-"""A supply imports or exports within its ratings, and settles what was ordered ahead."""
+"""A supply imports or exports within its ratings, and settles its day-ahead purchase.
+
+    P = the setpoint, within −a·P_exp … a·P_imp
+    energy cost = p·P⁺·Δt        export cost = −p_exp·(−P)⁺·Δt
+    CO₂ = e·P⁺·Δt                free allowance = q·P⁺·Δt
+
+With an `imbalance_price` p_imb, the order O (at most P_imp) is paid in full, whatever is taken:
+
+    energy cost = p·O·Δt         imbalance cost = p_imb·(P − O)⁺·Δt
+
+P is `import_kw` (negative exports), which the balance sets to the carrier's remainder. P_imp and P_exp are
+`max_import` and `max_export`, p and p_exp `price` and `export_price`, e `emissions` and q `quota`.
+a is the availability, Δt the step in hours, and x⁺ = max(x, 0).
+"""
 
 from __future__ import annotations
 

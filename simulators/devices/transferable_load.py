@@ -1,4 +1,13 @@
-"""A transferable load takes the nearest power from which the rest of its window can still be completed."""
+"""A load whose energy in each day's window is fixed, but not its timing.
+
+    Σ_window P_t = Σ_window P₀_t,  with P_t = 0, or P_min ≤ P_t ≤ P_max for at least `min_run`
+    W' = W + (P₀ − P)·Δt
+    compensation = c·(P − P₀)⁺·Δt
+
+P is what it draws: the power nearest to the setpoint `power_kw` from which the rest of the window can still be
+completed. Outside `window` it is P₀, which is `power`. P_min and P_max are `min_power` and `max_power`, W and W'
+`owed_kwh` before and after a step of Δt hours, c is `compensation`, and x⁺ = max(x, 0).
+"""
 
 from __future__ import annotations
 
