@@ -19,7 +19,14 @@ from scenarios.study import Penalties, Study
 
 @dataclass(frozen=True)
 class System:
-    """The fixed facts of a study. Its series are only handles: their values come with each observation."""
+    """The fixed facts of a study. Its series are only handles: their values come with each observation.
+
+    Attributes:
+        scenario: The settings, in kW, kWh, h, kg, °C and the scenario's currency, less what would tell the future.
+        clock: The time axis: `start`, `zone`, `steps`, and the step's length `step_s` or `step_h`.
+        penalties: By carrier, the price of a kWh that is unserved (the value of lost load) or dumped.
+        networks: The networks, by carrier.
+    """
 
     scenario: Scenario
     clock: Clock
@@ -28,6 +35,14 @@ class System:
 
     @classmethod
     def of(cls, study: Study) -> System:
+        """What a controller may know of a study.
+
+        Args:
+            study: As `load` gives it.
+
+        Returns:
+            What `Controller.start` is given.
+        """
         # Events come unannounced, and a seed would give the forecast's errors away.
         hidden = {"variants": {}, "events": [], "forecast": study.scenario.forecast.public()}
         scenario = copy.deepcopy(study.scenario.model_copy(update=hidden))
@@ -36,36 +51,76 @@ class System:
 
 
 class Controller(ABC):
-    """Observation in, setpoints out. Only `act` is required."""
+    """Observation in, setpoints out. Derive from it; only `act` is required.
 
-    # Whether `revise` is also called after a verdict without violations.
+    An error that one of its methods raises ends the run with a `RunError`.
+
+    Attributes:
+        revises_feasible_steps: Whether `revise` is also called after a verdict without violations.
+
+    Example:
+        >>> class Cheap(cosim.Controller):
+        ...     def act(self, observation):
+        ...         price = observation.forecast["grid.price"]
+        ...         return {"battery": 100 if price[0] > price.mean() else -100}
+    """
+
     revises_feasible_steps: ClassVar[bool] = False
 
     def start(self, system: System) -> None:  # noqa: B027
-        """Called once, before the first step."""
+        """Called once, before the first step, also of a resumed run.
+
+        Args:
+            system: The devices, networks and clock.
+        """
 
     @abstractmethod
     def act(self, observation: Observation) -> Setpoints:
-        """Return `{device name: setpoint}`.
+        """Decide one step.
 
-        A number is kW: a converter's input, a store's discharge (negative charges), a renewable's cap. A
-        device with several setpoints takes a mapping. One left out idles, or for a renewable runs freely.
+        Args:
+            observation: The measurements and forecasts at the step's start.
+
+        Returns:
+            `{device name: setpoint}`. A number is kW: a converter's input, a store's discharge (negative charges), a
+            renewable's cap. A device with several setpoints takes a mapping. One left out idles, or for a renewable
+            runs freely. The plant clips what is out of range; an unknown name or a NaN ends the run.
         """
 
     def revise(self, observation: Observation, verdict: Verdict) -> Setpoints | None:
-        """Answer a violation: return setpoints to repeat the step with, or None to let it stand."""
+        """Answer a network violation: redispatch.
+
+        Args:
+            observation: What `act` was given for this step.
+            verdict: What the networks said of the last attempt.
+
+        Returns:
+            Setpoints to repeat the step with, as from `act`; or None to let it stand.
+        """
         return None
 
     def notes(self) -> Mapping[str, float]:
-        """Numbers to record with the step, by column name. Give the same names in every step."""
+        """Numbers to record with the step. Called once it is settled.
+
+        Returns:
+            Values by column of steps.csv, with the same names in every step.
+        """
         return {}
 
     def save_state(self) -> State:
-        """What it must remember when a run resumes, as data that JSON can hold."""
+        """What it must remember when a run resumes.
+
+        Returns:
+            Data that JSON can hold.
+        """
         return {}
 
     def load_state(self, state: State) -> None:  # noqa: B027
-        """Take back what `save_state` gave. Called after `start`."""
+        """Go on from a checkpoint. Called after `start`.
+
+        Args:
+            state: What `save_state` gave.
+        """
 
 
 @singledispatch

@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 import importlib.util
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 _EXPORTS = {
     "load": "cosim.loading.load",
@@ -37,14 +37,42 @@ _EXPORTS = {
     "PlantSimulator": "cosim.engine.standalone",
     "ControllerSimulator": "cosim.engine.standalone",
 }
-__all__ = list(_EXPORTS)
 
+if TYPE_CHECKING:
+    # Editors and type checkers read these. They see no `__getattr__`, so a misspelt name is an error to them.
+    from controllers.base import Controller as Controller
+    from controllers.base import System as System
+    from controllers.model.window import Part as Part
+    from controllers.model.window import Window as Window
+    from controllers.mpc.milp import MilpController as MilpController
+    from cosim import fields as fields
+    from cosim.engine.standalone import ControllerSimulator as ControllerSimulator
+    from cosim.engine.standalone import PlantSimulator as PlantSimulator
+    from cosim.experiments.compare import compare as compare
+    from cosim.experiments.sweep import sweep as sweep
+    from cosim.gym.make import make_env as make_env
+    from cosim.loading.device import Device as Device
+    from cosim.loading.load import load as load
+    from cosim.results import Results as Results
+    from cosim.running import RunError as RunError
+    from cosim.running import resume as resume
+    from cosim.running import run as run
+    from scenarios.core.errors import InputError as InputError
+    from scenarios.messages import Observation as Observation
+    from scenarios.messages import Trial as Trial
+    from scenarios.messages import Verdict as Verdict
+    from scenarios.scenario import Scenario as Scenario
+    from scenarios.study import Study as Study
+    from simulators.devices.base import DeviceStep as DeviceStep
+    from simulators.devices.base import Moment as Moment
+else:
+    __all__ = list(_EXPORTS)
 
-def __getattr__(name: str) -> Any:
-    if name not in _EXPORTS:
-        raise AttributeError(f"module 'cosim' has no attribute {name!r}")
-    module = importlib.import_module(_EXPORTS[name])
-    return module if module.__name__ == f"cosim.{name}" else getattr(module, name)
+    def __getattr__(name: str) -> Any:
+        if name not in _EXPORTS:
+            raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+        module = importlib.import_module(_EXPORTS[name])
+        return module if module.__name__ == f"cosim.{name}" else getattr(module, name)
 
 
 def __dir__() -> list[str]:

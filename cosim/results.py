@@ -16,7 +16,20 @@ if TYPE_CHECKING:
 
 
 class Results(ResultTables):
-    """The results in a folder. Tables are indexed by the start of each step, in the scenario's zone."""
+    """The results in a folder. Tables are indexed by the start of each step, in the scenario's zone.
+
+    A column's name ends in its unit. Power is the mean over a step, positive into the carrier. Money is in the
+    scenario's currency, positive for a cost.
+
+    Args:
+        folder: A run's output folder, also an attribute.
+
+    Attributes:
+        summary: summary.json, the totals of the run.
+
+    Raises:
+        InputError: If the folder holds no results, or those of a newer format.
+    """
 
     def _repr_html_(self) -> str:
         from cosim.report.run_page import notebook_summary
@@ -34,10 +47,22 @@ class Results(ResultTables):
         max_points: int = 800,
         **keys: str,
     ) -> Figure:
-        """A matplotlib figure, such as `figure("dispatch", carrier="heat")`. `figures()` lists them.
+        """Draw a figure, such as `figure("dispatch", carrier="heat")`. `figures()` lists them.
 
-        It has a panel for each chart that matches `keys`, over the steps from `start` up to `end`. Only
-        `devices` are drawn by name. More steps than `max_points` are merged, and their peaks kept.
+        Args:
+            name: The kind of figure.
+            start: The first time to draw, in the scenario's zone unless it has its own. By default the run's start.
+            end: The time up to which to draw. By default the run's end.
+            devices: The only devices to draw by name. By default all.
+            size_inches: The width and the height.
+            max_points: More steps than this are merged, and their peaks kept.
+            **keys: Which charts of this kind to draw, each as a panel. By default all.
+
+        Returns:
+            A matplotlib figure.
+
+        Raises:
+            InputError: For an unknown name, key or device, or a span without a step.
         """
         from cosim.figures.catalogue import select
         from cosim.figures.paper import draw
@@ -48,14 +73,22 @@ class Results(ResultTables):
         return draw(select(View(self, start, end, devices), name, keys), size_inches, max_points)
 
     def figures(self) -> pd.DataFrame:
-        """The figures that this run has: the `name` and `keys` to pass to `figure`, and the title."""
+        """List the figures that this run has.
+
+        Returns:
+            A row for each: the `name` and `keys` to pass to `figure`, and the title.
+        """
         from cosim.figures.catalogue import listing
         from cosim.figures.view import View
 
         return listing(View(self))
 
     def write_report(self) -> Path:
-        """Write report.html into the folder, and return its path."""
+        """Write report.html into the folder: one interactive page that needs no connection.
+
+        Returns:
+            Its path.
+        """
         from cosim.report import write_report
 
         return write_report(self)

@@ -27,7 +27,12 @@ _SCENARIO = "scenario.yaml"
 
 
 class RunError(RuntimeError):
-    """A run failed. `folder` holds the steps that finished, and `__cause__` is the original error."""
+    """A run failed after it began. `__cause__` is the original error.
+
+    Args:
+        message: In which step it failed, and why.
+        folder: The output folder, also an attribute. It holds the steps that finished, and `resume` takes it.
+    """
 
     def __init__(self, message: str, folder: Path) -> None:
         super().__init__(message, folder)
@@ -37,7 +42,11 @@ class RunError(RuntimeError):
         return str(self.args[0])
 
     def own_traceback(self) -> str:
-        """The cause's traceback from where the loop handed over. A refused setpoint or a full disk needs none."""
+        """The cause's traceback, from where the loop handed over to other code.
+
+        Returns:
+            The text. It is empty where the message says all, as for a refused setpoint or a full disk.
+        """
         if self.__cause__ is None or isinstance(self.__cause__, SetpointError | CouplingError):
             return ""
         trace = traceback.TracebackException.from_exception(self.__cause__)
@@ -58,10 +67,32 @@ def run(
     report: bool = True,
     progress: Progress | None = None,
 ) -> Results:
-    """Run a scenario in closed loop, and write its results to `out` (by default a new folder under results/).
+    """Run a scenario in closed loop, and write its results.
 
-    `progress` is called with the steps done and the steps in all. Raises `InputError` before the run starts,
-    and `RunError` where it fails. Violations are results, not errors.
+    Args:
+        scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+            a `Study`.
+        out: The output folder. By default a new one under `results/`.
+        overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
+        variant: The name of one of the scenario's `variants`. It is applied before the overrides.
+        controller: Instead of the scenario's: a built-in type such as `"rules"`, `"FILE.py:Class"`, or a subclass or
+            instance of `Controller`.
+        overwrite: Whether results that `out` already holds may be replaced.
+        trust: Whether code that a scenario file names (plugins, a controller, simulators) may run.
+        report: Whether to write report.html.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The results. Broken network limits and unserved demand are results, not errors.
+
+    Raises:
+        InputError: Before the run, for a fault in the scenario, the controller or the folder.
+        RunError: Where a step fails.
+        KeyboardInterrupt: After Ctrl-C, once the finished steps are saved for `resume`.
+
+    Example:
+        >>> results = cosim.run("hydrogen-park", overrides={"time.duration": "6 h"})
+        >>> results.summary["total_cost"]
     """
     began = perf_counter()
     study, decider, name = choose_controller(load(scenario, overrides, variant, trust=trust), controller)
@@ -87,8 +118,20 @@ def resume(
 ) -> Results:
     """Complete a run that was interrupted or failed. A run that has ended is returned as it is.
 
-    A user's controller must be passed again, unless `trust` allows loading the file that the run names.
-    Raises `InputError` if an input has changed.
+    Args:
+        folder: The run's output folder.
+        controller: The user's controller that the run began with, in any form that `run` takes.
+        trust: Whether code that the run names may be loaded. A controller from a file then need not be passed.
+        report: Whether to write report.html.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The results of the whole run.
+
+    Raises:
+        InputError: If the folder holds no run, an input has changed, or the controller is missing or another.
+        RunError: Where a step fails.
+        KeyboardInterrupt: After Ctrl-C, once the finished steps are saved.
     """
     began, folder = perf_counter(), Path(folder)
     if not (folder / FILE).is_file():

@@ -52,20 +52,30 @@ class Sensitivity:
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the networks say of one set of delivered flows. Mappings are by carrier."""
+    """What the networks say of one set of delivered flows. Mappings are by carrier, unless stated.
+
+    Attributes:
+        violations: The broken limits, each with its `network`, `element`, `quantity` (which ends in its unit), `value`
+            and `limit`.
+        sensitivities: The violated and nearly binding limits, linearised in the devices' injections in kW.
+        losses_kw: What each network lost.
+        injections_kw: Each device's power, positive into the network.
+        cut_off: The devices that have no path to a source.
+        conditions: The factor on the net's own loads, and its other series, as they were in the step.
+        outages: The branches that were out of service.
+        shortfall_kw: What no supply or balancing device could cover: unserved if positive, dumped if negative.
+        availability: By device, the share of its rating that it had (0 to 1), where it was derated or cut off.
+        feasible: Whether no limit is broken.
+    """
 
     violations: tuple[Violation, ...] = ()
     sensitivities: tuple[Sensitivity, ...] = ()
     losses_kw: Mapping[str, float] = field(default_factory=dict)
     injections_kw: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     cut_off: Mapping[str, frozenset[str]] = field(default_factory=dict)
-    # The factor on the net's own loads, and its other series, as they were in the step.
     conditions: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    # The branches that were out of service.
     outages: Mapping[str, frozenset[str]] = field(default_factory=dict)
-    # What no supply or balancing device could cover: unserved if positive, dumped if negative.
     shortfall_kw: Mapping[str, float] = field(default_factory=dict)
-    # By device: the share of its rating that it had, where it was derated or cut off.
     availability: Mapping[str, float] = field(default_factory=dict)
 
     @property
@@ -86,17 +96,17 @@ class Trial:
     """A step as it would turn out if the forecast came true."""
 
     cost: float
-    """The step's total cost."""
+    """The step's total cost, in the scenario's currency. Income is negative."""
     costs: Mapping[str, float]
-    """Its parts."""
+    """Its parts, such as `energy` and `starts`."""
     flows_kw: Mapping[str, Mapping[str, float]]
     """Delivered power by device and carrier, positive into the carrier."""
     states: Mapping[str, State]
     """The states after the step."""
     unserved_kw: Mapping[str, float]
-    """By carrier."""
+    """Demand that is not met, by carrier; never negative."""
     dumped_kw: Mapping[str, float]
-    """By carrier."""
+    """Surplus that nothing takes, by carrier; never negative."""
     verdict: Verdict
     """The networks' verdict."""
     then: Callable[[Setpoints], Trial] = field(repr=False)
@@ -116,7 +126,7 @@ class Observation:
     time: datetime
     """The step's start, in the scenario's zone."""
     step_h: float
-    """The step's length."""
+    """The step's length, in hours."""
     steps_left: int
     """Steps to the end of the run, this one included."""
     states: Mapping[str, State]
@@ -126,9 +136,9 @@ class Observation:
     availability: Mapping[str, float]
     """The share of its rating that a device had in the last step, for those that were derated or cut off."""
     forecast: Mapping[str, Array]
-    """Each series from this step to the end of the window, such as `forecast["wind.available"]`."""
+    """Each series from this step to the window's end, in kW, money/kWh, kg/kWh or °C: `forecast["wind.available"]`."""
     outcomes: tuple[Outcome, ...]
-    """Possible futures with probabilities, where the forecast gives them."""
+    """Stochastic scenarios, where the forecast gives them: each has a `probability`, and `series` like `forecast`."""
     verdict: Verdict
     """The networks' verdict on the last step."""
     ledgers: Mapping[str, State]

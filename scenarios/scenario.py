@@ -144,7 +144,11 @@ class Scenario(CheckedModel):
     """The SHA-256 of each input file. Results record it; a new run ignores it."""
 
     def used_carriers(self) -> list[str]:
-        """The carriers that a device or network uses, in the order in which they are balanced."""
+        """The carriers that a device or network uses.
+
+        Returns:
+            Their names, in the order in which they are balanced.
+        """
         used = {
             *self.networks,
             *(carrier for device in self.devices.values() for carrier in device.carriers()),
@@ -152,7 +156,14 @@ class Scenario(CheckedModel):
         return sorted(used - set(STANDARD_CARRIERS)) + [c for c in STANDARD_CARRIERS if c in used]
 
     def balancing(self, carrier: str) -> list[str]:
-        """The devices that take what a carrier's supplies cannot, in order."""
+        """The devices that take what a carrier's supplies cannot.
+
+        Args:
+            carrier: The carrier's name.
+
+        Returns:
+            Their names, in the order in which they step in.
+        """
         if (settings := self.carriers.get(carrier)) and settings.balancing is not None:
             return settings.balancing
         ranks = {n: d.balancing_rank(carrier) for n, d in self.devices.items() if carrier in d.carriers()}

@@ -41,7 +41,21 @@ class Penalties:
 
 @dataclass(frozen=True)
 class Study:
-    """A checked scenario, with its series read and its networks loaded."""
+    """A checked scenario, with its series read and its networks loaded. `load` makes one, and `run` takes it.
+
+    Attributes:
+        name: The name of the file or bundled study, with that of the variant.
+        scenario: The settings, in kW, kWh, h, kg, °C and the scenario's currency.
+        clock: The time axis: `start`, `zone`, `steps`, and the step's length `step_s` or `step_h`.
+        series: The handle of each series, by a key such as `wind.available`.
+        readings: By the same keys, each series' true `values`, one for each step.
+        networks: The loaded networks, by carrier.
+        data: The scenario as plain data, with variant and overrides applied.
+        folder: Where its relative paths start.
+        files: The input files that it read.
+        trusted: Whether code that it names may run.
+        penalties: By carrier, the price of a kWh that is unserved (the value of lost load) or dumped.
+    """
 
     name: str
     scenario: Scenario
@@ -49,7 +63,6 @@ class Study:
     series: Mapping[str, Series]
     readings: Mapping[str, Reading]
     networks: Mapping[str, Any]
-    # The scenario as plain data, overrides applied, with the folder that its paths start from.
     data: Mapping[str, Any]
     folder: Path
     files: frozenset[Path]

@@ -36,7 +36,21 @@ class PlannedSetpoint:
 
 
 class Window:
-    """One outcome's copy of the system. `steps` is the Pyomo set 0 … horizon − 1."""
+    """The optimisation model of one planning window; with stochastic scenarios (outcomes), one's copy of it.
+
+    The controller makes it, and hands it to `MilpController.extend`.
+
+    Args:
+        block: The Pyomo block that holds it.
+        steps: The Pyomo set 0 … horizon − 1.
+        system: The scenario and the clock.
+
+    Attributes:
+        horizon: The number of steps.
+        hours: The length of a step.
+        flows: By carrier and then by device, an expression for each step, in kW into the carrier.
+        steering: A list of penalty terms: parts of the objective that are not money.
+    """
 
     def __init__(self, block: Any, steps: Any, system: System) -> None:
         self.block, self.steps, self.system = block, steps, system
@@ -59,34 +73,78 @@ class Window:
         self._numbers = itertools.count()
 
     def part(self, name: str) -> Part:
-        """The block of a device, of `markets.NAME` or of `networks.CARRIER`; made on first use."""
+        """A block of the model, which is made on first use.
+
+        Args:
+            name: A device's name, `markets.NAME`, `networks.CARRIER`, or a new name for additions of your own.
+
+        Returns:
+            The part of that name.
+        """
         if name not in self.parts:
             self.block.add_component(f"part {name}", block := pyo.Block(concrete=True))
             self.parts[name] = Part(name, block, self)
         return self.parts[name]
 
     def length(self, observation: Observation) -> int:
-        """The number of steps in the window that starts now."""
+        """How much of the horizon a window uses: less near the end of the run.
+
+        Args:
+            observation: That of the window's first step.
+
+        Returns:
+            The number of steps.
+        """
         return min(self.horizon, observation.steps_left)
 
     def vector(self, get: Callable[[Observation], Any], size: int | None = None) -> list[Expression]:
-        """A parameter for each step (or `size` of them). `get` gives an array, or one number for all."""
+        """Parameters that are read anew for each window.
+
+        Args:
+            get: From the observation to an array, or to one number for all.
+            size: How many. By default one for each step.
+
+        Returns:
+            The Pyomo parameters.
+        """
         parameter = pyo.Param(range(size or self.horizon), mutable=True, initialize=0.0, within=pyo.Any)
         self.block.add_component(f"input {next(self._numbers)}", parameter)
         self.feeds.observed.append((parameters := list(parameter.values()), get))
         return parameters
 
     def scalar(self, get: Callable[[Observation], float]) -> Expression:
+        """One parameter that is read anew for each window.
+
+        Args:
+            get: From the observation to its value.
+
+        Returns:
+            The Pyomo parameter.
+        """
         return self.vector(get, 1)[0]
 
     def series(self, series: Series) -> list[Expression]:
-        """The forecast of a series."""
+        """The forecast of a series.
+
+        Args:
+            series: A field of the scenario, such as a device's `power_kw`.
+
+        Returns:
+            A parameter for each step, in the field's unit.
+        """
         if series.key not in self._series:
             self._series[series.key] = self.vector(lambda seen: seen.forecast[series.key])
         return self._series[series.key]
 
     def reach(self, expressions: Sequence[Expression]) -> Expression:
-        """A bound on the magnitude of the expressions' sum, from the bounds of their variables: a big M."""
+        """A big M, worked out for each window from the bounds of the variables.
+
+        Args:
+            expressions: Linear expressions of one unit.
+
+        Returns:
+            A parameter that bounds the magnitude of their sum.
+        """
         self.block.add_component(
             f"reach {next(self._numbers)}", bound := pyo.Param(mutable=True, initialize=0.0)
         )
@@ -104,19 +162,52 @@ class Window:
         return self.vector(lambda seen: np.arange(self.horizon) == self.length(seen) - 1)
 
     def total(self, tally: str) -> list[Expression]:
-        """A tally in each step, summed over the parts built so far."""
+        """A tally, summed over the parts built so far.
+
+        Args:
+            tally: Its name, which ends in its unit, such as `emissions_kg`.
+
+        Returns:
+            An expression for each step.
+        """
         return [sum(amounts[t] for amounts in self.tallies[tally].values()) for t in self.steps]
 
     def money(self) -> Expression:
-        """The planned cost of the window."""
+        """The planned cost of the window.
+
+        Returns:
+            An expression in the scenario's currency; income is negative.
+        """
         return sum(itertools.chain(*self.step_costs, self.window_costs))
 
     def objective(self) -> Expression:
+        """What the plan minimises.
+
+        Returns:
+            An expression: the money, and the penalty terms.
+        """
         return self.money() + sum(self.steering)
 
 
 class Part:
-    """A Pyomo block, with shorthands. Plain Pyomo components may be added to `block` too."""
+    """One device's block of the model, with shorthands. `Window.part` makes it.
+
+    Wherever a value for each step is asked for, give a list, a function of the step, or one value for all. Everything
+    must be linear in the variables.
+
+    Args:
+        name: The device's name.
+        block: Its Pyomo block. Plain Pyomo components may be added too.
+        window: The model that it belongs to.
+
+    Attributes:
+        steps: The Pyomo set 0 … horizon − 1.
+        hours: The length of a step.
+        series: `Window.series`.
+        vector: `Window.vector`.
+        scalar: `Window.scalar`.
+        availability: A parameter for what `available` gives.
+    """
 
     def __init__(self, name: str, block: Any, window: Window) -> None:
         self.name, self.block, self.window = name, block, window
@@ -124,7 +215,14 @@ class Part:
         self.series, self.vector, self.scalar = window.series, window.vector, window.scalar
 
     def each(self, values: Steps | Expression) -> list[Expression]:
-        """One value for each step, from a list, a function of the step, or a single value."""
+        """Spell out a value for each step.
+
+        Args:
+            values: A list, a function of the step, or a single value.
+
+        Returns:
+            A list.
+        """
         if isinstance(values, list | tuple | np.ndarray):
             return list(values)
         if callable(values) and not hasattr(values, "is_expression_type"):
@@ -132,11 +230,25 @@ class Part:
         return [values for _ in self.steps]
 
     def state(self, key: str) -> Expression:
-        """A number from this part's measured state."""
+        """A number from this part's measured state, at the start of the window.
+
+        Args:
+            key: Its name in the state, such as `level_kwh`.
+
+        Returns:
+            A parameter.
+        """
         return self.scalar(lambda seen: seen.states[self.name][key])
 
     def available(self, observation: Observation) -> float:
-        """The share of its rating that the device had in the last step; the plan takes it to last."""
+        """The device's availability in the last step, which the plan takes to last.
+
+        Args:
+            observation: That of the window's first step.
+
+        Returns:
+            The share of its rating, from 0 to 1.
+        """
         return observation.availability.get(self.name, 1.0)
 
     @cached_property
@@ -144,7 +256,17 @@ class Part:
         return self.scalar(self.available)
 
     def var(self, name: str, low: Any = 0, high: Any = None, binary: bool = False) -> list[Expression]:
-        """A variable for each step. Bounds may hold parameters; give finite ones where you can."""
+        """Add a variable for each step.
+
+        Args:
+            name: Its name on `block`.
+            low: The lower bound in each step, or None. Bounds may hold parameters; give finite ones where you can.
+            high: The upper bound in each step, or None.
+            binary: Whether it is a whole number, by default 0 or 1.
+
+        Returns:
+            The variables, by step.
+        """
         lows, highs = self.each(low), self.each(1 if binary and high is None else high)
         variable = pyo.Var(self.steps, within=pyo.Integers if binary else pyo.Reals)
         self.block.add_component(name, variable)
@@ -153,7 +275,17 @@ class Part:
         return variables
 
     def single_var(self, name: str, low: Any = 0, high: Any = None, binary: bool = False) -> Expression:
-        """One variable for the whole window."""
+        """Add one variable for the whole window.
+
+        Args:
+            name: Its name on `block`.
+            low: The lower bound, or None.
+            high: The upper bound, or None.
+            binary: Whether it is a whole number, by default 0 or 1.
+
+        Returns:
+            The variable.
+        """
         bounds = (low, 1 if binary and high is None else high)
         self.block.add_component(
             name, variable := pyo.Var(within=pyo.Integers if binary else pyo.Reals, bounds=bounds)
@@ -161,7 +293,12 @@ class Part:
         return variable
 
     def rows(self, name: str, rule: Callable[[int], Expression]) -> None:
-        """A constraint for each step: a comparison, `(low, expression, high)`, or None for none."""
+        """Add a constraint for each step.
+
+        Args:
+            name: Its name on `block`.
+            rule: From the step to a comparison, to `(low, expression, high)`, or to None for no constraint.
+        """
 
         def row(_: Any, t: int) -> Expression:
             relation = rule(t)
@@ -170,23 +307,56 @@ class Part:
         self.block.add_component(name, pyo.Constraint(self.steps, rule=row))
 
     def row(self, name: str, relation: Expression) -> None:
-        """One constraint for the whole window."""
+        """Add one constraint for the whole window.
+
+        Args:
+            name: Its name on `block`.
+            relation: A comparison, or `(low, expression, high)`.
+        """
         self.block.add_component(name, pyo.Constraint(expr=relation))
 
     def flow(self, carrier: str, kw: Steps) -> None:
+        """Enter the device in a carrier's balance. A second call for the carrier replaces the first.
+
+        Args:
+            carrier: The carrier's name.
+            kw: Its power in each step, positive into the carrier.
+        """
         self.window.flows[carrier][self.name] = self.each(kw)
 
     def cost(self, money: Steps) -> None:
-        """Money in each step; the plant books the same."""
+        """Add a cost. The plant should book the same.
+
+        Args:
+            money: The amount in each step (not a rate), in the scenario's currency. Income is negative.
+        """
         for costs, amount in zip(self.window.step_costs, self.each(money), strict=True):
             costs.append(amount)
 
     def tally(self, name: str, amount: Steps) -> None:
+        """Add to an amount that markets count.
+
+        Args:
+            name: The tally, which ends in its unit, such as `emissions_kg`.
+            amount: The amount in each step (not a rate).
+        """
         self.window.tallies[name][self.name] = self.each(amount)
 
     def setpoint(self, name: str, values: Steps, finish: Finish | None = None) -> None:
+        """Say what is sent to the plant.
+
+        Args:
+            name: One of the device's setpoints.
+            values: Its value in each step, in the setpoint's unit and sign.
+            finish: From the planned values and the observation to the values to send; NaN leaves one out.
+        """
         self.window.setpoints[self.name, name] = PlannedSetpoint(self.each(values), finish)
 
     def reading(self, name: str, values: Steps) -> None:
-        """Record a planned value, as the column `PART.planned_NAME`."""
+        """Record a planned value, as the column `PART.planned_NAME`.
+
+        Args:
+            name: Its name, which ends in its unit.
+            values: Its value in each step.
+        """
         self.window.readings[self.name, name] = self.each(values)

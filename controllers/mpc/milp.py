@@ -41,12 +41,22 @@ class Compiled:
 
 
 class MilpController(Controller):
-    """Plans each window from the measured state, and follows the plan until the next is due."""
+    """Model predictive control (MPC) with unit commitment, as a mixed-integer linear program.
+
+    It plans each window of a rolling horizon from the measured state, and follows the plan until the next is due. Its
+    settings are the scenario's `controller`. Where no plan is found, the rules decide the step, and the results say so.
+    Derive from it and override `extend`; the methods that `Controller` lacks are otherwise internal.
+    """
 
     revises_feasible_steps: ClassVar[bool] = True
 
     def extend(self, window: Window) -> None:
-        """Override this to add constraints or costs. It is called once each window's blocks are built."""
+        """Override this to add linear constraints or costs. They shape the plan only: the plant books the costs.
+
+        Args:
+            window: The model, with the blocks of all devices, markets and networks built. It is built once and used for
+                many windows, so whatever changes between them must be a parameter.
+        """
 
     def start(self, system: System) -> None:
         self.system, clock = system, system.clock

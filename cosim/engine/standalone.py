@@ -80,6 +80,21 @@ class PlantSimulator(_OfStudy):
     def init(  # type: ignore[override]
         self, sid: str, time_resolution: float = 1.0, *, scenario: Source, overrides: Overrides = ()
     ) -> Any:
+        """Called by mosaik, with the keywords given to `world.start`.
+
+        Args:
+            sid: mosaik's name for this simulator.
+            time_resolution: The seconds in one unit of mosaik's time.
+            scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+                a `Study`.
+            overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
+
+        Returns:
+            mosaik's description of the model.
+
+        Raises:
+            InputError: For a fault in the scenario, or a step that is no multiple of `time_resolution`.
+        """
         study = load(scenario, overrides)
         attributes: list[str] = []
         meta = self._open(study, time_resolution, "Plant", attributes)
@@ -125,6 +140,23 @@ class ControllerSimulator(_OfStudy):
         overrides: Overrides = (),
         controller: ControllerSource | None = None,
     ) -> Any:
+        """Called by mosaik, with the keywords given to `world.start`.
+
+        Args:
+            sid: mosaik's name for this simulator.
+            time_resolution: The seconds in one unit of mosaik's time.
+            scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+                a `Study`.
+            overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
+            controller: Instead of the scenario's: a built-in type such as `"rules"`, `"FILE.py:Class"`, or a subclass
+                or instance of `Controller`.
+
+        Returns:
+            mosaik's description of the model.
+
+        Raises:
+            InputError: For a fault in the scenario or the controller, or a step that does not fit `time_resolution`.
+        """
         study, self.controller, _ = choose_controller(load(scenario, overrides), controller)
         meta = self._open(study, time_resolution, "Controller", ["state", "setpoints"])
         self.observer = Observer(study, self.plant)

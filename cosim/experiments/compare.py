@@ -49,10 +49,29 @@ def compare(
     report: bool = True,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Run each variant (all by default), or each of `controllers` on the scenario or its `variant`.
+    """Run a scenario's variants, or several controllers on it, side by side.
 
-    Returns comparison.csv, indexed by name; `attrs["folder"]` is the output folder. Each run has a folder of
-    its own there. A run that fails is a row with its `error`.
+    Args:
+        scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+            a `Study`.
+        out: The output folder, in which each run gets its own. By default a new one under `results/`.
+        controllers: Each as `run` takes it, in a list or by the name for its row. They are set against a run with
+            perfect foresight.
+        variants: The variants to run, set against the first. By default all. Not with `controllers`.
+        overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
+        variant: The one variant on which the `controllers` run.
+        overwrite: Whether a comparison that `out` already holds may be replaced.
+        trust: Whether code that a scenario file names (plugins, a controller, simulators) may run.
+        report: Whether to write comparison.html, and each run's report.html.
+        progress: Called with the steps done and the steps in all, over all runs.
+
+    Returns:
+        comparison.csv, indexed by name; `attrs["folder"]` is the output folder. Costs are in the scenario's currency,
+        and lower is better: rank by `adjusted_cost`, which includes the terminal value of what is stored. A run that
+        fails is a row with its `error`.
+
+    Raises:
+        InputError: Before any run, for a fault in the scenario, a variant, a controller or the folder.
     """
     changes = dict(parse_overrides(overrides))
     if controllers is None:

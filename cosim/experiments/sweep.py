@@ -55,10 +55,32 @@ def sweep(
     report: bool = True,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Run every combination of the values in `vary`, once for each seed, and return sweep.csv.
+    """Run every combination of the values in `vary`, once for each seed.
 
-    Runs go to the Dask `scheduler`, or else to `workers` local processes (0: this one). Runs that `out`
-    already holds are skipped. A run that fails is a row with its `error`. `attrs["folder"]` is the folder.
+    Args:
+        scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+            a `Study`.
+        vary: Lists of values by dotted key: `{"devices.battery.capacity": ["1 MWh", "2 MWh"]}`; or texts `KEY=V1,V2`.
+        out: The output folder. Runs that it already holds are skipped. By default a new one under `results/`.
+        seeds: Whole numbers from 0, each for the forecast's errors and the sensors' noise.
+        overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
+        variant: The name of one of the scenario's `variants`. It is applied before the overrides.
+        controller: Instead of the scenario's: a built-in type such as `"rules"`, `"FILE.py:Class"`, or a subclass or
+            instance of `Controller`.
+        scheduler: The address of a Dask scheduler to send the runs to.
+        workers: Without a scheduler, the number of local processes. With 0, the runs are made in this one.
+        overwrite: Whether to repeat finished runs, and to replace another sweep in `out`.
+        trust: Whether code that a scenario file names (plugins, a controller, simulators) may run.
+        report: Whether to write sweep.html.
+        progress: Called with the runs done and the runs in all.
+
+    Returns:
+        sweep.csv: a row for each run, with its values and the scores that `compare` gives. `attrs["folder"]` is the
+        output folder. A run that fails is a row with its `error`.
+
+    Raises:
+        InputError: For a fault in `vary`, `seeds` or the folder, or if no combination is a valid scenario.
+        KeyboardInterrupt: After Ctrl-C. The same call with the same `out` goes on.
     """
     axes, fixed = _axes(vary, seeds), dict(parse_overrides(overrides))
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]

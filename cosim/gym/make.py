@@ -13,7 +13,23 @@ if TYPE_CHECKING:
 def make_env(
     scenario: Source, *, overrides: Overrides = (), variant: str | None = None, trust: bool = False
 ) -> Environment:
-    """A Gymnasium environment in which an episode is one run of the scenario."""
+    """A Gymnasium environment in which an episode is one run of the scenario.
+
+    Args:
+        scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+            a `Study`.
+        overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
+        variant: The name of one of the scenario's `variants`. It is applied before the overrides.
+        trust: Whether code that a scenario file names (plugins, a controller, simulators) may run.
+
+    Returns:
+        The environment. An action has a number from −1 to 1 for each entry of its `action_ranges`, and its
+        `observation_names` name the entries of an observation. The reward is the step's cost, negated.
+
+    Raises:
+        InputError: For a fault in the scenario.
+        ImportError: If Gymnasium is not installed.
+    """
     try:
         from cosim.gym.environment import Environment
     except ModuleNotFoundError as error:

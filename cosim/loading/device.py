@@ -12,22 +12,50 @@ from simulators.devices.base import DeviceStep, Moment, advance, initial_state
 
 
 class Device(Parameters):
-    """Parameters, physics and MILP block in one class. Giving `type` a default registers it."""
+    """A type of device of your own: parameters, physics and optimisation model in one class.
+
+    Giving `type` a default registers it. Its fields take their types from `cosim.fields`, which read units; a field's
+    key in the scenario is its name less the unit.
+    """
 
     @abstractmethod
     def carriers(self) -> tuple[str, ...]:
-        """The carriers that it draws or feeds."""
+        """The carriers that it draws or feeds.
+
+        Returns:
+            Their names, such as `("gas", "electricity")`.
+        """
 
     def initial_state(self) -> State:
-        """Its state before the first step, as data that JSON can hold."""
+        """Its state before the first step.
+
+        Returns:
+            Data that JSON can hold, under names that end in their units.
+        """
         return {}
 
     @abstractmethod
     def advance(self, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
-        """One step of its physics. It is called many times a step, so it must change nothing."""
+        """One step of its physics. It is called many times a step, so it must change nothing.
+
+        Args:
+            state: Its state at the step's start.
+            setpoint: Values by the names in `setpoints`. Each may be missing, infinite or out of range.
+            now: The step's length, its availability and the true values of its series.
+
+        Returns:
+            Its new state, its flows in kW (positive into the carrier) and its costs.
+        """
 
     def plan(self, part: Part) -> None:
-        """Add its variables, constraints, flows and costs to the MILP."""
+        """Add its variables, constraints, flows and costs to the MILP. Called once for each model that is built.
+
+        Args:
+            part: Its own block of the model.
+
+        Raises:
+            NotImplementedError: Unless it is overridden. Only the optimising controllers need it.
+        """
         raise NotImplementedError(f"{type(self).__name__} needs the method plan(self, part) for the MILP.")
 
 

@@ -29,10 +29,20 @@ Overrides = Mapping[str, Any] | Iterable[str]
 def load(
     scenario: Source, overrides: Overrides = (), variant: str | None = None, *, trust: bool = False
 ) -> Study:
-    """Read and check a scenario: a file, a bundled study's name, a `Scenario`, or a mapping like the file's.
+    """Read and check a scenario, with its series and networks.
 
-    The variant is applied first, then the overrides. `trust` lets code that the scenario names run.
-    Raises one `InputError` with every fault.
+    Args:
+        scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+            a `Study`.
+        overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
+        variant: The name of one of the scenario's `variants`. It is applied before the overrides.
+        trust: Whether code that a scenario file names (plugins, a controller, simulators) may run.
+
+    Returns:
+        The study, ready for `run`. Its quantities are in kW, kWh, h, kg, °C and the scenario's currency.
+
+    Raises:
+        InputError: With every fault that was found, each with its place and a remedy.
     """
     changes = parse_overrides(overrides)
     if isinstance(scenario, Study) and not changes and variant is None:

@@ -73,7 +73,18 @@ class ResultTables:
         return dict(json.loads(file.read_text(encoding="utf-8"))) if file.is_file() else {}
 
     def network(self, carrier: str, quantity: str) -> pd.DataFrame:
-        """One quantity of a network, such as `bus_voltage_pu`, with a column for each element."""
+        """One monitored quantity of a network.
+
+        Args:
+            carrier: The network's carrier, such as `electricity`.
+            quantity: Its name, which ends in its unit, such as `bus_voltage_pu`. `networks` lists them.
+
+        Returns:
+            A row for each step, and a column for each element.
+
+        Raises:
+            InputError: If there is no such network or quantity.
+        """
         import numpy as np
         import pandas as pd
 

@@ -24,7 +24,12 @@ class Problem:
 
 
 class InputError(ValueError):
-    """Everything that is wrong with the input, one problem a line."""
+    """Everything that is wrong with the input, one problem a line.
+
+    Args:
+        problems: A message, or problems. The attribute lists them, each with its `message`, the path of its `key` in
+            the scenario, and its `file` and `line` where they are known.
+    """
 
     def __init__(self, problems: str | Problem | Iterable[Problem]) -> None:
         if isinstance(problems, str):

@@ -48,7 +48,14 @@ class Device(CheckedModel):
     """The voltage, per unit, at which it holds its bus. This makes the bus a PV bus."""
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
-        """For the rules: its flows when left alone, or roughly those of a unit at its rated input."""
+        """For the rules: its flows when left alone, or roughly those of a unit at its rated input.
+
+        Args:
+            value: Gives the present value of one of its series.
+
+        Returns:
+            kW by carrier, positive into the carrier.
+        """
         return {}
 
     def carriers(self) -> tuple[str, ...]:
@@ -56,14 +63,33 @@ class Device(CheckedModel):
         raise NotImplementedError
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
-        """Its setpoints with their ranges. The first is the main one, which a bare number sets."""
+        """The setpoints that it takes. The first is the main one, which a bare number sets.
+
+        Returns:
+            The lowest and the highest value of each, by a name that ends in its unit, such as `output_kw`.
+        """
         return {}
 
     def balancing_rank(self, carrier: str) -> int | None:
-        """Its place in the carrier's default balancing order, or None to keep out of it."""
+        """Its place among the devices that take what a carrier's supplies cannot.
+
+        Args:
+            carrier: One of its carriers.
+
+        Returns:
+            A rank, of which the lowest steps in first (stores have 0, generators 1); or None to keep out.
+        """
         return None
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
+        """Check it against the rest of the scenario, on loading. An override also yields from `super().check`.
+
+        Args:
+            around: The clock, the carriers, the other devices and the values of the series.
+
+        Returns:
+            The problems, which `load` raises as one `InputError`.
+        """
         for carrier in self.carriers():
             if carrier not in around.carriers:
                 remedy = f"{suggest(carrier, around.carriers)} Or declare it under carriers."

@@ -14,16 +14,23 @@ from scenarios.series.fields import Series
 
 @dataclass(frozen=True, slots=True)
 class Moment:
-    """One step as a device meets it. `now[series]` is a series' true value."""
+    """One step as a device meets it. `now[series]` is a series' true value, in its field's unit.
+
+    Attributes:
+        step: The step's number, from 0.
+        hours: The step's length.
+        clock: The run's time axis: `clock.time(step)` is the local time.
+        values: Each series' value in this step, by its key.
+        availability: The share of its rating that the device can use, from 0 to 1. It overrides ramps and minimum
+            times, because it is how a failure, a lost connection or a lack of fuel reaches the device.
+        truth: Each series over the whole run, for obligations that look to the end of their day.
+    """
 
     step: int
     hours: float
     clock: Clock
     values: Mapping[str, float]
-    # The share of its rating that the device can use. It overrides ramps and minimum times, because it is
-    # how a failure, a lost connection or a lack of fuel reaches the device.
     availability: float = 1.0
-    # Every series over the whole run, for obligations that look to the end of their day.
     truth: Mapping[str, Array] = field(default_factory=dict)
 
     def __getitem__(self, series: Series) -> float:
@@ -32,18 +39,23 @@ class Moment:
 
 @dataclass(slots=True)
 class DeviceStep:
-    """What a device did. Each mapping has the same keys in every step, because they become columns."""
+    """What a device did in a step. Each mapping has the same keys in every step, because they become columns.
+
+    Attributes:
+        state: Its state after the step, as data that JSON can hold.
+        flows_kw: Its mean power by carrier, positive into the carrier.
+        delivered: The setpoints as far as they were followed.
+        costs: Money in this step, positive for a cost, by part of the total: `energy`, `starts`, `upkeep` (variable
+            operation and maintenance), …
+        tallies: Amounts that add up over steps and devices: `emissions_kg`, `quota_kg`, `curtailed_kwh`, `starts`, …
+        readings: Values to record, named with their units: `level_kwh`, `temperature_c`, …
+    """
 
     state: State
-    # By carrier, positive into the carrier.
     flows_kw: Mapping[str, float]
-    # The setpoints as far as they were followed.
     delivered: Setpoint = field(default_factory=dict)
-    # Money in this step, by part of the total cost: `energy`, `upkeep`, `starts`, …
     costs: Mapping[str, float] = field(default_factory=dict)
-    # Amounts that add up over steps and devices: `emissions_kg`, `quota_kg`, `curtailed_kwh`, `starts`, …
     tallies: Mapping[str, float] = field(default_factory=dict)
-    # Values to record: `level_kwh`, `temperature_c`, …
     readings: Mapping[str, float] = field(default_factory=dict)
 
 
