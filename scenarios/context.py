@@ -41,5 +41,8 @@ class CheckedModel(Model):
     """A part that can be at odds with the rest of its scenario."""
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
-        """Faults that show only beside the rest of the scenario. Keys are relative to this part."""
+        """Faults that show only beside the rest of the scenario. Keys are relative to this part.
+
+        What is no fault, but should be known, goes to `scenarios.core.notices.notify`.
+        """
         return ()

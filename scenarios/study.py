@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.core.limits import MAX_DEVICES
+from scenarios.core.notices import about, as_lines, collecting, notify
 from scenarios.devices.base import Device
 from scenarios.forecasts.inputs import read_forecast_inputs
 from scenarios.grids.base import NetworkSettings
@@ -67,6 +68,8 @@ class Study:
     folder: Path
     files: frozenset[Path]
     trusted: bool
+    # What was assumed, filled in or ignored on loading, a line each.
+    notices: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Study {self.name}: {len(self.scenario.devices)} devices, {self.clock.steps} steps>"
@@ -92,6 +95,14 @@ def build_study(
     name: str, data: Mapping[str, Any], folder: Path, open_network: NetworkOpener, trusted: bool = False
 ) -> Study:
     """Validate, read and cross-check. Raises one `InputError` with all that is wrong."""
+    with collecting() as notices:
+        study = _build(name, data, folder, open_network, trusted)
+    return replace(study, notices=as_lines(notices))
+
+
+def _build(
+    name: str, data: Mapping[str, Any], folder: Path, open_network: NetworkOpener, trusted: bool
+) -> Study:
     if isinstance(devices := data.get("devices"), dict) and len(devices) > MAX_DEVICES:
         raise InputError(Problem(f"there are {len(devices):,}; the limit is {MAX_DEVICES:,}.", ("devices",)))
     currency = data.get("currency")
@@ -114,7 +125,8 @@ def build_study(
         problems += _cross_check(parts, around, open_network)
         if scenario is not None:
             try:
-                load.files |= read_forecast_inputs(scenario, around, folder).files
+                with about(("forecast",)):
+                    load.files |= read_forecast_inputs(scenario, around, folder).files
             except InputError as error:
                 problems += problems_in(error, ("forecast",))
         if problems or scenario is None:
@@ -167,6 +179,8 @@ def _surroundings(parts: Mapping[KeyPath, Any], data: Mapping[str, Any], clock: 
         if isinstance(series, Series) and series.reading is not None:
             series.key = ".".join(map(str, path[1:] if path[0] == "devices" else path))
             around.series[series.key] = series
+            for message in series.reading.notices:
+                notify(message, path)
             around.readings[series.key], series.reading = series.reading, None
     return around
 
@@ -183,10 +197,14 @@ def _cross_check(
                 if carrier not in around.carriers:
                     remedy = suggest(carrier, around.carriers)
                     raise InputError(Problem(f'there is no carrier "{carrier}". {remedy}', path))
-                around.networks[carrier] = open_network(carrier, settings, around.devices)
+                with about(path):
+                    around.networks[carrier] = open_network(carrier, settings, around.devices)
+                    for message in around.networks[carrier].notices:
+                        notify(message)
             except InputError as error:
                 problems += [Problem(p.message, p.key or path, p.file, p.line) for p in error.problems]
     for path, part in everything:
         if isinstance(part, CheckedModel):
-            problems += problems_in(InputError(part.check(around)), path)
+            with about(path):
+                problems += problems_in(InputError(part.check(around)), path)
     return problems

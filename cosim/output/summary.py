@@ -130,7 +130,7 @@ def build_summary(
         "first_plan_objective": _finite(objective),
         "largest_gap": _finite(totals.peak("controller.gap")),
         "devices": devices,
-        "notices": [f"{c}: {notice}" for c, net in study.networks.items() for notice in net.notices],
+        "notices": list(study.notices),
         "seconds": dict(seconds),
         "versions": _versions(),
     }

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from scenarios.core.notices import collecting
 from scenarios.schema.model import loading
 from scenarios.schema.quantities import Quantity
 from scenarios.series.read import read_series
@@ -45,7 +46,10 @@ class Varying(Quantity):
             if not isinstance(written, dict | list):
                 super().read(written)
             return series
-        series.reading = read_series(written, self.measure, load.clock, load.folder, load.currency)
+        # The series does not know its key yet, so its notices wait in the reading.
+        with collecting() as heard:
+            series.reading = read_series(written, self.measure, load.clock, load.folder, load.currency)
+        series.reading.notices = tuple(message for _, message in heard)
         values = series.reading.values
         for step in (int(np.argmin(values)), int(np.argmax(values))):
             if rule := self.broken_rule(values[step]):

@@ -29,6 +29,7 @@ class Reading:
     filled_gaps: int = 0
     # The unit in which the series was written.
     unit: str | None = None
+    notices: tuple[str, ...] = ()
 
     def describe(self) -> str:
         parts = [

@@ -45,8 +45,8 @@ def check(scenario: str, overrides: tuple[str, ...], variant: str | None, trust:
             click.echo(f"  {key}: {figures}\n    {reading.describe()}")
     for carrier, network in study.networks.items():
         click.echo(f"  networks.{carrier}: {len(network.placed)} devices away from the slack")
-        for notice in network.notices:
-            click.echo(f"    {notice}")
+    for notice in study.notices:
+        click.echo(f"Notice: {notice}")
     click.echo("No errors.")
 
 
