@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from cosim.output.cautions import NOTABLE_GAP, cautions
+
 if TYPE_CHECKING:
     import pandas as pd
 
     from cosim.results import Results
 
 _SMALL = 0.005
-_NOTABLE_GAP = 0.005
 # The scores that a terminal has room for: each one's heading and digits.
 _SHOWN = {
     "total_cost": ("cost", 2),
     "stock_charge": ("stock charge", 2),
+    "adjusted_cost": ("adjusted cost", 2),
     "cost_above_perfect": ("above perfect", 2),
     "cost_change_percent": ("cost %", 1),
     "emissions_kg": ("CO2 kg", 0),
@@ -25,19 +27,23 @@ _SHOWN = {
     "violation_steps": ("violation steps", 0),
     "starts": ("starts", 0),
     "decision_ms": ("ms a step", 1),
+    "largest_gap": ("gap %", 2),
 }
+_RANKING = (
+    "Rank by adjusted cost: the cost plus the stock charge, which is the terminal value of what is stored."
+)
 
 
 def table_text(table: pd.DataFrame) -> str:
-    """A comparison or a sweep, and the reason for each run without scores."""
+    """A comparison or a sweep, the reason for each run without scores, and what else to mind."""
     shown = table.iloc[:, : table.columns.get_loc("status")].astype(str)
     errors = [f"{', '.join(shown.loc[row])}: {error}" for row, error in table["error"].dropna().items()]
     for column, (heading, digits) in _SHOWN.items():
         if column in table:
-            shown[heading] = [
-                f"{round(v, digits) + 0.0:,.{digits}f}".replace("nan", "-") for v in table[column]
-            ]
-    return "\n".join([shown.to_string(index=False), *errors])
+            values = table[column] * (100 if column == "largest_gap" else 1)
+            shown[heading] = [f"{round(v, digits) + 0.0:,.{digits}f}".replace("nan", "-") for v in values]
+    warnings = [f"{label}: {text}" for label, text in cautions(table)]
+    return "\n".join([shown.to_string(index=False), _RANKING, *errors, *warnings])
 
 
 def summary_text(results: Results) -> str:
@@ -81,7 +87,7 @@ def _lines(results: Results) -> Iterator[tuple[str, str]]:
             yield "", "redispatch ran out of retries in some steps: see violations.csv, or raise max_retries"
     if summary["fallback_steps"]:
         yield "Fallbacks", f"{summary['fallback_steps']} steps had no plan and followed the rules"
-    if (summary["largest_gap"] or 0.0) > _NOTABLE_GAP:
+    if (summary["largest_gap"] or 0.0) > NOTABLE_GAP:
         yield (
             "Gap",
             f"a plan may lie {summary['largest_gap']:.1%} above its optimum: see controller.time_limit and gap",

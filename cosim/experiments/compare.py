@@ -129,9 +129,9 @@ def _controller_cases(
     if isinstance(controllers, str) or not controllers:
         raise InputError('name the controllers in a list, such as ["rules", "milp"].')
     sources = list(controllers.values() if isinstance(controllers, Mapping) else controllers)
-    own_names = [choose_controller(study, source)[2] for source in sources]
+    studies, _, own_names = zip(*(choose_controller(study, source) for source in sources), strict=True)
     names = list(controllers) if isinstance(controllers, Mapping) else _distinct(own_names)
-    return [_Case(name, study, source) for name, source in zip(names, sources, strict=True)]
+    return [_Case(*case) for case in zip(names, studies, sources, strict=True)]
 
 
 def _foresight(study: Study) -> Study:
@@ -188,6 +188,8 @@ def _with_differences(rows: list[Row], of_controllers: bool) -> pd.DataFrame:
     table = as_table(rows[:-1] if of_controllers else rows, ["name"])
     if of_controllers:
         differences = {"cost_above_perfect": table["adjusted_cost"] - rows[-1].get("adjusted_cost", math.nan)}
+        for name, own in (("reference_gap", "largest_gap"), ("reference_timed_out_steps", "timed_out_steps")):
+            table.insert(table.columns.get_loc("currency"), name, rows[-1].get(own, math.nan))
     else:
         differences = {
             f"{name}_change_percent": 100 * (values - values[0]) / (abs(values[0]) or math.nan)

@@ -12,6 +12,7 @@ from cosim.output.folder import write_atomically
 from cosim.output.terminal_value import terminal_value
 from cosim.output.writer import as_text
 from cosim.results import Results
+from scenarios.settings.control import MilpSettings, SolverSettings
 from scenarios.study import Study
 
 if TYPE_CHECKING:
@@ -33,8 +34,12 @@ SCORES = (
     "fallback_steps",
     "decision_ms",
     "first_plan_objective",
+    "largest_gap",
+    "timed_out_steps",
 )
-_COUNTS = ("steps", "violation_steps", "starts", "fallback_steps")
+_COUNTS = ("steps", "violation_steps", "starts", "fallback_steps", "timed_out_steps")
+# What rounding may add to a gap that was reached.
+_GAP_SLACK = 1e-6
 
 
 def score(study: Study, results: Results) -> Row:
@@ -51,12 +56,22 @@ def score(study: Study, results: Results) -> Row:
         "dumped_kwh": sum(summary["dumped_kwh"].values()),
         "violation_percent_h": _violation_percent(results) * summary["step_h"],
         "decision_ms": 1000 * summary["seconds"]["controller"] / summary["steps"],
+        **_optimality(study, results),
     }
     return row | {name: derived[name] if name in derived else summary[name] for name in SCORES}
 
 
 def failure(reason: object) -> Row:
     return {"status": "failed", "error": "; ".join(str(reason).splitlines())}
+
+
+def _optimality(study: Study, results: Results) -> Row:
+    """A plan misses the gap that was asked for only where its solver was stopped early."""
+    if "controller.gap" not in results.steps:
+        return {"largest_gap": np.nan, "timed_out_steps": 0}
+    gaps, settings = results.steps["controller.gap"], study.scenario.controller
+    asked = (settings if isinstance(settings, SolverSettings) else MilpSettings()).gap
+    return {"largest_gap": float(gaps.max()), "timed_out_steps": int((gaps > asked + _GAP_SLACK).sum())}
 
 
 def _violation_percent(results: Results) -> float:

@@ -35,8 +35,20 @@ SCORES = {
     "starts": ("Starts", "Starts", ""),
     "fallback_steps": ("Fallbacks", "Steps", ""),
     "decision_ms": ("Decision time", "Time per step", "ms"),
+    "largest_gap": ("Largest optimality gap", "Gap", "%"),
+    "timed_out_steps": ("Steps on a timed-out plan", "Steps", ""),
+    "reference_gap": ("Perfect foresight: largest gap", "Gap", "%"),
+    "reference_timed_out_steps": ("Perfect foresight: steps on a timed-out plan", "Steps", ""),
 }
-_NOT_DRAWN = ("stock_charge", "cost_change_percent", "emissions_change_percent")
+# Written as shares, and shown in percent.
+GAPS = ("largest_gap", "reference_gap")
+_NOT_DRAWN = (
+    "stock_charge",
+    "cost_change_percent",
+    "emissions_change_percent",
+    "reference_timed_out_steps",
+    *GAPS,
+)
 _MOST_LINES = 8
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s:.,-].*)?")
 _PREFIXES = {"k": 1e3, "M": 1e6, "G": 1e9}

@@ -13,13 +13,16 @@ from cosim.figures import studies
 from cosim.figures.chart import Chart
 from cosim.figures.colours import nth
 from cosim.figures.units import counted, money
+from cosim.output.cautions import cautions
 from cosim.output.reader import ResultTables
 from cosim.report.page import Cell, Note, Page, Section, Table
 from cosim.report.run_tables import column_of
 from scenarios.core.errors import InputError
 
 _MOST_ROWS = 500
-_STOCK = "The adjusted cost is the total cost plus a charge for stores that end emptier than they should."
+_STOCK = (
+    "Rank by the adjusted cost: the total cost plus the stock charge, the terminal value of what is stored."
+)
 
 
 def comparison_page(folder: Path, table: pd.DataFrame) -> Page:
@@ -62,7 +65,7 @@ def _scores(table: pd.DataFrame) -> list[tuple[str, list[str]]]:
     columns = []
     for column in studies.score_columns(table):
         title, _, unit = studies.describe(table, column)
-        head, cells = column_of(title, unit, table[column])
+        head, cells = column_of(title, unit, table[column] * (100 if column in studies.GAPS else 1))
         if studies.is_money(column):
             cells = [cell and money(value) for cell, value in zip(cells, table[column], strict=True)]
         columns.append((head, cells))
@@ -78,7 +81,7 @@ def _notes(table: pd.DataFrame) -> list[Note]:
         notes.append(Note("Violations", text, True))
     if count := int((table["unserved_kwh"] > 0.005).sum()):
         notes.append(Note("Unserved", f"Demand goes unserved in {counted(count, 'run')}.", True))
-    return notes
+    return [*notes, *(Note(label, text, True) for label, text in cautions(table))]
 
 
 def _unfinished(table: pd.DataFrame) -> list[Section]:

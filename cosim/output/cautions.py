@@ -1,0 +1,49 @@
+"""What a reader must know before ranking the runs of a comparison or a sweep. Terminal and pages both say it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NOTABLE_GAP = 0.005
+_MOST_NAMED = 5
+
+
+def cautions(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """Labels and texts. A table that was written without gaps has none."""
+    if "largest_gap" not in table:
+        return
+    timed_out = table["timed_out_steps"] > 0
+    if timed_out.any():
+        text = "The solver stopped before it reached controller.gap. Raise controller.time_limit."
+        yield "Time-out", f"{_listed(table[timed_out])}. {text}"
+    if (loose := ~timed_out & (table["largest_gap"] > NOTABLE_GAP)).any():
+        text = "A plan may lie that far above its optimum. Lower controller.gap."
+        yield "Gap", f"{_listed(table[loose])}. {text}"
+    if "reference_gap" in table:
+        gap, steps = table["reference_gap"].max(), table["reference_timed_out_steps"].max()
+        if steps > 0 or gap > NOTABLE_GAP:
+            text = "so the cost above it may be too low, or negative."
+            remedy = "Raise controller.time_limit." if steps > 0 else "Lower controller.gap."
+            yield (
+                "Reference",
+                f"Perfect foresight is not proven optimal ({_state(gap, steps)}), {text} {remedy}",
+            )
+
+
+def _listed(rows: pd.DataFrame) -> str:
+    keys = rows.columns[: rows.columns.get_loc("status")]
+    named = [
+        f"{', '.join(map(str, row[keys]))} ({_state(row['largest_gap'], row['timed_out_steps'])})"
+        for _, row in rows.head(_MOST_NAMED).iterrows()
+    ]
+    return "; ".join(named) + f"; and {len(rows) - len(named):,} more" * (len(rows) > len(named))
+
+
+def _state(gap: float, timed_out_steps: float) -> str:
+    size = "no bound on the gap" if gap == float("inf") else f"gap up to {gap:.2%}"
+    steps = f"{timed_out_steps:,.0f} step{'s' * bool(timed_out_steps != 1)}"
+    return f"{size}, timed out for {steps}" if timed_out_steps else size

@@ -1,0 +1,67 @@
+"""A table of scores shows what to rank by, and which of its runs are not proven optimal."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from support import command, demand, grid, hourly, saved, scenario, store
+
+import cosim
+from controllers.solver.branch_and_bound import Solver
+from cosim.report import write_comparison
+
+HOUSE = scenario(
+    {"grid": grid(hourly([100, 100, 300, 100], "EUR/MWh")), "load": demand("100 kW"), "battery": store()}, 4
+)
+DRAIN = "import cosim\nclass Drain(cosim.Controller):\n    def act(self, seen): return {'battery': 100}\n"
+
+
+def compared(folder, controllers, *options):
+    file = saved(HOUSE, folder / "house.yaml")
+    done = command("compare", file, "--controllers", controllers, "--out", folder / "out", *options)
+    assert done.exit_code == 0, done.output
+    return done.output, (folder / "out" / "comparison.html").read_text(encoding="utf-8")
+
+
+def stop_at(monkeypatch, gap):
+    """As a solver does that runs out of time with a plan in hand."""
+    solve = Solver.solve
+    monkeypatch.setattr(Solver, "solve", lambda *given, **named: replace(solve(*given, **named), gap=gap))
+
+
+def test_the_terminal_shows_the_adjusted_cost(tmp_path):
+    """Draining 50 kWh saves 5 of 60, and refilling at the dearest price costs 15."""
+    (tmp_path / "drain.py").write_text(DRAIN)
+    text, page = compared(tmp_path, f"{tmp_path / 'drain.py'}:Drain,milp")
+    head, drain = text.splitlines()[:2]
+    column = head.index("adjusted cost")
+    table = pd.read_csv(tmp_path / "out" / "comparison.csv")
+    assert table["adjusted_cost"][0] > table["total_cost"][0] == pytest.approx(55)
+    assert drain[column : column + len("adjusted cost")].strip() == f"{table['adjusted_cost'][0]:.2f}"
+    assert list(table["timed_out_steps"]) == [0, 0]
+    assert all(words not in text + page for words in ("timed out for", "not proven", "Lower controller.gap"))
+
+
+def test_a_time_out_of_a_run_and_of_the_reference_shows(tmp_path, monkeypatch):
+    stop_at(monkeypatch, 0.76)
+    for text in compared(tmp_path, "rules,milp"):
+        assert "milp (gap up to 76.00%, timed out for 4 steps)" in text
+        assert "Perfect foresight is not proven optimal (gap up to 76.00%" in text
+        assert "rules (gap" not in text
+    table = pd.read_csv(tmp_path / "out" / "comparison.csv")
+    assert list(table["largest_gap"].fillna(-1)) == [-1, 0.76]
+    assert list(table["reference_gap"]) == [0.76, 0.76]
+
+
+def test_a_wide_gap_that_was_asked_for_is_no_time_out(tmp_path, monkeypatch):
+    stop_at(monkeypatch, 0.02)
+    text, _ = compared(tmp_path, "milp", "--set", "controller.gap=0.05")
+    assert "Gap: milp (gap up to 2.00%)" in text
+    assert "Time-out" not in text
+
+
+def test_a_table_without_gaps_still_gives_its_page(tmp_path):
+    cosim.compare(HOUSE, tmp_path, controllers=["rules"], report=False)
+    table = pd.read_csv(tmp_path / "comparison.csv")
+    table.drop(columns=table.filter(regex="gap|timed_out")).to_csv(tmp_path / "comparison.csv", index=False)
+    assert "Adjusted cost" in write_comparison(tmp_path).read_text(encoding="utf-8")
