@@ -8,7 +8,7 @@ READY := $(VENV)/.ready
 # The tests run side by side, so each keeps to one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint wheel-check bench docs pins
+.PHONY: demo test lint wheel-check bench docs studies pins
 
 demo: $(READY)
 	$(BIN)/cosim run hydrogen-park --out results/demo --overwrite
@@ -36,6 +36,10 @@ $(PYPSA)/.ready: benchmarks/requirements-pypsa.txt
 
 docs: $(READY)
 	$(BIN)/python scripts/make_reference.py
+
+# The tables on the studies' pages, from real runs. STUDIES names some; all take long.
+studies: $(READY)
+	$(ONE_THREAD) $(BIN)/python scripts/make_study_tables.py $(STUDIES)
 
 $(READY): requirements.txt setup.cfg
 	$(PYTHON) -m venv $(VENV)

@@ -1,4 +1,11 @@
-"""The energy of carbon capture and methanation. `simulators.co2` routes and books their CO₂."""
+"""The energy of carbon capture and methanation. `simulators.balancing.co2` routes and books their CO₂.
+
+    capture:       CO₂ = min((input − fixed_input)/specific_energy, capture_rate·CO₂ in the flue gas)
+    methanation:   gas = efficiency·hydrogen,   CO₂ = 0.1975 kg/kWh·gas,   heat ≤ heat_recovery·0.2057·gas
+
+The constants are those of CO₂ + 4 H₂ → CH₄ + 2 H₂O: 44.01 g of CO₂ and 165 kJ of heat for 802.3 kJ of methane.
+Methanation that may not buy CO₂ is held to the input for which its sources have enough.
+"""
 
 from __future__ import annotations
 

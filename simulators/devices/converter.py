@@ -1,4 +1,12 @@
-"""A converter, and the ramp and commitment rules that any unit follows."""
+"""A converter, and the ramp and commitment rules that any unit follows.
+
+    output[carrier] = efficiency[carrier]·input
+    input = 0,   or   min_input ≤ input ≤ availability·rated_input
+    |input − last input| ≤ ramp·Δt,   but it may always start to min_input, and stop from there
+    cost = upkeep·input·Δt + start_cost·starts,   CO₂ = emissions·input·Δt
+
+Δt is the step. Once switched, a unit stays on for min_up and off for min_down, unless its availability stops it.
+"""
 
 from __future__ import annotations
 

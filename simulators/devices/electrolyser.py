@@ -1,4 +1,12 @@
-"""An electrolyser on its true curves."""
+"""An electrolyser on its true curves.
+
+    input = A·j·U(j, T)
+    hydrogen = A·j·η_F(j, T)·1.2535 V
+    heat = input − A·j·η_F(j, T)·1.481 V
+
+A is the area of the cells, j the current density, U the cell voltage, η_F the Faraday efficiency, and T the
+temperature, which `stack_heat` integrates. The voltages are hydrogen's two heating values for each coulomb.
+"""
 
 from __future__ import annotations
 

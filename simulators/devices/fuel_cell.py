@@ -1,4 +1,10 @@
-"""A fuel cell on its true curves."""
+"""A fuel cell on its true curves.
+
+    load = input/rated_input
+    electricity = η_el(load)·input,   heat ≤ min(η_heat(load)·input, max_heat_recovery)
+
+The input is hydrogen by its lower heating value. η_el and η_heat are tables by load, joined by straight lines.
+"""
 
 from __future__ import annotations
 

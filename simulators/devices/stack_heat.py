@@ -2,6 +2,9 @@
 
     C·dT/dt = input − 1.18·hydrogen(input, T) − UA·(T − T_ambient) − recovered − rejected
 
+C is the heat capacity, UA the loss for each kelvin, and 1.18 hydrogen's higher heating value over its lower. Heat is
+recovered or rejected only from min_temperature up, and T ≤ max_temperature.
+
 The input is constant, so the temperature moves one way only. The step is cut into pieces of temperature, not of
 time; in each the right side is a straight line, whose solution is exact. That is stable at any step length, and
 meets the two temperature limits exactly.

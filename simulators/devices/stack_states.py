@@ -1,4 +1,15 @@
-"""The operating states of an electrolyser's stacks. Loads are shares of one stack's rating."""
+"""The operating states of an electrolyser's stacks. A load x is a share of one stack's rating.
+
+    off:        x = 0
+    standby:    x = standby_load
+    low:        low_load ≤ x < normal_load,   for max_low_load_time at most
+    normal:     normal_load ≤ x ≤ 1
+    overload:   1 < x ≤ overload,   for max_overload_time at most
+    |x − last x| ≤ ramp·Δt/rated_input,   but it may always start to normal_load, stop from there, and leave overload
+    vented share of the step's hydrogen = min(start time left/Δt, 1)
+
+Standby cannot be reached from off. A start takes cold_start_time from off, and warm_start_time from standby.
+"""
 
 from __future__ import annotations
 
