@@ -55,6 +55,7 @@ class Study:
         folder: Where its relative paths start.
         files: The input files that it read.
         trusted: Whether code that it names may run.
+        notices: What was assumed, filled in or ignored on loading, a line each.
         penalties: By carrier, the price of a kWh that is unserved (the value of lost load) or dumped.
     """
 
