@@ -43,8 +43,14 @@ class System:
         Returns:
             What `Controller.start` is given.
         """
-        # Events come unannounced, and a seed would give the forecast's errors away.
-        hidden = {"variants": {}, "events": [], "forecast": study.scenario.forecast.public()}
+        # Events come unannounced, a seed would give the forecast's errors away, and the rest lead to the truth.
+        hidden = {
+            "variants": {},
+            "events": [],
+            "inputs": {},
+            "simulators": {},
+            "forecast": study.scenario.forecast.public(),
+        }
         scenario = copy.deepcopy(study.scenario.model_copy(update=hidden))
         scenario.forget_written()
         return cls(scenario, study.clock, study.penalties, study.networks)

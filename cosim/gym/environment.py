@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from cosim.gym.actions import ActionRanges, action_ranges
 from cosim.gym.episode import Episode
-from cosim.loading.load import reseeded, seed_keys
+from cosim.loading.load import load, reseeded, seed_keys
 from cosim.output.terminal_value import terminal_value
 from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, suggest
+from scenarios.devices.renewable import Renewable
 from scenarios.messages import Observation, Setpoints, State
 from scenarios.study import Study
-from scenarios.units import measures
 from simulators.plant import Plant
 from simulators.setpoints import read_setpoints
 
+logger = logging.getLogger("cosim")
+
+_OPTIONS = ("time.start", "time.duration")
 # No physical bound holds for all prices and states, and Gymnasium asks for a finite one.
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -29,15 +36,10 @@ class Environment(gymnasium.Env[Array, Any]):
     `action_ranges` and `observation_names` say what each entry is. `observation` is the typed `Observation`.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, ranges: ActionRanges | None = None) -> None:
         self.study, plant = study, Plant(study)
         self._ranges, self._horizon = plant.ranges, study.scenario.controller.horizon_steps(study.clock)
-        ranges = {
-            (name, key): (low, high if math.isfinite(high) else _peak_kw(study, name))
-            for name, setpoints in plant.ranges.items()
-            for key, (low, high) in setpoints.items()
-        }
-        self.action_ranges = {key: span for key, span in ranges.items() if math.isfinite(span[1] - span[0])}
+        self.action_ranges = action_ranges(study, plant.ranges, ranges or {})
         first = plant.initial_state()
         self._states, self._ledgers = _numbers(first.states), _numbers(first.ledgers)
         self._series = [key for key, reading in study.readings.items() if not reading.constant]
@@ -54,21 +56,51 @@ class Environment(gymnasium.Env[Array, Any]):
         )
         self.observation: Observation | None = None
         self._episode: Episode | None = None
-        self._resets = 0
+        self._resets, self._warned = 0, False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """`seed` sets the scenario's seeds. Without one the first episode keeps them, and later ones draw theirs."""
+        """Begin an episode.
+
+        Args:
+            seed: Sets the scenario's seeds. Without one the first episode keeps them, and later ones draw theirs.
+            options: `time.start` and `time.duration` for this episode, written as in the scenario.
+
+        Returns:
+            The first observation, and an empty `info`.
+
+        Raises:
+            InputError: For any other option, or a time that the series or events do not fit.
+        """
+        study = self._at(options or {})
         super().reset(seed=seed)
         self.close()
         if seed is None and self._resets:
             seed = int(self.np_random.integers(2**31))
         self._resets += 1
-        study = reseeded(self.study, seed) if seed is not None and seed_keys(self.study) else self.study
+        study = reseeded(study, seed) if seed is not None and seed_keys(study) else study
         self._episode = Episode(study)
         self.observation = self._episode.advance()
         return self._vector(self._episode), {}
+
+    def _at(self, options: Mapping[str, Any]) -> Study:
+        for key in options:
+            if key not in _OPTIONS:
+                raise InputError(f'reset has no option "{key}". {suggest(key, _OPTIONS)}')
+        try:
+            study = load(self.study, options)
+        except InputError as error:
+            raise InputError(
+                replace(p, file="options") if p.file == "--set" else p for p in error.problems
+            ) from None
+        undated = [
+            key for key, read in study.readings.items() if (read.span or "").endswith("from the start")
+        ]
+        if undated and study.clock.start != self.study.clock.start and not self._warned:
+            self._warned = True
+            logger.warning("Series without dates begin anew at each episode's start: %s.", ", ".join(undated))
+        return study
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """`action` is a vector from −1 to 1, or setpoints as `Controller.act` returns them."""
@@ -93,11 +125,13 @@ class Environment(gymnasium.Env[Array, Any]):
         return self._vector(episode), -episode.row["total_cost"], complete or stopped, False, info
 
     def setpoints(self, action: Any) -> Setpoints:
-        """What a vector of actions asks for."""
+        """What a vector of actions asks for. At 1, a renewable runs freely, also above its range."""
         if np.shape(action) != self.action_space.shape:
             raise ValueError(f"an action has the shape {self.action_space.shape}, not {np.shape(action)}.")
         setpoints: dict[str, dict[str, float]] = {}
         for ((name, key), (low, high)), value in zip(self.action_ranges.items(), action, strict=True):
+            if value >= 1 and isinstance(self.study.scenario.devices.get(name), Renewable):
+                continue
             setpoints.setdefault(name, {})[key] = low + (float(value) + 1) / 2 * (high - low)
         return setpoints
 
@@ -112,12 +146,14 @@ class Environment(gymnasium.Env[Array, Any]):
 
     def _vector(self, episode: Episode) -> Array:
         """Beyond the end of the run, forecasts are 0."""
-        clock, step = self.study.clock, episode.totals.steps
+        clock, step = episode.study.clock, episode.totals.steps
         seen, time = self.observation or episode.state, clock.time(step)
         forecasts = np.zeros((len(self._series), self._horizon))
         if self.observation:
             for row, key in zip(forecasts, self._series, strict=True):
-                row[: len(self.observation.forecast[key])] = self.observation.forecast[key]
+                # A window in which an order is due may be longer than the horizon.
+                ahead = self.observation.forecast[key][: self._horizon]
+                row[: len(ahead)] = ahead
         values = [
             *(time.hour + time.minute / 60, clock.steps - step, len(seen.verdict.violations)),
             *(seen.availability.get(name, 1.0) for name in self.study.scenario.devices),
@@ -134,20 +170,3 @@ def _numbers(states: Mapping[str, State]) -> list[tuple[str, str]]:
         for key, v in state.items()
         if isinstance(v, int | float)
     ]
-
-
-def _peak_kw(study: Study, name: str) -> float:
-    """The top of a setpoint without a rating, such as a renewable's cap: the most that the device ever gives."""
-    if (device := study.scenario.devices.get(name)) is None:
-        return math.inf
-    readings = study.readings
-    own = [
-        key for key, s in study.series.items() if key.startswith(f"{name}.") and s.measure == measures.POWER
-    ]
-    if own:
-        return max(float(readings[key].values.max()) for key in own)
-    flows = (
-        device.nominal_flows_kw(lambda series, step=step: float(readings[series.key].values[step]))  # type: ignore[misc]
-        for step in range(study.clock.steps)
-    )
-    return max((abs(kw) for flow in flows for kw in flow.values()), default=math.inf)

@@ -7,11 +7,17 @@ from typing import TYPE_CHECKING
 from cosim.loading.load import Overrides, Source, load
 
 if TYPE_CHECKING:
+    from cosim.gym.actions import ActionRanges
     from cosim.gym.environment import Environment
 
 
 def make_env(
-    scenario: Source, *, overrides: Overrides = (), variant: str | None = None, trust: bool = False
+    scenario: Source,
+    *,
+    overrides: Overrides = (),
+    variant: str | None = None,
+    trust: bool = False,
+    action_ranges: ActionRanges | None = None,
 ) -> Environment:
     """A Gymnasium environment in which an episode is one run of the scenario.
 
@@ -21,13 +27,15 @@ def make_env(
         overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
         variant: The name of one of the scenario's `variants`. It is applied before the overrides.
         trust: Whether code that a scenario file names (plugins, a controller, simulators) may run.
+        action_ranges: The setpoints that the actions −1 and 1 stand for, in the setpoint's unit and sign, such as
+            `{("pv", "cap_kw"): (0, 400)}`. By default the ratings; where there is none, a warning gives the range.
 
     Returns:
         The environment. An action has a number from −1 to 1 for each entry of its `action_ranges`, and its
         `observation_names` name the entries of an observation. The reward is the step's cost, negated.
 
     Raises:
-        InputError: For a fault in the scenario.
+        InputError: For a fault in the scenario or in `action_ranges`.
         ImportError: If Gymnasium is not installed.
     """
     try:
@@ -36,4 +44,4 @@ def make_env(
         raise ImportError(
             'the environment needs Gymnasium: install ies-cosim with its "gym" extra.'
         ) from error
-    return Environment(load(scenario, overrides, variant, trust=trust))
+    return Environment(load(scenario, overrides, variant, trust=trust), action_ranges)

@@ -12,6 +12,7 @@ import numpy as np
 
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
+from scenarios.core.notices import notify
 from scenarios.forecasts.file import Issue, read_issues
 from scenarios.forecasts.series import Known, SeriesBook
 from scenarios.scenario import Scenario
@@ -120,6 +121,8 @@ class _Reader:
         methods, clock = self.inputs.methods, self.book.clock
         if isinstance(settings, NoisyForecast):
             methods[key] = self._spread(key, settings.error, settings.correlation_time_h, settings.max)
+            if settings.max is None and key.endswith(".available"):
+                notify("It has no max, so its noisy forecast may exceed its rating.", ("series", key))
         elif isinstance(settings, PersistenceForecast):
             lag = clock.steps_in(settings.lag_h)
             if abs(lag * clock.step_h - settings.lag_h) > 1e-6 or settings.lag_h > 8784:

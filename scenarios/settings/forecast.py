@@ -9,7 +9,7 @@ from pydantic import Field, StrictInt, model_validator
 from scenarios.core.errors import InputError, Problem
 from scenarios.schema.model import Model, as_written, by_type
 from scenarios.schema.quantities import Period, Quantity
-from scenarios.settings.outcomes import Outcomes, OutcomeSource
+from scenarios.settings.outcomes import History, Outcomes, OutcomeSource
 from scenarios.units import measures
 
 # These belong to the forecast as a whole, and not to one series.
@@ -26,7 +26,7 @@ class Forecast(Model):
     series: dict[str, Any] = Field(default_factory=dict)
     """Another type or other keys for single series, named as `wind` or `grid.price`."""
     outcomes: Outcomes = None
-    """Possible futures for `cvar` and `robust`: a list, or a mapping with the type `latin_hypercube` or `history`."""
+    """Stochastic scenarios for `cvar` and `robust`: a list, or a mapping of type `latin_hypercube` or `history`."""
 
     @property
     def outcome_count(self) -> int:
@@ -53,8 +53,14 @@ class Forecast(Model):
         return settings
 
     def public(self) -> Forecast:
-        """What a controller may know: without the seed, from which it could work out the errors, and the files."""
-        secret = {"seed": 0, "series": {}} | ({"file": ""} if isinstance(self, FileForecast) else {})
+        """What a controller may know: no seed, which gives the errors away, and no data beyond its window."""
+        secret: dict[str, Any] = {"seed": 0, "series": {}}
+        if isinstance(self, FileForecast):
+            secret["file"] = ""
+        if isinstance(self.outcomes, list):
+            secret["outcomes"] = [outcome.model_copy(update={"series": {}}) for outcome in self.outcomes]
+        elif isinstance(self.outcomes, History):
+            secret["outcomes"] = self.outcomes.model_copy(update={"series": None})
         return self.model_copy(update=secret)
 
 
@@ -81,7 +87,7 @@ class NoisyForecast(Forecast):
     correlation_time_h: Period = 6.0
     """The time over which an error fades to 1/e of itself. At this lead time the error has 93% of its size."""
     max: Any = None
-    """The highest possible value. For a renewable's power, by default the highest up to the window's end."""
+    """The highest possible value, such as a renewable's rating. By default there is none."""
 
 
 class FileForecast(Forecast):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 
@@ -58,7 +57,7 @@ def _sampled(
             random = generator(study.scenario.forecast.seed, key, step + 1)
             errors = latin_hypercube(random, settings.sample_size, length, noise.memory)
             noisy = predictors.get(key)
-            highest = noisy.highest(step + length) if isinstance(noisy, Noisy) else math.inf
+            highest = noisy.noise.spread.highest if isinstance(noisy, Noisy) else None
             samples[key] = noise.apply(forecast[key], errors, highest)
         if settings.sample_size == settings.count:
             return np.full(settings.count, 1 / settings.count), samples

@@ -28,33 +28,36 @@ class Noise:
         self.spread, self.series = spread, study.series[key]
         self.memory = math.exp(-study.clock.step_h / spread.correlation_h)
 
-    def apply(self, values: Array, errors: Array, highest: float) -> Array:
+    def apply(self, values: Array, errors: Array, highest: float | None = None) -> Array:
         """What cannot be negative and is 0 stays 0, so the sun never shines at night."""
         size = self.spread.share * np.abs(values) + self.spread.amount
         if self.series.low == 0:
             size = np.where(values == 0, 0.0, size)
         stated = highest if self.spread.highest is None else self.spread.highest
-        return np.clip(values + size * errors, self.series.low, min(stated, self.series.high))
+        top = self.series.high if stated is None else min(stated, self.series.high)
+        return np.clip(values + size * errors, self.series.low, top)
 
 
 class Noisy:
-    """Each step has one shock. A forecast is wrong by the shocks that are still to come."""
+    """Each step has one shock. A forecast is wrong by the shocks that are still to come.
+
+    An error that is a share multiplies the truth by a log-normal factor with a mean of 1. The revision from one
+    forecast to the next is then a factor that does not depend on the truth, and tells nothing of it. With
+    truth·(1 + share·error), the revision would be the truth times a number that one measurement gives away.
+    """
 
     def __init__(self, spread: Spread, key: str, study: Study) -> None:
         self.noise, self.truth = Noise(spread, key, study), study.readings[key].values
         self.shocks = generator(study.scenario.forecast.seed, key).standard_normal(len(self.truth))
-        # A renewable's rating is not given. The peak of the whole run would tell of the time beyond the window.
-        self._peaks = np.maximum.accumulate(self.truth) if key.endswith(".available") else None
-
-    def highest(self, end: int) -> float:
-        if self.noise.spread.highest is not None:
-            return self.noise.spread.highest
-        return math.inf if self._peaks is None else float(self._peaks[end - 1])
 
     def __call__(self, step: int, length: int) -> Array:
-        end = step + length
-        errors = errors_from(self.shocks[step:end], self.noise.memory)
-        return self.noise.apply(self.truth[step:end], errors, self.highest(end))
+        truth, share = self.truth[step : step + length], self.noise.spread.share
+        errors = errors_from(self.shocks[step : step + length], self.noise.memory)
+        if share:
+            variances = 1 - self.noise.memory ** (2 * np.arange(1, len(errors) + 1))
+            sigma = math.sqrt(math.log1p(share**2))
+            errors = np.expm1(sigma * errors - sigma**2 * variances / 2) * np.sign(truth) / share
+        return self.noise.apply(truth, errors)
 
 
 def persistence(past: Past, key: str, study: Study) -> Predictor:

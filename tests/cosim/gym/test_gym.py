@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import REFERENCE, run
+from support import REFERENCE, demand, grid, hourly, run, scenario
 
 import cosim
 
@@ -57,3 +57,74 @@ def test_seeds_change_the_forecast():
     with cosim.make_env(REFERENCE / "hub.yaml", overrides=NOISY) as env:
         first, other, again = (env.reset(seed=seed)[0] for seed in (1, 2, 1))
     assert (first == again).all() and (first != other).any()
+
+
+def solar(kw, **more):
+    devices = {
+        "grid": grid(max_import="80 kW", max_export="80 kW"),
+        "pv": {"type": "renewable", "available": kw},
+    }
+    return scenario(devices, 2, **more)
+
+
+def first_output_kw(env, action):
+    with env:
+        env.reset()
+        return env.step([action])[4]["row"]["pv.electricity_kw"]
+
+
+@pytest.mark.parametrize("peak_kw", [60, 300])
+def test_an_action_means_the_same_whatever_comes_later(peak_kw, caplog):
+    source = solar(hourly([50, peak_kw]))
+    assert first_output_kw(cosim.make_env(source), 0.0) == 40
+    assert "pv has no fixed rating, so its action spans 0 to 80" in caplog.text
+    caplog.clear()
+    narrow = {("pv", "cap_kw"): (0, 20)}
+    outputs_kw = [first_output_kw(cosim.make_env(source, action_ranges=narrow), a) for a in (-1, 0, 1)]
+    assert outputs_kw == [0, 10, 50]
+    bounded = solar(hourly([50, peak_kw]), forecast={"series": {"pv": {"type": "noisy", "max": "400 kW"}}})
+    assert cosim.make_env(bounded).action_ranges == {("pv", "cap_kw"): (0, 400)}
+    assert not caplog.text
+
+
+def test_ranges_are_ratings_and_a_long_order_fits_the_observation():
+    devices = {
+        "grid": grid(max_import="2 MW", max_export="5 MW", imbalance_price="1 EUR/kWh"),
+        "farm": {
+            "type": "wind",
+            "turbines": 3,
+            "rated_power": "500 kW",
+            "rated_speed": "12 m/s",
+            "wind_speed": hourly([4, 5, 6, 7], "m/s"),
+        },
+    }
+    with cosim.make_env(scenario(devices, 4, controller={"horizon": "2 h"})) as env:
+        assert env.action_ranges == {("grid", "order_kw"): (0, 2000), ("farm", "cap_kw"): (0, 1500)}
+        assert list(env.reset()[0][-2:]) == [4, 5]
+
+
+@pytest.mark.parametrize(
+    "given", [{("pv", "cap"): (0, 1)}, {("pv", "cap_kw"): (1, 0)}, {("pv", "cap_kw"): 5}]
+)
+def test_a_bad_range_is_refused(given):
+    with pytest.raises(cosim.InputError, match=r"action_ranges: .*cap_kw"):
+        cosim.make_env(solar("50 kW"), action_ranges=given)
+
+
+def test_options_choose_the_time_of_one_episode():
+    load = demand({"daily": {"00:00": 10, "06:00": 70}, "unit": "kW"})
+    with cosim.make_env(scenario({"grid": grid(), "load": load}, 4)) as env:
+        vector = env.reset(options={"time.start": "2025-06-01 05:00", "time.duration": "2 h"})[0]
+        assert vector in env.observation_space
+        assert (list(vector[:2]), list(vector[-4:])) == ([5, 2], [10, 70, 0, 0])
+        for options, message in (
+            ({"start": 0}, 'Did you mean "time.start"'),
+            ({"time.start": "x"}, "^options"),
+        ):
+            with pytest.raises(cosim.InputError, match=message):
+                env.reset(options=options)
+        assert [env.step({})[1:3] for _ in range(2)] == [
+            (pytest.approx(-1), False),
+            (pytest.approx(-7), True),
+        ]
+        assert list(env.reset()[0][:2]) == [0, 4]

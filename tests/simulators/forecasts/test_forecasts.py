@@ -69,7 +69,7 @@ def test_noise_depends_on_seed_series_and_step_alone():
 
 
 @pytest.mark.parametrize(
-    ("settings", "highest"), [({"error": 1}, 80), ({"error": "60 kW", "max": "90 kW"}, 90)]
+    ("settings", "highest"), [({"error": 1, "max": "85 kW"}, 85), ({"error": "60 kW", "max": "90 kW"}, 90)]
 )
 def test_noise_keeps_within_bounds_and_leaves_the_night_dark(settings, highest):
     sun = np.tile(np.r_[np.zeros(8), np.full(8, 80.0), np.zeros(8)], 10)
@@ -94,7 +94,13 @@ def test_a_series_takes_its_own_type_or_keys_and_a_constant_is_known():
     assert set(seen["grid.price"]) == {0.1}
     assert 0 < np.abs(seen["named.power"] - 100).max() < 10
     tame = forecaster(source, **{"forecast.series.wild": {}})(0, 24).forecast
-    assert seen["wild.power"] - 100 == pytest.approx(10 * (tame["wild.power"] - 100))
+    # Both have the same shocks, once the log-normal factor is undone.
+    variances = 1 - np.exp(-np.arange(1, 25) / 3)
+    shocks = [
+        (np.log(kw["wild.power"] / 100) + np.log1p(error**2) * variances / 2) / np.sqrt(np.log1p(error**2))
+        for kw, error in ((seen, 0.2), (tame, 0.02))
+    ]
+    assert shocks[0] == pytest.approx(shocks[1])
 
 
 def test_a_file_gives_the_newest_forecast_that_is_out(tmp_path):

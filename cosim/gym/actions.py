@@ -1,0 +1,105 @@
+"""What an action's numbers stand for. No series that varies enters, so an action means the same on any day."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping
+
+from scenarios.core.errors import InputError, suggest
+from scenarios.devices.base import Device
+from scenarios.devices.supply import Supply
+from scenarios.devices.weather import Pv, Wind
+from scenarios.forecasts.inputs import Spread, read_forecast_inputs
+from scenarios.series.fields import Series
+from scenarios.study import Study
+from scenarios.units import measures
+from simulators.setpoints import Ranges
+
+logger = logging.getLogger("cosim")
+
+# By device and setpoint: the values that the actions −1 and 1 stand for.
+ActionRanges = Mapping[tuple[str, str], tuple[float, float]]
+_LAST_RESORT_KW = 1000.0
+
+
+def action_ranges(
+    study: Study, ranges: Ranges, given: ActionRanges
+) -> dict[tuple[str, str], tuple[float, float]]:
+    """A setpoint without a lower bound, such as a supply's import, is an action only if it is `given`."""
+    _check(given, ranges)
+    found, assumed = {}, {}
+    methods = read_forecast_inputs(study.scenario, study, study.folder).methods
+    for name, setpoints in ranges.items():
+        device = study.scenario.devices.get(name)
+        for key, (low, high) in setpoints.items():
+            if (name, key) in given:
+                low, high = map(float, given[name, key])
+            elif math.isfinite(low) and math.isinf(high) and device is not None and _has_power(device):
+                if not key.endswith("_kw"):
+                    high = assumed[name, key] = max(low, 0.0) + 1
+                elif (rating_kw := _rating_kw(study, device, methods)) is not None:
+                    high = rating_kw
+                else:
+                    high = assumed[name, key] = _largest_rating_kw(study, ranges, device)
+            if math.isfinite(high - low):
+                found[name, key] = low, high
+    for name, key in dict(reversed(assumed)).items():
+        logger.warning(
+            '%s has no fixed rating, so its action spans %g to %g. Pass action_ranges={("%s", "%s"): (LOW, HIGH)}.',
+            *(name, *found[name, key], name, key),
+        )
+    return found
+
+
+def _check(given: ActionRanges, ranges: Ranges) -> None:
+    known = [(name, key) for name, setpoints in ranges.items() for key in setpoints]
+    for action, span in given.items():
+        if action not in known:
+            raise InputError(f"action_ranges: there is no setpoint {action!r}. {suggest(action, known)}")
+        try:
+            low, high = span
+            sound = low < high and math.isfinite(high - low)
+        except (TypeError, ValueError):
+            sound = False
+        if not sound:
+            raise InputError(
+                f"action_ranges: {action!r} needs two finite numbers, the lower first, not {span!r}."
+            )
+
+
+def _rating_kw(study: Study, device: Device, methods: Mapping[str, object]) -> float | None:
+    """From its parameters, or from its powers if each is constant or has a `max` in its noisy forecast."""
+    if isinstance(device, Pv | Wind):
+        return device.rated_power_kw * (device.turbines if isinstance(device, Wind) else 1)
+    powers = [device.max_import_kw] if isinstance(device, Supply) else _powers(device)
+    tops_kw = []
+    for series in powers:
+        if (reading := study.readings[series.key]).constant:
+            tops_kw.append(float(reading.values[0]))
+        elif isinstance(method := methods.get(series.key), Spread) and method.highest is not None:
+            tops_kw.append(method.highest)
+        else:
+            return None
+    return max(tops_kw, default=None)
+
+
+def _largest_rating_kw(study: Study, ranges: Ranges, device: Device) -> float:
+    """Among the devices that share a carrier with it."""
+    ratings_kw = []
+    for name, other in study.scenario.devices.items():
+        if set(other.carriers()) & set(device.carriers()):
+            readings = (study.readings[series.key] for series in _powers(other))
+            ratings_kw += [float(reading.values[0]) for reading in readings if reading.constant]
+            ratings_kw += [
+                abs(kw) for key, span in ranges[name].items() if key.endswith("_kw") for kw in span
+            ]
+    return max((kw for kw in ratings_kw if 0 < kw < math.inf), default=_LAST_RESORT_KW)
+
+
+def _has_power(device: Device) -> bool:
+    return bool(_powers(device) or device.nominal_flows_kw(lambda _: 0.0))
+
+
+def _powers(device: Device) -> list[Series]:
+    return [part for _, part in device.walk() if isinstance(part, Series) and part.measure == measures.POWER]
