@@ -2,7 +2,7 @@
 
 from scenarios.core.notices import as_lines, notify
 from scenarios.devices.demand import Demand
-from tests.helpers.support import command, demand, grid, saved, scenario
+from support import command, demand, grid, saved, scenario
 
 
 def test_a_notice_of_a_part_reaches_check_terminal_summary_and_report(tmp_path, monkeypatch):
