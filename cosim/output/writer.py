@@ -19,6 +19,7 @@ from cosim.output.folder import write_json
 from cosim.output.rows import Record, step_row
 from cosim.output.summary import Totals
 from scenarios.core.errors import InputError
+from scenarios.core.zones import find_zone
 from scenarios.study import Study
 from simulators.events import Timetable
 from simulators.setpoints import Ranges
@@ -148,7 +149,9 @@ class ResultWriter:
         import pyarrow.parquet as pq
 
         clock, count = self.study.clock, self.totals.steps
-        schema = pa.schema([("time", pa.timestamp("s", clock.zone)), *((e, pa.float64()) for e in elements)])
+        schema = pa.schema(
+            [("time", pa.timestamp("s", find_zone(clock.zone))), *((e, pa.float64()) for e in elements)]
+        )
         chunk = max(_VALUES_IN_MEMORY // max(len(elements), 1), 1)
         with part.open("rb") as file, pq.ParquetWriter(part.with_suffix(".parquet"), schema) as writer:
             for first in range(0, count, chunk):

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
+
+from scenarios.core.zones import find_zone
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -31,7 +32,7 @@ class Clock:
     def time(self, step: int) -> datetime:
         """The local time at which a step starts, also before or after the run."""
         elapsed = timedelta(seconds=self.step_s * step)
-        return (self.start.astimezone(UTC) + elapsed).astimezone(ZoneInfo(self.zone))
+        return (self.start.astimezone(UTC) + elapsed).astimezone(find_zone(self.zone))
 
     def steps_in(self, hours: float) -> int:
         """The fewest steps that last at least this long."""

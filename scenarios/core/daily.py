@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +15,7 @@ from pydantic import Field, PlainValidator
 
 from scenarios.core.clock import Clock
 from scenarios.core.text import plain, quoted
+from scenarios.core.zones import find_zone
 
 Steps = NDArray[np.int64]
 
@@ -71,7 +71,7 @@ def daily_positions(clock: Clock, hour: float) -> NDArray[np.float64]:
     An hour that the clocks skip comes an hour later; one that they repeat counts the first time.
     """
     first, last = (clock.time(step).toordinal() for step in (0, clock.steps))
-    zone, start_s = ZoneInfo(clock.zone), clock.start.timestamp()
+    zone, start_s = find_zone(clock.zone), clock.start.timestamp()
     times = (datetime.fromordinal(day) + timedelta(hours=hour) for day in range(first - 2, last + 1))
     return np.round([(time.replace(tzinfo=zone).timestamp() - start_s) / clock.step_s for time in times], 6)
 

@@ -15,7 +15,7 @@ from scenarios.scenario import Scenario
 from scenarios.schema.model import as_written
 from scenarios.schema.quantities import Quantity
 from scenarios.series.fields import Series
-from scenarios.series.read import read_series
+from scenarios.series.read import for_other_times, read_series
 from scenarios.series.reading import Reading
 from scenarios.units import measures
 from scenarios.units.parsing import parse_quantity
@@ -65,7 +65,7 @@ class SeriesBook:
         return node
 
     def is_daily(self, key: str) -> bool:
-        return key in self.varying and "daily" in self.written(key)
+        return key in self.varying and self.readings[key].daily
 
     def read(self, key: str, written: Any, clock: Clock) -> Array:
         """Other values for a series."""
@@ -82,7 +82,7 @@ class SeriesBook:
                 raise
             reading = read_series(written, measures.VOLUME_PRICE, *place)
             reading.values = reading.values / kwh_per_m3
-        self.files |= {reading.file} if reading.file else set()
+        self.files |= reading.files
         return self.within_range(key, reading.values)
 
     def within_range(self, key: str, values: Array) -> Array:
@@ -93,20 +93,12 @@ class SeriesBook:
         return values
 
     def at_other_time(self, key: str, first_step: int, steps: int) -> Array | None:
-        """A series' own values outside the run, or None where its data does not reach.
-
-        Repeating the data that the run itself uses would pass its future off as a past.
-        """
+        """A series' own values outside the run, or None where its data does not reach."""
         own = self.readings[key]
         if own.constant:
             return np.full(steps, own.values[0])
-        written = self.written(key)
-        # The span of data without dates is a length "from" some start.
-        dated = bool(own.file) and " from " not in (own.span or "")
-        if not (dated or self.is_daily(key)):
+        if (written := for_other_times(self.written(key), own)) is None:
             return None
-        if dated and not own.repeated:
-            written = {**written, "repeat": False}
         try:
             return self.read(key, written, self.clock_from(first_step, steps))
         except ValueError:

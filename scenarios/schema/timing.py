@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from datetime import UTC, date, datetime
 from typing import Annotated, Self
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, PlainValidator, model_validator
 
 from scenarios.core.clock import Clock
-from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.errors import InputError, Problem
 from scenarios.core.limits import MAX_STEPS
+from scenarios.core.zones import find_zone
 from scenarios.schema.model import Model
 from scenarios.schema.quantities import Period
 
@@ -30,25 +30,15 @@ def read_stamp(written: object) -> datetime:
     return stamp
 
 
-def _zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(
-            f'there is no time zone "{name}". {suggest(name, sorted(available_timezones()))}'
-        ) from None
-    return name
-
-
 Stamp = Annotated[datetime, PlainValidator(read_stamp)]
-Zone = Annotated[str, AfterValidator(_zone)]
+Zone = Annotated[str, AfterValidator(lambda name: str(find_zone(name)))]
 
 
 def in_zone(stamp: datetime, zone: str) -> datetime:
     """Read a stamp without an offset by the zone's clock. Raises `ValueError` at a clock change."""
     if stamp.tzinfo:
         return stamp
-    local = stamp.replace(tzinfo=ZoneInfo(zone))
+    local = stamp.replace(tzinfo=find_zone(zone))
     if local.utcoffset() != local.replace(fold=1).utcoffset():
         raise ValueError(f'the clocks change at this time in {zone}. Add the offset, as in "{local}".')
     return local
@@ -60,7 +50,7 @@ class Time(Model):
     start: Stamp
     """The start of the first step, by the zone's clock unless it has an offset."""
     zone: Zone = "UTC"
-    """The time zone, such as `Europe/Berlin`."""
+    """The time zone, such as `Europe/Berlin`, or a fixed offset, such as `UTC+1`."""
     step_h: Period = 1.0
     """The length of a step."""
     duration_h: Period
@@ -78,9 +68,9 @@ class Time(Model):
         step_s, steps = self.step_h * 3600, self.duration_h / self.step_h
         if step_s < 1 - 1e-6 or abs(step_s - round(step_s)) > 1e-6:
             raise fault("step", "it must be a whole number of seconds.")
-        if steps > MAX_STEPS:
+        if steps > MAX_STEPS + 0.5:
             raise fault(
-                "duration", f"that is {steps:.3g} steps; the limit is {MAX_STEPS:,}. Use a longer step."
+                "duration", f"that is {steps:,.0f} steps; the limit is {MAX_STEPS:,}. Use a longer step."
             )
         if self.start.year + self.duration_h / 8760 > _YEARS[-1]:
             raise fault("duration", f"the run must end by the year {_YEARS[-1]}. Shorten it.")

@@ -55,8 +55,7 @@ class Varying(Quantity):
             if rule := self.broken_rule(values[step]):
                 when = f"{load.clock.time(step):%Y-%m-%d %H:%M}"
                 raise ValueError(f"the value at {when} is {values[step]:g}, but it must be {rule}.")
-        if series.reading.file:
-            load.files.add(series.reading.file)
+        load.files |= series.reading.files
         return series
 
 

@@ -1,17 +1,18 @@
-"""The three mappings in which a series can be written."""
+"""The mappings in which a series can be written."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import fields
-from typing import Annotated, Any, Literal
+from functools import partial
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
 
-from scenarios.core.text import quoted
-from scenarios.core.zones import find_zone
+from scenarios.core.text import plain, quoted
 from scenarios.schema.model import Model
 from scenarios.schema.quantities import Period, Quantity
+from scenarios.schema.timing import Zone
 from scenarios.tables import Dialect
 from scenarios.units import measures
 
@@ -39,6 +40,31 @@ def _texts(written: Any) -> list[str]:
     return [str(item) for item in (written if isinstance(written, list) else [written])]
 
 
+_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
+_MONTHS = "january february march april may june july august september october november december"
+
+
+def _of_cycle(names: str, example: str, written: Any) -> tuple[int, ...]:
+    """Names and ranges such as `nov-mar`, as numbers from 1. Weekdays are numbered in several ways, so only by name."""
+    cycle, chosen = names.split(), set[int]()
+
+    def place(word: str) -> int:
+        for index, name in enumerate(cycle):
+            if (len(word) > 2 and name.startswith(word)) or (
+                names == _MONTHS and word.lstrip("0") == str(index + 1)
+            ):
+                return index
+        raise ValueError(f"{quoted(word)} is not known. Write names, ranges or a list, such as {example}.")
+
+    for item in ",".join(_texts(written)).split(","):
+        first, dash, last = (word.strip() for word in plain(item).lower().partition("-"))
+        length = (place(last if dash else first) - place(first)) % len(cycle) + 1
+        chosen |= {(place(first) + step) % len(cycle) + 1 for step in range(length)}
+    return tuple(sorted(chosen))
+
+
+_Weekdays = Annotated[Any, BeforeValidator(partial(_of_cycle, _WEEKDAYS, "mon-fri or [sat, sun]"))]
+_Months = Annotated[Any, BeforeValidator(partial(_of_cycle, _MONTHS, "nov-mar or [7, 8]"))]
 _Name = Annotated[str | StrictInt, BeforeValidator(_name_or_number)]
 
 
@@ -62,11 +88,41 @@ class ValuesSeries(SeriesForm):
     """Start again after the last value. Without it, a list that ends early is an error."""
 
 
+class DailyException(Model):
+    """Another pattern for some days. With both `weekdays` and `months`, a day must fit both."""
+
+    weekdays: _Weekdays = None
+    """Names or ranges: `[sat, sun]`, `mon-fri`."""
+    months: _Months = None
+    """Names, numbers or ranges: `[7, 8]`, `nov-mar`."""
+    daily: dict[Any, Any] = Field(min_length=1)
+    """The pattern of those days, from midnight to midnight, in the series' unit."""
+
+    @model_validator(mode="after")
+    def _names_days(self) -> Self:
+        if not (self.weekdays or self.months):
+            raise ValueError("say on which days it holds. Add `weekdays`, `months` or both.")
+        return self
+
+
 class DailySeries(SeriesForm):
-    """The same pattern on every day, by the local clock: a time-of-use tariff, for example."""
+    """A pattern for each day, by the local clock: a time-of-use tariff, for example."""
 
     daily: dict[Any, Any] = Field(min_length=1)
     """Each value by the time at which it starts (`"07:00"`), or by its range (`"22:00-06:00"`)."""
+    exceptions: list[DailyException] = Field(default_factory=list)
+    """Other patterns by weekday and month. The first that fits a day counts."""
+    zone: Zone | None = None
+    """The zone of the times, weekdays and months: `Europe/Oslo`, `UTC+1`. By default the run's."""
+
+
+class SumSeries(Model):
+    """Several series added up: a market price and its fees, for example."""
+
+    sum: list[Any] = Field(min_length=1)
+    """Series of any form, each with its own unit. After a temperature, the others are differences."""
+    scale: Annotated[float, Quantity(measures.NUMBER)] = 1.0
+    """A factor on the sum, such as 1.25 for a tax of 25%."""
 
 
 class FileSeries(SeriesForm):
@@ -80,7 +136,7 @@ class FileSeries(SeriesForm):
         None
     )
     """The column of stamps, or a list such as `[date, hour]`. `false` takes the rows in order from the start."""
-    zone: Annotated[str, AfterValidator(lambda name: str(find_zone(name)))] | None = None
+    zone: Zone | None = None
     """The zone of stamps without an offset: `Europe/Berlin`, `UTC+1`. By default the file's, else the run's."""
     sheet: _Name | None = None
     """The name of the workbook's sheet, or its number from 1."""
@@ -116,4 +172,4 @@ class FileSeries(SeriesForm):
         return Dialect(**{field.name: getattr(self, field.name) for field in fields(Dialect)})
 
 
-SERIES_FORMS: tuple[type[SeriesForm], ...] = (ValuesSeries, FileSeries, DailySeries)
+SERIES_FORMS: tuple[type[Model], ...] = (ValuesSeries, FileSeries, DailySeries, SumSeries)

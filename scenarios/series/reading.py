@@ -30,8 +30,19 @@ class Reading:
     # The unit in which the series was written.
     unit: str | None = None
     notices: tuple[str, ...] = ()
+    # Whether it follows the clock and the calendar alone, as a tariff does; whether its rows have dates.
+    daily: bool = False
+    dated: bool = False
+    # The terms of a sum.
+    parts: tuple[Reading, ...] = ()
+
+    @property
+    def files(self) -> set[Path]:
+        return {self.file} if self.file else set().union(*(part.files for part in self.parts))
 
     def describe(self) -> str:
+        if self.parts:
+            return "the sum of " + " + ".join(f"({part.describe()})" for part in self.parts)
         parts = [
             "constant" if self.constant else None,
             f"{self.file.name}, column {quoted(self.column)}" if self.file else None,
@@ -61,3 +72,7 @@ def duration(seconds: int) -> str:
         if seconds >= 60
         else f"{seconds} s"
     )
+
+
+def time_of_day(seconds: int) -> str:
+    return f"{seconds // HOUR:02}:{seconds % HOUR // 60:02}"

@@ -1,8 +1,9 @@
 """What is found on loading reaches the user everywhere."""
 
+from support import command, demand, grid, saved, scenario
+
 from scenarios.core.notices import as_lines, notify
 from scenarios.devices.demand import Demand
-from support import command, demand, grid, saved, scenario
 
 
 def test_a_notice_of_a_part_reaches_check_terminal_summary_and_report(tmp_path, monkeypatch):
