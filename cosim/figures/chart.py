@@ -1,4 +1,4 @@
-"""What a chart shows, apart from how it is drawn. The page and matplotlib both draw these."""
+"""What a chart shows, apart from how it is drawn. `drawing` turns each kind into shapes."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Series:
     | style | `values` | `low` |
     | `area` | the part above zero, stacked | the part below zero, stacked |
     | `step` | held through each step | with it, the series is a band from `low` to `values` |
-    | `line` | at each edge between steps, or at each x | likewise |
+    | `line` | at each edge between steps, or at each x | at each x, the bottom of a spread |
     | `outline` | the top of a faint band behind the areas | its bottom |
     """
 
@@ -82,6 +82,8 @@ class TimeChart(SeriesChart):
     edges: pd.DatetimeIndex
     # The values are whole numbers.
     counts: bool = False
+    # The ends of the value axis, where charts that stand side by side share it.
+    span: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

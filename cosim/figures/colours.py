@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -41,6 +41,17 @@ _PALEST_LINE = 88.0  # CIELAB lightness, plus 16
 
 def nth(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
+
+
+def faint(colour: str, opacity: float) -> str:
+    return f"{colour}{round(255 * opacity):02x}"
+
+
+def shade(colours: Sequence[str], share: float) -> str:
+    """The colour at `share` of the way through evenly spaced colours."""
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]).T
+    stops = np.linspace(0, 1, len(colours))
+    return "#" + bytes(round(np.interp(share, stops, channel)) for channel in channels).hex()
 
 
 def _lab(colour: str) -> Array:

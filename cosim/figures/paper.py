@@ -10,14 +10,15 @@ from functools import cache
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cosim.figures.chart import BarChart, Chart, LineChart, MapChart, TimeChart
+from cosim.figures.chart import Chart, TimeChart
 from cosim.figures.coarse import MOST_POINTS, coarsen, factors, step_hours
-from cosim.figures.panels import FONT_POINTS, Entries, as_label, bar_panel, line_panel, map_panel, time_panel
+from cosim.figures.drawing import drawing
+from cosim.figures.panels import FONT_POINTS, as_label, legend_entry, paint
+from cosim.figures.shapes import Drawing, Key
 
 _WIDTH_INCHES = 7.2  # two columns of a journal
 _CHINESE_FONTS = (
@@ -55,9 +56,10 @@ def draw(
 ) -> Figure:
     """A panel for each chart. Panels over time share their axis."""
     rows = math.ceil(len(charts) / columns)
-    heights = [max(map(_height_inches, charts[row * columns : (row + 1) * columns])) for row in range(rows)]
+    drawings = [drawing(_within(chart, max_points)) for chart in charts]
+    heights = [max(map(_height_inches, drawings[row * columns : (row + 1) * columns])) for row in range(rows)]
     width, height = size_inches or (_WIDTH_INCHES, sum(heights) + 0.4)
-    fallback = _chinese_fonts() if re.search("[\u2e80-\ud7ff]", "".join(map(_words, charts))) else []
+    fallback = _chinese_fonts() if re.search("[\u2e80-\ud7ff]", "".join(map(_words, drawings))) else []
     # Many Chinese fonts have no bold face.
     fonts, weight = [*mpl.rcParams["font.family"], *fallback], "normal" if fallback else "bold"
     with mpl.rc_context(_STYLE | {"font.family": fonts}):
@@ -66,23 +68,14 @@ def draw(
         grid = figure.subplots(rows, columns, sharex=timed, squeeze=False, height_ratios=heights).ravel()
         for axes in grid[len(charts) :]:
             axes.remove()
-        for axes, chart in zip(grid, charts, strict=False):
+        for axes, drawn in zip(grid, drawings, strict=False):
             axes.tick_params(labelsize=FONT_POINTS, labelfontfamily=fonts, width=0.6, length=2.5)
-            entries: Entries = []
-            if isinstance(chart, TimeChart):
-                chart = coarsen(chart, factors(len(chart.edges) - 1, step_hours(chart), max_points)[-1])
-                entries = time_panel(axes, chart, width, labelled=axes is grid[len(charts) - 1] or not timed)
-            elif isinstance(chart, BarChart):
-                entries = bar_panel(axes, chart)
-            elif isinstance(chart, LineChart):
-                entries = line_panel(axes, chart)
-            elif isinstance(chart, MapChart):
-                entries = map_panel(axes, chart)
-            axes.set_title(as_label(chart.title, 80), loc="left", fontweight=weight, fontsize=FONT_POINTS + 1)
+            paint(axes, drawn, width, labelled=axes is grid[len(charts) - 1] or not timed)
+            axes.set_title(as_label(drawn.title, 80), loc="left", fontweight=weight, fontsize=FONT_POINTS + 1)
             if columns == 1:
-                _legend(axes, entries, beside=width > 5)
+                _legend(axes, drawn.legend, beside=width > 5)
         if columns > 1:
-            _legend(figure, entries, beside=False)
+            _legend(figure, drawings[-1].legend, beside=False)
         figure.align_ylabels()
     return figure
 
@@ -93,25 +86,24 @@ def _chinese_fonts() -> list[str]:
     return [name for name in _CHINESE_FONTS if name in installed][:1]
 
 
-def _words(chart: Chart) -> str:
-    names = [series.name for series in getattr(chart, "series", ())]
-    names += [site.text for site in getattr(chart, "sites", ())]
-    return "".join(
-        [chart.title, chart.axis, getattr(chart, "x_axis", ""), *getattr(chart, "labels", ()), *names]
-    )
+def _within(chart: Chart, max_points: int) -> Chart:
+    if not isinstance(chart, TimeChart):
+        return chart
+    return coarsen(chart, factors(len(chart.edges) - 1, step_hours(chart), max_points)[-1])
 
 
-def _height_inches(chart: Chart) -> float:
-    if isinstance(chart, BarChart):
-        return 0.5 + 0.22 * max(len(chart.labels), len(chart.series) * 0.7 * chart.legend)
-    if isinstance(chart, MapChart):
-        across, up = (float(np.ptp([getattr(mark, key) for mark in chart.nodes])) + 0.2 for key in "xy")
-        return max(1.0 + min(5 * up / across, 3.0), 0.25 * len(chart.sites[:26]))
-    return max(1.9, 0.4 + 0.145 * len(chart.series)) if isinstance(chart, TimeChart) else 2.1
+def _words(drawn: Drawing) -> str:
+    axes = [text for axis in (drawn.x, drawn.y) if axis for text in (axis.title, *axis.labels)]
+    return "".join([drawn.title, *axes, *(key.name for key in drawn.legend)])
 
 
-def _legend(owner: Axes | Figure, entries: Entries, beside: bool) -> None:
-    if not entries:
+def _height_inches(drawn: Drawing) -> float:
+    """The legend stands beside the panel, and must fit."""
+    return max(drawn.height_inches, 0.4 + sum(0.24 if key.letter else 0.145 for key in drawn.legend))
+
+
+def _legend(owner: Axes | Figure, keys: Sequence[Key], beside: bool) -> None:
+    if not (entries := [legend_entry(key) for key in keys]):
         return
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
     if isinstance(owner, Figure):

@@ -25,31 +25,29 @@
     return new Float32Array(await new Response(stream).arrayBuffer());
   }
 
-  function levelOf(chart) {
-    return chart.levels.findLast((level) => (span[1] - span[0]) / level.factor <= mostPoints) ?? chart.levels[0];
+  // The finest resolution that is not too many points, and which of its steps are in view.
+  function inView({ levels }) {
+    const level = levels.findLast((one) => (span[1] - span[0]) / one.factor <= mostPoints) ?? levels[0];
+    const { first, last, factor } = level, count = Math.ceil((last - first) / factor - 1e-6);
+    const from = Math.min(Math.max(Math.floor((span[0] - first) / factor), 0), count - 1);
+    const to = Math.max(Math.min(Math.ceil((span[1] - first) / factor), count), from + 1);
+    return { drawing: level, time: { clock, span, from, to, edge: (index) => Math.min(first + index * factor, last) } };
   }
 
-  function describe(panel, width) {
-    const { chart, hidden } = panel;
-    const drawn = DRAW[chart.kind](chart, { width, clock, span, hidden, level: chart.levels && levelOf(chart) });
+  function describe({ chart, hidden }, width) {
+    const { drawing, time } = chart.levels ? inView(chart) : { drawing: chart };
+    const { data, layout } = plotOf(drawing, { width, hidden, time });
     const font = { family: "Helvetica, Arial, sans-serif", size: 12, color: INK };
     const hoverlabel = { bgcolor: "#fff", bordercolor: "#bbb", font };
-    drawn.layout = { width, font, hoverlabel, showlegend: false, margin: { l: 10, r: 16, t: 8, b: 10 }, ...drawn.layout };
-    return { title: chart.title, ...drawn };
+    return { title: drawing.title, legend: drawing.legend, data, layout: { width, font, hoverlabel, showlegend: false, ...layout } };
   }
 
-  function chip(entry) {
-    if (entry.letter) return element("b", entry.letter);
-    const made = element("i"), band = entry.style !== "area" && entry.low && !entry.broken;
-    const stripes = `repeating-linear-gradient(135deg, ${entry.colour} 0 3px, #fff 3px 4px)`;
-    made.className = "chip";
-    if (band) made.style.background = faint(entry.colour, 0.35);
-    else if (entry.style === "area") made.style.background = entry.broken ? stripes : entry.colour;
-    else {
-      made.classList.add(entry.style === "ring" ? "ring" : "line");
-      made.style.color = entry.colour;
-      if (entry.broken) made.style.borderTopStyle = "dashed";
-    }
+  function chip({ sample, colour, broken, letter }) {
+    if (sample === "box") return element("b", letter || "\u2002");
+    const made = element("i"), stripes = `repeating-linear-gradient(135deg, ${colour} 0 3px, #fff 3px 4px)`;
+    made.className = `chip ${sample}`;
+    if (sample === "fill") made.style.background = broken ? stripes : colour;
+    else Object.assign(made.style, { color: colour, borderTopStyle: broken ? "dashed" : "solid" });
     return made;
   }
 
@@ -108,14 +106,15 @@
     const share = box && (event.clientX - box.left) / box.width;
     tip.hidden = !(share >= 0 && share < 1) || event.buttons > 0;
     if (tip.hidden) return;
-    const { factor, series } = levelOf(chart), index = Math.floor((span[0] + share * (span[1] - span[0])) / factor);
-    const [from, to] = [index * factor, Math.min((index + 1) * factor, clock.steps)].map((at) => clock.label(at));
-    const rows = series.flatMap((one) => {
-      const [high, low] = [one.values[one.style === "line" ? index + 1 : index], one.low?.[index]];
-      const parts = one.style === "area" ? [high, low].filter((value) => Math.abs(value) > 1e-7) : [...new Set([low, high])];
-      const text = parts.filter(Number.isFinite).map(figures).join(one.style === "area" ? ", " : " to ");
-      const when = one.style === "line" ? " at the end" : "";
-      return text ? [element("div", element("span", chip(one), one.name), `${text} ${chart.unit}${when}`)] : [];
+    const { drawing: { first, factor, legend }, time } = inView(chart);
+    const index = Math.floor((time.span[0] + share * (time.span[1] - time.span[0]) - first) / factor);
+    if ((tip.hidden = index < time.from || index >= time.to)) return;
+    const [from, to] = [index, index + 1].map((at) => clock.label(time.edge(at)));
+    const rows = legend.flatMap((key) => {
+      const [high, low] = [key.y[key.held ? index : index + 1], key.low?.[index]];
+      const parts = key.ranged ? [...new Set([low, high])] : [high, low].filter((value) => Math.abs(value) > 1e-7);
+      const text = parts.filter(Number.isFinite).map(figures).join(key.ranged ? " to " : ", ");
+      return text ? [element("div", element("span", chip(key), key.name), `${text} ${chart.unit}${key.held ? "" : " at the end"}`)] : [];
     });
     tip.replaceChildren(element("strong", `${from} to ${to.slice(0, 10) === from.slice(0, 10) ? to.slice(11) : to}`), ...rows);
     const right = event.clientX + 16 + tip.offsetWidth < innerWidth;
@@ -126,15 +125,12 @@
   // A saved image needs its legend inside it.
   function save(panel, format) {
     const width = 900, { title, legend, data, layout } = describe(panel, width - 200);
-    const keys = legend.filter((entry) => entry.letter || entry.style === "ring").map((entry) => ({
-      x: [null], y: [null], mode: "markers", name: plain(`${entry.letter ?? ""} ${shortened(entry.name, 48)}`),
-      marker: { symbol: "circle-open", color: entry.colour ?? "#fff" },
+    const keys = legend.filter((entry) => entry.letter || entry.sample === "ring").map((entry) => ({
+      x: [null], y: [null], mode: "markers", name: plain(`${entry.letter} ${shortened(entry.name, 48)}`),
+      marker: { symbol: "circle-open", color: entry.letter ? "#fff" : entry.colour },
     }));
     const unlisted = new Set(legend.map((entry) => plain(entry.name)));
-    const traces = [...data, ...keys].map((trace) => {
-      const spread = panel.chart.kind === "LineChart" && trace.mode === "lines";
-      return { ...trace, showlegend: keys.includes(trace) || (!spread && unlisted.delete(trace.name)) };
-    });
+    const traces = [...data, ...keys].map((trace) => ({ ...trace, showlegend: keys.includes(trace) || unlisted.delete(trace.name) }));
     const height = Math.max(layout.height, 20 * legend.length + 40);
     const image = { data: traces, layout: { ...layout, showlegend: legend.length > 0, legend: { traceorder: "normal" } } };
     const filename = title.replace(/[^\p{L}\p{N}]+/gu, "_").toLowerCase();
@@ -143,8 +139,10 @@
 
   for (const [depth, blob] of blobs.entries()) {
     const numbers = await unpack(blob);
-    for (const series of timed.flatMap((panel) => panel.chart.levels[depth].series)) {
-      for (const key of ["values", "low"]) series[key] &&= numbers.subarray(...series[key]);
+    for (const level of timed.flatMap((panel) => panel.chart.levels[depth] ?? [])) {
+      for (const item of [...level.shapes, ...level.legend]) {
+        for (const key of ["y", "low"]) item[key] &&= numbers.subarray(...item[key]);
+      }
     }
   }
   for (const panel of panels) {

@@ -86,13 +86,15 @@ def test_names_stay_text(named):
 
 
 def test_every_listed_figure_draws(tmp_path):
+    import pandapipes  # noqa: F401  It patches matplotlib.
+
     results = blind_feeder(tmp_path)
     listed = results.figures()
     assert {"dispatch", "costs", "plan_error", "network", "map", "violations"} <= set(listed["name"])
     for name, keys, title in listed.drop_duplicates("name").to_numpy():
         figure = results.figure(name, **keys)
         assert figure.axes[0].get_title("left") == title
-        figure.draw_without_rendering()
+        figure.savefig(io.StringIO(), format="svg")
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 

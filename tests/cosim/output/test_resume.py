@@ -26,8 +26,8 @@ BUSY = {
 # It checkpoints often and takes its time, so that signals land all over the run.
 SLOW = """
 import sys, time
-import cosim, cosim.execution
-cosim.execution._CHECKPOINT_INTERVAL_S = 0.05
+import cosim, cosim.engine.execution
+cosim.engine.execution._CHECKPOINT_INTERVAL_S = 0.05
 cosim.resume(sys.argv[1], report=False, progress=lambda done, _: (print(done, flush=True), time.sleep(0.005)))
 """
 

@@ -9,9 +9,9 @@ from drawn import BOLD, CHINESE, LOAD_KW, MATHS, SCRIPT, WIND_KW, blind_feeder, 
 from support import demand, grid, scenario
 
 import cosim
-from cosim.report import page as page_module
+from cosim.report import payload
 
-TRACES = "plot => plot.data.map(t => ({name: t.legendgroup, x: t.x, y: t.y, side: t.stackgroup, marker: t.marker}))"
+TRACES = "plot => plot.data.map(t => ({name: t.legendgroup, x: t.x, y: t.y, side: t.stackgroup, tips: t.hovertext}))"
 
 
 @pytest.fixture(scope="module")
@@ -94,14 +94,14 @@ def test_violations_and_steps_without_a_solution(browser, tmp_path):
     results = blind_feeder(tmp_path)
     voltages = results.network("electricity", "bus_voltage_pu")
     with opened(browser, results.write_report()) as page:
-        band = traces(page, "Electricity: bus voltage", "range of 33 elements")[-1]
-        heights = [y for y in band["y"] if y is not None]
+        _, band, lowest = traces(page, "Electricity: bus voltage", "range of 33 elements")
+        heights = [y for y in band["y"] + lowest["y"] if y is not None]
         assert (min(heights), max(heights)) == pytest.approx((voltages.min().min(), voltages.max().max()))
         assert (9, 10) not in zip(band["x"], band["x"][1:], strict=False)
         counts = sum(np.array(trace["y"][:-1]) for trace in traces(page, "Violations"))
         assert list(counts) == list(results.steps["violations"])
-        nodes = traces(page, "Electricity: worst voltage")[-2]
-        assert nodes["marker"]["color"][-1] == pytest.approx(voltages["bus 17"].max())
+        nodes = traces(page, "Electricity: worst voltage")[-3]
+        assert nodes["tips"][-1] == f"bus 17: {voltages['bus 17'].max():.5g} p.u."
         assert "no solution" in page.locator(".table", has_text="Broken limits").inner_text()
 
 
@@ -111,7 +111,7 @@ def test_a_year_keeps_its_peak_and_zooms_to_its_steps(browser, named, tmp_path):
     path = rewritten(named, tmp_path / "year", steps).write_report()
     assert path.stat().st_size < 15e6
     with opened(browser, path) as page:
-        peaks = traces(page, "Unserved", "peak step")[-1]
+        peaks = traces(page, "Unserved", "peak step")[1]
         assert max(y for y in peaks["y"] if y is not None) == 1900
         assert len(traces(page, "Unserved", "electricity unserved")[0]["x"]) == 366
         area = figure(page, "Unserved").locator(".nsewdrag")
@@ -133,7 +133,7 @@ def test_too_much_detail_is_dropped_from_the_finest_down(named, tmp_path, monkey
     steps[f"{BOLD}.electricity_kw"] = np.random.default_rng(0).uniform(-900, 0, len(steps))
     results = rewritten(named, tmp_path / "long", steps)
     assert '"factor":1,' in results.write_report().read_text(encoding="utf-8")
-    monkeypatch.setattr(page_module, "_MOST_DATA_BYTES", 15_000)
+    monkeypatch.setattr(payload, "_MOST_DATA_BYTES", 15_000)
     text = results.write_report().read_text(encoding="utf-8")
     assert ['"factor":1,' in text, '"factor":4,' in text, '"factor":96,' in text] == [False, True, True]
 
@@ -147,7 +147,7 @@ def test_a_comparison_page(browser, tmp_path):
     variants = {"NA": {}, BOLD: {"devices.grid.price": "150 EUR/MWh"}}
     cosim.compare(hub(variants=variants), tmp_path)
     with opened(browser, tmp_path / "comparison.html") as page:
-        assert [trace["x"] for trace in traces(page, "Total cost")] == [[200], [300]]
+        assert [trace["x"] for trace in traces(page, "Total cost")[:2]] == [[200], [300]]
         assert figure(page, "Total cost").locator("g.ytick").all_text_contents() == ["NA", BOLD]
         assert traces(page, "Cost so far")[0]["y"] == [0, 50, 100]
         links = page.locator("table a").evaluate_all("links => links.map(a => a.getAttribute('href'))")

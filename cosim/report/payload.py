@@ -1,0 +1,110 @@
+"""A page's charts as the data that its script draws."""
+
+from __future__ import annotations
+
+import base64
+import json
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.figures.chart import Chart, TimeChart
+from cosim.figures.coarse import MOST_POINTS, coarsen, factors, step_hours
+from cosim.figures.drawing import drawing
+from cosim.figures.shapes import Shape
+
+# With plotly's 4.8 MB and a third more for base64, a page stays under 15 MB.
+_MOST_DATA_BYTES = 6_500_000
+
+
+def payload(charts: Sequence[Chart]) -> str:
+    """JSON that cannot close its script element.
+
+    Each chart over time comes at several resolutions, the coarsest first. The finest are dropped if the
+    page would grow too large.
+    """
+    specs = [
+        {"levels": [], "unit": chart.unit} if isinstance(chart, TimeChart) else _plain(drawing(chart), None)
+        for chart in charts
+    ]
+    data: dict[str, Any] = {"charts": specs, "blobs": [], "mostPoints": MOST_POINTS}
+    timed = [(spec, chart) for spec, chart in zip(specs, charts, strict=True) if isinstance(chart, TimeChart)]
+    if timed:
+        data["clock"] = clock = _clock([chart.edges for _, chart in timed])
+        ladders, size = [factors(len(chart.edges) - 1, step_hours(chart))[::-1] for _, chart in timed], 0
+        for depth in range(max(map(len, ladders))):
+            arrays = _Arrays()
+            levels = [
+                (spec, _level(chart, ladder[depth], clock, arrays))
+                for (spec, chart), ladder in zip(timed, ladders, strict=True)
+                if depth < len(ladder)
+            ]
+            size += len(blob := arrays.packed())
+            if depth and size > _MOST_DATA_BYTES:
+                break
+            data["blobs"].append(base64.b64encode(blob).decode())
+            for spec, level in levels:
+                spec["levels"].append(level)
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+
+
+class _Arrays:
+    """Arrays end to end as float32. Equal ones are kept once."""
+
+    def __init__(self) -> None:
+        self._places: dict[bytes, tuple[int, int]] = {}
+        self._length = 0
+
+    def place(self, values: np.ndarray) -> tuple[int, int]:
+        if (raw := values.astype("<f4").tobytes()) not in self._places:
+            self._places[raw] = self._length, self._length + values.size
+            self._length += values.size
+        return self._places[raw]
+
+    def packed(self) -> bytes:
+        return zlib.compress(b"".join(self._places), 1)
+
+
+def _level(chart: TimeChart, factor: int, clock: dict[str, Any], arrays: _Arrays) -> dict[str, Any]:
+    """`first`, `last` and `factor` count steps of the page's clock."""
+    first, second, last = (
+        (chart.edges[at].timestamp() - clock["start"]) / clock["step"] for at in (0, 1, -1)
+    )
+    place = {"first": first, "last": last, "factor": _plain(factor * (second - first), None)}
+    return place | _plain(drawing(coarsen(chart, factor)), arrays)
+
+
+def _clock(axes: Sequence[pd.DatetimeIndex]) -> dict[str, Any]:
+    """One that covers them all at the finest step, in seconds. The zone's offsets come along: browsers need none."""
+    step, zone = min(edges[1] - edges[0] for edges in axes), axes[0].tz
+    first, last = min(edges[0] for edges in axes), max(edges[-1] for edges in axes)
+    edges = pd.date_range(first.tz_convert(zone), periods=math.ceil((last - first) / step) + 1, freq=step)
+    utc, local = (times.as_unit("s").asi8 for times in (edges, edges.tz_localize(None)))
+    offsets = local - utc
+    changes = np.flatnonzero(np.diff(offsets, prepend=offsets[0] - 1))
+    return {
+        "start": int(utc[0]),
+        "step": int(utc[1] - utc[0]),
+        "steps": len(utc) - 1,
+        "zone": str(zone),
+        "offsets": np.column_stack([utc[changes], offsets[changes]]).tolist(),
+    }
+
+
+def _plain(value: Any, arrays: _Arrays | None) -> Any:
+    """As JSON data, with None for NaN. With `arrays`, an array goes there, and its place stands for it."""
+    if isinstance(value, float):
+        return None if not math.isfinite(value) else int(value) if value % 1 == 0 else float(f"{value:.9g}")
+    if is_dataclass(value):
+        data = {f.name: _plain(getattr(value, f.name), arrays) for f in fields(value) if f.name != "edges"}
+        return data | ({"shape": type(value).__name__} if isinstance(value, Shape) else {})
+    if arrays and isinstance(value, np.ndarray):
+        return arrays.place(value)
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item, arrays) for item in value]
+    return value
