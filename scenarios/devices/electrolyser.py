@@ -9,20 +9,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
 from scenarios.core.errors import InputError, Problem
-from scenarios.devices.cells import COLDEST_C, HOTTEST_C, LOWER_HEATING_V, THERMONEUTRAL_V, Cell
+from scenarios.devices.cells import COLDEST_C, LOWER_HEATING_V, THERMONEUTRAL_V, Cell, StackTemperature
 from scenarios.devices.stack import StackUnit
 from scenarios.schema.model import Model, by_type
 from scenarios.schema.quantities import Duration, Efficiency, Power, Quantity
 from scenarios.series.fields import Series
 from scenarios.units import measures as m
 
-StackTemperature = Annotated[float, Quantity(m.TEMPERATURE, low=COLDEST_C, high=HOTTEST_C)]
-
 # The energy that leaves the stack with each kWh of hydrogen.
 HYDROGEN_ENTHALPY = THERMONEUTRAL_V / LOWER_HEATING_V
-# Ulleberg's stack holds 625 kJ/K and loses 1 W for 0.167 K. Its 5.25 m² of cells take 27.7 kW at 0.3 A/cm².
-_KWH_PER_K_AND_KW = 625 / 3600 / 27.7
-_KW_PER_K_AND_KW = 1 / 167 / 27.7
 # A gap between the bands of load, so that a solver's rounding never decides a stack's state.
 BAND_GAP = 1e-4
 
@@ -87,11 +82,11 @@ class Electrolyser(StackUnit):
 
     type: Literal["electrolyser"] = "electrolyser"
     cell: Annotated[Cell, by_type(Cell, "alkaline")] = Field(default="alkaline", validate_default=True)
-    """`alkaline` or `pem`; or a mapping with that `type` and other parameters."""
+    """A parameter set: `alkaline`, `alkaline_116kw`, `pem` or `pem_nrel`; or a mapping with that `type`."""
     heat_capacity_kwh_per_k: Annotated[float, Quantity(m.HEAT_CAPACITY, low=0, above=True)] | None = None
-    """Of the stack and its water. By default 6.3 kWh/K for each MW."""
+    """Of the stack and its water. By default that of the cell's set, scaled by the rating."""
     heat_loss_kw_per_k: Annotated[float, Quantity(m.CONDUCTANCE, low=0)] | None = None
-    """The loss for each kelvin above the surroundings. By default 0.22 kW/K for each MW."""
+    """The loss for each kelvin above the surroundings. By default that of the cell's set, scaled by the rating."""
     ambient_temperature_c: StackTemperature = 20.0
     """The temperature of the room that it stands in."""
     initial_temperature_c: StackTemperature | None = None
@@ -153,12 +148,12 @@ class Electrolyser(StackUnit):
 
     @cached_property
     def capacity_kwh_per_k(self) -> float:
-        return self.heat_capacity_kwh_per_k or _KWH_PER_K_AND_KW * self.rated_input_kw
+        return self.heat_capacity_kwh_per_k or self.cell.capacity_kwh_per_k * self.rated_input_kw
 
     @cached_property
     def loss_kw_per_k(self) -> float:
         given = self.heat_loss_kw_per_k
-        return _KW_PER_K_AND_KW * self.rated_input_kw if given is None else given
+        return self.cell.loss_kw_per_k * self.rated_input_kw if given is None else given
 
     @cached_property
     def area_m2(self) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,9 +12,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
+from scenarios.devices.cells import LOWER_HEATING_V
 from scenarios.devices.converter import HIGHER_HEATING_RATIO
+from scenarios.devices.polarisation import Polarisation
 from scenarios.devices.stack import StackUnit
-from scenarios.schema.quantities import Fraction
+from scenarios.schema.quantities import Efficiency, Fraction
 from scenarios.series.fields import Series
 
 # A PEM fuel cell for heat and power, after Scholta: efficiency by load.
@@ -29,6 +32,25 @@ def _as_curve(written: Any) -> Any:
 Curve = Annotated[dict[Fraction, Fraction], BeforeValidator(_as_curve), Field(min_length=1)]
 
 
+class FuelCellPolarisation(Polarisation):
+    """A polarisation curve of one fuel cell, whose last point is the rated input."""
+
+    fuel_utilisation: Efficiency = 1.0
+    """The share of the hydrogen drawn that reacts."""
+
+    def efficiencies(self) -> dict[float, float]:
+        """By load: the hydrogen is proportional to the current, and holds 1.2535 V for each coulomb."""
+        rated, share = self.currents[-1], self.fuel_utilisation / LOWER_HEATING_V
+        return {current / rated: share * volts for current, volts in self.points.items()}
+
+    @model_validator(mode="after")
+    def _falls(self) -> Self:
+        if any(after >= before for before, after in pairwise([1.229, *self.voltages_v])):
+            message = "one fuel cell's voltage falls with the current, from below 1.229 V. Check the points."
+            raise InputError(Problem(message, ("points",)))
+        return self
+
+
 class FuelCell(StackUnit):
     """Turns hydrogen into electricity and heat. Its load is its input over its rated input."""
 
@@ -37,9 +59,13 @@ class FuelCell(StackUnit):
     """A number, or the efficiency by load: `{0.2: 0.55, 1: 0.45}`, joined by lines. Default: a PEM fuel cell."""
     heat_efficiency: Curve | None = None
     """The same for the heat that can be recovered. Default: that of the PEM fuel cell."""
+    polarisation: FuelCellPolarisation | None = None
+    """Your own measured curve, in place of `electric_efficiency`."""
 
     @model_validator(mode="after")
     def _within_the_fuel(self) -> Self:
+        if self.polarisation and "electric_efficiency" in self.model_fields_set:
+            raise InputError(Problem("polarisation gives it already. Remove one.", ("electric_efficiency",)))
         loads = np.concatenate([loads for loads, _ in self._curves])
         totals, most = (
             sum(np.interp(loads, *curve) for curve in self._curves),
@@ -58,7 +84,8 @@ class FuelCell(StackUnit):
 
     @cached_property
     def _curves(self) -> list[Array]:
-        curves = (self.electric_efficiency, self.heat_efficiency or _HEAT)
+        electric = self.polarisation.efficiencies() if self.polarisation else self.electric_efficiency
+        curves = (electric, self.heat_efficiency or _HEAT)
         return [np.array(sorted(curve.items()), dtype=float).T.copy() for curve in curves]
 
     def outputs_kw(self, input_kw: float) -> tuple[float, float]:

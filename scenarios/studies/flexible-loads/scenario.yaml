@@ -29,7 +29,7 @@ devices:
 
   electrolyser:
     type: electrolyser
-    cell: pem
+    cell: pem_nrel
     rated_input: 500 kW
     ramp: 100 kW/h
     upkeep: 0.05 CNY/kWh

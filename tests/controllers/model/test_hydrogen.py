@@ -54,7 +54,8 @@ def test_heat_is_weighed_against_efficiency(tmp_path, heat_price, end_c):
     ("keys", "step", "replan"),
     [
         ({}, "1 h", "8 h"),
-        ({"cell": "pem", "min_input": "200 kW", "start_cost": "3 EUR"}, "1 h", "8 h"),
+        ({"cell": "pem_nrel", "min_input": "200 kW", "start_cost": "3 EUR"}, "1 h", "8 h"),
+        ({"cell": "pem"}, "15 min", "15 min"),
         ({"max_cooling": "10 kW", "ramp": "600 kW/h"}, "30 min", "30 min"),
         ({"states": {"stacks": 2, "max_overload_time": "1 h"}}, "1 h", "1 h"),
     ],

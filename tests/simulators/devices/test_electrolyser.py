@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from stacks import drive, electrolyser, flows
 
-from scenarios.devices.cells import AlkalineCell, PemCell
+from scenarios.devices.cells import AlkalineCell, NrelPemCell
 from scenarios.devices.electrolyser import Electrolyser
 
 THERMAL = {"heat_capacity": "8 kWh/K", "heat_loss": "0.5 kW/K"}
@@ -56,9 +56,9 @@ def test_seven_bar_explain_the_offset(misses_v):
     assert np.abs(misses).max() < 0.011
 
 
-def test_pem_cell_by_hand():
+def test_nrel_cell_by_hand():
     """At 1 A/cm² and 80 °C: 1.1839 V, then 0.2347 + 0.3783 V at the electrodes, and 0.1584 + 0.05 V ohmic."""
-    assert PemCell().voltage_v(10_000, 80) == pytest.approx(2.0053, abs=5e-4)
+    assert NrelPemCell().voltage_v(10_000, 80) == pytest.approx(2.0053, abs=5e-4)
 
 
 def test_rated_point_by_hand():
