@@ -12,7 +12,8 @@ from cosim.engine.external import CouplingError
 from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, Source, load
 from cosim.output.checkpoint import FILE, Checkpoint, Identity
-from cosim.output.folder import clear_for_run, locked, new_folder, write_atomically
+from cosim.output.folder import locked, new_folder, write_atomically
+from cosim.output.ownership import clear_for_run
 from cosim.output.provenance import input_hashes, scenario_as_run, sha256
 from cosim.results import Results
 from scenarios.core.errors import InputError, Problem
@@ -77,7 +78,7 @@ def run(
         variant: The name of one of the scenario's `variants`. It is applied before the overrides.
         controller: Instead of the scenario's: a built-in type such as `"rules"`, `"FILE.py:Class"`, or a subclass or
             instance of `Controller`.
-        overwrite: Whether results that `out` already holds may be replaced.
+        overwrite: Whether results that `out` already holds may be replaced. Other files never are.
         trust: Whether code that a scenario file names (plugins, a controller, simulators) may run.
         report: Whether to write report.html.
         progress: Called with the steps done and the steps in all.
@@ -99,7 +100,7 @@ def run(
     as_run, state = dump(scenario_as_run(study)), Plant(study).initial_state()
     folder = new_folder(study.name) if out is None else Path(out)
     with locked(folder):
-        clear_for_run(folder, overwrite)
+        clear_for_run(folder, study, overwrite)
         (folder / "steps.csv").touch()
         write_atomically(folder / _SCENARIO, as_run)
         source = _source_of(controller)
@@ -129,7 +130,7 @@ def resume(
         The results of the whole run.
 
     Raises:
-        InputError: If the folder holds no run, an input has changed, or the controller is missing or another.
+        InputError: If the folder holds no run, an input or table has changed, or the controller is missing or another.
         RunError: Where a step fails.
         KeyboardInterrupt: After Ctrl-C, once the finished steps are saved.
     """

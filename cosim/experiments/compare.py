@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.engine.execution import Progress
+from cosim.experiments.continuing import TABLE, UNFINISHED, prepare
 from cosim.experiments.kpis import Row, as_table, failure, score, write_table
 from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, Source, load, parse_overrides
-from cosim.output.folder import clear_for_run, locked, new_folder, safe_name
-from cosim.running import RunError, run
+from cosim.output.folder import locked, new_folder, safe_name
+from cosim.running import RunError, resume, run
 from scenarios.core.errors import InputError
 from scenarios.study import Study
 
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("cosim")
 
-TABLE = "comparison.csv"
 _REFERENCE = "perfect_foresight"
 # The reference sees this far, or to the end of the run. Longer windows take much time and gain little.
 _FORESIGHT_STEPS = 168
@@ -55,6 +55,7 @@ def compare(
         scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
             a `Study`.
         out: The output folder, in which each run gets its own. By default a new one under `results/`.
+            A comparison that was interrupted there goes on.
         controllers: Each as `run` takes it, in a list or by the name for its row. They are set against a run with
             perfect foresight.
         variants: The variants to run, set against the first. By default all. Not with `controllers`.
@@ -72,6 +73,7 @@ def compare(
 
     Raises:
         InputError: Before any run, for a fault in the scenario, a variant, a controller or the folder.
+        KeyboardInterrupt: After Ctrl-C. The same call with the same `out` goes on.
     """
     changes = dict(parse_overrides(overrides))
     if controllers is None:
@@ -89,13 +91,20 @@ def compare(
     folder = new_folder(f"{name}-comparison") if out is None else Path(out)
     places = _distinct(safe_name(case.name) for case in cases)
     with locked(folder):
-        _clear(folder, places, overwrite)
+        runs = {place: (case.study, case.controller) for case, place in zip(cases, places, strict=True)}
+        begun = prepare(folder, runs, overwrite)
         rows, steps = [], [case.study.clock.steps for case in cases]
         for index, (case, place) in enumerate(zip(cases, places, strict=True)):
-            row = _run(case, folder / place, report, _part_of(progress, sum(steps[:index]), sum(steps)))
+            part = _part_of(progress, sum(steps[:index]), sum(steps))
+            try:
+                row = _run(case, folder / place, place in begun, report, part)
+            except KeyboardInterrupt:
+                remedy = f"Repeat the comparison with --out {folder}, and without --overwrite, to go on."
+                raise KeyboardInterrupt(f"Interrupted in {case.name}. {remedy}") from None
             rows.append({"name": case.name, **row, "folder": place})
         table = _with_differences(rows, controllers is not None)
         write_table(table, folder / TABLE)
+        (folder / UNFINISHED).unlink()
     if report:
         from cosim.report import write_comparison
 
@@ -159,24 +168,19 @@ def _distinct(names: Iterable[str]) -> list[str]:
     return list(taken.values())
 
 
-def _clear(folder: Path, places: Sequence[str], overwrite: bool) -> None:
-    if (folder / TABLE).exists() and not overwrite:
-        raise InputError(f"{folder} already holds a comparison. Name another folder, or pass --overwrite.")
-    for place in places:
-        if (folder / place).exists():
-            with locked(folder / place):
-                clear_for_run(folder / place, overwrite)
-    for file in (TABLE, "comparison.html"):
-        (folder / file).unlink(missing_ok=True)
-
-
 def _part_of(progress: Progress | None, before: int, total: int) -> Progress | None:
     return None if progress is None else lambda done, _: progress(before + done, total)
 
 
-def _run(case: _Case, folder: Path, report: bool, progress: Progress | None) -> Row:
+def _run(case: _Case, folder: Path, begun: bool, report: bool, progress: Progress | None) -> Row:
     try:
-        results = run(case.study, folder, controller=case.controller, report=report, progress=progress)
+        if begun:
+            trust = case.study.trusted
+            results = resume(folder, controller=case.controller, trust=trust, report=False, progress=progress)
+            if report:
+                results.write_report()
+        else:
+            results = run(case.study, folder, controller=case.controller, report=report, progress=progress)
     except RunError as error:
         logger.error("%s%s: %s", error.own_traceback(), case.name, error)
         return failure(error)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import importlib
+import importlib.metadata
 import pickle
 import sys
 import tempfile
@@ -14,7 +16,8 @@ from typing import Any
 from cosim.loading.controller_factory import ControllerSource, controller_file
 from cosim.loading.load import load
 from cosim.loading.user_code import helper_files
-from cosim.output.folder import clear_for_run, locked, write_atomically
+from cosim.output.folder import locked, write_atomically
+from cosim.output.ownership import clear_for_run
 from cosim.output.provenance import replace_texts, scenario_as_run
 from cosim.running import RunError, run
 from scenarios.schema.document import dump
@@ -22,6 +25,8 @@ from scenarios.study import Study
 
 # A results folder: each file's content, by its path there.
 Files = Mapping[str, bytes]
+# These show that other files are ours, so they are written first.
+_VOUCHING = ("steps.csv", "networks/networks.json")
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,14 @@ def pack(study: Study, controller: ControllerSource | None) -> RunBundle:
     return RunBundle(
         study.name, scenario_as_run(study), {str(p): p.read_bytes() for p in sorted(paths)}, sent
     )
+
+
+def fingerprint(bundle: RunBundle) -> str:
+    """A hash of all that decides the run's result."""
+    version = importlib.metadata.version("ies-cosim")
+    parts = [version, dump(bundle.scenario), bundle.controller or "", *bundle.files.values()]
+    hashes = (hashlib.sha256(part if isinstance(part, bytes) else part.encode()).digest() for part in parts)
+    return hashlib.sha256(b"".join(hashes)).hexdigest()[:16]
 
 
 def _pickled(controller: Any) -> bytes:
@@ -97,11 +110,11 @@ def _contents(folder: Path) -> Iterator[tuple[str, bytes]]:
             yield path.relative_to(folder).as_posix(), path.read_bytes()
 
 
-def unpack_results(files: Files, scenario: Mapping[str, Any], folder: Path) -> None:
+def unpack_results(files: Files, study: Study, scenario: Mapping[str, Any], folder: Path) -> None:
     """The summary comes last, because it marks the run as done."""
     with locked(folder):
-        clear_for_run(folder, overwrite=True)
-        for name in sorted(files.keys() - {"summary.json"}, key=lambda name: name != "steps.csv"):
+        clear_for_run(folder, study, overwrite=True)
+        for name in sorted(files.keys() - {"summary.json"}, key=lambda name: name not in _VOUCHING):
             if (path := (folder / name).resolve()).is_relative_to(folder.resolve()):
                 path.parent.mkdir(exist_ok=True)
                 path.write_bytes(files[name])

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 import itertools
 import json
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.engine.execution import Progress
 from cosim.experiments.dask_client import dask_client
 from cosim.experiments.kpis import Row, as_table, failure, score, write_table
-from cosim.experiments.run_bundle import RunBundle, pack, run_bundle, unpack_results
+from cosim.experiments.run_bundle import RunBundle, fingerprint, pack, run_bundle, unpack_results
 from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, Source, load, open_source, parse_overrides, reseeded
 from cosim.output.folder import locked, new_folder, read_versioned, write_json
+from cosim.output.ownership import replaceable
 from cosim.results import Results
 from cosim.running import RunError, run
 from scenarios.core.errors import InputError, Problem
 from scenarios.scenario import FORMAT
-from scenarios.schema.document import dump, parse_value
+from scenarios.schema.document import parse_value
 from scenarios.schema.model import as_written
 from scenarios.study import Study
 
@@ -94,7 +93,7 @@ def sweep(
     name = open_source(scenario)[0]
     folder = new_folder(f"{name}-sweep") if out is None else Path(out)
     with locked(folder), ExitStack() as stack:
-        _claim(folder, {"format": FORMAT, "name": name, "keys": list(axes)}, overwrite)
+        _claim(folder, {"format": FORMAT, "name": name, "keys": list(axes)}, overwrite, report)
         own = None if isinstance(controller, str) and ":" not in controller else controller
         runs = _Runs(folder, points, own, overwrite, progress)
         try:
@@ -166,8 +165,9 @@ def _refuse_if_none_loads(points: Sequence[Point], study_at: Callable[[Point], S
     raise errors[0]
 
 
-def _claim(folder: Path, identity: Mapping[str, Any], overwrite: bool) -> None:
+def _claim(folder: Path, identity: Mapping[str, Any], overwrite: bool, report: bool) -> None:
     file = folder / "sweep.json"
+    replaceable(folder / f"sweep.{suffix}" for suffix in ("json", "csv", *(("html", "png", "svg") * report)))
     ours = file.exists() and read_versioned(file) == identity
     if not (ours or overwrite) and (file.exists() or (folder / TABLE).exists()):
         raise InputError(f"{folder} holds another sweep. Name another folder, or pass --overwrite.")
@@ -195,7 +195,7 @@ class _Runs:
     def needs(self, index: int, study: Study) -> bool:
         """Whether the run is still to do."""
         bundle = pack(study, self.controller)
-        self.rows[index]["folder"] = f"runs/{_digest(bundle)}"
+        self.rows[index]["folder"] = f"runs/{fingerprint(bundle)}"
         self._open[index] = study, bundle
         try:
             done = Results(self._place(index)).summary["status"] in ("complete", "stopped")
@@ -236,7 +236,8 @@ class _Runs:
             except Exception as error:
                 self.finish(index, failure(f"{type(error).__name__}: {error}"))
             else:
-                unpack_results(files, self._open[index][1].scenario, self._place(index))
+                study, bundle = self._open[index]
+                unpack_results(files, study, bundle.scenario, self._place(index))
                 self.finish(index)
 
     def finish(self, index: int, row: Row | None = None) -> None:
@@ -254,14 +255,3 @@ def _cell(value: Any) -> Any:
     return (
         json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, dict | list | None) else value
     )
-
-
-def _digest(bundle: RunBundle) -> str:
-    parts = [
-        metadata.version("ies-cosim"),
-        dump(bundle.scenario),
-        bundle.controller or "",
-        *bundle.files.values(),
-    ]
-    hashes = (hashlib.sha256(part if isinstance(part, bytes) else part.encode()).digest() for part in parts)
-    return hashlib.sha256(b"".join(hashes)).hexdigest()[:16]

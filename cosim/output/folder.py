@@ -1,4 +1,4 @@
-"""An output folder: chosen, locked against other runs, and never overwritten unasked."""
+"""An output folder: chosen, locked against other runs, and written atomically."""
 
 from __future__ import annotations
 
@@ -15,16 +15,6 @@ from filelock import FileLock, Timeout
 
 from scenarios.core.errors import InputError
 from scenarios.scenario import FORMAT
-
-_RUN_FILES = (
-    "checkpoint.json",
-    "summary.json",
-    "steps.csv",
-    "violations.csv",
-    "report.html",
-    "scenario.yaml",
-)
-_NETWORK_FILES = ("networks/*.parquet", "networks/*.part", "networks/networks.json")
 
 
 def safe_name(name: str) -> str:
@@ -62,19 +52,6 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def clear_for_run(folder: Path, overwrite: bool) -> None:
-    """Remove an earlier run's files, if asked to. Other files are left alone."""
-    found = [path for pattern in (*_RUN_FILES, *_NETWORK_FILES) for path in folder.glob(pattern)]
-    if found and not (folder / "steps.csv").exists():
-        raise InputError(f"{found[0]} is not from a run, and would be overwritten. Name another folder.")
-    if found and not overwrite:
-        resume = f' Go on with "cosim resume {folder}".' if (folder / "checkpoint.json").exists() else ""
-        raise InputError(f"{folder} already holds results.{resume} Name another folder, or pass --overwrite.")
-    # steps.csv goes last, because it marks the others as ours.
-    for path in sorted(found, key=lambda path: path.name == "steps.csv"):
-        path.unlink()
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import hashlib
 import io
 import math
 import os
@@ -39,6 +40,29 @@ def _csv(rows: Iterable[Iterable[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
+def _written_part(path: Path, length: int, start: Checkpoint) -> Any:
+    """The running SHA-256 of what the checkpoint counts of a file. Raises `InputError` if that has changed."""
+    digest, remedy = hashlib.sha256(), "Restore it, or start the run again."
+    if not length:
+        return digest
+    if not path.is_file() or path.stat().st_size < length:
+        raise InputError(f"{path} is shorter than the checkpoint says. {remedy}")
+    lines, block = 0, b""
+    with path.open("rb") as file:
+        while left := length - file.tell():
+            digest.update(block := file.read(min(left, 1 << 20)))
+            lines += block.count(b"\n")
+    if path.name in start.digests:
+        intact = digest.hexdigest() == start.digests[path.name]
+    else:
+        # A checkpoint of release 0.1 has no digests. It must at least end where a row does.
+        whole_rows = block.endswith(b"\n") and not block.endswith(b"\r\n")
+        intact = path.suffix != ".csv" or (whole_rows and (path.name != "steps.csv" or lines > start.steps))
+    if not intact:
+        raise InputError(f"{path} has changed since the run stopped, perhaps in a spreadsheet. {remedy}")
+    return digest
+
+
 class ResultWriter:
     """The streamed files. They are cut back to the checkpoint, so that every step stands in them once."""
 
@@ -56,9 +80,9 @@ class ResultWriter:
             name: start.lengths.get(name, 0)
             for name in ("steps.csv", "violations.csv", *self._monitored_quantities)
         }
-        for name, length in self.lengths.items():
-            if length and (not (folder / name).is_file() or (folder / name).stat().st_size < length):
-                raise InputError(f"{folder / name} is shorter than the checkpoint says. Start the run again.")
+        self._hashes = {
+            name: _written_part(folder / name, size, start) for name, size in self.lengths.items()
+        }
         if study.networks:
             (folder / "networks").mkdir(exist_ok=True)
         self._files = {name: (folder / name).open("ab", buffering=0) for name in self.lengths}
@@ -119,6 +143,11 @@ class ResultWriter:
             raise
         for name, chunk in chunks.items():
             self.lengths[name] += len(chunk)
+            self._hashes[name].update(chunk)
+
+    @property
+    def digests(self) -> dict[str, str]:
+        return {Path(name).name: digest.hexdigest() for name, digest in self._hashes.items()}
 
     def _cut_back(self) -> None:
         for name, file in self._files.items():

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cosim.figures import studies
 from cosim.output.folder import read_versioned
+from cosim.output.ownership import CREATOR, replaceable
 from cosim.output.reader import ResultTables
 from cosim.report.page import write_page
 from cosim.report.run_page import run_page
@@ -14,6 +15,7 @@ from cosim.report.study_pages import comparison_page, sweep_page
 
 def write_report(results: ResultTables) -> Path:
     """Write report.html into the run's folder."""
+    replaceable([results.folder / "report.html"])
     return write_page(run_page(results), results.folder / "report.html")
 
 
@@ -21,6 +23,7 @@ def write_comparison(folder: str | Path) -> Path:
     """Write comparison.html from the folder's comparison.csv."""
     folder = Path(folder)
     table = studies.read_scores(folder / "comparison.csv")
+    replaceable([folder / "comparison.html"])
     return write_page(comparison_page(folder, table), folder / "comparison.html")
 
 
@@ -30,13 +33,14 @@ def write_sweep(folder: str | Path) -> Path:
 
     folder = Path(folder)
     table = studies.read_scores(folder / "sweep.csv")
+    replaceable(folder / f"sweep.{suffix}" for suffix in ("html", "png", "svg"))
     sets = studies.sweep_charts(table)
     charts = [chart for row in zip(*sets, strict=True) for chart in row]
     figure = draw(charts, columns=min(max(len(sets), 2), 3, len(charts))) if charts else None
     for image in (folder / "sweep.png", folder / "sweep.svg"):
         image.unlink(missing_ok=True)
         if figure:
-            figure.savefig(image)
+            figure.savefig(image, metadata={"Creator": CREATOR})
     identity = folder / "sweep.json"
     name = read_versioned(identity)["name"] if identity.is_file() else folder.resolve().name
     return write_page(sweep_page(name, table, sets), folder / "sweep.html")
