@@ -6,9 +6,10 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import singledispatch
+from functools import cached_property, singledispatch
 from typing import ClassVar
 
+from controllers.announcements import Announcements
 from networks.base import Network
 from scenarios.core.clock import Clock
 from scenarios.messages import Observation, Setpoints, State, Verdict
@@ -23,6 +24,7 @@ class System:
 
     Attributes:
         scenario: The settings, in kW, kWh, h, kg, °C and the scenario's currency, less what would tell the future.
+            Its `events` are those that are announced.
         clock: The time axis: `start`, `zone`, `steps`, and the step's length `step_s` or `step_h`.
         penalties: By carrier, the price of a kWh that is unserved (the value of lost load) or dumped.
         networks: The networks, by carrier.
@@ -32,6 +34,11 @@ class System:
     clock: Clock
     penalties: Penalties
     networks: Mapping[str, Network]
+
+    @cached_property
+    def announcements(self) -> Announcements:
+        """What the built-in controllers expect of failures, deratings and outages."""
+        return Announcements(self.scenario.events, self.clock, self.networks)
 
     @classmethod
     def of(cls, study: Study) -> System:
@@ -43,10 +50,10 @@ class System:
         Returns:
             What `Controller.start` is given.
         """
-        # Events come unannounced, a seed would give the forecast's errors away, and the rest lead to the truth.
+        # A seed would give the forecast's errors away, and the rest lead to the truth.
         hidden = {
             "variants": {},
-            "events": [],
+            "events": [event.public() for event in study.scenario.events if event.announced],
             "inputs": {},
             "simulators": {},
             "forecast": study.scenario.forecast.public(),

@@ -133,7 +133,7 @@ class Scenario(CheckedModel):
     max_retries: int = Field(default=12, ge=0, le=100)
     """How often redispatch may repeat one step."""
     events: list[Annotated[Event, by_type(Event)]] = Field(default_factory=list)
-    """Failures, outages and sensor noise, of which the controller is not warned."""
+    """Failures, outages and sensor noise, of which the controller is not warned unless they are `announced`."""
     simulators: dict[Name, ExternalSimulator] = Field(default_factory=dict)
     """Other mosaik simulators that give the true value of series, by name."""
     plugins: list[CodeFile] = Field(default_factory=list)

@@ -60,7 +60,7 @@ class Flexibility:
         self.renewables_kw: dict[str, dict[str, float]] = defaultdict(dict)
         self.units: dict[str, UnitRange] = {}
         for name, device in sorted(system.scenario.devices.items()):
-            enter(device, name, seen.availability.get(name, 1.0), self)
+            enter(device, name, float(system.announcements.availability(name, seen, 1)[0]), self)
         for carrier, network in system.networks.items():
             generation = seen.forecast.get(f"networks.{carrier}.own_generation", [1.0])[0]
             own_kw = network.own_load_kw * self.now(system.scenario.networks[carrier].own_loads)

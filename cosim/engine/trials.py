@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from controllers.announcements import Announcements
 from scenarios.messages import Observation, Setpoints, Trial, read_only
 from simulators.plant import Conditions, Plant, PlantState, Settled
 
@@ -26,20 +27,30 @@ def solve_step(plant: Plant, before: PlantState, setpoints: Setpoints, condition
 
 
 def trial(plant: Plant, measured: PlantState, seen: Observation, setpoints: Setpoints) -> Trial:
-    """The plant as the controller knows it: deratings and outages go on, and the forecast is the truth."""
+    """The plant as the controller knows it: unannounced events go on, and the forecast is the truth."""
     model, steps = copy.copy(plant), plant.clock.steps
     model.truth = {
         key: np.pad(values, (seen.step, steps - seen.step - len(values)), "edge")
         for key, values in seen.forecast.items()
     }
-    return _step(model, seen, seen.step, measured, setpoints)
+    told = Announcements(plant.scenario.events, plant.clock, plant.networks)
+    return _step(model, told, seen, seen.step, measured, setpoints)
 
 
-def _step(model: Plant, seen: Observation, step: int, before: PlantState, setpoints: Setpoints) -> Trial:
+def _step(
+    model: Plant, told: Announcements, seen: Observation, step: int, before: PlantState, setpoints: Setpoints
+) -> Trial:
     if any(step - seen.step >= len(values) for values in seen.forecast.values()):
         raise ValueError("a trial cannot go beyond the forecast. Try fewer steps, or lengthen the horizon.")
     values = {key: float(series[step]) for key, series in model.truth.items()}
-    conditions = Conditions(step, values, seen.availability, seen.verdict.outages)
+    ahead = step - seen.step
+    shares = {name: float(told.availability(name, seen, ahead + 1)[-1]) for name in model.scenario.devices}
+    outages = {
+        c: told.outages(c, seen, seen.verdict.outages.get(c, frozenset()), ahead) for c in model.networks
+    }
+    conditions = Conditions(
+        step, values, {name: share for name, share in shares.items() if share < 1}, outages
+    )
     settled = solve_step(model, before, setpoints, conditions)
     after, balanced = settled.state, settled.balanced
     figures: Mapping[str, Mapping[str, object]] = {
@@ -52,7 +63,7 @@ def _step(model: Plant, seen: Observation, step: int, before: PlantState, setpoi
     return Trial(
         cost=settled.total_cost,
         verdict=read_only(after.verdict),
-        then=partial(_step, model, seen, step + 1, after),
+        then=partial(_step, model, told, seen, step + 1, after),
         **read_only(figures),
     )
 

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
+from scenarios.core.notices import notify
 from scenarios.devices.base import Device
 from scenarios.schema.quantities import Duration, EnergyCost, Money, Power, Ramp, Rating
 from scenarios.series.fields import EmissionSeries, FactorSeries, Series, constant
@@ -33,10 +34,16 @@ class Unit(Device):
     """Its input before the run. Without it the unit is off, and the first step has no ramp limit."""
     start_cost: Money = 0.0
     """The cost of each start."""
+    stop_cost: Money = 0.0
+    """The cost of each stop, also of one that a failure forces."""
     min_up_h: Duration = 0.0
     """Once started, it stays on this long."""
     min_down_h: Duration = 0.0
     """Once stopped, it stays off this long."""
+    up_time_before_h: Duration | None = None
+    """How long it has been on when the run starts. By default long enough to stop."""
+    down_time_before_h: Duration | None = None
+    """How long it has been off when the run starts. By default long enough to start."""
     upkeep_per_kwh: EnergyCost = 0.0
     """The cost of each kWh of input."""
 
@@ -51,10 +58,34 @@ class Unit(Device):
             raise InputError(problems)
         return self
 
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from super().check(around)
+        initial = type(self).model_fields["initial_input_kw"].alias
+        if self.up_time_before_h is not None and not self.initial_input_kw:
+            message = f"the unit starts the run off. Give {initial}, or write down_time_before."
+            yield Problem(message, ("up_time_before",))
+        if self.down_time_before_h is not None and self.initial_input_kw:
+            message = f"with {initial}, the unit starts the run on. Write up_time_before."
+            yield Problem(message, ("down_time_before",))
+        for key, before_h, least_h in (
+            ("up", self.up_time_before_h, self.min_up_h),
+            ("down", self.down_time_before_h, self.min_down_h),
+        ):
+            if before_h is not None and not least_h:
+                notify(f"Its {key}_time_before changes nothing without min_{key}.")
+
+    @property
+    def held_before_h(self) -> float:
+        """The time since it was last switched, at the start of the run."""
+        stated_h = self.up_time_before_h if self.initial_input_kw else self.down_time_before_h
+        return max(self.min_up_h, self.min_down_h) if stated_h is None else stated_h
+
     @property
     def committed(self) -> bool:
         """Whether being on or off matters."""
-        return bool(self.min_input_kw or self.start_cost or self.min_up_h or self.min_down_h)
+        return bool(
+            self.min_input_kw or self.start_cost or self.stop_cost or self.min_up_h or self.min_down_h
+        )
 
     @property
     def lowest_input_kw(self) -> float:

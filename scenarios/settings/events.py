@@ -1,7 +1,8 @@
-"""What happens to the plant without warning."""
+"""What happens to the plant, with or without warning."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
 from datetime import datetime
@@ -12,6 +13,7 @@ from pydantic import Field, PlainValidator, model_validator
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.notices import notify
 from scenarios.devices.base import Node
 from scenarios.schema.quantities import Fraction, Period, Quantity
 from scenarios.schema.timing import in_zone, read_stamp
@@ -28,7 +30,7 @@ def _when(written: Any) -> datetime | float:
 
 
 class Event(CheckedModel):
-    """Something that the controller learns of only by its effects."""
+    """Something that the controller learns of only by its effects, unless it is announced."""
 
     type: str
     """The type of event."""
@@ -36,6 +38,17 @@ class Event(CheckedModel):
     """A time, such as `"2025-01-15 18:00"`, or the time since the run began, such as `30 h`."""
     duration_h: Period | None = None
     """How long it lasts. By default to the end of the run."""
+    announced: bool = False
+    """Whether controllers know of it from the start of the run, as of planned maintenance."""
+
+    def public(self) -> Event:
+        """What a controller may know of it, once it is announced."""
+        return self
+
+    def span_h(self, clock: Clock) -> tuple[float, float]:
+        """Its start and end, in hours since the run began."""
+        start_h = self._start_h(clock)
+        return start_h, math.inf if self.duration_h is None else start_h + self.duration_h
 
     def steps(self, clock: Clock) -> range:
         first = round(self._start_h(clock) / clock.step_h)
@@ -128,6 +141,14 @@ class SensorNoise(DeviceEvent):
         except ValueError as error:
             raise InputError(Problem(str(error), ("deviation",))) from None
         return self
+
+    def public(self) -> Event:
+        return self.model_copy(update={"seed": 0})
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        if self.announced:
+            notify("It is announced, but the built-in controllers still take each measurement as exact.")
+        return super().check(around)
 
     @property
     def unit(self) -> str:

@@ -3,7 +3,7 @@
     output[carrier] = efficiency[carrier]·input
     input = 0,   or   min_input ≤ input ≤ availability·rated_input
     |input − last input| ≤ ramp·Δt,   but it may always start to min_input, and stop from there
-    cost = upkeep·input·Δt + start_cost·starts,   CO₂ = emissions·input·Δt
+    cost = upkeep·input·Δt + start_cost·starts + stop_cost·stops,   CO₂ = emissions·input·Δt
 
 Δt is the step. Once switched, a unit stays on for min_up and off for min_down, unless its availability stops it.
 """
@@ -33,9 +33,9 @@ class UnitStep:
 
 @initial_state.register
 def initial_unit_state(unit: Unit) -> State:
-    """`held_h` is the time since it was last switched; at the start, long enough to switch again."""
+    """`held_h` is the time since it was last switched."""
     on = bool(unit.initial_input_kw)
-    return {"input_kw": unit.initial_input_kw, "on": on, "held_h": max(unit.min_up_h, unit.min_down_h)}
+    return {"input_kw": unit.initial_input_kw, "on": on, "held_h": unit.held_before_h}
 
 
 def run_unit(unit: Unit, state: State, wanted_kw: float, now: Moment, most_kw: float = math.inf) -> UnitStep:
@@ -62,6 +62,8 @@ def run_unit(unit: Unit, state: State, wanted_kw: float, now: Moment, most_kw: f
     costs = {"upkeep": input_kw * now.hours * unit.upkeep_per_kwh}
     if unit.start_cost:
         costs["starts"] = started * unit.start_cost
+    if unit.stop_cost:
+        costs["stops"] = float(was_on and not on) * unit.stop_cost
     held_h = now.hours + (state["held_h"] if on == was_on else 0.0)
     return UnitStep(input_kw, {"input_kw": input_kw, "on": on, "held_h": held_h}, costs, {"starts": started})
 

@@ -26,6 +26,7 @@ class _Operation:
 
     state: State
     starts: float
+    stops: float
     working_kw: list[float]
     standby_kw: list[float]
     vented: list[float]
@@ -44,7 +45,8 @@ def _advance(device: Electrolyser, state: State, setpoint: Setpoint, now: Moment
         run = _with_states(device, device.states, state, setpoint, now)
     else:
         unit = run_unit(device, state, setpoint.get("input_kw", 0.0), now)
-        run = _Operation(unit.state, unit.tallies["starts"], [unit.input_kw], [0.0], [0.0])
+        stops = float(state["on"] and not unit.state["on"])
+        run = _Operation(unit.state, unit.tallies["starts"], stops, [unit.input_kw], [0.0], [0.0])
     heat = StackHeat(device, run.working_kw, state["temperature_c"])
     heat.run(_draw(device, setpoint, now), now.hours)
     kept = 1 - heat.derated_h / now.hours
@@ -60,6 +62,8 @@ def _advance(device: Electrolyser, state: State, setpoint: Setpoint, now: Moment
     costs, tallies = {"upkeep": input_kw * now.hours * device.upkeep_per_kwh}, {"starts": run.starts}
     if device.start_cost:
         costs["starts"] = run.starts * device.start_cost
+    if device.stop_cost:
+        costs["stops"] = run.stops * device.stop_cost
     if device.states:
         tallies["vented_kwh"] = vented_kwh
     measured = {"temperature_c": heat.temperature_c}
@@ -94,6 +98,7 @@ def _with_states(
         "stacks": [stack.state_after(last, now.hours) for stack, last in pairs],
     }
     starts = float(sum(last["mode"] == "off" != stack.mode for stack, last in pairs))
+    stops = float(sum(last["mode"] != "off" == stack.mode for stack, last in pairs))
     vented = [min(stack.starting_h / now.hours, 1.0) for stack in stacks]
     counts = {f"stacks_{mode}": float(sum(stack.mode == mode for stack in stacks)) for mode in MODES}
-    return _Operation(after, starts, working_kw, standby_kw, vented, counts)
+    return _Operation(after, starts, stops, working_kw, standby_kw, vented, counts)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.model.blocks.availability import availability, available_ahead, varies
 from controllers.model.blocks.base import build
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Mask
 from scenarios.devices.converter import Conversion, Unit
 from scenarios.messages import Observation
 
@@ -31,7 +32,8 @@ def build_unit(unit: Unit, part: Part) -> UnitVariables:
 
     R is the ramp over a step, and S the larger of R and the minimum load.
     """
-    power = part.var("input_kw", 0, unit.rated_input_kw * part.availability)
+    most_kw = [unit.rated_input_kw * share for share in availability(part)]
+    power = part.var("input_kw", 0, most_kw)
     variables = _commit(unit, part, power) if unit.committed else UnitVariables(power)
     if (ramp_kw := unit.ramp_kw(part.hours)) < unit.rated_input_kw:
         before = [part.scalar(lambda seen: _last_input_kw(unit, part, seen)), *power]
@@ -40,9 +42,14 @@ def build_unit(unit: Unit, part: Part) -> UnitVariables:
         )
         ramp = [first] + [ramp_kw] * part.window.horizon
         start, stop, extra_kw = variables.start, variables.stop, unit.lowest_input_kw - ramp_kw
+        up = down = ramp
         if start and stop and extra_kw > 0:
-            part.rows("ramp_up", lambda t: power[t] - before[t] <= ramp[t] + extra_kw * start[t])
-            part.rows("ramp_down", lambda t: before[t] - power[t] <= ramp[t] + extra_kw * stop[t])
+            up, down = ([ramp[t] + extra_kw * switch[t] for t in part.steps] for switch in (start, stop))
+        if varies(part):
+            down = [down[t] + kw for t, kw in enumerate(_forced_drop(unit, part, power))]
+        if down is not ramp:
+            part.rows("ramp_up", lambda t: power[t] - before[t] <= up[t])
+            part.rows("ramp_down", lambda t: before[t] - power[t] <= down[t])
         else:
             part.rows("ramp", lambda t: (-ramp[t], power[t] - before[t], ramp[t]))
     part.cost(lambda t: part.hours * unit.upkeep_per_kwh * power[t])
@@ -50,42 +57,66 @@ def build_unit(unit: Unit, part: Part) -> UnitVariables:
     return variables
 
 
+def able_to_run(unit: Unit, part: Part, seen: Observation) -> Mask:
+    return unit.rated_input_kw * available_ahead(part, seen) >= unit.lowest_input_kw
+
+
+def _most_kw(unit: Unit, part: Part, seen: Observation) -> Array:
+    return unit.rated_input_kw * available_ahead(part, seen) * able_to_run(unit, part, seen)
+
+
 def _last_input_kw(unit: Unit, part: Part, seen: Observation) -> float:
-    most_kw = unit.rated_input_kw * part.available(seen)
-    return (
-        float(min(seen.states[part.name]["input_kw"] or 0.0, most_kw))
-        if most_kw >= unit.lowest_input_kw
-        else 0.0
-    )
+    return float(min(seen.states[part.name]["input_kw"] or 0.0, _most_kw(unit, part, seen)[0]))
+
+
+def _forced_drop(unit: Unit, part: Part, power: list[Expression]) -> list[Expression]:
+    """What an announced event takes off the input beyond the ramp. It leaves the unit at its new rating."""
+    most_kw = part.vector(lambda seen: _most_kw(unit, part, seen))
+    drops = part.vector(lambda seen: np.diff(_most_kw(unit, part, seen), prepend=0) < 0)
+    forced = part.var("forced_down", 0, drops, binary=True)
+    part.rows("forced_to_rating", lambda t: power[t] >= most_kw[t] * forced[t])
+    return [unit.rated_input_kw * share for share in forced]
 
 
 def _commit(unit: Unit, part: Part, power: list[Expression]) -> UnitVariables:
     """lowest·on ≤ input ≤ rated·on,   on[t] − on[t−1] = start[t] − stop[t]
     Σ start over the last min_up ≤ on[t],   Σ stop over the last min_down ≤ 1 − on[t]
+
+    A failure ends the minimum time of the run that it interrupts.
     """
     clock, steps = part.window.system.clock, np.arange(part.window.horizon)
 
-    def was_on(seen: Observation) -> bool:
-        can_run = unit.rated_input_kw * part.available(seen) >= unit.lowest_input_kw
-        return bool(seen.states[part.name]["on"] and can_run)
+    def held(seen: Observation, on: bool, hours: float) -> Array:
+        state = seen.states[part.name]
+        return (steps < clock.steps_in(hours - state["held_h"])) * float(bool(state["on"]) == on)
 
-    def held(seen: Observation, hours: float) -> Array:
-        return (steps < clock.steps_in(hours - seen.states[part.name]["held_h"])).astype(float)
+    def able(seen: Observation) -> Mask:
+        return able_to_run(unit, part, seen)
 
-    must_run = part.vector(lambda seen: held(seen, unit.min_up_h) * was_on(seen))
-    may_run = part.vector(lambda seen: 1 - held(seen, unit.min_down_h) * (not seen.states[part.name]["on"]))
+    must_run = part.vector(lambda seen: held(seen, True, unit.min_up_h) * able(seen).cumprod())
+    may_run = part.vector(lambda seen: (1 - held(seen, False, unit.min_down_h)) * able(seen))
     on = part.var("on", must_run, may_run, binary=True)
     part.rows("at_least", lambda t: power[t] >= unit.lowest_input_kw * on[t])
     part.rows("at_most", lambda t: power[t] <= unit.rated_input_kw * on[t])
-    if not (unit.start_cost or unit.min_up_h or unit.min_down_h or unit.ramp_kw_per_h):
+    if not (unit.start_cost or unit.stop_cost or unit.min_up_h or unit.min_down_h or unit.ramp_kw_per_h):
         return UnitVariables(power, on)
     start, stop = part.var("start", 0, 1), part.var("stop", 0, 1)
-    before = [part.scalar(was_on), *on]
+    before = [part.scalar(lambda seen: bool(seen.states[part.name]["on"])), *on]
     up, down = (max(clock.steps_in(hours), 1) for hours in (unit.min_up_h, unit.min_down_h))
+
+    def uninterrupted(age: int) -> list[Expression]:
+        """1 for the steps t in which the unit has been able to run since step t − age."""
+        if not age or not varies(part):
+            return part.each(1)
+        return part.vector(lambda seen: np.convolve(~able(seen), np.ones(age + 1)) == 0)
+
+    binding = [uninterrupted(age) for age in range(min(up, len(steps)))]
     part.rows("switches", lambda t: on[t] - before[t] == start[t] - stop[t])
-    part.rows("stays_on", lambda t: sum(start[max(t + 1 - up, 0) : t + 1]) <= on[t])
+    part.rows(
+        "stays_on", lambda t: sum(binding[age][t] * start[t - age] for age in range(min(up, t + 1))) <= on[t]
+    )
     part.rows("stays_off", lambda t: sum(stop[max(t + 1 - down, 0) : t + 1]) <= 1 - on[t])
-    part.cost(lambda t: unit.start_cost * start[t])
+    part.cost(lambda t: unit.start_cost * start[t] + unit.stop_cost * stop[t])
     return UnitVariables(power, on, start, stop)
 
 

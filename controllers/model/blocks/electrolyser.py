@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
 from controllers.model.blocks.converter import build_unit
 from controllers.model.blocks.stack_states import StackPlan, Steps, build_stacks
@@ -163,7 +164,9 @@ def _add_recovery(device: Electrolyser, part: Part, cold: _Cold) -> Steps:
     held_kw = device.capacity_kwh_per_k * (device.max_temperature_c - device.min_temperature_c) / part.hours
     plenty_kw = held_kw + device.highest_input_kw / 2
     most_kw = min(device.max_heat_recovery_kw, device.recovery_efficiency * plenty_kw)
-    recovered = part.var("recovered_heat_kw", 0, device.max_heat_recovery_kw * part.availability)
+    recovered = part.var(
+        "recovered_heat_kw", 0, [device.max_heat_recovery_kw * a for a in availability(part)]
+    )
     part.rows("recovers", lambda t: recovered[t] <= most_kw * warm[t])
     part.rows("ends_warm", lambda t: cold.k[t] <= cold.most_k[t] * (1 - warm[t]))
     part.rows(

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from controllers.model.blocks.base import build
-from controllers.model.blocks.converter import build_unit
+from controllers.model.blocks.converter import able_to_run, build_unit
 from controllers.model.blocks.curves import Segments
 from controllers.model.window import Part
 from scenarios.devices.generator import Generator
@@ -27,10 +27,8 @@ def _generator(unit: Generator, part: Part) -> None:
     if on is not None:
         part.cost(lambda t: part.hours * unit.no_load_cost_per_h * on[t])
         if unit.must_run:
-            able = part.scalar(
-                lambda seen: unit.rated_input_kw * part.available(seen) >= unit.lowest_input_kw
-            )
-            part.rows("must_run", lambda t: on[t] >= able)
+            able = part.vector(lambda seen: able_to_run(unit, part, seen))
+            part.rows("must_run", lambda t: on[t] >= able[t])
     if unit.quadratic_cost_per_kwh_per_kw:
         points_kw = _breakpoints_kw(unit)
         segments = Segments(part, "fuel", len(points_kw) - 1, on, ordered=False)

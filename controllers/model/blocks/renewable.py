@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from controllers.model.blocks.availability import available_ahead
 from controllers.model.blocks.base import build
 from controllers.model.window import Part
 from scenarios.core.clock import Array
@@ -20,7 +21,8 @@ def _renewable(source: Renewable, part: Part) -> None:
         free_kw = seen.forecast.get(f"{part.name}.available")
         if free_kw is None:
             free_kw = source.free_output_kw(lambda series: seen.forecast[series.key])
-        return np.asarray(free_kw * part.available(seen))
+        length = part.window.length(seen)
+        return np.asarray(free_kw[:length] * available_ahead(part, seen)[:length])
 
     def cap_only_to_curtail(planned_kw: Array, seen: Observation) -> Array:
         return np.where(planned_kw < available_kw(seen) - 1e-6, planned_kw, np.nan)

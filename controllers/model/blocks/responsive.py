@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from controllers.model.blocks.availability import availability
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.daily import Spans
@@ -49,9 +50,10 @@ def breach_price(part: Part) -> float:
 
 def draw(part: Part, carrier: str, power_kw: Sequence[Expression]) -> None:
     """What is cut off leaves the balance, but the plant books it as unserved, so it is no free way out."""
-    part.flow(carrier, lambda t: -power_kw[t] * part.availability)
+    share = availability(part)
+    part.flow(carrier, lambda t: -power_kw[t] * share[t])
     price = part.window.system.penalties.unserved_per_kwh[carrier]
-    part.window.steering.append(price * part.hours * (1 - part.availability) * sum(power_kw))
+    part.window.steering.append(price * part.hours * sum((1 - share[t]) * power_kw[t] for t in part.steps))
 
 
 def compensate(

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.model.blocks.availability import available_ahead, varies
 from controllers.model.blocks.surfaces import exact_steps, near_binary
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
+from scenarios.core.clock import Array
 from scenarios.devices.cells import COLDEST_C, HOTTEST_C
 from scenarios.devices.electrolyser import Electrolyser, OperatingStates
 from scenarios.messages import Observation, State
@@ -38,6 +40,8 @@ def build_stacks(
         part.setpoint(key, stack.drawn_kw)
     part.cost(lambda t: part.hours * device.upkeep_per_kwh * drawn[t])
     part.cost(lambda t: device.start_cost * sum(stack.cold_start[t] for stack in stacks))
+    if device.stop_cost:
+        part.cost(lambda t: device.stop_cost * sum(stack.stop[t] for stack in stacks))
     plans = [StackPlan([device.stack_kw * load for load in stack.load], stack.running) for stack in stacks]
     return plans, drawn, part.each(lambda t: sum(kw[t] for kw in fed))
 
@@ -57,9 +61,11 @@ class _Stack:
         standby = self.modes["standby"]
         shares = part.each(lambda t: self.load[t] + rules.standby_load * standby[t])
         self.drawn_kw = [device.stack_kw * share for share in shares]
-        cap = part.scalar(self._cap)
+        cap = part.vector(self._caps)
+        # An announced event overrides the ramp, and ends a start, from the step in which it lowers the cap.
+        self.overridden = part.vector(self._overridden) if varies(part) else part.each(0)
         self._rows("one_mode", lambda t: self.running[t] + standby[t] <= 1)
-        self._rows("available", lambda t: shares[t] <= cap)
+        self._rows("available", lambda t: shares[t] <= cap[t])
         for mode in rules.bands:
             self._add_band(mode)
         was_standby = self._before("standby")
@@ -68,6 +74,7 @@ class _Stack:
         self._rows("no_standby_from_off", lambda t: standby[t] <= was_running[t] + was_standby[t])
         self.cold_start = self._product("cold_start", self.running, was_off, 1)
         self.warm_start = self._product("warm_start", self.running, was_standby, 1)
+        self.stop = part.each(lambda t: self.cold_start[t] + 1 - was_off[t] - self.running[t] - standby[t])
         # These two change no whole solution. They make a fraction of a stack pay for its start too.
         self._rows(
             "starts", lambda t: self.cold_start[t] + self.warm_start[t] >= self.running[t] - was_running[t]
@@ -89,7 +96,17 @@ class _Stack:
         self._rows(name, lambda t: larger[t] >= smaller[t])
 
     def _cap(self, seen: Observation) -> float:
-        return self.rules.highest_load(self.part.available(seen))
+        return float(self._caps(seen)[0])
+
+    def _caps(self, seen: Observation) -> Array:
+        shares, places = np.unique(available_ahead(self.part, seen), return_inverse=True)
+        return np.array([self.rules.highest_load(share) for share in shares.tolist()])[places]
+
+    def _overridden(self, seen: Observation) -> Array:
+        """1 where a stack cannot hold its normal load; where the cap falls less far, by how much."""
+        caps = self._caps(seen)
+        fall = np.maximum(-np.diff(caps, prepend=0), 0) / self.rules.overload
+        return np.where(caps < self.rules.normal_load, 1.0, fall)
 
     def _last(self, seen: Observation) -> State:
         """The measured state; a stack that is derated below its normal load is free to stop."""
@@ -150,6 +167,7 @@ class _Stack:
             for t in part.steps
         ]
         self._rows("ramp_up", lambda t: self.load[t] <= ceiling[t])
+        floor = [floor[t] - rules.overload * self.overridden[t] for t in part.steps]
         self._rows("ramp_down", lambda t: self.load[t] >= floor[t] - (switch - ramp) * stop[t])
 
     def after_venting(self, made: Steps) -> Steps:
@@ -180,5 +198,6 @@ class _Stack:
                 self._at_least(f"{name}_vents_{index}", vented, [least_kw * started for started in since])
                 fed = [fed[t] - share * vented[t] for t in part.steps]
                 starting = [starting[t] + since[t] for t in part.steps]
+        starting = [starting[t] - self.overridden[t] for t in part.steps]
         self._at_least("finishes_its_start", self.running, starting)
         return fed

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
@@ -17,14 +18,15 @@ from scenarios.series.fields import Series
 def _supply(supply: Supply, part: Part) -> None:
     """import ≤ max_import·importing,   export ≤ max_export·(1 − importing)"""
     max_import, price = part.series(supply.max_import_kw), part.series(supply.price_per_kwh)
-    bought = net = part.var("import_kw", 0, lambda t: max_import[t] * part.availability)
+    share = availability(part)
+    bought = net = part.var("import_kw", 0, lambda t: max_import[t] * share[t])
     paid = bought
     if supply.imbalance_price_per_kwh:
         paid = _order(supply, supply.imbalance_price_per_kwh, part, bought)
     part.cost(lambda t: part.hours * price[t] * paid[t])
     if supply.max_export_kw:
         max_export, export_price = part.series(supply.max_export_kw), part.series(supply.export_price_per_kwh)
-        sold = part.var("export_kw", 0, lambda t: max_export[t] * part.availability)
+        sold = part.var("export_kw", 0, lambda t: max_export[t] * share[t])
         importing = part.var("importing", binary=True)
         part.rows("imports", lambda t: bought[t] <= max_import[t] * importing[t])
         part.rows("exports", lambda t: sold[t] <= max_export[t] * (1 - importing[t]))

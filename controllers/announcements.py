@@ -1,0 +1,88 @@
+"""What a controller expects of failures, deratings and outages: those announced, and those that it has met."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from networks.base import Loadcase, Network
+from scenarios.core.clock import Array, Clock
+from scenarios.messages import Observation
+from scenarios.settings.events import Derating, Event, Failure, Outage
+
+_INSTANT_H = 1e-6
+
+
+class _Span(NamedTuple):
+    """In hours since the run began."""
+
+    start_h: float
+    end_h: float
+
+    def meets(self, start_h: float, end_h: float) -> bool:
+        return self.start_h < end_h - _INSTANT_H and start_h + _INSTANT_H < self.end_h
+
+
+class Announcements:
+    """An announced event ends when it is said to. Any other that was met is taken to last."""
+
+    def __init__(self, events: Iterable[Event], clock: Clock, networks: Mapping[str, Network]) -> None:
+        self._start_s = clock.start.timestamp()
+        self._deratings: dict[str, list[tuple[_Span, float]]] = defaultdict(list)
+        self._outages: dict[str, list[tuple[_Span, str]]] = defaultdict(list)
+        for event in (event for event in events if event.announced):
+            span = _Span(*event.span_h(clock))
+            if isinstance(event, Failure | Derating):
+                share = event.availability if isinstance(event, Derating) else 0.0
+                self._deratings[event.device].append((span, share))
+            elif isinstance(event, Outage):
+                self._outages[event.network].append((span, networks[event.network].branch(event.branch)))
+        for carrier, outages in self._outages.items():
+            for span in _pieces(span for span, _ in outages):
+                if branches := frozenset(branch for own, branch in outages if own.meets(*span)):
+                    for name in _cut_off(networks[carrier], branches):
+                        self._deratings[name].append((span, 0.0))
+
+    def concern(self, device: str) -> bool:
+        """Whether its availability may change within a window."""
+        return device in self._deratings
+
+    def availability(self, device: str, seen: Observation, steps: int) -> Array:
+        """The share of its rating in each step from now; the mean, where an event covers part of a step."""
+        now_h, met = self._now_h(seen), seen.availability.get(device, 1.0)
+        deratings = self._deratings.get(device, [])
+        if any(share == met and span.meets(*self._lately(seen)) for span, share in deratings):
+            met = 1.0
+        shares, starts_h = np.full(steps, met), now_h + seen.step_h * np.arange(steps)
+        for piece in _pieces(span for span, _ in deratings):
+            least = min([met, *(share for span, share in deratings if span.meets(*piece))])
+            within_h = np.minimum(starts_h + seen.step_h, piece.end_h) - np.maximum(starts_h, piece.start_h)
+            shares -= (met - least) * np.maximum(within_h / seen.step_h, 0.0)
+        return shares.round(9)
+
+    def outages(self, carrier: str, seen: Observation, met: frozenset[str], ahead: int) -> frozenset[str]:
+        """The branches that are out in the step that lies so far ahead, where those in `met` were seen to be out."""
+        outages, start_h = self._outages.get(carrier, []), self._now_h(seen) + ahead * seen.step_h
+        explained = {branch for span, branch in outages if span.meets(*self._lately(seen))}
+        return met - explained | {b for span, b in outages if span.meets(start_h, start_h + seen.step_h)}
+
+    def _now_h(self, seen: Observation) -> float:
+        return (seen.time.timestamp() - self._start_s) / 3600
+
+    def _lately(self, seen: Observation) -> tuple[float, float]:
+        """What was met is from the last step; in a repeated step, from the present one."""
+        return self._now_h(seen) - seen.step_h, self._now_h(seen) + seen.step_h
+
+
+def _pieces(spans: Iterable[_Span]) -> list[_Span]:
+    """The stretches of time in which none of the spans starts or ends."""
+    return [_Span(*pair) for pair in pairwise(sorted({edge for span in spans for edge in span}))]
+
+
+def _cut_off(network: Network, outages: frozenset[str]) -> frozenset[str]:
+    idle = Loadcase(dict.fromkeys(network.placed, 0.0), outages=outages)
+    return network.solve(network.initial_state(), idle).cut_off
