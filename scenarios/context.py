@@ -8,6 +8,8 @@ from typing import Any
 
 from scenarios.core.clock import Array, Clock
 from scenarios.core.errors import Problem
+from scenarios.core.notices import notify
+from scenarios.core.periods import Calendar
 from scenarios.schema.model import Model
 from scenarios.series.fields import Series
 from scenarios.series.reading import Reading
@@ -35,6 +37,14 @@ class Surroundings:
         steps = (hours or 0) / self.clock.step_h
         if abs(steps - round(steps)) > 1e-6 or (hours and steps < 0.5):
             yield Problem(f"it is {steps:g} steps long. Make it a whole number of steps.", (key,))
+
+    def whole_periods(self, length: float | Calendar | None, key: str) -> Iterable[Problem]:
+        if not isinstance(length, Calendar):
+            yield from self.whole_steps(length, key)
+            return
+        steps = length.edges_h(self.clock)[1:-1] / self.clock.step_h
+        if (abs(steps - steps.round()) > 1e-6).any():
+            notify("A period ends within a step, which counts for the period that it starts in.", (key,))
 
 
 class CheckedModel(Model):

@@ -12,6 +12,7 @@ from scenarios.context import Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.base import Device
+from scenarios.devices.demand_charge import DemandCharge
 from scenarios.schema.quantities import Period
 from scenarios.series.fields import EmissionSeries, PowerSeries, constant
 from scenarios.series.volume import FuelPriceSeries, HeatingValue
@@ -52,6 +53,8 @@ class Supply(Device):
     """With it, imports are ordered ahead: the order is paid in full at `price`, and what exceeds it costs this."""
     order_period_h: Period = 24.0
     """The time between orders, from the start of the run. Each order covers the steps until the next."""
+    demand_charge: DemandCharge | None = None
+    """A charge on each period's highest import."""
     max_export_kw: PowerSeries | None = None
     """The most that can be sold."""
     export_price_per_kwh: FuelPriceSeries = constant(0)
@@ -77,6 +80,8 @@ class Supply(Device):
             problems.append(
                 Problem("nothing can be ordered without max_import. Add it.", ("imbalance_price",))
             )
+        if self.demand_charge and "max_import_kw" not in given:
+            problems.append(Problem("it is charged on imports. Add max_import.", ("demand_charge",)))
         if problems:
             raise InputError(problems)
         return self
@@ -95,6 +100,11 @@ class Supply(Device):
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)
+        if self.demand_charge and (tiers := self.demand_charge.tiers):
+            most_kw = float(around.values(self.max_import_kw).max())
+            if not tiers[-1].holds(most_kw):
+                message = f"no tier holds max_import ({most_kw:g} kW). Add one, or leave out the last up_to."
+                yield Problem(message, ("demand_charge", "tiers"))
         if self.imbalance_price_per_kwh and self.order_period_h < around.clock.steps * around.clock.step_h:
             yield from around.whole_steps(self.order_period_h, "order_period")
 

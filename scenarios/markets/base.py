@@ -9,7 +9,8 @@ from typing import ClassVar
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import Problem
-from scenarios.schema.quantities import Period
+from scenarios.core.periods import Periods, periods_of
+from scenarios.schema.periods import Recurring
 
 # A width and a price for each unit in it. The last tier of a side is open.
 Tiers = list[tuple[float, float]]
@@ -23,16 +24,16 @@ class Market(CheckedModel):
 
     type: str
     """The market's key; it need not be written."""
-    period_h: Period | None = None
-    """The length of a settlement period, counted from the start of the run. By default the whole run."""
+    period_h: Recurring | None = None
+    """The settlement period. A duration is counted from the start of the run. By default the whole run."""
     planned: bool = True
     """With `false` it is still settled, but the optimising controllers plan as if it were not there."""
 
-    def period_steps(self, clock: Clock) -> int:
-        return clock.steps if self.period_h is None else clock.steps_in(self.period_h)
+    def periods(self, clock: Clock) -> Periods:
+        return periods_of(clock, self.period_h)
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
-        return around.whole_steps(self.period_h, "period")
+        return around.whole_periods(self.period_h, "period")
 
 
 class Ladder(Market):

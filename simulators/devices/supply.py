@@ -18,11 +18,13 @@ from __future__ import annotations
 from scenarios.devices.supply import ORDER, ORDERS, Supply, order_for
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, clip, initial_state, marginal_price
+from simulators.devices.demand_charge import meter, new_period
 
 
 @initial_state.register
 def _initial_state(supply: Supply) -> State:
-    return {ORDERS: []} if supply.imbalance_price_per_kwh else {}
+    orders: State = {ORDERS: []} if supply.imbalance_price_per_kwh else {}
+    return {**orders, **(new_period() if supply.demand_charge else {})}
 
 
 @advance.register
@@ -50,7 +52,13 @@ def _advance(supply: Supply, state: State, setpoint: Setpoint, now: Moment) -> D
         tallies["unused_order_kwh"] = max(ordered_kwh - bought_kwh, 0.0)
         costs["energy"] = ordered_kwh * now[supply.price_per_kwh]
         costs["imbalance"] = tallies["imbalance_kwh"] * now[supply.imbalance_price_per_kwh]
-    return DeviceStep(state, {supply.carrier: net_kw}, delivered, costs, tallies)
+    readings = {}
+    if supply.demand_charge:
+        peaks, costs["demand_charge"], readings["billed_peak_kw"] = meter(
+            supply.demand_charge, state, max(net_kw, 0.0), now
+        )
+        state = {**state, **peaks}
+    return DeviceStep(state, {supply.carrier: net_kw}, delivered, costs, tallies, readings)
 
 
 @marginal_price.register

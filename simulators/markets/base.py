@@ -41,6 +41,6 @@ def settle(
 
 def next_ledger(market: Market, ledger: State, amounts: Mapping[str, float], now: Moment) -> State:
     """Add a step's amounts to the period's sums, which start anew when it ends, and to the run's (`run_KEY`)."""
-    period_ends = (now.step + 1) % market.period_steps(now.clock) == 0
+    period_ends = market.periods(now.clock).close_with(now.step)
     period = {key: 0.0 if period_ends else ledger[key] + amount for key, amount in amounts.items()}
     return period | {f"run_{key}": ledger[f"run_{key}"] + amount for key, amount in amounts.items()}

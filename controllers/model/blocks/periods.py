@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.model.blocks.slots import Slots
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
+from scenarios.core.clock import Array
 from scenarios.markets.base import Market
 from scenarios.messages import Observation
 
@@ -26,7 +27,7 @@ class Period:
     number: int
     weight: Expression
     _part: Part
-    _within: list[Expression]
+    _within: dict[int, Expression]
     _rest_share: Expression
     _step_share: Expression
 
@@ -37,17 +38,17 @@ class Period:
 
         `so_far` and `run_so_far` are the ledger's keys for the period's and the whole run's sum.
         """
-        terms = [
-            (1 + self._rest_share) * share * amount
-            for share, amount in zip(self._within, amounts, strict=True)
-        ]
+        terms = [(1 + self._rest_share) * share * amounts[t] for t, share in self._within.items()]
         terms.append(self._outside(so_far, run_so_far))
         return sum(terms), self._part.window.reach(terms)
 
     def spread(self, total: Expression, so_far: str, run_so_far: str) -> list[Expression]:
         """The inverse of `total`: equal amounts for the period's steps in the window, which project to this."""
         in_window = self.weight * (total - self._outside(so_far, run_so_far))
-        return [share * self._step_share * in_window for share in self._within]
+        return [
+            self._within[t] * self._step_share * in_window if t in self._within else 0
+            for t in self._part.steps
+        ]
 
     def _outside(self, so_far: str, run_so_far: str) -> Expression:
         """The part of a projected total that no plan can change."""
@@ -57,23 +58,14 @@ class Period:
 
 
 def periods(market: Market, part: Part) -> Iterator[Period]:
-    window, clock = part.window, part.window.system.clock
-    size = market.period_steps(clock)
-    count = min(math.ceil((window.horizon - 1) / size) + 1, math.ceil(clock.steps / size))
-    for number in range(count):
-        weight, rest_share, step_share, *within = part.vector(_shares(part, size, number), window.horizon + 3)
-        yield Period(number, weight, part, within, rest_share, step_share)
+    slots = Slots(part, market.periods(part.window.system.clock))
 
+    def rest_shares(seen: Observation) -> Array:
+        shares, last = np.zeros(slots.count), slots.numbers(seen)[-1]
+        shares[last] = len(slots.rest(seen)) / (seen.step + slots.sizes(seen)[last])
+        return shares
 
-def _shares(part: Part, size: int, number: int) -> Callable[[Observation], Sequence[float]]:
-    def get(seen: Observation) -> Sequence[float]:
-        steps = seen.step + np.arange(part.window.length(seen))
-        period = seen.step // size + number
-        within = steps // size == period
-        if not within.any():
-            return [0.0]
-        rest = min((period + 1) * size, seen.step + seen.steps_left) - int(steps[within][-1]) - 1
-        rest_share = rest / (seen.step + within.sum())
-        return [1 / (1 + rest_share), rest_share, 1 / within.sum(), *within.tolist()]
-
-    return get
+    weights = part.vector(lambda seen: (slots.sizes(seen) > 0) / (1 + rest_shares(seen)), slots.count)
+    step_shares = part.vector(lambda seen: 1 / np.maximum(slots.sizes(seen), 1), slots.count)
+    for number, rest_share in enumerate(part.vector(rest_shares, slots.count)):
+        yield Period(number, weights[number], part, slots.steps_of[number], rest_share, step_shares[number])

@@ -6,6 +6,7 @@ import numpy as np
 
 from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
+from controllers.model.blocks.demand_charge import charge_for_peaks
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array
@@ -24,6 +25,8 @@ def _supply(supply: Supply, part: Part) -> None:
     if supply.imbalance_price_per_kwh:
         paid = _order(supply, supply.imbalance_price_per_kwh, part, bought)
     part.cost(lambda t: part.hours * price[t] * paid[t])
+    if supply.demand_charge:
+        charge_for_peaks(supply.demand_charge, part, bought, supply.max_import_kw)
     if supply.max_export_kw:
         max_export, export_price = part.series(supply.max_export_kw), part.series(supply.export_price_per_kwh)
         sold = part.var("export_kw", 0, lambda t: max_export[t] * share[t])

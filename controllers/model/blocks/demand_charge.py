@@ -1,0 +1,148 @@
+"""A supply's demand charge in the MILP."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.model.blocks.responsive import once_per_plan
+from controllers.model.blocks.slots import Slots
+from controllers.model.window import Part
+from controllers.solver.compiler import Expression
+from scenarios.core.clock import Array
+from scenarios.devices.demand_charge import CHARGED, EARLIER_PEAKS, PEAK, DemandCharge
+from scenarios.messages import Observation
+from scenarios.series.fields import Series
+
+
+class _Rest(NamedTuple):
+    """What is expected of the window's last period after the window."""
+
+    # The peak of the day in which the window ends, and the highest peaks of later days.
+    same_day_kw: float
+    later_kw: Array
+    # How many further days repeat the window's peak.
+    repeats: int
+
+
+def charge_for_peaks(charge: DemandCharge, part: Part, bought: list[Expression], most: Series) -> None:
+    """Each period that the window touches pays its charge, less what it has paid already."""
+    peaks = _Peaks(charge, part, bought)
+    for slot in range(peaks.periods.count):
+        billed = peaks.billed_kw(slot)
+        if charge.price_per_kw is None:
+            part.window.window_costs.append(_tiered(charge, peaks, slot, billed, most))
+        else:
+            part.window.window_costs.append(charge.price_per_kw * billed)
+    part.window.window_costs.append(-part.state(CHARGED))
+
+
+class _Peaks:
+    """import[t] ≤ peak[day of t],   billed = min over u of u + Σ max(peak − u, 0)/N
+
+    That is the mean of the N highest peaks. The sum takes in the days before the window, and those after it. Where only
+    the highest peak counts, a "day" is the whole period.
+    """
+
+    def __init__(self, charge: DemandCharge, part: Part, bought: list[Expression]) -> None:
+        self.charge, self.part, self.clock = charge, part, part.window.system.clock
+        self.periods = periods = Slots(part, charge.periods(self.clock))
+        self.days = days = Slots(part, charge.peak_spans(self.clock)) if charge.daily_peaks > 1 else periods
+        self._rest = once_per_plan(self._expected_rest)
+        peak = [part.single_var(f"peak_{day}_kw") for day in range(days.count)]
+        part.rows("peaks", lambda t: bought[t] <= sum(flag * peak[d] for d, flag in days.of_step[t].items()))
+        self._level = [part.single_var(f"peak_level_{slot}_kw") for slot in range(periods.count)]
+        self._excesses: list[list[Expression]] = [[] for _ in self._level]
+        floors = part.vector(self._floors_kw, days.count)
+        owners = [self._owners(day) for day in range(days.count)]
+        for day, owner in enumerate(owners):
+            self._count(f"day_{day}", owner, peak[day], floors[day])
+        if charge.daily_peaks == 1:
+            return
+        earlier = part.vector(lambda seen: seen.states[part.name][EARLIER_PEAKS], charge.daily_peaks)
+        later = part.vector(lambda seen: self._rest(seen).later_kw, charge.daily_peaks)
+        repeated = part.vector(lambda seen: np.ones(self._rest(seen).repeats), charge.daily_peaks)
+        is_last = part.vector(
+            lambda seen: np.arange(periods.count) == periods.numbers(seen)[-1], periods.count
+        )
+        usual = part.single_var("usual_peak_kw")
+        for day, owner in enumerate(owners):
+            in_last = sum(flag * is_last[slot] for slot, flag in owner.items())
+            part.row(f"usual_peak_{day}", usual >= in_last * peak[day])
+        for rank in range(charge.daily_peaks):
+            self._count(f"earlier_{rank}", {0: 1}, earlier[rank])
+            self._count(f"later_{rank}", dict(enumerate(is_last)), later[rank])
+            self._count(f"repeated_{rank}", dict(enumerate(is_last)), repeated[rank] * usual)
+
+    def billed_kw(self, slot: int) -> Expression:
+        def share(seen: Observation) -> float:
+            steps = np.flatnonzero(self.periods.numbers(seen) == slot)
+            return 1 / self.charge.peaks_counted(self.clock, seen.step + steps[0]) if len(steps) else 1.0
+
+        return self._level[slot] + self.part.scalar(share) * sum(self._excesses[slot])
+
+    def known_kw(self, seen: Observation) -> list[float]:
+        """The peaks that no plan can lower."""
+        state, rest = seen.states[self.part.name], self._rest(seen)
+        return [state[PEAK], *state[EARLIER_PEAKS], rest.same_day_kw, *rest.later_kw]
+
+    def _count(self, name: str, owner: dict[int, Expression], *at_least_kw: Expression) -> None:
+        """Count a day's peak in the period for which `owner` is 1."""
+        excess = self.part.single_var(f"{name}_excess_kw")
+        level = sum(flag * self._level[slot] for slot, flag in owner.items())
+        for index, kw in enumerate(at_least_kw):
+            self.part.row(f"{name}_counts_{index}", excess + level >= kw)
+        for slot, flag in owner.items():
+            self._excesses[slot].append(flag * excess)
+
+    def _owners(self, day: int) -> dict[int, Expression]:
+        """For each period that a day can fall in, 1 where it does."""
+        if self.days is self.periods:
+            return {day: 1}
+        slots = sorted({slot for t in self.days.steps_of[day] for slot in self.periods.of_step[t]})
+
+        def flags(seen: Observation) -> Array:
+            return np.isin(slots, self.periods.numbers(seen)[self.days.numbers(seen) == day]).astype(float)
+
+        return dict(zip(slots, self.part.vector(flags, len(slots)), strict=True))
+
+    def _floors_kw(self, seen: Observation) -> Array:
+        floors_kw = np.zeros(self.days.count)
+        floors_kw[self.days.numbers(seen)[-1]] = self._rest(seen).same_day_kw
+        floors_kw[0] = max(floors_kw[0], seen.states[self.part.name][PEAK])
+        return floors_kw
+
+    def _expected_rest(self, seen: Observation) -> _Rest:
+        """The days that the window does not reach are taken to have the window's highest peak."""
+        rest, number = self.periods.rest(seen), self.days.periods.number
+        return _Rest(0.0, np.zeros(0), int(number[rest.stop - 1] - number[rest.start - 1]))
+
+
+def _tiered(charge: DemandCharge, peaks: _Peaks, slot: int, billed: Expression, most: Series) -> Expression:
+    """billed ≤ up_to[0] + Σ above[k]·(up_to[k + 1] − up_to[k]),   above[k + 1] ≤ above[k]"""
+    part = peaks.part
+
+    def edges_kw(seen: Observation) -> list[float]:
+        state = seen.states[part.name]
+        so_far_kw = (
+            0.0 if slot else charge.billed_kw([state[PEAK], *state[EARLIER_PEAKS]], peaks.clock, seen.step)
+        )
+        # What the meter has let pass stays within its tier.
+        edges = [max(tier.up_to_kw or 0, so_far_kw * tier.holds(so_far_kw)) for tier in charge.tiers[:-1]]
+        return [*edges, max(float(seen.forecast[most.key].max()), *edges, *peaks.known_kw(seen))]
+
+    edges = part.vector(edges_kw, len(charge.tiers))
+    reached = part.scalar(lambda seen: peaks.periods.sizes(seen)[slot] > 0)
+    above = [
+        part.single_var(f"above_tier_{slot}_{k}", 0, reached, binary=True) for k in range(len(edges) - 1)
+    ]
+    for k, (lower, upper) in enumerate(pairwise(above)):
+        part.row(f"tiers_in_order_{slot}_{k}", upper <= lower)
+    widths = sum(passed * (high - low) for passed, (low, high) in zip(above, pairwise(edges), strict=True))
+    part.row(f"within_tier_{slot}", billed <= edges[0] + widths)
+    rises = (high.cost - low.cost for low, high in pairwise(charge.tiers))
+    return reached * charge.tiers[0].cost + sum(
+        passed * rise for passed, rise in zip(above, rises, strict=True)
+    )

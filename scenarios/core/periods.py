@@ -1,0 +1,84 @@
+"""A run cut into periods: by elapsed time, or by the calendar."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import numpy as np
+
+from scenarios.core.clock import Array, Clock, Indices
+from scenarios.core.zones import find_zone
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """So many days or months by the local clock. Weeks start on Monday, and parts of a year in January."""
+
+    count: int
+    unit: Literal["day", "month"]
+
+    def starts(self, clock: Clock) -> Iterator[datetime]:
+        """The start of the period in which the run begins, and of each one after it."""
+        first, zone = clock.time(0), find_zone(clock.zone)
+        if self.unit == "day":
+            day = first.toordinal() - (first.toordinal() - 1) % self.count
+            for later in itertools.count(0, self.count):
+                yield (datetime.fromordinal(day) + timedelta(days=later)).replace(tzinfo=zone)
+        month = first.year * 12 + first.month - 1
+        for number in itertools.count(
+            month - (month % self.count if 12 % self.count == 0 else 0), self.count
+        ):
+            yield datetime(number // 12, number % 12 + 1, 1, tzinfo=zone)
+
+    def edges_h(self, clock: Clock) -> Array:
+        """In hours since the run began: the start of each period that it touches, and the end of the last."""
+        edges_h = []
+        for start in self.starts(clock):
+            edges_h.append((start.timestamp() - clock.start.timestamp()) / 3600)
+            if edges_h[-1] >= clock.steps * clock.step_h:
+                break
+        return np.array(edges_h)
+
+
+DAY, MONTH = Calendar(1, "day"), Calendar(1, "month")
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """Period k holds the steps from `edges[k]` up to `edges[k + 1]`. A step belongs to the one in which it starts."""
+
+    edges: Indices
+
+    @cached_property
+    def number(self) -> Indices:
+        """The period of each step."""
+        return np.repeat(np.arange(len(self.edges) - 1), np.diff(self.edges))
+
+    def start(self, step: int) -> int:
+        """The first step of this step's period."""
+        return int(self.edges[self.number[step]])
+
+    def end(self, step: int) -> int:
+        """The step after the last of this step's period."""
+        return int(self.edges[self.number[step] + 1])
+
+    def close_with(self, step: int) -> bool:
+        return self.end(step) == step + 1
+
+
+@lru_cache(maxsize=64)
+def periods_of(clock: Clock, *lengths: float | Calendar | None) -> Periods:
+    """A length is in hours from the start of the run; None is the whole run. Several lengths cut each other."""
+    edges_h = [np.array([0.0, clock.steps * clock.step_h])]
+    for length in lengths:
+        if isinstance(length, Calendar):
+            edges_h.append(length.edges_h(clock))
+        elif length is not None:
+            edges_h.append(np.arange(0.0, edges_h[0][1], length))
+    steps = np.ceil(np.concatenate(edges_h) / clock.step_h - 1e-6)
+    return Periods(np.unique(np.clip(steps, 0, clock.steps)).astype(np.intp))

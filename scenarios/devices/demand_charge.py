@@ -1,0 +1,98 @@
+"""What a supply charges for the highest import of each period."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from scenarios.context import CheckedModel, Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.errors import InputError, Problem
+from scenarios.core.notices import notify
+from scenarios.core.periods import DAY, Calendar, Periods, periods_of
+from scenarios.schema.model import Model
+from scenarios.schema.periods import Recurring
+from scenarios.schema.quantities import Money, Quantity, Rating
+from scenarios.units.measures import Measure
+
+POWER_PRICE = Measure("a price by power", "money/kW", "12 EUR/kW")
+# Keys of the supply's state: the peak under way, the period's highest earlier ones, and what it has paid.
+PEAK, EARLIER_PEAKS, CHARGED = "peak_kw", "earlier_peaks_kw", "charged"
+
+
+class PeakTier(Model):
+    """A tier of a demand charge."""
+
+    up_to_kw: Rating | None = None
+    """The highest peak within the tier. The last tier may leave it out."""
+    cost: Money
+    """What a period in this tier costs in all."""
+
+    def holds(self, peak_kw: float) -> bool:
+        """Plans run right at a tier's edge, so a watt and the solver's rounding must not decide the bill."""
+        return self.up_to_kw is None or peak_kw <= self.up_to_kw * (1 + 1e-6) + 1e-3
+
+
+class DemandCharge(CheckedModel):
+    """A charge on each period's peak: the highest import, as a mean over one time step."""
+
+    price_per_kw: Annotated[float, Quantity(POWER_PRICE, low=0)] | None = None
+    """The price of the peak, for each period. Give this or `tiers`."""
+    tiers: list[PeakTier] = Field(default_factory=list, max_length=100)
+    """In rising order. A period costs what the first tier that holds its peak does."""
+    daily_peaks: Annotated[StrictInt, Field(ge=1, le=366)] = 1
+    """The peak that is charged is the mean of this many of the period's highest daily peaks."""
+    period_h: Recurring
+    """The billing period. A duration is counted from the start of the run."""
+
+    @model_validator(mode="after")
+    def _one_rising_tariff(self) -> Self:
+        if (self.price_per_kw is None) == (not self.tiers):
+            raise InputError(Problem('give either price, such as "12 EUR/kW", or tiers.'))
+        for index, (lower, upper) in enumerate(pairwise(self.tiers), 1):
+            if lower.up_to_kw is None:
+                raise InputError(Problem("only the last tier may be open. Add up_to.", ("tiers", index - 1)))
+            if upper.up_to_kw is not None and upper.up_to_kw <= lower.up_to_kw:
+                fault = f"it must lie above the tier before it ({lower.up_to_kw:g} kW)."
+                raise InputError(Problem(fault, ("tiers", index, "up_to")))
+            if upper.cost < lower.cost:
+                fault = f"it is the whole cost of a period, so it cannot lie below {lower.cost:g}."
+                raise InputError(Problem(fault, ("tiers", index, "cost")))
+        return self
+
+    def periods(self, clock: Clock) -> Periods:
+        return periods_of(clock, self.period_h)
+
+    def peak_spans(self, clock: Clock) -> Periods:
+        """The stretches that have one peak each: days, or whole periods where only the highest counts."""
+        return periods_of(clock, self.period_h, DAY) if self.daily_peaks > 1 else self.periods(clock)
+
+    def peaks_counted(self, clock: Clock, step: int) -> int:
+        """Fewer than `daily_peaks` where the run holds fewer days of this step's period."""
+        periods, number = self.periods(clock), self.peak_spans(clock).number
+        return min(self.daily_peaks, int(number[periods.end(step) - 1] - number[periods.start(step)]) + 1)
+
+    def billed_kw(self, peaks_kw: Sequence[float], clock: Clock, step: int) -> float:
+        """The peak that this step's period pays for, if nothing more is imported in it."""
+        count = self.peaks_counted(clock, step)
+        return sum(sorted(peaks_kw, reverse=True)[:count]) / count
+
+    def cost(self, billed_kw: float) -> float:
+        if self.price_per_kw is not None:
+            return self.price_per_kw * billed_kw
+        return next((tier for tier in self.tiers if tier.holds(billed_kw)), self.tiers[-1]).cost
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        clock, length = around.clock, self.period_h
+        yield from around.whole_periods(length, "period")
+        run_h = clock.steps * clock.step_h
+        if isinstance(length, Calendar):
+            edges_h = length.edges_h(clock)
+            partial = edges_h[0] < 0 or edges_h[-1] > run_h + 1e-6
+        else:
+            partial = clock.steps % clock.steps_in(length) > 0
+        if partial:
+            notify("A period of which the run holds only a part pays in full, for the peak of that part.")
