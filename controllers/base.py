@@ -6,10 +6,9 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, singledispatch
+from functools import singledispatch
 from typing import ClassVar
 
-from controllers.announcements import Announcements
 from networks.base import Network
 from scenarios.core.clock import Clock
 from scenarios.messages import Observation, Setpoints, State, Verdict
@@ -34,11 +33,6 @@ class System:
     clock: Clock
     penalties: Penalties
     networks: Mapping[str, Network]
-
-    @cached_property
-    def announcements(self) -> Announcements:
-        """What the built-in controllers expect of failures, deratings and outages."""
-        return Announcements(self.scenario.events, self.clock, self.networks)
 
     @classmethod
     def of(cls, study: Study) -> System:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import singledispatch
 
 from controllers.base import System
+from controllers.model.announcements import announcements
 from scenarios.devices.base import Device
 from scenarios.devices.converter import Unit
 from scenarios.devices.electrolyser import Electrolyser
@@ -60,7 +61,7 @@ class Flexibility:
         self.renewables_kw: dict[str, dict[str, float]] = defaultdict(dict)
         self.units: dict[str, UnitRange] = {}
         for name, device in sorted(system.scenario.devices.items()):
-            enter(device, name, float(system.announcements.availability(name, seen, 1)[0]), self)
+            enter(device, name, float(announcements(system).availability(name, seen, 1)[0]), self)
         for carrier, network in system.networks.items():
             generation = seen.forecast.get(f"networks.{carrier}.own_generation", [1.0])[0]
             own_kw = network.own_load_kw * self.now(system.scenario.networks[carrier].own_loads)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from controllers.announcements import Announcements
+from controllers.model.announcements import Announcements
 from scenarios.messages import Observation, Setpoints, Trial, read_only
 from simulators.plant import Conditions, Plant, PlantState, Settled
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from controllers.model.announcements import announcements
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array
@@ -10,11 +11,11 @@ from scenarios.messages import Observation
 
 def varies(part: Part) -> bool:
     """Whether an announced event may change it within a window."""
-    return part.window.system.announcements.concern(part.name)
+    return announcements(part.window.system).concern(part.name)
 
 
 def available_ahead(part: Part, seen: Observation) -> Array:
-    return part.window.system.announcements.availability(part.name, seen, part.window.horizon)
+    return announcements(part.window.system).availability(part.name, seen, part.window.horizon)
 
 
 def availability(part: Part) -> list[Expression]:

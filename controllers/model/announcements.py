@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
@@ -9,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.base import System
 from networks.base import Loadcase, Network
 from scenarios.core.clock import Array, Clock
 from scenarios.messages import Observation
 from scenarios.settings.events import Derating, Event, Failure, Outage
 
 _INSTANT_H = 1e-6
+_KNOWN: dict[int, Announcements] = {}
 
 
 class _Span(NamedTuple):
@@ -76,6 +79,14 @@ class Announcements:
     def _lately(self, seen: Observation) -> tuple[float, float]:
         """What was met is from the last step; in a repeated step, from the present one."""
         return self._now_h(seen) - seen.step_h, self._now_h(seen) + seen.step_h
+
+
+def announcements(system: System) -> Announcements:
+    """Worked out once for each system, since an outage takes a solve of its network."""
+    if (key := id(system)) not in _KNOWN:
+        _KNOWN[key] = Announcements(system.scenario.events, system.clock, system.networks)
+        weakref.finalize(system, _KNOWN.pop, key)
+    return _KNOWN[key]
 
 
 def _pieces(spans: Iterable[_Span]) -> list[_Span]:
