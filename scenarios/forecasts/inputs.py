@@ -18,7 +18,13 @@ from scenarios.forecasts.series import Known, SeriesBook
 from scenarios.scenario import Scenario
 from scenarios.schema.model import problems_in
 from scenarios.schema.timing import in_zone
-from scenarios.settings.forecast import FileForecast, Forecast, NoisyForecast, PersistenceForecast
+from scenarios.settings.forecast import (
+    FileForecast,
+    Forecast,
+    NoisyForecast,
+    PersistenceForecast,
+    TypicalForecast,
+)
 from scenarios.settings.outcomes import History, LatinHypercube, ListedOutcome
 from scenarios.units import measures
 from scenarios.units.parsing import parse_quantity
@@ -44,12 +50,19 @@ class Past:
     values: Array | None
 
 
+@dataclass(frozen=True)
+class Typical:
+    """A value for each step of the run, which stands in for the true one."""
+
+    values: Array
+
+
 @dataclass
 class ForecastInputs:
     """By the key of a series. One that is not in `methods` is known exactly."""
 
     # None stands for the mean of the outcomes.
-    methods: dict[str, Spread | Past | list[Issue] | None] = field(default_factory=dict)
+    methods: dict[str, Spread | Past | Typical | list[Issue] | None] = field(default_factory=dict)
     # At most one of these three: each listed outcome's series; errors to sample; the past by day and step.
     listed: list[dict[str, Array]] = field(default_factory=list)
     sampled: dict[str, Spread] = field(default_factory=dict)
@@ -130,6 +143,12 @@ class _Reader:
             methods[key] = Past(lag, self.book.at_other_time(key, -lag, lag))
         elif isinstance(settings, FileForecast):
             methods[key] = read_issues(settings, key, self.book)
+        elif isinstance(settings, TypicalForecast):
+            if settings.profile is None:
+                remedy = f"Give it a profile under series, or name it there as perfect: {{{key}: perfect}}."
+                raise ValueError(f"{key} varies, and has no typical values. {remedy}")
+            with self.under("profile"):
+                methods[key] = Typical(self.book.read(key, settings.profile, clock))
         elif settings.type == "outcomes":
             methods[key] = None
 

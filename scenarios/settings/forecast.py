@@ -57,6 +57,8 @@ class Forecast(Model):
         secret: dict[str, Any] = {"seed": 0, "series": {}}
         if isinstance(self, FileForecast):
             secret["file"] = ""
+        if isinstance(self, TypicalForecast):
+            secret["profile"] = None
         if isinstance(self.outcomes, list):
             secret["outcomes"] = [outcome.model_copy(update={"series": {}}) for outcome in self.outcomes]
         elif isinstance(self.outcomes, History):
@@ -110,6 +112,14 @@ class FileForecast(Forecast):
     """The zone of stamps without an offset. By default the file's, else the run's."""
     step_h: Period | None = None
     """How long each row lasts. By default the usual distance between the times that are forecast."""
+
+
+class TypicalForecast(Forecast):
+    """Other values in place of the truth, whenever the forecast is made: a typical year, or the mean of past years."""
+
+    type: Literal["typical"] = "typical"
+    profile: Any = None
+    """The values, written as any series is. Give them under `series`, for each series that varies."""
 
 
 class OutcomesForecast(Forecast):

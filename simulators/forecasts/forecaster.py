@@ -10,12 +10,12 @@ import numpy as np
 
 from scenarios.core.clock import Array
 from scenarios.devices.supply import ordered_supplies, steps_to_order
-from scenarios.forecasts.inputs import Past, Spread, read_forecast_inputs
+from scenarios.forecasts.inputs import Past, Spread, Typical, read_forecast_inputs
 from scenarios.messages import Outcome
 from scenarios.settings.forecast import Forecast
 from scenarios.study import Study
 from simulators.forecasts.outcomes import outcome_source
-from simulators.forecasts.predictors import Noisy, Predictor, issued, persistence
+from simulators.forecasts.predictors import Noisy, Predictor, issued, persistence, typical
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ def make_forecaster(settings: Forecast, study: Study) -> Forecaster:
     for key, method in inputs.methods.items():
         if isinstance(method, Spread):
             predictors[key] = Noisy(method, key, study)
+        elif isinstance(method, Typical):
+            predictors[key] = typical(method)
         elif method is not None:
             predictors[key] = (
                 persistence(method, key, study) if isinstance(method, Past) else issued(method, key, study)

@@ -11,7 +11,7 @@ import numpy as np
 
 from scenarios.core.clock import Array
 from scenarios.forecasts.file import Issue
-from scenarios.forecasts.inputs import Past, Spread
+from scenarios.forecasts.inputs import Past, Spread, Typical
 from scenarios.study import Study
 from simulators.forecasts.sampling import errors_from, generator
 
@@ -72,6 +72,10 @@ def persistence(past: Past, key: str, study: Study) -> Predictor:
         return np.where(np.isnan(values), truth[max(step - 1, 0)], values)
 
     return predict
+
+
+def typical(profile: Typical) -> Predictor:
+    return lambda step, length: profile.values[step : step + length]
 
 
 def issued(issues: list[Issue], key: str, study: Study) -> Predictor:
