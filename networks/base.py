@@ -5,11 +5,14 @@ from __future__ import annotations
 import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from scenarios.core.clock import Array
 from scenarios.grids.base import NetworkSettings
-from scenarios.messages import Sensitivity, State, Violation
+from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
+
+# The share by which an input is moved to find a slope.
+_NUDGE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class Flow:
     own_loads_cut_off_kw: float = 0.0
     # By the name of each of `Network.monitored_quantities`.
     values: Mapping[str, Array] = field(default_factory=dict)
+    # By each of `Network.feed_points`, what it gives beside the injections at its node. Empty without a solution.
+    feeds_kw: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -97,6 +102,8 @@ class Network(ABC):
     controls: Mapping[str, tuple[float, float]] = {}
     # The control that sets the power into the pipes. The plant cuts it back where the balance cannot follow.
     storing_control: str | None = None
+    # The nodes that hold a voltage or pressure, each with the placed devices on it. Other devices sit at the first.
+    feed_points: Mapping[str, tuple[str, ...]] = {}
     # What was corrected or assumed on loading.
     notices: Sequence[str] = ()
     # Whether `preview` is implemented.
@@ -115,6 +122,25 @@ class Network(ABC):
 
         Where that flow has no solution, back off to a load case that has one, and linearise there.
         """
+
+    def feed_slopes(self, state: State, case: Loadcase) -> Mapping[str, Mapping[str, float]]:
+        """By feed point, the derivatives of its power, keyed as in a `Sensitivity`. By forward differences."""
+        base_kw = self.solve(state, case).feeds_kw
+        point = {name: case.injections_kw.get(name, 0.0) for name in self.placed}
+        kw = _NUDGE * max(1.0, self.own_load_kw * case.own_loads, *map(abs, point.values()))
+        nudged = {n: (-kw, replace(case, injections_kw=point | {n: point[n] - kw})) for n in point}
+        if self.own_load_kw:
+            nudged[OWN_LOADS] = _NUDGE, replace(case, own_loads=case.own_loads + _NUDGE)
+        for name, value in case.conditions.items():
+            nudged[name] = _NUDGE, replace(case, conditions={**case.conditions, name: value + _NUDGE})
+        if (name := self.storing_control or "") in case.controls:
+            controls = {**case.controls, name: case.controls[name] - kw}
+            nudged[f"networks.{self.carrier}.{name}"] = -kw, replace(case, controls=controls)
+        moved = {name: (size, self.solve(state, other).feeds_kw) for name, (size, other) in nudged.items()}
+        return {
+            feed: {name: (found[feed] - before) / size for name, (size, found) in moved.items() if found}
+            for feed, before in base_kw.items()
+        }
 
     def preview(self, point: Mapping[str, float], outages: frozenset[str]) -> Mapping[str, Array]:
         """For a planner: each quantity at a point, keyed as in a `Sensitivity`. Empty where there is no solution."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -50,6 +51,29 @@ class Sensitivity:
     point: Mapping[str, float]
 
 
+class ByElement(Mapping[str, float]):
+    """One quantity by element, such as `bus 17`. It is read-only, and costs nothing until it is read."""
+
+    def __init__(self, elements: Sequence[str], values: Sequence[float] | Array) -> None:
+        self._elements, self._values = elements, values
+
+    @cached_property
+    def _found(self) -> dict[str, float]:
+        return dict(zip(self._elements, map(float, self._values), strict=True))
+
+    def __getitem__(self, element: str) -> float:
+        return self._found[element]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._elements)
+
+    def __len__(self) -> int:
+        return len(self._elements)
+
+    def __repr__(self) -> str:
+        return repr(self._found)
+
+
 @dataclass(frozen=True)
 class Verdict:
     """What the networks say of one set of delivered flows. Mappings are by carrier, unless stated.
@@ -65,6 +89,8 @@ class Verdict:
         outages: The branches that were out of service.
         shortfall_kw: What no supply or balancing device could cover: unserved if positive, dumped if negative.
         availability: By device, the share of its rating that it had (0 to 1), where it was derated or cut off.
+        values: All that was measured, by carrier, then by the name that `Results.network` takes, then by element:
+            `values["electricity"]["bus_voltage_pu"]["bus 17"]`. NaN where an element is cut off, or nothing was solved.
         feasible: Whether no limit is broken.
     """
 
@@ -77,6 +103,9 @@ class Verdict:
     outages: Mapping[str, frozenset[str]] = field(default_factory=dict)
     shortfall_kw: Mapping[str, float] = field(default_factory=dict)
     availability: Mapping[str, float] = field(default_factory=dict)
+    values: Mapping[str, Mapping[str, Mapping[str, float]]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     @property
     def feasible(self) -> bool:

@@ -7,12 +7,13 @@ from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
 
 from networks.base import Flow, Loadcase, Network
-from scenarios.messages import Sensitivity, Setpoint, Setpoints, State, Verdict, Violation
+from scenarios.messages import ByElement, Sensitivity, Setpoint, Setpoints, State, Verdict, Violation
 from scenarios.schema.model import import_modules
 from scenarios.study import Study
 from simulators.balancing.balancer import Balancer
 from simulators.balancing.state import Balanced, Overhead
 from simulators.devices.base import Moment, clip, initial_state
+from simulators.feed_points import Feeds
 from simulators.markets.base import MarketStep, initial_ledger, settle
 from simulators.setpoints import count_clipped, read_setpoints
 
@@ -82,6 +83,8 @@ class Plant:
             for carrier in self.balancer.carriers
             if carrier in study.networks
         }
+        self.feeds = {carrier: Feeds(net, self.scenario) for carrier, net in self.networks.items()}
+        self.balancer.remote -= {(name, c) for c, feeds in self.feeds.items() for name in feeds.supplies}
         self.markets = dict(sorted(self.scenario.markets.items(), key=lambda item: item[1].order))
         self.ranges = {name: device.setpoints() for name, device in self.scenario.devices.items()}
         self.ranges |= {f"networks.{carrier}": net.controls for carrier, net in self.networks.items()}
@@ -143,6 +146,10 @@ class Plant:
             availability |= dict.fromkeys(flow.cut_off, 0.0)
         flows = {carrier: flow for carrier, (flow, _) in solutions.items()}
         unsettled = [Violation(c, "network", "balance_kw", kw, 0.0) for c, kw in moved_kw.items() if kw]
+        for c, feeds in self.feeds.items():
+            balanced, broken, slopes = feeds.settle(balanced, before.states, now, availability, cases[c], flows[c])
+            unsettled += broken
+            solutions[c] = flows[c], (*solutions[c][1], *slopes)
         verdict = Verdict(
             (*(violation for flow in flows.values() for violation in flow.violations), *unsettled),
             tuple(sensitivity for _, found in solutions.values() for sensitivity in found),
@@ -153,6 +160,7 @@ class Plant:
             {carrier: case.outages for carrier, case in cases.items()},
             {carrier: balanced.unserved_kw[carrier] - balanced.dumped_kw[carrier] for carrier in cases},
             availability,
+            values={carrier: _by_element(self.networks[carrier], flow) for carrier, flow in flows.items()},
         )
         costs, tallies, markets = self._book(before.ledgers, balanced, now)
         after = PlantState(
@@ -213,7 +221,7 @@ class Plant:
             name: balanced.devices[name].flows_kw[carrier]
             * (served * availability.get(name, 1.0) if self.scenario.devices[name].is_demand else 1.0)
             for name in net.placed
-        }
+        } | dict.fromkeys(self.feeds[carrier].placed, 0.0)
         series = {name: conditions.values[key] for name, key in self._network_series[carrier].items()}
         outages = conditions.outages.get(carrier, frozenset())
         return Loadcase(
@@ -257,6 +265,11 @@ class Plant:
             )
             costs["dumped"] += balanced.dumped_kw[carrier] * now.hours * self.penalties.dump_per_kwh[carrier]
         return dict(costs), dict(tallies), markets
+
+
+def _by_element(network: Network, flow: Flow) -> dict[str, ByElement]:
+    monitored = network.monitored_quantities
+    return {name: ByElement(monitored[name].elements, values) for name, values in flow.values.items()}
 
 
 def _agreeing_kw(before: tuple[float, float], last: tuple[float, float]) -> float:

@@ -1,0 +1,67 @@
+"""Who pays for which feed point: an external grid of a power net, or a feed station of a gas net."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from networks.base import Network
+from scenarios.devices.base import Device
+from scenarios.devices.supply import Supply
+
+
+@dataclass(frozen=True)
+class Connection:
+    """Feed points, and the supplies that pay for the sum of what they give."""
+
+    feed_points: tuple[str, ...]
+    supplies: tuple[str, ...]
+
+    def slopes(self, by_feed_point: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+        """Those of its power, from `Network.feed_slopes`."""
+        rows = [by_feed_point.get(name, {}) for name in self.feed_points]
+        return {name: sum(row.get(name, 0.0) for row in rows) for name in rows[0]}
+
+
+def connections(network: Network, devices: Mapping[str, Device]) -> list[Connection]:
+    """A supply on a feed point pays for that one, and those without a node for all others.
+
+    The first connection holds the first feed point, where devices without a node sit.
+    """
+    supplies = sorted(n for n, d in devices.items() if isinstance(d, Supply) and d.carrier == network.carrier)
+    payers = {feed: tuple(n for n in supplies if n in on_it) for feed, on_it in network.feed_points.items()}
+    unplaced = tuple(name for name in supplies if name not in network.placed)
+    if payers and all(payers.values()):
+        payers[next(iter(payers))] += unplaced
+    others = unplaced or next(filter(None, payers.values()), ())
+    found: dict[tuple[str, ...], tuple[str, ...]] = {}
+    for feed, own in payers.items():
+        found[own or others] = (*found.get(own or others, ()), feed)
+    return [Connection(feeds, names) for names, feeds in found.items()]
+
+
+def feed_notices(network: Network, devices: Mapping[str, Device]) -> list[str]:
+    """What was assumed about a net with several feed points."""
+    found = connections(network, devices)
+    notices = [
+        f"The feed points at {_some(one.feed_points)} are booked as one sum to {_some(one.supplies)}, so that what one "
+        "takes back offsets what another gives. Place a supply at each to give it its own price and limit."
+        for one in found
+        if len(one.feed_points) > 1 and one.supplies
+    ]
+    if len(found) > 1 and (loose := unplaced_devices(network, devices)):
+        notices.append(f"With no node under `at`, {_some(loose)} will be at {found[0].feed_points[0]}.")
+    return notices
+
+
+def unplaced_devices(network: Network, devices: Mapping[str, Device]) -> tuple[str, ...]:
+    """The devices at the first feed point that the net does not see, other than supplies."""
+    return tuple(
+        name
+        for name, device in sorted(devices.items())
+        if network.carrier in device.carriers() and name not in network.placed and not isinstance(device, Supply)
+    )
+
+
+def _some(names: tuple[str, ...]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
