@@ -13,7 +13,7 @@ import numpy as np
 
 from networks.base import Loadcase
 from networks.gas.monitored import LEVEL, PRESSURE
-from networks.gas.sensitivity import limit_uses, worst_use
+from networks.gas.sensitivity import directions, limit_uses, worst_use
 from networks.gas.state import GasModel, Solved
 from scenarios.core.clock import Array
 from scenarios.messages import Sensitivity
@@ -61,6 +61,10 @@ class Envelope:
             self.floor_kwh = empty_kwh + reserve_kwh
             self.ceilings = slices[0].ceilings()
         self.planes = [_with_reserve(plane, reserve_kwh) for piece in slices for plane in piece.planes]
+        if network.regulators and not packed:
+            # A district's only regulator carries the sum of its loads, so this plane is exact at any load.
+            sole = network.regulators.sole(network.intact)
+            self.planes += [p for p in directions(network, slices[0].idle, near_only=False) if p.element in sole]
 
 
 def _with_reserve(plane: Sensitivity, reserve_kwh: float) -> Sensitivity:
@@ -90,7 +94,7 @@ def _slopes(network: GasModel, solved: Solved) -> tuple[dict[str, Array], Array]
     capacity = network.intact.capacity_kg_per_bar(solved.solution.pressure_bar)
     draws = network.draws_by_input(2)
     draws[:, -2] = capacity / (capacity.sum() or 1.0) / network.kw_per_kg_per_s
-    pressures, flows = network.intact.derivatives(solved.solution, None, draws, np.eye(draws.shape[1])[-1])
+    pressures, flows = solved.hydraulics.derivatives(solved.solution, None, draws, np.eye(draws.shape[1])[-1])
     return network.responses(solved, pressures, flows), capacity @ pressures * network.kw_per_kg_per_s / 3600
 
 

@@ -8,7 +8,6 @@ as one more component.
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,13 +40,21 @@ _OPTIONS = {
     "transient": False,
     "check_connectivity": True,
     "quit_on_inconsistency_connectivity": False,
-    "nonlinear_method": "constant",
-    "max_iter_hyd": 40,
-    "alpha": 1,
+    "max_iter_colebrook": 100,
     "tol_p": 1e-5,
     "tol_m": 1e-5,
     "tol_res": 1e-3,
 }
+_QUICK = {"nonlinear_method": "constant", "max_iter_hyd": 40, "alpha": 1}
+_PATIENT_ITERATIONS = 100
+
+
+@dataclass(frozen=True)
+class Switching:
+    """The `(table, index)` branches that are out of service or shut, and the regulators that are wide open."""
+
+    out: frozenset[tuple[str, int]] = frozenset()
+    wide_open: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,9 @@ class Solution:
 
 
 class _Newton(HydraulicCalculation):
+    def __init__(self, patient: bool) -> None:
+        self._vacuum_steps_left = np.inf if patient else 3
+
     def prepare(self, net: Any) -> None:
         """The connected part of the net is already known."""
 
@@ -77,22 +87,28 @@ class _Newton(HydraulicCalculation):
         step = super().solve_step(net)
         # An overloaded net has no solution, and the iteration then swings through vacuum for ever.
         nodes = net["_active_pit"]["node"]
-        net["_vacuum_steps"] += not np.all(nodes[:, IdxNode.PINIT] + nodes[:, IdxNode.PAMB] > 0)
-        if net["_vacuum_steps"] > 3:
+        self._vacuum_steps_left -= not np.all(nodes[:, IdxNode.PINIT] + nodes[:, IdxNode.PAMB] > 0)
+        if self._vacuum_steps_left < 0 or not np.isfinite(nodes[:, IdxNode.PINIT]).all():
             raise PipeflowNotConverged
         return step
 
 
 class Hydraulics:
-    """One net, with the given `(table, index)` branches out of service."""
+    """One net in one switching state."""
 
-    def __init__(self, net: Any, outages: Iterable[tuple[str, int]] = ()) -> None:
+    def __init__(self, net: Any, switching: Switching) -> None:
         self._net = net = copy.deepcopy(net)
-        for table, index in outages:
+        for table, index in switching.out:
             net[table].loc[index, "opened" if table == "valve" else "in_service"] = False
+        for index in switching.wide_open:
+            net.press_control.loc[index, "control_active"] = False
         with quiet():
             init_pipeflow(net, **_OPTIONS)
             HydraulicCalculation().prepare(net)
+        own = {key: net["_options"][key] for key in _QUICK}
+        own["max_iter_hyd"] = max(own["max_iter_hyd"], _PATIENT_ITERATIONS)
+        # As `pipeflow` would go on with the net's own options, and then with shorter steps.
+        self._patient = [own, {**_QUICK, "max_iter_hyd": _PATIENT_ITERATIONS, "alpha": 0.5}]
         lookups, nodes, branches = net["_lookups"], net["_pit"]["node"], net["_pit"]["branch"]
         self.fluid = net.fluid
         self.supplied: Mask = lookups["node_active_hydraulics"]
@@ -143,18 +159,36 @@ class Hydraulics:
         """What each node gains as its pressure rises; 0 where it is cut off."""
         return np.nan_to_num(self.volume_m3 * self.density_slope(pressure_bar))
 
+    def fed_kg_per_s(self, solution: Solution, draw_kg_per_s: Array, packing: Packing | None) -> Array:
+        """What each feed station gives."""
+        flow, count = np.nan_to_num(solution.flow_kg_per_s), len(self.supplied)
+        leaving = np.bincount(self.starts, flow, count) - np.bincount(self.ends, flow, count) + draw_kg_per_s
+        if packing:
+            leaving += (self.mass_kg(solution.pressure_bar) - packing.before_kg) / packing.seconds
+        return leaving[self.stations]
+
     def start_from(self, draw_kg_per_s: Array) -> None:
         """Begin at this load's solution wherever no nearer one is given."""
-        if self.solve(draw_kg_per_s) is not None:
+        if self.solve(draw_kg_per_s, patient=True) is not None:
             self._lift_zero_flows()
             self._starts = [(self._nodes.copy(), self._branches.copy()), self._starts[-1]]
 
     def solve(
-        self, draw_kg_per_s: Array, packing: Packing | None = None, near: Solution | None = None
+        self,
+        draw_kg_per_s: Array,
+        packing: Packing | None = None,
+        near: Solution | None = None,
+        patient: bool = False,
     ) -> Solution | None:
-        """The flow for a draw at each node, or None if there is no solution. `near` is tried first as a start."""
+        """The flow for a draw at each node, or None if there is no solution. `near` is tried first as a start.
+
+        A search for a limit gives up early. Only the `patient` solve goes as far as pandapipes, and may call a step
+        unsolvable.
+        """
         self._draw, self._packing = draw_kg_per_s, packing
-        for nodes, branches in [self._starts[0]] * (near is not None) + self._starts:
+        attempts = [(start, _QUICK) for start in [self._starts[0]] * (near is not None) + self._starts]
+        attempts += [(self._starts[-1], options) for options in self._patient if patient]
+        for (nodes, branches), options in attempts:
             self._nodes[:], self._branches[:] = nodes, branches
             if near:
                 self._load(near)
@@ -166,10 +200,10 @@ class Hydraulics:
                 pressure_bar[self.stations] = held_bar
                 self._nodes[:, IdxNode.PINIT] = pressure_bar[self.supplied]
             near = None
-            self._net["_vacuum_steps"] = 0
+            self._net["_options"].update(options)
             try:
                 with quiet():
-                    _Newton().run(self._net)
+                    _Newton(patient=options is not _QUICK).run(self._net)
             except (PipeflowNotConverged, UserWarning):
                 continue
             pressure_bar = self._pressure_bar()
@@ -250,7 +284,7 @@ class Hydraulics:
 
     def _load(self, solution: Solution) -> None:
         self._nodes[:, IdxNode.PINIT] = solution.pressure_bar[self.supplied]
-        self._branches[:, IdxBranch.MDOTINIT] = solution.flow_kg_per_s[self.open]
+        self._branches[:, IdxBranch.MDOTINIT] = np.nan_to_num(solution.flow_kg_per_s[self.open])
         self._lift_zero_flows()
 
     def _pressure_bar(self) -> Array:

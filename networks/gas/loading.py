@@ -12,6 +12,7 @@ from networks.elements import element_names
 from networks.files import load_net, quiet
 from networks.gas.hydraulics import LOAD_TABLES
 from networks.gas.table import build_net
+from networks.pipe_audit import audit, refused
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.grids.gas import GasSettings
@@ -27,7 +28,6 @@ BUILTINS = (
 )
 _DEFAULT_FLUIDS = {"gas": "hgas", "hydrogen": "hydrogen"}
 _LIBRARY_FUELS = ("hgas", "lgas", "methane", "hydrogen")
-_HEAT_TABLES = ("heat_consumer", "heat_exchanger", "circ_pump_mass", "circ_pump_pressure")
 
 
 def load_gas_net(carrier: str, settings: GasSettings) -> tuple[Any, float, list[str]]:
@@ -55,10 +55,10 @@ def load_gas_net(carrier: str, settings: GasSettings) -> tuple[Any, float, list[
         kept = "power" if own_kwh_per_kg else "mass flow"
         notices.append(f"The {carrier} net now holds {net.fluid.name}. Its own loads keep their {kept}.")
     if any(len(net.get(table, ())) for table in ("compressor", "pump")):
-        notices.append(f"The power that drives the {carrier} net's compressors is not counted.")
-    if len(net.get("controller", ())):
-        notices.append(f"The controllers saved with the {carrier} net are not run.")
-    return net, kwh_per_kg, notices
+        notices.append(
+            f"The power that drives the {carrier} net's compressors is not counted. Gas that flows backwards bypasses them."
+        )
+    return net, kwh_per_kg, notices + audit(net, "gas")
 
 
 def own_draws(net: Any, nodes: int) -> tuple[Array, Array]:
@@ -100,7 +100,7 @@ def _check(net: Any, key: KeyPath) -> None:
     faults = []
     if not getattr(net.get("fluid"), "is_gas", False):
         faults.append("the net's fluid is not a gas. Only the carrier heat can have a network of water.")
-    elif found := [table for table in _HEAT_TABLES if len(net.get(table, ()))]:
+    elif found := [table for table in refused("gas") if len(net.get(table, ()))]:
         faults.append(f"a gas net cannot have a {found[0]}. Remove it.")
     if not len(net.get("pipe", ())):
         raise InputError(Problem("the net has no pipes. Add some, or leave the network out.", key))
@@ -120,5 +120,9 @@ def _check(net: Any, key: KeyPath) -> None:
             faults.append(f"{element_names(table, net[table])[row]} needs {column} above 0.")
     for row in np.flatnonzero(~(net.pipe["length_km"].to_numpy(float) >= 0))[:3]:
         faults.append(f"{element_names('pipe', net.pipe)[row]} needs length_km of 0 or more.")
+    if len(rows := net.get("compressor", ())):
+        for row in np.flatnonzero(~(rows["pressure_ratio"].to_numpy(float) >= 1))[:3]:
+            name = element_names("compressor", rows)[row]
+            faults.append(f"{name} needs a pressure_ratio of 1 or more. To let gas down, use a press_control.")
     if faults:
         raise InputError([Problem(fault, key) for fault in faults])

@@ -13,9 +13,10 @@ from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 from networks.base import Flow, Layout, Loadcase, Network, Port
 from networks.elements import element_names, find_element, geodata, judge, positions
 from networks.gas.envelope import Envelope
-from networks.gas.hydraulics import Hydraulics, Packing, Solution
+from networks.gas.hydraulics import Hydraulics, Packing, Solution, Switching
 from networks.gas.loading import load_gas_net, own_draws
 from networks.gas.monitored import LEVEL, LINEPACK, MASS_FLOW, PRESSURE, VELOCITY, monitor_quantities, place
+from networks.gas.regulators import Regulators
 from networks.gas.sensitivity import linearise
 from networks.gas.state import Solved
 from scenarios.core.clock import Array, Indices
@@ -36,7 +37,7 @@ class GasNetwork(Network):
         self.net, kwh_per_kg, self.notices = load_gas_net(carrier, settings)
         self.kw_per_kg_per_s = 3600 * kwh_per_kg
         try:
-            self.intact = Hydraulics(self.net)
+            self.intact = Hydraulics(self.net, Switching())
         except (PipeflowNotConverged, UserWarning, LookupError, ValueError) as error:
             fault = f"pandapipes cannot set this net up ({str(error).strip()}). Check it with pipeflow."
             raise InputError(Problem(fault, ("networks", carrier))) from None
@@ -57,6 +58,12 @@ class GasNetwork(Network):
         self.monitored_quantities = monitor_quantities(self.net, self.intact, carrier, settings, problems)
         if problems:
             raise InputError(problems)
+        self.regulators = Regulators(self.net, self.intact)
+        self.monitored_quantities |= self.regulators.monitored_quantities
+        self.feed_points = {
+            self._junctions[station]: tuple(name for name, node in self.nodes.items() if node == station)
+            for station in self.intact.stations
+        }
         self.own_draw_kg_per_s, self.own_feed_kg_per_s = own_draws(self.net, len(self.intact.supplied))
         self.own_load_kw = float(self.own_draw_kg_per_s.sum()) * self.kw_per_kg_per_s
         self.own_generation_kw = float(self.own_feed_kg_per_s.sum()) * self.kw_per_kg_per_s
@@ -64,8 +71,11 @@ class GasNetwork(Network):
         self._used[list(self.nodes.values())] = True
         self._base_draw = self.own_draw_kg_per_s - self.own_feed_kg_per_s
         self.intact.start_from(self._base_draw)
-        self._by_outages: dict[frozenset[str], Hydraulics] = {frozenset(): self.intact}
-        self._last: tuple[State, Solved] | None = None
+        self._switched = {Switching(): self.intact}
+        self._last: tuple[State, Solved, bool] | None = None
+        # Behind a regulator, pressure starts from its setpoint and not from the stations'.
+        idle = self._settle(frozenset(), 0 * self._base_draw, None, None, True)[1] if self.regulators else None
+        self.idle_bar: Array = idle.pressure_bar if idle else np.full(len(self._used), np.inf)
         self._initial: State = {}
         # How far the feed stations lower their pressure at most, and at the start.
         self.lowest_shift_bar = self.initial_shift_bar = 0.0
@@ -83,7 +93,7 @@ class GasNetwork(Network):
         return self._initial
 
     def solve(self, state: State, case: Loadcase) -> Flow:
-        solved = self.run(state, case)
+        solved = self.run(state, case, patient=True)
         cut = ~solved.hydraulics.supplied
         own_kw = (case.own_loads * self.own_draw_kg_per_s - self.own_feed_kg_per_s) * self.kw_per_kg_per_s
         values = self.measure(solved)
@@ -113,6 +123,7 @@ class GasNetwork(Network):
             cut_off=frozenset(name for name, node in self.nodes.items() if cut[node]),
             own_loads_cut_off_kw=float(own_kw[cut].sum()),
             values=values,
+            feeds_kw=self._feeds_kw(solved),
         )
 
     def sensitivities(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
@@ -145,12 +156,11 @@ class GasNetwork(Network):
         devices = dict.fromkeys(self._ports, slack) | {d: self._junctions[n] for d, n in self.nodes.items()}
         return Layout(positions(self._junctions, branches.values(), known, [slack]), branches, devices)
 
-    def run(self, state: State, case: Loadcase) -> Solved:
+    def run(self, state: State, case: Loadcase, patient: bool = False) -> Solved:
         """Solve a case, unless it is the same as the last one."""
-        if self._last and self._last[1].case == case and self._last[0] == state:
+        if self._last and self._last[1].case == case and self._last[0] == state and self._last[2] >= patient:
             return self._last[1]
         case = replace(case, injections_kw=dict(case.injections_kw), controls=dict(case.controls))
-        hydraulics = self._hydraulics(case.outages)
         draw, packing, request_kw = self.draw_kg_per_s(case), None, None
         if self.settings.linepack:
             packing = Packing(np.array(state["node_mass_kg"]), 3600 * case.hours)
@@ -160,7 +170,8 @@ class GasNetwork(Network):
             if request_kw is not None:
                 packing = replace(packing, gain_kg_per_s=request_kw / self.kw_per_kg_per_s)
         near = Solution(*map(np.array, state[_START])) if _START in state and not case.outages else None
-        solution = hydraulics.solve(draw, packing, near)
+        # A request that the stations cannot follow has no solution, and is cut back below.
+        hydraulics, solution = self._settle(case.outages, draw, packing, near, patient and request_kw is None)
         if packing and packing.gain_kg_per_s is not None:
             # The stations follow the request as far as their range of pressure allows.
             shift_bar = (
@@ -168,8 +179,8 @@ class GasNetwork(Network):
             )
             if (held_bar := min(max(shift_bar, self.lowest_shift_bar), 0.0)) != shift_bar:
                 packing = replace(packing, shift_bar=held_bar, gain_kg_per_s=None)
-                solution = hydraulics.solve(draw, packing, solution or near)
-        self._last = (state, Solved(case, hydraulics, packing, solution, request_kw))
+                hydraulics, solution = self._settle(case.outages, draw, packing, solution or near, patient)
+        self._last = (state, Solved(case, hydraulics, packing, solution, request_kw), patient)
         return self._last[1]
 
     def measure(self, solved: Solved) -> dict[str, Array]:
@@ -183,6 +194,7 @@ class GasNetwork(Network):
             PRESSURE: solved.solution.pressure_bar[: len(self._junctions)],
             VELOCITY: self._fastest(solved.solution)[2],
             MASS_FLOW: solved.solution.flow_kg_per_s[self._sections[self._first_sections]],
+            **self.regulators.read(solved.solution.pressure_bar, solved.solution.flow_kg_per_s),
         }
 
     def stored_kw(self, solved: Solved) -> float:
@@ -236,10 +248,11 @@ class GasNetwork(Network):
             draw[node] -= case.injections_kw.get(name, 0.0) / self.kw_per_kg_per_s
         return draw
 
-    def at_rest(self, case: Loadcase, shift_bar: float) -> Solved:
+    def at_rest(self, case: Loadcase, shift_bar: float, patient: bool = False) -> Solved:
         """The steady flow of the intact net, with the feed stations' pressure shifted."""
         packing = Packing(np.zeros(len(self._used)), math.inf, shift_bar) if self.settings.linepack else None
-        return Solved(case, self.intact, packing, self.intact.solve(self.draw_kg_per_s(case), packing))
+        hydraulics, solution = self._settle(frozenset(), self.draw_kg_per_s(case), packing, None, patient)
+        return Solved(case, hydraulics, packing, solution)
 
     def responses(self, solved: Solved, pressures: Array, flows: Array) -> dict[str, Array]:
         """The changes of the monitored quantities with limits, from those of pandapipes' nodes and branches."""
@@ -252,6 +265,7 @@ class GasNetwork(Network):
         return {
             PRESSURE: pressures[: len(self._junctions)],
             VELOCITY: by_flow[:, None] * flows[branch] + by_pressure[:, None] * pressures[node],
+            **self.regulators.read(pressures, flows),
         }
 
     def _fastest(self, solution: Solution) -> tuple[Indices, Indices, Array]:
@@ -266,13 +280,25 @@ class GasNetwork(Network):
         best = np.lexsort((-speed, owner))[self._first_sections]
         return pipes[best], nodes[best], speed[best]
 
-    def _hydraulics(self, outages: frozenset[str]) -> Hydraulics:
-        if outages not in self._by_outages:
-            if len(self._by_outages) > 16:
-                self._by_outages = {frozenset(): self.intact}
-            self._by_outages[outages] = Hydraulics(self.net, [self._branches[name] for name in outages])
-            self._by_outages[outages].start_from(self._base_draw)
-        return self._by_outages[outages]
+    def _settle(
+        self, outages: frozenset[str], draw: Array, packing: Packing | None, near: Solution | None, patient: bool
+    ) -> tuple[Hydraulics, Solution | None]:
+        out = Switching(frozenset(self._branches[name] for name in outages))
+        return self.regulators.settle(out, self._hydraulics, lambda net: net.solve(draw, packing, near, patient))
+
+    def _hydraulics(self, switching: Switching) -> Hydraulics:
+        if switching not in self._switched:
+            if len(self._switched) > 32:
+                self._switched = {Switching(): self.intact}
+            self._switched[switching] = Hydraulics(self.net, switching)
+            self._switched[switching].start_from(self._base_draw)
+        return self._switched[switching]
+
+    def _feeds_kw(self, solved: Solved) -> dict[str, float]:
+        if solved.solution is None:
+            return {}
+        fed = solved.hydraulics.fed_kg_per_s(solved.solution, self.draw_kg_per_s(solved.case), solved.packing)
+        return dict(zip(self.feed_points, (fed * self.kw_per_kg_per_s).tolist(), strict=True))
 
     def _shift_bar(self, solution: Solution) -> float:
         return float(solution.pressure_bar[self.intact.stations[0]] - self.intact.station_bar[0])
@@ -295,7 +321,7 @@ class GasNetwork(Network):
             span = f"between {top_bar + self.lowest_shift_bar:g} and {top_bar:g} bar"
             fault = f"it must lie {span}: the lowest pressure allowed, and the feed station's own."
             raise InputError(Problem(fault, (*key, "initial_pressure")))
-        if (solution := self.at_rest(Loadcase({}), self.initial_shift_bar).solution) is None:
+        if (solution := self.at_rest(Loadcase({}), self.initial_shift_bar, patient=True).solution) is None:
             fault = (
                 "the net cannot carry its own loads at the initial pressure. Raise it, or lower the loads."
             )

@@ -28,9 +28,25 @@ MOST_TRIALS = 12
 
 def linearise(network: GasModel, state: State, case: Loadcase) -> tuple[Sensitivity, ...]:
     """Tangents to the violated and nearly binding limits."""
-    solved = network.run(state, case)
+    solved = network.run(state, case, patient=True)
     cuts = _limits(network, state, solved)
-    return (*cuts, *_station(network, solved)) if cuts else ()
+    return (*cuts, *(_station(network, solved) if cuts else ()), *directions(network, solved))
+
+
+def directions(network: GasModel, solved: Solved, near_only: bool = True) -> list[Sensitivity]:
+    """Tangents to the limits that keep a regulator's flow, or a valve's drop, from turning round."""
+    if solved.solution is None or not (quantities := network.regulators.monitored_quantities):
+        return []
+    point, values, gradients = network.point(solved), network.measure(solved), network.gradients(solved)
+    found = []
+    for name, monitored in quantities.items():
+        for element, value, slopes in zip(monitored.elements, values[name], gradients[name], strict=True):
+            gross = np.abs(slopes) @ np.abs(list(point.values()))
+            if slopes.any() and (value <= (1 - NEARLY_BINDING) * gross or not near_only):
+                gradient = dict(zip(point, slopes.tolist(), strict=True))
+                limit = (network.carrier, element, monitored.quantity, float(value), 0.0, False)
+                found.append(Sensitivity(*limit, gradient, point))
+    return found
 
 
 def _station(network: GasModel, solved: Solved) -> list[Sensitivity]:
@@ -78,11 +94,14 @@ def limit_uses(network: GasModel, solved: Solved) -> dict[tuple[str, bool], Arra
     top_bar = float(np.nanmax(solved.solution.pressure_bar[solved.hydraulics.stations]))
     for name, value in network.measure(solved).items():
         monitored = network.monitored_quantities[name]
+        if name in network.regulators.monitored_quantities:
+            continue
         if monitored.quantity != "pressure_bar":
             uses[name, True] = value / monitored.upper
             continue
         air_bar = solved.hydraulics.ambient_bar[: len(value)]
-        squared, top = (value + air_bar) ** 2, (top_bar + air_bar) ** 2
+        squared = (value + air_bar) ** 2
+        top = (np.fmin(top_bar, network.idle_bar[: len(value)]) + air_bar) ** 2
         for upper, limit_bar in ((False, monitored.lower), (True, monitored.upper)):
             limit = (limit_bar + air_bar) ** 2
             room = (limit - squared if upper else squared - limit) / np.maximum(abs(top - limit), 1e-3 * top)

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from networks.base import Loadcase, MonitoredQuantity
 from networks.gas.hydraulics import Hydraulics, Packing, Solution
+from networks.gas.regulators import Regulators
 from scenarios.core.clock import Array
 from scenarios.grids.gas import GasSettings
 from scenarios.messages import State
@@ -37,8 +38,10 @@ class GasModel(Protocol):
     kw_per_kg_per_s: float
     own_load_kw: float
     lowest_shift_bar: float
+    idle_bar: Array
+    regulators: Regulators
 
-    def run(self, state: State, case: Loadcase) -> Solved: ...
+    def run(self, state: State, case: Loadcase, patient: bool = False) -> Solved: ...
     def at_rest(self, case: Loadcase, shift_bar: float) -> Solved: ...
     def measure(self, solved: Solved) -> dict[str, Array]: ...
     def point(self, solved: Solved) -> dict[str, float]: ...

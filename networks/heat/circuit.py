@@ -32,7 +32,7 @@ class Circuit:
         self.cp_kj_per_kg_k = float(net.fluid.get_heat_capacity(mean_k)) / 1e3
         self.mean_density_kg_per_m3 = float(net.fluid.get_density(mean_k))
         net.fluid.add_property("heat_capacity", FluidPropertyConstant(self.cp_kj_per_kg_k * 1e3))
-        self._smooth = net.get("user_pf_options", {}).get("friction_model", "nikuradse") != "nikuradse"
+        self._friction_model = net.get("user_pf_options", {}).get("friction_model")
         net["user_pf_options"] = {}
         net["component_list"] = [part for part in net.component_list if len(net.get(part.table_name(), ()))]
         init_pipeflow(net, mode="sequential", use_numba=False, check_connectivity=False, iter=50)
@@ -83,10 +83,14 @@ class Circuit:
     def _turbulent_friction(self, flow_kg_per_s: Array) -> Array:
         """The friction factor less its laminar part, 64/Re."""
         relative = self._roughness_m / self._diameter_m
-        if not self._smooth:
+        if self._friction_model not in ("swamee-jain", "colebrook"):
             return 0.25 / np.log10(relative / 3.71) ** 2
         reynolds = np.maximum(np.abs(flow_kg_per_s) * self._reynolds_per_flow, TURBULENT_REYNOLDS)
-        return 0.25 / np.log10(relative / 3.7 + 5.74 / reynolds**0.9) ** 2 - 64 / reynolds
+        inverse_root = -2 * np.log10(relative / 3.7 + 5.74 / reynolds**0.9)
+        # From Swamee and Jain's value, each round gains nearly a digit.
+        for _ in range(6 if self._friction_model == "colebrook" else 0):
+            inverse_root = -2 * np.log10(relative / 3.71 + 2.51 * inverse_root / reynolds)
+        return 1 / inverse_root**2 - 64 / reynolds
 
     def roughness_m(self, flow_kg_per_s: Array) -> Array:
         """The roughness at which pandapipes' Nikuradse law gives this circuit's friction.

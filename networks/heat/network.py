@@ -18,7 +18,7 @@ from networks.heat.monitored import Instruments
 from networks.heat.pipeflow import Pipeflow, heat_taken_kw
 from networks.heat.regulation import settle
 from networks.heat.sides import Sides
-from networks.heat.stations import SUPPLY_TEMPERATURE, Stations
+from networks.heat.stations import ROOM_C, SUPPLY_TEMPERATURE, Stations
 from networks.heat.thermal import Duty, Point
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
@@ -68,6 +68,11 @@ class HeatNetwork(Network):
         elif self.placed and settings.return_temperature_c is None and settings.temperature_drop_k is None:
             notices.append(
                 f"Devices return water at {return_c:.4g} °C; set return_temperature to change that."
+            )
+        elif self.placed and settings.return_temperature_c is None:
+            notices.append(
+                f"Devices take more water rather than cool it below {min(ROOM_C, return_c):.4g} °C; "
+                "set return_temperature to change that."
             )
         self.notices = notices
         self._check_circulation()

@@ -9,6 +9,7 @@ import numpy as np
 import pandapipes
 
 from networks.files import load_net
+from networks.pipe_audit import audit, refused
 from networks.pipe_table import read_pipes
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.grids.heat import HeatNetworkSettings
@@ -34,6 +35,7 @@ def load(settings: HeatNetworkSettings, key: KeyPath, notices: list[str]) -> Any
         net = _builtin(str(settings.builtin), key)
     if fault := _fault(net):
         raise InputError(Problem(fault, key))
+    notices += audit(net, "heat")
     _correct_ground(net, settings, notices)
     _one_slack(net, settings, notices)
     return net
@@ -75,7 +77,7 @@ def _fault(net: Any) -> str | None:
             "a heat network needs a circulation pump with p_flow_bar and t_flow_k between return and supply. "
             "Add one with pandapipes.create_circ_pump_const_pressure, or give a pipe table."
         )
-    for table in ("sink", "source", "ext_grid", "mass_storage", "compressor"):
+    for table in refused("heat"):
         if len(in_service(net, table)):
             return (
                 f"the net has a {table}, but a heat network must be a closed circuit. "

@@ -15,7 +15,7 @@ from scenarios.grids.heat import HeatNetworkSettings
 
 GROUND_TEMPERATURE = "ground_temperature"
 SUPPLY_TEMPERATURE = "supply_temperature_c"
-# A consumer that cools the water by a fixed amount cannot cool it below the rooms that it heats.
+# A device that cools the water by a fixed amount cannot cool it below the rooms that it heats.
 ROOM_C = 20.0
 IDLE_KW = 1e-4
 
@@ -46,13 +46,14 @@ class Stations:
         self._target_c: Array = np.full(size, np.nan)
         self._drop_k: Array = np.full(size, np.inf)
         self._regulated: Mask = np.zeros(size, dtype=bool)
+        self._by_drop: Mask = np.zeros(size, dtype=bool)
         self._read_pumps()
         self._read_consumers(consumers[: len(consumers) - len(devices)])
         self._place_devices(settings)
         self._heat_kw *= circuit.in_service
         self.own: Mask = self._heat_kw != 0
         self._scaled = self._heat_kw > 0
-        self._scaled_flow = self._scaled & ~np.isnan(self._target_c) & ~self._regulated
+        self._scaled_flow = self._scaled & (self._by_drop | ~np.isnan(self._target_c)) & ~self._regulated
         self.own_load_kw = float(self._heat_kw[self._scaled].sum())
         self.own_generation_kw = float(np.maximum(-self._heat_kw, 0).sum())
 
@@ -89,14 +90,14 @@ class Stations:
         heat_kw = np.where(np.isnan(heat_w), flow * cp * design_k, heat_w / 1e3)
         self.prescribed[rows] = True
         self._heat_kw[rows] = heat_kw
+        self._flow_kg_per_s[rows] = np.where(np.isnan(flow), np.abs(heat_kw / cp / design_k), flow)
         if self.constant:
-            self._flow_kg_per_s[rows] = np.where(np.isnan(flow), np.abs(heat_kw / cp / design_k), flow)
             return
-        self._regulated[rows] = regulated = np.isnan(flow) | by_drop
-        self._flow_kg_per_s[rows] = np.where(regulated, 0.0, flow)
-        self._drop_k[rows] = np.where(by_drop, np.abs(drop_k), np.inf)
-        # One that heats the water by a fixed amount has no target that it could pass.
-        self._target_c[rows] = np.where(by_drop, np.where(heat_kw > 0, ROOM_C, 1e3), return_k - ZERO_C_K)
+        # With a given drop, the flow follows from the heat alone, however cold the water arrives.
+        self._by_drop[rows] = by_drop
+        self._regulated[rows] = regulated = np.isnan(flow) & ~by_drop
+        self._flow_kg_per_s[rows[regulated]] = 0.0
+        self._target_c[rows] = np.where(by_drop, np.nan, return_k - ZERO_C_K)
 
     def _place_devices(self, settings: HeatNetworkSettings) -> None:
         rows = self.device_rows

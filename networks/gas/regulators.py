@@ -1,0 +1,125 @@
+"""Pressure regulators, and which way the controlled branches of a gas net may work.
+
+pandapipes' `press_control` makes any drop or lift, in either direction of flow. A real regulator has three states:
+
+    regulating   p_set is held, while p_in ≥ p_out and ṁ ≥ 0
+    wide open    p_out = p_in, while that leaves the pressure below p_set
+    shut         ṁ = 0, while other sources keep the pressure above p_set
+
+Where shutting would leave a district without a source, its surplus has nowhere to go. It then flows back, as a
+violation. A row with `type="compressor"` only lifts: it is bypassed where a regulator would throttle.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from networks.base import MonitoredQuantity
+from networks.elements import TOLERANCE, element_names
+from networks.gas.hydraulics import Hydraulics, Solution, Switching
+from scenarios.core.clock import Array
+
+FORWARD_FLOW = "regulator_flow_kg_per_s"
+VALVE_DROP = "flow_control_drop_bar"
+_MOST_SWITCHINGS = 30
+
+Solve = Callable[[Hydraulics], Solution | None]
+
+
+class _Controlled:
+    """The rows of one table whose control is active."""
+
+    def __init__(self, net: Any, table: str, intact: Hydraulics) -> None:
+        rows = net.get(table)
+        active = np.flatnonzero(rows["control_active"] & rows["in_service"]) if table in net else np.arange(0)
+        self.table = rows.iloc[active] if len(active) else {}
+        self.names = [element_names(table, rows)[row] for row in active]
+        self.branches = intact.rows[table][active] if len(active) else active
+        self.inlets, self.outlets = intact.starts[self.branches], intact.ends[self.branches]
+        self.lifts = np.array([kind == "compressor" for kind in self.table.get("type", ())], bool)
+
+
+class Regulators:
+    """The `press_control` and `flow_control` rows of a net."""
+
+    def __init__(self, net: Any, intact: Hydraulics) -> None:
+        self._pressure, self._flow = (_Controlled(net, t, intact) for t in ("press_control", "flow_control"))
+        table = self._pressure.table
+        self._indices = [int(index) for index in getattr(table, "index", ())]
+        self._set_bar = np.array(table.get("controlled_p_bar", ()), float)
+        self._sensed = intact.node_of[np.array(table.get("controlled_junction", ()), int)]
+        # The way of a flow control's set flow, turned round for one that lifts.
+        way = np.where(np.array(self._flow.table.get("controlled_mdot_kg_per_s", ()), float) < 0, -1, 1)
+        self._drop_sign = way * np.where(self._flow.lifts, -1, 1)
+        self.monitored_quantities = {
+            name: MonitoredQuantity(quantity, rows.names, 0 * rows.branches * 1.0, np.nan * rows.branches)
+            for name, quantity, rows in (
+                (FORWARD_FLOW, "forward_flow_kg_per_s", self._pressure),
+                (VALVE_DROP, "drop_bar", self._flow),
+            )
+            if rows.names
+        }
+
+    def __bool__(self) -> bool:
+        return bool(self._indices)
+
+    def sole(self, intact: Hydraulics) -> set[str]:
+        """The regulators that are the only way into a district."""
+        graph = nx.MultiGraph(zip(intact.starts[intact.open], intact.ends[intact.open], strict=True))
+        graph.add_edges_from(("outside", station) for station in intact.stations)
+        bridges, rows = {frozenset(edge) for edge in nx.bridges(graph)}, self._pressure
+        return {name for name, *ends in zip(rows.names, rows.inlets, rows.outlets, strict=True) if set(ends) in bridges}
+
+    def read(self, pressures: Array, flows: Array) -> dict[str, Array]:
+        """The monitored quantities, which are linear: so also their changes, from those of nodes and branches."""
+        drop_bar = (self._drop_sign * (pressures[self._flow.inlets] - pressures[self._flow.outlets]).T).T
+        values = {FORWARD_FLOW: np.nan_to_num(flows[self._pressure.branches]), VALVE_DROP: drop_bar}
+        return {name: values[name] for name in self.monitored_quantities}
+
+    def settle(
+        self, out: Switching, hydraulics_for: Callable[[Switching], Hydraulics], solve: Solve
+    ) -> tuple[Hydraulics, Solution | None]:
+        """Start with all regulating, and change one state at a time until each fits its pressures and flow."""
+        switching, tried = out, {out}
+        supplied = hydraulics_for(out).supplied
+        for _ in range(_MOST_SWITCHINGS):
+            if (solution := solve(hydraulics := hydraulics_for(switching))) is None:
+                # Holding a pressure can ask more of the pipes before a regulator than they carry.
+                wanted = [Switching(switching.out, frozenset(self._indices))] if self else []
+            else:
+                wanted = self._changes(switching, out, solution)
+            # None is shut if that cuts a node off.
+            wanted = [one for one in wanted if (hydraulics_for(one).supplied == supplied).all()]
+            if not wanted:
+                return hydraulics, solution
+            if not (fresh := [one for one in wanted if one not in tried]):
+                break
+            tried.add(switching := fresh[0])
+        return hydraulics_for(out), None
+
+    def _changes(self, now: Switching, out: Switching, solution: Solution) -> list[Switching]:
+        """Each single change that the solution calls for, those of the strongest backward flow first."""
+        rows, bar = self._pressure, solution.pressure_bar
+        flow, low_bar = solution.flow_kg_per_s[rows.branches], self._set_bar - bar[self._sensed]
+        drop_bar = bar[rows.inlets] - bar[rows.outlets]
+        sign = np.where(rows.lifts, -1, 1)
+        changes = []
+        for row in np.argsort(flow, kind="stable"):
+            index, branch = self._indices[row], ("press_control", self._indices[row])
+            if branch in out.out:
+                continue
+            if branch in now.out:
+                pushed = drop_bar[row] > TOLERANCE
+                held_low = low_bar[row] > TOLERANCE
+                if (pushed or held_low) if rows.lifts[row] else (pushed and held_low):
+                    changes.append(Switching(now.out - {branch}, now.wide_open))
+                continue
+            if flow[row] < -TOLERANCE:
+                changes.append(Switching(now.out | {branch}, now.wide_open - {index}))
+            if sign[row] * (low_bar if index in now.wide_open else drop_bar)[row] < -TOLERANCE:
+                changes.append(Switching(now.out, now.wide_open ^ {index}))
+        return changes
