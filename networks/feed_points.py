@@ -59,7 +59,9 @@ def unplaced_devices(network: Network, devices: Mapping[str, Device]) -> tuple[s
     return tuple(
         name
         for name, device in sorted(devices.items())
-        if network.carrier in device.carriers() and name not in network.placed and not isinstance(device, Supply)
+        if network.carrier in device.carriers()
+        and name not in network.placed
+        and not isinstance(device, Supply)
     )
 
 

@@ -24,7 +24,10 @@ TABLES = {
     ),
     "valve": ("gas heat", "junction element et inner_diameter_mm opened loss_coefficient"),
     "pump": ("gas heat", f"{_BRANCH} std_type"),
-    "press_control": ("gas heat", f"{_BRANCH} controlled_junction controlled_p_bar control_active loss_coefficient"),
+    "press_control": (
+        "gas heat",
+        f"{_BRANCH} controlled_junction controlled_p_bar control_active loss_coefficient",
+    ),
     "flow_control": ("gas heat", f"{_BRANCH} controlled_mdot_kg_per_s control_active"),
     "sink": ("gas", _LOAD),
     "source": ("gas", _LOAD),
@@ -40,11 +43,24 @@ TABLES = {
 ENTRIES = {"fluid", "std_types", "component_list", "user_pf_options", "controller"}
 ENTRIES |= {"name", "version", "format_version", "sector", "converged"}
 # Options that choose the physics.
-PHYSICAL_OPTIONS = {"friction_model", "mode", "transient", "dt", "ambient_temperature", "calc_compression_power"}
+PHYSICAL_OPTIONS = {
+    "friction_model",
+    "mode",
+    "transient",
+    "dt",
+    "ambient_temperature",
+    "calc_compression_power",
+}
 # Options that only steer the search for the same solution.
 SOLVER_OPTIONS = {"tol_p", "tol_m", "tol_T", "tol_res", "tolerance_colebrook", "alpha", "nonlinear_method"}
 SOLVER_OPTIONS |= {"iter", "max_iter_hyd", "max_iter_therm", "max_iter_bidirect", "max_iter_colebrook"}
-SOLVER_OPTIONS |= {"use_numba", "error_flag", "rerun", "check_connectivity", "quit_on_inconsistency_connectivity"}
+SOLVER_OPTIONS |= {
+    "use_numba",
+    "error_flag",
+    "rerun",
+    "check_connectivity",
+    "quit_on_inconsistency_connectivity",
+}
 SOLVER_OPTIONS |= {"hyd_flag"}  # left behind by a run
 FRICTION_MODELS = ("nikuradse", "swamee-jain", "colebrook")
 _GAS_LIMITS = {"junction.min_p_bar", "junction.max_p_bar", "pipe.max_v_m_per_s"}
@@ -66,7 +82,9 @@ def audit(net: Any, kind: Kind) -> list[str]:
     }
     notices = []
     if unknown := sorted(tables.keys() - TABLES.keys() - ENTRIES):
-        notices.append(f"These tables are no part of a pandapipes net, and are not read: {', '.join(unknown)}.")
+        notices.append(
+            f"These tables are no part of a pandapipes net, and are not read: {', '.join(unknown)}."
+        )
     if "controller" in tables:
         notices.append("The controllers saved with the net are not run.")
     limits = {
@@ -78,7 +96,9 @@ def audit(net: Any, kind: Kind) -> list[str]:
         and tables[name][column].notna().any()
     }
     if limits := limits - (_GAS_LIMITS if kind == "gas" else set()):
-        notices.append(f"These columns are not checked as limits: {', '.join(sorted(limits))}. See the key `limits`.")
+        notices.append(
+            f"These columns are not checked as limits: {', '.join(sorted(limits))}. See the key `limits`."
+        )
     options = net.get("user_pf_options", {})
     return [*notices, *_options(options), *(_gas if kind == "gas" else _heat)(tables, options)]
 
@@ -90,7 +110,9 @@ def _options(options: dict[str, Any]) -> list[str]:
     if (model := options.get("friction_model", "nikuradse")) not in FRICTION_MODELS:
         notices.append(f'pandapipes has no friction model "{model}", so Nikuradse\'s is used.')
     if options.get("transient"):
-        notices.append("The saved option transient is ignored. Pipes store only with linepack or transport_delay.")
+        notices.append(
+            "The saved option transient is ignored. Pipes store only with linepack or transport_delay."
+        )
     return notices
 
 
@@ -124,9 +146,13 @@ def _heat(tables: dict[str, Any], options: dict[str, Any]) -> list[str]:
             "Below that, only the laminar part of the friction factor changes."
         )
     if options.get("mode") == "bidirectional":
-        notices.append("Density and viscosity are those of each side's nominal temperature, as in mode sequential.")
+        notices.append(
+            "Density and viscosity are those of each side's nominal temperature, as in mode sequential."
+        )
     if (tables["pipe"]["sections"] > 1).any():
-        notices.append("The pipes' saved sections are not used: cooling is exact, and transport_delay cuts its own.")
+        notices.append(
+            "The pipes' saved sections are not used: cooling is exact, and transport_delay cuts its own."
+        )
     if found := [table for table in ("press_control", "flow_control") if _active(tables, table)]:
         notices.append(f"Each {' and '.join(found)} holds its setpoint, even where that takes a pump's lift.")
     return notices

@@ -64,7 +64,9 @@ class Feeds:
                 if excess_kw > _ONE_WATT_KW + _TOLERANCE * scale_kw:
                     violations.append(Violation(carrier, element, QUANTITY, kw, limit_kw + 0.0))
                 if excess_kw > -_NEAR * scale_kw and one in self._linearised:
-                    near.append((one, Sensitivity(carrier, element, QUANTITY, kw, limit_kw, sign > 0, {}, {})))
+                    near.append(
+                        (one, Sensitivity(carrier, element, QUANTITY, kw, limit_kw, sign > 0, {}, {}))
+                    )
         tangents = self._tangents(near, states[f"networks.{carrier}"], case) if near else []
         return replace(balanced, devices=steps), violations, tangents
 
@@ -82,7 +84,10 @@ class Feeds:
             most_kw = _most_kw(self.supplies[name], now, importing)
             price = sign * marginal_price(self.supplies[name], now, importing)
             ordered_kw = min(steps[name].delivered.get(ORDER, 0.0), most_kw) if importing else 0.0
-            offers += [(not most_kw, min(price, 0.0), name, ordered_kw), (not most_kw, price, name, most_kw - ordered_kw)]
+            offers += [
+                (not most_kw, min(price, 0.0), name, ordered_kw),
+                (not most_kw, price, name, most_kw - ordered_kw),
+            ]
         offers.sort()
         shares_kw, left_kw = dict.fromkeys(moments, 0.0), abs(power_kw)
         for *_, name, most_kw in offers:
@@ -97,7 +102,9 @@ class Feeds:
         lifted = {limit.key: math.inf for limit in (supply.max_import_kw, supply.max_export_kw) if limit}
         if ORDER in before.delivered:
             state = {**state, ORDERS: [before.delivered[ORDER], *before.state[ORDERS]]}
-        step = advance(supply, state, {QUANTITY: kw}, replace(now, availability=1.0, values={**now.values, **lifted}))
+        step = advance(
+            supply, state, {QUANTITY: kw}, replace(now, availability=1.0, values={**now.values, **lifted})
+        )
         return replace(step, flows_kw={supply.carrier: kw}, delivered={**step.delivered, QUANTITY: kw})
 
     def _tangents(

@@ -147,7 +147,9 @@ class Plant:
         flows = {carrier: flow for carrier, (flow, _) in solutions.items()}
         unsettled = [Violation(c, "network", "balance_kw", kw, 0.0) for c, kw in moved_kw.items() if kw]
         for c, feeds in self.feeds.items():
-            balanced, broken, slopes = feeds.settle(balanced, before.states, now, availability, cases[c], flows[c])
+            balanced, broken, slopes = feeds.settle(
+                balanced, before.states, now, availability, cases[c], flows[c]
+            )
             unsettled += broken
             solutions[c] = flows[c], (*solutions[c][1], *slopes)
         verdict = Verdict(

@@ -64,7 +64,9 @@ class Envelope:
         if network.regulators and not packed:
             # A district's only regulator carries the sum of its loads, so this plane is exact at any load.
             sole = network.regulators.sole(network.intact)
-            self.planes += [p for p in directions(network, slices[0].idle, near_only=False) if p.element in sole]
+            self.planes += [
+                p for p in directions(network, slices[0].idle, near_only=False) if p.element in sole
+            ]
 
 
 def _with_reserve(plane: Sensitivity, reserve_kwh: float) -> Sensitivity:

@@ -207,8 +207,9 @@ class Hydraulics:
             except (PipeflowNotConverged, UserWarning):
                 continue
             pressure_bar = self._pressure_bar()
-            # The equations are in squared pressure, so they also have roots below vacuum.
-            if self._net["converged"] and np.all((pressure_bar + self.ambient_bar)[self.supplied] > 0):
+            # The equations are in squared pressure, so they also have roots below vacuum. Others lie so high
+            # that the linear law of compressibility turns negative. No gas has a density there.
+            if self._net["converged"] and np.all(self.density(pressure_bar)[self.supplied] > 0):
                 flow = np.full(len(self.open), np.nan)
                 flow[self.open] = self._branches[:, IdxBranch.MDOTINIT]
                 return Solution(pressure_bar, flow)

@@ -123,6 +123,8 @@ def _check(net: Any, key: KeyPath) -> None:
     if len(rows := net.get("compressor", ())):
         for row in np.flatnonzero(~(rows["pressure_ratio"].to_numpy(float) >= 1))[:3]:
             name = element_names("compressor", rows)[row]
-            faults.append(f"{name} needs a pressure_ratio of 1 or more. To let gas down, use a press_control.")
+            faults.append(
+                f"{name} needs a pressure_ratio of 1 or more. To let gas down, use a press_control."
+            )
     if faults:
         raise InputError([Problem(fault, key) for fault in faults])

@@ -74,7 +74,9 @@ class GasNetwork(Network):
         self._switched = {Switching(): self.intact}
         self._last: tuple[State, Solved, bool] | None = None
         # Behind a regulator, pressure starts from its setpoint and not from the stations'.
-        idle = self._settle(frozenset(), 0 * self._base_draw, None, None, True)[1] if self.regulators else None
+        idle = (
+            self._settle(frozenset(), 0 * self._base_draw, None, None, True)[1] if self.regulators else None
+        )
         self.idle_bar: Array = idle.pressure_bar if idle else np.full(len(self._used), np.inf)
         self._initial: State = {}
         # How far the feed stations lower their pressure at most, and at the start.
@@ -281,10 +283,17 @@ class GasNetwork(Network):
         return pipes[best], nodes[best], speed[best]
 
     def _settle(
-        self, outages: frozenset[str], draw: Array, packing: Packing | None, near: Solution | None, patient: bool
+        self,
+        outages: frozenset[str],
+        draw: Array,
+        packing: Packing | None,
+        near: Solution | None,
+        patient: bool,
     ) -> tuple[Hydraulics, Solution | None]:
         out = Switching(frozenset(self._branches[name] for name in outages))
-        return self.regulators.settle(out, self._hydraulics, lambda net: net.solve(draw, packing, near, patient))
+        return self.regulators.settle(
+            out, self._hydraulics, lambda net: net.solve(draw, packing, near, patient)
+        )
 
     def _hydraulics(self, switching: Switching) -> Hydraulics:
         if switching not in self._switched:

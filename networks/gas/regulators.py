@@ -72,7 +72,11 @@ class Regulators:
         graph = nx.MultiGraph(zip(intact.starts[intact.open], intact.ends[intact.open], strict=True))
         graph.add_edges_from(("outside", station) for station in intact.stations)
         bridges, rows = {frozenset(edge) for edge in nx.bridges(graph)}, self._pressure
-        return {name for name, *ends in zip(rows.names, rows.inlets, rows.outlets, strict=True) if set(ends) in bridges}
+        return {
+            name
+            for name, *ends in zip(rows.names, rows.inlets, rows.outlets, strict=True)
+            if set(ends) in bridges
+        }
 
     def read(self, pressures: Array, flows: Array) -> dict[str, Array]:
         """The monitored quantities, which are linear: so also their changes, from those of nodes and branches."""

@@ -58,7 +58,9 @@ def divide_among_feed_points(network: Network, part: Part) -> None:
             for t in part.steps
         ]
         part.rows(f"feed_{number}", rows.__getitem__)
-        window.steering.append(window.system.penalties.default_per_kwh / 2 * part.hours * (sum(over) + sum(under)))
+        window.steering.append(
+            window.system.penalties.default_per_kwh / 2 * part.hours * (sum(over) + sum(under))
+        )
 
 
 class _Tangents:
