@@ -11,9 +11,9 @@ from scenarios.messages import ByElement, Sensitivity, Setpoint, Setpoints, Stat
 from scenarios.schema.model import import_modules
 from scenarios.study import Study
 from simulators.balancing.balancer import Balancer
+from simulators.balancing.feed_points import Feeds
 from simulators.balancing.state import Balanced, Overhead
 from simulators.devices.base import Moment, clip, initial_state
-from simulators.feed_points import Feeds
 from simulators.markets.base import MarketStep, initial_ledger, settle
 from simulators.setpoints import count_clipped, read_setpoints
 

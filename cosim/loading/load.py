@@ -11,7 +11,9 @@ from controllers.registry import check_solver_options
 from cosim.loading.bundled import bundled_files
 from cosim.loading.user_code import import_file
 from networks.base import Network, Port, open_network
+from networks.feed_points import feed_notices
 from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.notices import notify
 from scenarios.devices.base import Device
 from scenarios.grids.base import NetworkSettings
 from scenarios.scenario import Scenario
@@ -169,4 +171,7 @@ def _open_network(carrier: str, settings: NetworkSettings, devices: Mapping[str,
         for name, device in sorted(devices.items())
         if carrier in device.carriers()
     }
-    return open_network(carrier, settings, ports)
+    network = open_network(carrier, settings, ports)
+    for message in feed_notices(network, devices):
+        notify(message)
+    return network
