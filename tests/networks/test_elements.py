@@ -6,7 +6,7 @@ from networks.base import MonitoredQuantity
 from networks.elements import element_names, find_element, judge, near_limits, positions
 
 TABLE = pd.DataFrame({"name": ["works", "yard", "yard", None, "3", "Bus R1"]}, index=[3, 5, 6, 7, 9, 11])
-GAUGES = {"volts": MonitoredQuantity("voltage_pu", list("abcde"), np.full(5, 0.9), np.full(5, 1.1))}
+MONITORED = {"volts": MonitoredQuantity("voltage_pu", list("abcde"), np.full(5, 0.9), np.full(5, 1.1))}
 
 
 def test_names_are_unique_and_lead_back_to_their_rows():
@@ -36,12 +36,12 @@ def test_an_unknown_element_has_a_remedy(name, remedy):
 
 def test_only_rounding_is_forgiven():
     values = {"volts": np.array([1.1 + 1e-9, 1.10001, 0.89, np.nan, 1.0])}
-    assert {(v.element, v.limit) for v in judge("electricity", GAUGES, values)} == {("b", 1.1), ("c", 0.9)}
+    assert {(v.element, v.limit) for v in judge("electricity", MONITORED, values)} == {("b", 1.1), ("c", 0.9)}
 
 
 def test_near_limits_come_worst_first():
     values = {"volts": np.array([1.09, 1.2, 0.905, np.nan, 1.0])}
-    found = [(limit.element, limit.upper) for limit in near_limits(GAUGES, values)]
+    found = [(limit.element, limit.upper) for limit in near_limits(MONITORED, values)]
     assert found == [("c", False), ("b", True), ("a", True)]
 
 
