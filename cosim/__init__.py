@@ -34,8 +34,8 @@ _EXPORTS = {
     "Moment": "simulators.devices.base",
     "fields": "cosim.fields",
     "make_env": "cosim.gym.make",
-    "PlantSimulator": "cosim.engine.standalone",
-    "ControllerSimulator": "cosim.engine.standalone",
+    "PlantSimulator": "cosim.engine.plant",
+    "ControllerSimulator": "cosim.engine.controller",
 }
 
 if TYPE_CHECKING:
@@ -46,8 +46,8 @@ if TYPE_CHECKING:
     from controllers.model.window import Window as Window
     from controllers.mpc.milp import MilpController as MilpController
     from cosim import fields as fields
-    from cosim.engine.standalone import ControllerSimulator as ControllerSimulator
-    from cosim.engine.standalone import PlantSimulator as PlantSimulator
+    from cosim.engine.controller import ControllerSimulator as ControllerSimulator
+    from cosim.engine.plant import PlantSimulator as PlantSimulator
     from cosim.experiments.compare import compare as compare
     from cosim.experiments.sweep import sweep as sweep
     from cosim.gym.make import make_env as make_env

@@ -56,6 +56,7 @@ class Study:
         files: The input files that it read.
         trusted: Whether code that it names may run.
         notices: What was assumed, filled in or ignored on loading, a line each.
+        model: The same with the overrides of `controller.model`, where there are any.
         penalties: By carrier, the price of a kWh that is unserved (the value of lost load) or dumped.
     """
 
@@ -71,6 +72,7 @@ class Study:
     trusted: bool
     # What was assumed, filled in or ignored on loading, a line each.
     notices: tuple[str, ...] = ()
+    model: Study | None = None
 
     def __repr__(self) -> str:
         return f"<Study {self.name}: {len(self.scenario.devices)} devices, {self.clock.steps} steps>"

@@ -15,8 +15,10 @@ from mosaik.async_scenario import AsyncWorld
 from mosaik.starters import PythonStarter
 
 from networks.base import Network
+from scenarios.controller_model import believed
 from scenarios.study import Study
 from simulators.events import Timetable
+from simulators.forecasts.averaging import averaged
 from simulators.forecasts.forecaster import Outlook, make_forecaster
 from simulators.plant import Conditions, Plant, PlantState, Request, Settled, Solution
 from simulators.setpoints import keep_orders
@@ -77,8 +79,10 @@ class ProfilesSimulator(Adapter):
         super().__init__(inputs, ["conditions", "outlook"])
         self.clock, self.first_step = study.clock, first_step
         self.timetable = Timetable(study)
-        self.horizon = study.scenario.controller.horizon_steps(study.clock)
-        self.forecaster = make_forecaster(study.scenario.forecast, study)
+        settings, model = study.scenario.controller, believed(study)
+        self.ratio = settings.plant_steps(study.clock)
+        self.horizon = settings.horizon_steps(study.clock) // self.ratio
+        self.forecaster = averaged(make_forecaster(model.scenario.forecast, model), model, self.ratio)
         self.keys = list(study.readings)
         self.truth = np.array([r.values for r in study.readings.values()]).reshape(-1, study.clock.steps)
 
@@ -95,8 +99,11 @@ class ProfilesSimulator(Adapter):
             values |= replaced
         return self.timetable.conditions(step, values)
 
-    def outlook(self, step: int) -> Outlook:
-        return self.forecaster(step, min(self.horizon, self.clock.steps - step))
+    def outlook(self, step: int) -> Outlook | None:
+        """On the controller's clock, where one of its steps begins."""
+        if step % self.ratio:
+            return None
+        return self.forecaster(step // self.ratio, min(self.horizon, (self.clock.steps - step) // self.ratio))
 
 
 class DevicesSimulator(Adapter):

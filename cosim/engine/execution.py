@@ -19,6 +19,7 @@ from cosim.output.folder import write_json
 from cosim.output.rows import Record
 from cosim.output.summary import build_summary
 from cosim.output.writer import ResultWriter
+from scenarios.controller_model import controller_model
 from scenarios.study import Study
 from simulators.adapters import InterruptError
 from simulators.plant import Plant
@@ -59,7 +60,7 @@ class Execution:
         try:
             with _signals_set(self.loop.interrupt):
                 self._write_summary("interrupted")
-                self.controller.start(System.of(self.study))
+                self.controller.start(System.of(controller_model(self.study)))
                 if self.start.controller is not None:
                     self.controller.load_state(self.start.controller)
                 if self.loop.steps:
@@ -100,9 +101,10 @@ class Execution:
             self.progress(done, total)
         if self.study.scenario.on_violation == "stop" and not self.state.verdict.feasible:
             raise _ViolationError
-        # Only here, between two steps, does the controller's state belong to the steps written.
-        interrupted = self.loop.interrupt.is_set() and done < total
-        if interrupted or perf_counter() - self._saved_at > _CHECKPOINT_INTERVAL_S:
+        # Only here, between two of its steps, does the controller's state belong to the steps written.
+        between = done % self.study.scenario.controller.plant_steps(self.study.clock) == 0
+        interrupted = between and self.loop.interrupt.is_set() and done < total
+        if interrupted or (between and perf_counter() - self._saved_at > _CHECKPOINT_INTERVAL_S):
             self._save()
         if interrupted:
             raise InterruptError

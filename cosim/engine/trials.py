@@ -1,10 +1,9 @@
-"""Try setpoints on the plant's model and the forecast, committing nothing."""
+"""Try setpoints on the controller's model and the forecast, committing nothing."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,13 +13,17 @@ from scenarios.messages import Observation, Setpoints, Trial, read_only
 from simulators.plant import Conditions, Plant, PlantState, Settled
 
 
-def solve_step(plant: Plant, before: PlantState, setpoints: Setpoints, conditions: Conditions) -> Settled:
+def solve_step(
+    plant: Plant, before: PlantState, setpoints: Setpoints, conditions: Conditions, linearise: bool = False
+) -> Settled:
     """A step with its networks solved on the spot, for use outside our mosaik world."""
     attempt = plant.step(before, setpoints, conditions)
     try:
         carrier, state, case = next(attempt)
         while True:
-            carrier, state, case = attempt.send((plant.networks[carrier].solve(state, case), ()))
+            flow = (network := plant.networks[carrier]).solve(state, case)
+            found = network.sensitivities(state, case, flow) if linearise else ()
+            carrier, state, case = attempt.send((flow, found))
     except StopIteration as done:
         settled: Settled = done.value
         return settled
@@ -51,7 +54,7 @@ def _step(
     conditions = Conditions(
         step, values, {name: share for name, share in shares.items() if share < 1}, outages
     )
-    settled = solve_step(model, before, setpoints, conditions)
+    settled = solve_step(model, before, setpoints, conditions, model.scenario.on_violation == "redispatch")
     after, balanced = settled.state, settled.balanced
     figures: Mapping[str, Mapping[str, object]] = {
         "costs": settled.costs,
@@ -66,7 +69,3 @@ def _step(
         then=partial(_step, model, told, seen, step + 1, after),
         **read_only(figures),
     )
-
-
-def with_trial(plant: Plant, measured: PlantState, seen: Observation) -> Observation:
-    return replace(seen, trial=partial(trial, plant, measured, seen))

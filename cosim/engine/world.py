@@ -13,8 +13,10 @@ from typing import Any
 from mosaik.async_scenario import AsyncWorld
 
 from controllers.base import Controller
-from cosim.engine.adapters import ControllerSimulator, Observer, RecorderSimulator
+from cosim.engine.controller import ControllerSimulator
 from cosim.engine.external import join
+from cosim.engine.observer import Observer
+from cosim.engine.recorder import RecorderSimulator
 from cosim.output.rows import Record
 from scenarios.study import Study
 from simulators.adapters import DevicesSimulator, NetworkSimulator, ProfilesSimulator, start
@@ -46,8 +48,8 @@ class Loop:
         self.ticks = study.clock.step_s if scenario.simulators else 1
         self.profiles = ProfilesSimulator(study, first_step)
         answers = self.redispatches and type(controller).revise is not Controller.revise
-        self.controller = ControllerSimulator(
-            controller, Observer(study, plant), state, scenario.max_retries * answers
+        self.controller = ControllerSimulator().serve(
+            plant, Observer(study), controller, state, scenario.max_retries * answers
         )
         self.devices = DevicesSimulator(plant, state)
         linearise = self.redispatches or scenario.controller.networks

@@ -144,12 +144,17 @@ def _controller_cases(
 
 
 def _foresight(study: Study) -> Study:
-    """The MILP with true forecasts and sensors and a long window. Like the others, it is not warned of events."""
+    """The MILP with the true model, forecasts and sensors, the plant's step and a long window.
+
+    It gets no more warning of events than the others.
+    """
     clock, settings = study.clock, study.scenario.controller
     horizon = settings.horizon_steps(clock)
     changes = {
         "forecast": "perfect",
         "controller.networks": True,
+        "controller.model": None,
+        "controller.step": None,
         "controller.horizon": f"{max(horizon, min(clock.steps, _FORESIGHT_STEPS)) * clock.step_s} s",
         "controller.integer_horizon": f"{max(horizon, clock.steps_in(24)) * clock.step_s} s",
         "events": [event for event in study.data.get("events") or () if event["type"] != "sensor_noise"]

@@ -15,6 +15,7 @@ from cosim.gym.actions import ActionRanges, action_ranges
 from cosim.gym.episode import Episode
 from cosim.loading.load import load, reseeded, seed_keys
 from cosim.output.terminal_value import terminal_value
+from scenarios.controller_model import believed
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, suggest
 from scenarios.devices.renewable import Renewable
@@ -38,11 +39,16 @@ class Environment(gymnasium.Env[Array, Any]):
 
     def __init__(self, study: Study, ranges: ActionRanges | None = None) -> None:
         self.study, plant = study, Plant(study)
-        self._ranges, self._horizon = plant.ranges, study.scenario.controller.horizon_steps(study.clock)
+        settings, self._ranges = study.scenario.controller, plant.ranges
+        self._ratio = settings.plant_steps(study.clock)
+        self._horizon = settings.horizon_steps(study.clock) // self._ratio
         self.action_ranges = action_ranges(study, plant.ranges, ranges or {})
         first = plant.initial_state()
         self._states, self._ledgers = _numbers(first.states), _numbers(first.ledgers)
-        self._series = [key for key, reading in study.readings.items() if not reading.constant]
+        forecast = believed(study).readings
+        self._series = [
+            key for key, reading in study.readings.items() if not reading.constant and key in forecast
+        ]
         self.observation_names = [
             *("hour", "steps_left", "violations"),
             *(f"{name}.availability" for name in study.scenario.devices),
@@ -114,7 +120,7 @@ class Environment(gymnasium.Env[Array, Any]):
         except BaseException:
             self.close()
             raise
-        feasible, complete = episode.state.verdict.feasible, self.observation is None
+        feasible, complete = episode.feasible, self.observation is None
         stopped = not feasible and self.study.scenario.on_violation == "stop"
         row = {column: value for column, value in episode.row.items() if not math.isnan(value)}
         info: dict[str, Any] = {"feasible": feasible, "row": row}
@@ -122,7 +128,7 @@ class Environment(gymnasium.Env[Array, Any]):
             self.close()
             info["summary"] = episode.summary("stopped" if stopped else "complete")
             info["stock_charge"] = terminal_value(episode.study, info["summary"])
-        return self._vector(episode), -episode.row["total_cost"], complete or stopped, False, info
+        return self._vector(episode), -episode.cost, complete or stopped, False, info
 
     def setpoints(self, action: Any) -> Setpoints:
         """What a vector of actions asks for. At 1, a renewable runs freely, also above its range."""
@@ -155,7 +161,11 @@ class Environment(gymnasium.Env[Array, Any]):
                 ahead = self.observation.forecast[key][: self._horizon]
                 row[: len(ahead)] = ahead
         values = [
-            *(time.hour + time.minute / 60, clock.steps - step, len(seen.verdict.violations)),
+            *(
+                time.hour + time.minute / 60,
+                (clock.steps - step) // self._ratio,
+                len(seen.verdict.violations),
+            ),
             *(seen.availability.get(name, 1.0) for name in self.study.scenario.devices),
             *(seen.states[name].get(key) or 0.0 for name, key in self._states),
             *(seen.ledgers[name].get(key) or 0.0 for name, key in self._ledgers),

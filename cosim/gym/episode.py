@@ -30,6 +30,8 @@ class Episode(Controller):
         self.study, self.plant = study, Plant(study)
         self.state, self.totals = self.plant.initial_state(), Totals()
         self.row: dict[str, float] = {}
+        # Over the plant's steps since the last action.
+        self.cost, self.feasible = 0.0, True
         self._to_caller: SimpleQueue[Observation | BaseException | None] = SimpleQueue()
         self._to_loop: SimpleQueue[Setpoints | None] = SimpleQueue()
         self.loop = Loop(study, self.plant, self, self.state, 0, self._record)
@@ -40,6 +42,7 @@ class Episode(Controller):
         if setpoints is None:
             self._thread.start()
         else:
+            self.cost, self.feasible = 0.0, True
             self._to_loop.put(setpoints)
         if isinstance(answer := self._to_caller.get(), BaseException):
             raise answer
@@ -66,6 +69,8 @@ class Episode(Controller):
         self.row, self.state = step_row(record, self.plant.ranges), record.settled.state
         self.totals = self.totals if self.totals.steps else Totals(list(self.row))
         self.totals.add(np.array([self.row.get(column, math.nan) for column in self.totals.places]))
+        self.cost += self.row["total_cost"]
+        self.feasible &= self.state.verdict.feasible
         return self.row
 
     def _run(self) -> None:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from controllers.registry import check_solver_options
 from cosim.loading.bundled import bundled_files
+from cosim.loading.controller_model import with_model
 from cosim.loading.user_code import import_file
 from networks.base import Network, Port, open_network
 from networks.feed_points import feed_notices
@@ -66,9 +68,9 @@ def load(
     )
     try:
         _import_plugins(data, folder, trust)
-        study = build_study(
-            name if variant is None else f"{name}-{variant}", data, folder, _open_network, trust
-        )
+        name = name if variant is None else f"{name}-{variant}"
+        build = partial(build_study, name, folder=folder, open_network=_open_network, trusted=trust)
+        study = with_model(build(data), build)
         check_solver_options(study.scenario.controller)
         problems += check_sensors(study)
     except InputError as error:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, PlainValidator
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import Problem, suggest
+from scenarios.devices.simulator import RealDevice
 from scenarios.schema.quantities import Positive, Quantity
 from scenarios.series.fields import Series
 from scenarios.units import measures
@@ -46,6 +47,8 @@ class Device(CheckedModel):
     """Reactive power has the sign of active power at this factor; the opposite sign if it is negative."""
     voltage_pu: Positive | None = None
     """The voltage, per unit, at which it holds its bus. This makes the bus a PV bus."""
+    simulator: RealDevice = None
+    """What the real device is, where it is a simulator of its own. The other keys describe it to the controller."""
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         """For the rules: its flows when left alone, or roughly those of a unit at its rated input.

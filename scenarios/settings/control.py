@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, Literal
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, StrictInt
 
@@ -14,6 +15,8 @@ from scenarios.core.errors import Problem
 from scenarios.schema.quantities import Fraction, Number, Period
 from scenarios.settings.forecast import Forecast
 from scenarios.settings.outcomes import OutcomeSource
+
+_MODELLED = ("devices", "networks", "markets", "carriers")
 
 
 def _below_one(confidence: float) -> float:
@@ -30,22 +33,43 @@ class ControllerSettings(CheckedModel):
 
     type: str
     """The type of controller."""
+    step_h: Period | None = None
+    """The step of its plans: a multiple of `time.step`, by default the same. Forecasts are averaged, setpoints held."""
     horizon_h: Period | None = None
     """How far forecasts and plans reach; 24 h by default. A window is cut at the end of the run."""
     replan_h: Period | None = None
-    """The time between plans. By default one step."""
+    """The time between plans. By default one of its steps."""
     networks: bool = True
     """With `false`, it plans as if each carrier were a single node without losses."""
+    model: dict[str, Any] = Field(default_factory=dict)
+    """What it wrongly believes: overrides by dotted key, such as `devices.battery.capacity`. The plant ignores them."""
+
+    def plant_steps(self, clock: Clock) -> int:
+        """How many of this clock's steps make one of the controller's."""
+        return clock.steps_in(self.step_h or clock.step_h)
 
     def horizon_steps(self, clock: Clock) -> int:
-        return min(clock.steps_in(self.horizon_h or 24), clock.steps)
+        ratio = self.plant_steps(clock)
+        return min(math.ceil(clock.steps_in(self.horizon_h or 24) / ratio) * ratio, clock.steps)
 
     def replan_steps(self, clock: Clock) -> int:
-        return min(clock.steps_in(self.replan_h or clock.step_h), clock.steps)
+        return min(clock.steps_in(self.replan_h or self.step_h or clock.step_h), clock.steps)
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
-        yield from around.whole_steps(self.horizon_h, "horizon")
-        yield from around.whole_steps(self.replan_h, "replan")
+        for key in self.model:
+            if key.partition(".")[0] not in _MODELLED:
+                remedy = f"Begin the key with one of: {', '.join(_MODELLED)}."
+                yield Problem(f"this is no part of a model of the plant. {remedy}", ("model", key))
+        if faults := list(around.whole_steps(self.step_h, "step")):
+            yield from faults
+            return
+        clock, ratio = around.clock, self.plant_steps(around.clock)
+        if clock.steps % ratio:
+            message = f"the run is {clock.steps / ratio:g} of these steps long. Make that a whole number."
+            yield Problem(message, ("step",))
+        own = replace(around, clock=replace(clock, step_s=clock.step_s * ratio))
+        yield from own.whole_steps(self.horizon_h, "horizon")
+        yield from own.whole_steps(self.replan_h, "replan")
         if self.replan_steps(around.clock) > self.horizon_steps(around.clock):
             yield Problem(
                 "a plan would run out before the next is made. Keep it within horizon.", ("replan",)

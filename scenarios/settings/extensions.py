@@ -3,32 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from scenarios.context import CheckedModel, Surroundings
+from scenarios.context import Surroundings
 from scenarios.core.errors import Problem, suggest
-from scenarios.schema.model import LOADING, Model, loading
-from scenarios.schema.quantities import InputFile, Period
+from scenarios.devices.simulator import CodeFile, Launch, need_trust
+from scenarios.schema.model import Model, loading
+from scenarios.schema.quantities import Period
 from scenarios.settings.control import ControllerSettings
 from scenarios.units.parsing import fits
-
-
-def _need_trust() -> None:
-    if (load := LOADING.get()) and not load.trusted:
-        raise ValueError(
-            "this would run code that the scenario names. If you trust its author, pass --trust."
-        )
-
-
-def _trusted(path: Path) -> Path:
-    _need_trust()
-    return path
-
-
-CodeFile = Annotated[InputFile, AfterValidator(_trusted)]
 
 
 class CustomSettings(ControllerSettings):
@@ -70,23 +55,11 @@ class Tap(Model):
     """A factor on it, such as -1."""
 
 
-class ExternalSimulator(CheckedModel):
+class ExternalSimulator(Launch):
     """One entity of another mosaik simulator. mosaik's time counts seconds. It needs `--trust`."""
 
-    python: str | None = None
-    """Run it in this process: `module:Class`."""
-    cmd: str | None = None
-    """Or start a process: `%(python)s simulator.py %(addr)s`."""
-    connect: str | None = None
-    """Or join one that is running: `127.0.0.1:5678`."""
-    folder: str = "."
-    """Where the process starts, and where the module is also looked for. It is relative to the scenario."""
-    parameters: dict[str, Any] = Field(default_factory=dict)
-    """Arguments of its `init`."""
     model: str
     """The model of the entity."""
-    model_parameters: dict[str, Any] = Field(default_factory=dict)
-    """Arguments of its `create`."""
     step_h: Period
     """Its own step. Outputs are read this often, and averaged over each step of the run."""
     inputs: dict[str, Feed] = Field(default_factory=dict)
@@ -96,14 +69,10 @@ class ExternalSimulator(CheckedModel):
 
     @model_validator(mode="after")
     def _starts_one_way(self) -> Self:
-        _need_trust()
+        need_trust()
         if len(self.starter()) != 1:
             raise ValueError("give exactly one of: python, cmd, connect.")
         return self
-
-    def starter(self) -> dict[str, str]:
-        """Its entry in mosaik's `sim_config`."""
-        return {key: value for key in ("python", "cmd", "connect") if (value := getattr(self, key))}
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         own_s = self.step_h * 3600

@@ -1,0 +1,62 @@
+"""States, setpoints and notes between the plant's clock and one whose step is `ratio` of the plant's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from scenarios.controller_model import step_means
+from scenarios.devices.supply import ORDER, ORDERS, Order
+from scenarios.messages import Setpoints, State
+from simulators.setpoints import Ranges, read_setpoints
+
+# States that count steps, and those that list a power for each step from now on.
+_COUNTS = ("on_steps", "steps_today", "until_step")
+_SCHEDULES = (ORDERS, "committed_kw")
+
+
+def coarse_states(states: Mapping[str, State], ratio: int, offset: int = 0) -> Mapping[str, State]:
+    """The plant's states on the slower clock, `offset` plant steps into one of its steps."""
+
+    def coarse(key: str, value: Any) -> Any:
+        if key in _COUNTS:
+            return math.ceil(value / ratio)
+        if key in _SCHEDULES and value:
+            steps_kw = [value[0]] * offset + list(value)
+            return step_means(np.pad(steps_kw, (0, -len(steps_kw) % ratio)), ratio).tolist()
+        return value
+
+    if ratio == 1:
+        return states
+    return {name: {key: coarse(key, value) for key, value in state.items()} for name, state in states.items()}
+
+
+def held_setpoints(sent: Setpoints, ranges: Ranges, ratio: int) -> Setpoints:
+    """What the plant is sent in each of its steps. An order for later steps is spelled out on its clock."""
+    if ratio == 1:
+        return sent
+    setpoints = read_setpoints(sent, ranges)
+    for name, values in setpoints.items():
+        if isinstance(order := values.get(ORDER), Order):
+            setpoints[name] = {**values, ORDER: Order(np.repeat(order.steps_kw, ratio).tolist())}
+    return setpoints
+
+
+def spread_notes(notes: Mapping[str, float], ratio: int, offset: int, fresh: bool) -> Mapping[str, float]:
+    """A controller's notes for one plant step, so that sums over the run and comparisons with the plant hold.
+
+    A planned power lasts, a planned amount is shared out, and a planned state belongs to the step's end. The objective
+    stands only where it was `fresh`ly found.
+    """
+
+    def spread(column: str, value: float) -> float:
+        if ".planned_" in column and column.endswith(("_cost", "_kg")):
+            return value / ratio
+        if ".planned_" in column and column.endswith(("_kwh", "_c")):
+            return value if offset == ratio - 1 else math.nan
+        return math.nan if column == "controller.objective" and not fresh else value
+
+    return notes if ratio == 1 else {column: spread(column, value) for column, value in notes.items()}

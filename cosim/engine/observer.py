@@ -1,0 +1,44 @@
+"""What a controller may know. Nothing in it can be used to change the plant."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+from cosim.engine.clocks import coarse_states
+from cosim.engine.trials import trial
+from scenarios.controller_model import controller_model
+from scenarios.messages import Observation, read_only
+from scenarios.study import Study
+from simulators.events import Timetable
+from simulators.forecasts.forecaster import Outlook
+from simulators.plant import Plant, PlantState
+
+
+class Observer:
+    """Turns the plant's state into measurements on the controller's clock."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.timetable = study, Timetable(study)
+        self.ratio = study.scenario.controller.plant_steps(study.clock)
+
+    @cached_property
+    def model(self) -> Plant:
+        """Most controllers try nothing, so it is built on the first trial."""
+        return Plant(controller_model(self.study))
+
+    def observe(self, step: int, state: PlantState, outlook: Outlook) -> Observation:
+        """`step` is the plant's. It may lie within one of the controller's."""
+        clock, (own_step, offset) = self.study.clock, divmod(step, self.ratio)
+        states = coarse_states(self.timetable.measured(step, state.states), self.ratio, offset)
+        measured = replace(state, states=states)
+        seen = Observation(
+            step=own_step,
+            time=clock.time(step),
+            step_h=clock.step_s * self.ratio / 3600,
+            steps_left=clock.steps // self.ratio - own_step,
+            forecast=outlook.forecast,
+            outcomes=outlook.outcomes,
+            **read_only(vars(measured)),
+        )
+        return replace(seen, trial=lambda setpoints: trial(self.model, measured, seen, setpoints))

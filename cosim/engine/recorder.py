@@ -1,0 +1,22 @@
+"""The mosaik simulator that closes a step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from cosim.output.rows import Record
+from simulators.adapters import Adapter
+
+
+class RecorderSimulator(Adapter):
+    """Stands outside the same-time loop, so it sees only each step's last attempt, and closes the step."""
+
+    def __init__(self, record: Callable[[Record], Mapping[str, float]]) -> None:
+        super().__init__(["settled", "notes"], ["state", "row"])
+        self.record = record
+
+    def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
+        settled, first, retries = received["settled"]
+        row = self.record(Record(settled, first, retries, *received["notes"]))
+        return {"state": settled.state, "row": row}

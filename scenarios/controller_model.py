@@ -1,0 +1,99 @@
+"""The system as a controller takes it to be: with its own parameters, and on its own clock."""
+
+from __future__ import annotations
+
+import copy
+import copyreg
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scenarios.context import CheckedModel, Surroundings
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, Problem
+from scenarios.core.notices import collecting
+from scenarios.scenario import STANDARD_CARRIERS
+from scenarios.schema.model import problems_in, walk
+from scenarios.study import Study
+
+
+def believed(study: Study) -> Study:
+    """The study with the overrides of `controller.model`, still on the plant's clock. Forecasts start from it."""
+    return study.model or study
+
+
+def controller_model(study: Study) -> Study:
+    """What plans, trials and previews run on. It shares no device or network with the plant."""
+    own = at_step(believed(study), study.scenario.controller.step_h or study.clock.step_h)
+    devices = {n: d.model_copy(update={"simulator": None}) for n, d in own.scenario.devices.items()}
+    scenario = own.scenario.model_copy(update={"devices": devices, "simulators": {}})
+    return _with_penalties(replace(own, scenario=scenario, networks=_copied(own.networks)), own)
+
+
+def at_step(study: Study, step_h: float) -> Study:
+    """The same system on a clock whose step is a multiple of the study's. Series become their means.
+
+    Where the run is no whole number of such steps, the last one reaches beyond it. Minimum times are rounded up.
+    """
+    return _at_step(study, step_h)[0]
+
+
+def misfits(study: Study, step_h: float) -> list[Problem]:
+    """What the devices and markets have against such a step, such as an order period that it does not divide."""
+    return _at_step(study, step_h)[1]
+
+
+def step_means(values: Array, ratio: int) -> Array:
+    """The mean of each `ratio` values in turn; at the end, of those that are left."""
+    if not len(values := np.asarray(values, float)):
+        return values
+    firsts = np.arange(0, len(values), ratio)
+    means = np.add.reduceat(values, firsts) / np.diff(firsts, append=len(values))
+    # Rounding must not carry a mean past its parts, and so past a limit that they keep.
+    return np.clip(means, np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts))
+
+
+def _at_step(study: Study, step_h: float) -> tuple[Study, list[Problem]]:
+    scenario, fine = copy.deepcopy(study.scenario), study.clock
+    if (ratio := fine.steps_in(step_h)) == 1:
+        return _with_penalties(replace(study, scenario=scenario, model=None), study), []
+    clock = replace(fine, step_s=fine.step_s * ratio, steps=-(-fine.steps // ratio))
+    readings = {
+        key: replace(read, values=step_means(read.values, ratio)) for key, read in study.readings.items()
+    }
+    scenario = scenario.model_copy(update={"time": scenario.time.model_copy(update={"step_h": clock.step_h})})
+    around = Surroundings(
+        clock,
+        [*STANDARD_CARRIERS, *scenario.carriers],
+        list(scenario.devices),
+        scenario.devices,
+        dict(study.series),
+        readings,
+        dict(study.networks),
+        scenario,
+    )
+    problems = []
+    # A check also lays a device's timetable over the clock. Its notices were given on loading.
+    with collecting():
+        for path, part in walk({"devices": scenario.devices, "markets": scenario.markets}, ()):
+            if isinstance(part, CheckedModel):
+                problems += problems_in(InputError(part.check(around)), path)
+    coarse = replace(study, scenario=scenario, clock=clock, readings=readings, model=None)
+    return _with_penalties(coarse, study), problems
+
+
+def _with_penalties(study: Study, source: Study) -> Study:
+    """The default prices follow the dearest price, which a mean would lower."""
+    vars(study)["penalties"] = source.penalties
+    return study
+
+
+def _copied(networks: Mapping[str, Any]) -> Mapping[str, Any]:
+    if networks:
+        from scipy.sparse.linalg import SuperLU
+
+        # A factorisation cannot be copied, and cannot be changed. A name tells `deepcopy` to share it.
+        copyreg.pickle(SuperLU, lambda _: "SuperLU")
+    return copy.deepcopy(networks)
