@@ -6,8 +6,10 @@ import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from scenarios.core.clock import Array
+from scenarios.devices.reactive import ReactivePower
 from scenarios.grids.base import NetworkSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
 
@@ -24,6 +26,8 @@ class Port:
     power_factor: float = 1.0
     # With a value, the device holds its bus at this voltage (electricity).
     voltage_pu: float | None = None
+    # Its limits and rule, in place of the power factor (electricity).
+    reactive_power: ReactivePower | None = None
 
 
 @dataclass(frozen=True)
@@ -33,12 +37,15 @@ class Loadcase:
     injections_kw: Mapping[str, float]
     hours: float = 1.0
     own_loads: float = 1.0
-    # The network's other series in this step, by their key in its settings.
+    # The network's other series in this step, as `Network.factors` gives them.
     conditions: Mapping[str, float] = field(default_factory=dict)
     # The controller's setpoints for the network itself; see `Network.controls`.
     controls: Mapping[str, float] = field(default_factory=dict)
     # Branches that are out of service, as `Network.branch` names them.
     outages: frozenset[str] = frozenset()
+    # By device: its setpoints from `Network.device_controls`, and the share of its rating if it is derated.
+    device_controls: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    availability: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,8 @@ class Flow:
     # Devices with no path to the slack, and the part of the own loads that has none.
     cut_off: frozenset[str] = frozenset()
     own_loads_cut_off_kw: float = 0.0
+    # By device, what only the network knows of it, such as `reactive_kvar`.
+    device_readings: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     # By the name of each of `Network.monitored_quantities`.
     values: Mapping[str, Array] = field(default_factory=dict)
     # By each of `Network.feed_points`, what it gives beside the injections at its node. Empty without a solution.
@@ -100,6 +109,8 @@ class Network(ABC):
     monitored_quantities: Mapping[str, MonitoredQuantity]
     # What a controller may set on the network itself, with the lowest and highest value.
     controls: Mapping[str, tuple[float, float]] = {}
+    # By device, the further setpoints that the network carries out for it.
+    device_controls: Mapping[str, Mapping[str, tuple[float, float]]] = {}
     # The control that sets the power into the pipes. The plant cuts it back where the balance cannot follow.
     storing_control: str | None = None
     # The nodes that hold a voltage or pressure, each with the placed devices on it. Other devices sit at the first.
@@ -111,6 +122,20 @@ class Network(ABC):
 
     def initial_state(self) -> State:
         return {}
+
+    def factors(self, values: Mapping[str, Any], served: float = 1.0) -> dict[str, Any]:
+        """The net's series as its flow is linear in them, by their keys within its settings.
+
+        `values` has a number or an array for each series of the scenario. `served` is the share of the loads not shed.
+        """
+        prefix = f"networks.{self.carrier}."
+        own = {key.removeprefix(prefix): values[key] for key in values if key.startswith(prefix)}
+        return own | {"own_loads": own["own_loads"] * served}
+
+    def own_power_kw(self, factors: Mapping[str, Any]) -> tuple[Any, Any]:
+        """What the net's own loads ask for, and what its own generators give, at these `factors`."""
+        loads = factors["own_loads"]
+        return self.own_load_kw * loads, self.own_generation_kw * factors.get("own_generation", 1 + 0 * loads)
 
     @abstractmethod
     def solve(self, state: State, case: Loadcase) -> Flow:
@@ -163,3 +188,15 @@ def open_network(carrier: str, settings: NetworkSettings, ports: Mapping[str, Po
     kind = type(settings).__module__.rpartition(".")[2]
     network: Network = importlib.import_module(f"networks.{kind}").open_network(carrier, settings, ports)
     return network
+
+
+def expand_networks(data: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A scenario's data, with the series and devices that its power net brings written out."""
+    networks = data.get("networks")
+    power = networks.get("electricity") if isinstance(networks, dict) else None
+    if not isinstance(power, dict) or not any(map(power.get, ("profiles", "controllable", "run_control"))):
+        return data
+    expanded: Mapping[str, Any] = importlib.import_module("networks.power.expansion").expand(
+        data, "electricity"
+    )
+    return expanded

@@ -63,10 +63,9 @@ class Flexibility:
         for name, device in sorted(system.scenario.devices.items()):
             enter(device, name, float(announcements(system).availability(name, seen, 1)[0]), self)
         for carrier, network in system.networks.items():
-            generation = seen.forecast.get(f"networks.{carrier}.own_generation", [1.0])[0]
-            own_kw = network.own_load_kw * self.now(system.scenario.networks[carrier].own_loads)
+            loads_kw, generation_kw = network.own_power_kw(network.factors(seen.forecast))
             losses_kw = seen.verdict.losses_kw.get(carrier, 0.0)
-            self.surplus_kw[carrier] += network.own_generation_kw * generation - own_kw - losses_kw
+            self.surplus_kw[carrier] += float((generation_kw - loads_kw)[0]) - losses_kw
 
     def now(self, series: Series) -> float:
         return float(self.seen.forecast[series.key][0])

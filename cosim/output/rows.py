@@ -49,6 +49,8 @@ def step_row(record: Record, ranges: Ranges) -> dict[str, float]:
         row[f"losses.{carrier}_kw"] = -flow.losses_kw
         row[f"networks.{carrier}_kw"] = -flow.stored_kw
         row |= {f"networks.{carrier}.{k}": v for k, v in flow.state.items() if isinstance(v, float)}
+        for name, readings in flow.device_readings.items():
+            row |= {f"{name}.{key}": value for key, value in readings.items()}
     for name, booked in settled.markets.items():
         row |= {f"markets.{name}.{key}": value for key, value in booked.readings.items()}
     row["clipped_setpoints"] = settled.clipped

@@ -48,6 +48,12 @@ def as_lines(notices: Iterable[Notice]) -> tuple[str, ...]:
     lines = []
     for message, found in subjects.items():
         names = list(filter(None, found))
-        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-        lines.append(f"{', '.join(names[:_MOST_NAMED])}{more}: {message}" if names else message)
+        lines.append(f"{some(names)}: {message}" if names else message)
     return tuple(lines)
+
+
+def some(names: Iterable[str]) -> str:
+    """The first few, and how many more there are."""
+    listed = list(names)
+    more = f" and {len(listed) - _MOST_NAMED} more" if len(listed) > _MOST_NAMED else ""
+    return ", ".join(listed[:_MOST_NAMED]) + more

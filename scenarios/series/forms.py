@@ -164,6 +164,8 @@ class FileSeries(SeriesForm):
     """Further marks for a missing value, such as `-999`."""
     fill_gaps: Literal["linear", "hold", "zero"] | None = None
     """Fill missing values and rows by a straight line, the last value or zero. Without it, a gap is an error."""
+    clip_negative: bool = False
+    """Take negative values as 0, such as the standby power in a generator's measured output."""
     repeated_stamps: Literal["first", "last", "mean"] | None = None
     """Which value counts where a stamp stands twice. Without it, that is an error."""
 

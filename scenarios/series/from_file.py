@@ -7,6 +7,7 @@ from datetime import tzinfo
 
 import numpy as np
 
+from scenarios.core.notices import notify
 from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, Seconds, offsets, show
 from scenarios.series import resampling
@@ -29,6 +30,9 @@ def read_file(form: FileSeries, request: Request) -> Reading:
         lay = _by_stamps if column.timeline.anchor == "calendar" else _by_time_of_day
         laid, reading = lay(column, form.repeat, request)
     values, filled = column.settle(laid.pieces, form.fill_gaps)
+    if form.clip_negative and (values[laid.pieces] < 0).any():
+        notify("Its negative values are taken as 0.")
+        values = np.maximum(values, 0.0)
     means = resampling.step_means(in_unit(values, unit, form, request), laid, request.clock)
     return replace(
         reading, values=means, file=path, column=column.name, step_s=column.step_s, filled_gaps=filled

@@ -20,6 +20,7 @@ from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.numerals import read_numeral
 from scenarios.core.text import decode, plain, quoted, read_bytes
 from scenarios.tables.dialect import Dialect
+from scenarios.tables.saved_profiles import holds_a_net, profile_rows
 
 # A float comes only from a workbook or a Parquet file, where it has no decimal mark to misread.
 Cell = str | float
@@ -42,6 +43,9 @@ def read_sheet(path: Path, dialect: Dialect) -> Sheet:
     data = read_bytes(path, limits.MAX_TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old or a password-protected workbook. Save it as .xlsx or CSV.")
+    if holds_a_net(data):
+        rows = profile_rows(data, dialect.sheet)
+        return Sheet(rows, list(range(1, len(rows) + 1)), header_row=1)
     binary = {b"PK\x03\x04": ("an xlsx workbook", _workbook), b"PAR1": ("a Parquet file", _parquet)}
     if data[:4] not in binary:
         return _text(decode(data, dialect.encoding), dialect.separator)
