@@ -29,6 +29,8 @@ from scenarios.units import measures
 
 # Opens one carrier's network for these devices, or raises `InputError`. This package cannot import networks.
 NetworkOpener = Callable[[str, NetworkSettings, Mapping[str, Device]], Any]
+# Writes out the series and devices that a network's file brings, or raises `InputError`.
+Expander = Callable[[Mapping[str, Any]], Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -95,16 +97,26 @@ class Study:
 
 
 def build_study(
-    name: str, data: Mapping[str, Any], folder: Path, open_network: NetworkOpener, trusted: bool = False
+    name: str,
+    data: Mapping[str, Any],
+    folder: Path,
+    open_network: NetworkOpener,
+    trusted: bool = False,
+    expand: Expander = dict,
 ) -> Study:
     """Validate, read and cross-check. Raises one `InputError` with all that is wrong."""
     with collecting() as notices:
-        study = _build(name, data, folder, open_network, trusted)
+        study = _build(name, data, folder, open_network, trusted, expand)
     return replace(study, notices=as_lines(notices))
 
 
 def _build(
-    name: str, data: Mapping[str, Any], folder: Path, open_network: NetworkOpener, trusted: bool
+    name: str,
+    data: Mapping[str, Any],
+    folder: Path,
+    open_network: NetworkOpener,
+    trusted: bool,
+    expand: Expander,
 ) -> Study:
     if isinstance(devices := data.get("devices"), dict) and len(devices) > MAX_DEVICES:
         raise InputError(Problem(f"there are {len(devices):,}; the limit is {MAX_DEVICES:,}.", ("devices",)))
@@ -115,15 +127,16 @@ def _build(
     try:
         with contextlib.suppress(ValueError):  # reported below, with the rest
             load.clock = Time.model_validate(data.get("time")).clock()
+        full = data if load.clock is None else expand(data)
         scenario, problems = None, []
         try:
-            scenario = Scenario.model_validate(data)
+            scenario = Scenario.model_validate(full)
         except ValueError as error:
             problems = problems_in(error)
         if load.clock is None:
             raise InputError(problems)
-        parts: dict[Any, Any] = _valid_parts(data) if scenario is None else {(): scenario}
-        around = _surroundings(parts, data, load.clock)
+        parts: dict[Any, Any] = _valid_parts(full) if scenario is None else {(): scenario}
+        around = _surroundings(parts, full, load.clock)
         around.scenario = scenario
         problems += _cross_check(parts, around, open_network)
         if scenario is not None:
