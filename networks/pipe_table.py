@@ -140,7 +140,9 @@ def _numbers(table: Table, role: str, column: str, unit: str, problems: list[Pro
     """A column in metres or W/m/K. A fault in a row is added to `problems`."""
     usual, low, high = _NUMBERS[role]
     if not (unit := unit or table.unit_of(column) or ""):
-        raise table.fault(f'the column "{column}" has no unit. Call it "{role} [{usual}]" or the like.')
+        raise table.fault(
+            f'the column "{column}" has no unit. Add the one that it is in, as in "{role} [{usual}]".'
+        )
     written, unreadable = table.numbers_and_faults(column)
     per_area = role == "heat loss" and bool(re.search(r"m\^?[2²]", unit))
     try:
@@ -148,7 +150,9 @@ def _numbers(table: Table, role: str, column: str, unit: str, problems: list[Pro
             written, unit, _PER_AREA if per_area else HEAT_LOSS if "W" in usual else LENGTH, None
         )
     except ValueError:
-        message = f'"{unit}" in the column "{column}" is not a unit of {role}. Write "{role} [{usual}]" or the like.'
+        message = (
+            f'"{unit}" in the column "{column}" is not a unit of {role}. Give values in {usual} or the like.'
+        )
         raise table.fault(message) from None
     if per_area:
         values = values * np.pi * _numbers(table, "diameter", *_find_columns(table)["diameter"], [])

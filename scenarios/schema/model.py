@@ -35,6 +35,8 @@ class Loading:
     folder: Path = field(default_factory=Path)
     trusted: bool = False
     files: set[Path] = field(default_factory=set)
+    # The carriers that are hydrogen; None where there is no scenario to say so.
+    hydrogen: frozenset[str] | None = None
 
 
 LOADING: ContextVar[Loading | None] = ContextVar("loading", default=None)

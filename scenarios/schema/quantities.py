@@ -12,6 +12,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from scenarios.schema.model import loading
 from scenarios.units import measures as m
+from scenarios.units.hydrogen import as_meant
 from scenarios.units.measures import Measure
 from scenarios.units.parsing import parse_quantity
 
@@ -29,7 +30,7 @@ class Quantity:
         return core_schema.no_info_plain_validator_function(self.read)
 
     def read(self, written: Any) -> Any:
-        value = parse_quantity(written, self.measure, loading().currency)
+        value = parse_quantity(written, as_meant(self.measure), loading().currency)
         if rule := self.broken_rule(value):
             raise ValueError(f'"{written}" is out of range. It must be {rule}.')
         return value

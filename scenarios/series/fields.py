@@ -15,6 +15,7 @@ from scenarios.schema.quantities import Quantity
 from scenarios.series.read import read_series
 from scenarios.series.reading import Reading
 from scenarios.units import measures as m
+from scenarios.units.hydrogen import as_meant
 from scenarios.units.measures import Measure
 
 
@@ -38,7 +39,7 @@ class Varying(Quantity):
     """Marks a `Series` field. Give it a default with `constant`."""
 
     def read(self, written: Any) -> Any:
-        series = Series(self.measure, self.low, self.high)
+        series = Series(as_meant(self.measure), self.low, self.high)
         load = loading()
         if isinstance(written, _Constant):
             return series if load.clock is None else _hold(series, written.value, load.clock.steps)
@@ -48,7 +49,7 @@ class Varying(Quantity):
             return series
         # The series does not know its key yet, so its notices wait in the reading.
         with collecting() as heard:
-            series.reading = read_series(written, self.measure, load.clock, load.folder, load.currency)
+            series.reading = read_series(written, series.measure, load.clock, load.folder, load.currency)
         series.reading.notices = tuple(message for _, message in heard)
         values = series.reading.values
         for step in (int(np.argmin(values)), int(np.argmax(values))):

@@ -11,6 +11,7 @@ from pydantic_core import CoreSchema, core_schema
 from scenarios.schema.quantities import Quantity
 from scenarios.series.fields import Series, Varying
 from scenarios.units import measures
+from scenarios.units.hydrogen import as_meant
 
 _HEATING_VALUE = "heating_value_kwh_per_m3"
 
@@ -32,7 +33,7 @@ class _ByEnergyOrVolume(Varying):
         if kwh_per_m3 is None:
             raise ValueError('a price by volume needs a heating_value. Add one, such as "10 kWh/m3".')
         series = Varying(measures.VOLUME_PRICE).read(written)
-        series.measure = self.measure
+        series.measure = as_meant(self.measure)
         if series.reading is not None:
             series.reading.values = series.reading.values / kwh_per_m3
         return series

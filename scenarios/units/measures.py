@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -12,6 +12,8 @@ class Measure:
     noun: str
     unit: str
     example: str
+    # How often a kWh of hydrogen is a factor of the unit: 1 in a power, −1 in a price. Each may be a kg or Nm³.
+    hydrogen: int = field(default=0, compare=False)
 
 
 POWER = Measure("a power", "kW", "2 MW")

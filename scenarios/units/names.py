@@ -28,9 +28,10 @@ NAMES = {
     for word in words
 }
 # Here the case does matter.
-EXACT = {"a": "common_year", "Mm": "Mm", "Mg": "Mg", "Mt": "megatonne", "°": "degree"}
+EXACT = {"a": "common_year", "Mm": "Mm", "Mg": "Mg", "Mt": "megatonne", "°": "degree", "标方": "normal_m3"}
 DEFINITIONS = (
     "money = [money]",
+    "normal_m3 = [normal_volume]",
     "var = watt",
     "MMBtu = 1e6 * Btu",
     "bar_absolute = bar; offset: -1.01325",
@@ -39,7 +40,7 @@ _UNCLEAR = {
     r"m(W|Wh|J|Pa|VA)": 'a small "m" before a capital means milli. For mega, write a capital "M"',
     r"(?i:tons?)|mt|MT": 'there are several tons. Write "t" for 1000 kg',
     r"(?i:months?|mo)|月": 'months differ in length. Write days, such as "30 d"',
-    r"(?i:[ns]m)|标方": "a volume of gas depends on its state. Write its energy or its mass",
+    r"(?i:[ns]m)": 'a volume of gas depends on its state. Write its energy, or for hydrogen "kg" or "Nm3"',
     r"度": 'it may be an energy or a temperature. Write "kWh" or "°C"',
 }
 

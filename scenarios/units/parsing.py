@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
@@ -19,10 +20,13 @@ from scenarios.core.errors import suggest
 from scenarios.core.numerals import parse_number
 from scenarios.core.text import plain, quoted
 from scenarios.units import measures
+from scenarios.units.hydrogen import KG_PER_NM3, KWH_PER_KG
 from scenarios.units.measures import Measure
 from scenarios.units.names import DEFINITIONS, EXACT, NAMES, money_size, refuse_unclear
 
 _LONGEST = 100
+# Nm³ as one word, without a power.
+_NM3 = "标方"
 _QUANTITY = re.compile(r"([€$£¥₹]|[A-Z]{3})? ?([-+]?[.,]?\d(?:[\d.,'_]| (?=\d{3}))*(?:[eE][-+]?\d+)?) ?(.*)")
 _FACTOR = re.compile(
     r"(?P<count>\d+(?:\.\d+)?)? ?(?P<word>p\.u\.?|[^\d\s*/()^.+-]+)?"
@@ -63,12 +67,16 @@ def parse_quantity(written: object, measure: Measure, currency: str | None) -> f
     if not unit and value == 0 and measure.unit != measures.TEMPERATURE.unit:
         return 0.0
     try:
-        factor, offset = _conversion(unit, measure.unit, currency)
+        factor, offset = _conversion(unit, measure.unit, currency, measure.hydrogen)
     except _Mismatch as mismatch:
-        remedy = f"{number} {_likely_unit(unit, measure, currency)}".strip()
-        raise ValueError(
-            f'{quoted(written)} {mismatch}, but this is {measure.noun}. Write "{remedy}".'
-        ) from None
+        usual = _likely_unit(unit, measure, currency)
+        remedy = (
+            f"Work out the amount in a unit such as {usual}." if unit else f"Add its unit, such as {usual}."
+        )
+        remedy = (
+            remedy + _on_hydrogen(unit, measure, currency) if usual else "Work out a number without a unit."
+        )
+        raise ValueError(f"{quoted(written)} {mismatch}, but this is {measure.noun}. {remedy}") from None
     if not math.isfinite(result := value * factor.numerator / factor.denominator + offset):
         raise ValueError(f"{quoted(written)} is too large. Check its exponent.")
     return result
@@ -77,13 +85,18 @@ def parse_quantity(written: object, measure: Measure, currency: str | None) -> f
 def convert(values: Array, unit: str, measure: Measure, currency: str | None) -> Array:
     """Values in `unit`, in the measure's own. Raises ValueError with a remedy."""
     try:
-        factor, offset = _conversion(unit or "", measure.unit, currency)
+        factor, offset = _conversion(unit or "", measure.unit, currency, measure.hydrogen)
     except _Mismatch as mismatch:
         likely = _likely_unit(unit or "", measure, currency)
         fault = f"{quoted(unit)} {mismatch}" if unit else "the unit is missing"
-        remedy = f'Write "unit: {likely}" or the like.' if likely else "Leave the unit out."
-        if unit and fits(f"{unit}/h", measure, currency):
+        remedy = (
+            f"Give values that are in a unit such as {likely}." if likely else "Give values without a unit."
+        )
+        if not unit:
+            remedy = f'Add the unit that the values are in, such as "unit: {likely}".'
+        elif fits(f"{unit}/h", measure, currency):
             remedy += f' For an amount in each row, add its period: "{unit}/h", "{unit}/15min".'
+        remedy += _on_hydrogen(unit or "", measure, currency)
         raise ValueError(f"{fault}, but this is {measure.noun}. {remedy}") from None
     with np.errstate(over="ignore"):
         return np.asarray(values, dtype=float) * float(factor.numerator) / float(factor.denominator) + offset
@@ -103,7 +116,7 @@ def is_unit(text: str) -> bool:
         if len(words) > 1 and all(len(word) == 1 for word in words) and "/" not in text:
             return False
         _parse(text, None)
-        return all(word.lower() in NAMES or money_size(word.lower(), None) for word in words)
+        return all(word.lower() in NAMES or word == _NM3 or money_size(word.lower(), None) for word in words)
     except ValueError:
         return False
 
@@ -123,14 +136,16 @@ class _Mismatch(ValueError):
 
 
 @lru_cache(maxsize=4096)
-def _conversion(written: str, target: str, currency: str | None) -> tuple[Fraction, float]:
-    """The factor and the offset that lead from one unit to the other."""
+def _conversion(written: str, target: str, currency: str | None, hydrogen: int = 0) -> tuple[Fraction, float]:
+    """The factor and the offset that lead from one unit to the other. `hydrogen` is that of a `Measure`."""
     if written == target:
         return Fraction(1), 0.0
     if not written.strip():
         raise _Mismatch("has no unit")
     size, unit = _parse(written, currency)
     registry = _registry()
+    if hydrogen:
+        size, unit = _as_energy(size, unit, written, target, hydrogen, currency)
     if target.startswith("delta_"):
         unit = registry.Unit(_DIFFERENCES.get(NAMES.get(str(unit).lower().removeprefix("degree_"), ""), unit))
     try:
@@ -146,6 +161,34 @@ def _conversion(written: str, target: str, currency: str | None) -> tuple[Fracti
     # As a ratio, 15 min is exactly 0.25 h.
     ratio = Fraction(factor).limit_denominator(10**7)
     return ratio if math.isclose(ratio, factor, rel_tol=1e-14) else Fraction(factor), round(offset, 12)
+
+
+def _as_energy(
+    size: float, unit: Any, written: str, target: str, power: int, currency: str | None
+) -> tuple[float, Any]:
+    """The same in kWh, if the unit counts hydrogen by mass or normal volume where the target counts its energy."""
+    registry = _registry()
+    # A tonne of CO₂ is no hydrogen, except above the bar of an emission factor.
+    if re.search("(?i)CO_?2", plain(written).partition("/")[2] if "kg" in target else plain(written)):
+        return size, unit
+    for _, word, own_power in _factors(written):
+        name = _resolve(word, currency)[1] if word else ""
+        kg = KG_PER_NM3 if name == "normal_m3" else 1.0
+        if own_power == power and (name == "normal_m3" or registry.Unit(name).is_compatible_with("kg")):
+            energy = unit * (registry.Unit("kWh") / registry.Unit(name if kg != 1 else "kg")) ** power
+            if energy.is_compatible_with(target):
+                return size * (KWH_PER_KG * kg) ** power, energy
+    return size, unit
+
+
+def _on_hydrogen(unit: str, measure: Measure, currency: str | None) -> str:
+    """Why a unit that hydrogen may be written in does not serve here."""
+    if measure.hydrogen or not any(fits(unit, replace(measure, hydrogen=n), currency) for n in (1, -1)):
+        return ""
+    return (
+        " kg and Nm3 are converted only in keys that count hydrogen."
+        ' A carrier of your own does so with "substance: hydrogen".'
+    )
 
 
 def _parse(written: str, currency: str | None) -> tuple[float, Any]:
@@ -172,6 +215,8 @@ def _factors(written: str) -> list[tuple[float, str, int]]:
         (r"(?i)(?:°|\bdeg(?:rees?)?)[ _]?(?=[CFK])", "°"),
         (r"(?i)bar ?\((?:a|abs)\)|bar abs\b", "bara"),
         (r"(?i)(?:^| )per |每", "/"),
+        (r"(?i)(?<![a-z])Nm\^?3", _NM3),
+        (r"^([^/()]*)/ ?\(([^/()]+)/([^/()]+)\)$", r"\1*\3/\2"),
         (r"(?i)(?<=W)[.-](?=h)|[·⋅×•]", "*"),
         (r"(?<=[m\d])(?=K\b)|(?<=kg)(?=K\b)", "*"),
         (r"万(?=[kK千])", "10000 "),
@@ -219,7 +264,7 @@ def _resolve(word: str, currency: str | None) -> tuple[float, str]:
 
 def fits(unit: str, measure: Measure, currency: str | None) -> bool:
     try:
-        _conversion(unit, measure.unit, currency)
+        _conversion(unit, measure.unit, currency, measure.hydrogen)
     except ValueError:
         return False
     return True

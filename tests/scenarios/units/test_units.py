@@ -42,7 +42,7 @@ def test_units_as_people_type_them(written, measure, value):
 @pytest.mark.parametrize(
     ("written", "measure", "message"),
     [
-        ("450 kW", m.ENERGY, '"450 kW" is a power, but this is an energy. Write "450 kWh".'),
+        ("450 kW", m.ENERGY, '"450 kW" is a power, but this is an energy. Work out the amount in a unit such as kWh.'),
         (450, m.POWER, "has no unit"), (0, m.TEMPERATURE, "has no unit"), (True, m.NUMBER, "is not a bare number"),
         (None, m.POWER, "an empty value"), (float("nan"), m.NUMBER, "finite"), ("1e999 kW", m.POWER, "finite"),
         ("1e299 TWh/s", m.POWER, "too large"), ("2 mW", m.POWER, "milli"), ("1,234 kW", m.POWER, "1234 or 1.234"),
