@@ -81,7 +81,9 @@ def _level_kwh(network: GasModel, solved: Solved) -> float:
 
 def _lowest_shift_bar(network: GasModel, idle: Solved) -> float:
     """How far the stations' pressure can fall before the idle net meets a limit."""
-    room_bar = network.measure(idle)[PRESSURE] - network.monitored_quantities[PRESSURE].lower
+    room_bar = (
+        network.instruments.measure(idle.solution)[PRESSURE] - network.monitored_quantities[PRESSURE].lower
+    )
     slopes = _slopes(network, idle)[0][PRESSURE][:, -1]
     moves = (slopes > 1e-6) & (room_bar >= 0)
     return float(np.max(-room_bar[moves] / slopes[moves], initial=network.lowest_shift_bar))
@@ -97,7 +99,9 @@ def _slopes(network: GasModel, solved: Solved) -> tuple[dict[str, Array], Array]
     draws = network.draws_by_input(2)
     draws[:, -2] = capacity / (capacity.sum() or 1.0) / network.kw_per_kg_per_s
     pressures, flows = solved.hydraulics.derivatives(solved.solution, None, draws, np.eye(draws.shape[1])[-1])
-    return network.responses(solved, pressures, flows), capacity @ pressures * network.kw_per_kg_per_s / 3600
+    return network.instruments.responses(
+        solved.solution, pressures, flows
+    ), capacity @ pressures * network.kw_per_kg_per_s / 3600
 
 
 class _Slice:
@@ -184,7 +188,7 @@ class _Slice:
         network = self.network
         name, upper = max(uses, key=lambda side: worst_use({side: uses[side]}))
         monitored, row = network.monitored_quantities[name], int(np.nanargmax(uses[name, upper]))
-        value = float(network.measure(solved)[name][row])
+        value = float(network.instruments.measure(solved.solution)[name][row])
         limit = float((monitored.upper if upper else monitored.lower)[row])
         monitored_quantities, level = _slopes(network, solved)
         slopes = monitored_quantities[name][row]

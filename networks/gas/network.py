@@ -11,22 +11,23 @@ import numpy as np
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
 from networks.base import Flow, Layout, Loadcase, Network, Port
-from networks.elements import element_names, find_element, geodata, judge, positions
+from networks.elements import element_names, judge
 from networks.gas.envelope import Envelope
 from networks.gas.hydraulics import Hydraulics, Packing, Solution, Switching
+from networks.gas.instruments import Instruments
 from networks.gas.loading import load_gas_net, own_draws
-from networks.gas.monitored import LEVEL, LINEPACK, MASS_FLOW, PRESSURE, VELOCITY, monitor_quantities, place
+from networks.gas.monitored import LEVEL, LINEPACK, PRESSURE, monitor_quantities, place
+from networks.gas.names import branches, find_branch, layout
 from networks.gas.regulators import Regulators
 from networks.gas.sensitivity import linearise
 from networks.gas.state import Solved
-from scenarios.core.clock import Array, Indices
-from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, Problem
 from scenarios.grids.gas import GasSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
 
 # The last solution is the next step's start. As part of the state it leaves a resumed run the same.
 _START = "last_solution"
-_BRANCH_TABLES = ("pipe", "valve", "compressor", "pump", "press_control", "flow_control")
 
 
 class GasNetwork(Network):
@@ -42,15 +43,7 @@ class GasNetwork(Network):
             fault = f"pandapipes cannot set this net up ({str(error).strip()}). Check it with pipeflow."
             raise InputError(Problem(fault, ("networks", carrier))) from None
         self._junctions = element_names("junction", self.net.junction)
-        self._branches = {
-            name: (table, int(index))
-            for table in _BRANCH_TABLES
-            if table in self.net
-            for name, index in zip(element_names(table, self.net[table]), self.net[table].index, strict=True)
-        }
-        sections = self.net.pipe["sections"].to_numpy(int)
-        self._first_sections = np.cumsum(sections) - sections
-        self._sections = self.intact.rows["pipe"]
+        self._branches = branches(self.net)
 
         problems: list[Problem] = []
         self.nodes = place(self.net, self.intact, carrier, ports, problems)
@@ -60,6 +53,7 @@ class GasNetwork(Network):
             raise InputError(problems)
         self.regulators = Regulators(self.net, self.intact)
         self.monitored_quantities |= self.regulators.monitored_quantities
+        self.instruments = Instruments(self.net, self.intact, self.regulators, self.monitored_quantities)
         self.feed_points = {
             self._junctions[station]: tuple(name for name, node in self.nodes.items() if node == station)
             for station in self.intact.stations
@@ -98,7 +92,7 @@ class GasNetwork(Network):
         solved = self.run(state, case, patient=True)
         cut = ~solved.hydraulics.supplied
         own_kw = (case.own_loads * self.own_draw_kg_per_s - self.own_feed_kg_per_s) * self.kw_per_kg_per_s
-        values = self.measure(solved)
+        values = self.instruments.measure(solved.solution)
         asked_kw = case.own_loads * self.own_draw_kg_per_s * self.kw_per_kg_per_s
         for name, node in self.nodes.items():
             asked_kw[node] -= min(case.injections_kw.get(name, 0.0), 0.0)
@@ -132,31 +126,14 @@ class GasNetwork(Network):
         return linearise(self, state, case)
 
     def branch(self, name: str | int) -> str:
-        if name in self._branches:
-            return str(name)
-        known = {place: full for full, place in self._branches.items()}
-        tables = [table for table in _BRANCH_TABLES if table in self.net and len(self.net[table])]
-        if isinstance(name, int):
-            return known["pipe", find_element("pipe", self.net.pipe, name)]
-        for table in tables:
-            if name in set(self.net[table]["name"]) or name.startswith(f"{table} "):
-                return known[table, find_element(table, self.net[table], name)]
-        hint = suggest(name, [full.partition(" ")[2] for full in self._branches])
-        raise ValueError(f'there is no pipe, valve or compressor "{name}". {hint}')
+        return find_branch(self.net, name)
 
     def layout(self) -> Layout:
-        names = dict(zip(self.net.junction.index, self._junctions, strict=True))
-        branches = {}
-        for name, (table, index) in self._branches.items():
-            columns = ("junction", "element") if table == "valve" else ("from_junction", "to_junction")
-            # A valve on a pipe's end joins no two junctions.
-            if table != "valve" or self.net.valve.at[index, "et"] == "ju":
-                start, end = (names[self.net[table].at[index, column]] for column in columns)
-                branches[name] = (start, end)
-        known = {names[index]: xy for index, xy in geodata(self.net, "junction").items() if index in names}
-        slack = self._junctions[self.intact.stations[0]]
-        devices = dict.fromkeys(self._ports, slack) | {d: self._junctions[n] for d, n in self.nodes.items()}
-        return Layout(positions(self._junctions, branches.values(), known, [slack]), branches, devices)
+        return layout(
+            self.net,
+            dict.fromkeys(self._ports, self.intact.stations[0]) | self.nodes,
+            self.intact.stations[0],
+        )
 
     def run(self, state: State, case: Loadcase, patient: bool = False) -> Solved:
         """Solve a case, unless it is the same as the last one."""
@@ -184,20 +161,6 @@ class GasNetwork(Network):
                 hydraulics, solution = self._settle(case.outages, draw, packing, solution or near, patient)
         self._last = (state, Solved(case, hydraulics, packing, solution, request_kw), patient)
         return self._last[1]
-
-    def measure(self, solved: Solved) -> dict[str, Array]:
-        """The value of each quantity. A pipe's velocity is its highest, at the end where pressure is lowest."""
-        if solved.solution is None:
-            return {
-                name: np.full(len(monitored.elements), np.nan)
-                for name, monitored in self.monitored_quantities.items()
-            }
-        return {
-            PRESSURE: solved.solution.pressure_bar[: len(self._junctions)],
-            VELOCITY: self._fastest(solved.solution)[2],
-            MASS_FLOW: solved.solution.flow_kg_per_s[self._sections[self._first_sections]],
-            **self.regulators.read(solved.solution.pressure_bar, solved.solution.flow_kg_per_s),
-        }
 
     def stored_kw(self, solved: Solved) -> float:
         """The power that goes into linepack."""
@@ -234,7 +197,9 @@ class GasNetwork(Network):
             draws[:, -2] = capacity / capacity.sum() / self.kw_per_kg_per_s
             draws[:, -1] = -draws[:, -2] / solved.case.hours
             gains[-1] = 1 / self.kw_per_kg_per_s / solved.case.hours
-        return self.responses(solved, *solved.hydraulics.derivatives(solved.solution, packing, draws, gains))
+        return self.instruments.responses(
+            solved.solution, *solved.hydraulics.derivatives(solved.solution, packing, draws, gains)
+        )
 
     def draws_by_input(self, spare: int) -> Array:
         """By node, the draw of one unit of each injection and of the own loads; then `spare` empty columns."""
@@ -255,32 +220,6 @@ class GasNetwork(Network):
         packing = Packing(np.zeros(len(self._used)), math.inf, shift_bar) if self.settings.linepack else None
         hydraulics, solution = self._settle(frozenset(), self.draw_kg_per_s(case), packing, None, patient)
         return Solved(case, hydraulics, packing, solution)
-
-    def responses(self, solved: Solved, pressures: Array, flows: Array) -> dict[str, Array]:
-        """The changes of the monitored quantities with limits, from those of pandapipes' nodes and branches."""
-        solution, hydraulics = solved.solution, solved.hydraulics
-        assert solution is not None
-        branch, node, velocity = self._fastest(solution)
-        density = hydraulics.density(solution.pressure_bar)[node]
-        by_flow = np.copysign(1 / (density * hydraulics.area_m2[branch]), solution.flow_kg_per_s[branch])
-        by_pressure = -velocity * hydraulics.density_slope(solution.pressure_bar)[node] / density
-        return {
-            PRESSURE: pressures[: len(self._junctions)],
-            VELOCITY: by_flow[:, None] * flows[branch] + by_pressure[:, None] * pressures[node],
-            **self.regulators.read(pressures, flows),
-        }
-
-    def _fastest(self, solution: Solution) -> tuple[Indices, Indices, Array]:
-        """For each pipe, the section and the node where gas is fastest, and its speed there."""
-        pipes, density = self._sections, self.intact.density(solution.pressure_bar)
-        starts, ends = self.intact.starts[pipes], self.intact.ends[pipes]
-        nodes = np.where(density[starts] < density[ends], starts, ends)
-        speed = np.abs(solution.flow_kg_per_s[pipes]) / (density[nodes] * self.intact.area_m2[pipes])
-        if len(pipes) == len(self._first_sections):
-            return pipes, nodes, speed
-        owner = np.searchsorted(self._first_sections, np.arange(len(pipes)), side="right")
-        best = np.lexsort((-speed, owner))[self._first_sections]
-        return pipes[best], nodes[best], speed[best]
 
     def _settle(
         self,

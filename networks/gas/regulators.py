@@ -56,7 +56,9 @@ class Regulators:
         way = np.where(np.array(self._flow.table.get("controlled_mdot_kg_per_s", ()), float) < 0, -1, 1)
         self._drop_sign = way * np.where(self._flow.lifts, -1, 1)
         self.monitored_quantities = {
-            name: MonitoredQuantity(quantity, rows.names, 0 * rows.branches * 1.0, np.nan * rows.branches)
+            name: MonitoredQuantity(
+                quantity, rows.names, np.zeros(len(rows.names)), np.full(len(rows.names), np.nan)
+            )
             for name, quantity, rows in (
                 (FORWARD_FLOW, "forward_flow_kg_per_s", self._pressure),
                 (VALVE_DROP, "drop_bar", self._flow),

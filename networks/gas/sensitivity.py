@@ -37,7 +37,11 @@ def directions(network: GasModel, solved: Solved, near_only: bool = True) -> lis
     """Tangents to the limits that keep a regulator's flow, or a valve's drop, from turning round."""
     if solved.solution is None or not (quantities := network.regulators.monitored_quantities):
         return []
-    point, values, gradients = network.point(solved), network.measure(solved), network.gradients(solved)
+    point, values, gradients = (
+        network.point(solved),
+        network.instruments.measure(solved.solution),
+        network.gradients(solved),
+    )
     found = []
     for name, monitored in quantities.items():
         for element, value, slopes in zip(monitored.elements, values[name], gradients[name], strict=True):
@@ -92,7 +96,7 @@ def limit_uses(network: GasModel, solved: Solved) -> dict[tuple[str, bool], Arra
         return {}
     uses = {}
     top_bar = float(np.nanmax(solved.solution.pressure_bar[solved.hydraulics.stations]))
-    for name, value in network.measure(solved).items():
+    for name, value in network.instruments.measure(solved.solution).items():
         monitored = network.monitored_quantities[name]
         if name in network.regulators.monitored_quantities:
             continue
@@ -154,7 +158,11 @@ def _tangents(network: GasModel, solved: Solved) -> list[Sensitivity]:
     near = {side: np.flatnonzero(use >= NEARLY_BINDING) for side, use in limit_uses(network, solved).items()}
     if not any(len(rows) for rows in near.values()):
         return []
-    point, values, gradients = network.point(solved), network.measure(solved), network.gradients(solved)
+    point, values, gradients = (
+        network.point(solved),
+        network.instruments.measure(solved.solution),
+        network.gradients(solved),
+    )
     # Every input as a power, so that directions can be compared.
     per_kw = np.ones(len(point))
     per_kw[len(network.placed)] = 1 / max(network.own_load_kw, 1.0)
