@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -37,7 +37,9 @@ class Environment(gymnasium.Env[Array, Any]):
     `action_ranges` and `observation_names` say what each entry is. `observation` is the typed `Observation`.
     """
 
-    def __init__(self, study: Study, ranges: ActionRanges | None = None) -> None:
+    def __init__(
+        self, study: Study, ranges: ActionRanges | None = None, network_values: Sequence[str] = ()
+    ) -> None:
         self.study, plant = study, Plant(study)
         settings, self._ranges = study.scenario.controller, plant.ranges
         self._ratio = settings.plant_steps(study.clock)
@@ -49,12 +51,14 @@ class Environment(gymnasium.Env[Array, Any]):
         self._series = [
             key for key, reading in study.readings.items() if not reading.constant and key in forecast
         ]
+        self._measured = _measured(study, network_values)
         self.observation_names = [
             *("hour", "steps_left", "violations"),
             *(f"{name}.availability" for name in study.scenario.devices),
             *(f"{name}.{key}" for name, key in self._states),
             *(f"markets.{name}.{key}" for name, key in self._ledgers),
             *(f"{key}[{lead}]" for key in self._series for lead in range(self._horizon)),
+            *(f"{carrier}.{name}[{element}]" for carrier, name, element in self._measured),
         ]
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(self.action_ranges),), np.float64)
         self.observation_space = gymnasium.spaces.Box(
@@ -170,7 +174,24 @@ class Environment(gymnasium.Env[Array, Any]):
             *(seen.states[name].get(key) or 0.0 for name, key in self._states),
             *(seen.ledgers[name].get(key) or 0.0 for name, key in self._ledgers),
         ]
-        return np.nan_to_num(np.concatenate([values, forecasts.ravel()])).clip(-_LARGEST, _LARGEST)
+        found = seen.verdict.values
+        measured = [found[c][name][element] if c in found else 0.0 for c, name, element in self._measured]
+        return np.nan_to_num(np.concatenate([values, forecasts.ravel(), measured])).clip(-_LARGEST, _LARGEST)
+
+
+def _measured(study: Study, wanted: Sequence[str]) -> list[tuple[str, str, str]]:
+    """Carrier, quantity and element of each network value that an observation holds."""
+    known = {
+        f"{carrier}.{name}": [(carrier, name, element) for element in monitored.elements]
+        for carrier, network in study.networks.items()
+        for name, monitored in network.monitored_quantities.items()
+    }
+    wanted = [wanted] if isinstance(wanted, str) else wanted
+    for key in wanted:
+        if key not in known:
+            remedy = suggest(key, known) if known else "The scenario has no network."
+            raise InputError(f'network_values: there is no "{key}". {remedy}')
+    return [entry for key in wanted for entry in known[key]]
 
 
 def _numbers(states: Mapping[str, State]) -> list[tuple[str, str]]:

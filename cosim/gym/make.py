@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from cosim.loading.load import Overrides, Source, load
@@ -18,6 +19,7 @@ def make_env(
     variant: str | None = None,
     trust: bool = False,
     action_ranges: ActionRanges | None = None,
+    network_values: Sequence[str] = (),
 ) -> Environment:
     """A Gymnasium environment in which an episode is one run of the scenario.
 
@@ -29,13 +31,15 @@ def make_env(
         trust: Whether code that a scenario file names (plugins, a controller, simulators) may run.
         action_ranges: The setpoints that the actions −1 and 1 stand for, in the setpoint's unit and sign, such as
             `{("pv", "cap_kw"): (0, 400)}`. By default the ratings; where there is none, a warning gives the range.
+        network_values: The networks' quantities to add to the observation, such as `["electricity.bus_voltage_pu"]`:
+            an entry for each element, with the last step's value. It is 0 in the first step, and where there is none.
 
     Returns:
         The environment. An action has a number from −1 to 1 for each entry of its `action_ranges`, and its
         `observation_names` name the entries of an observation. The reward is the step's cost, negated.
 
     Raises:
-        InputError: For a fault in the scenario or in `action_ranges`.
+        InputError: For a fault in the scenario, or in `action_ranges` or `network_values`.
         ImportError: If Gymnasium is not installed.
     """
     try:
@@ -44,4 +48,4 @@ def make_env(
         raise ImportError(
             'the environment needs Gymnasium: install ies-cosim with its "gym" extra.'
         ) from error
-    return Environment(load(scenario, overrides, variant, trust=trust), action_ranges)
+    return Environment(load(scenario, overrides, variant, trust=trust), action_ranges, network_values)

@@ -69,3 +69,15 @@ def test_a_controller_reads_every_value_of_the_last_step(tmp_path):
     np.testing.assert_allclose(list(pressures.values()), expected, atol=1e-5)
     with pytest.raises(TypeError):
         pressures["junction a"] = 0.0
+
+
+def test_an_agent_observes_the_values_that_it_asks_for(tmp_path):
+    net, source = two_feeds(tmp_path, JOINED, {}, hours=2)
+    env = cosim.make_env(source, network_values=["gas.junction_pressure_bar"])
+    env.reset()
+    seen = dict(zip(env.observation_names, env.step({})[0], strict=True))
+    env.close()
+    expected = pipeflow(net, {"a": 1000, "b": 3000}).res_junction.p_bar[2]
+    assert seen["gas.junction_pressure_bar[junction b]"] == pytest.approx(expected, abs=1e-5)
+    with pytest.raises(cosim.InputError, match="junction_pressure_bar"):
+        cosim.make_env(source, network_values=["gas.junction_pressure"])

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
+from controllers.model.blocks.responsive import once_per_plan
 from controllers.model.window import Part
 from networks.base import Loadcase, Network
 from networks.feed_points import Connection, connections
@@ -27,13 +28,11 @@ def divide_among_feed_points(network: Network, part: Part) -> None:
     if len(found := connections(network, scenario.devices)) < 2:
         return
     paying = {name for one in found for name in one.supplies}
-    series = {
-        value.key.removeprefix(f"{part.name}."): value
-        for _, value in scenario.networks[carrier].walk()
-        if isinstance(value, Series)
-    }
+    own = scenario.networks[carrier].walk()
+    series = [value.key.removeprefix(f"{part.name}.") for _, value in own if isinstance(value, Series)]
     inputs = {name: window.flows[carrier][name] for name in network.placed if name not in paying}
-    inputs |= {name: part.series(value) for name, value in series.items()}
+    factors = once_per_plan(lambda seen: network.factors(seen.forecast))
+    inputs |= {name: part.vector(lambda seen, name=name: factors(seen)[name]) for name in series}  # type: ignore[misc]
     if stored := window.setpoints.get((part.name, network.storing_control or "")):
         inputs[f"{part.name}.{network.storing_control}"] = stored.values
     demands = {n: d.power_kw for n in inputs if isinstance(d := scenario.devices.get(n), Demand)}
@@ -43,7 +42,7 @@ def divide_among_feed_points(network: Network, part: Part) -> None:
         last_kw = seen.verdict.injections_kw.get(carrier, {})
         injections_kw = {name: last_kw.get(name, 0.0) for name in network.placed}
         injections_kw |= {name: -float(seen.forecast[kw.key].mean()) for name, kw in demands.items()}
-        means = {name: float(seen.forecast[value.key].mean()) for name, value in series.items()}
+        means = {name: float(values.mean()) for name, values in factors(seen).items()}
         controls = {network.storing_control: 0.0} if network.storing_control else {}
         outages = seen.verdict.outages.get(carrier, frozenset())
         return Loadcase(injections_kw, part.hours, means.pop(OWN_LOADS), means, controls, outages)
