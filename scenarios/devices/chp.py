@@ -33,6 +33,8 @@ class Chp(Unit):
     """Burns gas, with some hydrogen, for electricity and heat. Its input is the energy of both fuels."""
 
     type: Literal["chp"] = "chp"
+    input: str = "gas"
+    """Its fuel. With `hydrogen` it stands for an engine or a fuel cell whose ratio of heat to power can be chosen."""
     electric_efficiency: Efficiency
     """The generator's electricity from a kWh of fuel, at the design ratio of heat to power."""
     heat_efficiency: Efficiency
@@ -59,9 +61,15 @@ class Chp(Unit):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         problems = []
-        if fault := more_than_fuel("gas", self.total_efficiency):
+        if fault := more_than_fuel(self.input, self.total_efficiency):
             remedy = "A total efficiency must be split over electricity and heat."
             problems.append(Problem(f"{fault} {remedy}", ("heat_efficiency",)))
+        if self.input in ("electricity", "heat"):
+            problems.append(Problem("this is one of its outputs. Name a fuel, such as gas.", ("input",)))
+        if self.input == "hydrogen" and self.max_hydrogen_share:
+            problems.append(
+                Problem("its fuel is all hydrogen already. Remove this.", ("max_hydrogen_share",))
+            )
         design = self.heat_efficiency / self.electric_efficiency
         beside = f"the design ratio, heat_efficiency / electric_efficiency = {design:.4g}."
         if self.min_heat_to_power is not None and self.min_heat_to_power > design + 1e-9:
@@ -103,13 +111,13 @@ class Chp(Unit):
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         return {
-            "gas": -self.rated_input_kw,
+            self.input: -self.rated_input_kw,
             "electricity": self.rated_input_kw * self.electric_efficiency,
             "heat": self.rated_input_kw * self.heat_efficiency * self.waste_heat_boiler_efficiency,
         }
 
     def carriers(self) -> tuple[str, ...]:
-        return ("gas", "electricity", "heat", *(["hydrogen"] if self.max_hydrogen_share else []))
+        return (self.input, "electricity", "heat", *(["hydrogen"] if self.max_hydrogen_share else []))
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
         most_kw = {

@@ -12,7 +12,7 @@ P_gen (`generator_kw`), X_orc (`orc_kw`) and the heat (`heat_kw`). Left without 
 gives P_gen = η_el·F and feeds all its heat. h is `max_hydrogen_share` as a share of energy, and ρ_min and ρ_max
 are the bounds of the heat-to-power ratio, by default η_heat/η_el. η_el, η_heat, η_orc and η_boiler are the
 electric, heat, ORC and waste-heat boiler efficiencies. e is `emissions`, q `quota`, c and c_orc the `upkeep` of
-unit and ORC, and Δt the step in hours.
+unit and ORC, and Δt the step in hours. "Gas" is the carrier `input`.
 """
 
 from __future__ import annotations
@@ -47,7 +47,7 @@ def _advance(chp: Chp, state: State, setpoint: Setpoint, now: Moment) -> DeviceS
     heat_kw = chp.waste_heat_boiler_efficiency * exhaust_kw
     if chp.bypass:
         delivered["heat_kw"] = heat_kw = clip(setpoint.get("heat_kw", heat_kw), 0.0, heat_kw)
-    flows_kw = {"gas": -gas_kw, "electricity": electricity_kw, "heat": heat_kw}
+    flows_kw = {chp.input: -gas_kw, "electricity": electricity_kw, "heat": heat_kw}
     if chp.max_hydrogen_share:
         flows_kw["hydrogen"] = -hydrogen_kw
     run.tallies["emissions_kg"] = gas_kw * now.hours * now[chp.emissions_kg_per_kwh]

@@ -35,7 +35,7 @@ def _chp(chp: Chp, part: Part) -> None:
         part.rows("exhaust", lambda t: left[t] >= 0)
     efficiency, upkeep = (chp.orc.efficiency, chp.orc.upkeep_per_kwh) if chp.orc else (0.0, 0.0)
     part.cost(lambda t: part.hours * upkeep * orc[t])
-    part.flow("gas", lambda t: hydrogen[t] - fuel[t])
+    part.flow(chp.input, lambda t: hydrogen[t] - fuel[t])
     part.flow("electricity", lambda t: generator[t] + efficiency * orc[t])
     part.flow("heat", heat)
     emissions, quota = part.series(chp.emissions_kg_per_kwh), part.series(chp.quota_kg_per_kwh)
