@@ -12,9 +12,10 @@ from typing import ClassVar
 from networks.base import Network
 from scenarios.core.clock import Clock
 from scenarios.messages import Observation, Setpoints, State, Verdict
+from scenarios.penalties import Penalties
 from scenarios.scenario import Scenario
 from scenarios.settings.control import ControllerSettings
-from scenarios.study import Penalties, Study
+from scenarios.study import Study
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
@@ -96,9 +96,11 @@ class Carrier(Model):
     balancing: list[str] | None = None
     """Who takes what the supplies cannot, in order. By default its stores, then converters that feed only it."""
     unserved_price_per_kwh: EnergyCost | None = None
-    """The cost of demand that is not met. By default the first of 10, 100, … that is 20 times any price."""
+    """The value of lost load: demand is shed where that is cheaper. Without it, demand is served wherever it can be,
+    and the rest is booked at the first of 10, 100, … that is 20 times any price."""
     dump_price_per_kwh: EnergyCost | None = None
-    """The cost of a surplus that nothing takes. By default a tenth of the default unserved price."""
+    """The price at which a surplus may be dumped. Without it, nothing is dumped that can be avoided, and the rest is
+    booked at a tenth of the default unserved price."""
 
 
 class Scenario(CheckedModel):
@@ -143,6 +145,17 @@ class Scenario(CheckedModel):
     inputs: dict[str, str] = Field(default_factory=dict)
     """The SHA-256 of each input file. Results record it; a new run ignores it."""
 
+    _order: list[str] = PrivateAttr(default_factory=list)
+
+    def devices_in_order(self) -> dict[str, Device]:
+        """The devices in the order that decides among equals: by type, and then the larger first.
+
+        Returns:
+            The devices by name. Names and the order in the file decide only among twins.
+        """
+        names = [name for name in self._order if name in self.devices]
+        return {name: self.devices[name] for name in (*names, *sorted(self.devices))}
+
     def used_carriers(self) -> list[str]:
         """The carriers that a device or network uses.
 
@@ -166,8 +179,9 @@ class Scenario(CheckedModel):
         """
         if (settings := self.carriers.get(carrier)) and settings.balancing is not None:
             return settings.balancing
-        ranks = {n: d.balancing_rank(carrier) for n, d in self.devices.items() if carrier in d.carriers()}
-        return [name for _, name in sorted((rank, n) for n, rank in ranks.items() if rank is not None)]
+        members = {name: d for name, d in self.devices_in_order().items() if carrier in d.carriers()}
+        ranks = {name: rank for name, d in members.items() if (rank := d.balancing_rank(carrier)) is not None}
+        return sorted(ranks, key=ranks.__getitem__)
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from check_wiring(self.simulators)

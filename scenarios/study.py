@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,26 +19,18 @@ from scenarios.core.notices import about, as_lines, collecting, notify
 from scenarios.devices.base import Device
 from scenarios.forecasts.inputs import read_forecast_inputs
 from scenarios.grids.base import NetworkSettings
+from scenarios.order import by_parameters
+from scenarios.penalties import Penalties
 from scenarios.scenario import STANDARD_CARRIERS, Scenario
 from scenarios.schema.model import LOADING, Loading, problems_in, walk
 from scenarios.schema.timing import Time
 from scenarios.series.fields import Series
 from scenarios.series.reading import Reading
-from scenarios.units import measures
 
 # Opens one carrier's network for these devices, or raises `InputError`. This package cannot import networks.
 NetworkOpener = Callable[[str, NetworkSettings, Mapping[str, Device]], Any]
 # Writes out the series and devices that a network's file brings, or raises `InputError`.
 Expander = Callable[[Mapping[str, Any]], Mapping[str, Any]]
-
-
-@dataclass(frozen=True)
-class Penalties:
-    """The stated prices of energy that does not balance, by carrier; `default` scales the soft targets."""
-
-    default_per_kwh: float
-    unserved_per_kwh: Mapping[str, float]
-    dump_per_kwh: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -81,19 +72,7 @@ class Study:
 
     @cached_property
     def penalties(self) -> Penalties:
-        prices = [key for key, series in self.series.items() if series.measure == measures.ENERGY_PRICE]
-        dearest = max((float(abs(self.readings[key].values).max()) for key in prices), default=0.0)
-        # Powers of ten suit any currency, and stay put when a price is varied a little.
-        default = 10.0 ** math.ceil(math.log10(max(20 * dearest, 10)) - 1e-9)
-        unserved = dict.fromkeys(self.scenario.used_carriers(), default)
-        dump = dict.fromkeys(unserved, default / 10)
-        for carrier in unserved:
-            if settings := self.scenario.carriers.get(carrier):
-                if settings.unserved_price_per_kwh is not None:
-                    unserved[carrier] = settings.unserved_price_per_kwh
-                if settings.dump_price_per_kwh is not None:
-                    dump[carrier] = settings.dump_price_per_kwh
-        return Penalties(default, unserved, dump)
+        return Penalties.of(self.scenario, self.series, self.readings)
 
 
 def build_study(
@@ -149,6 +128,7 @@ def _build(
             raise InputError(dict.fromkeys(problems))
     finally:
         LOADING.reset(token)
+    scenario._order = by_parameters(scenario.devices, around.readings)
     files = frozenset(load.files)
     return Study(
         name,

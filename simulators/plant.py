@@ -106,7 +106,7 @@ class Plant:
 
         Networks are asked one at a time, so that the boiler covers the heat losses before gas is solved.
         """
-        requested = read_setpoints(setpoints, self.ranges)
+        requested = read_setpoints(setpoints, self.ranges, self.balancer.carriers)
         now = Moment(conditions.step, self.clock.step_h, self.clock, conditions.values, truth=self.truth)
         overheads = {c: self._overhead(c, now, before.verdict.losses_kw.get(c, 0.0)) for c in self.networks}
         cases: dict[str, Loadcase] = {}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from scenarios.core.errors import suggest
@@ -12,18 +12,25 @@ from scenarios.messages import Setpoint
 
 # By device, or by `networks.CARRIER`: each setpoint's lowest and highest value.
 Ranges = Mapping[str, Mapping[str, tuple[float, float]]]
+_OFFERS = {"unserved_kw": (0.0, math.inf), "dumped_kw": (0.0, math.inf)}
 
 
 class SetpointError(ValueError):
     """A controller sent something that the plant cannot take as setpoints."""
 
 
-def read_setpoints(sent: Any, ranges: Ranges) -> dict[str, Setpoint]:
-    """Name each bare number by its device's main setpoint. Values beyond a limit are left to the device."""
+def read_setpoints(sent: Any, ranges: Ranges, carriers: Collection[str] | None = None) -> dict[str, Setpoint]:
+    """Name each bare number by its device's main setpoint. Values beyond a limit are left to the device.
+
+    `carriers.CARRIER` says how much to shed or dump. Without `carriers`, its name is not checked.
+    """
     if not isinstance(sent, Mapping):
         raise SetpointError(f"setpoints must be a mapping from device names, not {type(sent).__name__}.")
     setpoints: dict[str, Setpoint] = {}
     for name, values in sent.items():
+        kind, _, carrier = str(name).partition(".")
+        if kind == "carriers" and (carriers is None or carrier in carriers):
+            ranges = {**ranges, name: _OFFERS}
         if name not in ranges:
             raise SetpointError(f'there is no device "{name}". {suggest(name, ranges)}')
         if not ranges[name]:
@@ -74,5 +81,6 @@ def count_clipped(setpoints: Mapping[str, Setpoint], ranges: Ranges) -> int:
     return sum(
         not ranges[name][key][0] - 1e-6 <= value <= ranges[name][key][1] + 1e-6
         for name, values in setpoints.items()
+        if name in ranges
         for key, value in values.items()
     )

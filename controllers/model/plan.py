@@ -56,6 +56,7 @@ class PlanReader:
             for window, own in zip(windows, expected, strict=True)
             for row in (*(setpoint.values for setpoint in window.setpoints.values()), *own.values())
         ]
+        self.height = len(rows) // len(windows)
         self._shape = (len(windows), -1, windows[0].horizon)
         self._linear = program.linear([value for row in rows for value in row])
 
@@ -97,5 +98,7 @@ def _expectations(window: Window) -> dict[str, list[Expression]]:
         if name in devices or name == "losses"
     }
     expected |= {f"{part}.planned_{name}": values for (part, name), values in window.readings.items()}
-    expected["controller.planned_cost"] = [sum(costs) for costs in window.step_costs]
+    expected["controller.planned_cost"] = [
+        sum(own + default) for own, default in zip(window.step_costs, window.default_costs, strict=True)
+    ]
     return expected

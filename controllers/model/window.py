@@ -22,6 +22,7 @@ from controllers.solver.compiler import Expression, Feeds
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
 from scenarios.series.fields import Series
+from scenarios.terminal_value import TerminalValue
 
 # One expression for each step, or a function from the step to it.
 Steps = Sequence[Expression] | Callable[[int], Expression]
@@ -44,16 +45,21 @@ class Window:
         block: The Pyomo block that holds it.
         steps: The Pyomo set 0 … horizon − 1.
         system: The scenario and the clock.
+        terminal_value: What stored energy is worth at the window's end. The controller shows it each forecast.
 
     Attributes:
         horizon: The number of steps.
         hours: The length of a step.
         flows: By carrier and then by device, an expression for each step, in kW into the carrier.
-        steering: A list of penalty terms: parts of the objective that are not money.
+        steering: A list of terms that weigh as money in the plan but are not booked, such as terminal values.
     """
 
-    def __init__(self, block: Any, steps: Any, system: System) -> None:
+    def __init__(
+        self, block: Any, steps: Any, system: System, terminal_value: TerminalValue | None = None
+    ) -> None:
         self.block, self.steps, self.system = block, steps, system
+        self.terminal_value = terminal_value or TerminalValue(system.scenario, system.clock)
+        self.places = {name: place for place, name in enumerate(system.scenario.devices_in_order())}
         self.horizon, self.hours = len(steps), system.clock.step_h
         self.feeds = Feeds()
         self.parts: dict[str, Part] = {}
@@ -69,6 +75,11 @@ class Window:
         self.step_costs: list[list[Expression]] = [[] for _ in steps]
         self.window_costs: list[Expression] = []
         self.steering: list[Expression] = []
+        # What the plant books at a default price in each step. It steers nothing.
+        self.default_costs: list[list[Expression]] = [[] for _ in steps]
+        # By rank, what counts before money; and what chooses among plans of equal cost.
+        self.slacks: dict[int, list[Expression]] = defaultdict(list)
+        self.ties: list[Expression] = []
         self._series: dict[str, list[Expression]] = {}
         self._numbers = itertools.count()
 
@@ -172,21 +183,29 @@ class Window:
         """
         return [sum(amounts[t] for amounts in self.tallies[tally].values()) for t in self.steps]
 
-    def money(self) -> Expression:
-        """The planned cost of the window.
+    def own_costs(self) -> Expression:
+        """The planned cost of the window, without unserved or dumped energy at a default price.
 
         Returns:
             An expression in the scenario's currency; income is negative.
         """
         return sum(itertools.chain(*self.step_costs, self.window_costs))
 
-    def objective(self) -> Expression:
-        """What the plan minimises.
+    def money(self) -> Expression:
+        """The planned cost of the window.
 
         Returns:
-            An expression: the money, and the penalty terms.
+            An expression in the scenario's currency; income is negative.
         """
-        return self.money() + sum(self.steering)
+        return self.own_costs() + sum(itertools.chain(*self.default_costs))
+
+    def objective(self) -> Expression:
+        """What the plan minimises, once demand is served and the limits are kept as far as they can be.
+
+        Returns:
+            An expression: the window's own costs, and the terms in `steering`.
+        """
+        return self.own_costs() + sum(self.steering)
 
 
 class Part:

@@ -8,21 +8,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
 import pyomo.core as pyo
 
 from controllers.base import Controller, System, make_controller
+from controllers.model.aims import CompiledAims
 from controllers.model.assembly import assemble
 from controllers.model.plan import Plan, PlanReader
 from controllers.model.window import Window
 from controllers.redispatch.loop import Redispatch
 from controllers.rule_based.rules import RulesController
-from controllers.solver.branch_and_bound import Solver
+from controllers.solver.basis import Basis
 from controllers.solver.compiler import Program
-from controllers.solver.expressions import Linear
 from controllers.solver.problem import PlanningError, Problem
+from controllers.solver.ranks import Solver
 from scenarios.devices.supply import ORDERS, order_for, ordered_supplies, steps_to_order
 from scenarios.messages import Observation, Setpoints, State, Verdict
 from scenarios.settings.control import MilpSettings, SolverSettings
+from scenarios.terminal_value import TerminalValue
 
 logger = logging.getLogger("cosim")
 
@@ -36,8 +39,7 @@ class Compiled:
     program: Program
     reader: PlanReader
     solver: Solver
-    # For each outcome, the terms that only steer its plan.
-    steering: Linear
+    aims: CompiledAims
 
 
 class MilpController(Controller):
@@ -65,6 +67,7 @@ class MilpController(Controller):
         self.horizon, self.replan = given.horizon_steps(clock), given.replan_steps(clock)
         self.ordered = ordered_supplies(system.scenario.devices)
         self.redispatch = Redispatch(system)
+        self.terminal_value = TerminalValue(system.scenario, clock)
         self.rules = RulesController()
         self.rules.start(system)
         self.plan: Plan | None = None
@@ -97,39 +100,46 @@ class MilpController(Controller):
 
     def build(self, horizon: int) -> Compiled:
         model, windows = self.build_windows(1, horizon)
-        return self.compile(model, windows, windows[0].objective(), self.settings.gap)
+        return self.compile(model, windows, self.settings.gap)
 
     def build_windows(self, count: int, horizon: int) -> tuple[Any, list[Window]]:
         """A model with one copy of the system for each outcome."""
         model = pyo.ConcreteModel()
         model.steps = pyo.RangeSet(0, horizon - 1)
         model.outcome = pyo.Block(range(count))
-        windows = [Window(block, model.steps, self.system) for block in model.outcome.values()]
+        windows = [
+            Window(block, model.steps, self.system, self.terminal_value) for block in model.outcome.values()
+        ]
         for window in windows:
             assemble(window, self.redispatch.losses_kw)
             self.extend(window)
         return model, windows
 
-    def compile(self, model: Any, windows: list[Window], objective: Any, gap: float) -> Compiled:
-        program = Program(model, model.steps, objective, [window.feeds for window in windows])
-        solver = Solver(gap, self.settings.time_limit_h * 3600, self.settings.solver_options)
-        steering = program.linear([sum(window.steering) for window in windows])
-        return Compiled(model, windows, program, PlanReader(program, windows), solver, steering)
+    def compile(self, model: Any, windows: list[Window], gap: float) -> Compiled:
+        program = Program(model, model.steps, [window.feeds for window in windows])
+        solver = Solver(
+            gap, self.settings.time_limit_h * 3600, self.settings.solver_options, self.settings.work_limit
+        )
+        return Compiled(
+            model, windows, program, PlanReader(program, windows), solver, CompiledAims(program, windows)
+        )
 
     def update(self, views: Sequence[Observation]) -> Problem:
         """The window that starts now, from one observation for each outcome."""
         length, exact_h = self.compiled.windows[0].length(views[0]), self.settings.integer_horizon_h
         exact = length if exact_h is None else max(self.system.clock.steps_in(exact_h), self.replan)
+        for view in views:
+            self.terminal_value.observe(view.forecast)
         return self.compiled.program.update(views, length, exact)
 
     def make_plan(self, observation: Observation) -> Plan:
-        """Raises `PlanningError` where there is none. Its objective is money, without the terms that only steer."""
+        """Raises `PlanningError` where there is none. Its objective is what the plant would book."""
         compiled, views = self.compiled, [observation]
-        solution = compiled.solver.solve(self.redispatch.constrain(self.update(views), views))
+        problem = compiled.aims.added_to(self.update(views), np.ones(1))
+        solution = compiled.solver.solve(self.redispatch.constrain(problem, views))
         self.redispatch.planned(solution)
-        money = solution.objective - float(compiled.program.values(compiled.steering, solution.x)[0])
         table = compiled.reader.finish(compiled.reader.tables(solution.x, observation)[0], observation)
-        return Plan(observation.step, table, money - self.redispatch.penalty(solution), solution.gap)
+        return Plan(observation.step, table, float(compiled.aims.money(solution.x)[0]), solution.gap)
 
     def act(self, observation: Observation) -> Setpoints:
         self._step = step = observation.step
@@ -191,11 +201,20 @@ class MilpController(Controller):
             "plan": self.plan and self.plan.as_state(),
             "horizon": self._horizon_in_use,
             "redispatch": self.redispatch.save_state(),
+            "terminal_value": self.terminal_value.save_state(),
+            "bases": [[h, m.solver.basis.as_state()] for h, m in self._models.items() if m.solver.basis],
         }
 
     def load_state(self, state: State) -> None:
         self.plan = state["plan"] and Plan.from_state(state["plan"])
+        self.terminal_value.load_state(state.get("terminal_value", {}))
+        for horizon, basis in state.get("bases", ()):
+            self._use(horizon)
+            self.compiled.solver.basis = Basis.from_state(basis)
         self._use(state["horizon"])
+        # A plan that an earlier release saved may have other rows.
+        if self.plan and len(self.plan.table) != self.compiled.reader.height:
+            self.plan = None
         self.redispatch.load_state(state["redispatch"])
 
 

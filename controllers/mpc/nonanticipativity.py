@@ -36,10 +36,13 @@ class Shared:
     moves: dict[int, Columns] = field(default_factory=dict)
     # What a renewable has, by outcome and step.
     available_kw: dict[int, Array] = field(default_factory=dict)
+    # Energy to shed or dump at a stated price. The plant is told the least, and takes more where it must.
+    offers: list[int] = field(default_factory=list)
 
     def table(self, tables: Array, probabilities: Array, x: Array) -> Array:
         """One table from those of the outcomes: the setpoints to send, and the mean of the rest."""
         table = np.tensordot(probabilities, tables, 1)
+        table[self.offers] = tables[:, self.offers].min(axis=0)
         for row, moves in self.moves.items():
             unmoved, steps = x[moves].sum(axis=1).argmin(axis=0), np.arange(moves.shape[2])
             table[row, steps] = tables[unmoved, row, steps]
@@ -117,6 +120,8 @@ class NonAnticipativity:
                     shared.columns.append(_one_cap(more, matrix, constants, shared.available_kw[row]))
             elif carrier := self._balanced_by(key):
                 movers[carrier][row] = values
+            elif name.startswith("carriers."):
+                shared.offers.append(row)
             elif not (self._is_main(key) and self._devices[name].takes_remainder):
                 shared.columns.append(_equal(more, values, steps))
         for carrier, own in movers.items():

@@ -15,7 +15,7 @@ from scipy import sparse
 from controllers.base import Controller, System, make_controller
 from controllers.mpc.two_stage import TwoStage, TwoStageController
 from controllers.solver.extension import Extension
-from controllers.solver.problem import PlanningError, Problem, Solution
+from controllers.solver.problem import PlanningError, Problem, Solution, relative_gap
 from scenarios.core.clock import Array
 from scenarios.settings.control import RobustSettings
 
@@ -84,7 +84,7 @@ class RobustController(TwoStageController):
                 if best is None:
                     raise
                 break
-            lower = max(lower, master.objective - master.gap * max(abs(master.objective), 1e-9))
+            lower = max(lower, master.bound)
             judged = [self._judge(stages, master.x)]
             # The master leaves an outcome as it likes only where its weight is 0, or may have become 0.
             if min(p.min() for p in found) < 1e-9:
@@ -96,23 +96,20 @@ class RobustController(TwoStageController):
             self.bounds.append((lower, best[0]))
             logger.debug("Robust plan, iteration %d: from %.8g to %.8g.", len(self.bounds), lower, best[0])
             new = next((p for _, p, _ in judged if not any(np.allclose(p, q, 0, 1e-12) for q in found)), None)
-            if new is None or _gap(lower, best[0]) <= self.settings.gap or time.monotonic() > deadline:
+            gap = relative_gap(best[0], lower, stages.problem.own_cost(best[2]))
+            if new is None or gap <= self.settings.gap or time.monotonic() > deadline:
                 break
             found.append(new)
         upper, worst, x = best
         figures = {"lower_bound": lower, "upper_bound": upper, "iterations": float(len(self.bounds))}
         figures |= {f"worst_probability_{number}": p for number, p in enumerate(worst.tolist())}
-        return Solution(x, upper, _gap(lower, upper)), figures
+        return Solution(x, upper, relative_gap(upper, lower, stages.problem.own_cost(x)), lower), figures
 
     def _judge(self, stages: TwoStage, x: Array) -> tuple[float, Array, Array]:
         """A plan's cost under the probabilities that are worst for it, those probabilities, and the plan."""
         problem, costs = stages.problem, stages.costs_at(x)
         worst, x = worst_probabilities(costs, stages.probabilities, *self.radii), x[: len(problem.cost)]
         return float(worst @ costs + problem.cost @ x + problem.offset), worst, x
-
-
-def _gap(lower: float, upper: float) -> float:
-    return max(upper - lower, 0.0) / max(abs(upper), 1e-9) if upper - lower > 1e-7 else 0.0
 
 
 def _master(stages: TwoStage, found: list[Array]) -> Problem:

@@ -12,7 +12,6 @@ from controllers.base import System
 from controllers.model.plan import Plan
 from controllers.mpc.milp import Compiled, MilpController
 from controllers.mpc.nonanticipativity import NonAnticipativity
-from controllers.solver.expressions import Linear
 from controllers.solver.extension import Columns
 from controllers.solver.problem import Problem, Solution
 from scenarios.core.clock import Array
@@ -23,7 +22,7 @@ from scenarios.messages import Observation, Outcome
 class TwoStage:
     """A window for each outcome. Outcome k costs `costs[k]·x + constants[k]`.
 
-    The objective of `problem` holds only the networks' penalties, which count in full however unlikely an outcome.
+    `problem` has its ranks and ties, but no cost yet.
     """
 
     problem: Problem
@@ -49,8 +48,8 @@ class TwoStageController(MilpController):
 
     def start(self, system: System) -> None:
         self.count = max(system.scenario.forecast.outcome_count, 1)
-        # By horizon: how its windows are tied together, and each one's objective.
-        self._stages: dict[int, tuple[NonAnticipativity, Linear]] = {}
+        # By horizon: how its windows are tied together.
+        self._stages: dict[int, NonAnticipativity] = {}
         super().start(system)
 
     def solver_gap(self) -> float:
@@ -73,20 +72,20 @@ class TwoStageController(MilpController):
 
     def build(self, horizon: int) -> Compiled:
         model, windows = self.build_windows(self.count, horizon)
-        compiled = self.compile(model, windows, 0.0, self.solver_gap())
-        objectives = compiled.program.linear([window.objective() for window in windows])
-        self._stages[horizon] = NonAnticipativity(compiled.program, windows, self.replan), objectives
+        compiled = self.compile(model, windows, self.solver_gap())
+        self._stages[horizon] = NonAnticipativity(compiled.program, windows, self.replan)
         return compiled
 
     def make_plan(self, observation: Observation) -> Plan:
         compiled, outcomes = self.compiled, observation.outcomes or (Outcome(1.0, observation.forecast),)
-        nonanticipativity, objectives = self._stages[compiled.windows[0].horizon]
+        nonanticipativity = self._stages[compiled.windows[0].horizon]
         views = [replace(observation, forecast=outcome.series) for outcome in outcomes]
         probabilities = np.array([outcome.probability for outcome in outcomes])
+        problem = compiled.aims.added_to(self.update(views), probabilities, costed=False)
         problem, shared = nonanticipativity.add(
-            self.update(views), observation, probabilities, self._steps_to_send(observation)
+            problem, observation, probabilities, self._steps_to_send(observation)
         )
-        own, constants = compiled.program.matrix(objectives)
+        own, constants = compiled.aims.objectives()
         costs = sparse.csr_array((own.data, own.indices, own.indptr), shape=(self.count, len(problem.cost)))
         price = nonanticipativity.move_price(views)
         for moves in shared.moves.values():
@@ -102,7 +101,7 @@ class TwoStageController(MilpController):
         self.redispatch.planned(solution)
 
         x, reader = solution.x, compiled.reader
-        money = compiled.program.values(objectives, x) - compiled.program.values(compiled.steering, x)
+        money = compiled.aims.money(x)
         table = shared.table(reader.tables(x, observation), probabilities, x)
         figures = {**figures, **self.describe(money, probabilities)}
         table = reader.finish(table, observation, done=shared.available_kw)

@@ -17,9 +17,6 @@ from controllers.solver.problem import Problem
 from scenarios.core.clock import Array
 from scenarios.messages import Observation, State, Verdict
 
-# Prices of a kWh beyond a limit, as multiples of the default price of unserved energy. The present comes
-# before the future; and before a violation is let stand, a far higher price is tried.
-_NOW, _LATER, _ESCALATED = 1.0, 0.5, 100.0
 # After this many missed rounds the aim moves inwards, fourfold each round, so that the step ends in time.
 _PATIENCE = 5
 _WIDEST_AIM = 0.05
@@ -43,7 +40,6 @@ class CutManager:
         self._memory_steps = (
             max(system.clock.steps_in(_MEMORY_H), windows[0].horizon) if self._looks_ahead else 0
         )
-        self._price_per_kw = system.penalties.default_per_kwh * system.clock.step_h
         # By step, for those that the plan in force covers.
         self.plan: dict[int, Expected] = {}
         self.begin_step(0)
@@ -71,22 +67,12 @@ class CutManager:
         self._correction: Correction | None = None
         self._last: tuple[Array, Array] | None = None
         self._misses = 0
-        self._escalated: set[str] = set()
-        self._tried: set[str] = set()
-
-    @property
-    def penalty_multiplier(self) -> float:
-        """The highest price on a limit, as a multiple of the default price of unserved energy."""
-        return _ESCALATED if self._escalated else _NOW
 
     def constrain(self, problem: Problem, views: Sequence[Observation], length: int) -> Problem:
-        def price(limit: str, t: int) -> float:
-            return self._price_per_kw * (_LATER if t else _ESCALATED if limit in self._escalated else _NOW)
-
         cuts, steps = self.pool.cuts(), length if self._looks_ahead else 1
         margins_kw = np.outer([self._aim(), *[AIM] * (self._horizon - 1)], [cut.size_kw for cut in cuts])
         margins_kw += self.lookahead.shifts_kw(cuts, self.step, self._horizon)
-        return self.rows.add(problem, views, cuts, steps, self._correction, margins_kw, price)
+        return self.rows.add(problem, views, cuts, steps, self._correction, margins_kw)
 
     def _aim(self) -> float:
         return min(AIM * 4.0 ** max(self._misses - _PATIENCE, 0), _WIDEST_AIM)
@@ -125,7 +111,6 @@ class CutManager:
         here = [s for s in found if all(_same(s.point.get(key, kw), kw) for key, kw in delivered.items())]
         if here:
             x = self.inputs.vector(here[0].point, x)
-        unmoved = self._last is not None and _same(x, self._last[1])
         self._correct(planned, x, renewables)
 
         fresh = self.pool.absorb(found, self.step)
@@ -140,8 +125,6 @@ class CutManager:
         broken = [cut for cut in fresh if cut.excess_kw(x) > 0] if faults else []
         if any(self._unforeseen(cut, x, expected) for cut in broken):
             self._misses += 1
-            return True
-        if self._escalate_penalty({cut.limit for cut in broken}, expected, unmoved):
             return True
         loosen = may_loosen and self._misses <= _PATIENCE
         return loosen and any(self.pool.has_room(limit, x) for limit in expected.limits)
@@ -166,14 +149,6 @@ class CutManager:
     def _unforeseen(self, cut: Cut, x: Array, expected: Expected) -> bool:
         conceded_kw = expected.limits.get(cut.limit, 0.0)
         return not conceded_kw or cut.excess_kw(x) > 1.1 * conceded_kw + CLOSE * cut.size_kw
-
-    def _escalate_penalty(self, broken: set[str], expected: Expected, unmoved: bool) -> bool:
-        """Raise the penalty once on each limit that the plan chose to break, and lower it where that is no use."""
-        hopeless = {limit for limit in self._escalated & broken if expected.limits.get(limit)}
-        untried = broken - self._tried
-        self._tried |= untried
-        self._escalated = (self._escalated - hopeless) | untried
-        return bool(untried or (hopeless and not unmoved))
 
     def save_state(self) -> State:
         plan = [[step, expected.x, expected.limits] for step, expected in self.plan.items()]

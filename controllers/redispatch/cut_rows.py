@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import sparse
 from controllers.model.cuts import Cut, Inputs
 from controllers.model.window import Window
 from controllers.solver.compiler import Program
-from controllers.solver.problem import Problem
+from controllers.solver.problem import STEP_BITS, Keys, Problem, Rank
 from networks.base import Network
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
@@ -19,6 +20,8 @@ from scenarios.series.fields import Series
 
 _UNBOUNDED = 1e12
 _NOISE_KW = 1e-6
+# The present comes before the future, which may yet turn out otherwise.
+_LATER = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class CutRows:
 
     def __init__(self, program: Program, windows: Sequence[Window], network: Network) -> None:
         self._program, carrier, first = program, network.carrier, windows[0]
-        owner = f"networks.{carrier}"
+        self._carrier, owner = carrier, f"networks.{carrier}"
         controls = [name for name in network.controls if (owner, name) in first.setpoints]
         settings = first.system.scenario.networks[carrier]
         self._series = [value.key for _, value in settings.walk() if isinstance(value, Series)]
@@ -76,9 +79,8 @@ class CutRows:
         steps: int,
         correction: Correction | None,
         margins_kw: Array,
-        price: Callable[[str, int], float],
     ) -> Problem:
-        """Append rows for the first `steps` steps. Margins are by step and cut; `price` is that of excess."""
+        """Append rows for the first `steps` steps. Margins are by step and cut."""
         self._matrix, constants = self._program.matrix(self._linear)
         self._constants = constants = constants.reshape(self._shape)
         self._length = min(self._shape[1], views[0].steps_left)
@@ -109,6 +111,7 @@ class CutRows:
             (weights, places.ravel(), np.arange(count + 1) * width), shape=(count, self._matrix.shape[0])
         )
         self._rows = choice @ self._matrix
+        self._rows.sort_indices()
         self._upper = bounds[times, which] - (gradients[which] * fixed[outcomes, times]).sum(axis=1)
         rows, first = self._rows, len(problem.cost)
         soft = sparse.csr_array(
@@ -119,9 +122,26 @@ class CutRows:
             ),
             shape=(count, first + len(slacks)),
         )
-        costs = np.array([price(*limit) for limit in slacks])
-        problem = problem.with_columns(costs, np.zeros(len(costs)), np.full(len(costs), np.inf))
-        return problem.with_rows(soft, np.full(count, -np.inf), self._upper)
+        limits, ahead = zip(*slacks, strict=True)
+        step, scales = views[0].step, {cut.limit: cut.scale for cut in reversed(cuts)}
+        problem = problem.with_columns(
+            np.zeros(len(slacks)),
+            np.zeros(len(slacks)),
+            np.full(len(slacks), np.inf),
+            self._keys(limits) + step + ahead,
+            rank=Rank.NETWORK,
+            weight=np.where(ahead, _LATER, 1.0),
+            peers=self._keys([limit.rpartition(" ")[2] for limit in limits]) + ahead,
+            size=[scales[limit] for limit in limits],
+        )
+        names = [f"{cut.limit} {cut.step} {np.sign(cut.gradient.sum())}" for cut in cuts]
+        keys = self._keys(names)[which] + (outcomes << STEP_BITS) + step + times
+        return problem.with_rows(soft, np.full(count, -np.inf), self._upper, keys)
+
+    def _keys(self, names: Sequence[str]) -> Keys:
+        """Above those of the model's own rows and columns."""
+        numbers = [zlib.crc32(f"{self._carrier} {name}".encode()) for name in names]
+        return np.array(numbers, np.int64) + 2**32 << STEP_BITS
 
     def _ranges(self, problem: Problem) -> tuple[Array, Array]:
         """The lowest and highest value that the variables can add to each input."""

@@ -19,8 +19,6 @@ from scenarios.messages import Observation, State, Verdict
 
 # A plan is loosened only while this many rounds remain to repair what that may break.
 _ROUNDS_IN_HAND = 5
-# Shedding is this many times dearer than breaking a limit, since one shed kWh may relieve many limits.
-_SHEDDING_FACTOR = 30
 
 
 class Redispatch:
@@ -34,11 +32,10 @@ class Redispatch:
         self._losses = {carrier: Losses() for carrier in system.networks}
         self._step = self._rounds = 0
         self._cut_off: frozenset[str] = frozenset()
-        self._surcharge: Array = np.zeros(0)
 
     def attach(self, program: Program, windows: Sequence[Window]) -> None:
         """Called once for each program that is built, with one window for each outcome."""
-        self._window, self._columns = windows[0], len(program.variables)
+        self._window = windows[0]
         earlier = {carrier: manager.save_state() for carrier, manager in self.managers.items()}
         self.managers = {
             c: CutManager(self.system, c, program, windows) for c in sorted(self.system.networks)
@@ -46,17 +43,6 @@ class Redispatch:
         for carrier, state in earlier.items():
             self.managers[carrier].load_state(state)
             self.managers[carrier].begin_step(self._step)
-        penalties, hours = self.system.penalties, self.system.clock.step_h
-        # A price below the default was stated on purpose, and stands.
-        shedding = [
-            variable
-            for window in windows
-            for carrier, price in penalties.unserved_per_kwh.items()
-            for name in ("deficit_kw", "unserved_kw")[: 1 + (price >= penalties.default_per_kwh)]
-            for variable in window.part(f"carriers.{carrier}").block.component(name).values()
-        ]
-        self._shedding = program.linear(shedding if self.managers else []).columns
-        self._shedding_price = _SHEDDING_FACTOR * penalties.default_per_kwh * hours
 
     def begin_step(self, observation: Observation) -> bool:
         """Called first in every step. Return whether to plan now, although no plan is due."""
@@ -75,21 +61,9 @@ class Redispatch:
 
     def constrain(self, problem: Problem, views: Sequence[Observation]) -> Problem:
         """Add what was learned to a window's problem."""
-        plain = problem
         for manager in self.managers.values():
             problem = manager.constrain(problem, views, self._window.length(views[0]))
-        self._surcharge = np.zeros(len(problem.cost))
-        if problem is plain:
-            return problem
-        penalty_multiplier = max(manager.penalty_multiplier for manager in self.managers.values())
-        self._surcharge[self._shedding] = penalty_multiplier * self._shedding_price
-        cost = problem.cost + self._surcharge
-        self._surcharge[len(plain.cost) :] = cost[len(plain.cost) :]
-        return replace(problem, cost=cost)
-
-    def penalty(self, solution: Solution) -> float:
-        """The part of a solution's objective that `constrain` added. It steers, and is no money."""
-        return float(self._surcharge @ solution.x[: len(self._surcharge)])
+        return problem
 
     def planned(self, solution: Solution) -> None:
         """Called with the solution of the problem that `constrain` last gave."""

@@ -60,7 +60,7 @@ class Flexibility:
         self.stores: dict[str, dict[str, StoreRange]] = defaultdict(dict)
         self.renewables_kw: dict[str, dict[str, float]] = defaultdict(dict)
         self.units: dict[str, UnitRange] = {}
-        for name, device in sorted(system.scenario.devices.items()):
+        for name, device in system.scenario.devices_in_order().items():
             enter(device, name, float(announcements(system).availability(name, seen, 1)[0]), self)
         for carrier, network in system.networks.items():
             loads_kw, generation_kw = network.own_power_kw(network.factors(seen.forecast))

@@ -17,8 +17,8 @@ Dispatch = Callable[[Observation], tuple[Setpoints, Mapping[str, float]]]
 
 def orders_by_rules(system: System, seen: Observation, dispatch: Dispatch) -> dict[str, Setpoint]:
     """The orders that are due. A carrier's shortage is shared among its supplies, the cheapest first."""
-    devices, ordered = system.scenario.devices, ordered_supplies(system.scenario.devices)
-    supplies = {name: device for name, device in sorted(devices.items()) if isinstance(device, Supply)}
+    devices, ordered = system.scenario.devices_in_order(), ordered_supplies(system.scenario.devices)
+    supplies = {name: device for name, device in devices.items() if isinstance(device, Supply)}
     orders: dict[str, list[float]] = {
         n: [] for n, s in ordered.items() if s.steps_to_order(system.clock, seen.step)
     }

@@ -1,181 +1,219 @@
-"""Solve the relaxation first, and branch only on what it breaks. The answer is exact within the gap."""
+"""Minimise one objective: solve the relaxation first, and branch only on what it breaks."""
 
 from __future__ import annotations
 
 import contextlib
 import heapq
 import itertools
-import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers.solver.highs import Options, Relaxation, solve_whole
-from controllers.solver.problem import PlanningError, Problem, Solution
-from scenarios.core.clock import Array, Indices, Mask
+from controllers.solver.basis import Basis
+from controllers.solver.highs import Options, Point, Relaxation, solve_whole
+from controllers.solver.problem import (
+    STEP_BITS,
+    PlanningError,
+    Problem,
+    Solution,
+    all_keys,
+    relative_gap,
+    resolution,
+)
+from controllers.solver.rounding import Rounding
+from controllers.solver.tightening import tightened
+from scenarios.core.clock import Array, Indices
 
-_ROW_TOLERANCE = 1e-6
 # A warm relaxation takes about a hundredth of the time of HiGHS's own search, which takes over after these.
 _MOST_NODES = 80
-# The share of the time that is kept for a dive, in case HiGHS does not finish.
-_DIVE_SHARE = 0.2
+_MOST_DEAD_ENDS = 30
+# Breaking ties may break integers anew. After this many tries they all stay as the cheapest plan has them.
+_TIE_ROUNDS = 3
+# Beyond this a big M is shrunk before any branching: it would swamp the solver's tolerances.
+_HUGE = 1e5
+
+Bounds = tuple[Array, Array]
 
 
-class Solver:
-    """Solves a series of similar problems. Raises `PlanningError` where one has no plan."""
+@dataclass(frozen=True)
+class Limits:
+    """When a search ends: at this relative gap, after so many of HiGHS's nodes, or at this `time.monotonic`."""
 
-    def __init__(self, gap: float, seconds: float, options: Options) -> None:
-        self.gap, self.seconds, self.options = gap, seconds, options
-        self._relaxation = Relaxation(options)
-
-    def solve(self, problem: Problem) -> Solution:
-        deadline = time.monotonic() + self.seconds
-        search = _Search(problem, self._relaxation, self.gap, deadline)
-        with contextlib.suppress(PlanningError):  # a stale basis may fail where a fresh solve does not
-            self._relaxation.load(problem)
-            if proven := search.run():
-                return proven
-        start = None if search.best is None else search.best.x
-        seconds = (1 - _DIVE_SHARE) * (deadline - time.monotonic())
-        try:
-            found = solve_whole(problem, self.options, seconds, self.gap, start)
-        except PlanningError:
-            search.dive()
-            if search.best is None:
-                raise
-            return replace(search.best, gap=search.proven_gap())
-        if (gap := min(found.gap, search.proven_gap(found))) > self.gap:
-            search.bound = max(search.bound, found.objective - found.gap * max(abs(found.objective), 1e-9))
-            search.dive()
-            if search.best and search.best.objective < found.objective:
-                return replace(search.best, gap=search.proven_gap())
-        return self._polish(problem, replace(found, gap=gap))
-
-    def _polish(self, problem: Problem, found: Solution) -> Solution:
-        """A binary of 0.9999997 lets power leak through; fix the integers and solve for the rest."""
-        x = np.where(problem.integer, np.round(found.x), found.x)
-        lower, upper = (np.where(problem.integer, x, bound) for bound in (problem.lower, problem.upper))
-        with contextlib.suppress(PlanningError):
-            self._relaxation.load(problem)
-            if exact := self._relaxation.solve(lower, upper, self.seconds):
-                return replace(exact, gap=found.gap)
-        return replace(found, x=x)
+    gap: float
+    nodes: int
+    deadline: float
+    options: Options
 
 
-class _Search:
-    """Branch and bound: dive to a plan, then go on from the lowest bound."""
+class Search:
+    """`best` is the cheapest plan found, and no plan is cheaper than `bound`."""
 
-    def __init__(self, problem: Problem, relaxation: Relaxation, gap: float, deadline: float) -> None:
-        self.problem, self.relaxation, self.gap, self.deadline = problem, relaxation, gap, deadline
-        self.rounding = _Rounding(problem)
-        self.best: Solution | None = None
+    def __init__(self, problem: Problem, relaxation: Relaxation, basis: Basis | None, limits: Limits) -> None:
+        self.relaxation, self.limits, self.basis = relaxation, limits, basis
+        self.best: Point | None = None
         self.bound = -np.inf
+        self._load(problem)
+        # The bounds within which `best` is the relaxation's optimum.
+        self._leaf: Bounds = problem.lower, problem.upper
 
-    def proven_gap(self, solution: Solution | None = None) -> float:
-        solution = solution or self.best
-        return (
-            max(solution.objective - self.bound, 0.0) / max(abs(solution.objective), 1e-9)
-            if solution
-            else np.inf
-        )
-
-    def _worth_trying(self, bound: float) -> bool:
-        return self.best is None or bound < self.best.objective - max(
-            self.gap * abs(self.best.objective), 1e-7
-        )
+    def _load(self, problem: Problem) -> None:
+        self.problem, self.rounding = problem, Rounding(problem)
+        self.relaxation.load(problem, self.basis, self.limits.deadline)
 
     def run(self) -> Solution | None:
-        """The proven optimum, or None where the search ends without one."""
-        order = itertools.count()
-        waiting: list[tuple[float, int, Array, Array]] = []
-        lower, upper, closed_bound = self.problem.lower, self.problem.upper, np.inf
-        for _ in range(_MOST_NODES):
-            relaxed = self.relaxation.solve(lower, upper, self.deadline - time.monotonic())
-            if relaxed:
-                self.bound = min(relaxed.objective, closed_bound, waiting[0][0] if waiting else np.inf)
-            if relaxed and self._worth_trying(relaxed.objective):
-                x, broken = self.rounding.round(relaxed.x)
-                if len(broken):
-                    (lower, upper), other = _branches(lower, upper, relaxed.x, broken)
-                    heapq.heappush(waiting, (relaxed.objective, next(order), *other))
-                    continue
-                self.best = replace(relaxed, x=x)
-            closed_bound = min(closed_bound, relaxed.objective if relaxed else np.inf)
-            if not waiting or not self._worth_trying(waiting[0][0]):
+        """None where the problem is infeasible. Raises `PlanningError` where the limits end it without a plan."""
+        if (root := self.relaxation.solve(*self._leaf)) is None:
+            return None
+        self.bound, self.basis = root.objective, self.relaxation.basis(root.x)
+        if len(self._try(root, self._leaf)):
+            try:
+                self._search()
+            except PlanningError:
                 if self.best is None:
-                    return None
-                self.bound = min(closed_bound, waiting[0][0] if waiting else np.inf)
-                return replace(self.best, gap=self.proven_gap())
-            _, _, lower, upper = heapq.heappop(waiting)
-        return None
+                    raise
+        return self._solution() if self.best else None
 
-    def dive(self) -> None:
-        """Take the cheaper of each pair of branches. In a long window this beats what HiGHS finds in a minute."""
-        lower, upper = self.problem.lower, self.problem.upper
+    def _search(self) -> None:
+        if huge := self.rounding.leverage.max() > _HUGE:
+            self._load(tightened(self.problem))
+        if self._branch():
+            return
+        if not huge:
+            self._load(tightened(self.problem))
+        self._fix_in_time()
+        # The first pass knows the own costs only roughly. A binary that leaked needs a finer tolerance.
+        for finer in ({}, {"mip_feasibility_tolerance": 1e-9}):
+            if not self._worth_trying(self.bound) or not self._hand_over(finer):
+                break
+        if self.best is None and self.bound < np.inf:
+            raise PlanningError("the search reached its limit before it found a plan")
+
+    def _solution(self) -> Solution:
+        assert self.best
+        x, objective = self.best
+        bound = min(self.bound, objective)
+        gap = relative_gap(objective, bound, self.problem.own_cost(x))
+        return Solution(x, objective, gap, bound, self.problem)
+
+    def _distance(self, point: Point) -> float:
+        """How far above the bound a plan may lie."""
+        return max(self.limits.gap * abs(self.problem.own_cost(point.x)), resolution(point.objective))
+
+    def _worth_trying(self, bound: float) -> bool:
+        return self.best is None or bound < self.best.objective - self._distance(self.best)
+
+    def _try(self, relaxed: Point, bounds: Bounds) -> Indices:
+        """Take it as the best plan if it can be rounded. Return the integers that cannot."""
+        x, broken = self.rounding.round(relaxed.x)
+        # One that its bounds fix is off only within the solver's tolerance.
+        broken = broken[bounds[0][broken] < bounds[1][broken]]
+        if not len(broken) and (self.best is None or relaxed.objective < self.best.objective):
+            x = np.where(self.problem.integer, np.round(x), x)
+            self.best, self._leaf = Point(x, relaxed.objective), bounds
+        return broken
+
+    def _branch(self) -> bool:
+        """Dive to a plan, then go on from the lowest bound. Return whether that settles it."""
+        order = itertools.count()
+        waiting: list[tuple[float, int, Bounds]] = []
+        bounds, closed = (self.problem.lower, self.problem.upper), np.inf
+        for _ in range(_MOST_NODES):
+            if relaxed := self.relaxation.solve(*bounds):
+                self.bound = min(relaxed.objective, closed, waiting[0][0] if waiting else np.inf)
+                if self._worth_trying(relaxed.objective) and len(broken := self._try(relaxed, bounds)):
+                    bounds, other = _branches(bounds, relaxed.x, broken)
+                    heapq.heappush(waiting, (relaxed.objective, next(order), other))
+                    continue
+                closed = min(closed, relaxed.objective)
+            if not waiting or not self._worth_trying(waiting[0][0]):
+                self.bound = min(closed, waiting[0][0] if waiting else np.inf)
+                return True
+            bounds = heapq.heappop(waiting)[2]
+        return False
+
+    def _fix_in_time(self) -> None:
+        """Fix the integers step by step, each to its cheaper side. In a long window HiGHS needs far longer."""
+        steps = all_keys(self.problem.column_keys, len(self.problem.cost)) % 2**STEP_BITS
+        bounds, dead_ends = (self.problem.lower, self.problem.upper), 0
+        waiting = [(root, bounds)] if (root := self.relaxation.solve(*bounds)) else []
+        while waiting and dead_ends <= _MOST_DEAD_ENDS:
+            relaxed, bounds = waiting.pop()
+            if not self._worth_trying(relaxed.objective) or not len(broken := self._try(relaxed, bounds)):
+                return
+            sides = []
+            for side in _branches(bounds, relaxed.x, broken[steps[broken] == steps[broken].min()]):
+                if found := self.relaxation.solve(*side):
+                    sides.append((found, side))
+                    if found.objective <= relaxed.objective + resolution(relaxed.objective):
+                        break
+            dead_ends += not sides
+            waiting += sorted(sides, key=lambda pair: -pair[0].objective)
+
+    def _hand_over(self, options: Options) -> bool:
+        """Let HiGHS search. Return whether it finished."""
+        near = self.best or self.relaxation.solve(self.problem.lower, self.problem.upper)
+        if near is None:
+            self.bound = np.inf
+            return False
+        limits, start = self.limits, self.best and self.best.x
+        found = solve_whole(
+            self.problem,
+            {**options, **limits.options},
+            limits.deadline,
+            limits.nodes,
+            0.95 * self._distance(near),
+            start,
+        )
+        if found.x is not None:
+            # A binary of 0.9999997 lets power leak through, so the rest is solved again with the integers fixed.
+            self.relaxation.load(self.problem, self.basis, np.inf)
+            bounds = self._fixed((self.problem.lower, self.problem.upper), self.problem.integer, found.x)
+            if exact := self.relaxation.solve(*bounds):
+                self._try(exact, bounds)
+        if found.x is not None or self.best is None:
+            self.bound = max(self.bound, found.bound)
+        return found.finished and found.x is not None
+
+    @staticmethod
+    def _fixed(bounds: Bounds, columns: Indices | Array, x: Array) -> Bounds:
+        lower, upper = bounds[0].copy(), bounds[1].copy()
+        lower[columns] = upper[columns] = np.round(x[columns])
+        return lower, upper
+
+    def break_ties(self) -> Solution:
+        """Of the plans that cost no more than the best and share its hard decisions, the one that the ties prefer."""
+        assert self.best
+        problem, cheapest, bounds = self.problem, self.best, self._leaf
+        if not problem.aims.ties.any():
+            return self._solution()
+        gap = self._solution().gap
+        if not (bounds[0] < bounds[1])[problem.integer].any():
+            # HiGHS's plan has all integers fixed. Those that it does not need, such as an idle store's, are freed.
+            _, needed = self.rounding.round(np.where(problem.integer, 0.5, cheapest.x))
+            bounds = self._fixed((problem.lower, problem.upper), needed, cheapest.x)
         with contextlib.suppress(PlanningError):
-            self.relaxation.load(self.problem)
-            relaxed = self.relaxation.solve(lower, upper, self.deadline - time.monotonic())
-            while relaxed and self._worth_trying(relaxed.objective):
-                x, broken = self.rounding.round(relaxed.x)
+            for tries_left in reversed(range(_TIE_ROUNDS + 1)):
+                if not (
+                    self.relaxation.solve(*bounds) and (tied := self.relaxation.break_ties(problem.aims.ties))
+                ):
+                    break
+                x, broken = self.rounding.round(tied.x)
                 if not len(broken):
-                    self.best = replace(relaxed, x=x)
-                    return
-                tried = [
-                    (self.relaxation.solve(*bounds, self.deadline - time.monotonic()), bounds)
-                    for bounds in _branches(lower, upper, relaxed.x, broken)
-                ]
-                relaxed, (lower, upper) = min(
-                    tried, key=lambda pair: pair[0].objective if pair[0] else np.inf
-                )
+                    if tied.objective <= cheapest.objective + 1e-7 * (1 + np.abs(problem.cost) @ np.abs(x)):
+                        self.best = tied._replace(x=x)
+                    if bounds[0] is problem.lower:
+                        self.basis = self.relaxation.basis(tied.x)
+                    break
+                bounds = self._fixed(bounds, broken if tries_left > 1 else problem.integer, cheapest.x)
+        return replace(self._solution(), gap=gap)
 
 
-def _branches(lower: Array, upper: Array, x: Array, broken: Indices) -> list[tuple[Array, Array]]:
+def _branches(bounds: Bounds, x: Array, broken: Indices) -> list[Bounds]:
     """The bounds of both branches on the most fractional of the broken integers, the nearer first."""
     column = broken[np.argmax(np.abs(x[broken] - np.round(x[broken])))]
-    value = x[column]
+    (lower, upper), value = bounds, x[column]
+    below = min(max(np.floor(value), lower[column]), upper[column] - 1)
     raised, lowered = lower.copy(), upper.copy()
-    raised[column], lowered[column] = np.ceil(value), np.floor(value)
+    raised[column], lowered[column] = below + 1, below
     branches = [(lower, lowered), (raised, upper)]
-    return branches if value - np.floor(value) < 0.5 else branches[::-1]
-
-
-class _Rounding:
-    """Most fractional binaries break no rule: a store that only charges needs just `charging` rounded up."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        matrix = problem.matrix
-        entries = np.flatnonzero(problem.integer[matrix.indices] & (matrix.data != 0))
-        self.rows = np.searchsorted(matrix.indptr, entries, side="right") - 1
-        self.columns, self.coefficients = matrix.indices[entries], matrix.data[entries]
-        self.lowest = problem.row_lower[self.rows] - _ROW_TOLERANCE
-        self.highest = problem.row_upper[self.rows] + _ROW_TOLERANCE
-
-    def round(self, x: Array) -> tuple[Array, Indices]:
-        """Round what can be rounded at no cost, and name the integers that cannot."""
-        problem = self.problem
-        fractional = problem.integer & (np.abs(x - np.round(x)) > 1e-9)
-        whole = np.where(problem.integer, np.round(x), x)
-        if not fractional.any():
-            return whole, np.flatnonzero(fractional)
-        activity = (problem.matrix @ x)[self.rows]
-        rounded, left = np.where(fractional, x, whole), fractional.copy()
-        for candidate in (np.floor(x), np.ceil(x)):
-            change = candidate - x
-            fits = (
-                left
-                & (problem.cost * change <= 1e-9)
-                & (candidate >= problem.lower)
-                & (candidate <= problem.upper)
-            )
-            fits &= ~self._in_broken_row(activity + self.coefficients * change[self.columns])
-            rounded[fits] = candidate[fits]
-            left &= ~fits
-        # Two roundings that each fit may not fit together.
-        left |= fractional & self._in_broken_row((problem.matrix @ rounded)[self.rows])
-        return rounded, np.flatnonzero(left)
-
-    def _in_broken_row(self, activity: Array) -> Mask:
-        flagged = np.zeros(len(self.problem.cost), dtype=bool)
-        flagged[self.columns[(activity < self.lowest) | (activity > self.highest)]] = True
-        return flagged
+    return branches if value - below < 0.5 else branches[::-1]

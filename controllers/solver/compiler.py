@@ -14,7 +14,7 @@ import pyomo.core as pyo
 from scipy import sparse
 
 from controllers.solver.expressions import CONSTANT, Expander, Linear, Vector
-from controllers.solver.problem import PlanningError, Problem
+from controllers.solver.problem import STEP_BITS, Keys, PlanningError, Problem
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
 
@@ -35,9 +35,9 @@ class Feeds:
 class Program:
     """The matrix form of a model. What is indexed first by `steps` drops out beyond the end of a short window."""
 
-    def __init__(self, model: Any, steps: Any, objective: Expression, feeds: Sequence[Feeds]) -> None:
-        self.variables, self.column_steps = _by_step(model, pyo.Var, steps)
-        constraints, self._row_steps = _by_step(model, pyo.Constraint, steps)
+    def __init__(self, model: Any, steps: Any, feeds: Sequence[Feeds]) -> None:
+        self.variables, self.column_steps, self._column_ids = _by_step(model, pyo.Var, steps)
+        constraints, self._row_steps, self._row_ids = _by_step(model, pyo.Constraint, steps)
         self._parameters = [p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()]
         self._expander = Expander(self.variables, self._parameters)
         places = self._expander.places
@@ -54,7 +54,6 @@ class Program:
         self._row_upper = self._bounds([upper for _, _, upper in ranges], np.inf)
         self._lower = self._bounds([v.value if v.fixed else v.lower for v in self.variables], -np.inf)
         self._upper = self._bounds([v.value if v.fixed else v.upper for v in self.variables], np.inf)
-        self._objective = self.linear([objective])
         self._integer = np.array([not variable.is_continuous() for variable in self.variables], dtype=bool)
         self._inputs = np.zeros(len(places) + 1)
         self._values = self._inputs
@@ -72,8 +71,14 @@ class Program:
         parts = (linear.coefficients.at(self._values), linear.columns, linear.starts)
         return sparse.csr_array(parts, shape=(len(constants), len(self.variables))), constants
 
+    def weighted(self, linear: Linear, weights: Array) -> tuple[Array, float]:
+        """The coefficients and the constant of the expressions' weighted sum."""
+        products = linear.coefficients.at(self._values) * weights[linear.rows]
+        coefficients = np.bincount(linear.columns, products, len(self.variables))
+        return np.asarray(coefficients, float), float(weights @ linear.constants.at(self._values))
+
     def update(self, views: Sequence[Observation], length: int, integer_steps: int) -> Problem:
-        """The problem of a window of `length` steps, from one observation for each outcome."""
+        """The problem of a window of `length` steps, from one observation for each outcome. It costs nothing yet."""
         inputs = np.zeros_like(self._inputs)
         inputs[0] = 1.0
         for feeds, view in zip(self._feeds, views, strict=True):
@@ -97,17 +102,17 @@ class Program:
             lower, upper = self._column_bounds(beyond)
         matrix, constants = self.matrix(self._rows)
         dropped = self._row_steps >= length
-        cost = np.zeros(len(self.variables))
-        cost[self._objective.columns] = self._objective.coefficients.at(self._values)
         return Problem(
-            cost,
-            float(self._objective.constants.at(self._values)[0]),
+            np.zeros(len(self.variables)),
+            0.0,
             lower,
             upper,
             matrix,
             np.where(dropped, -np.inf, self._row_lower.at(self._values) - constants),
             np.where(dropped, np.inf, self._row_upper.at(self._values) - constants),
             self._integer & (self.column_steps < integer_steps),
+            column_keys=_keys(self._column_ids, self.column_steps, views[0].step),
+            row_keys=_keys(self._row_ids, self._row_steps, views[0].step),
         )
 
     def write_back(self, x: Array | None = None) -> None:
@@ -140,13 +145,20 @@ class Program:
         return Vector(len(bounds), entries)
 
 
-def _by_step(model: Any, kind: Any, steps: Any) -> tuple[list[Any], Any]:
-    """Every variable or constraint of a model, and the step that each belongs to."""
-    members, member_steps = [], []
-    for component in model.component_objects(kind, active=True):
+def _by_step(model: Any, kind: Any, steps: Any) -> tuple[list[Any], Any, Keys]:
+    """Every variable or constraint of a model, its step, and a number that it shares with those of other steps."""
+    members, member_steps, ids = [], [], []
+    numbers: dict[tuple[int, Any], int] = {}
+    for place, component in enumerate(model.component_objects(kind, active=True)):
         timed = component.is_indexed() and next(iter(component.index_set().subsets())) is steps
         for index, member in component.items():
             if getattr(member, "active", True):
+                parts = index if isinstance(index, tuple) else (index,)
                 members.append(member)
-                member_steps.append((index[0] if isinstance(index, tuple) else index) if timed else _TIMELESS)
-    return members, np.array(member_steps, dtype=np.intp)
+                member_steps.append(parts[0] if timed else _TIMELESS)
+                ids.append(numbers.setdefault((place, parts[timed:]), len(numbers)))
+    return members, np.array(member_steps, dtype=np.intp), np.array(ids, dtype=np.int64)
+
+
+def _keys(ids: Keys, steps: Any, first_step: int) -> Keys:
+    return np.asarray((ids << STEP_BITS) + np.where(steps == _TIMELESS, 0, first_step + steps))

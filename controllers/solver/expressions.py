@@ -138,7 +138,8 @@ class Linear:
         starts, columns, coefficients, constants = [0], list[int](), [], []
         for row, terms in enumerate(expressions):
             slots: dict[int, int] = {}
-            for (column, places), factor in terms.items():
+            # Sorted, so that the order in which devices were added leaves no trace.
+            for (column, places), factor in sorted(terms.items()):
                 if column == CONSTANT:
                     constants.append((row, places, factor))
                 else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -58,4 +59,5 @@ class Extension:
         places = (rows.astype(np.int32), columns.astype(np.int32))
         matrix = sparse.csr_array((values, places), shape=(self._height, self.width))
         cost = np.pad(self._problem.cost, (0, self.width - len(self._problem.cost)))
-        return Problem(cost, self._problem.offset, lower, upper, matrix, row_lower, row_upper, integer)
+        bounds = {"lower": lower, "upper": upper, "row_lower": row_lower, "row_upper": row_upper}
+        return replace(self._problem, cost=cost, matrix=matrix, integer=integer, **bounds)

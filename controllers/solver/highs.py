@@ -1,20 +1,30 @@
-"""HiGHS, kept between solves and told only what changed."""
+"""HiGHS: linear programs from a given basis, and its own branch and cut."""
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from controllers.solver.problem import PlanningError, Problem, Solution
+from controllers.solver.basis import Basis
+from controllers.solver.problem import PlanningError, Problem
 from scenarios.core.clock import Array
 
 Options = Mapping[str, bool | int | float | str]
 _STATUS = highspy.HighsModelStatus
-# Beyond this many changed coefficients it is quicker to pass the whole problem.
-_MOST_SINGLE_CHANGES = 300
+_KINDS = np.array([highspy.HighsBasisStatus(number) for number in range(4)], dtype=object)
+_DUAL, _PRIMAL, _DEVEX = 1, 4, 1
+# A reduced cost below this, once the costs are scaled, is a tie.
+_TIE = 1e-8
+
+
+class Point(NamedTuple):
+    x: Array
+    objective: float
 
 
 def open_highs(options: Options) -> Any:
@@ -33,105 +43,146 @@ def open_highs(options: Options) -> Any:
     return highs
 
 
-def _pass(highs: Any, problem: Problem, integer: bool) -> None:
-    matrix = problem.matrix
+def _scale(cost: Array) -> float:
+    """A power of two that brings the costs near 1, so that HiGHS's tolerances suit any currency."""
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes):
+        return 1.0
+    largest = float(sizes.max())
+    return 2.0 ** -round(math.log2(largest * max(float(sizes.min()), 1e-8 * largest)) / 2)
+
+
+def _pass(highs: Any, problem: Problem, integer: bool) -> float:
+    """Return the factor on the costs. The offset is left out, since it only blurs the objective."""
+    matrix, scale = problem.matrix, _scale(problem.cost)
     kinds = problem.integer.astype(np.int32) * integer
     status = highs.passModel(
         *matrix.shape[::-1],
         len(matrix.data),
         int(highspy.MatrixFormat.kRowwise),
         int(highspy.ObjSense.kMinimize),
-        problem.offset,
-        *(problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
+        0.0,
+        *(scale * problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
         *(matrix.indptr, matrix.indices, matrix.data, kinds),
     )
     if status == highspy.HighsStatus.kError:
         raise PlanningError("HiGHS refused the problem: a number in it is too large")
+    return scale
 
 
 class Relaxation:
-    """The problem without integrality. Each solve starts from the last basis."""
+    """The problem without integrality. Each solve starts where the last one ended."""
 
     def __init__(self, options: Options) -> None:
-        self._highs = open_highs(options)
-        self._loaded: Problem | None = None
-        self._lower = self._upper = np.zeros(0)
+        self._highs = open_highs({"simplex_dual_edge_weight_strategy": _DEVEX, **options})
+        self._strategy = options.get("simplex_strategy", _DUAL)
 
-    def load(self, problem: Problem) -> None:
-        highs, old, self._loaded = self._highs, self._loaded, None
-        new = problem.matrix
-        same_pattern = (
-            old is not None
-            and old.matrix.shape == new.shape
-            and np.array_equal(old.matrix.indptr, new.indptr)
-            and np.array_equal(old.matrix.indices, new.indices)
-        )
-        changed = np.flatnonzero(old.matrix.data != new.data) if old and same_pattern else None
-        if old is None or changed is None or len(changed) > _MOST_SINGLE_CHANGES:
-            self._reload(problem)
-        else:
-            rows = np.searchsorted(new.indptr, changed, side="right") - 1
-            for entry in zip(
-                rows.tolist(), new.indices[changed].tolist(), new.data[changed].tolist(), strict=True
-            ):
-                highs.changeCoeff(*entry)
-            if len(at := np.flatnonzero(old.cost != problem.cost)):
-                highs.changeColsCost(len(at), at, problem.cost[at])
-            at = np.flatnonzero((old.row_lower != problem.row_lower) | (old.row_upper != problem.row_upper))
-            if len(at):
-                highs.changeRowsBounds(len(at), at, problem.row_lower[at], problem.row_upper[at])
-            highs.changeObjectiveOffset(problem.offset)
-        self._loaded = problem
-
-    def _reload(self, problem: Problem) -> None:
-        """Keep what fits of the basis: rows and columns come and go only at the end."""
-        basis = self._highs.getBasis()
-        _pass(self._highs, problem, integer=False)
+    def load(self, problem: Problem, basis: Basis | None, deadline: float) -> None:
+        highs, self.problem, self._deadline = self._highs, problem, deadline
+        self._scale = _pass(highs, problem, integer=False)
         self._lower, self._upper = problem.lower, problem.upper
-        if basis.valid:
-            (rows, columns), kind = problem.matrix.shape, highspy.HighsBasisStatus
-            basis.col_status = (basis.col_status + [kind.kLower] * columns)[:columns]
-            basis.row_status = (basis.row_status + [kind.kBasic] * rows)[:rows]
-            basis.alien = True
-            self._highs.setBasis(basis)
+        # The last optimum, while HiGHS still stands on it; and the rows that `break_ties` has pinned.
+        self._last: Point | None = None
+        self._pinned: Any = None
+        if basis:
+            given = highspy.HighsBasis()
+            given.col_status, given.row_status = (
+                _KINDS[kind].tolist() for kind in basis.for_problem(problem)
+            )
+            given.alien = True
+            highs.setBasis(given)
 
-    def solve(self, lower: Array, upper: Array, seconds: float) -> Solution | None:
+    def solve(self, lower: Array, upper: Array) -> Point | None:
         """The optimum within these bounds, or None where there is none."""
-        highs = self._highs
+        if (rows := self._pinned) is not None:
+            problem, self._pinned = self.problem, None
+            self._highs.changeRowsBounds(len(rows), rows, problem.row_lower[rows], problem.row_upper[rows])
+            self._set_costs(self._scale * problem.cost)
+        if self._set_bounds(lower, upper) or not self._last:
+            self._last = None
+            self._last = self._run(self._strategy)
+        return self._last
+
+    def break_ties(self, ties: Array) -> Point | None:
+        """Of all the optima of the last solve, the one with the least `ties·x`.
+
+        They are the points at which every row and column with a dual value stays where it is.
+        """
+        highs, last, self._last = self._highs, self._last, None
+        assert last
+        duals, problem = highs.getSolution(), self.problem
+        fixed = np.abs(duals.col_dual) > _TIE
+        self._set_bounds(np.where(fixed, last.x, self._lower), np.where(fixed, last.x, self._upper))
+        open_rows = problem.row_lower < problem.row_upper
+        self._pinned = rows = np.flatnonzero((np.abs(duals.row_dual) > _TIE) & open_rows)
+        activity, low, high = (
+            (problem.matrix @ last.x)[rows],
+            problem.row_lower[rows],
+            problem.row_upper[rows],
+        )
+        sides = np.where(high - activity < activity - low, high, low)
+        highs.changeRowsBounds(len(rows), rows, sides, sides)
+        self._set_costs(ties)
+        return self._run(_PRIMAL)
+
+    def basis(self, x: Array) -> Basis | None:
+        """That of the last solve, which gave x."""
+        status, basic = self._highs.getBasicVariables()
+        return Basis.of(self.problem, x, basic) if status == highspy.HighsStatus.kOk else None
+
+    def _set_bounds(self, lower: Array, upper: Array) -> bool:
         if len(at := np.flatnonzero((lower != self._lower) | (upper != self._upper))):
-            highs.changeColsBounds(len(at), at, lower[at], upper[at])
+            self._highs.changeColsBounds(len(at), at, lower[at], upper[at])
         self._lower, self._upper = lower, upper
-        # HiGHS compares the limit with the time of all its solves so far.
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
-        highs.run()
-        status = highs.getModelStatus()
-        if status == _STATUS.kOptimal:
-            return Solution(np.array(highs.getSolution().col_value), highs.getObjectiveValue(), 0.0)
-        if status == _STATUS.kInfeasible:
-            return None
-        highs.clearSolver()
+        return bool(len(at))
+
+    def _set_costs(self, cost: Array) -> None:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
+    def _run(self, strategy: Any) -> Point | None:
+        highs = self._highs
+        highs.setOptionValue("simplex_strategy", strategy)
+        for _ in range(2):
+            # HiGHS compares the limit with the time of all its solves so far.
+            highs.setOptionValue("time_limit", highs.getRunTime() + max(self._deadline - time.monotonic(), 0))
+            highs.run()
+            status = highs.getModelStatus()
+            if status == _STATUS.kOptimal:
+                x = np.array(highs.getSolution().col_value)
+                return Point(x, self.problem.objective(x))
+            if status == _STATUS.kInfeasible:
+                return None
+            highs.clearSolver()  # a stale basis may fail where a fresh solve does not
         raise PlanningError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
 
 
+class Searched(NamedTuple):
+    """What HiGHS's search found, and its lower bound, which is infinite for an infeasible problem."""
+
+    x: Array | None
+    bound: float
+    finished: bool
+
+
 def solve_whole(
-    problem: Problem, options: Options, seconds: float, gap: float, start: Array | None
-) -> Solution:
-    """HiGHS's own branch and cut. A time-out gives the best plan found, with its gap."""
+    problem: Problem, options: Options, deadline: float, nodes: int, distance: float, start: Array | None
+) -> Searched:
+    """HiGHS's own branch and cut, until its plan lies within `distance` of its bound."""
     for presolve in ({}, {"presolve": "off"}):  # presolve can call a feasible problem infeasible
         # These two heuristics take most of the time on small windows, which branching closes sooner.
         quick = {"mip_heuristic_run_feasibility_jump": False, "mip_allow_restart": False}
-        highs = open_highs(
-            {"mip_rel_gap": gap, **quick, **options, **presolve, "time_limit": max(seconds, 0.0)}
-        )
-        _pass(highs, problem, integer=True)
+        gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": distance * _scale(problem.cost), "mip_max_nodes": nodes}
+        seconds = max(deadline - time.monotonic(), 0.0)
+        highs = open_highs({**gaps, **quick, **options, **presolve, "time_limit": seconds})
+        scale = _pass(highs, problem, integer=True)
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.run()
         info, status = highs.getInfo(), highs.getModelStatus()
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        if found and (status == _STATUS.kOptimal or problem.integer.any()):
-            proven = info.mip_gap if problem.integer.any() else 0.0
-            return Solution(np.array(highs.getSolution().col_value), info.objective_function_value, proven)
-        if status == _STATUS.kTimeLimit:
-            break
+        if found or status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit):
+            x = np.array(highs.getSolution().col_value) if found else None
+            return Searched(x, info.mip_dual_bound / scale + problem.offset, status == _STATUS.kOptimal)
+    if status == _STATUS.kInfeasible:
+        return Searched(None, math.inf, True)
     raise PlanningError(f"HiGHS ended with: {highs.modelStatusToString(status)}")

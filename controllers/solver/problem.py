@@ -1,8 +1,10 @@
-"""One window's MILP as plain arrays."""
+"""One window's MILP as plain arrays, with the aims that rank above and below its cost."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +12,61 @@ from scipy import sparse
 
 from scenarios.core.clock import Array
 
+Keys = NDArray[np.int64]
+# A key is a row's or a column's identity, followed by this many bits for its step of the run.
+STEP_BITS = 22
+
+
+class Rank(IntEnum):
+    """What a plan keeps before it looks at money, first things first. No later aim buys from an earlier one."""
+
+    # What the plant would not carry out, such as a unit that runs without fuel. It keeps the model feasible.
+    PHYSICS = 1
+    UNSERVED = 2
+    DUMPED = 3
+    NETWORK = 4
+    # Energy that only a step's first attempt has revealed. It may relieve a network, and serves nothing else.
+    UNFORESEEN = 5
+    STORE = 6
+    END = 7
+
+
+def _no_keys() -> Keys:
+    return np.zeros(0, np.int64)
+
+
+def _no_values() -> Array:
+    return np.zeros(0)
+
+
+def padded(values: Any, width: int, fill: int = 0) -> Any:
+    missing = width - len(values)
+    return np.concatenate([values, np.full(missing, fill, values.dtype)]) if missing else values
+
+
+@dataclass(frozen=True)
+class Aims:
+    """By column; what an array leaves out at its end is 0. A ranked column is a slack, with a lower bound of 0."""
+
+    rank: NDArray[np.int8] = field(default_factory=lambda: np.zeros(0, np.int8))
+    # What a unit of it counts within its rank.
+    weight: Array = field(default_factory=_no_values)
+    # Slacks of network limits with the same number here are of one quantity and step. `size` is in its unit.
+    peers: Keys = field(default_factory=_no_keys)
+    size: Array = field(default_factory=_no_values)
+    ties: Array = field(default_factory=_no_values)
+    # The window's own costs, to which the gap is relative. Without them it is relative to the objective.
+    own: Array | None = None
+    own_offset: float = 0.0
+
+    def widened(self, width: int) -> Aims:
+        arrays = {name: padded(a, width) for name, a in vars(self).items() if isinstance(a, np.ndarray)}
+        return replace(self, **arrays)
+
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise `offset + cost·x` with `row_lower ≤ matrix·x ≤ row_upper` and `lower ≤ x ≤ upper`."""
+    """Minimise `offset + cost·x` with `row_lower ≤ matrix·x ≤ row_upper` and `lower ≤ x ≤ upper`, within `aims`."""
 
     cost: Array
     offset: float
@@ -23,21 +76,34 @@ class Problem:
     row_lower: Array
     row_upper: Array
     integer: NDArray[np.bool_]
+    aims: Aims = Aims()
+    # They let the next window's solve start from this one's basis. Later rows and columns go by their place.
+    column_keys: Keys = field(default_factory=_no_keys)
+    row_keys: Keys = field(default_factory=_no_keys)
 
-    def with_columns(self, cost: Array, lower: Array, upper: Array) -> Problem:
-        """Append continuous variables, which only rows appended later can use."""
+    def with_columns(
+        self, cost: Array, lower: Array, upper: Array, keys: Keys | None = None, **aims: Any
+    ) -> Problem:
+        """Append continuous variables, which only rows appended later can use. `aims` are fields of `Aims`."""
         rows, columns = self.matrix.shape
         parts = (self.matrix.data, self.matrix.indices, self.matrix.indptr)
+        wide = self.aims.widened(columns + len(cost))
+        for name, values in aims.items():
+            getattr(wide, name)[columns:] = values
         return replace(
             self,
             cost=np.concatenate([self.cost, cost]),
             lower=np.concatenate([self.lower, lower]),
             upper=np.concatenate([self.upper, upper]),
             matrix=sparse.csr_array(parts, shape=(rows, columns + len(cost))),
-            integer=np.concatenate([self.integer, np.zeros(len(cost), dtype=bool)]),
+            integer=padded(self.integer, columns + len(cost)),
+            aims=wide,
+            column_keys=_joined(self.column_keys, columns, keys),
         )
 
-    def with_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> Problem:
+    def with_rows(
+        self, matrix: sparse.csr_array, lower: Array, upper: Array, keys: Keys | None = None
+    ) -> Problem:
         """Append constraints. `matrix` may be narrower than the problem."""
         own = self.matrix
         parts = (
@@ -50,16 +116,46 @@ class Problem:
             matrix=sparse.csr_array(parts, shape=(own.shape[0] + matrix.shape[0], own.shape[1])),
             row_lower=np.concatenate([self.row_lower, lower]),
             row_upper=np.concatenate([self.row_upper, upper]),
+            row_keys=_joined(self.row_keys, own.shape[0], keys),
         )
+
+    def objective(self, x: Array) -> float:
+        return float(self.cost @ x[: len(self.cost)]) + self.offset
+
+    def own_cost(self, x: Array) -> float:
+        own = self.aims.own
+        return self.objective(x) if own is None else float(own @ x[: len(own)]) + self.aims.own_offset
+
+
+def all_keys(keys: Keys, count: int) -> Keys:
+    """With a key, by its place, for each row or column that has none."""
+    return np.concatenate([keys, -np.arange(1, count - len(keys) + 1) << STEP_BITS])
+
+
+def _joined(keys: Keys, count: int, more: Keys | None) -> Keys:
+    return keys if more is None else np.concatenate([all_keys(keys, count), more])
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`gap` is the proven relative distance from the optimum."""
+    """No plan is cheaper than `bound`. `gap` is the distance from it, as a share of the window's own costs."""
 
     x: Array
     objective: float
     gap: float
+    bound: float = -np.inf
+    # The problem whose cost it minimises: with each rank held at its best.
+    problem: Problem | None = None
+
+
+def relative_gap(objective: float, bound: float, own_cost: float) -> float:
+    distance = objective - bound
+    return distance / max(abs(own_cost), 1e-9) if distance > resolution(objective) else 0.0
+
+
+def resolution(objective: float) -> float:
+    """The least difference between two objectives that is not the solver's rounding."""
+    return 1e-7 + 1e-11 * abs(objective)
 
 
 class PlanningError(RuntimeError):

@@ -5,13 +5,14 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.engine.execution import Progress
 from cosim.experiments.continuing import TABLE, UNFINISHED, prepare
 from cosim.experiments.kpis import Row, as_table, failure, score, write_table
+from cosim.experiments.reference import REFERENCE, beats, is_proven, perfect_foresight
 from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, Source, load, parse_overrides
 from cosim.output.folder import locked, new_folder, safe_name
@@ -23,10 +24,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 logger = logging.getLogger("cosim")
-
-_REFERENCE = "perfect_foresight"
-# The reference sees this far, or to the end of the run. Longer windows take much time and gain little.
-_FORESIGHT_STEPS = 168
 
 
 @dataclass(frozen=True)
@@ -86,7 +83,7 @@ def compare(
         study = load(scenario, changes, variant, trust=trust)
         name, cases = (
             study.name,
-            [*_controller_cases(study, controllers), _Case(_REFERENCE, _foresight(study))],
+            [*_controller_cases(study, controllers), _Case(REFERENCE, perfect_foresight(study))],
         )
     folder = new_folder(f"{name}-comparison") if out is None else Path(out)
     places = _distinct(safe_name(case.name) for case in cases)
@@ -143,26 +140,6 @@ def _controller_cases(
     return [_Case(*case) for case in zip(names, studies, sources, strict=True)]
 
 
-def _foresight(study: Study) -> Study:
-    """The MILP with the true model, forecasts and sensors, the plant's step and a long window.
-
-    It gets no more warning of events than the others.
-    """
-    clock, settings = study.clock, study.scenario.controller
-    horizon = settings.horizon_steps(clock)
-    changes = {
-        "forecast": "perfect",
-        "controller.networks": True,
-        "controller.model": None,
-        "controller.step": None,
-        "controller.horizon": f"{max(horizon, min(clock.steps, _FORESIGHT_STEPS)) * clock.step_s} s",
-        "controller.integer_horizon": f"{max(horizon, clock.steps_in(24)) * clock.step_s} s",
-        "events": [event for event in study.data.get("events") or () if event["type"] != "sensor_noise"]
-        or None,
-    }
-    return replace(load(choose_controller(study, "milp")[0], changes), name=f"{study.name}-{_REFERENCE}")
-
-
 def _distinct(names: Iterable[str]) -> list[str]:
     """Number the repeats. Case is ignored, as some file systems do."""
     taken: dict[str, str] = {}
@@ -199,6 +176,10 @@ def _with_differences(rows: list[Row], of_controllers: bool) -> pd.DataFrame:
         differences = {"cost_above_perfect": table["adjusted_cost"] - rows[-1].get("adjusted_cost", math.nan)}
         for name, own in (("reference_gap", "largest_gap"), ("reference_timed_out_steps", "timed_out_steps")):
             table.insert(table.columns.get_loc("currency"), name, rows[-1].get(own, math.nan))
+        table.insert(table.columns.get_loc("currency"), "reference_proven", int(is_proven(rows[-1])))
+        table.insert(
+            table.columns.get_loc("currency"), "beats_reference", 1 * beats(table["adjusted_cost"], rows[-1])
+        )
     else:
         differences = {
             f"{name}_change_percent": 100 * (values - values[0]) / (abs(values[0]) or math.nan)

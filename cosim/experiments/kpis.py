@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cosim.output.folder import write_atomically
+from cosim.output.notices import accepted_gap
 from cosim.output.terminal_value import terminal_value
 from cosim.output.writer import as_text
 from cosim.results import Results
-from scenarios.settings.control import MilpSettings, SolverSettings
 from scenarios.study import Study
 
 if TYPE_CHECKING:
@@ -38,8 +38,6 @@ SCORES = (
     "timed_out_steps",
 )
 _COUNTS = ("steps", "violation_steps", "starts", "fallback_steps", "timed_out_steps")
-# What rounding may add to a gap that was reached.
-_GAP_SLACK = 1e-6
 
 
 def score(study: Study, results: Results) -> Row:
@@ -66,12 +64,10 @@ def failure(reason: object) -> Row:
 
 
 def _optimality(study: Study, results: Results) -> Row:
-    """A plan misses the gap that was asked for only where its solver was stopped early."""
     if "controller.gap" not in results.steps:
         return {"largest_gap": np.nan, "timed_out_steps": 0}
-    gaps, settings = results.steps["controller.gap"], study.scenario.controller
-    asked = (settings if isinstance(settings, SolverSettings) else MilpSettings()).gap
-    return {"largest_gap": float(gaps.max()), "timed_out_steps": int((gaps > asked + _GAP_SLACK).sum())}
+    gaps = results.steps["controller.gap"]
+    return {"largest_gap": float(gaps.max()), "timed_out_steps": int((gaps > accepted_gap(study)).sum())}
 
 
 def _violation_percent(results: Results) -> float:

@@ -18,7 +18,9 @@ def cautions(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
         return
     timed_out = table["timed_out_steps"] > 0
     if timed_out.any():
-        text = "The solver stopped before it reached controller.gap. Raise controller.time_limit."
+        text = (
+            "The solver stopped before it reached controller.gap. Raise controller.work_limit and time_limit."
+        )
         yield "Time-out", f"{_listed(table[timed_out])}. {text}"
     if (loose := ~timed_out & (table["largest_gap"] > NOTABLE_GAP)).any():
         text = "A plan may lie that far above its optimum. Lower controller.gap."
@@ -27,11 +29,29 @@ def cautions(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
         gap, steps = table["reference_gap"].max(), table["reference_timed_out_steps"].max()
         if steps > 0 or gap > NOTABLE_GAP:
             text = "so the cost above it may be too low, or negative."
-            remedy = "Raise controller.time_limit." if steps > 0 else "Lower controller.gap."
+            remedy = "Raise controller.work_limit and time_limit." if steps > 0 else "Lower controller.gap."
             yield (
                 "Reference",
                 f"Perfect foresight is not proven optimal ({_state(gap, steps)}), {text} {remedy}",
             )
+        elif not table.get("reference_proven", table["status"].notna()).all():
+            text = "since the plant did not follow one plan for the whole run. A run may come out below it."
+            yield "Reference", f"Perfect foresight is not proven optimal ({_state(gap, steps)}), {text}"
+    if "beats_reference" in table and len(below := table[table["beats_reference"] > 0]):
+        yield (
+            "Below the reference",
+            "; ".join(f"{row['name']}{_excuse(row)}" for _, row in below.iterrows()) + ".",
+        )
+
+
+def _excuse(row: pd.Series) -> str:
+    faults = {
+        "violation_steps": "breaks network limits",
+        "unserved_kwh": "sheds demand",
+        "dumped_kwh": "dumps energy",
+    }
+    found = [words for column, words in faults.items() if row[column] > 1e-3]
+    return f", which {' and '.join(found)}" if found else ""
 
 
 def _listed(rows: pd.DataFrame) -> str:

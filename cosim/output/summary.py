@@ -4,80 +4,19 @@ from __future__ import annotations
 
 import math
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from typing import Any
 
-import numpy as np
-
-from scenarios.core.clock import Array
-from scenarios.messages import State
+from cosim.output.notices import run_notices
+from cosim.output.totals import Totals
 from scenarios.scenario import FORMAT
 from scenarios.study import Study
 from simulators.devices.base import summarise
 from simulators.plant import PlantState
 
 _LIBRARIES = ("ies-cosim", "mosaik", "pyomo", "highspy", "pandapower", "pandapipes", "numpy", "pandas")
-_TOTALS_ARRAYS = ("first", "_sums", "_counts", "_peaks", "_misses")
-
-
-class Totals:
-    """Running sums of the columns, so that memory does not grow with the run."""
-
-    def __init__(self, columns: Sequence[str] = ()) -> None:
-        self.places = {column: place for place, column in enumerate(columns)}
-        self.steps = 0
-        self.first = np.full(len(columns), np.nan)
-        self._sums, self._counts, self._peaks = (np.zeros(len(columns)) for _ in range(3))
-        planned = [column for column in columns if column.endswith("_kw") and ".planned_" in column]
-        self._compared = [
-            c for c in (column.replace(".planned_", ".") for column in planned) if c in self.places
-        ]
-        self._actual = [self.places[column] for column in self._compared]
-        self._planned = [self.places[".planned_".join(column.rsplit(".", 1))] for column in self._compared]
-        self._misses = np.zeros(len(self._compared))
-
-    def as_state(self) -> State:
-        return {"columns": list(self.places), "steps": self.steps} | {
-            name.lstrip("_"): getattr(self, name).tolist() for name in _TOTALS_ARRAYS
-        }
-
-    @classmethod
-    def from_state(cls, state: State) -> Totals:
-        totals = cls(state["columns"])
-        totals.steps = state["steps"]
-        for name in _TOTALS_ARRAYS:
-            setattr(totals, name, np.array(state[name.lstrip("_")], dtype=float))
-        return totals
-
-    def add(self, row: Array) -> None:
-        if not self.steps:
-            self.first = row
-        self.steps += 1
-        known = np.where(np.isnan(row), 0.0, row)
-        with np.errstate(invalid="ignore"):  # a setpoint may be infinite either way
-            self._sums += known
-        self._counts += known != 0
-        np.maximum(self._peaks, known, out=self._peaks)
-        self._misses += np.fmax(np.abs(row[self._actual] - row[self._planned]), 0.0)
-
-    def _of(self, values: Array, column: str) -> float:
-        return float(values[self.places[column]]) + 0.0 if column in self.places else 0.0
-
-    def sum(self, column: str) -> float:
-        return self._of(self._sums, column)
-
-    def count(self, column: str) -> int:
-        """The steps in which it is not 0."""
-        return int(self._of(self._counts, column))
-
-    def peak(self, column: str) -> float:
-        return self._of(self._peaks, column)
-
-    def plan_misses_kw(self) -> dict[str, float]:
-        """Σ |plant − plan| of each flow."""
-        return dict(zip(self._compared, self._misses.tolist(), strict=True))
 
 
 def build_summary(
@@ -130,7 +69,7 @@ def build_summary(
         "first_plan_objective": _finite(objective),
         "largest_gap": _finite(totals.peak("controller.gap")),
         "devices": devices,
-        "notices": list(study.notices),
+        "notices": [*study.notices, *run_notices(study, totals)],
         "seconds": dict(seconds),
         "versions": _versions(),
     }

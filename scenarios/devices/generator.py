@@ -69,6 +69,15 @@ class Generator(Unit):
     def committed(self) -> bool:
         return super().committed or self.must_run or bool(self.no_load_cost_per_h)
 
+    def dearest_fuel_per_kwh(self, linear_per_kwh: float) -> float:
+        """The cost of the last kWh at its rating, with its share of the no-load cost."""
+        rated_kw = self.rated_input_kw
+        return (
+            linear_per_kwh
+            + 2 * self.quadratic_cost_per_kwh_per_kw * rated_kw
+            + self.no_load_cost_per_h / rated_kw
+        )
+
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         return {self.carrier: self.rated_input_kw}
 

@@ -37,7 +37,10 @@ class Storage(Device):
     initial_level: Fraction = 0.5
     """The level at the start of the run."""
     final_level: Fraction | None = None
-    """The level to end the run at, as a soft target. By default the initial level."""
+    """The level to end the run at. By default the initial level."""
+    end: Literal["at_least", "exact", "free"] | None = None
+    """`at_least` charges for ending below `final_level`, `exact` ends there, and with `free` the end has no value.
+    By default `exact` where `final_level` is written, else `at_least`."""
     stored_value_per_kwh: EnergyCost | None = None
     """What energy left at the end of an earlier window is worth. It replaces the target in those windows."""
     upkeep_per_kwh: EnergyCost = 0.0
@@ -52,12 +55,26 @@ class Storage(Device):
         if self.final_level is not None and not self.min_level <= self.final_level <= self.max_level:
             span = f"{self.min_level:g} to {self.max_level:g}"
             raise InputError(Problem(f"it must lie from min_level to max_level: {span}.", ("final_level",)))
+        if self.end == "free" and self.final_level is not None:
+            raise InputError(
+                Problem("a free end has no level to reach. Remove one of them.", ("final_level",))
+            )
         return self
+
+    @property
+    def ends(self) -> str:
+        return self.end or ("at_least" if self.final_level is None else "exact")
 
     @property
     def target_kwh(self) -> float:
         level = self.initial_level if self.final_level is None else self.final_level
         return min(max(level, self.min_level), self.max_level) * self.capacity_kwh
+
+    def cycle_h(self) -> float:
+        """The time to fill and empty it at its ratings; 0 for one that only fills or only empties."""
+        usable_kwh = (self.max_level - self.min_level) * self.capacity_kwh
+        rates_kw = self.max_charge_kw, self.max_discharge_kw
+        return sum(usable_kwh / kw for kw in rates_kw) if all(rates_kw) else 0.0
 
     def retention(self, hours: float) -> float:
         """The share of its content that an idle store keeps."""

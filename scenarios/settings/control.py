@@ -87,8 +87,10 @@ class SolverSettings(ControllerSettings):
 
     gap: Fraction = 1e-4
     """The relative distance from the optimum at which a solve stops."""
-    time_limit_h: Period = 1 / 60
-    """The time allowed for each solve. After it the best plan found is used, or else the rules."""
+    work_limit: Annotated[StrictInt, Field(ge=1)] = 1000
+    """The branch-and-bound nodes after which a hard solve takes its best plan. It gives the same on any machine."""
+    time_limit_h: Period = 1 / 6
+    """A last resort: the time for each solve. After it the best plan found is used, or else the rules."""
     integer_horizon_h: Period | None = None
     """A shortcut: on/off decisions further ahead than this, and than the next replan, may be fractional."""
     solver_options: dict[str, bool | int | float | str] = Field(default_factory=dict)

@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 from scenarios.devices.supply import ORDER
 from scenarios.messages import Setpoint, State
+from scenarios.penalties import Penalties
 from scenarios.scenario import Scenario
-from scenarios.study import Penalties
 from simulators.balancing.co2 import Co2Routes
+from simulators.balancing.search import NEGLIGIBLE_KW, search
 from simulators.balancing.state import Balanced, Overhead
 from simulators.devices.base import DeviceStep, Moment, advance, clip, marginal_price
 from simulators.devices.demand import go_short
 
-# Below this a remainder is the solver's rounding.
-NEGLIGIBLE_KW = 1e-7
 _MAX_SWEEPS = 12
-_MAX_SEARCH_STEPS = 60
 
 
 class Balancer:
-    """Who takes part in each carrier's balance. Names are sorted, so the order in the file changes nothing."""
+    """Who takes part in each carrier's balance. Neither names nor the order in the file change anything."""
 
     def __init__(self, scenario: Scenario, penalties: Penalties) -> None:
         self.devices = dict(sorted(scenario.devices.items()))
         self.penalties = penalties
         self.carriers = scenario.used_carriers()
-        self.members = {c: [n for n, d in self.devices.items() if c in d.carriers()] for c in self.carriers}
+        ordered = scenario.devices_in_order()
+        self.members = {c: [n for n, d in ordered.items() if c in d.carriers()] for c in self.carriers}
         self.supplies = {
             c: [n for n in ns if self.devices[n].takes_remainder] for c, ns in self.members.items()
         }
@@ -94,9 +93,12 @@ class _Attempt:
         # The carrier for which a device was moved, and the devices that may not be moved.
         self.moved_for: dict[str, str] = {}
         self.pinned = pinned
+        # By carrier, what is shed (or, if negative, dumped) by choice, at a stated price.
+        self.offered_kw = dict.fromkeys(plant.carriers, 0.0)
 
     def run(self) -> Balanced:
         left_kw = dict.fromkeys(self.plant.carriers, 0.0)
+        self.offered_kw = {carrier: self._asked_offer_kw(carrier) for carrier in self.plant.carriers}
         for _ in range(_MAX_SWEEPS):
             at_rest = True
             for carrier in self.plant.carriers:
@@ -110,7 +112,7 @@ class _Attempt:
                 self._use_supplies(carrier)
         unserved_kw, dumped_kw, served_share = {}, {}, {}
         for carrier in self.plant.carriers:
-            surplus_kw = self._surplus_kw(carrier)
+            surplus_kw = self._surplus_kw(carrier) - self.offered_kw[carrier]
             surplus_kw = surplus_kw if abs(surplus_kw) > 10 * NEGLIGIBLE_KW else 0.0
             short_kw, dumped_kw[carrier] = max(0.0, -surplus_kw), max(0.0, surplus_kw)
             unserved_kw[carrier] = short_kw + self._cut_off_kw(carrier)
@@ -146,7 +148,16 @@ class _Attempt:
     def _surplus_kw(self, carrier: str) -> float:
         net = self.overheads[carrier]
         fed_kw = sum(self.steps[name].flows_kw[carrier] for name in self.plant.members[carrier])
+        fed_kw += self.offered_kw[carrier]
         return fed_kw + self._cut_off_kw(carrier) - net.own_loads_kw - net.losses_kw - self.stored_kw[carrier]
+
+    def _asked_offer_kw(self, carrier: str) -> float:
+        if not (asked := self.requested.get(f"carriers.{carrier}")):
+            return 0.0
+        shed_kw = clip(asked.get("unserved_kw", 0.0), 0.0, max(self._sheddable_kw(carrier), 0.0))
+        fed_kw = sum(max(self.steps[name].flows_kw[carrier], 0.0) for name in self.plant.members[carrier])
+        fed_kw += max(-self.overheads[carrier].own_loads_kw, 0.0)
+        return shed_kw - clip(asked.get("dumped_kw", 0.0), 0.0, fed_kw)
 
     def _rebalance(self, carrier: str) -> None:
         # Start over, so that a store gives back what an earlier sweep took before a supply is touched.
@@ -154,6 +165,11 @@ class _Attempt:
             if moved_for == carrier and name not in self.pinned:
                 self.steps[name] = self.as_requested[name]
         asked_kw = self.stored_kw[carrier] = self.overheads[carrier].stored_kw
+        self.offered_kw[carrier] = offered_kw = self._asked_offer_kw(carrier)
+        if offered_kw:  # nothing is shed beside a surplus, nor dumped beside a shortage
+            self.offered_kw[carrier] = clip(
+                offered_kw - self._surplus_kw(carrier), *sorted((offered_kw, 0.0))
+            )
         self._use_supplies(carrier)
         for name in self.plant.balancing[carrier]:
             before_kw = self._surplus_kw(carrier)
@@ -166,6 +182,11 @@ class _Attempt:
             self.stored_kw[carrier] = clip(asked_kw + self._surplus_kw(carrier), *sorted((asked_kw, 0.0)))
         if abs(self._surplus_kw(carrier)) > NEGLIGIBLE_KW:
             self._trim(carrier)
+        if carrier in self.plant.penalties.may_shed:
+            most_kw = max(self._sheddable_kw(carrier), self.offered_kw[carrier])
+            self.offered_kw[carrier] = min(
+                self.offered_kw[carrier] - min(self._surplus_kw(carrier), 0.0), most_kw
+            )
         if self._surplus_kw(carrier) < -10 * NEGLIGIBLE_KW:
             self._starve(carrier)
 
@@ -219,7 +240,7 @@ class _Attempt:
         end = min(ends, key=lambda step: surplus_kw * step.flows_kw[carrier])
         if surplus_kw * (start.flows_kw[carrier] - end.flows_kw[carrier]) <= 0:
             return
-        pair = _search(
+        pair = search(
             lambda kw: self._try(name, kw),
             carrier,
             wanted_kw,
@@ -233,7 +254,39 @@ class _Attempt:
             price = penalties.dump_per_kwh if over_kw > 0 else penalties.unserved_per_kwh
             return (abs(over_kw) * price[carrier] if abs(over_kw) > NEGLIGIBLE_KW else 0.0), abs(over_kw)
 
-        self.steps[name], self.moved_for[name] = min(pair, key=harm), carrier
+        step = min(pair, key=harm)
+        if (spare_kw := self._cheaper_offer_kw(name, carrier, step, surplus_kw)) >= abs(
+            surplus_kw
+        ) - NEGLIGIBLE_KW:
+            return
+        if spare_kw:  # it still covers what no shedding can
+            self.offered_kw[carrier] += spare_kw
+            self._move(name, carrier, low_kw, high_kw)
+            self.offered_kw[carrier] -= spare_kw
+            return
+        self.steps[name], self.moved_for[name] = step, carrier
+
+    def _cheaper_offer_kw(self, name: str, carrier: str, step: DeviceStep, surplus_kw: float) -> float:
+        """How much may be shed or dumped instead of this move, where that costs less at a stated price."""
+        penalties, start, short = self.plant.penalties, self.steps[name], surplus_kw < 0
+        if carrier not in (penalties.may_shed if short else penalties.may_dump):
+            return 0.0
+        hours = self.moments[name].hours
+        cost = sum(step.costs.values()) - sum(start.costs.values())
+        for other, kw in step.flows_kw.items():
+            if other != carrier and (drawn_kw := start.flows_kw[other] - kw) > 0:
+                offers = (
+                    offer for supply in self.plant.supplies[other] for offer in self._offers(supply, True)
+                )
+                cost += drawn_kw * hours * min((offer[1] for offer in offers), default=0.0)
+        price = (penalties.unserved_per_kwh if short else penalties.dump_per_kwh)[carrier]
+        relieved_kw = min(abs(step.flows_kw[carrier] - start.flows_kw[carrier]), abs(surplus_kw))
+        if cost <= price * relieved_kw * hours * (1 + 1e-9) + 1e-12:
+            return 0.0
+        if not short:
+            return math.inf
+        spare_kw = self._sheddable_kw(carrier) - max(self.offered_kw[carrier], 0.0)
+        return spare_kw if spare_kw > NEGLIGIBLE_KW else 0.0
 
     def _starve(self, carrier: str) -> None:
         """Nothing runs on energy that is not there: undo what balancing added, then derate what exceeds demand."""
@@ -252,7 +305,7 @@ class _Attempt:
                 )
                 self.pinned.add(name)
         for name in drawing:
-            missing_kw = -self._surplus_kw(carrier) - self._sheddable_kw(carrier)
+            missing_kw = self.offered_kw[carrier] - self._surplus_kw(carrier) - self._sheddable_kw(carrier)
             if missing_kw > 10 * NEGLIGIBLE_KW:
                 self._derate(name, carrier, self.steps[name].flows_kw[carrier] + missing_kw)
 
@@ -263,33 +316,5 @@ class _Attempt:
         def at(share: float) -> DeviceStep:
             return self._try(name, main_kw, replace(now, availability=share))
 
-        self.steps[name] = _search(at, carrier, wanted_kw, (now.availability, start), (0.0, at(0.0)))[1]
+        self.steps[name] = search(at, carrier, wanted_kw, (now.availability, start), (0.0, at(0.0)))[1]
         self.pinned.add(name)
-
-
-def _search(
-    run: Callable[[float], DeviceStep],
-    carrier: str,
-    wanted_kw: float,
-    start: tuple[float, DeviceStep],
-    end: tuple[float, DeviceStep],
-) -> tuple[DeviceStep, DeviceStep]:
-    """The steps on either side of the wanted flow; they differ only where a minimum load leaves a gap.
-
-    Secant steps meet a linear device at once; every third step halves, so that a gap is found too.
-    """
-    (near, short), (far, beyond) = start, end
-    if (short.flows_kw[carrier] - wanted_kw) * (beyond.flows_kw[carrier] - wanted_kw) >= 0:
-        return beyond, beyond
-    for count in range(_MAX_SEARCH_STEPS):
-        near_kw, far_kw = short.flows_kw[carrier] - wanted_kw, beyond.flows_kw[carrier] - wanted_kw
-        middle = near + (far - near) * (0.5 if count % 3 == 2 else near_kw / (near_kw - far_kw))
-        step = run(middle)
-        miss_kw = step.flows_kw[carrier] - wanted_kw
-        if abs(miss_kw) <= NEGLIGIBLE_KW:
-            return step, step
-        if miss_kw * near_kw > 0:
-            near, short = middle, step
-        else:
-            far, beyond = middle, step
-    return short, beyond

@@ -42,10 +42,17 @@ def test_stored_results_open_whole(sample):
     assert results.write_report().is_file()
 
 
-def test_a_stored_checkpoint_resumes(sample, tmp_path):
+def test_a_stored_checkpoint_resumes(sample):
     before = cosim.Results(sample / "interrupted").steps["total_cost"]
     resumed = cosim.resume(sample / "interrupted", report=False)
     assert len(before) == 3 and resumed.steps["total_cost"][:3].equals(before)
     assert_books_close(resumed)
-    whole = run(sample / "scenario.yaml", tmp_path / "whole")
-    assert resumed.summary["total_cost"] == pytest.approx(whole.summary["total_cost"], rel=1e-6)
+    # Its first steps were decided by that release, so it is the carried state that must hold: level and ledger.
+    steps, kw = resumed.steps, resumed.steps["battery.electricity_kw"]
+    gained_kwh = -0.95 * kw.clip(upper=0) - kw.clip(lower=0) / 0.95
+    assert len(steps) == 6 and list(steps["battery.level_kwh"]) == pytest.approx(
+        list(500 + gained_kwh.cumsum())
+    )
+    tonnes = resumed.summary["emissions_kg"] / 1000
+    ladder = 80 * tonnes + 20 * max(tonnes - 1, 0) + 20 * max(tonnes - 2, 0)
+    assert resumed.summary["costs"]["carbon"] == pytest.approx(ladder)

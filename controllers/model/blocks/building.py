@@ -7,16 +7,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from controllers.model.aims import at_the_end, forbid, value_the_end
 from controllers.model.blocks.base import build
-from controllers.model.blocks.responsive import breach_price, compensate, draw, once_per_plan
+from controllers.model.blocks.responsive import compensate, draw, once_per_plan
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
+from controllers.solver.problem import Rank
 from scenarios.core.clock import Array
 from scenarios.devices.building import Building, Room
 from scenarios.messages import Observation
-
-# Ending a window off the usual temperature costs this share of the unserved price, as for a store.
-_END_SHARE = 0.2
+from scenarios.terminal_value import stocks
 
 
 @build.register
@@ -50,11 +50,11 @@ def _building(building: Building, part: Part) -> None:
     kept, warming = building.retention(part.hours), building.warming_k_per_kw(part.hours)
     part.rows("warms", lambda t: indoor[t] == kept * before[t] + (1 - kept) * settles[t] + warming * net[t])
     kwh_per_k = part.hours / warming
-    part.window.steering.append(breach_price(part) * kwh_per_k * (sum(colder) + sum(warmer)))
-    if building.target_temperature_c is not None:
-        usual_end = part.scalar(lambda seen: outlook(seen)["usual_c"][-1])
-        end = sum(part.window.last[t] * indoor[t] for t in part.steps)
-        _end_as_usual(building, part, kwh_per_k * (end - usual_end))
+    forbid(part, Rank.PHYSICS, kwh_per_k * (sum(colder) + sum(warmer)))
+    # Without this, each window would end by living off the building's stored heat or cold.
+    warmer_k = at_the_end(part, indoor) - part.scalar(lambda seen: outlook(seen)["usual_c"][-1])
+    for held in stocks(building, part.hours):
+        value_the_end(part, held, held.kwh_per_unit * warmer_k, keeps_surplus=False)
     compensate(building, part, part.each(lambda t: net[t] - usual[t]), expected("most_change_kw"))
     for carrier, sign in building.signs().items():
         draw(part, carrier, heating if sign > 0 else cooling)
@@ -66,16 +66,6 @@ def _usual_draw(
     outlook: Callable[[Observation], dict[str, Array]], sign: float
 ) -> Callable[[Observation], Array]:
     return lambda seen: np.maximum(sign * outlook(seen)["usual_kw"], 0)
-
-
-def _end_as_usual(building: Building, part: Part, stored_kwh: Expression) -> None:
-    """Without this, each window would end by living off the building's stored heat or cold."""
-    penalties = part.window.system.penalties
-    for carrier, sign in building.signs().items():
-        lacking = part.single_var(f"lacking_{carrier}_kwh")
-        part.row(f"ends_with_{carrier}", sign * stored_kwh + lacking >= 0)
-        price = min(penalties.default_per_kwh, penalties.unserved_per_kwh[carrier])
-        part.window.steering.append(_END_SHARE * price * lacking)
 
 
 def _outlook(building: Building, part: Part, seen: Observation) -> dict[str, Array]:

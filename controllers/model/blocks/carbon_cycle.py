@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from controllers.model.aims import forbid
 from controllers.model.blocks.base import build
 from controllers.model.blocks.converter import build_unit
 from controllers.model.blocks.emission_curve import add_curve
 from controllers.model.window import Part, Window
 from controllers.solver.compiler import Expression
+from controllers.solver.problem import Rank
 from scenarios.devices.carbon_cycle import CarbonCapture, Co2Taker, Methanation, co2_pools
 from scenarios.devices.emission_curve import EmissionCurve
 
@@ -46,9 +48,13 @@ def _methanation(reactor: Methanation, part: Part) -> None:
         part.cost([reactor.co2_price_per_kg * kg for kg in bought])
     else:
         # Soft, so that a ramp or a minimum time cannot leave the window without a plan when the CO₂ fails.
-        penalties = part.window.system.penalties
-        dearest = max(penalties.default_per_kwh, *penalties.unserved_per_kwh.values())
-        part.window.steering.append(20 * dearest / reactor.co2_kg_per_h(1.0, 1.0) * sum(bought))
+        forbid(part, Rank.PHYSICS, 2 / reactor.co2_kg_per_h(1.0, 1.0) * sum(_lacking_kg(part, bought)))
+
+
+def _lacking_kg(part: Part, bought: list[Expression]) -> list[Expression]:
+    lacking = part.var("co2_lacking_kg")
+    part.rows("lacks", lambda t: bought[t] <= lacking[t])
+    return lacking
 
 
 def _most_kg(taker: Co2Taker, part: Part) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.model.aims import MOVE, avoid
 from controllers.model.blocks.availability import availability, available_ahead, varies
 from controllers.model.blocks.base import build
 from controllers.model.window import Part
@@ -53,6 +54,7 @@ def build_unit(unit: Unit, part: Part) -> UnitVariables:
         else:
             part.rows("ramp", lambda t: (-ramp[t], power[t] - before[t], ramp[t]))
     part.cost(lambda t: part.hours * unit.upkeep_per_kwh * power[t])
+    avoid(part, MOVE, power)
     part.setpoint("input_kw", power)
     return variables
 

@@ -7,12 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from controllers.model.aims import SLIGHT, avoid, forbid, late
 from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
 from controllers.model.blocks.converter import build_unit
 from controllers.model.blocks.stack_states import StackPlan, Steps, build_stacks
 from controllers.model.blocks.surfaces import Surface, exact_steps, load_points, near_binary
 from controllers.model.window import Part
+from controllers.solver.problem import Rank
 from scenarios.core.clock import Array
 from scenarios.core.exponential import exponential_means
 from scenarios.devices.electrolyser import HYDROGEN_ENTHALPY, Electrolyser
@@ -21,8 +23,6 @@ from scenarios.messages import Observation
 _WIDEST_CELL_K = 16
 # Recovery may be planned for a stack that warms to its lowest temperature in this share of a step at full load.
 _WARMING_SHARE = 0.1
-# Of the default price of unserved energy: enough to keep heat that the plan is indifferent to.
-_COOLING_PRICE_SHARE = 1e-6
 
 
 @build.register
@@ -141,17 +141,13 @@ def _add_curves(
 
 def _add_cooler(device: Electrolyser, part: Part) -> Steps:
     """Return the heat that leaves by the cooler. Where a ramp or a minimum time forces more, the plant derates."""
-    price = part.window.system.penalties.default_per_kwh * part.hours
     rejected = part.var("rejected_heat_kw", 0, device.max_cooling_kw)
     part.setpoint("rejected_heat_kw", rejected)
-    # The price falls with time, so that the plan cools no earlier than it must.
-    part.window.steering.append(
-        _COOLING_PRICE_SHARE * price * sum((2 - t / part.window.horizon) * rejected[t] for t in part.steps)
-    )
+    avoid(part, late(part, SLIGHT), rejected)
     if device.max_cooling_kw is None:
         return rejected
     excess = part.var("excess_heat_kw")
-    part.window.steering.append(1e3 * price * sum(excess))
+    forbid(part, Rank.PHYSICS, 100 * part.hours * sum(excess))
     return part.each(lambda t: rejected[t] + excess[t])
 
 

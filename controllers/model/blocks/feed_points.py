@@ -6,8 +6,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
+from controllers.model.aims import forbid
 from controllers.model.blocks.responsive import once_per_plan
 from controllers.model.window import Part
+from controllers.solver.problem import Rank
 from networks.base import Loadcase, Network
 from networks.feed_points import Connection, connections
 from scenarios.devices.demand import Demand
@@ -57,9 +59,7 @@ def divide_among_feed_points(network: Network, part: Part) -> None:
             for t in part.steps
         ]
         part.rows(f"feed_{number}", rows.__getitem__)
-        window.steering.append(
-            window.system.penalties.default_per_kwh / 2 * part.hours * (sum(over) + sum(under))
-        )
+        forbid(part, Rank.NETWORK, sum(over) + sum(under))
 
 
 class _Tangents:

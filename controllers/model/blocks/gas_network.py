@@ -9,22 +9,18 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
+from controllers.model.aims import MOVE, at_the_end, forbid, value_the_end
 from controllers.model.blocks.base import build_network
 from controllers.model.cuts import Cut, Inputs, planning_cuts
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
+from controllers.solver.problem import Rank
 from networks.base import Network
-from scenarios.devices.supply import Supply
 from scenarios.grids.gas import GasSettings
-from scenarios.messages import Observation
+from scenarios.terminal_value import Stock
 
 if TYPE_CHECKING:
     from networks.gas.network import GasNetwork
-
-# Gas missing at the end of a window costs this many times its highest price: enough to refill at any hour.
-_REFILL_FACTOR = 2.0
-# Straying from the target costs this share of that in an hour, so that linepack moves only for a reason.
-_STRAYING_SHARE = 1e-5
 
 
 @planning_cuts.register
@@ -70,8 +66,8 @@ def _linepack(settings: GasSettings, network: Network, part: Part) -> None:
         part.rows(
             f"ceiling_{number}", [kwh + over >= 0 for kwh, over in zip(room, excess, strict=True)].__getitem__
         )
-    # Dearer than shedding, so that no peak is met from gas that the pipes cannot hold.
-    window.steering.append(2 * window.system.penalties.default_per_kwh * sum(excess))
+    # Before shedding, so that no peak is met from gas that the pipes cannot hold.
+    forbid(part, Rank.PHYSICS, sum(excess))
 
     _return_to(target_kwh, level, network.carrier, part)
     part.flow(network.carrier, lambda t: -gain[t])
@@ -80,17 +76,9 @@ def _linepack(settings: GasSettings, network: Network, part: Part) -> None:
 
 
 def _return_to(target_kwh: float, level: list[Expression], carrier: str, part: Part) -> None:
-    """level[t] = target + over[t] − under[t].   Under load the pipes hold less, so the target is soft."""
-    system = part.window.system
-    supplies = [device for device in system.scenario.devices.values() if isinstance(device, Supply)]
-    keys = [supply.price_per_kwh.key for supply in supplies if supply.carrier == carrier]
-
-    def refill_price(seen: Observation) -> float:
-        dearest = max((float(seen.forecast[key].max()) for key in keys), default=0.0)
-        # A gas that is made on site has no price. The default penalty is at least 20 times any other.
-        return _REFILL_FACTOR * (dearest if dearest > 0 else system.penalties.default_per_kwh / 20)
-
-    over, under, price = part.var("over_kwh"), part.var("under_kwh"), part.scalar(refill_price)
-    part.rows("strays", lambda t: level[t] == target_kwh + over[t] - under[t])
-    straying = _STRAYING_SHARE * part.hours * (sum(over) + sum(under))
-    part.window.steering.append(price * (straying + sum(part.window.last[t] * under[t] for t in part.steps)))
+    """Under load the pipes hold less, so the target is soft. Linepack strays from it only for a reason."""
+    straying = part.var("straying_kwh")
+    part.rows("strays_up", lambda t: level[t] - target_kwh <= straying[t])
+    part.rows("strays_down", lambda t: target_kwh - level[t] <= straying[t])
+    part.window.ties.append(MOVE * sum(straying))
+    value_the_end(part, Stock(carrier), at_the_end(part, level) - target_kwh, keeps_surplus=False)

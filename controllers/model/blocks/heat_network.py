@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from controllers.model.aims import forbid
 from controllers.model.blocks.base import build_network
 from controllers.model.cuts import Cut, Inputs, limit_name, planning_cuts
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
+from controllers.solver.problem import Rank
 from networks.base import Network
 from scenarios.core.clock import Mask
 from scenarios.grids.heat import HeatNetworkSettings
@@ -22,8 +24,6 @@ if TYPE_CHECKING:
 
 # The plan stays this far inside a limit, which is more than the solvers' noise.
 _AIM_K = 1e-3
-# The price of a kWh beyond a limit, against the default price of unserved energy: too low to shed demand for.
-_EXCESS_SHARE = 0.5
 _NEGLIGIBLE = 1e-8
 # Limits are also kept after the window, until this share of a change of the supply temperature has arrived.
 _ARRIVED = 0.95
@@ -73,13 +73,12 @@ def _temperatures(settings: HeatNetworkSettings, network: Network, part: Part) -
         return np.arange(steps) < seen.steps_left
 
     weights = part.vector(counts, steps)
-    price = _EXCESS_SHARE * window.system.penalties.default_per_kwh * part.hours
     for column, (limit, kw_per_k) in enumerate(zip(response.limits, response.kw_per_k, strict=True), 1):
         sign = 1 if limit.upper else -1
         for t in range(steps):
             excess_k = part.single_var(f"excess_k {column} {t}")
             part.row(f"limit {column} {t}", sign * (output(column, t) - limit.limit) + _AIM_K <= excess_k)
-            window.steering.append(price * float(kw_per_k) * weights[t] * excess_k)
+            forbid(part, Rank.NETWORK, float(kw_per_k) * weights[t] * excess_k)
 
 
 @planning_cuts.register

@@ -22,8 +22,8 @@ from scenarios.messages import Observation
 
 # Chords between these points bound y² from above on 0 … 1.
 _CHORDS = (0.0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1.0)
-# Among equal plans, this cost on each change in price picks the one nearest to the reference.
-_TIE_BREAK = 1e-7
+# Among equal plans, this weight on each change in price picks the one nearest to the reference.
+_TIE_BREAK = 1e5
 # Keeps the rows well scaled where the prices can hardly move along the eigenvector.
 _SMALLEST_EXTENT = 1e-3
 _SHORTEST_DAY_H, _LONGEST_DAY_H = 23, 25
@@ -114,7 +114,7 @@ def _tariff(
         block.rows.add(-(a + b) * along - a * b <= block.square)
     product = part.scalar(lambda seen: day(seen)["weight"][0]) * block.square + _dot(given("margin"), x_size)
     block.rows.add(_dot(bill, x) + _dot(bill, r) + product <= 1 - load.min_bill_satisfaction)
-    part.window.steering.append(_TIE_BREAK * part.window.system.penalties.default_per_kwh * sum(x_size))
+    part.window.ties.append(_TIE_BREAK * sum(x_size))
     return x, r
 
 

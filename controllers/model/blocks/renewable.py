@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from controllers.model.aims import CURTAIL, avoid, late
 from controllers.model.blocks.availability import available_ahead
 from controllers.model.blocks.base import build
 from controllers.model.window import Part
@@ -31,5 +32,6 @@ def _renewable(source: Renewable, part: Part) -> None:
     output = part.var("output_kw", 0, available)
     part.cost(lambda t: part.hours * source.upkeep_per_kwh * output[t])
     part.cost(lambda t: part.hours * source.curtailment_cost_per_kwh * (available[t] - output[t]))
+    avoid(part, late(part, -CURTAIL), output)
     part.flow(source.carrier, output)
     part.setpoint("cap_kw", output, cap_only_to_curtail)

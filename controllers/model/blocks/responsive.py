@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from controllers.model.aims import forbid
 from controllers.model.blocks.availability import availability
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
+from controllers.solver.problem import Rank
 from scenarios.core.daily import Spans
 from scenarios.devices.responsive import TwoTiers
 from scenarios.messages import Observation
@@ -40,20 +42,18 @@ def steps_in_sight(part: Part, spans: Spans, seen: Observation) -> Any:
     return np.minimum(left, np.arange(len(left), 0, -1))
 
 
-def breach_price(part: Part) -> float:
-    """For a kWh of an obligation that the plant will enforce anyway: more than breaking it could save."""
-    penalties = part.window.system.penalties
-    return 2 * max(
-        penalties.default_per_kwh, *penalties.unserved_per_kwh.values(), *penalties.dump_per_kwh.values()
-    )
-
-
 def draw(part: Part, carrier: str, power_kw: Sequence[Expression]) -> None:
     """What is cut off leaves the balance, but the plant books it as unserved, so it is no free way out."""
     share = availability(part)
     part.flow(carrier, lambda t: -power_kw[t] * share[t])
-    price = part.window.system.penalties.unserved_per_kwh[carrier]
-    part.window.steering.append(price * part.hours * sum((1 - share[t]) * power_kw[t] for t in part.steps))
+    penalties, cut_off = part.window.system.penalties, part.single_var(f"cut_off_{carrier}_kwh")
+    part.row(
+        f"loses_{carrier}", cut_off >= part.hours * sum((1 - share[t]) * power_kw[t] for t in part.steps)
+    )
+    if carrier in penalties.may_shed:
+        part.window.steering.append(penalties.unserved_per_kwh[carrier] * cut_off)
+    else:
+        forbid(part, Rank.UNSERVED, cut_off)
 
 
 def compensate(
@@ -77,7 +77,7 @@ def compensate(
 def make_up(part: Part, change_kw: Sequence[Expression], settles: Callable[[Observation], Any]) -> None:
     """owed[t] = owed[t−1] − change[t]·Δt,   and 0 after each step that `settles` marks
 
-    A forecast may hold too little room for what is owed. The rest is then written off, at a price.
+    A forecast may hold too little room for what is owed. The rest is then written off.
     """
     settled = part.vector(settles)
     owed = part.var("owed_kwh", None, None)
@@ -91,7 +91,7 @@ def make_up(part: Part, change_kw: Sequence[Expression], settles: Callable[[Obse
         ),
     )
     part.rows("settles", lambda t: settled[t] * owed[t] == 0)
-    part.window.steering.append(breach_price(part) * (sum(unpaid) + sum(overpaid)))
+    forbid(part, Rank.PHYSICS, sum(unpaid) + sum(overpaid))
 
 
 def runs(

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from controllers.model.aims import MOVE, at_the_end, avoid, forbid, value_the_end
+from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
+from controllers.solver.problem import Rank
 from scenarios.core.clock import Array
 from scenarios.devices.storage import Storage
-from scenarios.devices.supply import Supply
 from scenarios.messages import Observation
-
-# Energy above the target is worth this share of the window's lowest price: too little to buy for, enough to
-# keep a free surplus.
-_SURPLUS_SHARE = 0.2
+from scenarios.terminal_value import stocks
 
 
 @build.register
@@ -31,8 +30,9 @@ def _storage(store: Storage, part: Part) -> None:
     def idle_kwh(seen: Observation) -> Array:
         return np.asarray(seen.states[part.name]["level_kwh"] * decay)
 
-    charge = part.var("charge_kw", 0, store.max_charge_kw * part.availability)
-    discharge = part.var("discharge_kw", 0, store.max_discharge_kw * part.availability)
+    share = availability(part)
+    charge = part.var("charge_kw", 0, lambda t: store.max_charge_kw * share[t])
+    discharge = part.var("discharge_kw", 0, lambda t: store.max_discharge_kw * share[t])
     level = held = part.var(
         "held_kwh", min_kwh, part.vector(lambda seen: np.maximum(idle_kwh(seen), max_kwh))
     )
@@ -42,7 +42,7 @@ def _storage(store: Storage, part: Part) -> None:
             "lacking_kwh", 0, part.vector(lambda seen: np.maximum(min_kwh - idle_kwh(seen), 0))
         )
         level = part.each(lambda t: held[t] - lacking[t])
-        part.window.steering.append(_shortfall_price(store, part) * part.hours * sum(lacking) / 2)
+        forbid(part, Rank.STORE, part.hours * sum(lacking))
         if store.loss_per_hour:
             # Losses may take it below its minimum, but a discharge may not.
             part.rows("discharges_above_minimum", lambda t: lacking[t] <= min_kwh * charging[t])
@@ -53,40 +53,23 @@ def _storage(store: Storage, part: Part) -> None:
     part.rows("content", lambda t: level[t] == retention * before[t] + part.hours * gain[t])
     part.rows("charges", lambda t: charge[t] <= store.max_charge_kw * charging[t])
     part.rows("discharges", lambda t: discharge[t] <= store.max_discharge_kw * (1 - charging[t]))
-    _value_the_end(store, part, level)
+    _end(store, part, level)
+    avoid(part, MOVE / (store.charge_efficiency * store.discharge_efficiency), discharge)
     part.cost(lambda t: part.hours * store.upkeep_per_kwh * (charge[t] + discharge[t]))
     part.flow(store.carrier, net := part.each(lambda t: discharge[t] - charge[t]))
     part.setpoint("discharge_kw", net)
     part.reading("level_kwh", level)
 
 
-def _shortfall_price(store: Storage, part: Part) -> float:
-    """Above any price of energy, but too low to shed demand for, even through a fuel cell."""
-    penalties = part.window.system.penalties
-    unserved = penalties.unserved_per_kwh[store.carrier]
-    return min(0.2 * penalties.default_per_kwh, 0.3 * store.discharge_efficiency * unserved)
-
-
-def _value_the_end(store: Storage, part: Part, level: list[Expression]) -> None:
-    """level at the window's end = target + over − under, each with its price."""
-    window, system = part.window, part.window.system
-    shortfall = _shortfall_price(store, part)
-    # Below the default price of dumping, so that nothing is dumped to meet the target.
-    excess = min(0.08 * system.penalties.default_per_kwh * store.discharge_efficiency, shortfall)
-    supplies = [d.price_per_kwh.key for d in system.scenario.devices.values() if isinstance(d, Supply)]
-
-    def prices(seen: Observation) -> tuple[float, float]:
-        if seen.steps_left <= window.horizon:
-            return excess, shortfall
-        if store.stored_value_per_kwh is not None:
-            return -store.stored_value_per_kwh, store.stored_value_per_kwh
-        ahead = np.concatenate(
-            [[0.005 * system.penalties.default_per_kwh], *(seen.forecast[k] for k in supplies)]
-        )
-        value = _SURPLUS_SHARE * ahead[ahead > 0].min() + store.upkeep_per_kwh
-        return -min(value, shortfall), shortfall
-
-    over, under = (part.single_var(name, 0, store.capacity_kwh) for name in ("over_kwh", "under_kwh"))
-    part.row("end", sum(window.last[t] * level[t] for t in part.steps) == store.target_kwh + over - under)
-    over_price, under_price = part.vector(prices, 2)
-    window.steering.append(over_price * over + under_price * under)
+def _end(store: Storage, part: Part, level: list[Expression]) -> None:
+    """Add what the level at the window's end is worth, and the rule for the run's end."""
+    window, stated = part.window, store.stored_value_per_kwh
+    above_kwh = at_the_end(part, level) - store.target_kwh
+    if held := next(iter(stocks(store, part.hours)), None):
+        over, under = value_the_end(part, held, above_kwh, None if stated is None else lambda seen: stated)
+        if store.ends == "exact":
+            reaches_end = part.scalar(lambda seen: seen.steps_left <= window.horizon)
+            forbid(part, Rank.END, reaches_end * (over + under))
+    elif stated:
+        ends_early = part.scalar(lambda seen: seen.steps_left > window.horizon)
+        window.steering.append(-stated * ends_early * above_kwh)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from controllers.model.aims import EXPORT, IMPORT, avoid, late
 from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
 from controllers.model.blocks.demand_charge import charge_for_peaks
@@ -21,6 +22,7 @@ def _supply(supply: Supply, part: Part) -> None:
     max_import, price = part.series(supply.max_import_kw), part.series(supply.price_per_kwh)
     share = availability(part)
     bought = net = part.var("import_kw", 0, lambda t: max_import[t] * share[t])
+    avoid(part, late(part, IMPORT), bought)
     paid = bought
     if supply.imbalance_price_per_kwh:
         paid = _order(supply, supply.imbalance_price_per_kwh, part, bought)
@@ -30,6 +32,7 @@ def _supply(supply: Supply, part: Part) -> None:
     if supply.max_export_kw:
         max_export, export_price = part.series(supply.max_export_kw), part.series(supply.export_price_per_kwh)
         sold = part.var("export_kw", 0, lambda t: max_export[t] * share[t])
+        avoid(part, late(part, EXPORT), sold)
         importing = part.var("importing", binary=True)
         part.rows("imports", lambda t: bought[t] <= max_import[t] * importing[t])
         part.rows("exports", lambda t: sold[t] <= max_export[t] * (1 - importing[t]))

@@ -1,5 +1,6 @@
 """Traps of Pyomo and HiGHS, and our own branching against an independent solve."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,9 @@ from support import REFERENCE, run
 import cosim
 from controllers.solver import branch_and_bound as solver
 from controllers.solver import highs
-from controllers.solver.branch_and_bound import Solver
-from controllers.solver.problem import PlanningError, Problem, Solution
+from controllers.solver.highs import Searched
+from controllers.solver.problem import PlanningError, Problem
+from controllers.solver.ranks import Solver
 
 HUB = REFERENCE / "hub.yaml"
 
@@ -45,12 +47,15 @@ def test_reused_windows_match_fresh_ones_through_pyomo_s_own_interface(tmp_path)
         def make_plan(self, observation):
             plan, compiled = super().make_plan(observation), self.compiled
             if observation.steps_left >= 5:
-                ours = compiled.solver.solve(self.update([observation])).objective
+                problem = compiled.aims.added_to(self.update([observation]), np.ones(1))
+                ours = compiled.solver.solve(problem).objective
                 compiled.program.write_back()
                 model = compiled.windows[0].block.model()
                 model.goal = pyo.Objective(expr=compiled.windows[0].objective())
+                slacks = sum(map(sum, compiled.windows[0].slacks.values()))
+                model.ranks = pyo.Constraint(expr=slacks <= 0)
                 copy = model.clone()
-                del model.goal
+                del model.goal, model.ranks
                 pyo.SolverFactory("appsi_highs").solve(copy)
                 pairs.append((ours, pyo.value(copy.goal)))
             return plan
@@ -76,14 +81,15 @@ def test_a_nan_is_a_recorded_fallback_not_the_last_value(tmp_path):
     assert np.isnan(results.steps["controller.planned_cost"].iloc[2])
 
 
-def test_each_solve_has_the_whole_time_limit():
+def test_each_solve_has_the_whole_time_limit(monkeypatch):
+    monkeypatch.setattr(time, "monotonic", lambda: 0.0)
     relaxation, problem = highs.Relaxation({}), random_problem(1)
     for seed in range(5):
-        relaxation.load(problem := random_problem(seed))
+        relaxation.load(problem := random_problem(seed), None, time.monotonic() + 3000)
         used_s = relaxation._highs.getRunTime()
-        relaxation.solve(problem.lower, problem.upper, 30.0)
+        relaxation.solve(problem.lower, problem.upper)
     assert used_s > 0
-    assert relaxation._highs.getOptionValue("time_limit")[1] == pytest.approx(used_s + 30, abs=1e-9)
+    assert relaxation._highs.getOptionValue("time_limit")[1] == used_s + 3000
 
 
 def test_a_time_out_without_a_plan_falls_back_to_the_rules(tmp_path):
@@ -104,7 +110,7 @@ def test_a_time_out_with_a_plan_gives_it_with_its_gap(monkeypatch):
     matrix, ones = sparse.csr_array([weights]), np.ones(12)
     problem = Problem(-weights - 1, 0.0, 0 * ones, ones, matrix, np.array([0.0]), np.array([37.0]), ones > 0)
     found = Solver(0.0, 60, {}).solve(problem)
-    best = highs.solve_whole(problem, {}, 60, 0.0, None).objective
+    best = problem.objective(highs.solve_whole(problem, {}, np.inf, 10**6, 0.0, None).x)
     assert found.gap > 0
     assert found.objective - found.gap * abs(found.objective) <= best + 1e-9 <= found.objective + 2e-9
 
@@ -116,7 +122,7 @@ def test_a_dive_improves_on_a_poor_plan_at_the_time_limit(monkeypatch):
         np.array([-3.0, -2.0]), 0.0, 0 * ones, ones, matrix, np.zeros(1), np.array([3.0]), ones > 0
     )
     monkeypatch.setattr(solver, "_MOST_NODES", 1)
-    monkeypatch.setattr(solver, "solve_whole", lambda *_: Solution(0 * ones, 0.0, np.inf))
+    monkeypatch.setattr(solver, "solve_whole", lambda *_: Searched(0 * ones, -np.inf, False))
     found = Solver(0.0, 60, {}).solve(problem)
     assert found.objective <= -2 and found.gap == pytest.approx((found.objective + 4) / -found.objective)
 
@@ -127,10 +133,10 @@ def test_a_false_infeasible_is_tried_again_without_presolve(monkeypatch):
     def spoiled_by_presolve(instance, problem, integer):
         opened.append(instance.getOptionValue("presolve")[1])
         impossible = replace(problem, row_lower=problem.row_upper + 1)
-        real_pass(instance, problem if opened[-1] == "off" else impossible, integer)
+        return real_pass(instance, problem if opened[-1] == "off" else impossible, integer)
 
     monkeypatch.setattr(highs, "_pass", spoiled_by_presolve)
-    assert highs.solve_whole(random_problem(0), {}, 60, 0.0, None).objective < 3
+    assert highs.solve_whole(random_problem(0), {}, np.inf, 10**6, 0.0, None).bound < 3
     assert opened == ["choose", "off"]
 
 
@@ -140,7 +146,8 @@ def test_a_binary_that_is_nearly_whole_lets_nothing_leak(monkeypatch):
     cost, lower, upper, row_lower, row_upper, integer = arrays
     problem = Problem(cost, 0.0, lower, upper, sparse.csr_array([[1.0, 1e6]]), row_lower, row_upper, integer)
     monkeypatch.setattr(solver, "_MOST_NODES", 0)
-    monkeypatch.setattr(solver, "solve_whole", lambda *_: Solution(np.array([0.3, 0.9999997]), -10.3, 0.0))
+    monkeypatch.setattr(solver, "_MOST_DEAD_ENDS", -1)
+    monkeypatch.setattr(solver, "solve_whole", lambda *_: Searched(np.array([0.3, 0.9999997]), -10.3, True))
     assert list(Solver(0.0, 60, {}).solve(problem).x) == [0, 1]
 
 

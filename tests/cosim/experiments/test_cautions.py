@@ -7,7 +7,7 @@ import pytest
 from support import command, demand, grid, hourly, saved, scenario, store
 
 import cosim
-from controllers.solver.branch_and_bound import Solver
+from controllers.solver.ranks import Solver
 from cosim.report import write_comparison
 
 HOUSE = scenario(

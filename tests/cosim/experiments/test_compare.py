@@ -1,12 +1,14 @@
 """Scoreboards of variants and of controllers."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 import pytest
 from support import REFERENCE, command, demand, grid, hourly, saved, scenario, store, unit
 
 import cosim
-from cosim.output.terminal_value import refill_prices
+from scenarios.terminal_value import Stock, TerminalValue
 
 PRICES = hourly([100, 100, 300, 100], "EUR/MWh")
 HOUSE = scenario({"grid": grid(PRICES), "load": demand("100 kW"), "battery": store()}, 4)
@@ -50,7 +52,66 @@ def test_refill_prices_follow_the_dearest_chain():
         "cold": store(carrier="cooling"),
     }
     study = cosim.load(scenario(devices, 4, markets={"carbon": {"price": "100 EUR/t"}}))
-    assert refill_prices(study) == pytest.approx({"electricity": 0.35, "hydrogen": 0.5, "cooling": 10})
+    assert missing_prices(study, "electricity", "hydrogen", "cooling") == pytest.approx([0.35, 0.5, 0])
+
+
+def missing_prices(study, *carriers):
+    value = TerminalValue(study.scenario, study.clock)
+    value.observe({key: reading.values for key, reading in study.readings.items()})
+    return [value.of(Stock(carrier, 100)).missing for carrier in carriers]
+
+
+def test_off_the_grid_hydrogen_is_worth_what_it_takes_to_make():
+    """At 0.5 kWh a kWh: 2 kWh of sun at 0.01, their upkeep at 0.02, and a start of 3 EUR over the tank's 100 kWh."""
+    devices = {
+        "sun": {"type": "renewable", "available": "1 MW", "upkeep": "10 EUR/MWh"},
+        "stack": unit("1 MW", {"hydrogen": 0.5}, "electricity", upkeep="20 EUR/MWh", start_cost="3 EUR"),
+    }
+    assert missing_prices(cosim.load(scenario(devices, 4)), "hydrogen") == pytest.approx([0.09])
+
+
+def test_what_cannot_be_put_back_is_worth_what_it_saves():
+    devices = {"grid": grid(PRICES), "fuel_cell": unit("1 MW", {"electricity": 0.5}, "hydrogen")}
+    assert missing_prices(cosim.load(scenario(devices, 4)), "hydrogen") == pytest.approx([0.15])
+
+
+class Tank(cosim.Device):
+    type: Literal["own_tank"] = "own_tank"
+    key: str = "level_kwh"
+
+    def carriers(self):
+        return ("electricity",)
+
+    def setpoints(self):
+        return {"discharge_kw": (-50.0, 50.0)}
+
+    def initial_state(self):
+        return {self.key: 100.0}
+
+    def advance(self, state, setpoint, now):
+        kw = min(max(setpoint.get("discharge_kw", 0.0), -50.0), 50.0, state[self.key] / now.hours)
+        after = {self.key: state[self.key] - kw * now.hours}
+        return cosim.DeviceStep(after, {"electricity": kw}, delivered={"discharge_kw": kw})
+
+    def plan(self, part):
+        kw, level, start = part.var("kw", -50, 50), part.var("level"), part.state(self.key)
+        part.rows("content", lambda t: level[t] == (level[t - 1] if t else start) - kw[t] * part.hours)
+        part.flow("electricity", kw)
+        part.setpoint("discharge_kw", kw)
+
+
+def test_a_store_of_one_s_own_has_the_same_terminal_value(tmp_path):
+    """Idle pays 60. Draining saves 15 in the dear hour and 5 before, and owes 100 kWh at 0.30."""
+    data = HOUSE | {"devices": HOUSE["devices"] | {"battery": {"type": "own_tank"}}}
+
+    class Drain(cosim.Controller):
+        def act(self, observation):
+            return {"battery": 50 * (observation.step in (1, 2))}
+
+    table = cosim.compare(data, tmp_path, controllers=[Idle, Drain, "milp"], report=False)
+    np.testing.assert_allclose(table["adjusted_cost"], [60, 60 - 15 - 5 + 30, 60 - 15 + 5])
+    unknown = cosim.load(data, {"devices.battery.key": "charge_kwh"})
+    assert "charge_kwh has no terminal value" in unknown.notices[0]
 
 
 def test_a_failed_controller_is_a_row_without_scores(tmp_path):
@@ -84,3 +145,23 @@ def test_variants_stand_side_by_side_and_their_names_stay_harmless(tmp_path):
     assert {path.parent.parent for path in tmp_path.rglob("summary.json")} == {out}
     assert len({name.lower() for name in table["folder"]}) == 3
     assert command("compare", file, "--out", out).exit_code == 2
+
+
+def test_the_reference_sees_the_whole_run(tmp_path):
+    """Three days of surplus fill the store for three days without wind, so nothing need be bought."""
+    devices = {
+        "wind": {"type": "renewable", "available": hourly([200, 0], step="3 d")},
+        "load": demand("100 kW"),
+        "grid": grid("200 EUR/MWh", max_export="1 MW", export_price="50 EUR/MWh"),
+        "store": store("10 MWh", initial_level=0),
+    }
+    data = scenario(devices, 144, "15 min") | {"controller": "milp"}
+    table = cosim.compare(data, tmp_path, controllers=["rules"], report=False)
+    assert table["cost_above_perfect"].item() == pytest.approx(0, abs=1e-6)
+    assert table["reference_proven"].item() and not table["beats_reference"].item()
+
+
+def test_a_run_below_an_unproven_reference_is_marked(tmp_path):
+    done = command("compare", REFERENCE / "feeder.yaml", "--controllers", "rules", "--out", tmp_path)
+    for text in (done.output, (tmp_path / "comparison.html").read_text(encoding="utf-8")):
+        assert "rules, which breaks network limits" in text and "not proven optimal" in text

@@ -1,0 +1,78 @@
+"""A simplex basis that moves on with the window, and is saved with a checkpoint.
+
+Each solve starts from this and from nothing that HiGHS remembers, so a resumed run finds the same plans.
+"""
+
+from __future__ import annotations
+
+import base64
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.solver.problem import STEP_BITS, Keys, Problem, all_keys
+from scenarios.core.clock import Array
+from scenarios.messages import State
+
+Status = NDArray[np.int8]
+# As HiGHS numbers them.
+AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
+
+
+@dataclass(frozen=True)
+class Basis:
+    column_keys: Keys
+    columns: Status
+    row_keys: Keys
+    rows: Status
+
+    @classmethod
+    def of(cls, problem: Problem, x: Array, basic: NDArray[np.int32]) -> Basis:
+        """`basic` lists a column by its number, and a row as −1 less its number."""
+        columns = _sides(x, problem.lower, problem.upper)
+        rows = _sides(problem.matrix @ x, problem.row_lower, problem.row_upper)
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
+        return cls(
+            all_keys(problem.column_keys, len(columns)), columns, all_keys(problem.row_keys, len(rows)), rows
+        )
+
+    def for_problem(self, problem: Problem) -> tuple[Status, Status]:
+        """The status of its columns and rows. One of a new step takes that of the step before."""
+        height, width = problem.matrix.shape
+        columns = _carried(self.column_keys, self.columns, all_keys(problem.column_keys, width), AT_LOWER)
+        rows = _carried(self.row_keys, self.rows, all_keys(problem.row_keys, height), BASIC)
+        return columns, rows
+
+    def as_state(self) -> State:
+        return {name: _packed(values) for name, values in vars(self).items()}
+
+    @classmethod
+    def from_state(cls, state: State) -> Basis:
+        return cls(**{n: _unpacked(text, np.int64 if "keys" in n else np.int8) for n, text in state.items()})
+
+
+def _sides(values: Array, lower: Array, upper: Array) -> Status:
+    status = np.where(upper - values < values - lower, AT_UPPER, AT_LOWER).astype(np.int8)
+    status[np.isinf(lower) & np.isinf(upper)] = AT_ZERO
+    return status
+
+
+def _carried(old_keys: Keys, old: Status, keys: Keys, default: int) -> Status:
+    if np.array_equal(old_keys, keys):
+        return old
+    if not len(old):
+        return np.full(len(keys), default, np.int8)
+    order = np.argsort(old_keys, kind="stable")
+    found = order[np.maximum(np.searchsorted(old_keys, keys, "right", order) - 1, 0)]
+    return np.where(old_keys[found] >> STEP_BITS == keys >> STEP_BITS, old[found], default).astype(np.int8)
+
+
+def _packed(values: NDArray[Any]) -> str:
+    return base64.b64encode(zlib.compress(np.diff(values, prepend=0).astype("<i8").tobytes(), 1)).decode()
+
+
+def _unpacked(text: str, dtype: Any) -> Any:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8").cumsum().astype(dtype)

@@ -1,0 +1,90 @@
+"""Solve a window's aims in their order: the ranks, then money, then ties."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from controllers.solver.basis import Basis
+from controllers.solver.branch_and_bound import Limits, Search
+from controllers.solver.highs import Options, Relaxation
+from controllers.solver.problem import Aims, PlanningError, Problem, Rank, Solution
+from controllers.solver.standing import conceded
+from scenarios.core.clock import Array, Mask
+
+_NOISE = 1e-7
+# Only a first guess, which shows the ranks that need no slack, weighs one rank against the next.
+_GUESS_RATIO = 10.0
+
+
+class Solver:
+    """Solves a series of similar problems. Raises `PlanningError` where one has no plan."""
+
+    def __init__(self, gap: float, seconds: float, options: Options, nodes: int = 10_000) -> None:
+        self.gap, self.seconds, self.options, self.nodes = gap, seconds, options, nodes
+        self._relaxation = Relaxation(options)
+        # All that one solve hands to the next.
+        self.basis: Basis | None = None
+
+    def solve(self, problem: Problem) -> Solution:
+        """The usual window needs no slack, so that is tried first."""
+        self._limits = Limits(self.gap, self.nodes, time.monotonic() + self.seconds, self.options)
+        problem = conceded(replace(problem, aims=problem.aims.widened(len(problem.cost))))
+        rank, rank_gap = problem.aims.rank, 0.0
+        loose = (rank > 0) & (problem.aims.weight > 0) & (problem.upper > 0)
+        guess: Array | None = None
+        while loose.any():
+            with contextlib.suppress(PlanningError):
+                if found := self._cheapest(_held(problem, loose)):
+                    return replace(found, gap=max(found.gap, rank_gap))
+            if guess is None:
+                weights = loose * problem.aims.weight * _GUESS_RATIO ** (rank[loose].max() - rank)
+                guess = self._least(problem, weights, replace(self._limits, gap=1.0)).x
+            problem, loose, least = self._settle_one(problem, loose, guess)
+            if least:
+                guess, rank_gap = least.x, max(rank_gap, least.gap)
+        if not (found := self._cheapest(problem)):
+            raise PlanningError("the window is infeasible")
+        return replace(found, gap=max(found.gap, rank_gap))
+
+    def _settle_one(
+        self, problem: Problem, loose: Mask, guess: Array
+    ) -> tuple[Problem, Mask, Solution | None]:
+        """Hold the ranks at their best, down to the first that needs slack."""
+        aims, least = problem.aims, None
+        for rank in np.unique(aims.rank[loose]).tolist():
+            own = loose & (aims.rank == rank)
+            loose, weights = loose & ~own, own * aims.weight
+            if guess[own].max() > _NOISE:
+                least = self._least(problem, weights, self._limits)
+                if rank == Rank.NETWORK and (weaker := conceded(problem, least.x)) is not problem:
+                    problem, least = weaker, self._least(weaker, weights, self._limits)
+                guess = least.x
+            if guess[own].max() > _NOISE:
+                most = float(weights @ guess) * (1 + 1e-10) + _NOISE * float(weights.max())
+                row = sparse.csr_array(weights[None])
+                return problem.with_rows(row, np.array([-np.inf]), np.array([most])), loose, least
+            problem = _held(problem, own, guess)
+        return problem, loose, least
+
+    def _least(self, problem: Problem, weights: Array, limits: Limits) -> Solution:
+        alone = replace(problem, cost=weights, offset=0.0, aims=Aims())
+        if not (found := Search(alone, self._relaxation, self.basis, limits).run()):
+            raise PlanningError("the window is infeasible")
+        return found
+
+    def _cheapest(self, problem: Problem) -> Solution | None:
+        search = Search(problem, self._relaxation, self.basis, self._limits)
+        if search.run() is None:
+            return None
+        solution = search.break_ties()
+        self.basis = search.basis
+        return solution
+
+
+def _held(problem: Problem, slacks: Mask, noise: Array | None = None) -> Problem:
+    return replace(problem, upper=np.where(slacks, 0.0 if noise is None else noise.clip(0), problem.upper))

@@ -1,0 +1,80 @@
+"""The run with perfect foresight, against which controllers are scored."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from cosim.loading.controller_factory import choose_controller
+from cosim.loading.load import load
+from cosim.output.cautions import NOTABLE_GAP
+from scenarios.devices.converter import Conversion, Unit
+from scenarios.devices.demand import Demand
+from scenarios.devices.generator import Generator
+from scenarios.devices.renewable import Renewable
+from scenarios.devices.storage import Storage
+from scenarios.devices.supply import Supply
+from scenarios.study import Study
+
+REFERENCE = "perfect_foresight"
+# A run that must be replanned in every step, or committed, is seen whole up to this length.
+_WHOLE_RUN_STEPS = 1000
+_WINDOW_STEPS = 168
+_SAME_COST = 1e-5
+
+
+def perfect_foresight(study: Study) -> Study:
+    """The MILP with the true model, forecasts and sensors, told of all events, minimising what the score counts."""
+    scenario, clock = study.scenario, study.clock
+    long = clock.steps > _WHOLE_RUN_STEPS
+    committed = any(isinstance(device, Unit) and device.committed for device in scenario.devices.values())
+    one_plan, own = (
+        _follows_plans(study) and not (long and committed),
+        scenario.controller.horizon_steps(clock),
+    )
+    horizon = max(own, _WINDOW_STEPS) if long and not one_plan else clock.steps
+    # Faults of sensors and setpoints are the controller's, and no part of the plant's future.
+    events = [e for e in study.data.get("events") or () if not e["type"].startswith(("sensor", "setpoint"))]
+    changes = {
+        "forecast": "perfect",
+        "controller.networks": True,
+        "controller.model": None,
+        "controller.step": None,
+        "controller.horizon": f"{horizon * clock.step_s} s",
+        "controller.replan": f"{clock.steps * clock.step_s} s" if one_plan else None,
+        "controller.integer_horizon": f"{max(own, clock.steps_in(24)) * clock.step_s} s",
+        "events": [{**event, "announced": True} for event in events] or None,
+        **{f"markets.{name}.planned": True for name in scenario.markets},
+        # The score charges for a lower end, and has nothing against a higher one.
+        **{
+            f"devices.{name}.end": "at_least"
+            for name, device in scenario.devices.items()
+            if isinstance(device, Storage) and device.ends == "exact"
+        },
+    }
+    return replace(load(choose_controller(study, "milp")[0], changes), name=f"{study.name}-{REFERENCE}")
+
+
+def _follows_plans(study: Study) -> bool:
+    """Whether the plant does just what the plan says, so that one plan serves the whole run."""
+    scenario, linear = study.scenario, Supply | Demand | Renewable | Storage | Conversion | Generator
+    return not (scenario.networks or scenario.simulators) and all(
+        isinstance(device, linear) and not (device.simulator or getattr(device, "ageing", None))
+        for device in scenario.devices.values()
+    )
+
+
+def is_proven(row: Mapping[str, Any]) -> bool:
+    """Whether its first plan was optimal, covered the whole run, and came true."""
+    planned = row.get("first_plan_objective")
+    if planned is None or row["largest_gap"] > NOTABLE_GAP or row["timed_out_steps"] or row["fallback_steps"]:
+        return False
+    return math.isclose(planned, row["total_cost"], rel_tol=_SAME_COST + row["largest_gap"], abs_tol=1e-4)
+
+
+def beats(adjusted_cost: Any, reference: Mapping[str, Any]) -> Any:
+    """For each cost, whether it lies below the reference's by more than rounding."""
+    cost = reference.get("adjusted_cost", math.nan)
+    return adjusted_cost < cost - _SAME_COST * abs(cost) - 1e-4

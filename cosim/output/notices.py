@@ -1,0 +1,85 @@
+"""What a finished run must say: where a default, a horizon or a limit of the solver has shaped its result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from cosim.output.totals import Totals
+from scenarios.devices.storage import Storage
+from scenarios.settings.control import MilpSettings, SolverSettings
+from scenarios.study import Study
+
+_SMALL_KWH = 0.005
+_MOST_NAMED = 3
+# What rounding may add to a gap that was reached.
+_GAP_SLACK = 1e-6
+
+
+def accepted_gap(study: Study) -> float:
+    """A plan misses this only where its solver was stopped early."""
+    settings = study.scenario.controller
+    return (settings if isinstance(settings, SolverSettings) else MilpSettings()).gap + _GAP_SLACK
+
+
+def run_notices(study: Study, totals: Totals) -> Iterator[str]:
+    yield from _default_prices(study, totals)
+    for carrier, kw in totals.resold_kw().items():
+        if (kwh := kw * study.clock.step_h) > _SMALL_KWH:
+            yield (
+                f"{kwh:,.1f} kWh of {carrier} were bought from one supply and resold to another in the same step. "
+                "That takes two connections. Behind one meter, write one supply with price and export_price."
+            )
+    if "controller.gap" in totals.places:
+        yield from _held_back_stores(study)
+        yield from _time_outs(study, totals)
+
+
+def _default_prices(study: Study, totals: Totals) -> Iterator[str]:
+    penalties, currency = study.penalties, study.scenario.currency
+    for column, key, prices, stated in (
+        ("unserved", "unserved_price", penalties.unserved_per_kwh, penalties.may_shed),
+        ("dumped", "dump_price", penalties.dump_per_kwh, penalties.may_dump),
+    ):
+        for carrier, price in prices.items():
+            kwh = abs(totals.sum(f"{column}.{carrier}_kw")) * study.clock.step_h
+            if kwh > _SMALL_KWH and carrier not in stated:
+                yield (
+                    f"The total cost holds {kwh * price:,.2f} {currency} for {kwh:,.2f} kWh of {column} {carrier}, "
+                    f"at the default price of {price:,g} {currency}/kWh. For your own, set carriers.{carrier}.{key}."
+                )
+
+
+def _held_back_stores(study: Study) -> Iterator[str]:
+    """Each window must bring a store back to its target, so it can only shift what fits into one window."""
+    scenario, clock = study.scenario, study.clock
+    steps = scenario.controller.horizon_steps(clock)
+    if steps >= clock.steps or getattr(scenario.controller, "long_term", None):
+        return
+    hours = steps * clock.step_h
+    names = [
+        name
+        for name, store in scenario.devices.items()
+        if isinstance(store, Storage)
+        and store.stored_value_per_kwh is None
+        and (steps == scenario.controller.plant_steps(clock) or store.cycle_h() > 2 * hours)
+    ]
+    if names:
+        listed = ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (
+            len(names) > _MOST_NAMED
+        )
+        source = "default horizon" if scenario.controller.horizon_h is None else "horizon"
+        yield (
+            f"The {source} of {hours:g} h keeps the plan from filling and emptying the store {listed}, "
+            "so the cost may be too high. Lengthen controller.horizon, or set controller.long_term."
+        )
+
+
+def _time_outs(study: Study, totals: Totals) -> Iterator[str]:
+    if (gap := totals.peak("controller.gap")) > accepted_gap(study):
+        size = "an unknown amount" if gap == float("inf") else f"up to {gap:.2%}"
+        yield (
+            f"Time-out: the solver stopped at a limit before it reached controller.gap, so a plan may lie {size} "
+            "above its optimum. Raise controller.work_limit and time_limit."
+        )
+    if steps := totals.count("controller.fallback"):
+        yield f"No plan was found for {steps:,} of {totals.steps:,} steps, so the rules decided them."
