@@ -34,6 +34,8 @@ _EXPORTS = {
     "Moment": "simulators.devices.base",
     "fields": "cosim.fields",
     "make_env": "cosim.gym.make",
+    "DeviceSimulator": "cosim.engine.devices.simulator",
+    "NetworkSimulator": "cosim.engine.network",
     "PlantSimulator": "cosim.engine.plant",
     "ControllerSimulator": "cosim.engine.controller",
 }
@@ -47,6 +49,8 @@ if TYPE_CHECKING:
     from controllers.mpc.milp import MilpController as MilpController
     from cosim import fields as fields
     from cosim.engine.controller import ControllerSimulator as ControllerSimulator
+    from cosim.engine.devices.simulator import DeviceSimulator as DeviceSimulator
+    from cosim.engine.network import NetworkSimulator as NetworkSimulator
     from cosim.engine.plant import PlantSimulator as PlantSimulator
     from cosim.experiments.compare import compare as compare
     from cosim.experiments.sweep import sweep as sweep

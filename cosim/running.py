@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 
+from cosim.engine.errors import CouplingError
 from cosim.engine.execution import Execution, Progress
-from cosim.engine.external import CouplingError
 from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, Source, load
 from cosim.output.checkpoint import FILE, Checkpoint, Identity

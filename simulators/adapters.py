@@ -6,6 +6,7 @@ mosaik's time counts from the first step that this run makes; a step is `ticks` 
 from __future__ import annotations
 
 from collections.abc import Generator, Mapping
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -16,11 +17,13 @@ from mosaik.starters import PythonStarter
 
 from networks.base import Network
 from scenarios.controller_model import believed
+from scenarios.messages import Setpoints
 from scenarios.study import Study
 from simulators.events import Timetable
 from simulators.forecasts.averaging import averaged
 from simulators.forecasts.forecaster import Outlook, make_forecaster
-from simulators.plant import Conditions, Plant, PlantState, Request, Settled, Solution
+from simulators.outside.stepping import Coupling, Stepping, from_device, to_device
+from simulators.plant import Conditions, Plant, PlantState, Settled
 from simulators.setpoints import keep_orders
 
 
@@ -107,34 +110,62 @@ class ProfilesSimulator(Adapter):
 
 
 class DevicesSimulator(Adapter):
-    """Every device and the balance. New setpoints within a step start that step again from the same state."""
+    """The balance, and each device that is no simulator of its own.
 
-    def __init__(self, plant: Plant, state: PlantState) -> None:
+    New setpoints within a step start that step again from the same state. If it `confers`, a device that cannot repeat
+    a step is not stepped until the controller has said that an attempt `stands`.
+    """
+
+    def __init__(
+        self, plant: Plant, state: PlantState, couplings: Mapping[str, Coupling], confers: bool
+    ) -> None:
         cases = [f"case_{carrier}" for carrier in plant.networks]
-        super().__init__(["conditions", "setpoints", "solution"], ["settled", "verdict", *cases])
-        self.plant, self.before, self.after = plant, state, state
-        self.attempt: Generator[Request, Solution, Settled] | None = None
+        asked = [to_device(name, a) for name, coupling in couplings.items() for a in coupling.inputs]
+        answers = [from_device(name, a) for name, coupling in couplings.items() for a in coupling.outputs]
+        super().__init__(
+            ["conditions", "setpoints", "stands", "solution", *answers],
+            ["settled", "verdict", *cases, *asked],
+        )
+        self.plant, self.after, self.couplings, self.confers = plant, state, couplings, confers
+        self.attempt: Generator[dict[str, Any], Any, dict[str, Any]] | None = None
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
         if "conditions" in received:
-            self.before, self.conditions = self.after, received["conditions"]
+            self.stepping = Stepping(self.plant, self.couplings, self.after, received["conditions"])
             self.first: Settled | None = None
             self.retries = -1
         if "setpoints" in received:
             sent = received["setpoints"]
             # An order is placed before the step is seen, so a repeat may neither change nor lose it.
             sent = keep_orders(sent, self.first.requested, self.plant.ranges) if self.first else sent
-            self.attempt = self.plant.step(self.before, sent, self.conditions)
+            self.attempt = self._attempt(sent)
             self.retries += 1
         if self.attempt is None:
             return {}
         try:
-            carrier, state, case = self.attempt.send(received.get("solution"))  # type: ignore[arg-type]
+            return self.attempt.send(None if "setpoints" in received else received)
         except StopIteration as done:
-            settled: Settled = done.value
-            self.attempt, self.after, self.first = None, settled.state, self.first or settled
-            return {"settled": (settled, self.first, self.retries), "verdict": settled.state.verdict}
-        return {f"case_{carrier}": (state, case)}
+            self.attempt = None
+            outputs: dict[str, Any] = done.value
+            return outputs
+
+    def _attempt(self, sent: Setpoints) -> Generator[dict[str, Any], Any, dict[str, Any]]:
+        settled, judged = (yield from self.stepping.attempt(sent)), None
+        if self.stepping.waiting:
+            if self.confers:
+                self.first, judged = self.first or settled, settled
+                yield {"verdict": settled.state.verdict}
+            described, settled = settled, (yield from self.stepping.commit())
+            if self.first and self.retries:
+                # What the real device does beside its description is no cost of redispatch.
+                costs = {**self.first.costs, "deviation": settled.total_cost - described.total_cost}
+                self.first = replace(self.first, costs=costs)
+            else:
+                self.first = None
+        self.after, self.first = settled.state, self.first or settled
+        outputs = {"settled": (settled, self.first, self.retries)}
+        is_new = judged is None or judged.balanced != settled.balanced
+        return outputs | {"verdict": settled.state.verdict} if is_new else outputs
 
 
 class NetworkSimulator(Adapter):

@@ -26,7 +26,7 @@ class ControllerSimulator(Standalone):
     """
 
     def __init__(self) -> None:
-        super().__init__(["outlook", "state", "verdict"], ["setpoints", "notes"])
+        super().__init__(["outlook", "state", "verdict"], ["setpoints", "notes", "stands"])
         self._serving = False
 
     def init(  # type: ignore[override]
@@ -98,7 +98,7 @@ class ControllerSimulator(Standalone):
             (controller.revises_feasible_steps and not self.offset) or not verdict.feasible
         )
         if not asked or (setpoints := controller.revise(self.observation, read_only(verdict))) is None:
-            return {}
+            return {"stands": True}
         self.retries += 1
         return self._send(setpoints)
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from controllers.base import Controller, System
+from cosim.engine.measurements import Measurements
 from cosim.engine.world import Loop
 from cosim.output import checkpoint
 from cosim.output.checkpoint import Checkpoint
@@ -51,7 +52,7 @@ class Execution:
         plant = Plant(study)
         self.state = start.plant
         self.writer = ResultWriter(folder, study, plant.ranges, start)
-        self.loop = Loop(study, plant, controller, start.plant, start.steps, self._record)
+        self.loop = Loop(study, plant, controller, start.plant, start.steps, self._record, start.simulators)
         self._saved_at = -float("inf")
 
     def run(self) -> tuple[str, BaseException | None]:
@@ -105,16 +106,16 @@ class Execution:
         between = done % self.study.scenario.controller.plant_steps(self.study.clock) == 0
         interrupted = between and self.loop.interrupt.is_set() and done < total
         if interrupted or (between and perf_counter() - self._saved_at > _CHECKPOINT_INTERVAL_S):
-            self._save()
+            self._save(row)
         if interrupted:
             raise InterruptError
         return row
 
-    def _save(self) -> None:
+    def _save(self, row: Mapping[str, float]) -> None:
         writer = self.writer
         writer.sync()
-        # Other simulators cannot save their state, so a run with them resumes from its start.
-        if not self.study.scenario.simulators:
+        # A run with a simulator that cannot save its state resumes from its start.
+        if not self.study.scenario.simulators and self.loop.members.resumable:
             replace(
                 self.start,
                 plant=self.state,
@@ -123,6 +124,7 @@ class Execution:
                 totals=writer.totals.as_state(),
                 lengths=writer.lengths,
                 seconds=self._seconds(),
+                simulators=self.loop.members.save(Measurements(row, self.state.verdict)),
             ).write(self.folder)
         self._write_summary("interrupted")
         self._saved_at = perf_counter()

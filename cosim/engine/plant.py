@@ -12,6 +12,7 @@ from cosim.engine.trials import solve_step
 from cosim.loading.load import Overrides, Source, load
 from cosim.output.rows import Record, step_row
 from scenarios.core.errors import InputError
+from scenarios.devices.simulator import OutsideDevice
 from simulators.adapters import ProfilesSimulator
 from simulators.plant import Plant
 
@@ -42,6 +43,11 @@ class PlantSimulator(Standalone):
             InputError: For a fault in the scenario, or a step that is no multiple of `time_resolution`.
         """
         study = load(scenario, overrides)
+        for name, device in study.scenario.devices.items():
+            if isinstance(device.simulator, OutsideDevice):
+                raise InputError(
+                    f"in a world of your own, start other simulators yourself. Remove {name}.simulator."
+                )
         attributes: list[str] = []
         self.open(without_simulators(study).clock, time_resolution, {"Plant": attributes})
         self.plant, self.profiles = Plant(study), ProfilesSimulator(study)

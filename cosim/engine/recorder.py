@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from cosim.engine.measurements import Measurements
 from cosim.output.rows import Record
 from simulators.adapters import Adapter
 
@@ -12,11 +13,14 @@ from simulators.adapters import Adapter
 class RecorderSimulator(Adapter):
     """Stands outside the same-time loop, so it sees only each step's last attempt, and closes the step."""
 
-    def __init__(self, record: Callable[[Record], Mapping[str, float]]) -> None:
-        super().__init__(["settled", "notes"], ["state", "row"])
-        self.record = record
+    def __init__(
+        self, record: Callable[[Record], Mapping[str, float]], tell: Callable[[Measurements], None]
+    ) -> None:
+        super().__init__(["settled", "notes"], ["state", "measurements"])
+        self.record, self.tell = record, tell
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
         settled, first, retries = received["settled"]
         row = self.record(Record(settled, first, retries, *received["notes"]))
-        return {"state": settled.state, "row": row}
+        self.tell(measurements := Measurements(row, settled.state.verdict))
+        return {"state": settled.state, "measurements": measurements}

@@ -14,12 +14,14 @@ from mosaik.async_scenario import AsyncWorld
 
 from controllers.base import Controller
 from cosim.engine.controller import ControllerSimulator
+from cosim.engine.devices.members import Members
 from cosim.engine.external import join
 from cosim.engine.observer import Observer
 from cosim.engine.recorder import RecorderSimulator
 from cosim.output.rows import Record
 from scenarios.study import Study
 from simulators.adapters import DevicesSimulator, NetworkSimulator, ProfilesSimulator, start
+from simulators.outside.stepping import MAX_CORRECTIONS
 from simulators.plant import MAX_SOLVES, Plant, PlantState
 
 # A simulator that imports large libraries on a busy machine needs more than mosaik's 10 s.
@@ -27,7 +29,7 @@ _CONFIG: Any = {"start_timeout": 60}
 
 
 class Loop:
-    """profiles → controller → devices ⇄ networks, then the recorder.
+    """profiles → controller → devices ⇄ networks and devices' own simulators, then the recorder.
 
     Verdicts and network solutions return within the step, on weak connections. The settled state returns to
     the controller in the next step, on a time-shifted one.
@@ -41,6 +43,7 @@ class Loop:
         state: PlantState,
         first_step: int,
         record: Callable[[Record], Mapping[str, float]],
+        saved_devices: Mapping[str, Any] | None = None,
     ) -> None:
         scenario = study.scenario
         self.study, self.steps = study, study.clock.steps - first_step
@@ -51,10 +54,11 @@ class Loop:
         self.controller = ControllerSimulator().serve(
             plant, Observer(study), controller, state, scenario.max_retries * answers
         )
-        self.devices = DevicesSimulator(plant, state)
+        self.members = Members(study, saved_devices)
+        self.devices = DevicesSimulator(plant, state, self.members.by_name, self.redispatches)
         linearise = self.redispatches or scenario.controller.networks
         self.networks = {carrier: NetworkSimulator(net, linearise) for carrier, net in plant.networks.items()}
-        self.recorder = RecorderSimulator(record)
+        self.recorder = RecorderSimulator(record, self.members.measure)
         # Set from any thread; `record` looks at it after each step.
         self.interrupt = threading.Event()
         self._began = self._ended = 0.0
@@ -64,7 +68,7 @@ class Loop:
         parts = {
             "controller": self.controller.seconds,
             "networks": sum((network.seconds for network in self.networks.values()), 0.0),
-            "devices": self.devices.seconds,
+            "devices": self.devices.seconds + self.members.seconds(),
             "profiles": self.profiles.seconds,
             "recording": self.recorder.seconds,
         }
@@ -73,6 +77,10 @@ class Loop:
 
     def run(self) -> None:
         """Raises whatever a simulator raises, and `KeyboardInterrupt`."""
+        with self.members.running():
+            self._run_world()
+
+    def _run_world(self) -> None:
         if not _inside_event_loop():
             return asyncio.run(self._run())
         # Jupyter's own loop is running in this thread, and loops do not nest.
@@ -84,7 +92,8 @@ class Loop:
 
     async def _run(self) -> None:
         attempts = self.study.scenario.max_retries + 2
-        iterations = attempts * (MAX_SOLVES * len(self.networks) + 2)
+        balances = 2 * (MAX_CORRECTIONS + 4) if self.members.by_name else 1
+        iterations = attempts * balances * (MAX_SOLVES * len(self.networks) + 2)
         tick_s = self.study.clock.step_s / self.ticks
         async with AsyncWorld(
             mosaik_config=_CONFIG, time_resolution=tick_s, cache=False, max_loop_iterations=iterations
@@ -103,6 +112,7 @@ class Loop:
             controller = await add("controller", self.controller)
             devices = await add("devices", self.devices)
             networks = {c: await add(f"network_{c}", net) for c, net in self.networks.items()}
+            await self.members.join(world, devices, self.ticks)
         recorder = await add("recorder", self.recorder)
         world.set_initial_event("profiles", self.ticks - 1)
         world.connect(profiles, controller, "outlook")
@@ -113,6 +123,8 @@ class Loop:
             world.connect(network, devices, "solution", weak=True)
         if self.redispatches:
             world.connect(devices, controller, "verdict", weak=True)
+            if not all(member.repeatable for member in self.members.by_name.values()):
+                world.connect(controller, devices, "stands")
         world.connect(devices, recorder, "settled")
         world.connect(controller, recorder, "notes")
         world.connect(recorder, controller, "state", time_shifted=self.ticks)

@@ -11,11 +11,12 @@ from typing import Any
 from controllers.registry import check_solver_options
 from cosim.loading.bundled import bundled_files
 from cosim.loading.controller_model import with_model
+from cosim.loading.simulators import check_outside_devices, check_sources
 from cosim.loading.user_code import import_file
 from networks.base import Network, Port, open_network
 from networks.feed_points import feed_notices
 from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.core.notices import notify
+from scenarios.core.notices import as_lines, collecting, notify
 from scenarios.devices.base import Device
 from scenarios.grids.base import NetworkSettings
 from scenarios.scenario import Scenario
@@ -72,7 +73,9 @@ def load(
         build = partial(build_study, name, folder=folder, open_network=_open_network, trusted=trust)
         study = with_model(build(data), build)
         check_solver_options(study.scenario.controller)
-        problems += check_sensors(study)
+        with collecting() as notices:
+            problems += [*check_sensors(study), *check_outside_devices(study), *check_sources(study)]
+        study = replace(study, notices=(*study.notices, *as_lines(notices)))
     except InputError as error:
         problems += error.problems
     if problems:

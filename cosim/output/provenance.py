@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from scenarios.devices.simulator import OutsideDevice
 from scenarios.study import Study
 
 
@@ -32,6 +33,9 @@ def scenario_as_run(study: Study) -> dict[str, Any]:
     data = replace_texts({key: value for key, value in study.data.items() if key != "variants"}, anchored)
     for name, simulator in study.scenario.simulators.items():
         data["simulators"][name]["folder"] = str((study.folder / simulator.folder).resolve())
+    for name, device in study.scenario.devices.items():
+        if isinstance(real := device.simulator, OutsideDevice) and (real.python or real.cmd):
+            data["devices"][name]["simulator"]["folder"] = str((study.folder / real.folder).resolve())
     return {"format": study.scenario.format, **data, "inputs": input_hashes(study)}
 
 

@@ -10,8 +10,11 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.devices.signals import Conversion, measure_of
 from scenarios.schema.model import LOADING, Model
 from scenarios.schema.quantities import InputFile, Period
+from scenarios.series.fields import Series
+from scenarios.units.measures import Measure
 
 OWN = ("own", "own_process")
 AVAILABILITY = "availability"
@@ -79,7 +82,25 @@ class DeviceInput(Model):
         _exactly_one(self, ("setpoint", "source", "value"))
         if self.value is not None and (self.unit or self.scale != 1):
             raise ValueError("a value is passed as written. Remove unit and scale.")
+        if not self.scale:
+            raise ValueError("a scale of 0 passes nothing on. For a constant, write value.")
         return self
+
+    def is_late(self, series: Mapping[str, Series]) -> bool:
+        """Whether it comes from the step before."""
+        return self.source is not None and self.source != AVAILABILITY and self.source not in series
+
+    def measure(self, series: Mapping[str, Series]) -> Measure:
+        name = self.setpoint or self.source or ""
+        return series[name].measure if name in series else measure_of(name)
+
+    def conversion(self, series: Mapping[str, Series], currency: str) -> Conversion:
+        """Raises `ValueError` for a unit that does not fit."""
+        return (
+            Conversion.of(self.unit, self.measure(series), currency)
+            if self.unit or self.setpoint
+            else Conversion()
+        )
 
 
 class DeviceOutput(Model):
@@ -98,6 +119,9 @@ class DeviceOutput(Model):
     def _has_one_use(self) -> Self:
         _exactly_one(self, ("flow", "state"))
         return self
+
+    def measure(self) -> Measure:
+        return measure_of(self.state or "_kw")
 
 
 class OutsideDevice(Launch):

@@ -32,11 +32,13 @@ class Feed(Model):
     """An input of another simulator."""
 
     source: str
-    """A series (`pv.irradiance`), a column of steps.csv one step late, or `simulators.NAME.ATTRIBUTE`."""
+    """A series (`pv.irradiance`), `simulators.NAME.ATTRIBUTE`; or from the step before, a column or network's value."""
     scale: float = 1.0
     """A factor on a series or column, which comes in kW, kWh, °C and so on."""
     initial: float = 0.0
-    """What a column gives in the first step."""
+    """What a source from the step before gives in the first step."""
+    previous_step: bool = False
+    """Take a series or another simulator's attribute from the step before, as feedback."""
 
     def simulator(self) -> tuple[str, str] | None:
         """The name and the attribute, where the source is another simulator."""

@@ -28,6 +28,8 @@ ONLY = {
     "MilpController": {"extend"},
     "PlantSimulator": {"init"},
     "ControllerSimulator": {"init"},
+    "DeviceSimulator": {"init"},
+    "NetworkSimulator": {"init"},
     "Scenario": {"used_carriers", "balancing"},
 }
 

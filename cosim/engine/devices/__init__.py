@@ -1,0 +1,1 @@
+"""Devices as mosaik simulators: ours, other people's, and FMUs."""

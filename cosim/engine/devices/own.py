@@ -1,0 +1,93 @@
+"""`simulator: own`: our physics as a mosaik simulator of its own, in this process or in another."""
+
+from __future__ import annotations
+
+import asyncio
+import pickle
+import sys
+import tempfile
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+import mosaik_api_v3
+
+from cosim.engine.devices.host import STEP, Host, fed, tapped
+from cosim.engine.devices.link import Link, module_command
+from cosim.engine.devices.member import Member
+from cosim.engine.devices.simulator import MODEL, DeviceSimulator, Physics, as_json, from_attributes
+from cosim.loading.user_code import import_file
+from scenarios.devices.simulator import AVAILABILITY
+from scenarios.devices.supply import ORDER, ORDERS, Supply, order_for
+from scenarios.study import Study
+from simulators.devices.base import DeviceStep
+from simulators.outside.stepping import Call
+
+_TIMEOUT_S = 60.0
+
+
+class Own(Member):
+    """The plant keeps its state between steps, so a repeat and a checkpoint need nothing more."""
+
+    own = True
+    simulator: DeviceSimulator | Host
+
+    def __init__(self, study: Study, name: str) -> None:
+        self.study, self.name, self.physics = study, name, Physics.of(study, name)
+        self._asked, self._given = self.physics.inputs(), self.physics.outputs()
+        self.simulator = DeviceSimulator().in_loop(self.physics)
+        self.inputs, self.outputs = [STEP, *self._asked], self._given
+
+    @property
+    def repeatable(self) -> bool:
+        return True
+
+    def ask(self, call: Call) -> Mapping[str, float]:
+        state, now, device = call.state, call.now, self.physics.device
+        if isinstance(device, Supply) and ORDER in device.setpoints() and not state[ORDERS]:
+            # An order for many steps is no plain number.
+            state = {**state, ORDERS: order_for(device, call.setpoint, now.clock, now.step)}
+        self.simulator.load_state(as_json(state))
+        values = {f"setpoint_{key}": float(value) for key, value in call.setpoint.items()}
+        values |= {AVAILABILITY: now.availability, **{key: now.values[key] for key in self.physics.series}}
+        return {
+            STEP: now.step,
+            **{a: values[key] for a, key in zip(self.inputs[1:], self._asked, strict=True) if key in values},
+        }
+
+    def read(self, call: Call, outputs: Mapping[str, float]) -> DeviceStep:
+        values = {key: outputs[attribute] for attribute, key in zip(self.outputs, self._given, strict=True)}
+        return from_attributes(values, self.simulator.save_state(), call.described)
+
+
+class OwnProcess(Own):
+    """The device reaches the process in a file, so that it need not load the scenario and its networks again."""
+
+    def __init__(self, study: Study, name: str) -> None:
+        super().__init__(study, name)
+        step_s = study.clock.step_s
+        self.simulator = self._host = Host(self._asked, self._given, (), step_s, step_s)
+        self.inputs, self.outputs = [STEP, *map(fed, self._asked)], list(map(tapped, self._given))
+
+    def open(self, cleanup: ExitStack) -> None:
+        import cloudpickle
+
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cosim-")))
+        plugins = [path.resolve() for path in self.study.scenario.plugins]
+        (folder / "device").write_bytes(pickle.dumps((sys.path, plugins, cloudpickle.dumps(self.physics))))
+        cleanup.callback((link := Link(self.name, _TIMEOUT_S)).close)
+        meta = link.start({"cmd": module_command(__name__, str(folder / "device"))}, Path.cwd(), {})
+        self._host.attach(link, meta, MODEL, {})
+
+
+def _serve(file: str, address: str) -> None:
+    sys.path[:], plugins, physics = pickle.loads(Path(file).read_bytes())
+    for plugin in plugins:
+        import_file(plugin)
+    host, _, port = address.rpartition(":")
+    simulator = DeviceSimulator().alone(pickle.loads(physics), 1.0)
+    asyncio.run(mosaik_api_v3.run_as_client(simulator, host, int(port)))
+
+
+if __name__ == "__main__":
+    _serve(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""Devices that run outside the plant's own simulator."""
