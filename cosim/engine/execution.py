@@ -123,6 +123,7 @@ class Execution:
                 controller=self.controller.save_state(),
                 totals=writer.totals.as_state(),
                 lengths=writer.lengths,
+                digests=writer.digests,
                 seconds=self._seconds(),
                 simulators=self.loop.members.save(Measurements(row, self.state.verdict)),
             ).write(self.folder)

@@ -2,22 +2,14 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 import unicodedata
 from pathlib import Path
 
+from scenarios.core.encodings import detect_encoding
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.limits import MEGABYTE
 
-# UTF-32's marks come first, since one of them begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
 
 
@@ -52,7 +44,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(data: bytes, encoding: str | None = None) -> str:
     """The text, with every line ending as a line feed. Raises ValueError."""
-    encoding = encoding or _detect(data)
+    encoding = encoding or detect_encoding(data)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -63,44 +55,6 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     text = unicodedata.normalize("NFC", text.rstrip("\0\x1a").lstrip("\ufeff"))
     if "\0" in text:
         raise ValueError("this is not a text file. Save it as UTF-8 text.")
+    if text.count("\r") == text.count("\r\n"):
+        return text.replace("\r\n", "\n")
     return re.sub(r"\r+\n?", lambda end: "\n" * (1 if end[0][-1] == "\n" else len(end[0])), text)
-
-
-def _detect(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if _decodes(data, "utf-8"):
-        return "utf-8"
-    lenient = data[:MEGABYTE].decode("utf-8", "replace")
-    if len(re.findall("[\u4e00-\u9fff]", lenient)) > 2 * lenient.count("\ufffd"):
-        return "utf-8"
-    if _is_chinese(data):
-        return "gb18030"
-    # UTF-8 with a stray byte is to be reported at that byte, not read as another encoding.
-    if re.search(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x82\xac", data):
-        return "utf-8"
-    return "cp1252" if _decodes(data, "cp1252") else "latin-1"
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeError:
-        return False
-    return True
-
-
-def _is_chinese(data: bytes) -> bool:
-    """Common characters take two high bytes in GBK, while a Western accent mostly stands alone."""
-    if not _decodes(data, "gb18030"):
-        return False
-    runs = re.findall(rb"[\x80-\xff]+", data[:MEGABYTE])
-    paired = sum(len(run) for run in runs if len(run) > 1 and _decodes(run, "gb2312"))
-    # "Größe" and "m³/°C" also have two in a row, but within a Latin word.
-    inside_words = 2 * len(re.findall(rb"(?<=[A-Za-z])[\xc0-\xff][\x80-\xff](?=[a-z])", data[:MEGABYTE]))
-    return paired - inside_words > sum(map(len, runs)) / 2

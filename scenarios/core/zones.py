@@ -39,6 +39,12 @@ def find_zone(name: str) -> tzinfo:
     raise ValueError(f"there is no time zone {quoted(name)}. {remedy}")
 
 
+def distinct(times: Seconds) -> Seconds:
+    """As `np.unique`, which is many times slower on stamps, since it does not use that they are nearly in order."""
+    ordered = np.sort(times, kind="stable")
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+
+
 def local_time(instant: int, zone: tzinfo) -> datetime:
     return (_EPOCH + timedelta(seconds=int(instant))).astimezone(zone)
 

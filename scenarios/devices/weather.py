@@ -3,21 +3,43 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, GetCoreSchemaHandler, model_validator
+from pydantic_core import CoreSchema, core_schema
 
+from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
+from scenarios.core.notices import notify
 from scenarios.devices.renewable import Lookup, Renewable
 from scenarios.schema.quantities import Efficiency, Fraction, Positive, Quantity, Rating
 from scenarios.series.fields import Series, TemperatureSeries, Varying, constant
+from scenarios.series.plane import Plane
 from scenarios.units import measures as m
 
 _Speed = Annotated[float, Quantity(m.VELOCITY, low=0)]
 _Length = Annotated[float, Quantity(m.LENGTH, low=0, above=True)]
+_WITH_TILT = ("azimuth", "latitude", "longitude", "albedo")
 _BETZ_LIMIT = 16 / 27
 _ROTOR_KEYS = {"tip_speed_ratio": "tip_speed_ratio", "pitch": "pitch", "air_density_kg_per_m3": "air_density"}
+
+
+@dataclass(frozen=True)
+class _OnPanels(Varying):
+    """An irradiance that is turned onto the panels, where earlier fields of its model give a tilt."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.with_info_plain_validator_function(self._read_for_panels)
+
+    def _read_for_panels(self, written: Any, info: Any) -> Any:
+        tilt, azimuth, latitude, longitude, albedo = map(info.data.get, ("tilt", *_WITH_TILT))
+        if tilt is None:
+            return self.read(written)
+        site = None if latitude is None or longitude is None else (latitude, longitude)
+        return self.read(written, Plane(tilt, azimuth, albedo or 0.0, site))
 
 
 class Pv(Renewable):
@@ -26,8 +48,18 @@ class Pv(Renewable):
     type: Literal["pv"] = "pv"
     rated_power_kw: Rating
     """The panels' output at 1,000 W/m² and a cell temperature of 25 °C."""
-    irradiance_w_per_m2: Annotated[Series, Varying(m.IRRADIANCE, low=0, high=2000)]
-    """The irradiance on the plane of the panels."""
+    tilt: Annotated[float, Quantity(m.ANGLE, low=0, high=90)] | None = None
+    """The panels' angle to the horizontal. With it, `irradiance` is the global horizontal one."""
+    azimuth: Annotated[float, Quantity(m.ANGLE, low=0, high=360)] | None = None
+    """Where the panels face, clockwise from north: south is 180°. By default towards the equator."""
+    latitude: Annotated[float, Quantity(m.ANGLE, low=-90, high=90)] | None = None
+    """North is positive. By default that of the weather file."""
+    longitude: Annotated[float, Quantity(m.ANGLE, low=-180, high=180)] | None = None
+    """East is positive. By default that of the weather file."""
+    albedo: Fraction = 0.2
+    """The share of the light that the ground reflects."""
+    irradiance_w_per_m2: Annotated[Series, _OnPanels(m.IRRADIANCE, low=0, high=2000)]
+    """The irradiance on the plane of the panels, or on the horizontal if a `tilt` is given."""
     air_temperature_c: TemperatureSeries = constant(20)
     """The temperature of the air."""
     efficiency: Efficiency = 0.9
@@ -36,6 +68,29 @@ class Pv(Renewable):
     """The relative change of output as the cells warm up. It is negative."""
     nominal_cell_temperature_c: Annotated[float, Quantity(m.TEMPERATURE, low=20, high=100)] = 45.0
     """The cells' temperature at 800 W/m² in air of 20 °C."""
+
+    @model_validator(mode="after")
+    def _oriented(self) -> Self:
+        idle = [key for key in _WITH_TILT if key in self.model_fields_set and self.tilt is None]
+        if idle:
+            raise InputError(
+                Problem("it acts only with a tilt. Add one, or remove it.", (key,)) for key in idle
+            )
+        if (self.latitude is None) != (self.longitude is None):
+            raise InputError(Problem("give both latitude and longitude, or neither.", ("latitude",)))
+        return self
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        reading = around.readings[self.irradiance_w_per_m2.key]
+        if (
+            self.tilt is None
+            and reading.convention
+            and reading.column == reading.convention.aliases.get("ghi")
+        ):
+            notify(
+                "Its irradiance is that on the horizontal, so the panels lie flat. Give a `tilt` if they do not."
+            )
+        return super().check(around)
 
     def free_output_kw(self, value: Lookup) -> Any:
         irradiance = value(self.irradiance_w_per_m2)

@@ -13,6 +13,7 @@ from scenarios.core.zones import Seconds, instants_of
 from scenarios.forecasts.series import SeriesBook
 from scenarios.series import resampling
 from scenarios.series.file import locate, whole_seconds
+from scenarios.series.plane import turned
 from scenarios.settings.forecast import FileForecast
 from scenarios.tables import Table, read_table
 from scenarios.tables.time_columns import read_wall_times
@@ -64,6 +65,8 @@ def read_issues(settings: FileForecast, key: str, book: SeriesBook) -> list[Issu
             means = resampling.step_means(
                 values[run], resampling.cover(edges, *resampling.span_of(span)), span
             )
+            if plane := book.series[key].plane:
+                means = turned(plane, means, span)
             issues.append(Issue(known, first, book.within_range(key, means)))
             in_time[first:end] = True
     if not in_time.all():

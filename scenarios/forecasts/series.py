@@ -74,7 +74,7 @@ class SeriesBook:
             self.scenario.devices.get(key.partition(".")[0]), "heating_value_kwh_per_m3", None
         )
         try:
-            reading = read_series(written, measure, *place)
+            reading = read_series(written, measure, *place, plane=self.series[key].plane)
         except ValueError as error:
             if not (
                 kwh_per_m3 and measure == measures.ENERGY_PRICE and measures.VOLUME_PRICE.noun in str(error)

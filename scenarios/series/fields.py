@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from pydantic import Field
 from scenarios.core.notices import collecting
 from scenarios.schema.model import loading
 from scenarios.schema.quantities import Quantity
+from scenarios.series.plane import Plane
 from scenarios.series.read import read_series
 from scenarios.series.reading import Reading
 from scenarios.units import measures as m
@@ -32,13 +33,15 @@ class Series:
     key: str = ""
     # The loader moves this into the study, so that device parameters do not reveal the future.
     reading: Reading | None = field(default=None, repr=False)
+    # Of an irradiance that is written for the horizontal, the plane onto which all its sources are turned.
+    plane: Plane | None = None
 
 
 @dataclass(frozen=True)
 class Varying(Quantity):
     """Marks a `Series` field. Give it a default with `constant`."""
 
-    def read(self, written: Any) -> Any:
+    def read(self, written: Any, plane: Plane | None = None) -> Any:
         series = Series(as_meant(self.measure), self.low, self.high)
         load = loading()
         if isinstance(written, _Constant):
@@ -49,7 +52,10 @@ class Varying(Quantity):
             return series
         # The series does not know its key yet, so its notices wait in the reading.
         with collecting() as heard:
-            series.reading = read_series(written, series.measure, load.clock, load.folder, load.currency)
+            series.reading = read_series(
+                written, series.measure, load.clock, load.folder, load.currency, plane=plane
+            )
+        series.plane = plane and replace(plane, site=series.reading.site)
         series.reading.notices = tuple(message for _, message in heard)
         values = series.reading.values
         for step in (int(np.argmin(values)), int(np.argmax(values))):

@@ -1,93 +1,26 @@
-"""A column of a file as pieces in time, with its gaps and repeated stamps."""
+"""A column of a file found, and its rows placed in time."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from scenarios.core import limits
-from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.text import quoted
-from scenarios.core.zones import DAY, HOUR, Seconds, instants_of, offsets, show
+from scenarios.core.zones import DAY, HOUR, Seconds, instants_of, offsets
+from scenarios.series.column import Column, Faults, OddRow
 from scenarios.series.forms import FileSeries
+from scenarios.series.reading import duration
+from scenarios.series.repeats import one_row_a_stamp
 from scenarios.tables import Table, read_table
 from scenarios.tables.time_columns import count_size, find_time_columns
 from scenarios.tables.timeline import Timeline, read_timeline, usual_step
 
 BUNDLED = Path(__file__).parents[1] / "profiles"
 _QUARTER_HOURS_OF_A_YEAR = (35_040, 35_136)
-
-
-@dataclass
-class Column:
-    """Piece i lasts from `edges[i]` to `edges[i + 1]`. A piece for which the file has no row has row -1."""
-
-    table: Table
-    name: str
-    timeline: Timeline
-    step_s: int
-    edges: Seconds
-    rows: Seconds
-    values: Array
-    # Rows that are errors if the run needs them, with the message and the key that settles it.
-    faults: dict[int, tuple[str, str | None]]
-
-    def settle(self, needed: Seconds, fill: str | None) -> tuple[Array, int]:
-        """The values with their gaps filled, and how many of the needed ones were."""
-        needed = np.unique(needed)
-        self._refuse_faults(needed)
-        empty = np.isnan(self.values)
-        gaps = needed[empty[needed]]
-        if not len(gaps):
-            return self.values, 0
-        if empty.all():
-            raise self.table.fault(
-                f"{quoted(self.name)} holds no values. Choose another column.", key="column"
-            )
-        if not fill:
-            raise self._gap(int(gaps[0]), len(gaps))
-        known = np.flatnonzero(~empty)
-        after = np.searchsorted(known, gaps)
-        previous, following = known[np.maximum(after - 1, 0)], known[np.minimum(after, len(known) - 1)]
-        self._refuse_faults(np.r_[previous, following])
-        middles = (self.edges[:-1] + self.edges[1:]) / 2
-        values = self.values.copy()
-        line = np.interp(middles[gaps], middles[known], values[known])
-        values[gaps] = {"linear": line, "hold": values[previous], "zero": np.zeros(len(gaps))}[fill]
-        return values, len(gaps)
-
-    def _refuse_faults(self, pieces: Seconds) -> None:
-        for row in np.intersect1d(self.rows[pieces], list(self.faults))[:1].tolist():
-            raise self.table.fault(self.faults[int(row)][0], int(row), self.faults[int(row)][1])
-
-    def _gap(self, piece: int, count: int) -> InputError:
-        remedy = (
-            f'The run lacks {count} value{"s" * (count > 1)}. Add "fill_gaps: linear" (or hold, or zero).'
-        )
-        if self.rows[piece] >= 0:
-            return self.table.fault(
-                f"{quoted(self.name)} has no value. {remedy}", int(self.rows[piece]), "fill_gaps"
-            )
-        start, zone = self.edges[piece : piece + 1], self.timeline.zone
-        when = (
-            f"{start[0] % DAY // HOUR:02}:{start[0] % HOUR // 60:02}"
-            if self.timeline.anchor == "day"
-            else "a step"
-        )
-        if self.timeline.anchor == "calendar":
-            when = show(start[0], zone)
-            first, last, _ = instants_of(start + offsets(start, zone), zone)
-            if first != last:
-                remedy += (
-                    ' That hour comes twice. If the file ignores summer time, add its offset: "zone: UTC+1".'
-                )
-        before = int(self.rows[:piece][self.rows[:piece] >= 0][-1])
-        return self.table.fault(
-            f"there is a gap after this row: {when} is missing. {remedy}", before, "fill_gaps"
-        )
 
 
 def locate(file: str, folder: Path) -> Path:
@@ -123,28 +56,27 @@ def whole_seconds(step_h: float) -> int:
 
 
 def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
-    table = read_table(path, dialect=form.dialect)
-    name = _only_column(table) if form.column is None else table.find(form.column)
+    table = read_table(path, dialect=form.dialect, partly=True).where(form.where)
+    name = _only_column(table, form) if form.column is None else table.find(form.column)
     values, unreadable = table.numbers_and_faults(name)
     texts = table.text(name) if unreadable else []
-    remedy = "is not a number. Mend it, or list it under `missing` and add `fill_gaps`."
-    faults: dict[int, tuple[str, str | None]] = {
-        row: (f"{quoted(texts[row])} in {quoted(name)} {remedy}", None) for row in unreadable
-    }
+    remedy = "is not a number. Mend it. If it marks a missing value, list it under `missing`."
+    faults: Faults = {row: (f"{quoted(texts[row])} in {quoted(name)} {remedy}", None) for row in unreadable}
+    faults |= {row: (message, None) for row, message in table.ragged.items()}
     stated_step = whole_seconds(form.step_h) if form.step_h else None
-    timeline = _timeline(table, form, name, run_zone, stated_step)
-    for row, message in sorted(timeline.unplaced.items()):
-        # Some publishers keep an empty row for the hour that the clocks skip.
-        if not np.isnan(values[row]) or row in faults:
-            raise table.fault(message, row, "zone" if "zone:" in message else None)
-    rows = np.setdiff1d(np.arange(len(table)), list(timeline.unplaced)).astype(np.int64)
+    preceding = bool(table.convention and name in table.convention.preceding and not form.stamp)
+    timeline = _timeline(table, form, name, run_zone, stated_step, "end" if preceding else form.stamp)
+    # Some publishers keep an empty row for the hour that the clocks skip.
+    unplaced = [row for row in sorted(timeline.unplaced) if not np.isnan(values[row]) or row in faults]
+    rows = np.delete(np.arange(len(table)), list(timeline.unplaced))
+    odd_rows = [_odd_row(table, timeline, rows, row, len(unplaced)) for row in unplaced]
     if not len(rows):
         raise table.fault(f"{quoted(name)} holds no values. Choose another column.", key="column")
     for row in timeline.unordered:
         if len({values[other] for other in timeline.unordered}) > 1:
             message = "this hour comes twice, and the rows are in no order that tells which is first."
             faults[row] = (f"{message} Sort the rows, or give the stamps their offsets.", None)
-    rows = _one_row_a_stamp(table, rows, timeline.starts, values, form.repeated_stamps, faults)
+    rows, merged, merger = one_row_a_stamp(table, name, timeline, rows, values, form.repeated_stamps, faults)
     if (
         timeline.anchor == "day"
         and len(rows) > 1
@@ -155,24 +87,75 @@ def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
     starts = timeline.starts[rows]
     step_s = stated_step or usual_step(starts)
     edges, pieces = _with_gaps(table, rows, starts, _ends(starts, step_s, timeline), step_s)
-    return Column(
-        table, name, timeline, step_s, edges, pieces, np.where(pieces < 0, np.nan, values[pieces]), faults
-    )
+    if preceding and timeline.anchor == "calendar" and not form.repeat:
+        # The file's last interval has its other columns, but this one only in the row that is not there.
+        edges, pieces = np.r_[edges, edges[-1] + step_s], np.r_[pieces, -1]
+    values = np.where(pieces < 0, np.nan, values[pieces])
+    column = Column(table, name, timeline, step_s, edges, pieces, values, faults, odd_rows, merged, merger)
+    if path.parent != BUNDLED:
+        _remark_on(column, form, preceding)
+    return column
 
 
-def _only_column(table: Table) -> str:
+def _odd_row(table: Table, timeline: Timeline, placed: Seconds, row: int, count: int) -> OddRow:
+    """In a sorted file, a rare row with an unreadable stamp lies between its neighbours. Any other is an error."""
+    message, starts = timeline.unplaced[row], timeline.starts[placed]
+    if row not in timeline.unreadable:
+        raise table.fault(message, row, "zone")
+    moves = np.sign(np.diff(starts))
+    if (
+        timeline.anchor != "calendar"
+        or count > min(len(placed) / 10, 1000)
+        or abs(moves.sum()) < 0.9 * abs(moves).sum()
+    ):
+        raise table.fault(message, row)
+    ends = [-np.inf, np.inf] if moves.sum() >= 0 else [np.inf, -np.inf]
+    place = int(np.searchsorted(placed, row))
+    first, last = sorted(np.r_[ends[0], starts, ends[1]][place : place + 2])
+    # Where there is room between them, it belongs there, and not to either.
+    room = int(last - first > usual_step(starts))
+    return OddRow(row, first + room, last - room)
+
+
+def _remark_on(column: Column, form: FileSeries, preceding: bool) -> None:
+    table, timeline, known = column.table, column.timeline, column.table.convention
+    remarks = [f"Its zone is {timeline.zone}.", known.remark] if known and not timeline.zone_assumed else []
+    remarks += timeline.remarks
+    if not timeline.columns or timeline.anchor == "run":
+        remarks = [f"Its rows are taken in order from the start of the run, {duration(column.step_s)} each."]
+    elif timeline.anchor == "day":
+        remarks.append(f"It has no dates, and its times are read in {timeline.zone}.")
+    elif timeline.typical_year:
+        remarks.append("As a typical year, it is laid over the run by month, day and hour.")
+    if preceding:
+        remarks.append("This column holds the interval before each stamp.")
+    if lines := [str(table.line(odd.row)) for odd in column.odd_rows]:
+        listed = ", ".join(lines[:5]) + f" and {len(lines) - 5} more" * (len(lines) > 5)
+        remarks.append(f"Left out for a stamp that cannot be read: row {listed}.")
+    if table.encoding and not "".join(table.columns).isascii():
+        remarks.append(f"Its encoding is taken to be {table.encoding}.")
+    if isinstance(form.column, int) and table.place(column.name) != form.column:
+        remarks.append(f"Column {form.column} is the one of that name, not of that number.")
+    if text := " ".join(filter(None, remarks)):
+        column.remark(text)
+
+
+def _only_column(table: Table, form: FileSeries) -> str:
     times = {column for columns in find_time_columns(table) for column in columns}
+    times |= {table.find(column) for column in form.where}
     names = [name for name, kind in table.kinds.items() if kind == "number" and name not in times]
     if len(names) != 1:
         raise table.fault(f"name the column to read. {suggest('', names or table.columns)}", key="column")
     return names[0]
 
 
-def _timeline(table: Table, form: FileSeries, name: str, run_zone: str, step_s: int | None) -> Timeline:
+def _timeline(
+    table: Table, form: FileSeries, name: str, run_zone: str, step_s: int | None, stamp: str | None
+) -> Timeline:
     """The table's own stamps, or else its rows in order."""
     timeline = None
     if form.time_column is not False and (form.time_column or [name] not in find_time_columns(table)):
-        timeline = read_timeline(table, form.time_column, form.zone, run_zone, form.stamp)
+        timeline = read_timeline(table, form.time_column, form.zone, run_zone, stamp)
     if timeline and timeline.anchor != "calendar" and not form.time_column:
         timeline = _without_dates(table, timeline, step_s)
     if timeline:
@@ -183,7 +166,7 @@ def _timeline(table: Table, form: FileSeries, name: str, run_zone: str, step_s: 
     if table.hollow_lines and len(table) % 24 and len(table.hollow_lines) < len(table) - 1:
         raise InputError(
             f"{table.path.name}, row {table.hollow_lines[0]}: without stamps, an empty row may be a missing value "
-            'or a spacer. Remove it, or write "n/a" in it and add `fill_gaps`.'
+            'or a spacer. Remove it, or write "n/a" in it.'
         )
     return Timeline("run", np.arange(len(table)) * (step_s or HOUR))
 
@@ -208,32 +191,6 @@ def _without_dates(table: Table, timeline: Timeline, step_s: int | None) -> Time
         counts = np.r_[0, np.cumsum(np.round(np.diff(distinct) / usual_step(starts)))].astype(np.int64)
         return replace(timeline, starts=counts[places] * (step_s or HOUR))
     return timeline
-
-
-def _one_row_a_stamp(
-    table: Table,
-    rows: Seconds,
-    starts: Seconds,
-    values: Array,
-    keep: str | None,
-    faults: dict[int, tuple[str, str | None]],
-) -> Seconds:
-    """The rows in order of time. The first of each stamp takes the value that counts, or the fault."""
-    rows = rows[np.argsort(starts[rows], kind="stable")]
-    _, firsts, counts = np.unique(starts[rows], return_index=True, return_counts=True)
-    for first, count in zip(firsts[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
-        same = rows[first : first + count]
-        if not keep:
-            message = (
-                f"this stamp stands again in row {table.line(same[1])}. Remove one, check `zone`, or add"
-            )
-            faults[int(same[0])] = (
-                f'{message} "repeated_stamps: first" (or last, or mean).',
-                "repeated_stamps",
-            )
-        elif len(known := values[same][~np.isnan(values[same])]):
-            values[same[0]] = {"first": known[0], "last": known[-1], "mean": known.mean()}[keep]
-    return rows[firsts]
 
 
 def _ends(starts: Seconds, step_s: int, timeline: Timeline) -> Seconds:

@@ -23,6 +23,12 @@ def _name_or_number(written: Any) -> Any:
     return str(written) if isinstance(written, float) else written
 
 
+def _label(written: Any) -> str:
+    if written is None or isinstance(written, list | dict):
+        raise ValueError("give one value for each column. To add up several, write a `sum` of series.")
+    return str(written)
+
+
 def _time_columns(written: Any) -> Any:
     if written is False:
         return written
@@ -72,7 +78,7 @@ class SeriesForm(Model):
     """What all forms of a series share."""
 
     unit: Annotated[str, BeforeValidator(str)] | None = None
-    """The unit of the values, such as `kW` or `EUR/MWh`. Bare numbers need none."""
+    """The unit of the values, such as `kW` or `EUR/MWh`. Bare numbers need none, nor a file that states it."""
     scale: Annotated[float, Quantity(measures.NUMBER)] = 1.0
     """A factor on every value, applied in `unit`."""
 
@@ -126,12 +132,14 @@ class SumSeries(Model):
 
 
 class FileSeries(SeriesForm):
-    """A column of a CSV, TSV, xlsx or Parquet file. Most keys serve only where the file is ambiguous."""
+    """A column of a CSV, TSV, xlsx, Parquet or weather file. Most keys serve only where the file is ambiguous."""
 
     file: str = Field(min_length=1)
     """The path, relative to the scenario; or `bundled:NAME.csv` for profiles that come with the program."""
     column: _Name | None = None
     """The name of the column, or its number from 1. A file with one column of values needs none."""
+    where: dict[_Name, Annotated[str, BeforeValidator(_label)]] = Field(default_factory=dict)
+    """Read only the rows with these values in these columns: `{Name: N.Y.C.}`."""
     time_column: Annotated[list[str | StrictInt] | Literal[False], BeforeValidator(_time_columns)] | None = (
         None
     )
@@ -155,7 +163,7 @@ class FileSeries(SeriesForm):
     separator: Annotated[str, AfterValidator(_separator)] | None = None
     """The mark between cells, such as `";"`, `tab` or `space`."""
     encoding: str | None = None
-    """The encoding, such as `cp1250`, if it is not UTF-8, UTF-16, Windows-1252 or GBK."""
+    """The encoding, such as `cp1250`, where it is not told from the file."""
     header_row: Annotated[StrictInt, Field(ge=1)] | None = None
     """The row that holds the names of the columns, from 1."""
     check_unit: bool = True
@@ -163,7 +171,7 @@ class FileSeries(SeriesForm):
     missing: Annotated[tuple[str, ...], BeforeValidator(_texts)] = ()
     """Further marks for a missing value, such as `-999`."""
     fill_gaps: Literal["linear", "hold", "zero"] | None = None
-    """Fill missing values and rows by a straight line, the last value or zero. Without it, a gap is an error."""
+    """Fill missing values and rows by a straight line, the last value or zero: at most half of those in the run."""
     clip_negative: bool = False
     """Take negative values as 0, such as the standby power in a generator's measured output."""
     repeated_stamps: Literal["first", "last", "mean"] | None = None

@@ -9,45 +9,83 @@ import numpy as np
 
 from scenarios.core.notices import notify
 from scenarios.core.text import quoted
-from scenarios.core.zones import DAY, Seconds, offsets, show
+from scenarios.core.zones import DAY, HOUR, Seconds, offsets, show
 from scenarios.series import resampling
-from scenarios.series.file import Column, locate, read_column
+from scenarios.series.column import Column
+from scenarios.series.file import BUNDLED, locate, read_column
 from scenarios.series.forms import FileSeries
 from scenarios.series.reading import Reading, duration, time_of_day
 from scenarios.series.request import Request, from_start, in_unit
 from scenarios.series.resampling import Cover, span_of
+from scenarios.units import measures
 from scenarios.units.names import money_size
-from scenarios.units.parsing import fits, same_unit
+from scenarios.units.parsing import convert, fits, same_unit
 
 
 def read_file(form: FileSeries, request: Request) -> Reading:
     path = locate(form.file, request.folder)
     column = read_column(form, path, request.clock.zone)
-    unit = _agreed_unit(column, form, request)
+    share = _per_unit(column, form, request)
+    unit = form.unit if share else _agreed_unit(column, form, request)
     if column.timeline.anchor == "run":
         laid, reading = from_start(column.edges, form.repeat, request, f"{path.name}: the rows")
     else:
         lay = _by_stamps if column.timeline.anchor == "calendar" else _by_time_of_day
         laid, reading = lay(column, form.repeat, request)
+    if reading.repeated and path.parent != BUNDLED:
+        column.remark(f"Its data ({reading.span}) is repeated to cover the run.")
     values, filled = column.settle(laid.pieces, form.fill_gaps)
     if form.clip_negative and (values[laid.pieces] < 0).any():
         notify("Its negative values are taken as 0.")
         values = np.maximum(values, 0.0)
-    means = resampling.step_means(in_unit(values, unit, form, request), laid, request.clock)
+    means = resampling.step_means(in_unit(values * (share or 1.0), unit, form, request), laid, request.clock)
     return replace(
-        reading, values=means, file=path, column=column.name, step_s=column.step_s, filled_gaps=filled
+        reading,
+        values=means,
+        file=path,
+        column=column.name,
+        step_s=column.step_s,
+        filled_gaps=filled,
+        unit=unit,
+        time_columns=tuple(column.timeline.columns),
+        convention=column.table.convention,
     )
 
 
-def _agreed_unit(column: Column, form: FileSeries, request: Request) -> str | None:
-    """The stated unit, checked against the one in the file."""
+def _per_unit(column: Column, form: FileSeries, request: Request) -> float | None:
+    """Where a column of shares is scaled to a quantity, what its 1 stands for: 0.01 in per cent."""
     in_file = column.table.unit_of(column.name) if form.check_unit else None
+    if not (form.unit and in_file and _is_share(in_file)) or _is_share(form.unit):
+        return None
+    if "scale" not in form.model_fields_set:
+        message = f"{quoted(column.name)} is in {in_file}. Add `scale`: the {form.unit} that a share of 1, or 100%, is."
+        raise column.table.fault(message, key="unit")
+    if (share := float(convert(np.ones(1), in_file, measures.NUMBER, None)[0])) != 1:
+        column.remark(f"Its values are in {in_file}, so {1 / share:g} stands for {form.scale:g} {form.unit}.")
+    return share
+
+
+def _is_share(unit: str) -> bool:
+    return fits(unit, measures.NUMBER, None) and not same_unit(unit, "deg")
+
+
+def _agreed_unit(column: Column, form: FileSeries, request: Request) -> str | None:
+    """The stated unit, checked against the one in the file, or else that one."""
+    in_file = column.table.unit_of(column.name) if form.check_unit else None
+    needed = not form.unit and not fits("", request.measure, None) and request.measure != measures.NUMBER
+    if needed and in_file and fits(in_file, request.measure, request.currency):
+        return in_file
+    per_row = f"{in_file}/{duration(column.step_s).replace(' ', '')}"
+    if needed and in_file and fits(per_row, request.measure, request.currency):
+        raise column.table.fault(
+            f'{quoted(column.name)} is in {in_file}. Write "unit: {per_row}".', key="unit"
+        )
     # A bare factor may come from any column, such as the output of 1 kWp, but a percentage is not a factor.
     stated = form.unit or ("%" if in_file == "%" else None)
     in_unit(np.zeros(1), stated, form, request)
     if stated and not in_file and form.check_unit:
         # In a file of loads and prices, "Unit: MW" is not about the prices.
-        general = column.table.general_unit()
+        general = column.table.general_unit
         amounts = (general, f"{general}/h") if general else ()
         in_file = general if any(fits(unit, request.measure, request.currency) for unit in amounts) else None
     if not stated or not in_file:
@@ -78,24 +116,44 @@ def _spans(edges: Seconds, zone: tzinfo) -> str:
 
 def _by_stamps(column: Column, repeat: bool, request: Request) -> tuple[Cover, Reading]:
     start, end = span_of(request.clock)
-    edges, zone = column.edges, column.timeline.zone
-    short = bool(start < edges[0] or end > edges[-1])
-    reading = Reading(np.empty(0), span=_spans(edges, zone), zone=str(zone), repeated=short, dated=True)
-    if not short:
+    edges, zone, year = column.edges, column.timeline.zone, column.timeline.typical_year
+    span = _spans(edges, zone)
+    if year:
+        span = f"{show(edges[0], zone)[5:10]} to {show(edges[-1] - 1, zone)[5:10]} of a typical year"
+    reading = Reading(np.empty(0), span=span, zone=str(zone), dated=True)
+    if year and (laid := resampling.cover_typical(edges, start, end, zone, year)):
+        return laid, reading
+    if not year and edges[0] <= start and end <= edges[-1]:
         return resampling.cover(edges, start, end), reading
-    spans = (
-        f"the data covers {reading.span}, but the run needs {_spans(np.array([start, end]), zone)} ({zone})"
-    )
+    column.refuse_odd_ends()
+    spans = f"the data covers {span}, but the run needs {_spans(np.array([start, end]), zone)} ({zone})"
+    laid = resampling.cover_by_calendar(edges, start, end, zone)
     if not repeat:
-        late = ' If stamps mark the end of their interval, add "stamp: end".' * int(
-            edges[0] - start == column.step_s
-        )
-        raise column.table.fault(f'{spans}. Change the run\'s time, or add "repeat: true".{late}')
-    if (laid := resampling.cover_by_calendar(edges, start, end, zone)) is None:
+        raise column.table.fault(f"{spans}. {_short_remedy(column, start, end, laid is not None)}")
+    if laid is None:
         raise column.table.fault(
             f"{spans}. Repeating it would shift the time of day. Cut it to whole days.", key="repeat"
         )
-    return laid, reading
+    return laid, replace(reading, repeated=True)
+
+
+def _short_remedy(column: Column, start: int, end: int, repeatable: bool) -> str:
+    """`repeat` is advised for a year, a week or a day. Other spans would land in the wrong season or weekday."""
+    edges, timeline = column.edges, column.timeline
+    first_of_day = int((edges[0] + offsets(edges[:1], timeline.zone)[0]) % DAY)
+    if timeline.start_assumed and edges[0] - start == first_of_day == column.step_s:
+        return 'If stamps mark the end of their interval, add "stamp: end". If not, change the run\'s time.'
+    days = (edges[-1] - edges[0]) / DAY
+    overlaps = start < edges[-1] and edges[0] < end
+    if repeatable and days >= 365 - HOUR / DAY:
+        return 'Change the run\'s time, or add "repeat: true" to take the same dates from the data.'
+    pattern = round(days, 1) in (1, 7) and not column.table.convention
+    if repeatable and pattern and not (overlaps and end - start <= edges[-1] - edges[0]):
+        each = "day" if days < 2 else "week"
+        return f'Change the run\'s time, or add "repeat: true" if every {each} is like this one.'
+    return "Change the run's time, or add the data" + (
+        ", or check `zone`." if overlaps and timeline.zone_assumed else "."
+    )
 
 
 def _by_time_of_day(column: Column, repeat: bool, request: Request) -> tuple[Cover, Reading]:

@@ -19,6 +19,7 @@ from scenarios.series.file import whole_seconds
 from scenarios.series.forms import SERIES_FORMS, DailySeries, FileSeries, SumSeries, ValuesSeries
 from scenarios.series.from_file import read_file
 from scenarios.series.patterns import read_daily
+from scenarios.series.plane import Plane, on_plane
 from scenarios.series.reading import Reading
 from scenarios.series.request import Request, from_start, listed
 from scenarios.units import measures
@@ -35,14 +36,20 @@ def read_series(
     folder: Path,
     currency: str | None,
     origin: datetime | None = None,
+    plane: Plane | None = None,
 ) -> Reading:
     """Raises ValueError; the keys of an InputError are relative to the series.
 
     Data without stamps begins at `origin`, by default the clock's start. To read the history before a run,
-    pass the run's start.
+    pass the run's start. With a `plane`, a horizontal irradiance is turned onto it.
     """
     start = round((origin or clock.start).timestamp())
-    return _read(as_written(written), Request(measure, clock, Path(folder), currency, start))
+    request = Request(measure, clock, Path(folder), currency, start)
+    if plane is None:
+        return _read(as_written(written), request)
+    return on_plane(
+        plane, as_written(written), clock, lambda it, fine: _read(it, replace(request, clock=fine))
+    )
 
 
 def _read(written: Any, request: Request) -> Reading:

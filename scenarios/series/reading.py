@@ -10,6 +10,7 @@ import numpy as np
 from scenarios.core.clock import Array
 from scenarios.core.text import quoted
 from scenarios.core.zones import HOUR
+from scenarios.tables.convention import Convention
 from scenarios.units.measures import Measure
 from scenarios.units.parsing import convert
 
@@ -35,6 +36,10 @@ class Reading:
     dated: bool = False
     # The terms of a sum.
     parts: tuple[Reading, ...] = ()
+    time_columns: tuple[str, ...] = ()
+    # The published format of the file, and the latitude and longitude at which the sun was taken.
+    convention: Convention | None = None
+    site: tuple[float, float] | None = None
 
     @property
     def files(self) -> set[Path]:
@@ -46,6 +51,7 @@ class Reading:
         parts = [
             "constant" if self.constant else None,
             f"{self.file.name}, column {quoted(self.column)}" if self.file else None,
+            f"time from {', '.join(map(quoted, self.time_columns))}" if self.time_columns else None,
             self.span,
             f"step {duration(self.step_s)}" if self.step_s else None,
             f"zone {self.zone}" if self.zone else None,

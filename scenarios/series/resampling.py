@@ -10,7 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from scenarios.core.clock import Array, Clock
-from scenarios.core.zones import DAY, HOUR, Seconds, instants_of, local_time, offsets
+from scenarios.core.zones import DAY, HOUR, Seconds, distinct, instants_of, local_time, offsets
+from scenarios.tables.typical import in_year
 
 # Every zone's offset, and so every midnight and clock change, is a multiple of this.
 _QUARTER_HOUR = 900
@@ -74,6 +75,16 @@ def cover_by_calendar(edges: Seconds, start: int, end: int, zone: tzinfo) -> Cov
     return _shifted(edges, grid, np.where(inside, 0, instants_of(wall, zone)[0] - grid), end)
 
 
+def cover_typical(edges: Seconds, start: int, end: int, zone: tzinfo, year: int) -> Cover | None:
+    """The same dates and times in the data's year, whose zone has no summer time. None if it lacks one."""
+    grid = _grid(start, end)
+    wall = grid + offsets(grid, zone)
+    shifts = in_year(wall, year) - wall
+    if np.min(grid + shifts) < edges[0] or np.max(np.r_[grid[1:], end] + shifts) > edges[-1]:
+        return None
+    return _shifted(edges, grid, shifts, end)
+
+
 def _same_date(wall: Seconds, first: int, last: int) -> Seconds:
     """The same date and time in the nearest year of the data. A date that it lacks takes the day before."""
     result = wall.copy()
@@ -112,7 +123,7 @@ def step_means(values: Array, laid: Cover, clock: Clock) -> Array:
     """The mean over each step, weighted by time. A step within one piece gets exactly its value."""
     start, end = span_of(clock)
     steps = np.arange(start, end, clock.step_s)
-    cuts = np.union1d(steps, laid.starts)
+    cuts = distinct(np.r_[steps, laid.starts])
     held = values[laid.pieces[np.searchsorted(laid.starts, cuts, "right") - 1]]
     first_cuts = np.searchsorted(cuts, steps)
     means = np.add.reduceat(held * (np.diff(cuts, append=end) / clock.step_s), first_cuts)

@@ -55,6 +55,8 @@ _REWRITES = [
         (r"^(\d\d?:[\d:]{2,5}(?: ?[AaPp][Mm])?),? (\d+\W.+)$", r"\2 \1"),
         (r"^(\w+ \w+ \d\d?) ([\d:]{5,8}(?: [A-Z]{3,4})?) (\d{4})$", r"\1 \3 \2"),
         (r"([-+]\d\d:?\d\d) [A-Z]{3,4}$", r"\1"),
+        # ERCOT marks the second autumn hour, which the order of the rows tells as well.
+        (r" DST$", ""),
         # German operators call the two autumn hours 2A and 2B.
         (r"\b(0?[23])[AB]:", r"\1:"),
         (r"^(\d\d?) ?[-~] ?\d\d?(?: ?h)?$", r"\1:00 to 24:00"),

@@ -12,43 +12,51 @@ from dataclasses import dataclass
 from datetime import date, time, timedelta
 from decimal import Decimal
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from scenarios.core import limits
+from scenarios.core.encodings import detect_encoding
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.numerals import read_numeral
-from scenarios.core.text import decode, plain, quoted, read_bytes
+from scenarios.core.text import decode, plain, quoted
 from scenarios.tables.dialect import Dialect
+from scenarios.tables.rows import Cell, LongRow, Row
 from scenarios.tables.saved_profiles import holds_a_net, profile_rows
 
-# A float comes only from a workbook or a Parquet file, where it has no decimal mark to misread.
-Cell = str | float
 _SEPARATORS = ("\t", ";", "|", ",", "，")
 _LONGEST_CELL_LINES = 10
+_LONG_LINE = 400
+# The limits are on the table. While it is not yet found, this much may stand around it.
+_SPARE_ROWS, _SPARE_CELLS = 2_000, 200_000
 
 
 @dataclass
 class Sheet:
     """`lines` holds the number that an editor shows for each row. Only text has a `separator`."""
 
-    rows: list[list[Cell]]
+    rows: list[Row]
     lines: list[int]
     separator: str | None = None
     header_row: int | None = None
+    # The code page, where it was guessed.
+    encoding: str | None = None
 
 
-def read_sheet(path: Path, dialect: Dialect) -> Sheet:
+def read_sheet(data: bytes, dialect: Dialect) -> Sheet:
     """The format is told from the content, since names often mislead. Raises ValueError."""
-    data = read_bytes(path, limits.MAX_TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old or a password-protected workbook. Save it as .xlsx or CSV.")
     if holds_a_net(data):
         rows = profile_rows(data, dialect.sheet)
-        return Sheet(rows, list(range(1, len(rows) + 1)), header_row=1)
+        return Sheet([*rows], list(range(1, len(rows) + 1)), header_row=1)
     binary = {b"PK\x03\x04": ("an xlsx workbook", _workbook), b"PAR1": ("a Parquet file", _parquet)}
     if data[:4] not in binary:
-        return _text(decode(data, dialect.encoding), dialect.separator)
+        encoding = dialect.encoding or detect_encoding(data)
+        sheet = _text(decode(data, encoding), dialect.separator)
+        sheet.encoding = None if dialect.encoding or encoding.startswith("utf") else encoding
+        return sheet
     noun, read = binary[data[:4]]
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -62,6 +70,10 @@ def read_sheet(path: Path, dialect: Dialect) -> Sheet:
 
 
 def _check_size(rows: int, cells: int, unpacked_bytes: int = 0) -> None:
+    check_size(rows - _SPARE_ROWS, cells - _SPARE_CELLS, unpacked_bytes)
+
+
+def check_size(rows: int, cells: int, unpacked_bytes: int = 0) -> None:
     for size, limit, noun in (
         (rows, limits.MAX_TABLE_ROWS, "rows"),
         (cells, limits.MAX_TABLE_CELLS, "cells"),
@@ -79,11 +91,13 @@ def _text(text: str, separator: str | None) -> Sheet:
     if declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\t]*', lines[0]):
         separator, lines[0] = separator or declared[1], ""
     separator = separator or _find_separator(lines)
-    _check_size(0, text.count(separator))
-    sheet = Sheet([], [], separator)
+    sheet, cells = Sheet([], [], separator), 0
     for number, line in _records(lines):
+        if len(line) > _SPARE_CELLS:
+            _check_size(0, cells + (line.count(separator) if separator != " " else len(line) // 100))
         sheet.rows.append(_split(line, separator, number))
         sheet.lines.append(number)
+        _check_size(0, cells := cells + len(sheet.rows[-1]))
     if separator == " ":
         _rejoin_stamps(sheet.rows)
     return sheet
@@ -103,8 +117,10 @@ def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
         index += length
 
 
-def _split(line: str, separator: str, number: int) -> list[Cell]:
+def _split(line: str, separator: str, number: int) -> Row:
     if '"' not in line:
+        if len(line) > _LONG_LINE and separator != " " and line.isascii() and not _padded(line, separator):
+            return LongRow(line, separator)
         cells = line.split(None if separator == " " else separator)
     else:
         try:
@@ -112,8 +128,13 @@ def _split(line: str, separator: str, number: int) -> list[Cell]:
         except csv.Error as error:
             raise InputError(Problem(f"this row cannot be read: {error}. Mend it.", line=number)) from None
     if line.isascii():
-        return [cell.strip() for cell in cells]
+        return [*map(str.strip, cells)]
     return [_tidy(cell) for cell in cells]
+
+
+def _padded(line: str, separator: str) -> bool:
+    blanks = (blank for blank in " \t" if blank != separator and blank in line)
+    return any(b + separator in line or separator + b in line or b in (line[0], line[-1]) for b in blanks)
 
 
 def _tidy(cell: str) -> str:
@@ -142,12 +163,13 @@ def _find_separator(lines: list[str]) -> str:
     return " " if spaced and not numerals else ";"
 
 
-def _rejoin_stamps(rows: list[list[Cell]]) -> None:
+def _rejoin_stamps(rows: list[Row]) -> None:
     """Where spaces separate, a date and a time may stand under one name."""
-    stamped = [row for row in rows if len(row) > 2 and re.match(r"\d\d?:\d\d", str(row[1]))]
-    if stamped and (first := rows.index(stamped[0])) and len(rows[first - 1]) == len(stamped[0]) - 1:
-        for row in stamped:
-            row[:2] = [f"{row[0]} {row[1]}"]
+    stamped = [n for n, row in enumerate(rows) if len(row) > 2 and re.match(r"\d\d?:\d\d", str(row[1]))]
+    if stamped and stamped[0] and len(rows[stamped[0] - 1]) == len(rows[stamped[0]]) - 1:
+        for index in stamped:
+            day, clock, *rest = rows[index]
+            rows[index] = [f"{day} {clock}", *rest]
 
 
 def _cell(value: Any) -> Cell:
@@ -221,6 +243,12 @@ def _has_figures(page: Any) -> bool:
     return sum(any(re.fullmatch(r"[-\d.,: ]+", str(value)) for value in row) for row in rows) > 1
 
 
+def _parquet_cells(column: Any) -> list[Cell]:
+    if str(column.type) == "double" and not np.isnan(values := column.to_numpy()).any():
+        return list(values.tolist())
+    return [_cell(value) for value in column.to_pylist()]
+
+
 def _parquet(stream: io.BytesIO, dialect: Dialect) -> Sheet:
     import pyarrow.parquet
 
@@ -229,7 +257,7 @@ def _parquet(stream: io.BytesIO, dialect: Dialect) -> Sheet:
     unpacked_bytes = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     _check_size(about.num_rows, about.num_rows * about.num_columns, unpacked_bytes)
     table = file.read(use_threads=False)
-    columns = [[_cell(value) for value in column.to_pylist()] for column in table.columns]
+    columns = [_parquet_cells(column) for column in table.columns]
     sheet = _collect([list(table.column_names), *map(list, zip(*columns, strict=True))])
     sheet.header_row = 1
     return sheet

@@ -9,6 +9,9 @@ from scenarios.units.parsing import is_unit
 
 UNIT_TITLE = r"(?i:units?|einheit|unité|unidad|单位)"
 _PER = r"eur|usd|cny|gbp|chf|dkk|nok|sek|pln|ct|kg|g|t"
+# L1 is a phase and W2 a turbine, but m2 is an area. WP is a heat pump.
+_NUMBERED = re.compile(r"(?![ckm]?m\^?[23]$)[^\W\d]+[ -]?\d")
+_PLAIN_WORD = r"(?i:[a-z]{4,}|day|hrs?|sec|pu|va|wk|yr|kr|rp|ct|pa)|WP|wp"
 # These are units wherever they stand in a name.
 _SYMBOL = re.compile(r"(?:(?<![^\W_])|(?<=[a-z]{2}))(?<![\d/] )(?<![/-])(?<!per[ _])([kMG]Wh?)(?![^\W_]|/)")
 _CURRENCY = re.compile(r"(?<![A-Z])(EUR|USD|CNY|GBP|CHF|DKK|NOK|SEK|PLN)$")
@@ -19,7 +22,7 @@ def unit_in(name: str) -> str | None:
     text = plain(name)[:200].replace("【", "[").replace("】", "]")
     bracketed = re.findall(r"\[([^\[\]]+)\]", text) + re.findall(r"\(((?:[^()]|\([^()]*\))+)\)", text)
     for candidate in bracketed:
-        if is_unit(candidate := candidate.strip().removeprefix("in ")):
+        if is_unit(candidate := candidate.strip().removeprefix("in ")) and not _NUMBERED.fullmatch(candidate):
             return candidate
     if unit := _closing_unit(re.sub(r"(?i)_per_", "/", text)):
         return unit
@@ -39,7 +42,11 @@ def _closing_unit(words: str) -> str | None:
         # In "turbine 2 MW" it belongs to a rating.
         if re.search(r"\d $", words[: mark.end()]):
             continue
-        if is_unit(tail) and not re.fullmatch(r"(?i)[a-z]{4,}|day|hrs?|sec|pu|va|wk|yr|kr|rp|ct|pa", tail):
+        if (
+            is_unit(tail)
+            and not re.fullmatch(_PLAIN_WORD, tail)
+            and not _NUMBERED.fullmatch(tail.strip("()"))
+        ):
             # In "eur_mwh" a "per" is left out.
             money = re.search(rf"(?i)(?:^|[ _])({_PER})[ _]$", words[: mark.end()])
             joined = f"{money[1]}/{tail}" if money else re.sub(rf"(?i)^({_PER}) ", r"\1/", tail)
@@ -50,15 +57,22 @@ def _closing_unit(words: str) -> str | None:
 def unit_in_notes(notes: str, column: str) -> str | None:
     """The unit that a note gives this column."""
     name = re.escape(column)
-    noted = re.search(rf"(?m)(?:^|[:,] ){name} in ([^,\n]+)|^{name}: .*(\(.*\))$", notes)
-    return unit_in(f"({noted[1]})" if noted[1] else noted[2]) if noted else None
+    patterns = (
+        rf"(?:^|[:,#] ){name} in ([^,\n]+)",
+        rf"^[# ]*{name}(?: units?)? ?[:=,] ?([^,\n]+)$",
+        rf"^[# ]*{name}\b.*[\[(]([^()\[\]\n]+)[\])]$",
+    )
+    found = (unit_in(f"({unit})") for pattern in patterns for unit in re.findall(f"(?im){pattern}", notes))
+    return next(filter(None, found), None)
 
 
 def general_unit(notes: str) -> str | None:
-    """The unit in a note such as "Unit: MW" or "All values in MW"."""
+    """The unit in a note such as "Unit: MW", "All values in MW" or the title "Load [MW]"."""
     lines = "\n".join(map(plain, notes.split("\n")))
     found = re.findall(
         rf"(?m)(?:(?<!\w){UNIT_TITLE} ?[:=,]|(?i:values|werte)(?: are)? in)[ ,]*([^\s,;()]+)", lines
     )
+    in_titles = re.findall(r"(?m)^[^\d\n]*(?: in |[\[(])([^\s,;()\[\]]+?)[\])]?\.?$", lines)
+    found = found or list(filter(is_unit, in_titles))
     units = {unit.rstrip(".。") for unit in found}
     return unit if len(units) == 1 and is_unit(unit := units.pop()) else None

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice, pairwise, zip_longest
 
 from scenarios.core.errors import InputError, Problem
 from scenarios.tables.dates import split_stamp
-from scenarios.tables.files import Cell, Sheet
-from scenarios.tables.labels import unit_in
+from scenarios.tables.files import Sheet
+from scenarios.tables.labels import UNIT_TITLE, unit_in
+from scenarios.tables.rows import Cell, Row
 from scenarios.units.parsing import is_unit
 
 MISSING = frozenset("|-|--|---|?|.|na|n/a|n.a.|n/e|nan|nat|null|none|#n/a|#nv|k.a.".split("|"))  # noqa: SIM905
@@ -20,6 +22,7 @@ _TOTAL = re.compile(
 )
 _COMMENT = re.compile(r"(?i)#(?!n/a|nv|[a-z/0]+[!?])|//")
 _LONGEST_PREAMBLE = 1000
+_BLOCK_ROWS = 64
 
 
 @dataclass
@@ -28,11 +31,26 @@ class Layout:
 
     names: list[str]
     units: list[str]
-    rows: list[list[Cell]]
+    rows: list[Row]
     lines: list[int]
     notes: str
     # The lines within the table that hold separators and nothing else.
     hollow_lines: list[int]
+    # By line, the fault of each of the few rows that have more cells than the header.
+    ragged: dict[int, str] = field(default_factory=dict)
+    only_text: bool = False
+
+    @cached_property
+    def column_texts(self) -> list[str]:
+        """Of a table that is `only_text`, each column's cells, a line each.
+
+        One pass through the rows serves all columns.
+        """
+        width, parts = len(self.names), []
+        for first in range(0, len(self.rows), _BLOCK_ROWS):
+            block = zip_longest([""] * width, *self.rows[first : first + _BLOCK_ROWS], fillvalue="")
+            parts.append(["\n".join(cells[1:]) for cells in islice(block, width)])  # type: ignore[arg-type]
+        return ["\n".join(column) for column in zip(*parts, strict=True)]
 
 
 def as_text(cell: Cell) -> str:
@@ -57,7 +75,7 @@ def kind_of(cell: Cell) -> str:
     )
 
 
-def usual_kind(cells: list[Cell] | tuple[Cell, ...]) -> str:
+def usual_kind(cells: Row) -> str:
     kinds = Counter(kind_of(cell) for cell in cells[:: len(cells) // 40 + 1])
     return max(("stamp", "number", "text"), key=kinds.__getitem__) if set(kinds) - {"empty"} else "empty"
 
@@ -91,24 +109,49 @@ def find_layout(sheet: Sheet, header_row: int | None, records: bool = False) -> 
     width = len(names) if names and sheet.separator else max(len(rows[index]) for index in header + body)
     if width == 1:
         body = _with_empty_values(body, header, filled)
-    for index in body:
-        if len(rows[index]) > width and any(rows[index][width:]):
-            message = (
-                f"this row has {len(rows[index])} cells, but the header has {width}. Put quotes around a cell "
-                "that holds the separator, or state `separator` or `header_row`."
-            )
-            raise InputError(Problem(message, line=sheet.lines[index]))
+    ragged = {
+        sheet.lines[
+            index
+        ]: f"this row has {len(rows[index])} cells, but the header has {width}. Put quotes around "
+        "a cell that holds the separator, or state `separator` or `header_row`."
+        for index in body
+        if len(rows[index]) > width and any(rows[index][width:])
+    }
+    if len(ragged) > len(body) / 20:
+        raise InputError(Problem(ragged[min(ragged)], line=min(ragged)))
     if names:
         names[0] = names[0].lstrip("#/ ") or names[0]
     around = [i for i in filled if (i < body[0] or i > body[-1]) and i not in header][:100]
+    above = [index for index in around if header and index < header[0]]
+    units = header[1:] or [index for index in above if _lists_units(rows[index], width, is_data)][-1:]
     return Layout(
         names + [""] * (width - len(names)),
-        [as_text(cell) for cell in rows[header[1]]] if len(header) > 1 else [],
+        [as_text(cell) for index in units for cell in rows[index]],
         [rows[index] for index in body],
         [sheet.lines[index] for index in body],
-        "\n".join(", ".join(map(as_text, rows[index]))[:2000] for index in around),
+        _notes([rows[index] for index in around if index not in units], sheet.separator),
         [sheet.lines[i] for i in range(body[0], body[-1]) if 1 < len(rows[i]) == rows[i].count("")],
+        ragged,
+        sheet.separator is not None,
     )
+
+
+def _notes(rows: list[Row], separator: str | None) -> str:
+    """The text, and a line "key: value" for each cell that stands under another in a row of the same length."""
+    lines = [(" " if separator == " " else ", ").join(filter(None, map(as_text, row)))[:2000] for row in rows]
+    for keys, values in pairwise(rows):
+        if separator != " " and 1 < _count(keys) == _count(values):
+            lines += [
+                f"{key}: {as_text(value)}"[:200] for key, value in zip(keys[:50], values, strict=False) if key
+            ]
+    return "\n".join(lines)
+
+
+def _lists_units(row: Row, width: int, is_data: _DataTest) -> bool:
+    """Whether a row above the names has a unit over each column of numbers."""
+    cells = [as_text(row[index]).strip("[]()") for index in is_data.numbers if index < len(row)]
+    labelled = not row[0] or bool(re.fullmatch(f"{UNIT_TITLE}:?", as_text(row[0])))
+    return len(row) == width and labelled and any(map(is_unit, cells)) and (len(cells) < 2 or all(cells[1:]))
 
 
 def _with_empty_values(body: list[int], header: list[int], filled: list[int]) -> list[int]:
@@ -119,14 +162,14 @@ def _with_empty_values(body: list[int], header: list[int], filled: list[int]) ->
     return body if double_spaced or whole_days_without else rows
 
 
-def _count(row: list[Cell]) -> int:
+def _count(row: Row) -> int:
     return len(row) - row.count("")
 
 
 class _DataTest:
     """Tells rows of data from the text around them, by what most rows hold in each column."""
 
-    def __init__(self, rows: list[list[Cell]]) -> None:
+    def __init__(self, rows: list[Row]) -> None:
         sample = [row[:200] for row in rows[:: len(rows) // 40 + 1]]
         with_values = [row for row in sample if any(kind_of(cell) in ("number", "stamp") for cell in row)]
         # Ties go to the later rows, since a title comes first.
@@ -143,17 +186,17 @@ class _DataTest:
         self.numbers = [index for index, kind in enumerate(kinds) if kind == "number"]
         self.labelled = bool(kinds) and kinds[0] == "text"
 
-    def __call__(self, row: list[Cell]) -> bool:
+    def __call__(self, row: Row) -> bool:
         if self.stamp is not None:
             return self.stamp < len(row) and kind_of(row[self.stamp]) == "stamp"
         kinds = [kind_of(row[index]) for index in self.numbers if index < len(row)]
         return "number" in kinds and kinds[0] != "text"
 
-    def resembles(self, row: list[Cell]) -> bool:
+    def resembles(self, row: Row) -> bool:
         kinds = {kind_of(row[index]) for index in self.numbers if index < len(row)}
         return kinds == {"empty"} or ("number" in kinds and (self.labelled or as_text(row[0])[:1].isdigit()))
 
-    def is_footer(self, row: list[Cell]) -> bool:
+    def is_footer(self, row: Row) -> bool:
         """A damaged last row is not a footer: it must be reported, not dropped."""
         first = as_text(next(cell for cell in row if cell != ""))
         if _TOTAL.fullmatch(first) and _count(row) > 1:
@@ -168,21 +211,19 @@ class _DataTest:
 class _RecordTest(_DataTest):
     """Any row with several cells and a number is a record, whatever its first cell holds."""
 
-    def __init__(self, rows: list[list[Cell]]) -> None:
+    def __init__(self, rows: list[Row]) -> None:
         super().__init__(rows)
         self.stamp, self.labelled = None, True
 
-    def __call__(self, row: list[Cell]) -> bool:
+    def __call__(self, row: Row) -> bool:
         return _count(row) > 2 and any(kind_of(cell) == "number" for cell in row)
 
-    def is_footer(self, row: list[Cell]) -> bool:
+    def is_footer(self, row: Row) -> bool:
         first = as_text(next(cell for cell in row if cell != ""))
         return _count(row) == 1 or (_count(row) < self.width and bool(_TOTAL.fullmatch(first)))
 
 
-def _find_header(
-    rows: list[list[Cell]], filled: list[int], content: list[int], is_data: _DataTest
-) -> list[int]:
+def _find_header(rows: list[Row], filled: list[int], content: list[int], is_data: _DataTest) -> list[int]:
     """The row of names; nothing if the table has no header."""
 
     def could_name(index: int) -> bool:
@@ -224,7 +265,7 @@ def _find_header(
     return [first] if unnamed_index or (is_data.labelled and is_data.stamp is None) else []
 
 
-def _holds_units(row: list[Cell], names: list[Cell], is_data: _DataTest) -> bool:
+def _holds_units(row: Row, names: Row, is_data: _DataTest) -> bool:
     cells = [as_text(row[index]) for index in is_data.numbers if index < len(row) and row[index] != ""]
     if is_data(row) or not cells or any(kind_of(cell) == "number" for cell in cells):
         return False

@@ -1,9 +1,10 @@
-"""A table with named columns, read once and then served from memory."""
+"""A table with named columns, served from memory."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -12,41 +13,53 @@ from typing import Any
 import numpy as np
 
 from scenarios.core.clock import Array
+from scenarios.core.encodings import CODE_PAGES
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.numerals import read_numeral
 from scenarios.core.text import plain, quoted
-from scenarios.schema.model import problems_in
+from scenarios.tables.convention import Convention
 from scenarios.tables.dialect import Dialect
-from scenarios.tables.files import Cell, read_sheet
 from scenarios.tables.labels import UNIT_TITLE, general_unit, unit_in, unit_in_notes
-from scenarios.tables.layout import MISSING, Layout, as_text, find_layout, kind_of, usual_kind
+from scenarios.tables.layout import MISSING, Layout, as_text, usual_kind
+from scenarios.tables.numbers import decimal_proof, prevailing_mark, read_plain, unit_beside
+from scenarios.tables.rows import Cell
 from scenarios.units.parsing import is_unit
 
-_WITH_UNIT = re.compile(r"([€$£¥]?) ?([-+]?[\d.,' ]*\d) ?(\D.{0,15})?")
+_WIDE = 30
 
 
+@lru_cache(maxsize=10_000)
 def _simple(name: str) -> str:
     return re.sub(r"[\s_]+", "", plain(name).casefold())
 
 
 class Table:
-    """Rows count from 0; `line` gives the number that an editor shows. Every fault is an InputError."""
+    """Rows count from 0; `line` gives the number that an editor shows. Every fault is an InputError.
 
-    def __init__(self, path: Path, layout: Layout, separator: str | None, dialect: Dialect) -> None:
-        self.path = path
-        self.dialect = dialect
-        self.notes = layout.notes
-        self.hollow_lines = layout.hollow_lines
-        self._layout = layout
-        self._separator = separator
-        self._places: dict[str, list[int]] = {}
-        for place, name in enumerate(layout.names):
-            if name or any(row[place] != "" for row in layout.rows if place < len(row)):
-                self._places.setdefault(name or f"column {place + 1}", []).append(place)
+    Columns that share a name are listed with their number, as "pv #4". `encoding` is set where it had to be guessed.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        layout: Layout,
+        separator: str | None,
+        dialect: Dialect,
+        convention: Convention | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        self.path, self.dialect, self.convention, self.encoding = path, dialect, convention, encoding
+        self.notes, self.hollow_lines = layout.notes, layout.hollow_lines
+        self._layout, self._separator = layout, separator
+        uses = Counter(layout.names)
+        self._places = {
+            f"{name} #{place + 1}" if name and uses[name] > 1 else name or f"column {place + 1}": place
+            for place, name in enumerate(layout.names)
+            if name or any(row[place] != "" for row in layout.rows if place < len(row))
+        }
         self.columns = list(self._places)
         self._missing = MISSING | {text.lower() for text in dialect.missing}
-        self._numbers: dict[str, tuple[Array, list[int]]] = {}
-        # Results that other modules derive from this table, kept as long as it is.
+        # Results that are derived from this table, here and in other modules, kept as long as it is.
         self.derived: dict[Any, Any] = {}
 
     def __len__(self) -> int:
@@ -55,52 +68,131 @@ class Table:
     def line(self, row: int) -> int:
         return self._layout.lines[row]
 
+    @cached_property
+    def ragged(self) -> dict[int, str]:
+        """Rows with more cells than the header, each with its fault."""
+        faults = self._layout.ragged
+        return {row: faults[line] for row, line in enumerate(self._layout.lines) if line in faults}
+
     def fault(self, message: str, row: int | None = None, key: str | None = None) -> InputError:
         """An error that names this file and a row, under the key that would settle it."""
         place = self.path.name if row is None else f"{self.path.name}, row {self.line(row)}"
         return InputError(Problem(f"{place}: {message}", (key,) if key else ()))
 
+    def _like(self, layout: Layout, dialect: Dialect) -> Table:
+        return Table(self.path, layout, self._separator, dialect, self.convention, self.encoding)
+
+    def with_dialect(self, dialect: Dialect) -> Table:
+        """The same cells, with other keys for their numbers and dates."""
+        if dialect not in self.derived:
+            self.derived[dialect] = self._like(self._layout, dialect)
+        table: Table = self.derived[dialect]
+        return table
+
+    def where(self, conditions: Mapping[Any, Any]) -> Table:
+        """The rows that hold each of these values in its column, whatever the letter case."""
+        table = self
+        for name, value in conditions.items():
+            column = table.find(name, "where")
+            if (key := ("where", column, str(value))) not in table.derived:
+                table.derived[key] = table._with_value(column, str(value))
+            table = table.derived[key]
+        return table
+
+    def groups(self, column: str) -> dict[str, list[int]]:
+        """The rows of each text in a column."""
+        if ("groups", column) not in self.derived:
+            found = self.derived["groups", column] = {}
+            for row, text in enumerate(self.text(column)):
+                found.setdefault(text, []).append(row)
+        return dict(self.derived["groups", column])
+
+    def _with_value(self, column: str, value: str) -> Table:
+        groups, number = self.groups(column), read_numeral(value, ".")
+        texts = [value] if value in groups else [text for text in groups if _simple(text) == _simple(value)]
+        texts = texts or [text for text in groups if number is not None and read_numeral(text, ".") == number]
+        if not texts:
+            message = f"no row has {quoted(value)} under {quoted(column)}. {suggest(value, groups)}"
+            raise self.fault(message + self._garbled(value), key="where")
+        rows, layout = sorted(row for text in texts for row in groups[text]), self._layout
+        kept = replace(
+            layout, rows=[layout.rows[row] for row in rows], lines=[layout.lines[row] for row in rows]
+        )
+        return self._like(kept, self.dialect)
+
+    def place(self, column: str) -> int:
+        """The column's number, from 1."""
+        return self._places[self.find(column)] + 1
+
     def find(self, name: str | int, key: str = "column") -> str:
         """The column of this name, whatever its case, its spaces or its unit; else of this number, from 1."""
-        wanted = _simple(str(name))
+        if str(name) in self._places:
+            return str(name)
+        wanted, written = _simple(str(name)), {c: self._layout.names[p] or c for c, p in self._places.items()}
+        alias = self.convention.aliases.get(str(name).lower()) if self.convention else None
         found = (
-            [column for column in self.columns if column == str(name)]
-            or [column for column in self.columns if _simple(column) == wanted]
-            or [c for c in self.columns if _simple(re.split(r"[\[(]", plain(c))[0]) == wanted and unit_in(c)]
+            [column for column, text in written.items() if text == str(name)]
+            or [column for column, text in written.items() if _simple(text) == wanted]
+            or [
+                c
+                for c, t in written.items()
+                if _simple(re.split(r"[\[(]", plain(t))[0]) == wanted and unit_in(t)
+            ]
+            or [column for column in written if column == alias]
         )
-        if not found and isinstance(name, int):
-            found = [column for column, places in self._places.items() if name - 1 in places]
+        if len(found) != 1 and str(name).isdecimal():
+            found = [column for column, place in self._places.items() if str(place + 1) == str(name)] or found
         if not found:
-            raise self.fault(f"there is no column {quoted(name)}. {suggest(name, self.columns)}", key=key)
-        if len(found) > 1 or len(self._places[found[0]]) > 1:
-            places = " and ".join(str(place + 1) for column in found for place in self._places[column])
-            raise self.fault(f"{quoted(name)} names the columns {places}. Give each its own name.", key=key)
+            remedy = self._garbled(str(name)).strip() or suggest(name, self.columns)
+            raise self.fault(f"there is no column {quoted(name)}. {remedy}", key=key)
+        if len(found) > 1:
+            places = " and ".join(str(self._places[column] + 1) for column in found)
+            raise self.fault(f"{quoted(name)} names the columns {places}. Give the number of one.", key=key)
         return found[0]
 
-    def cells(self, column: str) -> list[Cell]:
-        place = self._places[column if column in self._places else self.find(column)][0]
-        return [row[place] if place < len(row) else "" for row in self._layout.rows]
+    def _garbled(self, text: str) -> str:
+        """The remedy where a text is in the file, but in another encoding than the one that was guessed."""
+        data = self.path.read_bytes()[:100_000] if self.encoding and not text.isascii() else b""
+        for encoding in CODE_PAGES:
+            if text not in data.decode(self.encoding or "ascii", "ignore") and text in data.decode(
+                encoding, "ignore"
+            ):
+                return f' The file is not in {self.encoding}. Add "encoding: {encoding}".'
+        return ""
+
+    def cells(self, column: str, rows: slice = slice(None)) -> list[Cell]:
+        place = self._places[self.find(column)]
+        if self._layout.only_text and rows == slice(None) and len(self.columns) > _WIDE:
+            return [*self._layout.column_texts[place].split("\n")]
+        try:
+            return [row[place] for row in self._layout.rows[rows]]
+        except IndexError:
+            return [row[place] if place < len(row) else "" for row in self._layout.rows[rows]]
+
+    def sample(self, column: str, count: int = 40) -> list[Cell]:
+        """Cells at even distances."""
+        return self.cells(column, slice(None, None, len(self) // count + 1))
 
     def text(self, column: str) -> list[str]:
-        return [as_text(cell) for cell in self.cells(self.find(column))]
+        return [as_text(cell) for cell in self.cells(column)]
 
     @cached_property
     def kinds(self) -> dict[str, str]:
         """What each column mostly holds: number, stamp, text or empty."""
-        rows = self._layout.rows[:: len(self) // 40 + 1]
-        return {
-            name: usual_kind([row[places[0]] for row in rows if places[0] < len(row)])
-            for name, places in self._places.items()
-        }
+        return {column: usual_kind(self.sample(column)) for column in self.columns}
 
     def unit_of(self, column: str) -> str | None:
-        """The unit in the column's name, in a row under it, beside its values or in a note on it."""
+        """The unit that the format gives the column, or one in its name, a row of units, its cells or a note."""
         column = self.find(column)
-        below = "".join(self._layout.units[self._places[column][0] :][:1])
-        return (
-            self._cell_unit(column) or unit_in(column) or unit_in(below) or unit_in_notes(self.notes, column)
+        if self.convention and is_unit(unit := self.convention.units.get(column, "")):
+            return unit
+        name, in_row = (
+            "".join(row[self._places[column] :][:1]) for row in (self._layout.names, self._layout.units)
         )
+        beside = unit_beside(self.sample(column, 20))
+        return beside or unit_in(name) or unit_in(in_row) or unit_in_notes(self.notes, name or column)
 
+    @cached_property
     def general_unit(self) -> str | None:
         """A unit that a note or a column of units states without saying of which column."""
         unit = self.constant(UNIT_TITLE)
@@ -109,7 +201,7 @@ class Table:
     def constant(self, title: str) -> str | None:
         """The one text that fills the column whose name matches `title`."""
         columns = (column for column in self.columns if re.fullmatch(title, plain(column)))
-        texts = {as_text(cell) for column in columns for cell in self.cells(column)} - {""}
+        texts = {text for column in columns for text in self.groups(column)} - {""}
         return texts.pop() if len(texts) == 1 else None
 
     def numbers(self, column: str) -> Array:
@@ -124,101 +216,62 @@ class Table:
     def numbers_and_faults(self, column: str) -> tuple[Array, list[int]]:
         """The values, and the rows whose NaN stands for text that is no number."""
         column = self.find(column)
-        if column not in self._numbers:
-            cells = self._bare_cells(column)
-            decimal = self.dialect.decimal or self._decimal_mark(column, cells)
-            read = {text: read_numeral(text, decimal) for text in set(cells) if isinstance(text, str)}
-            values = np.array([read[cell] if isinstance(cell, str) else cell for cell in cells], dtype=float)
-            values[~np.isfinite(values)] = np.nan
-            unreadable = [int(row) for row in np.flatnonzero(np.isnan(values)) if cells[row] != ""]
+        if ("numbers", column) not in self.derived:
+            cells = self.cells(column)
+            values = read_plain(cells, self._missing, self._is_decimal)
+            values, unreadable = self._one_by_one(column, cells) if values is None else (values, [])
             markers = [read_numeral(text, ".") for text in self.dialect.missing]
-            values[np.isin(values, [marker for marker in markers if marker is not None])] = np.nan
-            self._numbers[column] = values, unreadable
-        values, unreadable = self._numbers[column]
+            markers.append(self.convention.missing.get(column) if self.convention else None)
+            for marker in set(markers) - {None}:
+                values[values == marker] = np.nan
+            self.derived["numbers", column] = values, unreadable
+        values, unreadable = self.derived["numbers", column]
         return values.copy(), unreadable
 
-    def _cell_unit(self, column: str) -> str | None:
-        cells = self.cells(column)
-        parts = (
-            _WITH_UNIT.fullmatch(str(cell)[:80])
-            for cell in cells[:: len(cells) // 20 + 1]
-            if isinstance(cell, str)
-        )
-        units = Counter((part[1] + (part[3] or "")).strip() for part in parts if part)
-        unit = units.most_common(1)[0][0] if units else ""
-        return unit if unit and is_unit(unit) else None
+    def _one_by_one(self, column: str, cells: list[Cell]) -> tuple[Array, list[int]]:
+        cells = ["" if isinstance(cell, str) and cell.lower() in self._missing else cell for cell in cells]
+        if unit := unit_beside(self.sample(column, 20)):
+            cells = [as_text(cell).removesuffix(unit).removeprefix(unit).strip() for cell in cells]
+        decimal = self.dialect.decimal or self._decimal_mark(cells)
+        read = {text: read_numeral(text, decimal) for text in set(cells) if isinstance(text, str)}
+        values = np.array([read[cell] if isinstance(cell, str) else cell for cell in cells], dtype=float)
+        values[~np.isfinite(values)] = np.nan
+        return values, [int(row) for row in np.flatnonzero(np.isnan(values)) if cells[row] != ""]
 
-    def _bare_cells(self, column: str) -> list[Cell]:
-        """The cells without a unit that they share, and with every mark for a missing value as empty."""
-        cells = ["" if isinstance(c, str) and c.lower() in self._missing else c for c in self.cells(column)]
-        if unit := self._cell_unit(column):
-            return [as_text(cell).removesuffix(unit).removeprefix(unit).strip() for cell in cells]
-        return cells
+    @cached_property
+    def _proven_marks(self) -> set[str]:
+        """The decimal marks that the first rows of any column prove."""
+        rows = slice(min(2000, 50 + 50_000 // len(self.columns)))
+        columns = [column for column, kind in self.kinds.items() if kind == "number"]
+        return {mark for column in columns for mark in decimal_proof(self.cells(column, rows))} - {"either"}
 
-    def _decimal_mark(self, column: str, cells: list[Cell]) -> str:
+    def _is_decimal(self, mark: str, proven: bool) -> bool:
+        if self.dialect.decimal or proven:
+            return mark == (self.dialect.decimal or mark)
+        usual = mark == "." and self._separator == "," and self._proven_marks != {","}
+        return usual or self._proven_marks == {mark}
+
+    def _decimal_mark(self, cells: list[Cell]) -> str:
         """The mark that the column's own numbers prove, or else those of the other columns."""
-        proof = _proof(cells)
+        proof = decimal_proof(cells)
         if "." in proof and "," in proof:
+            if mark := prevailing_mark(cells):
+                return mark
             first, second = sorted((proof["."], proof[","]))
             message = (
                 f"{quoted(cells[second])} has another decimal mark than {quoted(cells[first])} in row "
                 f"{self.line(first)}. Use one mark throughout."
             )
             raise self.fault(message, second)
-        marks = set(proof) - {"either"}
-        if not marks and "either" in proof:
-            others = [name for name, kind in self.kinds.items() if kind == "number" and name != column]
-            marks = {mark for name in others for mark in _proof(self.cells(name)[:2000])} - {"either"}
-            text = str(cells[proof["either"]])
-            if self._separator == "," and not any("," in str(cell) for cell in cells) and marks != {","}:
-                return "."
-            if len(marks) != 1:
-                message = (
-                    f"{quoted(text)} could mean {read_numeral(text, '.'):g} or {read_numeral(text, ','):g}. "
-                    'Add decimal: "." or decimal: "," for the mark before the fraction.'
-                )
-                raise self.fault(message, proof["either"], "decimal")
-        return marks.pop() if marks else "."
-
-
-def _proof(cells: list[Cell]) -> dict[str, int]:
-    """The first row that reads only with a decimal point, only with a comma, and differently with either."""
-    proof: dict[str, int] = {}
-    for row, cell in enumerate(cells):
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            if "." in proof and "," not in cell and cell.count(".") == 1:
-                continue
-            point, comma = read_numeral(cell, "."), read_numeral(cell, ",")
-            if point != comma and (point is None or comma is None or kind_of(cell) == "number"):
-                proof.setdefault("," if point is None else "." if comma is None else "either", row)
-    return proof
-
-
-def read_table(
-    path: Path | str, sheet: str | int | None = None, dialect: Dialect | None = None, records: bool = False
-) -> Table:
-    """Read a CSV, TSV, xlsx or Parquet file. An unchanged file is parsed only once.
-
-    `records` is for a list of things, such as pipes, whose names may be numbers in one row and words in the next.
-    """
-    path = Path(path)
-    dialect = dialect or Dialect()
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        raise InputError(f'there is no file "{path}". Paths are relative to the scenario file.') from None
-    version = (status.st_mtime_ns, status.st_ctime_ns, status.st_size)
-    return _read(
-        path.resolve(), version, dialect if sheet is None else replace(dialect, sheet=sheet), records
-    )
-
-
-@lru_cache(maxsize=16)
-def _read(path: Path, version: tuple[int, ...], dialect: Dialect, records: bool) -> Table:
-    try:
-        sheet = read_sheet(path, dialect)
-        return Table(path, find_layout(sheet, dialect.header_row, records), sheet.separator, dialect)
-    except ValueError as error:
-        problem = problems_in(error)[0]
-        place = f"{path.name}, row {problem.line}" if problem.line else path.name
-        raise InputError(Problem(f"{place}: {problem.message}", problem.key)) from None
+        if set(proof) != {"either"}:
+            return "," if "," in proof else "."
+        if not any("," in str(cell) for cell in cells) and self._is_decimal(".", False):
+            return "."
+        if len(self._proven_marks) == 1:
+            return next(iter(self._proven_marks))
+        text = str(cells[proof["either"]])
+        message = (
+            f"{quoted(text)} could mean {read_numeral(text, '.'):g} or {read_numeral(text, ','):g}. "
+            'Add decimal: "." or decimal: "," for the mark before the fraction.'
+        )
+        raise self.fault(message, proof["either"], "decimal")

@@ -20,7 +20,8 @@ _ROLES = {
     "year": r"year|yr|yyyy|jahr|年份?",
     "month": r"month|mo|mm|monat|月份?",
     "day": r"day|dy|dd|tag|日",
-    "hour": r"(delivery )?(hours?|hr|h|hh|he|stunde|heure|hora|ora|时|小时)( ending| beginning| of day| of year)?",
+    "hour": r"(delivery )?(hours?|hr|h|hh|he|stunde|heure|hora|ora|时|小时|時|час)"
+    r"( ending| beginning| of day| of year)?",
     "minute": r"minutes?|min|分钟?",
     "period": r"(settlement ?|trading |delivery )?(period|periodo|interval|quarter hour)|时段",
     "time": r"(.* )?(time|date|datetime|time ?stamp|datum|zeit|uhrzeit|zeitstempel|zeitpunkt|fecha|epoch|utc)"
@@ -45,7 +46,7 @@ class WallTimes:
 
 
 def words_of(column: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", plain(column)[:100])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", plain(column.partition(" #")[0])[:100])
     return " ".join(re.sub(r"[\[(].*?[\])]", " ", spaced).lower().split())
 
 
@@ -58,8 +59,7 @@ def marks_end(column: str) -> bool:
 
 
 def _sample(table: Table, column: str) -> list[Stamp]:
-    cells = table.cells(column)
-    texts = map(str, cells[:30] + cells[:: len(cells) // 30 + 1])
+    texts = map(str, table.cells(column, slice(30)) + table.sample(column, 30))
     return [stamp for stamp in map(split_stamp, texts) if stamp]
 
 
@@ -67,7 +67,7 @@ def _numeric_dates(table: Table, column: str) -> bool:
     """Spreadsheet days, Unix time or yyyymmdd: numbers too large to count rows or hours."""
     if table.kinds[column] != "number":
         return False
-    digits = [re.match(r"\d*", str(cell))[0] for cell in table.cells(column)[:50] if cell != ""]  # type: ignore[index]
+    digits = [re.match(r"\d*", str(cell))[0] for cell in table.cells(column, slice(50)) if cell != ""]  # type: ignore[index]
     return all(len(text) >= 8 or (len(text) == 5 and "20000" < text < "80000") for text in digits)
 
 
@@ -82,15 +82,28 @@ def _counts_time(table: Table, column: str) -> bool:
     usual = np.median(distances)
     if column != table.columns[0]:
         # Further right, they must also step as a clock does: in days, seconds or milliseconds.
-        digits = len(re.split(r"\D", str(table.cells(column)[0]))[0])
+        digits = len(re.split(r"\D", str(table.cells(column, slice(1))[0]))[0])
         step_s = usual * {5: DAY, 10: 1, 13: 1e-3}.get(digits, 0)
         if not any(abs(step_s - 60 * minutes) < 2 for minutes in (1, 5, 10, 15, 30, 60)):
             return False
     return bool(usual > 0 and np.mean(np.isclose(distances, usual, rtol=0.02)) > 0.9)
 
 
+def _off_the_grid(table: Table, column: str) -> bool:
+    """Times such as those of sunrise, or of a row's last change, fall on any minute."""
+    times = {round((stamp.seconds or 0) / 30) % 10 for stamp in _sample(table, column)}
+    return len(times) > 1
+
+
 def find_time_columns(table: Table) -> list[list[str]]:
     """Each set of columns that could tell the time, the likeliest first."""
+    if "time columns" not in table.derived:
+        known = table.convention
+        table.derived["time columns"] = [list(known.time_columns)] if known else _search(table)
+    return list(table.derived["time columns"])
+
+
+def _search(table: Table) -> list[list[str]]:
     named = {column: role_of(column) for column in table.columns}
     roles = {
         role: column
@@ -98,12 +111,13 @@ def find_time_columns(table: Table) -> list[list[str]]:
         if role and (table.kinds[column] == "number" or _labelled_hours(table, column))
     }
     stamped = [c for c, kind in table.kinds.items() if kind == "stamp" or _counts_time(table, c)]
-    stamped.sort(key=marks_end)
+    stamped.sort(key=lambda column: (_off_the_grid(table, column), marks_end(column)))
     dated = [
         c for c in stamped if table.kinds[c] == "number" or any(stamp.date for stamp in _sample(table, c))
     ]
     clock = [column for column in stamped if column not in dated][:1]
-    if not clock and (counter := roles.get("hour") or roles.get("period")):
+    counter = roles.get("hour") or roles.get("period")
+    if counter and (not clock or (_off_the_grid(table, clock[0]) and named[clock[0]] != "time")):
         clock = [counter, *([roles["minute"]] if "minute" in roles and "hour" in roles else [])]
     if dated:
         distinct = {column: len(set(table.cells(column))) for column in dated}
@@ -113,7 +127,9 @@ def find_time_columns(table: Table) -> list[list[str]]:
         timed = [c for c in best if len({stamp.seconds for stamp in _sample(table, c)}) > 1]
         unique = distinct[best[0]] > 0.9 * len(table) and len(table) > 1
         if timed or unique:
-            return [[column] for column in timed or best]
+            # A date without a time is as good as any, if each row has its own.
+            daily = len(set(table.cells(best[0]))) == len(table) or not timed
+            return [[column] for column in (best if daily else timed)]
         return [[best[0], *(clock or _unnamed_hours(table, best[0]))]]
     if {"month", "day"} <= set(roles):
         return [[*(roles[role] for role in _DATE_ROLES if role in roles), *clock]]
@@ -121,7 +137,7 @@ def find_time_columns(table: Table) -> list[list[str]]:
         return [clock]
     # Stamps in a form that cannot be read are an error, not a file without stamps.
     for column, kind in table.kinds.items():
-        middle = str(table.cells(column)[len(table) // 2])[:100] if kind == "text" else ""
+        middle = str(table.cells(column, slice(len(table) // 2, None))[0])[:100] if kind == "text" else ""
         if (named[column] == "time" and kind != "empty") or _LIKE_A_STAMP.search(middle):
             return [[column]]
     return []
@@ -162,14 +178,17 @@ def read_wall_times(table: Table, columns: Sequence[str]) -> WallTimes:
 
 def _stated_year(table: Table) -> int:
     if not table.dialect.year:
-        raise table.fault('the dates have no year. Add one, such as "year: 2023".', key="year")
+        raise table.fault(
+            'the dates have no year. Add theirs, or that of the run if they fit any: "year: YYYY".',
+            key="year",
+        )
     return table.dialect.year
 
 
 def _labelled_hours(table: Table, column: str) -> bool:
     """Such as H01 or HE 24."""
     return table.kinds[column] == "text" and bool(
-        re.fullmatch(r"(?i)he? ?\d\d?", str(table.cells(column)[0]))
+        re.fullmatch(r"(?i)he? ?\d\d?", str(table.cells(column, slice(1))[0]))
     )
 
 

@@ -6,29 +6,18 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, timedelta, timezone, tzinfo
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from scenarios.core.text import plain, quoted
-from scenarios.core.zones import DAY, HOUR, Seconds, find_zone, instants_of, offsets
+from scenarios.core.text import quoted
+from scenarios.core.zones import DAY, HOUR, Seconds, distinct, find_zone, instants_of, offsets, show
+from scenarios.tables import typical
 from scenarios.tables.layout import MISSING
+from scenarios.tables.stated_zones import declared_zone, implied_zone
 from scenarios.tables.table import Table
 from scenarios.tables.time_columns import WallTimes, find_time_columns, marks_end, read_wall_times, role_of
-
-_ZONE = r"(?:UTC|GMT)(?: ?[-+]\d\d?(?::?\d\d)?)?|(?:Europe|Asia|America|Africa|Australia|Pacific)/[A-Za-z_]+"
-_REGIONS = {
-    r"CES?T|MES?Z": "Europe/Berlin",
-    r"EES?T": "Europe/Athens",
-    r"WET": "Europe/Lisbon",
-    r"BST": "Europe/London",
-    r"E[SDP]T": "America/New_York",
-    r"C[DP]T": "America/Chicago",
-    r"P[SDP]T": "America/Los_Angeles",
-    r"JST": "Asia/Tokyo",
-    r"AEST": "Australia/Brisbane",
-    "北京时间": "Asia/Shanghai",
-}
 
 
 @dataclass
@@ -42,11 +31,21 @@ class Timeline:
     unplaced: dict[int, str] = field(default_factory=dict)
     # Rows of the repeated autumn hour, in a file whose order does not tell which came first.
     unordered: set[int] = field(default_factory=set)
+    columns: Sequence[str] = ()
+    # Rows whose stamp cannot be read. They are among the unplaced.
+    unreadable: set[int] = field(default_factory=set)
+    # The year into which the rows of a typical year were moved.
+    typical_year: int | None = None
+    # Whether the zone, and which end of its interval a stamp marks, are only what is usual.
+    zone_assumed: bool = False
+    start_assumed: bool = False
+    # What was assumed or shifted, in sentences.
+    remarks: list[str] = field(default_factory=list)
 
 
 def usual_step(times: np.ndarray) -> int:
     """The commonest distance between stamps; an hour if there is only one."""
-    distances, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
+    distances, counts = np.unique(np.diff(distinct(times)), return_counts=True)
     return int(distances[np.argmax(counts)]) if len(counts) else HOUR
 
 
@@ -71,68 +70,100 @@ def _choose(table: Table, names: list[str], stated_zone: str | None) -> list[str
     if names:
         # A date or an hour that is named alone still needs its partner.
         return next((columns for columns in found if names[0] in columns), names)
-    agreeing = [columns for columns in found if stated_zone and _declared_zone(table, columns) == stated_zone]
+    agreeing = [columns for columns in found if stated_zone and declared_zone(table, columns) == stated_zone]
     return (agreeing or found or [[]])[0]
 
 
-def _spaced(columns: list[str]) -> str:
-    """The names, with "HourUTC" as "Hour UTC"."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z]{3})|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", plain(" ".join(columns)))
-
-
-def _declared_zone(table: Table, columns: list[str]) -> str | None:
-    """The zone that the column's name, a column of zones or a note states outright."""
-    names = "|".join(map(re.escape, columns))
-    in_name = re.search(rf"(?i)(?<![a-z])({_ZONE})(?![a-z])", _spaced(columns))
-    in_note = re.search(rf"(?i)(?<!\w)(?:{names}|times|timestamps)(?: are)? in ({_ZONE})", table.notes)
-    general = re.search(rf"(?i)(?:time ?zone|zeitzone)[:=, ]+({_ZONE})", table.notes)
-    in_column = re.fullmatch(f"({_ZONE})", table.constant(r"(?i)(time)?[ _]?zone|tz|zeitzone") or "")
-    for match in filter(None, (in_name, in_column, in_note, general)):
-        try:
-            return str(find_zone(match[1]))
-        except ValueError:
-            continue
-    return None
-
-
 def _place(table: Table, columns: list[str], stated: str | None, default: str, stamp: str | None) -> Timeline:
-    times = read_wall_times(table, columns)
+    times, known = read_wall_times(table, columns), table.convention
     exact = times.time_s + (0 if times.date_s is None else times.date_s)
     readable = ~np.isnan(exact)
     texts = [" ".join(cells) for cells in zip(*map(table.text, columns), strict=True)]
-    unplaced = {int(row): _unreadable(texts[row]) for row in np.flatnonzero(~readable)}
+    unreadable = {int(row): _unreadable(texts[row]) for row in np.flatnonzero(~readable)}
     if not readable.any():
-        raise table.fault(
-            f'{unplaced[0]} To take the rows in order, add "time_column: false".', 0, "time_column"
-        )
+        # Rows that have a year may begin on any day, so taking them in order is no remedy.
+        remedy = ' If the first row is the start of the run and none is missing, add "time_column: false".'
+        dated = re.search(r"(19|20)\d\d|\d\W\d+\W\d", texts[0])
+        raise table.fault(unreadable[0] + ("" if dated else remedy), 0, "time_column")
     # Unreadable rows borrow a stamp, which nothing uses.
     wall = np.round(np.where(readable, exact, exact[readable][0])).astype(np.int64)
     if len(np.unique(wall)) > 1 and np.median(np.diff(np.unique(wall))) > 290:
         # Loggers stamp a few seconds early or late.
         wall = np.where(np.abs((wall + 30) % 60 - 30) <= 10, (wall + 30) // 60 * 60, wall)
-    step = times.numbered_s or usual_step(wall)
-    at_end = stamp == "end" if stamp else _marks_ends(table, columns, times, wall, step)
+    step = (None if known else times.numbered_s) or usual_step(wall)
+    marks = stamp or (
+        known.stamp if known else "end" if _marks_ends(table, columns, times, wall, step) else None
+    )
+    remarks = ["Its stamps mark the end of their interval."] * (marks == "end" and not stamp)
+    if known and known.stamp == "within" and step <= HOUR and np.any(wall % step):
+        remarks.append(f"A sample at minute {np.median(wall % step) / 60:g} stands for its whole interval.")
+        wall -= wall % step
+    starts = wall - step * (marks == "end")
     if times.date_s is None:
-        starts = wall - step * at_end
         counted = table.kinds[columns[0]] == "number"
         whole_day = starts.min() == 0 and starts.max() + step == DAY and role_of(columns[0]) == "hour"
         if whole_day or (not counted and starts.max() <= DAY):
-            return Timeline("day", starts, find_zone(stated or default), unplaced)
-        return Timeline("run", starts - starts.min(), unplaced=unplaced)
-    # PVGIS stamps each UTC hour with the minute at which the satellite passed.
-    satellite = bool(re.fullmatch(r"\d{8}:\d{4}", texts[0])) or "PVGIS" in table.notes
-    if satellite and step == HOUR:
-        wall -= wall % HOUR
-    zone = _zone(table, columns, stated, "UTC" if satellite else default, wall, times)
-    timeline = _localise(wall - step * at_end, times, zone)
-    if at_end:
-        timeline = min(timeline, *_other_readings(wall, step, times, zone), key=_misfits)
-    timeline.unplaced = {
-        row: f"{quoted(texts[row])} does not exist in {zone}, where the clocks skip that hour. "
-        'If the file ignores summer time, give its offset, such as "zone: UTC+1" or "zone: UTC".'
-        for row in timeline.unplaced
-    } | unplaced
+            timeline = Timeline("day", starts, find_zone(stated or declared_zone(table, columns) or default))
+        else:
+            timeline = Timeline("run", starts - starts.min())
+    else:
+        zone, assumed = _zone(table, columns, stated, default, wall, times)
+        # A record over New Year changes its year once, and two records joined do so twice.
+        if (known and known.typical) or typical.mixes_years(starts[readable], step, 2 if known else 3):
+            timeline = _typical(table, starts, step, times, zone)
+        else:
+            timeline = _localise(starts, times, zone)
+            if marks == "end":
+                timeline = min(
+                    timeline, *_other_readings(wall, step, times, zone), key=partial(_misfits, table)
+                )
+        timeline.zone_assumed = bool(assumed)
+        remarks += [assumed] * bool(assumed) + _single_autumn_hours(timeline, times)
+    for row in timeline.unplaced:
+        timeline.unplaced[row] = (
+            f"{quoted(texts[row])} does not exist in {timeline.zone}, where the clocks skip that hour. "
+            f"If the file ignores summer time, {_offset_remedy(wall[row], timeline.zone)}"
+        )
+    timeline.unplaced |= unreadable
+    timeline.columns, timeline.unreadable, timeline.remarks = columns, set(unreadable), remarks
+    timeline.start_assumed = marks is None and not times.intervals
     return timeline
+
+
+def _offset_remedy(instant: int, zone: tzinfo) -> str:
+    standard_s = offsets(instant + DAY * np.array([-90, 0, 90, 180]), zone).min()
+    standard = timezone(timedelta(seconds=int(standard_s)))
+    return f'add "zone: {standard}" for standard time' + (
+        "." if standard == UTC else ', or "zone: UTC" for UTC.'
+    )
+
+
+def _typical(table: Table, starts: Seconds, step: int, times: WallTimes, zone: tzinfo) -> Timeline:
+    year = typical.common_year(starts, step)
+    naive = np.isnan(times.offset_s).all()
+    ahead = offsets(starts[0] + 90 * DAY * np.arange(4), zone).astype(float) if naive else times.offset_s
+    if naive and np.ptp(ahead):
+        message = (
+            f"its months come from different years. Such a typical year has no summer time, as {zone} has"
+        )
+        raise table.fault(f"{message}, so {_offset_remedy(starts[0], zone)}", key="zone")
+    fixed = timezone(timedelta(seconds=int(np.nanmin(ahead))))
+    moved = typical.in_year(starts, year) - np.nan_to_num(times.offset_s, nan=np.nanmin(ahead)).astype(
+        np.int64
+    )
+    return Timeline("calendar", moved, fixed, typical_year=year)
+
+
+def _single_autumn_hours(timeline: Timeline, times: WallTimes) -> list[str]:
+    """A file that ignores summer time shows it by an hour too few, also where the run does not need that hour."""
+    starts = np.unique(timeline.starts)
+    step, distances = usual_step(starts), np.diff(starts)
+    before = starts[:-1][distances == step + HOUR]
+    changes = before[offsets(before - HOUR, timeline.zone) > offsets(before + step + 2 * HOUR, timeline.zone)]
+    if step > HOUR or not len(changes) or not np.isnan(times.offset_s).any():
+        return []
+    fact = f"The hour that comes twice on {show(changes[0], timeline.zone)[:10]} stands once."
+    return [f"{fact} If the file ignores summer time, {_offset_remedy(changes[0], timeline.zone)}"]
 
 
 def _unreadable(text: str) -> str:
@@ -164,22 +195,26 @@ def _marks_ends(table: Table, columns: list[str], times: WallTimes, wall: Second
 
 def _zone(
     table: Table, columns: list[str], stated: str | None, default: str, wall: Seconds, times: WallTimes
-) -> tzinfo:
-    declared = _declared_zone(table, columns)
-    name = _spaced(columns)
-    implied = next(
-        (z for words, z in _REGIONS.items() if re.search(rf"(?i)(?<![a-z])({words})(?![a-z])", name)), None
-    )
+) -> tuple[tzinfo, str]:
+    """The zone, and a remark if it is assumed."""
+    declared, implied = declared_zone(table, columns), implied_zone(table, columns)
     zone = find_zone(stated or declared or implied or default)
     given = times.offset_s[~np.isnan(times.offset_s)].astype(np.int64)
     if len(given) == len(wall):
         # The stamps place themselves. The zone then only says by which clock the data repeats.
         fixed = len(set(given.tolist())) == 1 and np.any(offsets(wall - given, zone) != given)
-        return timezone(timedelta(seconds=int(given[0]))) if fixed and not stated else zone
+        return timezone(timedelta(seconds=int(given[0]))) if fixed and not stated else zone, ""
     if stated and declared and np.any(offsets(wall, zone) != offsets(wall, find_zone(declared))):
         message = f"the file says that {quoted(columns[0])} is in {declared}, not in {stated}. Remove `zone`."
         raise table.fault(message, key="zone")
-    return zone
+    if stated or declared:
+        return zone, ""
+    return (
+        zone,
+        f"Its zone is taken to be {zone}."
+        if implied
+        else f"It states no zone, so the run's is taken: {zone}.",
+    )
 
 
 def _localise(wall: Seconds, times: WallTimes, zone: tzinfo) -> Timeline:
@@ -211,9 +246,22 @@ def _other_readings(ends: Seconds, step: int, times: WallTimes, zone: tzinfo) ->
         return [by_new_clock]
     midnights = instants_of(np.nan_to_num(times.date_s).astype(np.int64), zone)[0]
     counted = midnights + np.nan_to_num(times.time_s).astype(np.int64) - step
-    return [by_new_clock, Timeline("calendar", counted, zone)]
+    # On the day that has 23 hours, a 24th shows that the file ignores summer time.
+    next_midnights = instants_of(np.nan_to_num(times.date_s).astype(np.int64) + DAY, zone)[0]
+    return [
+        by_new_clock,
+        Timeline(
+            "calendar", counted, zone, dict.fromkeys(np.flatnonzero(counted >= next_midnights).tolist(), "")
+        ),
+    ]
 
 
-def _misfits(timeline: Timeline) -> int:
-    distances = np.diff(np.sort(timeline.starts))
-    return len(timeline.unplaced) + int(np.sum(distances != usual_step(timeline.starts)))
+def _misfits(table: Table, timeline: Timeline) -> float:
+    """A row that is left empty for the skipped hour counts for less than one with values."""
+    rows = [
+        [table.cells(c, slice(row, row + 1))[0] for c in table.columns[:50]]
+        for row in list(timeline.unplaced)[:50]
+    ]
+    empty = sum(any(str(cell).lower() in MISSING for cell in cells) for cells in rows)
+    distances = np.diff(np.sort(np.delete(timeline.starts, list(timeline.unplaced))))
+    return len(timeline.unplaced) - empty / 2 + int(np.sum(distances != usual_step(timeline.starts)))

@@ -8,8 +8,8 @@ from scenarios.core.text import quoted
 
 # pint's name, then other spellings. Letter case does not matter for any of these.
 _SPELLINGS = """
-    W watt watts wp 瓦 | kW kilowatt kilowatts kwp kwe kwel kwth kwt 千瓦 | GW gwp gwe gwel gwth
-    MW megawatt megawatts mwp mwe mwel mwth mwt 兆瓦 | Wh | GWh | TWh
+    W watt watts wp 瓦 | kW kilowatt kilowatts kwp kwe kwel kwth kwt 千瓦 квт | GW gwp gwe gwel gwth
+    MW megawatt megawatts mwp mwe mwel mwth mwt 兆瓦 мвт | Wh | GWh | TWh
     kWh kwhe kwhel kwhth kwhr 千瓦时 | MWh mwhe mwhel mwhth mwhr 兆瓦时
     J | kJ | MJ | GJ 吉焦 | TJ | kcal | Gcal | Btu | MMBtu | therm | VA | kVA | MVA | var | kvar | Mvar
     V | kV | kA | s sec secs second seconds 秒 | min mins minute minutes 分钟

@@ -250,7 +250,8 @@ def test_only_the_gaps_of_the_run_count(reading):
     found = reading(text, missing=[-999], fill_gaps="linear")
     assert found.values.tolist() == [1, 2, 3]
     assert found.describe() == (
-        '0.csv, column "load", 2024-01-14 22:00 to 2024-01-15 04:00, step 1 h, zone Europe/Berlin, 1 gap filled'
+        '0.csv, column "load", time from "time", 2024-01-14 22:00 to 2024-01-15 04:00, '
+        "step 1 h, zone Europe/Berlin, 1 gap filled"
     )
 
 

@@ -68,7 +68,7 @@ def test_the_sheet_is_not_guessed(workbook):
     "limit", ["MAX_TABLE_BYTES", "MAX_UNPACKED_BYTES", "MAX_TABLE_ROWS", "MAX_TABLE_CELLS"]
 )
 def test_limits(workbook, monkeypatch, limit):
-    monkeypatch.setattr(limits, limit, 2)
+    monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(InputError, match="limit"):
         read_table(workbook, "Winter")
 

@@ -1,0 +1,87 @@
+"""A column of cells as numbers: their decimal mark, a unit beside them, and a fast path for plain ones."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from scenarios.core.clock import Array
+from scenarios.core.numerals import read_numeral
+from scenarios.tables.layout import kind_of
+from scenarios.tables.rows import Cell
+from scenarios.units.parsing import is_unit
+
+_WITH_UNIT = re.compile(r"([€$£¥]?) ?([-+]?[\d.,' ]*\d) ?(\D.{0,15})?")
+# From this length, Arrow's faster parser is worth its import.
+_LONG_COLUMN = 20_000
+# A mark that cannot be one between thousands.
+_SURELY_DECIMAL = re.compile(r"(?m)[.,](?:\d{0,2}|\d{4,})$|^[-+]?(?:0|\d{4,})[.,]")
+
+
+def read_plain(
+    cells: list[Cell], missing: frozenset[str], is_decimal: Callable[[str, bool], bool]
+) -> Array | None:
+    """All at once, if each cell is a bare number or missing, with one kind of mark at most. Else None.
+
+    `is_decimal` is given that mark, and whether the numbers prove it to be the decimal one.
+    """
+    kinds = set(map(type, cells))
+    try:
+        if kinds == {float}:
+            values = np.array(cells, dtype=float)
+        elif kinds == {str}:
+            if gaps := not missing.isdisjoint(cells):
+                cells = ["" if cell in missing else cell for cell in cells]
+            text = "\n".join(cells)  # type: ignore[arg-type]
+            marks = [mark for mark in ".," if mark in text]
+            if len(marks) > 1 or text.encode().translate(None, b"0123456789.,eE+-\n"):
+                return None
+            if marks and not is_decimal(marks[0], bool(_SURELY_DECIMAL.search(text))):
+                return None
+            texts = text.replace(",", ".").split("\n") if marks == [","] else cells
+            values = _floats([cell or "nan" for cell in texts] if gaps else texts)
+        else:
+            return None
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
+
+
+def _floats(texts: Sequence[Cell]) -> Array:
+    if len(texts) < _LONG_COLUMN:
+        return np.array(texts, dtype=float)
+    import pyarrow as pa
+
+    return np.array(pa.array(texts, pa.string()).cast(pa.float64()))
+
+
+def unit_beside(cells: list[Cell]) -> str | None:
+    """The unit in cells such as "12.5 kW"."""
+    parts = (_WITH_UNIT.fullmatch(cell[:80]) for cell in cells if isinstance(cell, str))
+    units = Counter((part[1] + (part[3] or "")).strip() for part in parts if part)
+    unit = units.most_common(1)[0][0] if units else ""
+    return unit if unit and is_unit(unit) else None
+
+
+def decimal_proof(cells: list[Cell]) -> dict[str, int]:
+    """The first row that reads only with a decimal point, only with a comma, and differently with either."""
+    proof: dict[str, int] = {}
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            if "." in proof and "," not in cell and cell.count(".") == 1:
+                continue
+            point, comma = read_numeral(cell, "."), read_numeral(cell, ",")
+            if point != comma and (point is None or comma is None or kind_of(cell) == "number"):
+                proof.setdefault("," if point is None else "." if comma is None else "either", row)
+    return proof
+
+
+def prevailing_mark(cells: list[Cell]) -> str | None:
+    """Of a column with both decimal marks, the one that all but one cell in twenty follow."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    misfits = {mark: sum(read_numeral(text, mark) is None for text in texts if text) for mark in ".,"}
+    mark = min(misfits, key=misfits.__getitem__)
+    return mark if 20 * misfits[mark] <= max(misfits.values()) else None
