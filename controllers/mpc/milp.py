@@ -22,7 +22,7 @@ from controllers.solver.basis import Basis
 from controllers.solver.compiler import Program
 from controllers.solver.problem import PlanningError, Problem
 from controllers.solver.ranks import Solver
-from scenarios.devices.supply import ORDERS, order_for, ordered_supplies, steps_to_order
+from scenarios.devices.supply import ORDERS, ordered_supplies, orders_with, steps_to_order, window_steps
 from scenarios.messages import Observation, Setpoints, State, Verdict
 from scenarios.settings.control import MilpSettings, SolverSettings
 from scenarios.terminal_value import TerminalValue
@@ -82,11 +82,7 @@ class MilpController(Controller):
         return self._models[self._horizon_in_use]
 
     def _horizon_at(self, step: int) -> int:
-        clock = self.system.clock
-        due = {name: supply for name, supply in self.ordered.items() if supply.steps_to_order(clock, step)}
-        beyond = steps_to_order(due, clock, step) > self.horizon
-        # The last order may be shorter than the first, and takes the same model.
-        return steps_to_order(due, clock, 0) if beyond else self.horizon
+        return window_steps(self.ordered, self.system.clock, step, self.horizon)
 
     def _use(self, horizon: int) -> bool:
         """Return whether this changes the model."""
@@ -168,10 +164,10 @@ class MilpController(Controller):
         """What was ordered in the step's first attempt stands."""
         states = dict(observation.states)
         for name, supply in self.ordered.items():
-            if not states[name][ORDERS] and isinstance(sent := self._sent.get(name, {}), Mapping):
+            if isinstance(sent := self._sent.get(name, {}), Mapping):
                 states[name] = {
                     **states[name],
-                    ORDERS: order_for(supply, sent, self.system.clock, self._step),
+                    ORDERS: orders_with(supply, states[name], sent, self.system.clock, self._step),
                 }
         return replace(observation, states=states)
 

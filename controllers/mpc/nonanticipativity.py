@@ -111,7 +111,7 @@ class NonAnticipativity:
             name, setpoint = key
             if setpoint == ORDER and name in self._ordered:
                 due = self._ordered[name].steps_to_order(self._window.system.clock, seen.step)
-                shared.columns.append(_equal(more, values, 0 if seen.states[name][ORDERS] else due))
+                shared.columns.append(_equal(more, values, due, skipped=len(seen.states[name][ORDERS])))
             elif self._is_cap(key):
                 matrix, constants = values.first(steps)
                 shared.available_kw[row] = (matrix @ problem.upper).reshape(constants.shape) + constants
@@ -138,17 +138,19 @@ class _Values:
         self._program, self._shape = program, (len(by_outcome), len(by_outcome[0]))
         self._linear = program.linear([value for values in by_outcome for value in values])
 
-    def first(self, steps: int) -> tuple[sparse.csr_array, Array]:
+    def first(self, steps: int, skipped: int = 0) -> tuple[sparse.csr_array, Array]:
         """The coefficients of the first steps, and their constants by outcome and step."""
         matrix, constants = self._program.matrix(self._linear)
-        rows = np.arange(len(constants)).reshape(self._shape)[:, :steps]
+        rows = np.arange(len(constants)).reshape(self._shape)[:, skipped:steps]
         return matrix[rows.ravel()], constants[rows]
 
 
-def _equal(more: Extension, values: _Values, steps: int, moves: Columns | None = None) -> Columns:
+def _equal(
+    more: Extension, values: _Values, steps: int, moves: Columns | None = None, skipped: int = 0
+) -> Columns:
     """value[outcome, t] = common[t] + up[outcome, t] − down[outcome, t]"""
-    matrix, constants = values.first(steps)
-    common = more.columns(steps)
+    matrix, constants = values.first(steps, skipped)
+    common = more.columns(constants.shape[1])
     moved = () if moves is None else ((-1.0, moves[:, 0]), (1.0, moves[:, 1]))
     everywhere = np.broadcast_to(common, constants.shape)
     more.rows(constants.size, -constants, -constants, matrix, (-1.0, everywhere), *moved)

@@ -15,6 +15,7 @@ from controllers.mpc.nonanticipativity import NonAnticipativity
 from controllers.solver.extension import Columns
 from controllers.solver.problem import Problem, Solution
 from scenarios.core.clock import Array
+from scenarios.devices.supply import steps_to_order
 from scenarios.messages import Observation, Outcome
 
 
@@ -109,5 +110,6 @@ class TwoStageController(MilpController):
 
     def _steps_to_send(self, seen: Observation) -> int:
         """The steps until the next plan, which an order brings forward."""
-        periods = [self.system.clock.steps_in(supply.order_period_h) for supply in self.ordered.values()]
-        return min(seen.steps_left, *(period - seen.step % period for period in (self.replan, *periods)))
+        steps = min(seen.steps_left, self.replan - seen.step % self.replan)
+        due = (t for t in range(1, steps) if steps_to_order(self.ordered, self.system.clock, seen.step + t))
+        return next(due, steps)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from controllers.base import System
 from scenarios.devices.converter import Unit
 from scenarios.devices.storage import Storage
-from scenarios.devices.supply import ORDER, Order, Supply, ordered_supplies, steps_to_order
+from scenarios.devices.supply import ORDER, ORDERS, Order, Supply, ordered_supplies
 from scenarios.messages import Observation, Setpoint, Setpoints, State
 
 # One step of the rules: its setpoints, and by carrier the surplus that they leave to the supplies.
@@ -16,24 +17,24 @@ Dispatch = Callable[[Observation], tuple[Setpoints, Mapping[str, float]]]
 
 
 def orders_by_rules(system: System, seen: Observation, dispatch: Dispatch) -> dict[str, Setpoint]:
-    """The orders that are due. A carrier's shortage is shared among its supplies, the cheapest first."""
+    """The orders that are due. What earlier orders leave of a carrier's balance goes to the best price first."""
     devices, ordered = system.scenario.devices_in_order(), ordered_supplies(system.scenario.devices)
     supplies = {name: device for name, device in devices.items() if isinstance(device, Supply)}
-    orders: dict[str, list[float]] = {
-        n: [] for n, s in ordered.items() if s.steps_to_order(system.clock, seen.step)
-    }
-    for _ in range(steps_to_order(ordered, system.clock, seen.step)):
+    placed_kw = {name: seen.states[name][ORDERS] for name in ordered}
+    reach = {name: supply.steps_to_order(system.clock, seen.step) for name, supply in ordered.items()}
+    orders: dict[str, list[float]] = {name: [] for name in ordered if reach[name]}
+    for ahead in range(max(reach.values(), default=0)):
         setpoints, surplus_kw = dispatch(seen)
-        short_kw = {
-            supply.carrier: max(-surplus_kw.get(supply.carrier, 0.0), 0.0) for supply in supplies.values()
-        }
-        prices = {name: seen.forecast[supply.price_per_kwh.key][0] for name, supply in supplies.items()}
-        for name in sorted(supplies, key=prices.__getitem__):
-            supply = supplies[name]
-            kw = min(short_kw[supply.carrier], float(seen.forecast[supply.max_import_kw.key][0]))
-            short_kw[supply.carrier] -= kw
-            if name in orders:
-                orders[name].append(kw)
+        traded_kw = {name: kw[ahead] for name, kw in placed_kw.items() if ahead < len(kw)}
+        # An order whose gate is still to come takes nothing away from one that is due.
+        waiting = {name for name in ordered if ahead >= reach[name]}
+        free = {name: supply for name, supply in supplies.items() if name not in {*traded_kw, *waiting}}
+        for carrier in {supply.carrier for supply in supplies.values()}:
+            own = {name: supply for name, supply in free.items() if supply.carrier == carrier}
+            earlier_kw = sum(kw for name, kw in traded_kw.items() if supplies[name].carrier == carrier)
+            traded_kw |= _share_out(-surplus_kw.get(carrier, 0.0) - earlier_kw, own, seen)
+        for name, steps_kw in orders.items():
+            steps_kw.append(max(traded_kw.get(name, 0.0), ordered[name].setpoints()[ORDER][0]))
         seen = replace(
             seen,
             step=seen.step + 1,
@@ -43,6 +44,20 @@ def orders_by_rules(system: System, seen: Observation, dispatch: Dispatch) -> di
             states={**seen.states, **_next_states(system, seen, setpoints)},
         )
     return {name: {ORDER: Order(steps_kw)} for name, steps_kw in orders.items()}
+
+
+def _share_out(short_kw: float, supplies: Mapping[str, Supply], seen: Observation) -> dict[str, float]:
+    """The imports that cover a shortage, the cheapest first; or, negative, the exports of a surplus."""
+    sign, offers = math.copysign(1, short_kw), []
+    for name, supply in supplies.items():
+        price = supply.price_per_kwh if sign > 0 else supply.export_price_per_kwh
+        if most := supply.max_import_kw if sign > 0 else supply.max_export_kw:
+            offers.append((sign * seen.forecast[price.key][0], name, float(seen.forecast[most.key][0])))
+    shares_kw = {}
+    for _, name, most_kw in sorted(offers, key=lambda offer: offer[0]):
+        shares_kw[name] = sign * min(sign * short_kw, most_kw)
+        short_kw -= shares_kw[name]
+    return shares_kw
 
 
 def _next_states(system: System, seen: Observation, setpoints: Setpoints) -> dict[str, State]:

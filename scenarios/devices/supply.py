@@ -11,9 +11,14 @@ from pydantic import model_validator
 from scenarios.context import Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem
+from scenarios.core.gates import gates
+from scenarios.core.notices import notify
 from scenarios.devices.base import Device
 from scenarios.devices.demand_charge import DemandCharge
-from scenarios.schema.quantities import Period
+from scenarios.messages import State
+from scenarios.schema.model import file_key
+from scenarios.schema.periods import Recurring
+from scenarios.schema.quantities import Duration
 from scenarios.series.fields import EmissionSeries, PowerSeries, constant
 from scenarios.series.volume import FuelPriceSeries, HeatingValue
 
@@ -51,8 +56,13 @@ class Supply(Device):
     """The price of imports. Required with `max_import`."""
     imbalance_price_per_kwh: FuelPriceSeries | None = None
     """With it, imports are ordered ahead: the order is paid in full at `price`, and what exceeds it costs this."""
-    order_period_h: Period = 24.0
-    """The time between orders, from the start of the run. Each order covers the steps until the next."""
+    surplus_price_per_kwh: FuelPriceSeries | None = None
+    """With it, sales are committed ahead too, at `export_price`. What is fed in beyond a sale, or ordered and not
+    drawn, earns this; what is sold and not delivered costs `imbalance_price`."""
+    order_period_h: Recurring = 24.0
+    """The time that one order covers. A duration is counted from the start of the run."""
+    gate_closure_h: Duration = 0.0
+    """How long before its period an order is placed: 12 h for noon on the day before."""
     demand_charge: DemandCharge | None = None
     """A charge on each period's highest import."""
     max_export_kw: PowerSeries | None = None
@@ -74,12 +84,14 @@ class Supply(Device):
             problems.append(Problem("this key is required. Write the price of imports.", ("price",)))
         if "export_price_per_kwh" in given and self.max_export_kw is None:
             problems.append(Problem("nothing can be sold without max_export. Add it.", ("export_price",)))
-        if self.imbalance_price_per_kwh is None and "order_period_h" in given:
-            problems.append(Problem("nothing is ordered without imbalance_price. Add it.", ("order_period",)))
-        if self.imbalance_price_per_kwh and "max_import_kw" not in given:
-            problems.append(
-                Problem("nothing can be ordered without max_import. Add it.", ("imbalance_price",))
-            )
+        for name in ("order_period_h", "gate_closure_h", "surplus_price_per_kwh"):
+            if self.imbalance_price_per_kwh is None and name in given and getattr(self, name) is not None:
+                problems.append(
+                    Problem("nothing is ordered without imbalance_price. Add it.", (file_key(name),))
+                )
+        if self.imbalance_price_per_kwh and "max_import_kw" not in given and not self.surplus_price_per_kwh:
+            message = "nothing can be ordered without max_import. Add it, or surplus_price to sell ahead."
+            problems.append(Problem(message, ("imbalance_price",)))
         if self.demand_charge and "max_import_kw" not in given:
             problems.append(Problem("it is charged on imports. Add max_import.", ("demand_charge",)))
         if problems:
@@ -90,13 +102,17 @@ class Supply(Device):
         return (self.carrier,)
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
-        orders = {ORDER: (0.0, math.inf)} if self.imbalance_price_per_kwh else {}
+        least_kw = -math.inf if self.surplus_price_per_kwh and self.max_export_kw else 0.0
+        orders = {ORDER: (least_kw, math.inf)} if self.imbalance_price_per_kwh else {}
         return {"import_kw": (-math.inf, math.inf), **orders}
 
+    def gates(self, clock: Clock) -> Mapping[int, range]:
+        """By each step in which an order is due, the steps that it is for."""
+        return gates(clock, self.order_period_h, self.gate_closure_h) if self.imbalance_price_per_kwh else {}
+
     def steps_to_order(self, clock: Clock, step: int) -> int:
-        """The number of steps that are ordered at the start of this one; 0 where no order is due."""
-        period = clock.steps_in(self.order_period_h)
-        return min(period, clock.steps - step) if self.imbalance_price_per_kwh and step % period == 0 else 0
+        """How many steps from this one the order that is due now reaches; 0 where none is due."""
+        return due.stop - step if (due := self.gates(clock).get(step)) else 0
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)
@@ -105,8 +121,22 @@ class Supply(Device):
             if not tiers[-1].holds(most_kw):
                 message = f"no tier holds max_import ({most_kw:g} kW). Add one, or leave out the last up_to."
                 yield Problem(message, ("demand_charge", "tiers"))
-        if self.imbalance_price_per_kwh and self.order_period_h < around.clock.steps * around.clock.step_h:
-            yield from around.whole_steps(self.order_period_h, "order_period")
+        if not self.imbalance_price_per_kwh:
+            return
+        clock, period = around.clock, self.order_period_h
+        if not isinstance(period, float) or period < clock.steps * clock.step_h:
+            yield from around.whole_periods(period, "order_period")
+        yield from around.whole_steps(self.gate_closure_h, "gate_closure")
+        if self.max_export_kw and not self.surplus_price_per_kwh:
+            notify(
+                "Only imports are committed ahead: exports earn export_price, however wrong their forecast was. "
+                "Add surplus_price to commit sales too."
+            )
+        if self.gate_closure_h:
+            until = f"{clock.time(self.steps_to_order(clock, 0)):%Y-%m-%d %H:%M}"
+            notify(
+                f"The orders up to {until} are placed at the start of the run, later than gate_closure asks."
+            )
 
 
 def ordered_supplies(devices: Mapping[str, Device]) -> dict[str, Supply]:
@@ -119,8 +149,25 @@ def steps_to_order(supplies: Mapping[str, Supply], clock: Clock, step: int) -> i
     return max((supply.steps_to_order(clock, step) for supply in supplies.values()), default=0)
 
 
-def order_for(supply: Supply, setpoint: Mapping[str, float], clock: Clock, step: int) -> list[float]:
-    """The order that a setpoint places in this step. A number stands for every step; a short list ends in 0."""
-    count, sent = supply.steps_to_order(clock, step), setpoint.get(ORDER, 0.0)
-    steps_kw = sent.steps_kw[:count] if isinstance(sent, Order) else [sent] * count
-    return [max(kw, 0.0) for kw in steps_kw] + [0.0] * (count - len(steps_kw))
+def window_steps(supplies: Mapping[str, Supply], clock: Clock, step: int, horizon: int) -> int:
+    """The horizon, or where an order that is due reaches beyond it, the longest such order: one model serves all."""
+    due = [supply for supply in supplies.values() if supply.steps_to_order(clock, step) > horizon]
+    return max(
+        (steps.stop - gate for supply in due for gate, steps in supply.gates(clock).items()), default=horizon
+    )
+
+
+def orders_with(
+    supply: Supply, state: State, setpoint: Mapping[str, float], clock: Clock, step: int
+) -> list[float]:
+    """All that is ordered from this step on, once a setpoint has placed the order that is due.
+
+    The setpoint counts from this step, and what was ordered earlier stands. A number holds for every step; a short list
+    ends in 0.
+    """
+    placed_kw, count, sent = list(state[ORDERS]), supply.steps_to_order(clock, step), setpoint.get(ORDER, 0.0)
+    if len(placed_kw) >= count:
+        return placed_kw
+    steps_kw = [*sent.steps_kw, *[0.0] * count] if isinstance(sent, Order) else [sent] * count
+    least_kw = supply.setpoints()[ORDER][0]
+    return placed_kw + [max(kw, least_kw) for kw in steps_kw[len(placed_kw) : count]]

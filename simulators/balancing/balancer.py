@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from scenarios.devices.supply import ORDER
+from scenarios.devices.supply import ORDER, Supply
 from scenarios.messages import Setpoint, State
 from scenarios.penalties import Penalties
 from scenarios.scenario import Scenario
@@ -217,14 +217,23 @@ class _Attempt:
             offers = [offer for name in names for offer in self._offers(name, importing)]
             offers.sort(key=lambda offer: ((offer[0], carrier) in self.plant.remote, sign * offer[1]))
             for name, _, low_kw, high_kw in offers:
-                if importing == short or (self.steps[name].flows_kw[carrier] > 0) == importing:
+                beyond = self.steps[name].flows_kw[carrier] > self._position_kw(name)
+                if importing == short or beyond == importing:
                     self._move(name, carrier, low_kw, high_kw)
+
+    def _position_kw(self, name: str) -> float:
+        """The import at which a supply turns from selling to buying: its order, where it trades ahead both ways."""
+        device = self.plant.devices[name]
+        both_ways = isinstance(device, Supply) and device.surplus_price_per_kwh
+        return self.steps[name].delivered[ORDER] if both_ways else 0.0
 
     def _offers(self, name: str, importing: bool) -> list[tuple[str, float, float, float]]:
         """A supply's ranges of import, each with its price. What was ordered is paid already."""
         price = marginal_price(self.plant.devices[name], self.moments[name], importing)
         if not importing:
-            return [(name, price, -math.inf, 0.0)]
+            return [(name, price, -math.inf, self._position_kw(name))]
+        if self._position_kw(name):
+            return [(name, price, self._position_kw(name), math.inf)]
         ordered_kw = self.steps[name].delivered.get(ORDER, 0.0)
         beyond = (name, price, ordered_kw, math.inf)
         return [(name, min(price, 0.0), 0.0, ordered_kw), beyond] if ordered_kw else [beyond]

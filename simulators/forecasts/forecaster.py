@@ -9,7 +9,7 @@ from types import MappingProxyType
 import numpy as np
 
 from scenarios.core.clock import Array
-from scenarios.devices.supply import ordered_supplies, steps_to_order
+from scenarios.devices.supply import ordered_supplies, window_steps
 from scenarios.forecasts.inputs import Past, Spread, Typical, read_forecast_inputs
 from scenarios.messages import Outcome
 from scenarios.settings.forecast import Forecast
@@ -50,7 +50,7 @@ def make_forecaster(settings: Forecast, study: Study) -> Forecaster:
     source = outcome_source(inputs, predictors, study)
 
     def forecast(step: int, length: int) -> Outlook:
-        length = max(length, steps_to_order(supplies, study.clock, step))
+        length = min(window_steps(supplies, study.clock, step, length), study.clock.steps - step)
         # A copy, written over in place: an array must not lead back to the truth.
         window = truth[:, step : step + length].copy()
         series = dict(zip(keys, window, strict=True))

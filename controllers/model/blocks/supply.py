@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from controllers.model.aims import EXPORT, IMPORT, avoid, late
 from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
 from controllers.model.blocks.demand_charge import charge_for_peaks
+from controllers.model.blocks.orders import order_both_ways, order_imports
 from controllers.model.window import Part
-from controllers.solver.compiler import Expression
-from scenarios.core.clock import Array
-from scenarios.devices.supply import ORDER, ORDERS, Supply
-from scenarios.messages import Observation
-from scenarios.series.fields import Series
+from scenarios.devices.supply import Supply
 
 
 @build.register
@@ -23,10 +18,11 @@ def _supply(supply: Supply, part: Part) -> None:
     share = availability(part)
     bought = net = part.var("import_kw", 0, lambda t: max_import[t] * share[t])
     avoid(part, late(part, IMPORT), bought)
-    paid = bought
-    if supply.imbalance_price_per_kwh:
-        paid = _order(supply, supply.imbalance_price_per_kwh, part, bought)
-    part.cost(lambda t: part.hours * price[t] * paid[t])
+    imbalance, surplus = supply.imbalance_price_per_kwh, supply.surplus_price_per_kwh
+    if not imbalance:
+        part.cost(lambda t: part.hours * price[t] * bought[t])
+    elif not surplus:
+        order_imports(supply, imbalance, part, bought)
     if supply.demand_charge:
         charge_for_peaks(supply.demand_charge, part, bought, supply.max_import_kw)
     if supply.max_export_kw:
@@ -36,37 +32,13 @@ def _supply(supply: Supply, part: Part) -> None:
         importing = part.var("importing", binary=True)
         part.rows("imports", lambda t: bought[t] <= max_import[t] * importing[t])
         part.rows("exports", lambda t: sold[t] <= max_export[t] * (1 - importing[t]))
-        part.cost(lambda t: -part.hours * export_price[t] * sold[t])
+        if not surplus:
+            part.cost(lambda t: -part.hours * export_price[t] * sold[t])
         net = part.each(lambda t: bought[t] - sold[t])
+    if imbalance and surplus:
+        order_both_ways(supply, imbalance, surplus, part, net)
     emissions, quota = part.series(supply.emissions_kg_per_kwh), part.series(supply.quota_kg_per_kwh)
     part.tally("emissions_kg", lambda t: part.hours * emissions[t] * bought[t])
     part.tally("quota_kg", lambda t: part.hours * quota[t] * bought[t])
     part.flow(supply.carrier, net)
     part.setpoint("import_kw", net)
-
-
-def _order(supply: Supply, imbalance: Series, part: Part, bought: list[Expression]) -> list[Expression]:
-    """above = max(import − order, 0). Orders that are placed are fixed; later ones are still free.
-
-    Only a negative imbalance price needs the binary `exceeding`; any other holds `above` down by itself.
-    """
-
-    def bound(seen: Observation, open_share: float) -> Array:
-        most_kw = seen.forecast[supply.max_import_kw.key]
-        placed_kw = seen.states[part.name][ORDERS][: len(most_kw)]
-        count = len(placed_kw)
-        return np.concatenate([np.minimum(placed_kw, most_kw[:count]), open_share * most_kw[count:]])
-
-    most, price = part.series(supply.max_import_kw), part.series(imbalance)
-    order = part.var(
-        ORDER, part.vector(lambda seen: bound(seen, 0)), part.vector(lambda seen: bound(seen, 1))
-    )
-    above = part.var("imbalance_kw", 0, most)
-    negative = part.vector(lambda seen: seen.forecast[imbalance.key] < 0)
-    exceeding = part.var("exceeding", 0, negative, binary=True)
-    part.rows("at_least_excess", lambda t: above[t] >= bought[t] - order[t])
-    part.rows("at_most_excess", lambda t: above[t] <= bought[t] - order[t] + most[t] * (1 - exceeding[t]))
-    part.rows("none_within_order", lambda t: above[t] <= most[t] * (exceeding[t] + 1 - negative[t]))
-    part.cost(lambda t: part.hours * price[t] * above[t])
-    part.setpoint(ORDER, order)
-    return order

@@ -18,7 +18,7 @@ from cosim.engine.devices.member import Member
 from cosim.engine.devices.simulator import MODEL, DeviceSimulator, Physics, as_json, from_attributes
 from cosim.loading.user_code import import_file
 from scenarios.devices.simulator import AVAILABILITY
-from scenarios.devices.supply import ORDER, ORDERS, Supply, order_for
+from scenarios.devices.supply import ORDER, ORDERS, Supply, orders_with
 from scenarios.study import Study
 from simulators.devices.base import DeviceStep
 from simulators.outside.stepping import Call
@@ -44,9 +44,9 @@ class Own(Member):
 
     def ask(self, call: Call) -> Mapping[str, float]:
         state, now, device = call.state, call.now, self.physics.device
-        if isinstance(device, Supply) and ORDER in device.setpoints() and not state[ORDERS]:
+        if isinstance(device, Supply) and ORDER in device.setpoints():
             # An order for many steps is no plain number.
-            state = {**state, ORDERS: order_for(device, call.setpoint, now.clock, now.step)}
+            state = {**state, ORDERS: orders_with(device, state, call.setpoint, now.clock, now.step)}
         self.simulator.load_state(as_json(state))
         values = {f"setpoint_{key}": float(value) for key, value in call.setpoint.items()}
         values |= {AVAILABILITY: now.availability, **{key: now.values[key] for key in self.physics.series}}
