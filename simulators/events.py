@@ -9,7 +9,7 @@ import numpy as np
 
 from scenarios.core.errors import Problem, suggest
 from scenarios.messages import State
-from scenarios.settings.events import Derating, Event, Failure, Outage, SensorNoise
+from scenarios.settings.events import Derating, Event, Failure, SensorNoise, branch_states
 from scenarios.study import Study
 from simulators.plant import Conditions, Plant
 
@@ -18,7 +18,8 @@ class Timetable:
     """What it gives depends on the step alone, so a run can resume."""
 
     def __init__(self, study: Study) -> None:
-        self.networks = study.networks
+        self._step_h = study.clock.step_h
+        self._branches = branch_states(study.scenario.events, study.clock, study.networks)
         self.events = [(event.steps(study.clock), event) for event in study.scenario.events]
         self._sigmas = {event: event.sigma() for _, event in self.events if isinstance(event, SensorNoise)}
 
@@ -33,9 +34,9 @@ class Timetable:
             if isinstance(event, Failure | Derating):
                 share = event.availability if isinstance(event, Derating) else 0.0
                 availability[event.device] = min(share, availability.get(event.device, 1.0))
-            elif isinstance(event, Outage):
-                branch = self.networks[event.network].branch(event.branch)
-                outages[event.network] = outages.get(event.network, frozenset()) | {branch}
+        for carrier, branch, start_h, end_h in self._branches:
+            if start_h < (step + 0.5) * self._step_h < end_h:
+                outages[carrier] = outages.get(carrier, frozenset()) | {branch}
         return Conditions(step, values, availability, outages)
 
     def measured(self, step: int, states: Mapping[str, State]) -> Mapping[str, State]:

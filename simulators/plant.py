@@ -87,12 +87,10 @@ class Plant:
         self.balancer.remote -= {(name, c) for c, feeds in self.feeds.items() for name in feeds.supplies}
         self.markets = dict(sorted(self.scenario.markets.items(), key=lambda item: item[1].order))
         self.ranges = {name: device.setpoints() for name, device in self.scenario.devices.items()}
-        self.ranges |= {f"networks.{carrier}": net.controls for carrier, net in self.networks.items()}
+        for carrier, net in self.networks.items():
+            self.ranges |= {name: {**self.ranges[name], **more} for name, more in net.device_controls.items()}
+            self.ranges[f"networks.{carrier}"] = net.controls
         self.truth = {key: reading.values for key, reading in study.readings.items()}
-        self._network_series = {
-            carrier: {k.removeprefix(prefix): k for k in study.series if k.startswith(prefix)}
-            for carrier, prefix in ((carrier, f"networks.{carrier}.") for carrier in self.networks)
-        }
 
     def initial_state(self) -> PlantState:
         states = {name: initial_state(device) for name, device in self.scenario.devices.items()}
@@ -125,7 +123,8 @@ class Plant:
                     controls[c] = {**controls[c], net.storing_control: balanced.stored_kw[c]}
                     overheads[c] = replace(overheads[c], stored_kw=balanced.stored_kw[c])
             wanted = {
-                c: self._loadcase(c, balanced, controls[c], availability, conditions) for c in self.networks
+                c: self._loadcase(c, balanced, controls[c], requested, availability, conditions)
+                for c in self.networks
             }
             moved_kw = {c: self._moved_kw(c, cases.get(c), case) for c, case in wanted.items()}
             carrier = next((c for c in self.networks if moved_kw[c] and len(solves[c]) < MAX_SOLVES), None)
@@ -137,7 +136,9 @@ class Plant:
                 trial = self.balancer.balance(
                     before.states, requested, now, availability, {**overheads, carrier: assumed}
                 )
-                wanted[carrier] = self._loadcase(carrier, trial, controls[carrier], availability, conditions)
+                wanted[carrier] = self._loadcase(
+                    carrier, trial, controls[carrier], requested, availability, conditions
+                )
             case = cases[carrier] = wanted[carrier]
             solutions[carrier] = yield carrier, before.states[f"networks.{carrier}"], case
             flow = solutions[carrier][0]
@@ -190,12 +191,11 @@ class Plant:
         case: Loadcase | None = None,
     ) -> Overhead:
         """Before the first solve, the last step's losses are the guess."""
-        net, key = self.networks[carrier], f"networks.{carrier}."
-        asked_kw = net.own_load_kw * now.values[key + "own_loads"]
+        net = self.networks[carrier]
+        asked_kw, generated_kw = map(float, net.own_power_kw(net.factors(now.values)))
         if flow is None or case is None:
-            generated_kw = net.own_generation_kw * now.values.get(key + "own_generation", 1.0)
             return Overhead(asked_kw - generated_kw, losses_kw, 0.0, asked_kw)
-        shed_kw = asked_kw - net.own_load_kw * case.own_loads
+        shed_kw = asked_kw - _own_loads_kw(net, case)
         yields = False
         if net.storing_control:
             # What the pipes store beyond a request is forced on them, and cannot be cut back.
@@ -215,6 +215,7 @@ class Plant:
         carrier: str,
         balanced: Balanced,
         controls: Setpoint,
+        requested: Mapping[str, Setpoint],
         availability: Mapping[str, float],
         conditions: Conditions,
     ) -> Loadcase:
@@ -224,19 +225,25 @@ class Plant:
             * (served * availability.get(name, 1.0) if self.scenario.devices[name].is_demand else 1.0)
             for name in net.placed
         } | dict.fromkeys(self.feeds[carrier].placed, 0.0)
-        series = {name: conditions.values[key] for name, key in self._network_series[carrier].items()}
-        outages = conditions.outages.get(carrier, frozenset())
+        series = net.factors(conditions.values, served)
         return Loadcase(
-            injections_kw, self.clock.step_h, series.pop("own_loads") * served, series, controls, outages
+            injections_kw,
+            self.clock.step_h,
+            series.pop("own_loads"),
+            series,
+            controls,
+            conditions.outages.get(carrier, frozenset()),
+            {name: requested.get(name, {}) for name in net.device_controls},
+            dict(availability),
         )
 
     def _moved_kw(self, carrier: str, solved: Loadcase | None, wanted: Loadcase) -> float:
         """How far a load case lies from the one last solved; 0 where solving again would change nothing."""
         if solved is None or solved.controls != wanted.controls:
             return float("inf")
-        own_kw = self.networks[carrier].own_load_kw
+        net = self.networks[carrier]
         pairs = [(kw, solved.injections_kw[name]) for name, kw in wanted.injections_kw.items()]
-        pairs.append((own_kw * wanted.own_loads, own_kw * solved.own_loads))
+        pairs.append((_own_loads_kw(net, wanted), _own_loads_kw(net, solved)))
         moved_kw = max(abs(new - old) for new, old in pairs)
         return (
             moved_kw
@@ -272,6 +279,10 @@ class Plant:
 def _by_element(network: Network, flow: Flow) -> dict[str, ByElement]:
     monitored = network.monitored_quantities
     return {name: ByElement(monitored[name].elements, values) for name, values in flow.values.items()}
+
+
+def _own_loads_kw(network: Network, case: Loadcase) -> float:
+    return float(network.own_power_kw({**case.conditions, "own_loads": case.own_loads})[0])
 
 
 def _agreeing_kw(before: tuple[float, float], last: tuple[float, float]) -> float:

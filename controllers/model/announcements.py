@@ -14,7 +14,7 @@ from controllers.base import System
 from networks.base import Loadcase, Network
 from scenarios.core.clock import Array, Clock
 from scenarios.messages import Observation
-from scenarios.settings.events import Derating, Event, Failure, Outage
+from scenarios.settings.events import Derating, Event, Failure, branch_states
 
 _INSTANT_H = 1e-6
 _KNOWN: dict[int, Announcements] = {}
@@ -37,13 +37,14 @@ class Announcements:
         self._start_s = clock.start.timestamp()
         self._deratings: dict[str, list[tuple[_Span, float]]] = defaultdict(list)
         self._outages: dict[str, list[tuple[_Span, str]]] = defaultdict(list)
-        for event in (event for event in events if event.announced):
+        announced = [event for event in events if event.announced]
+        for event in announced:
             span = _Span(*event.span_h(clock))
             if isinstance(event, Failure | Derating):
                 share = event.availability if isinstance(event, Derating) else 0.0
                 self._deratings[event.device].append((span, share))
-            elif isinstance(event, Outage):
-                self._outages[event.network].append((span, networks[event.network].branch(event.branch)))
+        for carrier, branch, start_h, end_h in branch_states(announced, clock, networks):
+            self._outages[carrier].append((_Span(start_h, end_h), branch))
         for carrier, outages in self._outages.items():
             for span in _pieces(span for span, _ in outages):
                 if branches := frozenset(branch for own, branch in outages if own.meets(*span)):

@@ -48,9 +48,8 @@ def _add_network(window: Window, carrier: str, losses_kw: Losses) -> list[list[E
     """Return what the network itself draws."""
     scenario, network = window.system.scenario, window.system.networks[carrier]
     settings, part = scenario.networks[carrier], window.part(f"networks.{carrier}")
-    drawn = [[network.own_load_kw * factor for factor in part.series(settings.own_loads)]]
-    generation_key = f"networks.{carrier}.own_generation"
-    generated = part.vector(lambda seen: network.own_generation_kw * seen.forecast.get(generation_key, 1.0))
+    drawn = [part.vector(lambda seen: network.own_power_kw(network.factors(seen.forecast))[0])]
+    generated = part.vector(lambda seen: network.own_power_kw(network.factors(seen.forecast))[1])
     window.flows[carrier]["own_loads"] = part.each(lambda t: generated[t] - drawn[0][t])
     if scenario.controller.networks:
         losses = part.vector(lambda seen: losses_kw(carrier, seen))

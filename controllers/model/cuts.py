@@ -57,15 +57,21 @@ class Inputs:
     """The entries of a network's x: its devices' injections, its planned controls, and its series."""
 
     def __init__(
-        self, network: Network, controls: Sequence[str], series: Sequence[str], decided: Sequence[bool]
+        self,
+        network: Network,
+        controls: Sequence[tuple[str, str]],
+        series: Sequence[str],
+        decided: Sequence[bool],
     ) -> None:
         self.devices, self.series = network.placed, series
-        self.names = [*self.devices, *(f"networks.{network.carrier}.{name}" for name in controls), *series]
+        self.names = [*self.devices, *(f"{part}.{name}" for part, name in controls), *series]
         # Whether the plan has any say in each.
         self.decided = np.array([*decided, *[False] * len(series)], bool)
+        # The devices' own controls come first, and are powers too.
+        self.powers = len(self.devices) + sum(part in self.devices for part, _ in controls)
         self._per_kw = np.array(
-            [1.0] * len(self.devices)
-            + [1 / _KW_PER_CONTROL] * len(controls)
+            [1.0] * self.powers
+            + [1 / _KW_PER_CONTROL] * (len(decided) - self.powers)
             + [1 / max(network.own_load_kw, 1.0) if name == OWN_LOADS else 0.0 for name in series]
         )
 
@@ -84,7 +90,7 @@ class Inputs:
 
     def size_kw(self, gradient: Array, x: Array) -> float:
         """The devices' power that bears on a limit. Tolerances are shares of it."""
-        count = len(self.devices)
+        count = self.powers
         return max(float(np.abs(gradient[:count]) @ np.abs(x[:count])), 1.0)
 
     def tangent(self, found: Sensitivity, step: int) -> Cut | None:

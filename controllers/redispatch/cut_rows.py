@@ -49,7 +49,11 @@ class CutRows:
     def __init__(self, program: Program, windows: Sequence[Window], network: Network) -> None:
         self._program, carrier, first = program, network.carrier, windows[0]
         self._carrier, owner = carrier, f"networks.{carrier}"
-        controls = [name for name in network.controls if (owner, name) in first.setpoints]
+        offered = {**network.device_controls, owner: network.controls}
+        controls = [
+            (part, name) for part in offered for name in offered[part] if (part, name) in first.setpoints
+        ]
+        self._network = network
         settings = first.system.scenario.networks[carrier]
         self._series = [value.key for _, value in settings.walk() if isinstance(value, Series)]
         # Ordered by outcome, step and input. A series is a constant, which `add` fills in.
@@ -60,7 +64,7 @@ class CutRows:
                 for t in window.steps
                 for value in (
                     *(window.flows[carrier][device][t] for device in network.placed),
-                    *(window.setpoints[owner, name].values[t] for name in controls),
+                    *(window.setpoints[control].values[t] for control in controls),
                     *[0.0] * len(self._series),
                 )
             ]
@@ -85,8 +89,9 @@ class CutRows:
         self._constants = constants = constants.reshape(self._shape)
         self._length = min(self._shape[1], views[0].steps_left)
         for outcome, view in enumerate(views):
-            for column, key in enumerate(self._series, self._own):
-                constants[outcome, : self._length, column] = view.forecast[key][: self._length]
+            factors = self._network.factors(view.forecast)
+            for column, name in enumerate(self.inputs.series, self._own):
+                constants[outcome, : self._length, column] = factors[name][: self._length]
         self._limits: list[tuple[str, int]] = []
         if not cuts:
             return problem

@@ -13,7 +13,7 @@ from cosim.loading.bundled import bundled_files
 from cosim.loading.controller_model import with_model
 from cosim.loading.simulators import check_outside_devices, check_sources
 from cosim.loading.user_code import import_file
-from networks.base import Network, Port, open_network
+from networks.base import Network, Port, expand_networks, open_network
 from networks.feed_points import feed_notices
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import as_lines, collecting, notify
@@ -70,7 +70,14 @@ def load(
     try:
         _import_plugins(data, folder, trust)
         name = name if variant is None else f"{name}-{variant}"
-        build = partial(build_study, name, folder=folder, open_network=_open_network, trusted=trust)
+        build = partial(
+            build_study,
+            name,
+            folder=folder,
+            open_network=_open_network,
+            trusted=trust,
+            expand=expand_networks,
+        )
         study = with_model(build(data), build)
         check_solver_options(study.scenario.controller)
         with collecting() as notices:
@@ -172,7 +179,7 @@ def _locate(
 
 def _open_network(carrier: str, settings: NetworkSettings, devices: Mapping[str, Device]) -> Network:
     ports = {
-        name: Port(device.at.get(carrier), device.power_factor, device.voltage_pu)
+        name: Port(device.at.get(carrier), device.power_factor, device.voltage_pu, device.reactive_power)
         for name, device in sorted(devices.items())
         if carrier in device.carriers()
     }

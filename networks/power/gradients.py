@@ -8,6 +8,7 @@ import numpy as np
 
 from networks.base import MonitoredQuantity
 from networks.elements import NearLimit, judge, near_limits
+from networks.power.equations import Equations, OperatingPoint
 from networks.power.preparation import VOLTAGE
 from networks.power.topology import Topology
 from scenarios.core.clock import Array
@@ -17,11 +18,11 @@ _MOST_LIMITS = 16
 _PARALLEL = 0.9999
 # Per kW, in the quantity's unit: rounding noise.
 _NO_EFFECT = 1e-12
+_FAR_ABOVE_PU = 0.1
 
 
-def gradients(topology: Topology, voltage: Array) -> dict[str, Array]:
-    """By quantity: each element's derivative by each column of the topology's pattern."""
-    change = topology.jacobian.response(voltage, topology.pattern)
+def gradients(topology: Topology, voltage: Array, change: Array) -> dict[str, Array]:
+    """By quantity: each element's derivative by each column of `change`, which has those of the voltages."""
     by_bus = np.zeros((len(topology.nodes), change.shape[1]))
     by_bus[topology.live] = _of_magnitude(voltage, change)[topology.nodes[topology.live]]
     found = {VOLTAGE: by_bus}
@@ -37,10 +38,29 @@ def _of_magnitude(value: Array, change: Array) -> Array:
     return (np.exp(-1j * np.angle(value))[:, None] * change).real
 
 
-def telling_limits(
-    topology: Topology,
+def linearise(
+    equations: Equations,
     monitored_quantities: Mapping[str, MonitoredQuantity],
-    voltage: Array,
+    point: Array,
+    at: OperatingPoint | None,
+) -> tuple[OperatingPoint | None, list[tuple[NearLimit, Array]]]:
+    """Where the limits were linearised, and those that tell. `at` is the solution at the point, if it has one."""
+    collapsed, far_above = at is None, monitored_quantities[VOLTAGE].upper + _FAR_ABOVE_PU
+    # Voltage levels off as generation grows, and then falls: a tangent from there would mislead.
+    if at is None or (equations.topology.values(at.voltage)[VOLTAGE] > far_above).any():
+        at = back_off(equations, monitored_quantities, point)
+    if at is None:
+        return None, []
+    limits = telling_limits(equations, monitored_quantities, at)
+    if collapsed and not limits:
+        limits = telling_limits(equations, monitored_quantities, at, everywhere=True)
+    return at, limits
+
+
+def telling_limits(
+    equations: Equations,
+    monitored_quantities: Mapping[str, MonitoredQuantity],
+    at: OperatingPoint,
     everywhere: bool = False,
 ) -> list[tuple[NearLimit, Array]]:
     """The violated and nearly binding limits, with their gradients.
@@ -48,16 +68,17 @@ def telling_limits(
     Along a feeder, dozens of limits respond alike to the devices. Only the tightest of each such group is
     kept, so that one feeder does not crowd out the others. Each quantity's worst element comes first.
     """
+    topology, voltage = equations.topology, at.voltage
     margins = dict.fromkeys(monitored_quantities, np.inf) if everywhere else None
     limits = near_limits(monitored_quantities, topology.values(voltage), margins, most=len(voltage))
     if not limits:
         return []
-    by_quantity = gradients(topology, voltage)
+    by_quantity = gradients(topology, voltage, equations.response(at))
     rows = np.array([by_quantity[limit.monitored][limit.row] for limit in limits])
     rows[np.abs(rows) < _NO_EFFECT] = 0.0
     signs = np.array([1 if limit.upper else -1 for limit in limits])
-    lengths = np.linalg.norm(rows[:, :-2], axis=1)
-    directions = signs[:, None] * rows[:, :-2] / np.maximum(lengths, _NO_EFFECT)[:, None]
+    lengths = np.linalg.norm(rows[:, : topology.decided], axis=1)
+    directions = signs[:, None] * rows[:, : topology.decided] / np.maximum(lengths, _NO_EFFECT)[:, None]
     room_kw = (
         signs * np.array([limit.limit - limit.value for limit in limits]) / np.maximum(lengths, _NO_EFFECT)
     )
@@ -73,32 +94,29 @@ def telling_limits(
 
 
 def back_off(
-    topology: Topology, monitored_quantities: Mapping[str, MonitoredQuantity], point: Array
-) -> tuple[Array, Array]:
-    """A point with a solution on the way to one without, and its voltages.
+    equations: Equations, monitored_quantities: Mapping[str, MonitoredQuantity], point: Array
+) -> OperatingPoint | None:
+    """A point with a solution on the way to one without.
 
     It lies where a further limit breaks. Next to the collapse, gradients are too steep to be of use.
     """
-    anchor = np.concatenate([np.zeros(len(point) - 2), point[-2:]])
-    voltage = topology.estimate(anchor)
-    if voltage is None:
-        anchor, voltage = topology.base_point, topology.base_voltage
+    topology = equations.topology
+    idle = np.concatenate([np.zeros(topology.decided), point[topology.decided :]])
+    best = next(filter(None, map(equations.estimate, (idle, topology.base_point, 0 * point))), None)
+    if best is None:
+        return None
 
-    def broken(voltage: Array) -> set[tuple[str, float]]:
-        return {
-            (fault.element, fault.limit)
-            for fault in judge("", monitored_quantities, topology.values(voltage))
-        }
+    def broken(at: OperatingPoint) -> set[tuple[str, float]]:
+        faults = judge("", monitored_quantities, topology.values(at.voltage))
+        return {(fault.element, fault.limit) for fault in faults}
 
-    known, best = broken(voltage), (anchor, voltage)
+    known, anchor = broken(best), best.point
     good, bad = 0.0, 1.0
     while bad - good > 0.02 * bad and bad > 1e-12:
         share = (good + bad) / 2 if good else bad / 4
-        trial = anchor + share * (point - anchor)
-        voltage = topology.estimate(trial)
-        if voltage is not None:
-            best = (trial, voltage)
-        if voltage is None or broken(voltage) - known:
+        trial = equations.estimate(anchor + share * (point - anchor))
+        best = trial or best
+        if trial is None or broken(trial) - known:
             bad = share
         else:
             good = share

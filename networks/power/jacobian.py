@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,11 @@ from scenarios.core.clock import Array, Indices
 
 _MOST_STEPS = 60
 _MOST_FACTORISATIONS = 12
+_MOST_HALVINGS = 12
+_NUDGE_PU = 1e-7
+
+# Further injections, from the voltage magnitudes. Each depends on that of its own bus alone.
+Law = Callable[[Array], Array]
 
 
 class Jacobian:
@@ -19,6 +25,7 @@ class Jacobian:
 
     def __init__(self, admittance: Any, pv: Indices, pq: Indices) -> None:
         self.admittance = sparse.csr_array(admittance)
+        self.pv, self.pq = pv, pq
         self._angles, self._magnitudes = np.concatenate([pv, pq]), pq
         size = admittance.shape[0]
         self._entries = entries = self.admittance.tocoo()
@@ -39,11 +46,13 @@ class Jacobian:
         """The complex power that each bus injects at these voltages."""
         return voltage * np.conj(self.admittance @ voltage)
 
-    def factorise(self, voltage: Array) -> Any:
+    def factorise(self, voltage: Array, law: Law | None = None) -> Any:
         entries, power, magnitude = self._entries, self.power(voltage), np.abs(voltage)
         term = voltage[entries.row] * np.conj(entries.data * voltage[entries.col])
         by_angle = 1j * np.concatenate([-term, power])
-        by_magnitude = np.concatenate([term / magnitude[entries.col], power / magnitude])
+        by_magnitude = np.concatenate(
+            [term / magnitude[entries.col], power / magnitude - slope(law, magnitude)]
+        )
         data = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
         data = np.bincount(self._slot, data[self._used])
         return splu(sparse.csc_array((data, self._indices, self._pointers), shape=(self._size,) * 2))
@@ -51,33 +60,53 @@ class Jacobian:
     def _stack(self, power: Array) -> Array:
         return np.concatenate([power.real[self._angles], power.imag[self._magnitudes]])
 
-    def response(self, voltage: Array, power_changes: Array) -> Array:
+    def response(self, voltage: Array, power_changes: Array, law: Law | None = None) -> Array:
         """The change of each complex voltage for each column of changes in the injected power."""
-        step = self.factorise(voltage).solve(self._stack(power_changes))
+        step = self.factorise(voltage, law).solve(self._stack(power_changes))
         relative = np.zeros(power_changes.shape, complex)
         relative[self._angles] = 1j * step[: len(self._angles)]
         relative[self._magnitudes] += step[len(self._angles) :] / np.abs(voltage[self._magnitudes, None])
         return voltage[:, None] * relative
 
-    def predict(self, power: Array, start: Array, factors: Any, tolerance: float) -> Array | None:
+    def predict(
+        self, power: Array, start: Array, factors: Any, tolerance: float, law: Law | None = None
+    ) -> Array | None:
         """Newton's method from `start`, keeping each factorisation for as long as it works well."""
+
+        def mismatch_at(voltage: Array) -> Array:
+            return self._stack(power - self.power(voltage) + (law(np.abs(voltage)) if law else 0))
+
         angle, magnitude, voltage = np.angle(start), np.abs(start), start
         last_error, factorisations = np.inf, 0
         with np.errstate(all="ignore"):
+            mismatch = mismatch_at(voltage)
             for _ in range(_MOST_STEPS):
-                mismatch = self._stack(power - self.power(voltage))
                 error = np.abs(mismatch).max()
                 if error < tolerance:
                     return voltage
-                if not np.isfinite(error) or magnitude.min() <= 0 or factorisations > _MOST_FACTORISATIONS:
+                most = _MOST_STEPS if law else _MOST_FACTORISATIONS
+                if not np.isfinite(error) or magnitude.min() <= 0 or factorisations > most:
                     break
-                if error > 0.2 * last_error:
+                if factors is None or error > 0.2 * last_error:
                     try:
-                        factors, factorisations = self.factorise(voltage), factorisations + 1
+                        factors, factorisations = self.factorise(voltage, law), factorisations + 1
                     except RuntimeError:  # singular
                         break
                 step, last_error = factors.solve(mismatch), error
-                angle[self._angles] += step[: len(self._angles)]
-                magnitude[self._magnitudes] += step[len(self._angles) :]
-                voltage = magnitude * np.exp(1j * angle)
+                size = np.linalg.norm(step)
+                for _ in range(_MOST_HALVINGS):
+                    turned, raised = angle.copy(), magnitude.copy()
+                    turned[self._angles] += step[: len(self._angles)]
+                    raised[self._magnitudes] += step[len(self._angles) :]
+                    voltage = raised * np.exp(1j * turned)
+                    mismatch = mismatch_at(voltage)
+                    # Whole steps can jump back and forth over the slope of a steep curve for ever.
+                    if not law or np.linalg.norm(factors.solve(mismatch)) < size:
+                        break
+                    step /= 2
+                angle, magnitude = turned, raised
         return None
+
+
+def slope(law: Law | None, magnitude: Array) -> Array | float:
+    return (law(magnitude + _NUDGE_PU) - law(magnitude)) / _NUDGE_PU if law else 0.0

@@ -3,57 +3,50 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from pandapower import LoadflowNotConverged
 
 from networks.base import Flow, Layout, Loadcase, Network, Port
-from networks.elements import element_names, find_element, geodata, judge, positions
-from networks.files import load_net, quiet
-from networks.power import preparation
-from networks.power.catalogue import builtin_net
-from networks.power.gradients import back_off, telling_limits
+from networks.elements import judge
+from networks.files import quiet
+from networks.power import audit, preparation
+from networks.power.controllable import release
+from networks.power.equations import Equations, OperatingPoint
+from networks.power.gradients import linearise
+from networks.power.layout import draw
+from networks.power.own_controllers import Controlled, OwnControllers, drop_time_series
+from networks.power.own_power import OwnPower
 from networks.power.preparation import VOLTAGE
-from networks.power.ptdf import LinearLimits, dc_limits, suits_dc, voltage_limits
+from networks.power.reactive import Capabilities
+from networks.power.source import read_net
+from networks.power.switching import Branches, Change
+from networks.power.taps import Taps
 from networks.power.topology import Topology
 from scenarios.core.clock import Array, Mask
-from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.errors import InputError, KeyPath, Problem
+from scenarios.devices.reactive import REACTIVE
 from scenarios.grids.power import PowerSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
 
-OWN_GENERATION = "own_generation"
-
-_BRANCH_ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "mv_bus"),
-}
-_TOPOLOGIES_KEPT = 8
-_FAR_ABOVE_PU = 0.1
+# Each holds a copy of the net, so their number is bounded by their buses.
+_TOPOLOGIES_KEPT, _BUSES_KEPT = 8, 10_000
 
 
 class PowerNetwork(Network):
-    """All slacks together are "the slack": the supply pays for the sum of what they give."""
-
-    previews = True
+    """A point has a value for each of `columns`: the devices' injections, their reactive power, and the series."""
 
     def __init__(self, carrier: str, settings: PowerSettings, ports: Mapping[str, Port]) -> None:
-        self.carrier = carrier
-        key = ("networks", carrier)
-        source = (*key, "file" if settings.file else "builtin")
-        if settings.file:
-            self.net = load_net(settings.file, "pandapower", source)
-        else:
-            self.net = builtin_net(str(settings.builtin), source)
+        self.carrier, key = carrier, ("networks", carrier)
+        self.net = read_net(settings.file, settings.builtin, key)
         self.placed = tuple(device for device, port in ports.items() if port.node is not None)
-        self.columns = (*self.placed, OWN_LOADS, OWN_GENERATION)
-        self._topologies: dict[frozenset[str], Topology | None] = {}
-        self._last: tuple[Flow, Array | None] | None = None
+        self._topologies: dict[frozenset[Change], Topology | None] = {}
+        self._last: tuple[Loadcase, State, Equations | None, Array, OperatingPoint | None] | None = None
         try:
             with quiet():
-                self._prepare(settings, ports)
+                self._prepare(settings, ports, key)
         except InputError:
             raise
         except Exception as error:  # pandapower raises anything on a net with faulty data
@@ -61,175 +54,251 @@ class PowerNetwork(Network):
                 f"pandapower cannot solve this net ({type(error).__name__}: {error}). "
                 "pandapower.diagnostic may find the fault."
             )
-            raise InputError(Problem(message, source)) from None
+            raise InputError(Problem(message, (*key, "file" if settings.file else "builtin"))) from None
         if dead := [device for device in self.placed if not self.intact.live[self._rows[device]]]:
             message = "this bus has no path to the slack. Choose another, or close a switch in the net."
             raise InputError(Problem(message, ("devices", device, "at", carrier)) for device in dead)
 
-    def _prepare(self, settings: PowerSettings, ports: Mapping[str, Port]) -> None:
-        net, key = self.net, ("networks", self.carrier)
-        notices = preparation.check_scope(net, key)
-        buses, changes = preparation.attach(net, self.carrier, ports)
-        self.notices = (*notices, *changes)
+    def _prepare(self, settings: PowerSettings, ports: Mapping[str, Port], key: KeyPath) -> None:
+        net, placed = self.net, {name: ports[name] for name in self.placed}
+        audit.check_scope(net, key)
         preparation.rate_lines(net, settings, key)
-        self.monitored_quantities = preparation.monitor_quantities(net, settings.limits, key)
+        enforce_q_lims = preparation.keep_reactive_limits(net, settings)
+        self.notices = list(audit.notices(net, settings, enforce_q_lims))
+        preparation.set_options(net, audit.KEPT_OPTIONS, enforce_q_lims)
+        drop_time_series(net)
+        release(
+            net, settings.controllable, placed, [name for name, port in placed.items() if port.reactive_power]
+        )
+        self.own = OwnPower(net, settings.profiles, key)
+        buses, changes = preparation.attach(net, self.carrier, ports)
+        self.notices += changes
         self._rows = {device: net.bus.index.get_loc(bus) for device, bus in buses.items()}
-        self._branches = {
-            name: (table, int(index))
-            for table in _BRANCH_ENDS
-            for name, index in zip(element_names(table, net[table]), net[table].index, strict=True)
+        self.monitored_quantities = preparation.monitor_quantities(net, settings.limits, key)
+        self._branches, self.taps = Branches(net), Taps(net, settings, key)
+        self.capabilities = devices = Capabilities(placed, self._rows)
+        self.controls, self.device_controls = self.taps.controls, devices.ranges()
+        self.tap_columns = tuple(f"networks.{self.carrier}.{name}" for name in self.controls)
+        self.columns = (
+            *self.placed,
+            *(f"{name}.{REACTIVE}" for name in self.device_controls),
+            *self.own.columns,
+        )
+        factors = [port.power_factor for port in placed.values()]
+        effects = [complex(1, math.sqrt(1 - factor**2) / factor) for factor in factors] + [1j] * len(
+            self.device_controls
+        )
+        of_devices = np.zeros((len(net.bus), len(effects)), complex)
+        of_devices[[self._rows[name] for name in (*placed, *self.device_controls)], range(len(effects))] = (
+            effects
+        )
+        self._pattern_kva = np.hstack([of_devices, self.own.pattern_kva])
+        self.intact = Topology(net, (), self._pattern_kva, self.own.saved)
+        self._loads_kw, self._generation_kw = self.own.slopes_kw(self.intact.live)
+        self.own_load_kw = float(self._loads_kw @ self.own.saved)
+        self.own_generation_kw = float(self._generation_kw @ self.own.saved)
+        self._shunts_kw = self.intact.nominal_shunts_kw()
+        names = self.monitored_quantities[VOLTAGE].elements
+        self._feeds = {names[row]: row for row in self.intact.feed_rows(net)}
+        self.feed_points = {
+            name: tuple(n for n in placed if self.intact.nodes[self._rows[n]] == self.intact.nodes[row])
+            for name, row in self._feeds.items()
         }
-        loads_kva, generation_kva = preparation.own_power(net)
-        if not np.isfinite(loads_kva + generation_kva).all():
-            raise InputError(Problem("a load or generator of the net has no power (NaN). Give it one.", key))
-        self._loads_kw, self._generation_kw = loads_kva.real, generation_kva.real
-        self.own_load_kw = float(self._loads_kw.sum())
-        self._pattern_kva = np.zeros((len(net.bus), len(self.columns)), complex)
-        self._pattern_kva[:, -2], self._pattern_kva[:, -1] = -loads_kva, generation_kva
-        for column, device in enumerate(self.placed):
-            factor = ports[device].power_factor
-            self._pattern_kva[self._rows[device], column] = complex(1, math.sqrt(1 - factor**2) / factor)
-        self.intact = Topology(net, (), self._pattern_kva)
-        self.own_generation_kw = float(self._generation_kw[self.intact.live].sum())
+        self._controllers = OwnControllers.of(net, self.own, settings, key)
+        # A preview knows no state, and so not where the net's controllers have left the taps.
+        self.previews = self._controllers is None
 
-    def _topology(self, outages: frozenset[str]) -> Topology | None:
+    def initial_state(self) -> State:
+        return self.taps.state(())
+
+    def factors(self, values: Mapping[str, Any], served: float = 1.0) -> dict[str, Any]:
+        return self.own.factors(super().factors(values, served))
+
+    def own_power_kw(self, factors: Mapping[str, Any]) -> tuple[Any, Any]:
+        """Shunts cannot be shed, so they count against the generation. Impedances are at nominal voltage."""
+        own = np.array(np.broadcast_arrays(*(factors[name] for name in self.own.columns)))
+        return self._loads_kw @ own, self._generation_kw @ own - self._shunts_kw
+
+    def topology(self, changes: Sequence[Change]) -> Topology | None:
         """None where what is left of the net has no solution at any load."""
-        if not outages:
+        if not (key := frozenset({change[:3]: change for change in changes}.values())):
             return self.intact
-        if outages not in self._topologies:
-            if len(self._topologies) >= _TOPOLOGIES_KEPT:
+        if key not in self._topologies:
+            if len(self._topologies) >= max(_TOPOLOGIES_KEPT, min(_BUSES_KEPT // len(self.net.bus), 40)):
                 del self._topologies[next(iter(self._topologies))]
-            opened = [self._branches[self.branch(name)] for name in outages]
             try:
-                self._topologies[outages] = Topology(self.net, opened, self._pattern_kva)
+                self._topologies[key] = Topology(self.net, key, self._pattern_kva, self.own.saved)
             except LoadflowNotConverged:
-                self._topologies[outages] = None
-        return self._topologies[outages]
+                self._topologies[key] = None
+        return self._topologies[key]
 
-    def _point(self, case: Loadcase) -> Array:
-        injections_kw = (case.injections_kw.get(device, 0.0) for device in self.placed)
-        return np.array([*injections_kw, case.own_loads, case.conditions.get(OWN_GENERATION, 1.0)], float)
+    def equations(
+        self,
+        outages: frozenset[str],
+        settings: Sequence[Change],
+        available: Any = None,
+        extra_kva: Any = None,
+    ) -> Equations | None:
+        topology = self.topology([*settings, *self._branches.changes(outages)])
+        return topology and Equations(topology, self.capabilities, available, extra_kva)
+
+    def _point(self, case: Loadcase) -> tuple[Array, Array]:
+        """With reactive power as far as it can be given; and the availability of the devices that give any."""
+        devices = self.capabilities
+        active_kw = np.array([case.injections_kw.get(device, 0.0) for device in self.placed], float)
+        available = np.array([case.availability.get(device, 1.0) for device in devices.devices], float)
+        limits_kvar = devices.limits_kvar(active_kw[devices.columns], available)[devices.dispatched]
+        asked_kvar = [case.device_controls.get(name, {}).get(REACTIVE, 0.0) for name in self.device_controls]
+        series = {**case.conditions, OWN_LOADS: case.own_loads}
+        own = [series.get(name, saved) for name, saved in zip(self.own.columns, self.own.saved, strict=True)]
+        return np.concatenate([active_kw, np.clip(asked_kvar, -limits_kvar, limits_kvar), own]), available
 
     def solve(self, state: State, case: Loadcase) -> Flow:
-        topology, point = self._topology(case.outages), self._point(case)
-        voltage = topology.solve(point) if topology and np.isfinite(point).all() else None
-        live = (topology or self.intact).live
-        cut_off = frozenset(device for device in self.placed if not live[self._rows[device]])
-        if topology is None or voltage is None:
-            values = {
-                name: np.full(len(monitored.elements), np.nan)
-                for name, monitored in self.monitored_quantities.items()
-            }
-            violations: tuple[Violation, ...] = (Violation(self.carrier, "network", "convergence", 0.0, 1.0),)
-            losses_kw = 0.0
-        else:
-            values, losses_kw = topology.values(voltage), topology.losses_kw(voltage)
-            violations = judge(self.carrier, self.monitored_quantities, values)
-        flow = Flow(
-            state=state,
-            own_loads_kw=float(point[-2] * self.own_load_kw - point[-1] * self._generation_kw[live].sum()),
-            losses_kw=losses_kw,
-            violations=violations + self._cut_off(live, cut_off, case),
-            cut_off=cut_off,
-            own_loads_cut_off_kw=float(case.own_loads * self._loads_kw[~live].sum()),
-            values=values,
-        )
-        self._last = (flow, voltage)
-        return flow
+        (point, available), count = self._point(case), self.intact.decided
+        nothing = np.zeros(len(self.net.bus), complex)
+        controlled = Controlled(self.taps.changes(state, case.controls), nothing, nothing, True)
+        finite = bool(np.isfinite(point).all())
+        if self._controllers and finite:
 
-    def _cut_off(self, live: Mask, devices: frozenset[str], case: Loadcase) -> tuple[Violation, ...]:
+            def attempt(changes: Sequence[Change], extra_kva: Array) -> tuple[Array, Array] | None:
+                equations = self.equations(case.outages, changes, available, extra_kva)
+                if equations is None or (at := equations.estimate(point)) is None:
+                    return None
+                devices_kva = self._pattern_kva[:, :count] @ point[:count]
+                by_rule_kvar = np.where(self.capabilities.follows_rule, equations.reactive_kvar(at), 0.0)
+                np.add.at(devices_kva, self.capabilities.rows, 1j * by_rule_kvar)
+                return equations.topology.values(at.voltage)[VOLTAGE], devices_kva
+
+            switched = self._branches.changes(case.outages)
+            controlled = self._controllers.run(controlled.changes, switched, point[count:], attempt)
+        extra_kva = controlled.loads_kva + controlled.generation_kva if self._controllers else None
+        equations = self.equations(case.outages, controlled.changes, available, extra_kva)
+        at = equations.solve(point) if equations and finite else None
+        self._last = (case, state, equations if finite else None, point, at)
+        return self._flow(case, controlled, equations, point, at)
+
+    def _flow(
+        self,
+        case: Loadcase,
+        controlled: Controlled,
+        equations: Equations | None,
+        point: Array,
+        at: OperatingPoint | None,
+    ) -> Flow:
+        topology, devices = equations.topology if equations else self.intact, self.capabilities
+        live, own = topology.live, point[topology.decided :]
+        loads_kw, impedances_kw = (
+            self.own.loads_kw(own) - controlled.loads_kva.real,
+            own[-2] * self.own.impedances_kw,
+        )
+        generation_kw = self.own.generation_kw(own) + controlled.generation_kva.real
+        cut_off = frozenset(device for device in self.placed if not live[self._rows[device]])
+        reactive_kvar = np.zeros(len(devices.devices))
+        reactive_kvar[devices.dispatched] = point[len(self.placed) : topology.decided]
+        if equations is None or at is None:
+            values = {n: np.full(len(m.elements), np.nan) for n, m in self.monitored_quantities.items()}
+            violations = [Violation(self.carrier, "network", "convergence", 0.0, 1.0)]
+            losses_kw, shunts_kw, feeds_kw = 0.0, impedances_kw[live].sum() + self._shunts_kw, {}
+        else:
+            values, losses_kw = topology.values(at.voltage), topology.losses_kw(at.voltage)
+            violations = list(judge(self.carrier, self.monitored_quantities, values))
+            shunts_kw = equations.shunt_loads_kw(at)
+            feeds_kw = self._by_feed(topology, equations.from_sources(at).real.tolist())
+            if devices.devices:
+                reactive_kvar = reactive_kvar * live[devices.rows] + equations.reactive_kvar(at)
+        if not controlled.settled:
+            violations.append(Violation(self.carrier, "controllers", "settled", 0.0, 1.0))
+        violations += self._cut_off(live, cut_off, case, loads_kw + impedances_kw)
+        violations += devices.overloads(self.carrier, point[devices.columns])
+        return Flow(
+            state=self.taps.state(controlled.changes),
+            own_loads_kw=float(
+                loads_kw.sum() + impedances_kw[~live].sum() + shunts_kw - generation_kw[live].sum()
+            ),
+            losses_kw=losses_kw,
+            violations=tuple(violations),
+            cut_off=cut_off,
+            own_loads_cut_off_kw=float((loads_kw + impedances_kw)[~live].sum()),
+            values=values,
+            feeds_kw={name: power * topology.base_kva for name, power in feeds_kw.items()},
+            device_readings={
+                n: {REACTIVE: q} for n, q in zip(devices.devices, reactive_kvar.tolist(), strict=True)
+            },
+        )
+
+    def _by_feed(self, topology: Topology, by_node: Any) -> dict[str, Any]:
+        """Where a closed switch has joined feed points, they share alike, as in pandapower."""
+        nodes = [topology.nodes[row] for row in self._feeds.values()]
+        return {
+            name: by_node[node] / nodes.count(node) for name, node in zip(self._feeds, nodes, strict=True)
+        }
+
+    def _cut_off(
+        self, live: Mask, devices: frozenset[str], case: Loadcase, asked_kw: Array
+    ) -> list[Violation]:
         """One for each dead bus with a load or a device. The value is the power asked for there, in kW."""
-        if live.all():
-            return ()
-        asked_kw = case.own_loads * self._loads_kw
         rows = {int(row) for row in np.flatnonzero(~live & (asked_kw != 0))}
         for device in sorted(devices):
             asked_kw[self._rows[device]] -= min(case.injections_kw.get(device, 0.0), 0.0)
             rows.add(self._rows[device])
         names = self.monitored_quantities[VOLTAGE].elements
-        return tuple(
+        return [
             Violation(self.carrier, names[row], "cut_off", float(asked_kw[row]), 0.0) for row in sorted(rows)
-        )
+        ]
+
+    def _solved(self, state: State, case: Loadcase) -> tuple[Equations | None, Array, OperatingPoint | None]:
+        if not (self._last and self._last[0] is case and self._last[1] is state):
+            self.solve(state, case)
+        assert self._last is not None
+        return self._last[2:]
 
     def sensitivities(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
-        topology, point = self._topology(case.outages), self._point(case)
-        if topology is None or not np.isfinite(point).all():
+        """At the taps as they stand: a step of the net's own tap changer is not foreseen."""
+        equations, point, at = self._solved(state, case)
+        at, limits = linearise(equations, self.monitored_quantities, point, at) if equations else (None, [])
+        if at is None or not limits:
             return ()
-        voltage = self._last[1] if self._last and self._last[0] is flow else topology.solve(point)
-        collapsed = voltage is None
-        # Voltage levels off as generation grows, and then falls: a tangent from there would mislead.
-        if (
-            voltage is None
-            or (flow.values[VOLTAGE] > self.monitored_quantities[VOLTAGE].upper + _FAR_ABOVE_PU).any()
-        ):
-            point, voltage = back_off(topology, self.monitored_quantities, point)
-        limits = telling_limits(topology, self.monitored_quantities, voltage)
-        if collapsed and not limits:
-            limits = telling_limits(topology, self.monitored_quantities, voltage, everywhere=True)
-        where = dict(zip(self.columns, point.tolist(), strict=True))
-        return tuple(
-            Sensitivity(
-                self.carrier,
-                limit.element,
-                limit.quantity,
-                limit.value,
-                limit.limit,
-                limit.upper,
-                dict(zip(self.columns, gradient.tolist(), strict=True)),
-                where,
-            )
-            for limit, gradient in limits
-        )
+        names, changes = (*self.tap_columns, *self.columns), self.taps.changes(flow.state, {})
+        where = dict(zip(names, [*self.taps.positions(changes).values(), *at.point.tolist()], strict=True))
+        by_tap = self.taps.slopes(changes, self.values_at(case.outages, at.point)) if self.controls else {}
+        found = []
+        for limit, gradient in limits:
+            taps = by_tap[limit.monitored][limit.row].tolist() if by_tap else [0.0] * len(self.controls)
+            slopes = dict(zip(names, [*taps, *gradient.tolist()], strict=True))
+            side = limit.element, limit.quantity, limit.value, limit.limit, limit.upper
+            found.append(Sensitivity(self.carrier, *side, slopes, where))
+        return tuple(found)
+
+    def feed_slopes(self, state: State, case: Loadcase) -> Mapping[str, Mapping[str, float]]:
+        equations, _, at = self._solved(state, case)
+        if equations is None or at is None:
+            return {}
+        slopes = self._by_feed(equations.topology, equations.source_slopes_kw(at))
+        return {name: dict(zip(self.columns, row.tolist(), strict=True)) for name, row in slopes.items()}
+
+    def values_at(
+        self, outages: frozenset[str], point: Array
+    ) -> Callable[[Sequence[Change]], Mapping[str, Array]]:
+        """From the settings of the taps to each quantity, by our own Newton steps. Empty without a solution."""
+
+        def values(changes: Sequence[Change]) -> Mapping[str, Array]:
+            equations = self.equations(outages, changes)
+            at = equations.estimate(point) if equations else None
+            return equations.topology.values(at.voltage) if equations and at else {}
+
+        return values
 
     def preview(self, point: Mapping[str, float], outages: frozenset[str]) -> Mapping[str, Array]:
-        topology = self._topology(outages)
-        voltage = topology.estimate(np.array([point[name] for name in self.columns])) if topology else None
-        return {} if topology is None or voltage is None else topology.values(voltage)
-
-    def linear_limits(self, planning: str, outages: frozenset[str] = frozenset()) -> list[LinearLimits]:
-        """The limits over `columns`, by the model that the settings name."""
-        if planning == "none" or not self.placed or (topology := self._topology(outages)) is None:
-            return []
-        dc = suits_dc(self.intact) if planning == "auto" else planning == "dc"
-        return (dc_limits if dc else voltage_limits)(topology, self.monitored_quantities)
+        taps = {
+            name: point[key]
+            for name, key in zip(self.controls, self.tap_columns, strict=True)
+            if key in point
+        }
+        values_at = self.values_at(outages, np.array([point.get(name, 0.0) for name in self.columns]))
+        return values_at(self.taps.changes({}, taps))
 
     def branch(self, name: str | int) -> str:
-        """An int is a line's index. A transformer is `trafo 3`, `trafo3w 0`, or its own name."""
-        if name in self._branches:
-            return str(name)
-        full_names = {place: full for full, place in self._branches.items()}
-        faults = []
-        for table in _BRANCH_ENDS if isinstance(name, str) else ("line",):
-            try:
-                return full_names[table, find_element(table, self.net[table], name)]
-            except ValueError as error:
-                faults.append(error)
-        if not isinstance(name, str) or name.isdecimal():
-            raise faults[0]
-        ambiguous = (fault for fault in faults if str(fault).startswith("more than one"))
-        unknown = ValueError(f'there is no line or transformer "{name}". {suggest(name, self._branches)}')
-        raise next(ambiguous, unknown)
+        return self._branches.find(name)
 
     def layout(self) -> Layout:
-        net = self.net
-        names: dict[Any, str] = dict(
-            zip(net.bus.index, self.monitored_quantities[VOLTAGE].elements, strict=True)
-        )
-        ends = {
-            name: tuple(net[table].at[index, end] for end in _BRANCH_ENDS[table])
-            for name, (table, index) in self._branches.items()
-            if net[table].in_service.at[index]
-        }
-        ends |= {
-            f"trafo3w {row.Index} (low voltage)": (row.hv_bus, row.lv_bus) for row in net.trafo3w.itertuples()
-        }
-        ends |= {f"impedance {row.Index}": (row.from_bus, row.to_bus) for row in net.impedance.itertuples()}
-        couplers = net.switch[(net.switch.et == "b") & net.switch.closed]
-        ends |= {f"switch {row.Index}": (row.bus, row.element) for row in couplers.itertuples()}
-        branches = {name: (names[start], names[end]) for name, (start, end) in ends.items()}
-        known = {names[bus]: point for bus, point in geodata(net, "bus").items() if bus in names}
-        roots = [names[bus] for bus in preparation.slack_buses(net)]
-        nodes = positions(list(names.values()), branches.values(), known, roots)
-        return Layout(
-            nodes, branches, {device: names[net.bus.index[row]] for device, row in self._rows.items()}
-        )
+        return draw(self.net, self.monitored_quantities[VOLTAGE].elements, self._branches, self._rows)

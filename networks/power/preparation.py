@@ -1,9 +1,9 @@
-"""Make a loaded net ready: refuse what is not modelled, attach the devices, and set ratings and limits."""
+"""Make a loaded net ready: attach the devices, and set ratings and limits."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,20 +16,10 @@ from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.grids.power import PowerLimits, PowerSettings
 
 VOLTAGE, LINES, TRANSFORMERS = "bus_voltage_pu", "line_loading_percent", "transformer_loading_percent"
+SWITCHES = "switch_loading_percent"
 BRANCH_TABLES = {LINES: ("line",), TRANSFORMERS: ("trafo", "trafo3w")}
 # ±10%, the band that EN 50160 allows at a customer's connection.
 DEFAULT_BAND_PU = (0.9, 1.1)
-
-_CONVERTERS = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
-# The saved options that only shape the admittance matrix.
-_KEPT_OPTIONS = {
-    "trafo_model",
-    "trafo3w_losses",
-    "calculate_voltage_angles",
-    "consider_line_temperature",
-    "switch_rx_ratio",
-    "neglect_open_switch_branches",
-}
 
 
 def in_service(net: Any, table: str) -> Any:
@@ -43,27 +33,33 @@ def slack_buses(net: Any) -> list[int]:
     return [*in_service(net, "ext_grid").bus, *generators.bus[generators.slack.to_numpy(bool)]]
 
 
-def check_scope(net: Any, key: KeyPath) -> list[str]:
-    """Refuse a net that would be solved wrongly. Return a notice for each part that is simplified."""
-    if not slack_buses(net):
-        raise InputError(Problem("the net has no slack in service. Add an ext_grid.", key))
-    if found := [table for table in _CONVERTERS if table in net and net[table].in_service.any()]:
-        message = (
-            f"the net has {', '.join(found)} elements, which are not supported. Take them out of service."
-        )
-        raise InputError(Problem(message, key))
-    notices = []
-    if net.controller.in_service.any():
-        notices.append("The net's own controllers do not run: taps and setpoints stay as they were saved.")
-    if np.any(in_service(net, "load").filter(regex="^const_[zi]").fillna(0).to_numpy(float)):
-        notices.append("The net's voltage-dependent loads are taken at constant power.")
-    if len(in_service(net, "asymmetric_load")) or len(in_service(net, "asymmetric_sgen")):
-        notices.append("The net's unbalanced loads and generators are spread evenly over the three phases.")
-    options = net.get("user_pf_options") or {}
-    if ignored := sorted(name for name, value in options.items() if value and name not in _KEPT_OPTIONS):
-        notices.append(f"The net's saved power flow options are not used: {', '.join(ignored)}.")
-    net["user_pf_options"] = {name: options[name] for name in _KEPT_OPTIONS & set(options)}
-    return notices
+def rated_switches(net: Any) -> Any:
+    """The switches with a rating and a current. Buses that a switch without impedance joins are one node."""
+    rows = net.switch
+    return rows[(rows.in_ka.astype(float) > 0) & ((rows.et != "b") | (rows.z_ohm.astype(float) > 0))]
+
+
+def keep_reactive_limits(net: Any, settings: PowerSettings) -> bool:
+    saved = (net.get("user_pf_options") or {}).get("enforce_q_lims", False)
+    return bool(saved if settings.enforce_q_lims is None else settings.enforce_q_lims)
+
+
+def set_options(net: Any, kept: Collection[str], enforce_q_lims: bool) -> None:
+    """From here on, any reactive limit in the net's tables holds."""
+    net["user_pf_options"] = {
+        key: value for key, value in (net.get("user_pf_options") or {}).items() if key in kept
+    }
+    for table in () if enforce_q_lims else ("gen", "dcline"):
+        net[table][list(net[table].filter(regex="^m(in|ax)_q_"))] = np.nan
+
+
+def ward_impedances_kva(net: Any) -> Array:
+    """By bus, what the wards' impedances draw at nominal voltage."""
+    drawn_kva = np.zeros(len(net.bus), complex)
+    for rows in (in_service(net, table) for table in ("ward", "xward")):
+        power_mva = np.asarray(rows.pz_mw + 1j * rows.qz_mvar, complex)
+        np.add.at(drawn_kva, net.bus.index.get_indexer(rows.bus), 1000 * power_mva)
+    return drawn_kva
 
 
 def attach(net: Any, carrier: str, ports: Mapping[str, Port]) -> tuple[dict[str, int], list[str]]:
@@ -80,7 +76,7 @@ def attach(net: Any, carrier: str, ports: Mapping[str, Port]) -> tuple[dict[str,
             if port.voltage_pu is not None:
                 if ports[other := held.setdefault(bus, device)].voltage_pu != port.voltage_pu:
                     raise ValueError(f'"{other}" holds this bus at another voltage. Give both the same.')
-                if _hold_voltage(net, bus, port.voltage_pu):
+                if _hold_voltage(net, bus, port.voltage_pu, port.reactive_power is not None):
                     notices.append(
                         f"{device} holds bus {bus} at {port.voltage_pu:g} pu, not the net's setpoint."
                     )
@@ -92,7 +88,7 @@ def attach(net: Any, carrier: str, ports: Mapping[str, Port]) -> tuple[dict[str,
     return buses, notices
 
 
-def _hold_voltage(net: Any, bus: int, voltage_pu: float) -> bool:
+def _hold_voltage(net: Any, bus: int, voltage_pu: float, limited: bool) -> bool:
     """Whether that changed the setpoint of a machine that the net has there."""
     changed = present = False
     for table in ("gen", "ext_grid"):
@@ -101,8 +97,10 @@ def _hold_voltage(net: Any, bus: int, voltage_pu: float) -> bool:
         present |= len(rows) > 0
         changed |= not np.allclose(rows.vm_pu, voltage_pu)
         net[table].loc[rows.index, "vm_pu"] = voltage_pu
-    if not present:
-        pandapower.create_gen(net, bus, p_mw=0.0, vm_pu=voltage_pu)
+    if not (present and limited):
+        # The device's own limits depend on its active power, and are added in each step.
+        limit_mvar = 0.0 if limited else np.nan
+        pandapower.create_gen(net, bus, 0.0, voltage_pu, min_q_mvar=limit_mvar, max_q_mvar=limit_mvar)
     return changed
 
 
@@ -147,6 +145,12 @@ def monitor_quantities(net: Any, limits: PowerLimits, key: KeyPath) -> dict[str,
             monitored_quantities[name] = MonitoredQuantity(
                 "loading_percent", elements, np.full(len(upper), np.nan), upper
             )
+    if len(switches := rated_switches(net)):
+        names = dict(zip(net.switch.index, element_names("switch", net.switch), strict=True))
+        lower, upper = np.full((2, len(switches)), [[np.nan], [100.0]])
+        monitored_quantities[SWITCHES] = MonitoredQuantity(
+            "loading_percent", [names[index] for index in switches.index], lower, upper
+        )
     return monitored_quantities
 
 
@@ -155,29 +159,3 @@ def _limit(table: Any, column: str, given: float | None, default: float, unset: 
         return np.full(len(table), float(given or default))
     own = table[column].to_numpy(float)
     return np.where(np.isnan(own) | (own == unset), default, own)
-
-
-def own_power(net: Any) -> tuple[Array, Array]:
-    """The net's own loads and own generation by row of the bus table, as complex powers in kVA."""
-    loads, generation = np.zeros((2, len(net.bus)), complex)
-
-    def add(total: Array, rows: Any, p_mw: Any, q_mvar: Any) -> None:
-        power_mva = (p_mw + 1j * q_mvar) * rows.get("scaling", 1.0)
-        np.add.at(total, net.bus.index.get_indexer(rows.bus), 1000 * np.asarray(power_mva, complex))
-
-    for total, table in ((loads, "load"), (generation, "sgen")):
-        rows = in_service(net, table)
-        add(total, rows, rows.p_mw, rows.q_mvar)
-        rows = in_service(net, f"asymmetric_{table}")
-        add(total, rows, *(rows.filter(regex=f"^{part}_[abc]_m").sum(axis=1) for part in "pq"))
-    for table in ("ward", "xward"):
-        rows = in_service(net, table)
-        add(loads, rows, rows.ps_mw, rows.qs_mvar)
-    rows = in_service(net, "motor")
-    p_mw = rows.pn_mech_mw * rows.loading_percent / rows.efficiency_percent
-    add(loads, rows, p_mw, p_mw * np.tan(np.arccos(rows.cos_phi.astype(float))))
-    rows = in_service(net, "gen")
-    add(generation, rows, rows.p_mw.where(~rows.slack.astype(bool), 0.0), 0.0)
-    rows = in_service(net, "storage")
-    add(generation, rows, -rows.p_mw, -rows.q_mvar)
-    return loads, generation

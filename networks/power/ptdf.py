@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from networks.base import MonitoredQuantity
+from networks.power.equations import Equations, OperatingPoint
 from networks.power.gradients import gradients
 from networks.power.preparation import VOLTAGE
 from networks.power.topology import Topology
@@ -49,6 +50,8 @@ def dc_limits(
     shunts = 1000 * topology.bus_case[:, GS] / topology.base_kva
     # The last column is the flow that remains when every input is 0.
     power = np.column_stack([topology.pattern, topology.dc_links - shunts - shifted_in]).real
+    # The wards' impedances follow the factor on the own loads.
+    power[:, [-3, -1]] += np.outer(topology.ward_impedances.real, [-1, 1])
     angles = np.zeros(power.shape)
     angles[topology.slacks, -1] = np.angle(topology.base_voltage[topology.slacks])
     angles[free] = splu(susceptance[free][:, free]).solve((power - susceptance @ angles)[free])
@@ -70,19 +73,24 @@ def dc_limits(
     return limits
 
 
+def reference(equations: Equations) -> OperatingPoint | None:
+    """The flow that the linear models start from: idle devices, and half the net's own power if that can be."""
+    saved = equations.topology.base_point
+    return next(filter(None, map(equations.estimate, (saved / 2, saved, 0 * saved))), None)
+
+
 def voltage_limits(
-    topology: Topology, monitored_quantities: Mapping[str, MonitoredQuantity]
+    equations: Equations, monitored_quantities: Mapping[str, MonitoredQuantity]
 ) -> list[LinearLimits]:
-    """Squared voltages and complex currents, linearised from the AC flow at half the net's own power."""
-    point = topology.base_point / 2
-    if (voltage := topology.estimate(point)) is None:
-        point, voltage = topology.base_point, topology.base_voltage
-    slopes, magnitudes = gradients(topology, voltage)[VOLTAGE], topology.values(voltage)[VOLTAGE]
+    """Squared voltages and complex currents, linearised from the AC flow."""
+    if (at := reference(equations)) is None:
+        return []
+    topology, point, voltage, change = equations.topology, at.point, at.voltage, equations.response(at)
+    slopes, magnitudes = gradients(topology, voltage, change)[VOLTAGE], topology.values(voltage)[VOLTAGE]
     limits = []
     for sign, limit in ((-1, monitored_quantities[VOLTAGE].lower), (1, monitored_quantities[VOLTAGE].upper)):
         room = (limit**2 - magnitudes**2) / (2 * magnitudes)
         limits.append(LinearLimits(VOLTAGE, sign > 0, sign * slopes, sign * (room + slopes @ point)))
-    change = topology.jacobian.response(voltage, topology.pattern)
     at_ends = voltage[topology.branch_case[:, [F_BUS, T_BUS]].real.astype(int).T.ravel()]
     for name in [name for name in monitored_quantities if name != VOLTAGE]:
         # Turned so that active power is the real part.

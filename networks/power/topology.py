@@ -7,61 +7,109 @@ the last run left, so every run is given its starting voltages afresh and a dive
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import nullcontext
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandapower
 from pandapower.auxiliary import _add_dcline_gens
-from pandapower.pypower.idx_brch import F_BUS, T_BUS
-from pandapower.pypower.idx_bus import BASE_KV, VA, VM
+from pandapower.pypower.idx_brch import F_BUS
+from pandapower.pypower.idx_bus import BUS_TYPE, GS, PQ, VA, VM
+from pandapower.pypower.idx_gen import GEN_BUS, QMAX, QMIN
 from scipy import sparse
 
 from networks.files import quiet
 from networks.power.jacobian import Jacobian
-from networks.power.preparation import BRANCH_TABLES, VOLTAGE, slack_buses
-from scenarios.core.clock import Array
+from networks.power.preparation import VOLTAGE, slack_buses, ward_impedances_kva
+from networks.power.ratings import loading_scales
+from networks.power.switching import Change, apply
+from scenarios.core.clock import Array, Mask
 
 # The injections are written straight into pandapower's internal case, so it has nothing to rebuild.
 _RECYCLE = {"bus_pq": False, "gen": False, "trafo": False}
 _SCALED_TABLES = ("load", "sgen", "gen", "storage", "motor", "asymmetric_load", "asymmetric_sgen")
+# pandapower gives a generator without reactive limits some of 10⁹ Mvar.
+_NO_LIMIT_MVAR = 1e8
 
 
 class Topology:
     """Vectors are by node, which is pandapower's internal bus: fused buses are one, and dead ones absent.
 
-    `pattern_kva` has a row for each bus and a column for each thing that can vary; the last two are the
-    net's own loads and own generation. A `point` has a value for each column.
+    `pattern_kva` has a row for each bus and a column for each thing that can vary. The net's own series come
+    last, with the values `saved`, and end in its own loads and own generation.
     """
 
-    def __init__(self, net: Any, opened: Iterable[tuple[str, int]], pattern_kva: Array) -> None:
+    def __init__(self, net: Any, changes: Collection[Change], pattern_kva: Array, saved: Array) -> None:
         self._net = copy.deepcopy(net)
-        for table, index in opened:
-            self._net[table].loc[index, "in_service"] = False
+        apply(self._net, changes)
         with quiet():
             own_factor = self._first_run()
         internal = self._net._ppc["internal"]
         self.base_kva = 1000 * float(internal["baseMVA"])
         self.jacobian = Jacobian(internal["Ybus"], internal["pv"], internal["pq"])
         self.base_voltage = internal["V"].copy()
-        self._base_factors = self.jacobian.factorise(self.base_voltage)
-        self._tolerance = self._net._options["tolerance_mva"] / 2
+        self.tolerance = self._net._options["tolerance_mva"] / 2
         self.slacks = internal["ref"]
         self.bus_case, self.branch_case = internal["bus"].copy(), internal["branch"].copy()
 
         size = len(self.base_voltage)
         self.nodes = self._net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
         self.live = (self.nodes >= 0) & (self.nodes < size)
-        self.pattern = np.zeros((size, pattern_kva.shape[1]), complex)
-        np.add.at(self.pattern, self.nodes[self.live], pattern_kva[self.live] / self.base_kva)
-        self.base_point = np.zeros(pattern_kva.shape[1])
-        self.base_point[-2:] = own_factor
+        self.pattern = self.by_node(pattern_kva)
+        # The columns before this one are the devices'.
+        self.decided = pattern_kva.shape[1] - len(saved)
+        self.base_point = np.concatenate([np.zeros(self.decided), own_factor * saved])
         self.dc_links = self._dc_link_power(size)
+        self.ward_impedances = self.by_node(ward_impedances_kva(net))
         # By quantity, with three rows an element: its loading at each end, from the currents or the voltages.
-        self.scales = {name: self._scales(tables) for name, tables in BRANCH_TABLES.items()}
+        self.scales = loading_scales(self._net, self.base_kva)
         currents = sparse.vstack([internal["Yf"], internal["Yt"]])
         self.ends = {name: sparse.csr_array(scales @ currents) for name, scales in self.scales.items()}
+        self._find_shunts(internal)
+        self._find_reactive_limits(internal)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "base_factors"}
+
+    @cached_property
+    def base_factors(self) -> Any:
+        return self.jacobian.factorise(self.base_voltage)
+
+    def by_node(self, by_bus_kva: Array) -> Array:
+        power = np.zeros((len(self.base_voltage), *by_bus_kva.shape[1:]), complex)
+        np.add.at(power, self.nodes[self.live], by_bus_kva[self.live] / self.base_kva)
+        return power
+
+    def _find_shunts(self, internal: Any) -> None:
+        """The star point of three windings is no bus, and what is booked there is a loss."""
+        self._conductances_kw = np.zeros(len(self.base_voltage))
+        self._conductances_kw[self.nodes[self.live]] = 1000 * self.bus_case[self.nodes[self.live], GS]
+        # An extended ward has a branch of its own, to a source that gives no active power.
+        live = internal["branch_is"]
+        branches = np.arange(*self._net._pd2ppc_lookups["branch"].get("xward", (0, 0)))
+        branches = (np.cumsum(live) - 1)[branches[live[branches]]]
+        self._xwards = (
+            self.branch_case[branches, F_BUS].real.astype(int),
+            sparse.csr_array(internal["Yf"])[branches],
+        )
+
+    def _find_reactive_limits(self, internal: Any) -> None:
+        """By node: the sum of its generators' limits, and the same where they can bind."""
+        nodes, size = internal["gen"][:, GEN_BUS].real.astype(int), len(self.base_voltage)
+        limits_mvar = np.array([np.bincount(nodes, internal["gen"][:, q].real, size) for q in (QMIN, QMAX)])
+        self.generator_limits = 1000 * limits_mvar / self.base_kva
+        binding = np.isin(np.arange(size), self.jacobian.pv) & (np.abs(limits_mvar) < _NO_LIMIT_MVAR)
+        self.reactive_limits = np.where(binding, self.generator_limits, [[-np.inf], [np.inf]])
+        self.limits_reactive_power = bool(binding.any())
+
+    def jacobian_without(self, limited: Mask) -> Jacobian:
+        """For a flow in which these nodes no longer hold their voltage."""
+        pv = self.jacobian.pv
+        return Jacobian(
+            self.jacobian.admittance, pv[~limited[pv]], np.union1d(self.jacobian.pq, pv[limited[pv]])
+        )
 
     def _first_run(self) -> float:
         """Build pandapower's case. A net that cannot carry its own loads is built with less of them."""
@@ -102,42 +150,14 @@ class Topology:
             np.add.at(power, nodes[live], -1000 * links[f"p_{end}_mw"].to_numpy(float)[live] / self.base_kva)
         return power
 
-    def _scales(self, tables: tuple[str, ...]) -> Any:
-        """Percent of the rating for each per-unit current: first the from sides, then the to sides."""
-        case = self._net._ppc
-        internal = case["internal"]
-        live, count = internal["branch_is"], len(self.branch_case)
-        places = np.cumsum(live) - 1
-        rows, columns, scales, offset = [], [], [], 0
-        for table in tables:
-            size = len(self._net[table])
-            first = self._net._pd2ppc_lookups["branch"].get(table, (0, 0))[0]
-            for end, (block, side, rating_ka) in enumerate(_rated_ends(self._net[table], table)):
-                branches = first + block * size + np.arange(size)
-                base_kv = case["bus"][
-                    case["branch"][branches, (F_BUS, T_BUS)[side]].real.astype(int), BASE_KV
-                ]
-                used = live[branches] & (rating_ka > 0)
-                rows.append(3 * (offset + np.flatnonzero(used)) + end)
-                columns.append(side * count + places[branches[used]])
-                scales.append(0.1 * self.base_kva / (np.sqrt(3) * base_kv[used] * rating_ka[used]))
-            offset += size
-        entries = (np.concatenate(scales), (np.concatenate(rows), np.concatenate(columns)))
-        return sparse.csr_array(entries, shape=(3 * offset, 2 * count))
-
-    def estimate(self, point: Array) -> Array | None:
-        """Voltages that should solve the flow, or None. They do not depend on any earlier run."""
-        power = self.pattern @ point + self.dc_links
-        return self.jacobian.predict(power, self.base_voltage, self._base_factors, self._tolerance)
-
-    def solve(self, point: Array) -> Array | None:
-        """pandapower's complex voltages, or None where it finds no solution."""
-        estimate = self.estimate(point)
+    def run(self, power: Array, estimate: Array | None, limited: Mask) -> Array | None:
+        """pandapower's complex voltages for these injections, or None where it finds no solution."""
         start = self.base_voltage if estimate is None else estimate
         case = self._net._ppc
         case["bus"][: len(start), VM] = np.abs(start)
         case["bus"][: len(start), VA] = np.angle(start, deg=True)
-        case["internal"]["Sbus"] = self.pattern @ point + self.dc_links
+        case["bus"][: len(start), BUS_TYPE] = np.where(limited, PQ, self.bus_case[:, BUS_TYPE])
+        case["internal"]["Sbus"] = power
         with quiet() if estimate is None else nullcontext():
             pandapower.runpp(self._net, recycle=_RECYCLE)
         case = self._net._ppc
@@ -153,22 +173,29 @@ class Topology:
             if ends.shape[0]
         }
 
+    def feed_rows(self, net: Any) -> list[int]:
+        """A row of the bus table for each node with a slack."""
+        rows = net.bus.index.get_indexer(slack_buses(net)).tolist()
+        return [row for place, row in enumerate(rows) if self.nodes[row] not in self.nodes[rows[:place]]]
+
+    def nominal_shunts_kw(self) -> float:
+        """What the shunts alone draw at nominal voltage."""
+        return float(self._conductances_kw.sum() - self.ward_impedances.real.sum() * self.base_kva)
+
+    def shunts_kw(self, voltage: Array) -> float:
+        """What shunts and the impedances of wards draw, as they were saved."""
+        nodes, currents = self._xwards
+        into_sources = (voltage[nodes] * np.conj(currents @ voltage)).real.sum() if len(nodes) else 0.0
+        return float(self._conductances_kw @ np.abs(voltage) ** 2 + into_sources * self.base_kva)
+
+    def loss_matrix_kw(self) -> Any:
+        """G, such that the branches lose Vᴴ·G·V."""
+        admittance = self.jacobian.admittance
+        return self.base_kva * (admittance + admittance.conj().T) / 2 - sparse.diags_array(
+            self._conductances_kw
+        )
+
     def losses_kw(self, voltage: Array) -> float:
-        """In branches, shunts and DC links."""
-        return float((self.jacobian.power(voltage) - self.dc_links).real.sum()) * self.base_kva
-
-
-def _rated_ends(rows: Any, table: str) -> list[tuple[int, int, Array]]:
-    """For each end: which of the element's internal branches, which side of it, and the rated current."""
-
-    def column(name: str) -> Array:
-        return np.asarray(rows[name], float)
-
-    def winding_ka(power: str, side: str) -> Array:
-        return column(power) / (np.sqrt(3) * column(f"vn_{side}_kv"))
-
-    if table == "trafo3w":
-        sides = enumerate(("hv", "mv", "lv"))
-        return [(block, min(block, 1), winding_ka(f"sn_{side}_mva", side)) for block, side in sides]
-    ratings = [column("max_i_ka")] * 2 if table == "line" else [winding_ka("sn_mva", s) for s in ("hv", "lv")]
-    return [(0, side, rating * column("df") * column("parallel")) for side, rating in enumerate(ratings)]
+        """In lines, transformers, impedances, switches and DC links."""
+        injected = (self.jacobian.power(voltage) - self.dc_links).real.sum()
+        return float(injected) * self.base_kva - self.shunts_kw(voltage)

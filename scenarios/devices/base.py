@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, PlainValidator
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import Problem, suggest
+from scenarios.devices.reactive import ReactivePower
 from scenarios.devices.simulator import RealDevice
 from scenarios.schema.quantities import Positive, Quantity
 from scenarios.series.fields import Series
@@ -47,6 +48,8 @@ class Device(CheckedModel):
     """Reactive power has the sign of active power at this factor; the opposite sign if it is negative."""
     voltage_pu: Positive | None = None
     """The voltage, per unit, at which it holds its bus. This makes the bus a PV bus."""
+    reactive_power: ReactivePower | None = None
+    """Limits within which its reactive power is dispatched, follows a local rule, or holds `voltage`."""
     simulator: RealDevice = None
     """What the real device is, where it is a simulator of its own. The other keys describe it to the controller."""
 
@@ -97,6 +100,8 @@ class Device(CheckedModel):
             if carrier not in around.carriers:
                 remedy = f"{suggest(carrier, around.carriers)} Or declare it under carriers."
                 yield Problem(f'there is no carrier "{carrier}". {remedy}', self._key_of(carrier))
+        if self.reactive_power:
+            yield from self.reactive_power.misfits(self, around)
         for carrier in self.at:
             if carrier not in self.carriers():
                 remedy = suggest(carrier, self.carriers())

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from scenarios.core.errors import InputError
+from scenarios.devices.reactive import APPARENT_POWER
 from scenarios.grids.base import NetworkSettings
-from scenarios.schema.model import Model
+from scenarios.schema.model import Model, problems_in
 from scenarios.schema.quantities import Quantity
-from scenarios.series.fields import FactorSeries, constant
-from scenarios.units.measures import NUMBER, Measure
+from scenarios.series.fields import FactorSeries, Series, Varying, constant
+from scenarios.units.measures import NUMBER, POWER, Measure
 
 CURRENT = Measure("a current", "A", "240 A")
-APPARENT_POWER = Measure("an apparent power", "kW", "4 MVA")
+
+PROFILED_TABLES = ("load", "sgen", "gen", "storage")
+_PROFILE_NAME = re.compile(rf"({'|'.join(PROFILED_TABLES)}) (\d+ (?:(p|q)|scaling)|profile [^.]+)")
 
 Voltage = Annotated[float, Quantity(NUMBER, low=0, high=2, above=True)]
 # The cap catches a percentage that was written as a bare number.
@@ -54,6 +59,30 @@ class LineRating(Model):
         return self
 
 
+def names_profiles(written: Any) -> bool:
+    """Whether `profiles` gives each series by its name. Loading spells its other forms out like that."""
+    return isinstance(written, dict) and all(_PROFILE_NAME.fullmatch(str(name)) for name in written)
+
+
+def read_profiles(written: Any) -> dict[str, Series]:
+    profiles, problems = {}, []
+    for name, series in written.items() if names_profiles(written) else ():
+        is_power = (parts := _PROFILE_NAME.fullmatch(name)) and parts[3]
+        try:
+            profiles[name] = Varying(POWER if is_power else NUMBER).read(series)
+        except ValueError as error:
+            problems += problems_in(error, (name,))
+    if problems:
+        raise InputError(problems)
+    return profiles
+
+
+def _by_table(written: Any) -> Any:
+    if isinstance(written, dict):
+        return {table: keys or {} for table, keys in written.items()}
+    return {str(table): {} for table in (written if isinstance(written, list) else [written])}
+
+
 class PowerSettings(NetworkSettings):
     """An AC network, solved by pandapower."""
 
@@ -65,5 +94,17 @@ class PowerSettings(NetworkSettings):
     """New ratings, by a line's index or name: `{17: {max_current: 120 A}}`."""
     own_generation: FactorSeries = constant(1)
     """A factor on the generators and stores that the net already has. Write 0 where devices replace them."""
+    profiles: Annotated[Any, PlainValidator(read_profiles)] = Field(default_factory=dict)
+    """`true` for the profiles saved in the net, or a table with a column for each element. See networks.md."""
+    controllable: Annotated[
+        dict[Literal["sgen", "gen", "storage", "trafo"], dict[str, Any]], BeforeValidator(_by_table)
+    ] = Field(default_factory=dict)
+    """`sgen`, `gen` and `storage` become devices; `trafo` frees the taps. A list, or a mapping to devices' keys."""
+    run_control: bool = False
+    """Whether the pandapower controllers saved in the net run, such as tap changers."""
+    enforce_q_lims: bool | None = None
+    """Whether the net's generators keep their reactive limits. By default as saved in its options, else not."""
     planning: Literal["auto", "dc", "voltage", "none"] = "auto"
     """The MILP's linear model of the net. `auto` is `dc` for a meshed, reactive grid, else `voltage`."""
+    marginal_losses: bool = True
+    """Whether the MILP counts what each device's power adds to the losses, or saves."""

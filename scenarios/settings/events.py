@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -21,6 +21,8 @@ from scenarios.units import measures
 
 # What a sensor measures, by the unit in the name of its state.
 SENSED = {"kwh": measures.ENERGY, "kw": measures.POWER, "c": measures.TEMPERATURE_DIFFERENCE}
+# Among a step's outages, this follows the name of a branch that is closed instead.
+CLOSED = " (closed)"
 
 
 def _when(written: Any) -> datetime | float:
@@ -119,6 +121,40 @@ class Outage(Event):
             yield Problem(f'there is no network for "{self.network}". {remedy}', ("network",))
         except ValueError as error:
             yield Problem(str(error), ("branch",))
+
+
+class Switching(Outage):
+    """A switch, line or transformer is opened or closed, until the event ends or the next one switches it."""
+
+    type: Literal["switching"] = "switching"  # type: ignore[assignment]
+    network: Literal["electricity"] = "electricity"
+    """The carrier of the network."""
+    branch: Node
+    """Its name, or its kind and index, such as `switch 4`. A bare index is a line's."""
+    closed: bool
+    """Whether it is closed or opened. Afterwards it is as the net was saved."""
+
+
+def branch_states(
+    events: Iterable[Event], clock: Clock, networks: Mapping[str, Any]
+) -> list[tuple[str, str, float, float]]:
+    """For each outage and switching: the carrier, its entry in a step's outages, and its start and end in hours."""
+    found = [
+        (e, networks[e.network].branch(e.branch), *e.span_h(clock)) for e in events if isinstance(e, Outage)
+    ]
+    states = []
+    for place, (event, branch, start_h, end_h) in enumerate(found):
+        if isinstance(event, Switching):
+            for other_place, (other, other_branch, other_h, _) in enumerate(found):
+                if (
+                    isinstance(other, Switching)
+                    and other_branch == branch
+                    and (other_h, other_place) > (start_h, place)
+                ):
+                    end_h = min(end_h, other_h)
+            branch += CLOSED * event.closed
+        states.append((event.network, branch, start_h, end_h))
+    return states
 
 
 class SensorNoise(DeviceEvent):

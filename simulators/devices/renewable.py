@@ -4,8 +4,8 @@
     curtailment cost = c_curt·(a·A − P)·Δt        variable O&M = c·P·Δt
 
 P is what it feeds in; without the setpoint `cap_kw` it is a·A. A is the free output: `available`, or what
-`scenarios.devices.weather` makes of wind and sun. c_curt is `curtailment_cost`, c `upkeep`, a the availability,
-and Δt the step in hours.
+`scenarios.devices.weather` makes of wind and sun, up to `max_apparent_power`.
+c_curt is `curtailment_cost`, c `upkeep`, a the availability, and Δt the step in hours.
 """
 
 from __future__ import annotations
@@ -19,6 +19,8 @@ from simulators.devices.base import DeviceStep, Moment, advance, clip
 def _advance(source: Renewable, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     # What a failure takes away is not curtailment.
     available_kw = float(source.free_output_kw(now.__getitem__)) * now.availability
+    if source.reactive_power and source.reactive_power.max_apparent_power_kw:
+        available_kw = min(available_kw, source.reactive_power.max_apparent_power_kw * now.availability)
     output_kw = clip(setpoint.get("cap_kw", available_kw), 0.0, available_kw)
     curtailed_kwh = (available_kw - output_kw) * now.hours
     costs = {

@@ -10,7 +10,11 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from controllers.model.blocks.base import build_network
+from controllers.model.blocks.marginal_losses import charge_marginal_losses
+from controllers.model.blocks.voltage_control import plan_reactive_power, plan_tap
 from controllers.model.cuts import Cut, Inputs, limit_name, outage_cuts, planning_cuts
+from controllers.model.window import Part
 from networks.base import Network
 from scenarios.core.clock import Array, Indices
 from scenarios.grids.power import PowerSettings
@@ -24,6 +28,25 @@ _PARALLEL = 0.9999
 _FACTORS = np.array([(load, generation) for load in (0, 0.5, 1, 1.5) for generation in (0, 1)]).T
 
 
+@build_network.register
+def _build(settings: PowerSettings, network: Network, part: Part) -> None:
+    from networks.power.planning import loss_model  # late, since pandapower takes seconds to import
+
+    grid, window = cast("PowerNetwork", network), part.window
+    for name in grid.capabilities.devices:
+        device = window.system.scenario.devices[name]
+        plan_reactive_power(device, window.part(name), grid.carrier, name in grid.device_controls)
+    for name, (low, high) in grid.controls.items():
+        plan_tap(part, name, low, high)
+    if (
+        settings.marginal_losses
+        and settings.planning != "none"
+        and grid.placed
+        and (model := loss_model(grid))
+    ):
+        charge_marginal_losses(grid, model, part)
+
+
 @planning_cuts.register
 def _intact(settings: PowerSettings, network: Network, inputs: Inputs) -> list[Cut]:
     return _power(settings, network, inputs, frozenset())
@@ -31,9 +54,11 @@ def _intact(settings: PowerSettings, network: Network, inputs: Inputs) -> list[C
 
 @outage_cuts.register
 def _power(settings: PowerSettings, network: Network, inputs: Inputs, outages: frozenset[str]) -> list[Cut]:
-    """Σ gradient[device]·injection[device, t] + a·own_loads[t] + b·own_generation[t] ≤ bound"""
+    """Σ gradient[device]·injection[device, t] + Σ gradient[series]·factor[series, t] ≤ bound"""
     grid = cast("PowerNetwork", network)
-    if not (parts := grid.linear_limits(settings.planning, outages)):
+    from networks.power.planning import linear_limits  # late, since pandapower takes seconds to import
+
+    if not (parts := linear_limits(grid, settings.planning, outages)):
         return []
     monitored_quantities = [(grid.monitored_quantities[part.monitored], part.upper) for part in parts]
     names = np.array(
@@ -47,13 +72,16 @@ def _power(settings: PowerSettings, network: Network, inputs: Inputs, outages: f
         np.vstack([part.gradient for part in parts]),
         np.concatenate([part.bound for part in parts]),
     )
-    order = [grid.columns.index(name) for name in inputs.names]
+    columns = {name: place for place, name in enumerate((*grid.tap_columns, *grid.columns))}
+    order = [columns[name] for name in inputs.names]
     scales = inputs.scales(gradients[:, order])
     used = (scales > 0) & np.isfinite(bounds)
     names, scales = names[used], scales[used]
     gradients, bounds = gradients[used] / scales[:, None], bounds[used] / scales
     cuts = []
-    for members, tightest in _groups(gradients[:, :-2], bounds[:, None] - gradients[:, -2:] @ _FACTORS):
+    count, own = len(columns) - len(grid.own.columns), grid.own
+    samples = own.saved[:, None] * np.where(own.of_loads[:, None], *_FACTORS)
+    for members, tightest in _groups(gradients[:, :count], bounds[:, None] - gradients[:, count:] @ samples):
         group = frozenset(names[members].tolist())
         cuts += [
             Cut(

@@ -59,7 +59,7 @@ def test_flows_match_pandapower(name, first, second):
     flow = grid.solve({}, Loadcase({"a": -400, "b": 300}, own_loads=0.9, conditions={"own_generation": 0.7}))
     net = builtin_net(name)
     net.load.scaling *= 0.9
-    net.xward[["ps_mw", "qs_mvar"]] *= 0.9
+    net.xward[["ps_mw", "qs_mvar", "pz_mw", "qz_mvar"]] *= 0.9
     for table in ("sgen", "gen", "storage"):
         net[table].scaling *= 0.7
     pp.create_load(net, first, 0.4, 0.3)
@@ -88,7 +88,7 @@ def test_generators_hold_their_voltage_also_beside_the_nets_own():
     net.gen.loc[net.gen.bus == 1, "vm_pu"] = 1.02
     pp.create_gens(net, [7, 1], [9.0, 5.0], vm_pu=[0.99, 1.02])
     assert_matches(flow, net, 14000)
-    assert "beside holds bus 1 at 1.02" in grid.notices[0]
+    assert "beside holds bus 1 at 1.02" in grid.notices[-1]
 
 
 def test_a_divergence_spoils_nothing_and_makes_no_noise(caplog):

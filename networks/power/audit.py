@@ -1,0 +1,167 @@
+"""Every table and option of a pandapower net is used, refused, or named in a notice."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from networks.elements import element_names
+from networks.power.own_controllers import active, stepped_by
+from networks.power.preparation import in_service, rated_switches, slack_buses
+from networks.power.profiles import replays_a_profile
+from networks.power.switching import TRANSFORMER_TABLES, has_tap, tap_works
+from scenarios.core.errors import InputError, KeyPath, Problem
+from scenarios.core.notices import some
+from scenarios.grids.power import PowerSettings
+from scenarios.schema.model import as_written
+
+_USED = """
+    bus line trafo trafo3w impedance switch dcline ext_grid gen sgen load storage motor shunt ward xward
+    asymmetric_load asymmetric_sgen controller characteristic trafo_characteristic_table shunt_characteristic_table
+    trafo_characteristic_spline shunt_characteristic_spline bus_geodata
+"""
+_REFUSED = "svc tcsc ssc vsc vsc_stacked vsc_bipolar b2b_vsc bi_vsc line_dc source_dc load_dc"
+USED, REFUSED = _USED.split(), _REFUSED.split()
+# They label elements, and no power flow reads them.
+LABELS = frozenset({"group", "substation", "line_geodata", "bus_dc"})
+NOT_USED = {
+    "measurement": "its measurements",
+    "poly_cost": "its costs (poly_cost)",
+    "pwl_cost": "its costs (pwl_cost)",
+    "loadcases": "its load cases",
+    "protection": "its protection devices, so nothing trips",
+    "output_writer": "its output writer",
+    "q_capability_curve_table": "its reactive capability curves",
+    "q_capability_characteristic": "its reactive capability curves",
+}
+# The saved options that only shape the admittance matrix.
+KEPT_OPTIONS = {
+    "trafo_model",
+    "trafo3w_losses",
+    "calculate_voltage_angles",
+    "consider_line_temperature",
+    "switch_rx_ratio",
+    "neglect_open_switch_branches",
+}
+# What holds here, whatever was saved. Any other saved value is named.
+FIXED_OPTIONS = {
+    "algorithm": "nr",
+    "ac": True,
+    "mode": "pf",
+    "trafo_loading": "current",
+    "check_connectivity": True,
+    "tolerance_mva": 1e-8,
+    **dict.fromkeys(("distributed_slack", "voltage_depend_loads", "tdpf", "numba", "lightsim2grid"), False),
+    **dict.fromkeys(("init", "max_iteration"), "auto"),
+    **dict.fromkeys(("init_vm_pu", "init_va_degree", "tdpf_delay_s", "recycle"), None),
+    **dict.fromkeys(
+        ("init_results", "v_debug", "tdpf_update_r_theta", "copy_constraints_to_ppc", "delta"), False
+    ),
+}
+# pandapower's converters write 99999 for a line without a rating.
+_NO_RATING_KA = 100
+
+
+def check_scope(net: Any, key: KeyPath) -> None:
+    """Refuse a net that would be solved wrongly."""
+    if not slack_buses(net):
+        raise InputError(Problem("the net has no slack in service. Add an ext_grid.", key))
+    if found := [table for table in REFUSED if table in net and net[table].in_service.any()]:
+        message = (
+            f"the net has {', '.join(found)} elements, which are not supported. Take them out of service."
+        )
+        raise InputError(Problem(message, key))
+
+
+def notices(net: Any, settings: PowerSettings, enforce_q_lims: bool) -> Iterator[str]:
+    """One for each part of the net that is simplified or left out."""
+    yield from _tables(net, settings)
+    yield from _elements(net, settings, enforce_q_lims)
+    yield from _controllers(net, settings)
+    yield from _ratings(net)
+    options = {**FIXED_OPTIONS, "enforce_q_lims": enforce_q_lims, "run_control": settings.run_control}
+    saved = net.get("user_pf_options") or {}
+    if ignored := sorted(name for name in set(saved) - KEPT_OPTIONS if saved[name] != options.get(name)):
+        yield f"The net's saved power flow options are not used: {', '.join(ignored)}."
+
+
+def _takes_profiles(settings: PowerSettings) -> bool:
+    """None are left here where devices have taken over all that followed one."""
+    return isinstance(as_written(settings).get("profiles"), dict)
+
+
+def _tables(net: Any, settings: PowerSettings) -> Iterator[str]:
+    known = {*USED, *REFUSED, *LABELS, *(["poly_cost"] if "gen" in settings.controllable else [])}
+    filled = [name for name, table in net.items() if isinstance(table, pd.DataFrame) and len(table)]
+    left = [name for name in filled if name not in known and not name.startswith(("res_", "_", "std_types"))]
+    if left:
+        parts = dict.fromkeys(NOT_USED.get(name, f'its table "{name}"') for name in left)
+        yield f"These parts of the net are not used: {'; '.join(parts)}."
+    if net.get("profiles") and not _takes_profiles(settings):
+        yield 'The net\'s saved profiles are not used: each element keeps its saved power. Add "profiles: true".'
+
+
+def _elements(net: Any, settings: PowerSettings, enforce_q_lims: bool) -> Iterator[str]:
+    if np.any(in_service(net, "load").filter(regex="^const_[zi]").fillna(0).to_numpy(float)):
+        yield "The net's voltage-dependent loads are taken at constant power."
+    if len(in_service(net, "asymmetric_load")) or len(in_service(net, "asymmetric_sgen")):
+        yield "The net's unbalanced loads and generators are spread evenly over the three phases."
+    if len(in_service(net, "storage")) and "storage" not in settings.controllable:
+        yield (
+            "The net's stores give their saved power or profile, whatever their state of charge. "
+            'To follow that, add "controllable: [storage]".'
+        )
+    generators = in_service(net, "gen")
+    limits = [
+        rows.filter(regex="^m(in|ax)_q_").to_numpy(float)
+        for rows in (
+            generators[~generators.slack.astype(bool)],
+            net.dcline[net.dcline.in_service.astype(bool)],
+        )
+    ]
+    if not enforce_q_lims and settings.enforce_q_lims is None and any(np.isfinite(q).any() for q in limits):
+        yield 'The net\'s generators hold their voltage beyond their reactive limits. Add "enforce_q_lims: true".'
+    if np.isfinite(in_service(net, "ext_grid").filter(regex="^m(in|ax)_[pq]_").to_numpy(float)).any():
+        yield "The power limits saved with the external grid are not checked. A supply's max_import and max_export are."
+
+
+def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
+    controllers = active(net)
+    replayed = [controller for controller in controllers if replays_a_profile(controller)]
+    if not settings.run_control and len(controllers) > len(replayed) * _takes_profiles(settings):
+        yield 'The net\'s own controllers do not run: taps and setpoints stay as saved. Add "run_control: true".'
+    if settings.run_control:
+        if not controllers:
+            yield "The net has no controller in service, so run_control changes nothing."
+        timed = [
+            one for one in controllers if getattr(one, "data_source", None) and not replays_a_profile(one)
+        ]
+        if timed:
+            yield f"The data source is not read for the net's controller {some(str(one.index) for one in timed)}."
+    stepped = set(stepped_by(controllers)) if settings.run_control else set()
+    for table in TRANSFORMER_TABLES:
+        rows = net[table]
+        matters = rows.tap_pos.ne(rows.tap_neutral) | [(table, index) in stepped for index in rows.index]
+        ignored = rows.in_service.astype(bool) & has_tap(rows) & ~tap_works(rows) & matters
+        if names := _named(table, rows, ignored):
+            yield (
+                f"pandapower ignores the tap of {some(names)}, which acts as if at neutral. "
+                'It needs a tap_changer_type such as "Ratio", tap_neutral and tap_step_percent.'
+            )
+
+
+def _ratings(net: Any) -> Iterator[str]:
+    rating_ka = net.line.max_i_ka.astype(float)
+    unrated = net.line.in_service.astype(bool) & ~((rating_ka > 0) & (rating_ka < _NO_RATING_KA))
+    if names := _named("line", net.line, unrated):
+        yield f'There is no rating for {some(names)}, so no overload is found there. Give one under "lines".'
+    fused = (net.switch.in_ka.astype(float) > 0) & ~net.switch.index.isin(rated_switches(net).index)
+    if names := _named("switch", net.switch, fused):
+        yield f"The rating of {some(names)} is not checked: pandapower finds no current between buses without z_ohm."
+
+
+def _named(kind: str, rows: Any, chosen: Collection[bool]) -> list[str]:
+    return [name for name, wanted in zip(element_names(kind, rows), chosen, strict=True) if wanted]
