@@ -46,7 +46,9 @@ def _input_faults(feed: DeviceInput, device: Device, study: Study) -> Iterator[s
     if feed.setpoint and feed.setpoint not in device.setpoints():
         yield f'this device has no setpoint "{feed.setpoint}". {suggest(feed.setpoint, device.setpoints())}'
         return
-    if source.startswith("simulators."):
+    if feed.flow and feed.flow not in device.carriers():
+        yield f'this device does not use "{feed.flow}". {suggest(feed.flow, device.carriers())}'
+    elif source.startswith("simulators."):
         yield "a device reads another simulator through a series. Make that output a series, and name it here."
     elif source not in study.series and (found := network_value(source)):
         yield from found.faults(study.networks)
@@ -76,6 +78,8 @@ def _tell_gaps(device: Device, settings: OutsideDevice, path: KeyPath) -> None:
     if missing:
         notify(f"It does not give {' and '.join(missing)}, so the device's description does.", path)
     taken = {feed.setpoint for feed in settings.inputs.values()}
+    if any(feed.flow for feed in settings.inputs.values()):
+        return
     if ignored := [key for key in device.setpoints() if key not in taken]:
         notify(f"It is not sent {', '.join(ignored[:5])}, so controllers set that in vain.", path)
 

@@ -66,6 +66,8 @@ class DeviceInput(Model):
 
     setpoint: str | None = None
     """One of the device's setpoints in this step, such as `discharge_kw`."""
+    flow: str | None = None
+    """Or a carrier, for the flow that the description gives at those setpoints: the heat asked of a heat pump."""
     source: str | None = None
     """Or a series, or `availability`; or from the step before, a column of steps.csv or a network's value."""
     value: float | str | None = None
@@ -79,7 +81,7 @@ class DeviceInput(Model):
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
-        _exactly_one(self, ("setpoint", "source", "value"))
+        _exactly_one(self, ("setpoint", "flow", "source", "value"))
         if self.value is not None and (self.unit or self.scale != 1):
             raise ValueError("a value is passed as written. Remove unit and scale.")
         if not self.scale:
@@ -91,14 +93,14 @@ class DeviceInput(Model):
         return self.source is not None and self.source != AVAILABILITY and self.source not in series
 
     def measure(self, series: Mapping[str, Series]) -> Measure:
-        name = self.setpoint or self.source or ""
+        name = self.setpoint or self.source or "_kw"
         return series[name].measure if name in series else measure_of(name)
 
     def conversion(self, series: Mapping[str, Series], currency: str) -> Conversion:
         """Raises `ValueError` for a unit that does not fit."""
         return (
             Conversion.of(self.unit, self.measure(series), currency)
-            if self.unit or self.setpoint
+            if self.unit or self.setpoint or self.flow
             else Conversion()
         )
 

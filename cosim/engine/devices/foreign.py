@@ -48,7 +48,7 @@ class Foreign(Member):
         self._out = {a: Conversion.of(o.unit, o.measure(), currency) for a, o in settings.outputs.items()}
         self._late = {a: feed.initial for a, feed in settings.inputs.items() if feed.is_late(study.series)}
         self._told_of_events = any(feed.source == AVAILABILITY for feed in settings.inputs.values())
-        self._takes_setpoints = any(feed.setpoint for feed in settings.inputs.values())
+        self._takes_setpoints = any(feed.setpoint or feed.flow for feed in settings.inputs.values())
         self._plausibility = Plausibility(study, name)
         self._step, self._at_start = -1, None
 
@@ -119,6 +119,8 @@ class Foreign(Member):
             return feed.value
         if feed.setpoint:
             value = self._setpoint(feed.setpoint, call)
+        elif feed.flow:
+            value = call.described.flows_kw[feed.flow]
         elif attribute in self._late:
             value = self._late[attribute]
         else:

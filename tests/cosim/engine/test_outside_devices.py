@@ -125,6 +125,48 @@ def test_a_third_partys_panels_are_a_source_in_the_network(tmp_path):
     assert any("cap_kw" in notice for notice in results.summary["notices"])
 
 
+def test_a_third_partys_heat_pump_in_closed_loop(tmp_path):
+    """mosaik-heatpump is asked for 30 kW in the cheap hour and gives less, so the controller makes up for it later."""
+    package = pytest.importorskip("mosaik_components.heatpump.Heat_Pump_mosaik")
+    model = {"calc_mode": "hplib", "hp_model": "LW 300(L)", "heat_source": "air"}
+    model |= {"equivalent_hp_model": "Air_30kW_1stage"}
+    weather = {"heat_source_T": 0, "T_amb": 0, "cond_in_T": 35}
+    alone = package.HeatPumpSimulator()
+    alone.init("alone", 1.0, 3600)
+    eid = alone.create(1, "HeatPump", model)[0]["eid"]
+
+    def alone_kw(asked_kw):
+        alone.step(
+            0, {eid: {a: {"test": v} for a, v in (weather | {"Q_Demand": 1000 * asked_kw}).items()}}, 3600
+        )
+        return [w / 1000 for w in alone.get_data({eid: ["Q_Supplied", "P_Required"]})[eid].values()]
+
+    real = {
+        "python": f"{package.__name__}:HeatPumpSimulator",
+        "parameters": {"step_size": 3600},
+        "model": "HeatPump",
+        "model_parameters": {"params": model},
+        "inputs": {"Q_Demand": {"flow": "heat", "unit": "W"}} | {a: {"value": v} for a, v in weather.items()},
+        "outputs": {
+            "Q_Supplied": {"flow": "heat", "unit": "W"},
+            "P_Required": {"flow": "electricity", "unit": "W", "scale": -1},
+        },
+    }
+    devices = {
+        "grid": grid(hourly([100, 300], "EUR/MWh")),
+        "house": demand("15 kW", "heat"),
+        "tank": store(carrier="heat", initial_level=0),
+        "pump": {"type": "heat_pump", "rated_input": "10 kW", "cop": 4, "simulator": real},
+    }
+    steps = run(scenario(devices, 2), tmp_path).steps
+    first = alone_kw(30)
+    second = alone_kw(30 - first[0])
+    assert 15 < first[0] < 20
+    assert list(steps["pump.heat_kw"]) == pytest.approx([first[0], second[0]])
+    assert list(steps["grid.electricity_kw"]) == pytest.approx([first[1], second[1]])
+    assert list(steps["tank.level_kwh"]) == pytest.approx([first[0] - 15, 0], abs=1e-6)
+
+
 @pytest.mark.parametrize(("saves", "first_s"), [(True, 7200), (False, 0)])
 def test_a_run_resumes_where_the_state_can_be_saved_and_else_starts_over(tmp_path, saves, first_s):
     def interrupt(done, total):
