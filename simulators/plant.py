@@ -14,7 +14,7 @@ from simulators.balancing.balancer import Balancer
 from simulators.balancing.feed_points import Feeds
 from simulators.balancing.state import Balanced, Overhead
 from simulators.devices.base import Moment, clip, initial_state
-from simulators.markets.base import MarketStep, initial_ledger, settle
+from simulators.markets.base import Delivered, MarketStep, initial_ledger, settle
 from simulators.setpoints import count_clipped, read_setpoints
 
 import_modules("simulators.devices")
@@ -165,7 +165,7 @@ class Plant:
             availability,
             values={carrier: _by_element(self.networks[carrier], flow) for carrier, flow in flows.items()},
         )
-        costs, tallies, markets = self._book(before.ledgers, balanced, now)
+        costs, tallies, markets = self._book(before.ledgers, balanced, availability, now)
         after = PlantState(
             {name: step.state for name, step in balanced.devices.items()}
             | {f"networks.{carrier}": flow.state for carrier, flow in flows.items()},
@@ -251,8 +251,15 @@ class Plant:
             else 0.0
         )
 
+    def _delivered(self, balanced: Balanced, availability: Mapping[str, float]) -> Delivered:
+        flows_kw = {name: dict(step.flows_kw) for name, step in balanced.devices.items()}
+        for carrier, names in self.balancer.demands.items():
+            for name in names:
+                flows_kw[name][carrier] *= balanced.served_share[carrier] * availability.get(name, 1.0)
+        return Delivered(flows_kw, balanced.dumped_kw)
+
     def _book(
-        self, ledgers: Mapping[str, State], balanced: Balanced, now: Moment
+        self, ledgers: Mapping[str, State], balanced: Balanced, availability: Mapping[str, float], now: Moment
     ) -> tuple[dict[str, float], dict[str, float], dict[str, MarketStep]]:
         costs: dict[str, float] = defaultdict(float)
         tallies: dict[str, float] = defaultdict(float)
@@ -266,7 +273,8 @@ class Plant:
             add(step.costs, step.tallies)
         markets = {}
         for name, market in self.markets.items():
-            markets[name] = settle(market, ledgers[name], dict(tallies), balanced.devices, now)
+            delivered = self._delivered(balanced, availability)
+            markets[name] = settle(market, ledgers[name], dict(tallies), delivered, now)
             add(markets[name].costs, markets[name].tallies)
         for carrier in self.balancer.carriers:
             costs["unserved"] += (

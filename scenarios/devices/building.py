@@ -14,7 +14,7 @@ from scenarios.core.clock import Clock
 from scenarios.core.errors import Problem
 from scenarios.devices.responsive import TwoTiers, fault, first_time
 from scenarios.messages import State
-from scenarios.schema.quantities import Positive, Power, Quantity, Temperature
+from scenarios.schema.quantities import Fraction, Number, Positive, Power, Quantity, Temperature
 from scenarios.series.fields import PowerSeries, Series, TemperatureSeries, constant
 from scenarios.units import measures
 
@@ -45,6 +45,10 @@ class Building(TwoTiers):
     """The most heat that it draws."""
     max_cooling_kw: Power = 0.0
     """The most cooling that it draws."""
+    max_decrease: Fraction | None = None
+    """The largest share of its usual heating or cooling that it does without. By default only the band limits that."""
+    max_increase: Number | None = None
+    """The most that it takes on top, as a share of the same. Where it would draw nothing, it then takes nothing."""
     heating_carrier: str = "heat"
     """What heats it, kWh for kWh."""
     cooling_carrier: str = "cooling"
@@ -90,6 +94,14 @@ class Building(TwoTiers):
             self.setpoints()["heating_kw"],
         )
 
+    def allowed_kw(self, usual_kw: float) -> tuple[float, float]:
+        """The lowest and highest heating power that a response may ask for. Negative power cools."""
+        least = -math.inf if self.max_decrease is None else abs(usual_kw) * (1 - self.max_decrease)
+        most = math.inf if self.max_increase is None else abs(usual_kw) * (1 + self.max_increase)
+        if not usual_kw:
+            return -most, most
+        return (least, most) if usual_kw > 0 else (-most, -least)
+
     def flows_kw(self, heating_kw: float) -> dict[str, float]:
         return {carrier: 0.0 - max(sign * heating_kw, 0.0) for carrier, sign in self.signs().items()}
 
@@ -125,10 +137,16 @@ class Room:
         drift_k = (1 - self.retention) * (self.settles_c - temperature_c)
         return temperature_c + drift_k + self.warming_k_per_kw * heating_kw
 
-    def heating_kw(self, temperature_c: float, asked_kw: float | None = None) -> float:
+    def heating_kw(
+        self,
+        temperature_c: float,
+        asked_kw: float | None = None,
+        allowed_kw: tuple[float, float] = (-math.inf, math.inf),
+    ) -> float:
         """What the thermostat makes of a request, or does without one. Negative power cools."""
         free_c = self.after(temperature_c, 0.0)
         if asked_kw is None:
             asked_kw = 0.0 if self.target_c is None else (self.target_c - free_c) / self.warming_k_per_kw
+        asked_kw = min(max(asked_kw, allowed_kw[0]), allowed_kw[1])
         least_kw, most_kw = ((limit_c - free_c) / self.warming_k_per_kw for limit_c in self.band_c)
         return min(max(min(max(asked_kw, least_kw), most_kw), self.range_kw[0]), self.range_kw[1]) + 0.0

@@ -9,6 +9,7 @@ T and T' are the indoor temperature before and after a step of Δt hours, and T_
 `heat_capacity`, H `heat_loss` and G `gains`, each for one of n = `count` buildings. Q is `heating_kw` for all of
 them (negative cools): the setpoint, clipped so that T' lies from T_min to T_max, and then to the ratings. Without
 a setpoint, Q aims at `target_temperature`, or else at 0 kW. Q_usual is the Q of a twin that never gets a setpoint.
+Before the band applies, |Q| is kept from (1 − `max_decrease`) to (1 + `max_increase`) times |Q_usual|.
 c is `compensation`, or `high_compensation` where |Q − Q_usual| exceeds `threshold`.
 """
 
@@ -32,8 +33,8 @@ def _initial_state(building: Building) -> State:
 def _advance(building: Building, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     room = building.room(now.__getitem__, now.hours)
     asked_kw = setpoint.get("heating_kw") if building.responsive else None
-    heating_kw = room.heating_kw(state["temperature_c"], asked_kw)
     usual_kw = room.heating_kw(state["usual_temperature_c"])
+    heating_kw = room.heating_kw(state["temperature_c"], asked_kw, building.allowed_kw(usual_kw))
     after = {
         "temperature_c": room.after(state["temperature_c"], heating_kw),
         "usual_temperature_c": room.after(state["usual_temperature_c"], usual_kw),

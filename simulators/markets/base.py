@@ -8,7 +8,7 @@ from functools import singledispatch
 
 from scenarios.markets.base import Market
 from scenarios.messages import State
-from simulators.devices.base import DeviceStep, Moment
+from simulators.devices.base import Moment
 
 
 @dataclass(slots=True)
@@ -22,6 +22,14 @@ class MarketStep:
     readings: Mapping[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Delivered:
+    """What really flowed in a step: by device and carrier, less unserved demand; and by carrier, what was dumped."""
+
+    flows_kw: Mapping[str, Mapping[str, float]]
+    dumped_kw: Mapping[str, float]
+
+
 @singledispatch
 def initial_ledger(market: Market) -> State:
     return {}
@@ -32,7 +40,7 @@ def settle(
     market: Market,
     ledger: State,
     tallies: Mapping[str, float],
-    devices: Mapping[str, DeviceStep],
+    delivered: Delivered,
     now: Moment,
 ) -> MarketStep:
     """Book one step. `tallies` are summed over the devices and the markets before this one."""

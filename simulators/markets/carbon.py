@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from scenarios.markets.carbon import Carbon
 from scenarios.messages import State
-from simulators.devices.base import DeviceStep, Moment
-from simulators.markets.base import MarketStep, initial_ledger, next_ledger, settle
+from simulators.devices.base import Moment
+from simulators.markets.base import Delivered, MarketStep, initial_ledger, next_ledger, settle
 
 
 @initial_ledger.register
@@ -20,7 +20,7 @@ def _settle(
     market: Carbon,
     ledger: State,
     tallies: Mapping[str, float],
-    devices: Mapping[str, DeviceStep],
+    delivered: Delivered,
     now: Moment,
 ) -> MarketStep:
     step_kg = tallies.get("emissions_kg", 0.0) - tallies.get("quota_kg", 0.0) - tallies.get("offset_kg", 0.0)

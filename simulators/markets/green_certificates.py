@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from scenarios.markets.green_certificates import GreenCertificates
 from scenarios.messages import State
-from simulators.devices.base import DeviceStep, Moment
-from simulators.markets.base import MarketStep, initial_ledger, next_ledger, settle
+from simulators.devices.base import Moment
+from simulators.markets.base import Delivered, MarketStep, initial_ledger, next_ledger, settle
 
 
 @initial_ledger.register
@@ -21,13 +21,15 @@ def _settle(
     market: GreenCertificates,
     ledger: State,
     tallies: Mapping[str, float],
-    devices: Mapping[str, DeviceStep],
+    delivered: Delivered,
     now: Moment,
 ) -> MarketStep:
     earned_kwh, fed_kwh = (
-        now.hours * sum(devices[name].flows_kw[market.carrier] for name in names)
+        now.hours * sum(delivered.flows_kw[name][market.carrier] for name in names)
         for names in (market.earned_by, market.owed_by)
     )
+    # What is dumped comes off the certified energy first, so that dumping never earns more than curtailing.
+    earned_kwh = max(earned_kwh - now.hours * delivered.dumped_kw[market.carrier], 0.0)
     owed_kwh = -market.quota * fed_kwh
     net_kwh = ledger["net_kwh"] + owed_kwh - earned_kwh
     if market.offset_by == "owed":

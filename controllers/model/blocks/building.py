@@ -38,6 +38,10 @@ def _building(building: Building, part: Part) -> None:
         part.rows("only_heats", lambda t: heating[t] <= highest_kw * heats[t])
         part.rows("only_cools", lambda t: cooling[t] <= -lowest_kw * (1 - heats[t]))
     net = part.each(lambda t: heating[t] - cooling[t])
+    if building.max_decrease is not None or building.max_increase is not None:
+        least, most = expected("least_kw"), expected("most_kw")
+        part.rows("responds_at_least", lambda t: net[t] >= least[t])
+        part.rows("responds_at_most", lambda t: net[t] <= most[t])
     # The band is soft, because two limits that can each be reached may not be reachable together.
     within = part.var("within_c", expected("low_c"), expected("high_c"))
     colder, warmer = part.var("too_cold_k"), part.var("too_warm_k")
@@ -80,13 +84,16 @@ def _outlook(building: Building, part: Part, seen: Observation) -> dict[str, Arr
     _, coldest_c = _course(rooms, state["temperature_c"], -math.inf)
     low_c, high_c = np.array([room.band_c for room in rooms]).T
     lowest_kw, highest_kw = rooms[0].range_kw
+    least_kw, most_kw = np.clip([building.allowed_kw(kw) for kw in usual_kw], lowest_kw, highest_kw).T
     return {
+        "least_kw": least_kw,
+        "most_kw": most_kw,
         "settles_c": np.array([room.settles_c for room in rooms]),
         "usual_kw": usual_kw,
         "usual_c": usual_c,
         "low_c": np.minimum(low_c, warmest_c),
         "high_c": np.maximum(high_c, coldest_c),
-        "most_change_kw": np.maximum(highest_kw - usual_kw, usual_kw - lowest_kw),
+        "most_change_kw": np.maximum(most_kw - usual_kw, usual_kw - least_kw),
     }
 
 

@@ -108,3 +108,23 @@ def test_a_small_heater_starts_early_for_a_warmer_band(tmp_path):
 )
 def test_impossible_buildings(change, key, words):
     assert_refused(HOUSE | change, key, words)
+
+
+CAPPED = HELD | {"max_decrease": 0.1, "max_increase": 0.25}
+
+
+def test_the_plan_keeps_the_caps_on_its_response(tmp_path):
+    """It usually draws 20 kW. Without the caps it would preheat, and then draw nothing."""
+    results = run(heated(CAPPED | {"max_increase": 0.05}, [0.01, 1, 0.01, 0.01, 0.01]), tmp_path)
+    assert drawn(results, "heat")[1] == pytest.approx(18)
+    assert drawn(results, "heat").max() == pytest.approx(21)
+    assert_as_planned(results)
+
+
+@pytest.mark.parametrize(("outdoor_c", "carrier", "sign"), [(0, "heat", 1), (40, "cooling", -1)])
+def test_the_plant_keeps_the_caps_on_heating_and_cooling(outdoor_c, carrier, sign, tmp_path):
+    ratings = {"max_heating": "0 kW", f"max_{'heating' if sign > 0 else 'cooling'}": "100 kW"}
+    house = CAPPED | ratings | {"outdoor_temperature": f"{outdoor_c} °C"}
+    sender = sending(lambda step: sign * [0, 100][step])
+    results = run(site(house, [1, 1], carrier=carrier), tmp_path, controller=sender)
+    assert drawn(results, carrier) == pytest.approx([18, 25])
