@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
 
-from cosim.figures import accounts, control, limits, maps, operation
+from cosim.figures import accounts, beliefs, control, limits, maps, operation
 from cosim.figures.chart import Chart
 from cosim.figures.view import View
 from scenarios.core.errors import InputError, suggest
@@ -25,6 +25,7 @@ CHARTS: Mapping[str, Callable[[View], Iterator[Chart]]] = {
     "markets": accounts.markets,
     "plan_error": control.plan_error,
     "plan_error_over_time": control.plan_error_over_time,
+    "planned_states": beliefs.planned_states,
     "temperature_error": control.temperature_error,
     "fallbacks": control.fallbacks,
     "network": limits.network,

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cosim.figures.beliefs import joined
 from cosim.figures.chart import BarChart, Chart, Series, TimeChart, active, area, bars
 from cosim.figures.colours import ALARM, nth
 from cosim.figures.units import amount, number, words
@@ -74,7 +75,7 @@ def plan_error_over_time(view: View) -> Iterator[Chart]:
 def temperature_error(view: View) -> Iterator[Chart]:
     """The plant's temperatures less the planned ones, at the end of each step."""
     errors_k = {
-        name: view.at_edges(f"{name}.temperature_c") - view.at_edges(f"{name}.planned_temperature_c")
+        name: joined(view.at_edges(f"{name}.temperature_c") - view.at_edges(f"{name}.planned_temperature_c"))
         for name in view.by_device("planned_temperature_c")
         if f"{name}.temperature_c" in view.steps
     }

@@ -23,7 +23,9 @@ def with_model(study: Study, build: Callable[[dict[str, Any]], Study]) -> Study:
         model = _build(study, build)
         if problems := list(_mismatches(study, model)):
             raise InputError(problems)
-        notices = [f"controller.model: {line}" for line in model.notices if line not in study.notices]
+        keys = ", ".join(key for key, _ in _dotted(settings.model, study.data))
+        notices = [f"controller.model: The controller differs from the plant in {keys}."]
+        notices += [f"controller.model: {line}" for line in model.notices if line not in study.notices]
         study = replace(
             study, model=model, files=study.files | model.files, notices=(*study.notices, *notices)
         )

@@ -47,7 +47,7 @@ def run_page(results: ResultTables) -> Page:
             "Plan against plant",
             "The controller plans with forecasts and a simpler model. Every other figure here is the plant's.",
             named("plan_error"),
-            named("plan_error_over_time", "temperature_error", "fallbacks"),
+            named("plan_error_over_time", "planned_states", "temperature_error", "fallbacks"),
         ),
         Section(
             "Violations and redispatch",

@@ -68,5 +68,6 @@ def _ration(
     part: Part, key: str, amounts: Sequence[Expression], most: float, same_day: Sequence[Expression]
 ) -> None:
     used = part.var(key, 0, most)
-    before = [part.state(key), *used]
+    # The plant's limit may be higher than the model's.
+    before = [part.scalar(lambda seen: min(seen.states[part.name][key], most)), *used]
     part.rows(f"counts_{key}", lambda t: used[t] == same_day[t] * before[t] + amounts[t])

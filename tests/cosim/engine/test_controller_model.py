@@ -1,5 +1,6 @@
 """A controller that is wrong about the plant."""
 
+import numpy as np
 import pytest
 from power_nets import on_net, two_feeders, wind
 from support import REFERENCE, demand, grid, hourly, run, saved, scenario, store, unit
@@ -22,6 +23,37 @@ def test_a_battery_that_is_believed_lossless_loses_money(tmp_path):
     assert run(WRONG, tmp_path / "right", overrides=["controller=milp"]).summary[
         "total_cost"
     ] == pytest.approx(46)
+
+
+def test_the_report_shows_plan_against_plant(tmp_path):
+    wrong = cosim.run(WRONG, tmp_path / "wrong")
+    plant, plan = wrong.figure("planned_states", device="battery").axes[0].get_lines()[:2]
+    assert (np.nanmax(plant.get_ydata()), np.nanmax(plan.get_ydata())) == pytest.approx((80, 100))
+    page = (wrong.folder / "report.html").read_text(encoding="utf-8")
+    assert "battery: plan against plant" in page
+    assert "differs from the plant in devices.battery.charge_efficiency" in page
+
+
+LOAD = {"type": "curtailable_load", "carrier": "electricity", "power": "9 kW", "max_cut": 1}
+LOAD |= {"compensation": "1 EUR/MWh"}
+
+
+@pytest.mark.parametrize(
+    ("device", "model"),
+    [
+        (store(initial_level=1), {"capacity": "10 kWh"}),
+        (store(initial_level=0), {"min_level": 0.9, "initial_level": 1, "max_charge": "1 kW"}),
+        (
+            unit("1 MW", {"heat": 1}, "electricity", initial_input="1 MW"),
+            {"initial_input": None, "rated_input": "0.1 MW", "ramp": "1 kW/h"},
+        ),
+        (LOAD, {"max_daily_duration": "1 h"}),
+    ],
+)
+def test_a_measured_state_outside_the_model_is_no_failure(tmp_path, device, model):
+    devices = {"grid": grid(), "heat": grid(carrier="heat"), "site": demand("200 kW", "heat"), "it": device}
+    source = believing(scenario(devices, 4), {f"devices.it.{key}": value for key, value in model.items()})
+    assert run(source, tmp_path).summary["fallback_steps"] == 0
 
 
 class Looking(cosim.Controller):
