@@ -6,21 +6,24 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr
+from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, field_validator
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.limits import MAX_DEVICES
+from scenarios.core.notices import notify
 from scenarios.devices.base import Device
 from scenarios.grids.base import NetworkSettings, network_settings
 from scenarios.markets.base import Market
+from scenarios.schema.hydrogen import by_carrier, is_hydrogen
 from scenarios.schema.model import Model, as_written, by_type, import_modules, problems_in, types_of
-from scenarios.schema.quantities import EnergyCost
+from scenarios.schema.quantities import EnergyCost, Fraction
 from scenarios.schema.timing import Time
 from scenarios.settings.control import ControllerSettings
 from scenarios.settings.events import Event
 from scenarios.settings.extensions import CodeFile, ExternalSimulator, check_wiring
 from scenarios.settings.forecast import Forecast
+from scenarios.settings.product import check_product
 
 for _package in ("scenarios.devices", "scenarios.markets", "scenarios.grids"):
     import_modules(_package)
@@ -93,6 +96,8 @@ Name = Annotated[str, AfterValidator(_name)]
 class Carrier(Model):
     """How a carrier is balanced. An entry with a new name declares a carrier."""
 
+    substance: Literal["hydrogen"] | None = None
+    """For a carrier of your own that is hydrogen, at another pressure say. It is then read and reported in kg too."""
     balancing: list[str] | None = None
     """Who takes what the supplies cannot, in order. By default its stores, then converters that feed only it."""
     unserved_price_per_kwh: EnergyCost | None = None
@@ -120,6 +125,10 @@ class Scenario(CheckedModel):
     """A network by carrier. A carrier without one is a single node."""
     devices: dict[Name, Annotated[Device, by_type(Device)]] = Field(min_length=1, max_length=MAX_DEVICES)
     """The devices, by name."""
+    discount_rate: Fraction = 0.0
+    """The yearly interest on each device's `investment`."""
+    product: str | None = None
+    """The carrier whose levelised cost is reported: all costs, over what its demands and buyers got."""
     markets: Annotated[dict[str, Market], _by_key(_market)] = Field(default_factory=dict)
     """The markets, by type."""
     forecast: Annotated[Forecast, by_type(Forecast, "perfect")] = Field(
@@ -156,6 +165,20 @@ class Scenario(CheckedModel):
         names = [name for name in self._order if name in self.devices]
         return {name: self.devices[name] for name in (*names, *sorted(self.devices))}
 
+    @field_validator("carriers", mode="wrap")
+    @classmethod
+    def _prices_by_mass(cls, written: Any, validate: Callable[[Any], Any]) -> Any:
+        return by_carrier(written, validate, lambda carrier: 0 if is_hydrogen(carrier) else None)
+
+    def hydrogen_carriers(self) -> list[str]:
+        """The used carriers that are hydrogen, which is counted at 33.33 kWh/kg.
+
+        Returns:
+            Their names.
+        """
+        declared = {name for name, settings in self.carriers.items() if settings and settings.substance}
+        return [carrier for carrier in self.used_carriers() if carrier in {"hydrogen", *declared}]
+
     def used_carriers(self) -> list[str]:
         """The carriers that a device or network uses.
 
@@ -186,7 +209,16 @@ class Scenario(CheckedModel):
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from check_wiring(self.simulators)
         used = self.used_carriers()
+        if self.product is not None:
+            yield from check_product(self.product, used, around)
+        if "discount_rate" not in self.model_fields_set and any(d.investment for d in self.devices.values()):
+            notify("It is not given, so the investments bear no interest.", ("discount_rate",))
         for carrier, settings in self.carriers.items():
+            if settings and settings.substance and carrier in STANDARD_CARRIERS and carrier != "hydrogen":
+                message = (
+                    f"{carrier} is no hydrogen. Use the carrier hydrogen, or declare one with a new name."
+                )
+                yield Problem(message, ("carriers", carrier, "substance"))
             if carrier not in used and carrier not in STANDARD_CARRIERS:
                 yield Problem(f'no device uses "{carrier}". {suggest(carrier, used)}', ("carriers", carrier))
             able = [n for n, d in self.devices.items() if carrier in d.carriers() and d.setpoints()]

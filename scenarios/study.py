@@ -22,6 +22,7 @@ from scenarios.grids.base import NetworkSettings
 from scenarios.order import by_parameters
 from scenarios.penalties import Penalties
 from scenarios.scenario import STANDARD_CARRIERS, Scenario
+from scenarios.schema.hydrogen import declared_hydrogen
 from scenarios.schema.model import LOADING, Loading, problems_in, walk
 from scenarios.schema.timing import Time
 from scenarios.series.fields import Series
@@ -102,6 +103,7 @@ def _build(
     currency = data.get("currency")
     known_currency = isinstance(currency, str) and len(currency) == 3 and currency.isupper()
     load = Loading(currency if known_currency else None, None, folder, trusted)
+    load.hydrogen = declared_hydrogen(data)
     token = LOADING.set(load)
     try:
         with contextlib.suppress(ValueError):  # reported below, with the rest

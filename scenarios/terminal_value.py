@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import singledispatch
 from typing import NamedTuple
 
@@ -13,7 +13,9 @@ from scenarios.devices.base import Device
 from scenarios.devices.building import Building
 from scenarios.devices.converter import Conversion, Unit
 from scenarios.devices.generator import Generator
+from scenarios.devices.pressure_tank import PressureTank
 from scenarios.devices.renewable import Renewable
+from scenarios.devices.stack import StackUnit
 from scenarios.devices.storage import Storage
 from scenarios.devices.supply import Supply
 from scenarios.markets.carbon import Carbon
@@ -35,6 +37,8 @@ class Stock:
     # The figure of the device's summary that says how far it ended above its target, and the energy in a unit of it.
     miss: str = "final_level_miss_kwh"
     kwh_per_unit: float = 1.0
+    # By carrier, what else it takes to charge a kWh.
+    inputs_kwh: tuple[tuple[str, float], ...] = ()
 
 
 class Value(NamedTuple):
@@ -115,9 +119,13 @@ def _unit(unit: Unit, seen: Extremes) -> Iterable[Recipe]:
         net_kg = seen.highest(unit.emissions_kg_per_kwh) - seen.lowest(unit.quota_kg_per_kwh)
     if isinstance(unit, Generator):
         per_kwh += unit.dearest_fuel_per_kwh(seen.highest(unit.linear_cost_per_kwh))
+    start_cost = unit.start_cost
+    if isinstance(unit, StackUnit) and unit.ageing:
+        per_kwh += unit.wear_price_per_v * unit.ageing.wear_v(1, 1, 0) / unit.stack_kw
+        start_cost += unit.wear_price_per_v * unit.ageing.by_start_v
     run_h = max(unit.min_up_h, 1.0)
     for recipe in Recipe.of(unit.nominal_flows_kw(seen.lowest), rated_kw * per_kwh, rated_kw * net_kg):
-        yield recipe._replace(start_cost=unit.start_cost, run_kwh=run_h * recipe.run_kwh)
+        yield recipe._replace(start_cost=start_cost, run_kwh=run_h * recipe.run_kwh)
 
 
 @singledispatch
@@ -131,6 +139,13 @@ def _store(store: Storage, hours: float) -> Iterable[Stock]:
     if store.ends != "free":
         efficiencies = store.charge_efficiency, store.discharge_efficiency
         yield Stock(store.carrier, store.target_kwh or math.inf, *efficiencies, store.upkeep_per_kwh)
+
+
+@stocks.register
+def _tank(tank: PressureTank, hours: float) -> Iterable[Stock]:
+    """Refilling ends at the target's pressure, where it takes the most."""
+    work = tank.electricity(tank.target_kwh, tank.target_kwh)
+    return [replace(held, inputs_kwh=(("electricity", work),) * bool(work)) for held in _store(tank, hours)]
 
 
 @stocks.register
@@ -207,6 +222,7 @@ class TerminalValue:
                 if not math.isnan(price)
             ]
             return Value(held.discharge_efficiency * min(max([0.0, *savings]), shed), 0.0, 1.0)
+        refill += sum(kwh * price for c, kwh in held.inputs_kwh if not math.isnan(price := dearest(c)))
         missing = (min(refill, shed) + held.upkeep_per_kwh) / efficiency
         handling = self._chain(carrier, min, lambda recipe, _: recipe.handling) + held.upkeep_per_kwh
         effort_kwh = self._chain(carrier, min, lambda recipe, _: not recipe.inputs_kwh)

@@ -11,7 +11,6 @@ from controllers.model.announcements import announcements
 from scenarios.devices.base import Device
 from scenarios.devices.converter import Unit
 from scenarios.devices.electrolyser import Electrolyser
-from scenarios.devices.generator import Generator
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.responsive import Responsive
 from scenarios.devices.storage import Storage
@@ -125,13 +124,6 @@ def _unit(unit: Unit, name: str, available: float, flexibility: Flexibility) -> 
 
 
 @enter.register
-def _generator(unit: Generator, name: str, available: float, flexibility: Flexibility) -> None:
-    flexibility.units[name] = _unit_range(
-        unit, name, available, flexibility, unit.lowest_input_kw, unit.must_run
-    )
-
-
-@enter.register
 def _electrolyser(unit: Electrolyser, name: str, available: float, flexibility: Flexibility) -> None:
     """With states, it is asked for normal load or nothing: low load and overload have time limits."""
     lowest_kw = unit.states.normal_load * unit.stack_kw if unit.states else unit.lowest_input_kw
@@ -147,13 +139,13 @@ def _unit_range(
     available: float,
     flexibility: Flexibility,
     lowest_kw: float,
-    must_run: bool = False,
 ) -> UnitRange:
     """What its rating, ramp and minimum times allow."""
     state, highest_kw = flexibility.seen.states[name], unit.rated_input_kw * available
     last_kw, held_h = state.get("input_kw"), state.get("held_h", 0.0) + 1e-9
     ramp_kw = unit.rated_input_kw if last_kw is None else unit.ramp_kw(flexibility.seen.step_h)
     switch_kw = max(ramp_kw, lowest_kw)
+    must_run = unit.must_run
     if last_kw:
         must_run = must_run or held_h < unit.min_up_h or last_kw > switch_kw + 1e-6
         highest_kw = min(highest_kw, max(last_kw + ramp_kw, lowest_kw))

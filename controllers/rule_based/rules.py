@@ -96,7 +96,12 @@ class _Dispatch:
         return sorted((name for name in shares if shares[name] > 0), key=lambda name: -shares[name])
 
     def _takers(self, carrier: str) -> list[tuple[str, UnitRange]]:
-        return [(name, unit) for name, unit in self.units.items() if carrier in unit.fuels and unit.products]
+        """The units that mainly run on a carrier. A compressor is not run to use up electricity."""
+        return [
+            (name, unit)
+            for name, unit in self.units.items()
+            if unit.products and unit.fuels.get(carrier, 0.0) >= max(unit.fuels.values(), default=math.inf)
+        ]
 
     def _set(self, name: str, input_kw: float) -> None:
         for carrier, share in self.units[name].shares.items():
@@ -112,7 +117,9 @@ class _Dispatch:
             self._raise(name, min(more_kw, most_kw, self._fuelled_kw(name, {carrier})))
 
     def _absorb(self, name: str, carrier: str, excess_kw: float, most_kw: float) -> None:
-        self._raise(name, min(excess_kw / self.units[name].fuels[carrier], most_kw))
+        if len(fuels := self.units[name].fuels) > 1:
+            most_kw = min(most_kw, self._fuelled_kw(name, set()))
+        self._raise(name, min(excess_kw / fuels[carrier], most_kw))
 
     def _raise(self, name: str, more_kw: float) -> None:
         unit = self.units[name]

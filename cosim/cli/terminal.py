@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from cosim.output.capital_text import capital_lines
 from cosim.output.cautions import NOTABLE_GAP, cautions
 
 if TYPE_CHECKING:
@@ -18,6 +19,10 @@ _SHOWN = {
     "total_cost": ("cost", 2),
     "stock_charge": ("stock charge", 2),
     "adjusted_cost": ("adjusted cost", 2),
+    "capital_cost": ("capital", 2),
+    "cost_with_capital": ("with capital", 2),
+    "levelised_cost_per_kwh": ("cost/kWh", 4),
+    "levelised_cost_per_kg": ("cost/kg", 3),
     "cost_above_perfect": ("above perfect", 2),
     "cost_change_percent": ("cost %", 1),
     "emissions_kg": ("CO2 kg", 0),
@@ -32,6 +37,7 @@ _SHOWN = {
 _RANKING = (
     "Rank by adjusted cost: the cost plus the stock charge, which is the terminal value of what is stored."
 )
+_SIZES = "Rank sizes by the cost with capital, which adds capital cost and fixed upkeep to that."
 
 
 def table_text(table: pd.DataFrame) -> str:
@@ -43,7 +49,8 @@ def table_text(table: pd.DataFrame) -> str:
             values = table[column] * (100 if column == "largest_gap" else 1)
             shown[heading] = [f"{round(v, digits) + 0.0:,.{digits}f}".replace("nan", "-") for v in values]
     warnings = [f"{label}: {text}" for label, text in cautions(table)]
-    return "\n".join([shown.to_string(index=False), _RANKING, *errors, *warnings])
+    sizes = [_SIZES] * ("capital_cost" in table)
+    return "\n".join([shown.to_string(index=False), _RANKING, *sizes, *errors, *warnings])
 
 
 def summary_text(results: Results) -> str:
@@ -60,6 +67,7 @@ def _lines(results: Results) -> Iterator[tuple[str, str]]:
     summary = results.summary
     yield "Total cost", f"{summary['total_cost']:,.2f} {summary['currency']}"
     yield "", _parts(summary["costs"], "{:,.2f}")
+    yield from capital_lines(summary)
     yield "Stock change", _parts(summary["stock_change_kwh"], "{:+,.1f} kWh")
     misses = {name: device.get("final_level_miss_kwh", 0.0) for name, device in summary["devices"].items()}
     yield "Off target", _parts(misses, "{:+,.1f} kWh")

@@ -37,6 +37,9 @@ SCORES = (
     "largest_gap",
     "timed_out_steps",
 )
+# Only in tables of runs that have an investment or a product.
+_OF_INVESTMENT = ("capital_cost", "fixed_upkeep_cost", "cost_with_capital")
+_OF_PRODUCT = ("product_kwh", "levelised_cost_per_kwh", "product_kg", "levelised_cost_per_kg")
 _COUNTS = ("steps", "violation_steps", "starts", "fallback_steps", "timed_out_steps")
 
 
@@ -56,6 +59,9 @@ def score(study: Study, results: Results) -> Row:
         "decision_ms": 1000 * summary["seconds"]["controller"] / summary["steps"],
         **_optimality(study, results),
     }
+    row |= {name: summary[name] for name in _OF_PRODUCT if name in summary}
+    fixed = {name: summary.get(name, 0.0) for name in _OF_INVESTMENT[:2]}
+    row |= fixed | {"cost_with_capital": derived["adjusted_cost"] + sum(fixed.values())}
     return row | {name: derived[name] if name in derived else summary[name] for name in SCORES}
 
 
@@ -83,7 +89,12 @@ def _violation_percent(results: Results) -> float:
 def as_table(rows: Sequence[Mapping[str, Any]], first: Sequence[str]) -> pd.DataFrame:
     import pandas as pd
 
-    columns = [*first, "status", "steps", *SCORES, "currency", "folder", "error"]
+    invested = any(row.get("capital_cost") for row in rows)
+    capital = [
+        *_OF_INVESTMENT * invested,
+        *(name for name in _OF_PRODUCT if any(name in row for row in rows)),
+    ]
+    columns = [*first, "status", "steps", *SCORES, *capital, "currency", "folder", "error"]
     return pd.DataFrame(list(rows), columns=columns)
 
 

@@ -23,6 +23,13 @@ SCORES = {
     "total_cost": ("Total cost", "Cost", "money"),
     "stock_charge": ("Stock charge", "Cost", "money"),
     "adjusted_cost": ("Adjusted cost", "Cost", "money"),
+    "capital_cost": ("Capital cost", "Cost", "money"),
+    "fixed_upkeep_cost": ("Fixed upkeep", "Cost", "money"),
+    "cost_with_capital": ("Adjusted cost with capital and fixed upkeep", "Cost", "money"),
+    "product_kwh": ("Product delivered", "Energy", "kWh"),
+    "product_kg": ("Hydrogen delivered", "Mass", "kg"),
+    "levelised_cost_per_kwh": ("Levelised cost", "Cost", "money/kWh"),
+    "levelised_cost_per_kg": ("Levelised cost of hydrogen", "Cost", "money/kg"),
     "cost_above_perfect": ("Cost above perfect foresight", "Cost", "money"),
     "cost_change_percent": ("Cost against the first", "Change", "%"),
     "emissions_change_percent": ("CO₂ against the first", "Change", "%"),
@@ -83,7 +90,7 @@ def describe(table: pd.DataFrame, column: str) -> tuple[str, str, str]:
     label, unit = split_unit(column)
     title, quantity, unit = SCORES.get(column, (label, label, unit))
     currency = " or ".join(filter(None, table["currency"].unique()))
-    return title, quantity, currency if unit == "money" else unit
+    return title, quantity, unit.replace("money", currency)
 
 
 def is_money(column: str) -> bool:
@@ -93,6 +100,8 @@ def is_money(column: str) -> bool:
 def _drawn(table: pd.DataFrame) -> list[str]:
     """The scores that are not 0 throughout. Without a stock charge, the adjusted cost is the total."""
     skipped = {*_NOT_DRAWN, *(() if active(table["stock_charge"].to_numpy().round(2)) else ["adjusted_cost"])}
+    if "product_kg" in table and table["product_kg"].count() == table["product_kwh"].count():
+        skipped |= {"product_kwh", "levelised_cost_per_kwh"}
     return [c for c in score_columns(table) if c not in skipped and active(table[c].to_numpy(float))]
 
 

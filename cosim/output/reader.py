@@ -60,6 +60,7 @@ class ResultTables:
             rows[name] = (
                 {key: value for key, value in device.items() if not isinstance(value, dict)}
                 | {f"{carrier}_kwh": kwh for carrier, kwh in device["energy_kwh"].items()}
+                | {f"{carrier}_kg": kg for carrier, kg in device.get("mass_kg", {}).items()}
                 | {f"plan_error_{carrier}_kwh": kwh for carrier, kwh in device["plan_error_kwh"].items()}
             )
         table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="device"))

@@ -9,6 +9,8 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+from cosim.output.capital import add_capital
+from cosim.output.hydrogen import add_masses
 from cosim.output.notices import run_notices
 from cosim.output.totals import Totals
 from scenarios.scenario import FORMAT
@@ -36,7 +38,7 @@ def build_summary(
     )
     misses_kw = totals.plan_misses_kw()
     devices = {name: _device(study, totals, state, name, misses_kw) for name in scenario.devices}
-    return {
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "name": study.name,
         "status": status,
@@ -73,6 +75,9 @@ def build_summary(
         "seconds": dict(seconds),
         "versions": _versions(),
     }
+    add_masses(scenario, summary)
+    add_capital(study, summary, -totals.sum(f"own_loads.{scenario.product}_kw") * hours)
+    return summary
 
 
 def _device(

@@ -17,6 +17,7 @@ import numpy as np
 
 from cosim.output.checkpoint import Checkpoint
 from cosim.output.folder import write_json
+from cosim.output.hydrogen import in_mass, mass_columns
 from cosim.output.rows import Record, step_row
 from cosim.output.summary import Totals
 from scenarios.core.errors import InputError
@@ -70,6 +71,9 @@ class ResultWriter:
         self.folder, self.study, self.ranges = folder, study, ranges
         self.totals = Totals.from_state(start.totals) if start.totals else Totals()
         self._timetable = Timetable(study)
+        self._in_kg = mass_columns(study.scenario)
+        if self.totals.steps:  # a run of release 0.1 goes on without them
+            self._in_kg = {column: kg for column, kg in self._in_kg.items() if kg in self.totals.places}
         # A Parquet file is unreadable until it is closed, so network values stream to plain files first.
         self._monitored_quantities = {
             f"networks/{carrier}_{name}.part": (carrier, name)
@@ -94,6 +98,7 @@ class ResultWriter:
 
     def write(self, record: Record) -> dict[str, float]:
         settled, row = record.settled, step_row(record, self.ranges)
+        row |= in_mass(row, self._in_kg)
         if self._timetable.events:
             row["events"] = len(self._timetable.active(settled.step))
         totals, header = self.totals, b""

@@ -77,6 +77,13 @@ class HeatNetwork(Network):
         self.notices = notices
         self._check_circulation()
 
+    @property
+    def feed_temperature_c(self) -> float:
+        """What a producer must be able to heat the water to. At constant flow, the highest that may be asked."""
+        return float(
+            self.controls[SUPPLY_TEMPERATURE][1] if self.stations.constant else self.stations.supply_c
+        )
+
     def _check_circulation(self) -> None:
         hydraulics, slack = self.hydraulics(), self.circuit.slack
         key = ("networks", self.carrier)

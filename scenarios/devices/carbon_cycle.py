@@ -148,6 +148,10 @@ class Methanation(Co2Taker):
     def co2_kg_per_h(self, input_kw: Any, on: Any) -> Any:
         return self.efficiency * CO2_KG_PER_KWH * input_kw
 
+    @classmethod
+    def input_carrier(cls, written: Mapping[str, Any]) -> object:
+        return "hydrogen"
+
     @property
     def heat_share(self) -> float:
         """The heat that it can recover from a kWh of hydrogen."""

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify
 from scenarios.devices.base import Device
+from scenarios.devices.renewable import Lookup
+from scenarios.schema.hydrogen import by_carrier, is_hydrogen
 from scenarios.schema.quantities import Duration, EnergyCost, Money, Power, Ramp, Rating
 from scenarios.series.fields import EmissionSeries, FactorSeries, Series, constant
 
@@ -19,10 +21,18 @@ from scenarios.series.fields import EmissionSeries, FactorSeries, Series, consta
 HIGHER_HEATING_RATIO = {"gas": 1.11, "hydrogen": 1.183}
 # A committed unit runs at no less than this share of its rating, so that "on" shows in its power.
 _SMALLEST_LOAD = 1e-3
+# The fields that count a unit's input.
+_OF_THE_INPUT = (
+    *("rated_input_kw", "min_input_kw", "ramp_kw_per_h", "initial_input_kw", "upkeep_per_kwh"),
+    *("emissions_kg_per_kwh", "quota_kg_per_kwh", "investment", "ageing"),
+)
 
 
 class Unit(Device):
     """A device with a rated input, which may be limited in how fast it moves and how often it starts."""
+
+    # Whether the trade quotes its price for a kW of what `rated_input_kw` counts.
+    priced_by_rating: ClassVar[bool] = False
 
     rated_input_kw: Rating
     """The most that it draws."""
@@ -32,6 +42,8 @@ class Unit(Device):
     """The fastest change of its input. It can always start to, and stop from, its minimum."""
     initial_input_kw: Power | None = None
     """Its input before the run. Without it the unit is off, and the first step has no ramp limit."""
+    must_run: bool = False
+    """Whether it stays on, at `min_input` or more, for as long as it is available."""
     start_cost: Money = 0.0
     """The cost of each start."""
     stop_cost: Money = 0.0
@@ -54,9 +66,26 @@ class Unit(Device):
         problems = [Problem(above, (key,)) for key, kw in inputs.items() if kw > self.rated_input_kw]
         if 0 < inputs["initial_input"] < self.min_input_kw:
             problems.append(Problem("it must be 0 kW, or at least min_input.", ("initial_input",)))
+        if self.must_run and self.min_down_h:
+            problems.append(Problem("a unit that must run never rests. Remove it.", ("min_down",)))
         if problems:
             raise InputError(problems)
         return self
+
+    @classmethod
+    def input_carrier(cls, written: Mapping[str, Any]) -> object:
+        """What its rated input counts, from its keys as they are written."""
+        return (
+            written.get("input", cls.model_fields["input"].default) if "input" in cls.model_fields else None
+        )
+
+    @classmethod
+    def counted_carrier(cls, field: str, written: Mapping[str, Any]) -> object:
+        of_input = cls.input_carrier(written) if field in _OF_THE_INPUT else None
+        return of_input or super().counted_carrier(field, written)
+
+    def ratings(self) -> Mapping[str, float]:
+        return {"kW": self.rated_input_kw}
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)
@@ -67,6 +96,11 @@ class Unit(Device):
         if self.down_time_before_h is not None and self.initial_input_kw:
             message = f"with {initial}, the unit starts the run on. Write up_time_before."
             yield Problem(message, ("down_time_before",))
+        if self.must_run and not self.min_input_kw:
+            least = type(self).model_fields["min_input_kw"].alias
+            notify(f"Without {least}, must_run keeps it at only {self.lowest_input_kw:g} kW.")
+        if self.investment and "kW" in self.investment.cost and not self.priced_by_rating:
+            notify("Its investment for a kW counts rated_input, not the output.")
         for key, before_h, least_h in (
             ("up", self.up_time_before_h, self.min_up_h),
             ("down", self.down_time_before_h, self.min_down_h),
@@ -81,11 +115,14 @@ class Unit(Device):
         return max(self.min_up_h, self.min_down_h) if stated_h is None else stated_h
 
     @property
+    def counts_starts(self) -> bool:
+        """Whether the time of a start or a stop matters."""
+        return bool(self.start_cost or self.stop_cost or self.min_up_h or self.min_down_h)
+
+    @property
     def committed(self) -> bool:
         """Whether being on or off matters."""
-        return bool(
-            self.min_input_kw or self.start_cost or self.stop_cost or self.min_up_h or self.min_down_h
-        )
+        return bool(self.min_input_kw or self.must_run or self.counts_starts)
 
     @property
     def lowest_input_kw(self) -> float:
@@ -107,6 +144,18 @@ class Conversion(Unit):
     """CO₂ booked on its input, beside what the input's supply books."""
     quota_kg_per_kwh: EmissionSeries = constant(0)
     """Free CO₂ allowance earned on its input."""
+    extra_inputs: dict[str, FactorSeries] = Field(default_factory=dict)
+    """For each further carrier that it draws, the kWh for a kWh of input; for hydrogen also `2 kWh/kg`."""
+
+    @field_validator("extra_inputs", "outputs", mode="wrap", check_fields=False)
+    @classmethod
+    def _ratios_by_mass(cls, written: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        below = is_hydrogen(info.data.get("input"))
+        return by_carrier(written, validate, lambda carrier: (is_hydrogen(carrier) - below) or None)
+
+    def extra_shares(self, value: Lookup) -> Mapping[str, Any]:
+        """For each further carrier that it draws, the kWh for a kWh of input."""
+        return {carrier: value(share) for carrier, share in self.extra_inputs.items()}
 
     def shares(self) -> Mapping[str, Series]:
         """For each carrier that it feeds, the kWh given for a kWh of input."""
@@ -114,18 +163,36 @@ class Conversion(Unit):
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         fed_kw = {carrier: self.rated_input_kw * value(share) for carrier, share in self.shares().items()}
-        return {self.input: -self.rated_input_kw, **fed_kw}
+        drawn_kw = {
+            carrier: -self.rated_input_kw * share for carrier, share in self.extra_shares(value).items()
+        }
+        return {self.input: -self.rated_input_kw, **drawn_kw, **fed_kw}
 
     def carriers(self) -> tuple[str, ...]:
-        return (self.input, *self.shares())
+        return (self.input, *self.shares(), *self.extra_inputs)
 
     def balancing_rank(self, carrier: str) -> int | None:
         return 1 if list(self.shares()) == [carrier] else None
 
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from super().check(around)
+        for carrier in self.extra_inputs:
+            if carrier == self.input or carrier in self.shares():
+                message = f"{carrier} is its input or output already. Count this in its efficiency."
+                yield Problem(message, ("extra_inputs", carrier))
+
     def excess(self, around: Surroundings, counted: Iterable[str]) -> str | None:
         """What is wrong where these outputs hold more energy than the input."""
         shares = [around.values(share) for carrier, share in self.shares().items() if carrier in set(counted)]
-        return more_than_fuel(self.input, float(sum(shares[1:], shares[0]).max())) if shares else None
+        extras = [
+            HIGHER_HEATING_RATIO.get(c, 1.0) * kwh for c, kwh in self.extra_shares(around.values).items()
+        ]
+        fault = (
+            more_than_fuel(self.input, float((sum(shares[1:], shares[0]) - sum(extras)).max()))
+            if shares
+            else None
+        )
+        return f"less the extra inputs, {fault}" if fault and extras else fault
 
 
 def more_than_fuel(fuel: str, total: float) -> str | None:

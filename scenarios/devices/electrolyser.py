@@ -2,75 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
+from scenarios.core.notices import notify
 from scenarios.devices.cells import COLDEST_C, LOWER_HEATING_V, THERMONEUTRAL_V, Cell, StackTemperature
-from scenarios.devices.stack import StackUnit
-from scenarios.schema.model import Model, by_type
-from scenarios.schema.quantities import Duration, Efficiency, Power, Quantity
+from scenarios.devices.operating_states import OperatingStates
+from scenarios.devices.stack import Curve, StackUnit
+from scenarios.schema.model import by_type
+from scenarios.schema.quantities import Efficiency, Power, Quantity
 from scenarios.series.fields import Series
 from scenarios.units import measures as m
 
 # The energy that leaves the stack with each kWh of hydrogen.
 HYDROGEN_ENTHALPY = THERMONEUTRAL_V / LOWER_HEATING_V
-# A gap between the bands of load, so that a solver's rounding never decides a stack's state.
-BAND_GAP = 1e-4
-
-
-class OperatingStates(Model):
-    """Each stack is off, on standby, or at low load, normal load or overload. Loads are shares of its rating."""
-
-    stacks: Annotated[StrictInt, Field(ge=1, le=20)] = 1
-    """The number of equal stacks that share the rated input, the ramp and one cooling circuit."""
-    standby_load: Efficiency = 0.02
-    """What a stack draws on standby. It makes no hydrogen, and cannot get there from off."""
-    low_load: Efficiency = 0.1
-    """The least load at which a stack makes hydrogen."""
-    normal_load: Efficiency = 0.3
-    """Normal load reaches from here to 1. Equal to `low_load`, it leaves no state of low load."""
-    overload: Annotated[float, Quantity(m.NUMBER, low=1, high=3)] = 1.5
-    """The highest load. With 1 there is no overload."""
-    max_low_load_time_h: Duration | None = None
-    """The longest unbroken time at low load. By default there is no limit."""
-    max_overload_time_h: Duration | None = None
-    """The longest unbroken time at overload. By default there is no limit."""
-    cold_start_time_h: Duration = 1 / 6
-    """For this long after a start from off, a stack must run and its hydrogen is vented."""
-    warm_start_time_h: Duration = 0.0
-    """The same after a start from standby."""
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.low_load > self.normal_load:
-            raise InputError(
-                Problem(f"it lies above normal_load ({self.normal_load:g}). Lower it.", ("low_load",))
-            )
-        if self.standby_load > self.low_load - 2 * BAND_GAP:
-            message = f"it must lie below low_load ({self.low_load:g}). Lower it."
-            raise InputError(Problem(message, ("standby_load",)))
-        return self
-
-    @cached_property
-    def bands(self) -> dict[str, tuple[float, float]]:
-        """The lowest and highest load of each state that makes hydrogen."""
-        bands = {
-            "low": (self.low_load, self.normal_load - BAND_GAP),
-            "normal": (self.normal_load, 1.0),
-            "overload": (1 + BAND_GAP, self.overload),
-        }
-        return {mode: (low, high) for mode, (low, high) in bands.items() if low <= high}
-
-    def time_limit_h(self, mode: str) -> float | None:
-        return {"low": self.max_low_load_time_h, "overload": self.max_overload_time_h}.get(mode)
-
-    def highest_load(self, availability: float) -> float:
-        """A derated stack has no overload."""
-        return self.overload if availability >= 1 else availability
 
 
 def _switch(written: Any) -> Any:
@@ -80,9 +31,15 @@ def _switch(written: Any) -> Any:
 class Electrolyser(StackUnit):
     """Turns electricity into hydrogen and heat, at an efficiency that follows its load and its temperature."""
 
+    priced_by_rating: ClassVar[bool] = True
+
     type: Literal["electrolyser"] = "electrolyser"
     cell: Annotated[Cell, by_type(Cell, "alkaline")] = Field(default="alkaline", validate_default=True)
     """A parameter set: `alkaline`, `alkaline_116kw`, `pem` or `pem_nrel`; or a mapping with that `type`."""
+    rectifier_efficiency: Curve = Field(default={1: 1.0})
+    """The share of the rest of the input that reaches the cells: a number, or by load, `{0.1: 0.9, 1: 0.97}`."""
+    auxiliary_power_kw: Power = 0.0
+    """What pumps, dryer and water treatment take of the input while it runs. `2 %` is a share of the rating."""
     heat_capacity_kwh_per_k: Annotated[float, Quantity(m.HEAT_CAPACITY, low=0, above=True)] | None = None
     """Of the stack and its water. By default that of the cell's set, scaled by the rating."""
     heat_loss_kw_per_k: Annotated[float, Quantity(m.CONDUCTANCE, low=0)] | None = None
@@ -102,6 +59,29 @@ class Electrolyser(StackUnit):
     states: Annotated[OperatingStates | None, BeforeValidator(_switch)] = None
     """`true`, or a mapping: stacks with standby, low load, overload and start losses."""
 
+    @field_validator("auxiliary_power_kw", mode="before")
+    @classmethod
+    def _share_of_rating(cls, written: Any, info: ValidationInfo) -> Any:
+        if isinstance(written, str) and written.strip().endswith("%"):
+            return f"{Quantity(m.NUMBER).read(written) * info.data.get('rated_input_kw', 0.0):.12e} kW"
+        return written
+
+    @model_validator(mode="after")
+    def _cells_get_power(self) -> Self:
+        lowest = self.states.low_load if self.states else 0.99
+        if self.auxiliary_power_kw >= lowest * self.rated_input_kw:
+            limit = "the stacks' low_load" if self.states else "rated_input"
+            raise InputError(
+                Problem(f"it is part of the input, so it must lie below {limit}.", ("auxiliary_power",))
+            )
+        if not all(share for load, share in self.rectifier_efficiency.items() if load) or not self.cells_kw(
+            self.stack_kw
+        ):
+            raise InputError(Problem("it must be above 0.", ("rectifier_efficiency",)))
+        if not self.states and 0 < (self.initial_input_kw or 0) < self.auxiliary_power_kw:
+            raise InputError(Problem("it must be 0 kW, or more than auxiliary_power.", ("initial_input",)))
+        return self
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         temperatures = {
@@ -114,29 +94,52 @@ class Electrolyser(StackUnit):
             message = f"it lies above min_temperature ({self.min_temperature_c:g} °C). Lower it."
             problems.append(Problem(message, ("ambient_temperature",)))
         if self.states:
-            unused = {"min_input": self.min_input_kw, "min_up": self.min_up_h, "min_down": self.min_down_h}
+            unused = {
+                "min_input": self.min_input_kw,
+                "min_up": self.min_up_h,
+                "min_down": self.min_down_h,
+                "must_run": self.must_run,
+            }
             message = "with states, each stack has its own limits. Remove this key."
             problems += [Problem(message, (key,)) for key, value in unused.items() if value]
             if 0 < (self.initial_input_kw or 0) < self.states.low_load * self.stack_kw:
                 problems.append(
                     Problem("it must be 0 kW, or at least a stack's low load.", ("initial_input",))
                 )
-        rated_kw = self.stack_kw
-        if self.hydrogen_kw(rated_kw, self.max_temperature_c) * HYDROGEN_ENTHALPY > rated_kw:
+        if self.rated_heat_kw < 0:
             message = "this cell would run below 1.48 V, and need heating. Raise its rated_current_density."
             problems.append(Problem(message, ("cell",)))
         if problems:
             raise InputError(problems)
         return self
 
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from super().check(around)
+        if self.lowest_draw_c > self.min_temperature_c:
+            notify(
+                f"Its heat is recovered only above {self.lowest_draw_c:.4g} °C, which the heat network needs."
+            )
+
     @property
     def stacks(self) -> int:
         return self.states.stacks if self.states else 1
 
     @property
-    def stack_kw(self) -> float:
-        """The rating of one stack."""
-        return self.rated_input_kw / self.stacks
+    def hottest_c(self) -> float:
+        return self.max_temperature_c
+
+    @property
+    def lowest_draw_c(self) -> float:
+        """No heat is drawn below this: `min_temperature`, or the water of the heat network that it feeds."""
+        return max(self.min_temperature_c, (self.recoverable_kw and self._water_c) or 0.0)
+
+    @property
+    def committed(self) -> bool:
+        return super().committed or self.auxiliary_power_kw > 0
+
+    @property
+    def lowest_input_kw(self) -> float:
+        return max(super().lowest_input_kw, self.auxiliary_power_kw)
 
     @property
     def highest_input_kw(self) -> float:
@@ -159,18 +162,33 @@ class Electrolyser(StackUnit):
     def area_m2(self) -> float:
         """Of all the cells of one stack."""
         current = self.cell.rated_current_density_a_per_m2
-        return 1000 * self.stack_kw / (current * self.cell.voltage_v(current, self.max_temperature_c))
+        return (
+            1000
+            * self.cells_kw(self.stack_kw)
+            / (current * self.cell.voltage_v(current, self.max_temperature_c))
+        )
 
     @cached_property
     def stack_keys(self) -> list[str]:
         """The setpoints of the single stacks. One stack needs none."""
         return [f"stack_{number + 1}_kw" for number in range(self.stacks) if self.stacks > 1]
 
-    def hydrogen_kw(self, input_kw: float, temperature_c: float) -> float:
+    @cached_property
+    def _rectifier(self) -> tuple[list[float], list[float]]:
+        loads = sorted(self.rectifier_efficiency)
+        return [load * self.stack_kw for load in loads], [self.rectifier_efficiency[load] for load in loads]
+
+    def cells_kw(self, input_kw: float) -> float:
+        """What the auxiliaries and the rectifier leave of one stack's input."""
+        inputs_kw, shares = self._rectifier
+        share = float(np.interp(input_kw, inputs_kw, shares)) if len(shares) > 1 else shares[0]
+        return share * max(input_kw - self.auxiliary_power_kw / self.stacks, 0.0)
+
+    def hydrogen_kw(self, input_kw: float, temperature_c: float, aged_v: float = 0.0) -> float:
         """What one stack makes."""
-        if input_kw <= 0:
+        if (cells_kw := self.cells_kw(input_kw)) <= 0:
             return 0.0
-        current = self.cell.current_at(1000 * input_kw / self.area_m2, temperature_c)
+        current = self.cell.current_at(1000 * cells_kw / self.area_m2, temperature_c, aged_v)
         useful = current * self.cell.faraday_efficiency(current, temperature_c)
         return self.area_m2 * useful * LOWER_HEATING_V / 1000
 
@@ -178,11 +196,13 @@ class Electrolyser(StackUnit):
     def rated_heat_kw(self) -> float:
         """The heat that arises at the rated input and the highest temperature."""
         hydrogen_kw = self.stacks * self.hydrogen_kw(self.stack_kw, self.max_temperature_c)
-        return self.rated_input_kw - HYDROGEN_ENTHALPY * hydrogen_kw
+        return self.stacks * self.cells_kw(self.stack_kw) - HYDROGEN_ENTHALPY * hydrogen_kw
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         """Without its heat, which only a hot stack gives."""
-        hydrogen_kw = (self.rated_input_kw - self.rated_heat_kw) / HYDROGEN_ENTHALPY
+        hydrogen_kw = self.stacks * self.hydrogen_kw(
+            self.stack_kw, self.max_temperature_c, self.aged_v({})[0]
+        )
         return {"electricity": -self.rated_input_kw, "hydrogen": hydrogen_kw}
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:

@@ -5,31 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import model_validator
 
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.cells import LOWER_HEATING_V
 from scenarios.devices.converter import HIGHER_HEATING_RATIO
 from scenarios.devices.polarisation import Polarisation
-from scenarios.devices.stack import StackUnit
-from scenarios.schema.quantities import Efficiency, Fraction
+from scenarios.devices.stack import Curve, StackUnit
+from scenarios.schema.quantities import Efficiency, Temperature
 from scenarios.series.fields import Series
 
 # A PEM fuel cell for heat and power, after Scholta: efficiency by load.
 _ELECTRIC = {0: 0, 0.0481: 0.1996, 0.0694: 0.3028, 0.0931: 0.4272, 0.1272: 0.5034, 0.1616: 0.5381}
 _ELECTRIC |= {0.2444: 0.5438, 0.5912: 0.4875, 1: 0.3695}
 _HEAT = {0: 0, 0.0517: 0.0915, 0.1589: 0.2188, 0.2482: 0.2795, 1: 0.5238}
-
-
-def _as_curve(written: Any) -> Any:
-    return written if isinstance(written, dict | list) else {1: written}
-
-
-Curve = Annotated[dict[Fraction, Fraction], BeforeValidator(_as_curve), Field(min_length=1)]
 
 
 class FuelCellPolarisation(Polarisation):
@@ -61,6 +54,8 @@ class FuelCell(StackUnit):
     """The same for the heat that can be recovered. Default: that of the PEM fuel cell."""
     polarisation: FuelCellPolarisation | None = None
     """Your own measured curve, in place of `electric_efficiency`."""
+    temperature_c: Temperature | None = None
+    """The temperature that it runs at. A heat network whose water is as hot takes none of its heat."""
 
     @model_validator(mode="after")
     def _within_the_fuel(self) -> Self:
@@ -82,19 +77,29 @@ class FuelCell(StackUnit):
             raise InputError(Problem(message, ("heat_efficiency",)))
         return self
 
+    @classmethod
+    def input_carrier(cls, written: Mapping[str, Any]) -> object:
+        return "hydrogen"
+
+    @property
+    def hottest_c(self) -> float | None:
+        return self.temperature_c
+
     @cached_property
     def _curves(self) -> list[Array]:
         electric = self.polarisation.efficiencies() if self.polarisation else self.electric_efficiency
         curves = (electric, self.heat_efficiency or _HEAT)
         return [np.array(sorted(curve.items()), dtype=float).T.copy() for curve in curves]
 
-    def outputs_kw(self, input_kw: float) -> tuple[float, float]:
-        """The electricity, and the heat that can be recovered."""
+    def outputs_kw(self, input_kw: float, aged_v: float = 0.0) -> tuple[float, float]:
+        """The electricity, and the heat that can be recovered. What ageing takes from the one goes to the other."""
         electric, heat = (float(np.interp(input_kw / self.rated_input_kw, *curve)) for curve in self._curves)
-        return input_kw * electric, min(input_kw * heat, self.max_heat_recovery_kw)
+        reacting = self.polarisation.fuel_utilisation if self.polarisation else 1.0
+        lost = min(reacting * aged_v / LOWER_HEATING_V, electric)
+        return input_kw * (electric - lost), min(input_kw * (heat + lost), self.recoverable_kw)
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
-        electric_kw, heat_kw = self.outputs_kw(self.rated_input_kw)
+        electric_kw, heat_kw = self.outputs_kw(self.rated_input_kw, self.aged_v({})[0])
         flows_kw = {"hydrogen": -self.rated_input_kw, "electricity": electric_kw, "heat": heat_kw}
         return {carrier: flows_kw[carrier] for carrier in self.carriers()}
 

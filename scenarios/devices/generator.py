@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -20,6 +20,8 @@ COST_CURVATURE = Measure("a cost per hour and squared power", "money/kWh/kW", "0
 class Generator(Unit):
     """Feeds in at the hourly cost no_load_cost + linear_cost·P + quadratic_cost·P² while it is on."""
 
+    priced_by_rating: ClassVar[bool] = True
+
     # With no input, the power that a unit's rules apply to is its output.
     type: Literal["generator"] = "generator"
     carrier: str = "electricity"
@@ -34,8 +36,6 @@ class Generator(Unit):
     """The fastest change of its output. It can always start to, and stop from, its minimum."""
     upkeep_per_kwh: EnergyCost = 0.0
     """The cost of each kWh of output, beside the fuel."""
-    must_run: bool = False
-    """Whether it stays on for as long as it is available."""
     no_load_cost_per_h: Annotated[float, Quantity(COST_RATE, low=0)] = 0.0
     """The cost of fuel for each hour that it is on."""
     linear_cost_per_kwh: PriceSeries
@@ -67,7 +67,7 @@ class Generator(Unit):
 
     @property
     def committed(self) -> bool:
-        return super().committed or self.must_run or bool(self.no_load_cost_per_h)
+        return super().committed or bool(self.no_load_cost_per_h)
 
     def dearest_fuel_per_kwh(self, linear_per_kwh: float) -> float:
         """The cost of the last kWh at its rating, with its share of the no-load cost."""

@@ -2,10 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Annotated, Any, Self
 
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+
+from scenarios.context import Surroundings
+from scenarios.core.errors import Problem
+from scenarios.core.notices import notify
+from scenarios.devices.ageing import StackAgeing
 from scenarios.devices.converter import Unit
-from scenarios.schema.quantities import Duration, Power
+from scenarios.messages import State
+from scenarios.schema.quantities import Duration, Fraction, Power
+
+
+def _as_curve(written: Any) -> Any:
+    return written if isinstance(written, dict | list) else {1: written}
+
+
+# An efficiency by load.
+Curve = Annotated[dict[Fraction, Fraction], BeforeValidator(_as_curve), Field(min_length=1)]
 
 
 class StackUnit(Unit):
@@ -15,6 +32,53 @@ class StackUnit(Unit):
     """The most heat that it feeds to the carrier `heat`. What is not recovered goes to its cooler."""
     exact_horizon_h: Duration | None = None
     """How far a plan follows its curves exactly; beyond, their convex hull. By default up to the next plan."""
+    ageing: StackAgeing | None = None
+    """How its cells lose voltage by the hour, with load and with each start, and what that costs."""
+    # What a heat network needs its water heated to. Loading sets it.
+    _water_c: float | None = PrivateAttr(default=None)
+
+    @model_validator(mode="after")
+    def _wear_has_a_price(self) -> Self:
+        if self.ageing:
+            self.ageing.price(self.ratings())
+        return self
+
+    @property
+    def stacks(self) -> int:
+        return 1
+
+    @property
+    def stack_kw(self) -> float:
+        """The rating of one stack."""
+        return self.rated_input_kw / self.stacks
+
+    @property
+    def hottest_c(self) -> float | None:
+        """None where its temperature is not known."""
+        raise NotImplementedError
+
+    @property
+    def recoverable_kw(self) -> float:
+        """`max_heat_recovery`, or nothing from a stack that is never hotter than the network's water."""
+        water_c, stack_c = self._water_c, self.hottest_c
+        return self.max_heat_recovery_kw * (water_c is None or stack_c is None or stack_c > water_c)
+
+    @cached_property
+    def wear_price_per_v(self) -> float:
+        """What it costs when the cells of one stack lose a volt."""
+        return self.ageing.price(self.ratings()) / self.stacks if self.ageing else 0.0
+
+    @property
+    def counts_starts(self) -> bool:
+        return super().counts_starts or bool(self.ageing and self.wear_price_per_v * self.ageing.by_start_v)
+
+    @property
+    def committed(self) -> bool:
+        return super().committed or bool(self.ageing and self.wear_price_per_v * self.ageing.by_time_v_per_h)
+
+    def aged_v(self, state: State) -> list[float]:
+        """By stack, the voltage that each cell has lost."""
+        return list(state.get("aged_v") or [self.ageing.initial_v if self.ageing else 0.0] * self.stacks)
 
     def carriers(self) -> tuple[str, ...]:
         return ("electricity", "hydrogen", *(["heat"] if self.max_heat_recovery_kw else []))
@@ -22,3 +86,16 @@ class StackUnit(Unit):
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
         heat = {"recovered_heat_kw": (0.0, self.max_heat_recovery_kw)} if self.max_heat_recovery_kw else {}
         return {**super().setpoints(), **heat}
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from super().check(around)
+        if not (self.max_heat_recovery_kw and (network := around.networks.get("heat"))):
+            return
+        self._water_c = water_c = network.feed_temperature_c
+        needs = f"The heat network needs {water_c:.4g} °C"
+        if self.hottest_c is None:
+            notify(f"{needs}, and this stack is taken to be hotter. Give its temperature.")
+        elif not self.recoverable_kw:
+            notify(
+                f"{needs}, and this stack reaches only {self.hottest_c:g} °C, so none of its heat is recovered."
+            )

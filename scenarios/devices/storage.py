@@ -80,6 +80,9 @@ class Storage(Device):
         """The share of its content that an idle store keeps."""
         return float((1 - self.loss_per_hour) ** hours)
 
+    def ratings(self) -> Mapping[str, float]:
+        return {"kWh": self.capacity_kwh, "kW": max(self.max_charge_kw, self.max_discharge_kw)}
+
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier,)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -92,6 +92,9 @@ class Pv(Renewable):
             )
         return super().check(around)
 
+    def ratings(self) -> Mapping[str, float]:
+        return {"kW": self.rated_power_kw}
+
     def free_output_kw(self, value: Lookup) -> Any:
         irradiance = value(self.irradiance_w_per_m2)
         cell_c = value(self.air_temperature_c) + irradiance / 800 * (self.nominal_cell_temperature_c - 20)
@@ -161,6 +164,9 @@ class Wind(Renewable):
         inverse = 1 / (self.tip_speed_ratio + 0.08 * self.pitch) - 0.035 / (self.pitch**3 + 1)
         lift = 0.5176 * (116 * inverse - 0.4 * self.pitch - 5) * math.exp(-21 * inverse)
         return lift + 0.0068 * self.tip_speed_ratio
+
+    def ratings(self) -> Mapping[str, float]:
+        return {"kW": self.turbines * self.rated_power_kw}
 
     def free_output_kw(self, value: Lookup) -> Any:
         speed = value(self.wind_speed_m_per_s)

@@ -1,11 +1,12 @@
 """A converter, and the ramp and commitment rules that any unit follows.
 
-    output[carrier] = efficiency[carrier]·input
+    output[carrier] = efficiency[carrier]·input,   further draw[carrier] = extra_inputs[carrier]·input
     input = 0,   or   min_input ≤ input ≤ availability·rated_input
     |input − last input| ≤ ramp·Δt,   but it may always start to min_input, and stop from there
     cost = upkeep·input·Δt + start_cost·starts + stop_cost·stops,   CO₂ = emissions·input·Δt
 
 Δt is the step. Once switched, a unit stays on for min_up and off for min_down, unless its availability stops it.
+One that must run stays on for as long as it is available.
 """
 
 from __future__ import annotations
@@ -47,7 +48,7 @@ def run_unit(unit: Unit, state: State, wanted_kw: float, now: Moment, most_kw: f
     ramp_kw = math.inf if last_kw is None else unit.ramp_kw(now.hours)
     last_kw = last_kw or 0.0
     switch_kw = max(ramp_kw, lowest_kw)
-    on = wanted_kw >= lowest_kw / 2 or not unit.committed
+    on = wanted_kw >= lowest_kw / 2 or unit.must_run or not unit.committed
     if was_on:
         on = on or state["held_h"] < unit.min_up_h - 1e-9 or last_kw > switch_kw + _SLACK_KW
     elif state["held_h"] < unit.min_down_h - 1e-9:
@@ -72,6 +73,8 @@ def run_unit(unit: Unit, state: State, wanted_kw: float, now: Moment, most_kw: f
 def _advance(converter: Conversion, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     run = run_unit(converter, state, setpoint.get("input_kw", 0.0), now)
     flows_kw = {converter.input: -run.input_kw}
+    for carrier, share in converter.extra_shares(now.__getitem__).items():
+        flows_kw[carrier] = -run.input_kw * float(share)
     for carrier, efficiency in converter.shares().items():
         flows_kw[carrier] = run.input_kw * now[efficiency]
     run.tallies["emissions_kg"] = run.input_kw * now.hours * now[converter.emissions_kg_per_kwh]

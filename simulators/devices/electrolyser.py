@@ -1,21 +1,24 @@
 """An electrolyser on its true curves.
 
-    input = A·j·U(j, T)
+    cells = η_rectifier(load)·(input − auxiliary_power) = A·j·(U(j, T) + ΔU)
     hydrogen = A·j·η_F(j, T)·1.2535 V
-    heat = input − A·j·η_F(j, T)·1.481 V
+    heat = cells − A·j·η_F(j, T)·1.481 V
 
 A is the area of the cells, j the current density, U the cell voltage, η_F the Faraday efficiency, and T the
 temperature, which `stack_heat` integrates. The voltages are hydrogen's two heating values for each coulomb.
+ΔU is the voltage that `stack_ageing` adds.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from scenarios.devices.electrolyser import Electrolyser, OperatingStates
+from scenarios.devices.electrolyser import Electrolyser
+from scenarios.devices.operating_states import OperatingStates
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, clip, initial_state
 from simulators.devices.converter import initial_unit_state, run_unit
+from simulators.devices.stack_ageing import aged
 from simulators.devices.stack_heat import Draw, StackHeat
 from simulators.devices.stack_states import MODES, initial_stacks, run_stacks
 
@@ -25,7 +28,7 @@ class _Operation:
     """By stack: the power that splits water, the power on standby, and the share of its hydrogen that is vented."""
 
     state: State
-    starts: float
+    starts: list[float]
     stops: float
     working_kw: list[float]
     standby_kw: list[float]
@@ -46,8 +49,8 @@ def _advance(device: Electrolyser, state: State, setpoint: Setpoint, now: Moment
     else:
         unit = run_unit(device, state, setpoint.get("input_kw", 0.0), now)
         stops = float(state["on"] and not unit.state["on"])
-        run = _Operation(unit.state, unit.tallies["starts"], stops, [unit.input_kw], [0.0], [0.0])
-    heat = StackHeat(device, run.working_kw, state["temperature_c"])
+        run = _Operation(unit.state, [unit.tallies["starts"]], stops, [unit.input_kw], [0.0], [0.0])
+    heat = StackHeat(device, run.working_kw, state["temperature_c"], device.aged_v(state))
     heat.run(_draw(device, setpoint, now), now.hours)
     kept = 1 - heat.derated_h / now.hours
     stacks_kw = [kept * kw + idle_kw for kw, idle_kw in zip(run.working_kw, run.standby_kw, strict=True)]
@@ -59,20 +62,21 @@ def _advance(device: Electrolyser, state: State, setpoint: Setpoint, now: Moment
     if device.max_heat_recovery_kw:
         flows_kw["heat"] = device.recovery_efficiency * heat.recovered_kwh / now.hours
         delivered["recovered_heat_kw"] = flows_kw["heat"]
-    costs, tallies = {"upkeep": input_kw * now.hours * device.upkeep_per_kwh}, {"starts": run.starts}
+    costs, tallies = {"upkeep": input_kw * now.hours * device.upkeep_per_kwh}, {"starts": sum(run.starts)}
     if device.start_cost:
-        costs["starts"] = run.starts * device.start_cost
+        costs["starts"] = sum(run.starts) * device.start_cost
     if device.stop_cost:
         costs["stops"] = run.stops * device.stop_cost
     if device.states:
         tallies["vented_kwh"] = vented_kwh
     measured = {"temperature_c": heat.temperature_c}
-    return DeviceStep({**run.state, **measured}, flows_kw, delivered, costs, tallies, measured | run.readings)
+    step = DeviceStep({**run.state, **measured}, flows_kw, delivered, costs, tallies, measured | run.readings)
+    return aged(device, state, step, [kept * kw for kw in run.working_kw], run.starts, now.hours)
 
 
 def _draw(device: Electrolyser, setpoint: Setpoint, now: Moment) -> Draw:
     """Without a setpoint for recovery, it recovers what the cooler would have to take."""
-    most_kw = device.max_heat_recovery_kw * now.availability
+    most_kw = device.recoverable_kw * now.availability
     # No stack holds or makes more than this, and an infinite setpoint must not reach the sums.
     plenty_kw = device.highest_input_kw + 1e3 * device.capacity_kwh_per_k / now.hours
     return Draw(
@@ -97,7 +101,7 @@ def _with_states(
         "held_h": now.hours + (state["held_h"] if on == state["on"] else 0.0),
         "stacks": [stack.state_after(last, now.hours) for stack, last in pairs],
     }
-    starts = float(sum(last["mode"] == "off" != stack.mode for stack, last in pairs))
+    starts = [float(last["mode"] == "off" != stack.mode) for stack, last in pairs]
     stops = float(sum(last["mode"] != "off" == stack.mode for stack, last in pairs))
     vented = [min(stack.starting_h / now.hours, 1.0) for stack in stacks]
     counts = {f"stacks_{mode}": float(sum(stack.mode == mode for stack in stacks)) for mode in MODES}

@@ -1,9 +1,10 @@
 """A fuel cell on its true curves.
 
     load = input/rated_input
-    electricity = η_el(load)·input,   heat ≤ min(η_heat(load)·input, max_heat_recovery)
+    electricity = (η_el(load) − a)·input,   heat ≤ min((η_heat(load) + a)·input, max_heat_recovery)
 
 The input is hydrogen by its lower heating value. η_el and η_heat are tables by load, joined by straight lines.
+a is the voltage lost to ageing, over 1.2535 V.
 """
 
 from __future__ import annotations
@@ -12,15 +13,17 @@ from scenarios.devices.fuel_cell import FuelCell
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, clip
 from simulators.devices.converter import run_unit
+from simulators.devices.stack_ageing import aged
 
 
 @advance.register
 def _advance(cell: FuelCell, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     """Without a setpoint for heat, it recovers all that it can."""
     run = run_unit(cell, state, setpoint.get("input_kw", 0.0), now)
-    electric_kw, heat_kw = cell.outputs_kw(run.input_kw)
+    electric_kw, heat_kw = cell.outputs_kw(run.input_kw, cell.aged_v(state)[0])
     flows_kw, delivered = {"hydrogen": -run.input_kw, "electricity": electric_kw}, {"input_kw": run.input_kw}
     if cell.max_heat_recovery_kw:
         flows_kw["heat"] = clip(setpoint.get("recovered_heat_kw", heat_kw), 0.0, heat_kw)
         delivered["recovered_heat_kw"] = flows_kw["heat"]
-    return DeviceStep(run.state, flows_kw, delivered, run.costs, run.tallies)
+    step = DeviceStep(run.state, flows_kw, delivered, run.costs, run.tallies)
+    return aged(cell, state, step, [run.input_kw * run.state["on"]], [run.tallies["starts"]], now.hours)

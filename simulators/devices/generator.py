@@ -18,8 +18,7 @@ from simulators.devices.converter import run_unit
 
 @advance.register
 def _advance(unit: Generator, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
-    wanted_kw = max(setpoint.get("output_kw", 0.0), unit.lowest_input_kw * unit.must_run)
-    run = run_unit(unit, state, wanted_kw, now)
+    run = run_unit(unit, state, setpoint.get("output_kw", 0.0), now)
     output_kw, output_kwh = run.input_kw, run.input_kw * now.hours
     price = now[unit.linear_cost_per_kwh] + unit.quadratic_cost_per_kwh_per_kw * output_kw
     run.costs["fuel"] = unit.no_load_cost_per_h * now.hours * run.state["on"] + price * output_kwh

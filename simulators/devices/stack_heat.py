@@ -1,9 +1,10 @@
 """The temperature of an electrolyser through one step.
 
-    C·dT/dt = input − 1.18·hydrogen(input, T) − UA·(T − T_ambient) − recovered − rejected
+    C·dT/dt = cells(input) − 1.18·hydrogen(input, T) − UA·(T − T_ambient) − recovered − rejected
 
 C is the heat capacity, UA the loss for each kelvin, and 1.18 hydrogen's higher heating value over its lower. Heat is
-recovered or rejected only from min_temperature up, and T ≤ max_temperature.
+recovered or rejected only from min_temperature up, or from a heat network's supply temperature, and
+T ≤ max_temperature.
 
 The input is constant, so the temperature moves one way only. The step is cut into pieces of temperature, not of
 time; in each the right side is a straight line, whose solution is exact. That is stable at any step length, and
@@ -37,14 +38,21 @@ class Draw:
 class StackHeat:
     """One step. After `run`, the amounts are totals over it, and `temperature_c` is that at its end."""
 
-    def __init__(self, device: Electrolyser, inputs_kw: Sequence[float], temperature_c: float) -> None:
+    def __init__(
+        self,
+        device: Electrolyser,
+        inputs_kw: Sequence[float],
+        temperature_c: float,
+        aged_v: Sequence[float] = (),
+    ) -> None:
         self.device, self.inputs_kw, self.temperature_c = device, inputs_kw, temperature_c
+        self.aged_v = aged_v or [0.0] * len(inputs_kw)
         self.cooler_kw = math.inf if device.max_cooling_kw is None else device.max_cooling_kw
         self.hydrogen_kwh = [0.0] * len(inputs_kw)
         self.recovered_kwh = self.rejected_kwh = self.derated_h = 0.0
 
     def run(self, draw: Draw, hours: float) -> None:
-        lowest_c, highest_c = self.device.min_temperature_c, self.device.max_temperature_c
+        lowest_c, highest_c = self.device.lowest_draw_c, self.device.max_temperature_c
         left_h, here = hours, self._balance(self.temperature_c)
         while left_h > 0:
             now_c, net_kw = self.temperature_c, here[1]
@@ -72,9 +80,13 @@ class StackHeat:
     def _balance(self, temperature_c: float, share: float = 1.0) -> tuple[list[float], float]:
         """Each stack's hydrogen, and the heat that is left after the loss."""
         device = self.device
-        hydrogen_kw = [device.hydrogen_kw(share * kw, temperature_c) for kw in self.inputs_kw]
+        hydrogen_kw = [
+            device.hydrogen_kw(share * kw, temperature_c, v)
+            for kw, v in zip(self.inputs_kw, self.aged_v, strict=True)
+        ]
+        cells_kw = sum(device.cells_kw(share * kw) for kw in self.inputs_kw)
         loss_kw = device.loss_kw_per_k * (temperature_c - device.ambient_temperature_c)
-        return hydrogen_kw, share * sum(self.inputs_kw) - HYDROGEN_ENTHALPY * sum(hydrogen_kw) - loss_kw
+        return hydrogen_kw, cells_kw - HYDROGEN_ENTHALPY * sum(hydrogen_kw) - loss_kw
 
     def _cross(
         self,

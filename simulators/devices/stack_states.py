@@ -16,7 +16,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from scenarios.devices.electrolyser import BAND_GAP, Electrolyser, OperatingStates
+from scenarios.devices.electrolyser import Electrolyser
+from scenarios.devices.operating_states import BAND_GAP, OperatingStates
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import Moment, clip
 

@@ -95,12 +95,14 @@ def _commit(unit: Unit, part: Part, power: list[Expression]) -> UnitVariables:
     def able(seen: Observation) -> Mask:
         return able_to_run(unit, part, seen)
 
-    must_run = part.vector(lambda seen: held(seen, True, unit.min_up_h) * able(seen).cumprod())
+    must_run = part.vector(
+        lambda seen: able(seen) if unit.must_run else held(seen, True, unit.min_up_h) * able(seen).cumprod()
+    )
     may_run = part.vector(lambda seen: (1 - held(seen, False, unit.min_down_h)) * able(seen))
     on = part.var("on", must_run, may_run, binary=True)
     part.rows("at_least", lambda t: power[t] >= unit.lowest_input_kw * on[t])
     part.rows("at_most", lambda t: power[t] <= unit.rated_input_kw * on[t])
-    if not (unit.start_cost or unit.stop_cost or unit.min_up_h or unit.min_down_h or unit.ramp_kw_per_h):
+    if not (unit.counts_starts or unit.ramp_kw_per_h):
         return UnitVariables(power, on)
     start, stop = part.var("start", 0, 1), part.var("stop", 0, 1)
     before = [part.scalar(lambda seen: bool(seen.states[part.name]["on"])), *on]
@@ -122,11 +124,20 @@ def _commit(unit: Unit, part: Part, power: list[Expression]) -> UnitVariables:
     return UnitVariables(power, on, start, stop)
 
 
+def _drawn_kw(converter: Conversion, part: Part, carrier: str, power: list[Expression]) -> list[Expression]:
+    shares = part.vector(
+        lambda seen: converter.extra_shares(lambda series: seen.forecast[series.key])[carrier]
+    )
+    return part.each(lambda t: -shares[t] * power[t])
+
+
 @build.register
 def _converter(converter: Conversion, part: Part) -> None:
-    """output[carrier] = efficiency[carrier]·input"""
+    """output[carrier] = efficiency[carrier]·input,   further draw[carrier] = extra_inputs[carrier]·input"""
     power = build_unit(converter, part).input_kw
     part.flow(converter.input, lambda t: -power[t])
+    for carrier in converter.extra_shares(lambda _: 0.0):
+        part.flow(carrier, _drawn_kw(converter, part, carrier, power))
     for carrier, efficiency in converter.shares().items():
         part.flow(carrier, [share * kw for share, kw in zip(part.series(efficiency), power, strict=True)])
     emissions, quota = part.series(converter.emissions_kg_per_kwh), part.series(converter.quota_kg_per_kwh)

@@ -11,6 +11,7 @@ from controllers.model.aims import SLIGHT, avoid, forbid, late
 from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
 from controllers.model.blocks.converter import build_unit
+from controllers.model.blocks.stack_ageing import add_wear, as_aged
 from controllers.model.blocks.stack_states import StackPlan, Steps, build_stacks
 from controllers.model.blocks.surfaces import Surface, exact_steps, load_points, near_binary
 from controllers.model.window import Part
@@ -28,7 +29,7 @@ _WARMING_SHARE = 0.1
 @build.register
 def _electrolyser(device: Electrolyser, part: Part) -> None:
     """hydrogen = H(input, mean temperature) for each stack, piecewise linear
-    heat = Σ (input − 1.18·hydrogen) − recovered/η − rejected
+    heat = Σ (cells(input) − 1.18·hydrogen) − recovered/η − rejected
 
     The temperature's mean and end follow the exact response of the heat capacity and the loss to that heat.
     """
@@ -41,16 +42,18 @@ def _electrolyser(device: Electrolyser, part: Part) -> None:
         stacks, drawn, fed = build_stacks(device, device.states, part, made)
     else:
         unit = build_unit(device, part)
-        stacks, drawn, fed = [StackPlan(unit.input_kw, unit.on)], unit.input_kw, made[0]
+        stacks, drawn, fed = [StackPlan(unit.input_kw, unit.on, unit.start)], unit.input_kw, made[0]
     part.flow("electricity", lambda t: -drawn[t])
     part.flow("hydrogen", fed)
+    for stack in stacks:
+        add_wear(device, part, stack.input_kw, stack.on, stack.start)
 
     k_per_kw = part.hours / device.capacity_kwh_per_k
     at_end, on_average = exponential_means(-device.loss_kw_per_k * k_per_kw)
     cold = _Cold(device, part, temperature, stacks, at_end * k_per_kw)
     late = on_average / at_end
     mean_cold_k = part.each(lambda t: (1 - late) * cold.before_k[t] + late * cold.k[t])
-    _add_curves(device, part, stacks, made, mean, mean_cold_k)
+    cells = _add_curves(device, part, stacks, made, mean, mean_cold_k)
 
     taken = _add_cooler(device, part)
     if device.max_heat_recovery_kw:
@@ -59,7 +62,7 @@ def _electrolyser(device: Electrolyser, part: Part) -> None:
     before = [part.scalar(lambda seen: _measured_c(device, part, seen)), *temperature]
     net = part.var("net_heat_kw", None, None)
     arising = part.each(
-        lambda t: sum(s.input_kw[t] - HYDROGEN_ENTHALPY * kw[t] for s, kw in zip(stacks, made, strict=True))
+        lambda t: sum(dc[t] - HYDROGEN_ENTHALPY * kw[t] for dc, kw in zip(cells, made, strict=True))
     )
     lost = part.each(lambda t: device.loss_kw_per_k * (before[t] - device.ambient_temperature_c))
     part.rows("heat_balance", lambda t: net[t] == arising[t] - taken[t] - lost[t])
@@ -87,11 +90,15 @@ class _Cold:
     def __init__(
         self, device: Electrolyser, part: Part, temperature: Steps, stacks: list[StackPlan], k_per_kw: float
     ) -> None:
-        lowest_c, ahead = device.min_temperature_c, np.arange(1, part.window.horizon + 1)
+        lowest_c, ahead = device.lowest_draw_c, np.arange(1, part.window.horizon + 1)
         at_rest_k, kept = lowest_c - device.ambient_temperature_c, 1 - device.loss_kw_per_k * k_per_kw
         inputs_kw = np.linspace(0, device.highest_input_kw / device.stacks, 21)[1:]
-        efficiency = max(device.hydrogen_kw(kw, device.max_temperature_c) / kw for kw in inputs_kw)
-        warming_k = 0.9 * k_per_kw * max(1 - HYDROGEN_ENTHALPY * efficiency, 0) * device.highest_input_kw
+        # Near the least input, nearly all may go to the auxiliaries.
+        heat_share = not device.auxiliary_power_kw and min(
+            (device.cells_kw(kw) - HYDROGEN_ENTHALPY * device.hydrogen_kw(kw, device.max_temperature_c)) / kw
+            for kw in inputs_kw
+        )
+        warming_k = 0.9 * k_per_kw * max(heat_share, 0) * device.highest_input_kw
 
         def measured_k(seen: Observation) -> float:
             return max(lowest_c - _measured_c(device, part, seen), 0.0)
@@ -111,8 +118,9 @@ class _Cold:
 
 def _add_curves(
     device: Electrolyser, part: Part, stacks: list[StackPlan], made: list[Steps], mean: Steps, cold_k: Steps
-) -> None:
-    lowest_c, hottest_c = device.min_temperature_c, device.max_temperature_c
+) -> list[Steps]:
+    """Return the power that reaches each stack's cells."""
+    lowest_c, hottest_c = device.lowest_draw_c, device.max_temperature_c
     far_c = sorted({_coldest_c(device), lowest_c, hottest_c})
     near_c = far_c[:1]
     for low_c, high_c in pairwise(far_c):
@@ -124,19 +132,24 @@ def _add_curves(
         device.stack_kw,
     )
 
-    def add(name: str, stack: StackPlan, hydrogen: Steps) -> None:
+    def add(number: int, stack: StackPlan, hydrogen: Steps) -> Steps:
+        name = f"curve_{number}"
         surface = Surface(part, name, [near_kw, near_c], [far_kw, far_c], exact_steps(device, part))
         surface.tie("input", stack.input_kw, lambda kw, c: kw)
         surface.tie("temperature", mean, lambda kw, c: c)
-        surface.tie("hydrogen", hydrogen, device.hydrogen_kw)
+        curve = as_aged(
+            device, part, number, lambda v: surface.of(lambda kw, c: device.hydrogen_kw(kw, c, v))
+        )
+        part.rows(f"{name}_hydrogen", lambda t: hydrogen[t] == curve[t])
         if stack.on:
             surface.tie("on", stack.on, lambda kw, c: kw > 0)
         # Else the hull would take part load for a mix of hot work and cold rest.
         below_k = surface.of(lambda kw, c: max(lowest_c - c, 0))
         part.rows(f"{name}_cold", lambda t: below_k[t] <= cold_k[t] + 1e-6)
+        lossless = all(device.cells_kw(kw) == kw for kw in near_kw)
+        return stack.input_kw if lossless else surface.of(lambda kw, c: device.cells_kw(kw))
 
-    for number, (stack, hydrogen) in enumerate(zip(stacks, made, strict=True)):
-        add(f"curve_{number}", stack, hydrogen)
+    return [add(number, *pair) for number, pair in enumerate(zip(stacks, made, strict=True))]
 
 
 def _add_cooler(device: Electrolyser, part: Part) -> Steps:
@@ -157,12 +170,10 @@ def _add_recovery(device: Electrolyser, part: Part, cold: _Cold) -> Steps:
     ready = part.scalar(lambda seen: cold.measured_k(seen) <= nearly_k + 1e-5)
     warm = near_binary(part, "warm", exact_steps(device, part), lambda t: 1 if t else ready)
     # A generous rating would let a fraction of `warm` do.
-    held_kw = device.capacity_kwh_per_k * (device.max_temperature_c - device.min_temperature_c) / part.hours
+    held_kw = device.capacity_kwh_per_k * (device.max_temperature_c - device.lowest_draw_c) / part.hours
     plenty_kw = held_kw + device.highest_input_kw / 2
     most_kw = min(device.max_heat_recovery_kw, device.recovery_efficiency * plenty_kw)
-    recovered = part.var(
-        "recovered_heat_kw", 0, [device.max_heat_recovery_kw * a for a in availability(part)]
-    )
+    recovered = part.var("recovered_heat_kw", 0, [device.recoverable_kw * a for a in availability(part)])
     part.rows("recovers", lambda t: recovered[t] <= most_kw * warm[t])
     part.rows("ends_warm", lambda t: cold.k[t] <= cold.most_k[t] * (1 - warm[t]))
     part.rows(

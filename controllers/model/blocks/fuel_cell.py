@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from controllers.model.blocks.base import build
 from controllers.model.blocks.converter import build_unit
+from controllers.model.blocks.stack_ageing import add_wear, as_aged
 from controllers.model.blocks.surfaces import Surface, exact_steps, load_points
 from controllers.model.window import Part
 from scenarios.devices.fuel_cell import FuelCell
@@ -17,14 +18,16 @@ def _fuel_cell(cell: FuelCell, part: Part) -> None:
     electric = part.var("electric_kw", 0, max(cell.outputs_kw(kw)[0] for kw in near_kw + far_kw))
     curve = Surface(part, "curve", [near_kw], [far_kw], exact_steps(cell, part))
     curve.tie("input", unit.input_kw, lambda kw: kw)
-    curve.tie("electricity", electric, lambda kw: cell.outputs_kw(kw)[0])
+    made = as_aged(cell, part, 0, lambda v: curve.of(lambda kw: cell.outputs_kw(kw, v)[0]))
+    part.rows("curve_electricity", lambda t: electric[t] == made[t])
+    add_wear(cell, part, unit.input_kw, unit.on, unit.start)
     if unit.on:
         curve.tie("on", unit.on, lambda kw: kw > 0)
     part.flow("hydrogen", lambda t: -unit.input_kw[t])
     part.flow("electricity", electric)
     if cell.max_heat_recovery_kw:
         recovered = part.var("recovered_heat_kw", 0, cell.max_heat_recovery_kw)
-        most = curve.of(lambda kw: cell.outputs_kw(kw)[1])
+        most = as_aged(cell, part, 0, lambda v: curve.of(lambda kw: cell.outputs_kw(kw, v)[1]))
         part.rows("recovers", lambda t: recovered[t] <= most[t])
         part.flow("heat", recovered)
         part.setpoint("recovered_heat_kw", recovered)

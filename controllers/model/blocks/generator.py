@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from controllers.model.blocks.base import build
-from controllers.model.blocks.converter import able_to_run, build_unit
+from controllers.model.blocks.converter import build_unit
 from controllers.model.blocks.curves import Segments
 from controllers.model.window import Part
 from scenarios.devices.generator import Generator
@@ -26,9 +26,6 @@ def _generator(unit: Generator, part: Part) -> None:
     setpoints[part.name, "output_kw"] = setpoints.pop((part.name, "input_kw"))
     if on is not None:
         part.cost(lambda t: part.hours * unit.no_load_cost_per_h * on[t])
-        if unit.must_run:
-            able = part.vector(lambda seen: able_to_run(unit, part, seen))
-            part.rows("must_run", lambda t: on[t] >= able[t])
     if unit.quadratic_cost_per_kwh_per_kw:
         points_kw = _breakpoints_kw(unit)
         segments = Segments(part, "fuel", len(points_kw) - 1, on, ordered=False)

@@ -14,18 +14,22 @@ from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array
 from scenarios.devices.cells import COLDEST_C, HOTTEST_C
-from scenarios.devices.electrolyser import Electrolyser, OperatingStates
+from scenarios.devices.electrolyser import Electrolyser
+from scenarios.devices.operating_states import OperatingStates
 from scenarios.messages import Observation, State
 
 Steps = list[Expression]
+# Beyond what any cell loses to ageing.
+_OLDEST_V = 2.0
 
 
 @dataclass
 class StackPlan:
-    """The power that splits water, and whether the stack runs; None where that is no decision."""
+    """The power that splits water, and whether the stack runs and starts from off; None where that is no decision."""
 
     input_kw: Steps
     on: Steps | None
+    start: Steps | None
 
 
 def build_stacks(
@@ -42,7 +46,10 @@ def build_stacks(
     part.cost(lambda t: device.start_cost * sum(stack.cold_start[t] for stack in stacks))
     if device.stop_cost:
         part.cost(lambda t: device.stop_cost * sum(stack.stop[t] for stack in stacks))
-    plans = [StackPlan([device.stack_kw * load for load in stack.load], stack.running) for stack in stacks]
+    plans = [
+        StackPlan([device.stack_kw * load for load in stack.load], stack.running, stack.cold_start)
+        for stack in stacks
+    ]
     return plans, drawn, part.each(lambda t: sum(kw[t] for kw in fed))
 
 
@@ -174,9 +181,10 @@ class _Stack:
         """A stack runs until its start is over, and vents what it makes in that share of each step."""
         part, rules, ahead = self.part, self.rules, np.arange(self.part.window.horizon)
         made_kw = [
-            self.device.hydrogen_kw(load * self.device.stack_kw, temperature_c)
+            self.device.hydrogen_kw(load * self.device.stack_kw, temperature_c, aged_v)
             for load in (rules.low_load, rules.overload)
             for temperature_c in range(COLDEST_C - 1, HOTTEST_C + 1)
+            for aged_v in (0.0, *[_OLDEST_V] * bool(self.device.ageing))
         ]
         least_kw, most_kw = 0.99 * min(made_kw), 1.01 * max(made_kw)
 

@@ -84,6 +84,7 @@ devices:
   fuel_cell:
     type: fuel_cell
     rated_input: 1.5 MW
+    temperature: 75 °C
     max_heat_recovery: 800 kW
     upkeep: 5 EUR/MWh
     at: {electricity: Bus 8, heat: hydrogen_yard}

@@ -1,0 +1,63 @@
+"""The capital cost of a run, and the levelised cost of its product.
+
+    capital_cost = Σ cost·r/(1 − (1 + r)⁻ⁿ)·hours/8760,   fixed_upkeep_cost = Σ cost·fixed_upkeep·hours/8760
+    levelised cost = (capital_cost + fixed_upkeep_cost + total_cost + terminal value + the product's sales)/delivered
+
+r is `discount_rate`, and n a device's lifetime in years. The run stands for every year of those lifetimes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.output.terminal_value import terminal_value
+from scenarios.devices.investment import YEAR_H, in_money
+from scenarios.settings.product import takers
+from scenarios.study import Study
+from scenarios.units.hydrogen import KWH_PER_KG
+
+# Less than this is the solver's rounding.
+_LEAST_KWH = 1e-3
+
+
+def add_capital(study: Study, summary: dict[str, Any], own_loads_kwh: float) -> None:
+    """`own_loads_kwh` is what the loads within the product's network asked for."""
+    scenario, years = study.scenario, summary["steps"] * summary["step_h"] / YEAR_H
+    totals = {"capital_cost": 0.0, "fixed_upkeep_cost": 0.0}
+    for name, device in scenario.devices.items():
+        if investment := device.investment:
+            cost = in_money(investment.cost, device.ratings())
+            shares = (investment.annuity_factor(scenario.discount_rate), investment.fixed_upkeep)
+            for key, share in zip(totals, shares, strict=True):
+                summary["devices"][name][key] = cost * share * years
+                totals[key] += cost * share * years
+    summary |= totals
+    if scenario.product:
+        summary |= _levelised(study, scenario.product, summary, own_loads_kwh)
+
+
+def _levelised(
+    study: Study, product: str, summary: Mapping[str, Any], own_loads_kwh: float
+) -> dict[str, Any]:
+    devices, booked = takers(study.scenario.devices, product), summary["devices"]
+    kwh = own_loads_kwh - summary["unserved_kwh"][product]
+    kwh -= sum(booked[name]["energy_kwh"][product] for name in devices)
+    per_kwh, notices = None, list(summary["notices"])
+    if kwh < _LEAST_KWH:
+        notices.append(f"product: No {product} was delivered, so it has no levelised cost.")
+    elif summary["status"] == "complete":
+        sales = -sum(booked[name]["cost"] for name, device in devices.items() if device.takes_remainder)
+        operating = summary["total_cost"] + terminal_value(study, summary) + sales
+        per_kwh = (summary["capital_cost"] + summary["fixed_upkeep_cost"] + operating) / kwh
+        penalties = sum(summary["costs"].get(part, 0.0) for part in ("unserved", "dumped"))
+        if penalties > 1e-3 * abs(per_kwh) * kwh:
+            notices.append(
+                f"product: The levelised cost includes {penalties:,.2f} {summary['currency']} for unserved or "
+                "dumped energy. State unserved_price and dump_price before you publish it."
+            )
+    found = {"product": product, "product_kwh": kwh, "levelised_cost_per_kwh": per_kwh, "notices": notices}
+    if product in study.scenario.hydrogen_carriers():
+        per_kg = None if per_kwh is None else per_kwh * KWH_PER_KG
+        found |= {"product_kg": kwh / KWH_PER_KG, "levelised_cost_per_kg": per_kg}
+    return found

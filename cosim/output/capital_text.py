@@ -1,0 +1,26 @@
+"""The capital cost, the levelised cost and the masses of hydrogen of a run, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+
+def capital_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Labels and texts. A summary of release 0.1 has none of these figures."""
+    currency = summary["currency"]
+    for key, label in (("capital_cost", "Capital cost"), ("fixed_upkeep_cost", "Fixed upkeep")):
+        if summary.get(key):
+            yield label, f"{summary[key]:,.2f} {currency}, outside the total cost"
+    key, unit = ("kg", "kg") if "product_kg" in summary else ("kwh", "kWh")
+    if (price := summary.get(f"levelised_cost_per_{key}")) is not None:
+        amount = f"{summary[f'product_{key}']:,.1f} {unit} of {summary['product']}"
+        yield "Levelised", f"{price:,.4g} {currency}/{unit}, for {amount}"
+    masses = [
+        f"{name} {kg:+,.1f} kg"
+        for name, device in summary["devices"].items()
+        for kg in [max(device.get("mass_kg", {}).values(), default=0.0)]
+        if abs(kg) >= 0.05
+    ]
+    if masses:
+        yield "Hydrogen", ", ".join(masses)

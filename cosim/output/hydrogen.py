@@ -1,0 +1,47 @@
+"""The results of hydrogen in kg and Nm³, beside those in kWh."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from scenarios.scenario import Scenario
+from scenarios.units.hydrogen import KG_PER_NM3, KWH_PER_KG
+
+
+def mass_columns(scenario: Scenario) -> dict[str, str]:
+    """For each column of steps.csv that counts hydrogen, the name of its twin in kg."""
+    twins = {}
+    for carrier in scenario.hydrogen_carriers():
+        users = {name: device for name, device in scenario.devices.items() if carrier in device.carriers()}
+        twins |= {
+            f"{name}.{carrier}_kw": f"{name}.{carrier}_kg_per_h" for name in (*users, "unserved", "dumped")
+        }
+        stores = [name for name, device in users.items() if getattr(device, "carrier", None) == carrier]
+        twins |= {f"{name}.level_kwh": f"{name}.level_kg" for name in stores}
+    return twins
+
+
+def in_mass(row: Mapping[str, float], twins: Mapping[str, str]) -> dict[str, float]:
+    return {twin: row[column] / KWH_PER_KG for column, twin in twins.items() if column in row}
+
+
+def add_masses(scenario: Scenario, summary: dict[str, Any]) -> None:
+    if not (carriers := scenario.hydrogen_carriers()):
+        return
+
+    def masses_kg(kwh: Mapping[str, float]) -> dict[str, float]:
+        return {carrier: kwh[carrier] / KWH_PER_KG for carrier in carriers if carrier in kwh}
+
+    summary["unserved_kg"], summary["dumped_kg"] = (
+        masses_kg(summary[f"{key}_kwh"]) for key in ("unserved", "dumped")
+    )
+    summary["stock_change_kg"] = {
+        name: kwh / KWH_PER_KG
+        for name, kwh in summary["stock_change_kwh"].items()
+        if getattr(scenario.devices.get(name), "carrier", name.removeprefix("networks.")) in carriers
+    }
+    for device in summary["devices"].values():
+        if mass_kg := masses_kg(device["energy_kwh"]):
+            device["mass_kg"] = mass_kg
+            device["volume_nm3"] = {carrier: kg / KG_PER_NM3 for carrier, kg in mass_kg.items()}

@@ -1,0 +1,67 @@
+"""The operating states of an electrolyser's stacks."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Annotated, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from scenarios.core.errors import InputError, Problem
+from scenarios.schema.model import Model
+from scenarios.schema.quantities import Duration, Efficiency, Quantity
+from scenarios.units import measures as m
+
+# A gap between the bands of load, so that a solver's rounding never decides a stack's state.
+BAND_GAP = 1e-4
+
+
+class OperatingStates(Model):
+    """Each stack is off, on standby, or at low load, normal load or overload. Loads are shares of its rating."""
+
+    stacks: Annotated[StrictInt, Field(ge=1, le=20)] = 1
+    """The number of equal stacks that share the rated input, the ramp and one cooling circuit."""
+    standby_load: Efficiency = 0.02
+    """What a stack draws on standby. It makes no hydrogen, and cannot get there from off."""
+    low_load: Efficiency = 0.1
+    """The least load at which a stack makes hydrogen."""
+    normal_load: Efficiency = 0.3
+    """Normal load reaches from here to 1. Equal to `low_load`, it leaves no state of low load."""
+    overload: Annotated[float, Quantity(m.NUMBER, low=1, high=3)] = 1.5
+    """The highest load. With 1 there is no overload."""
+    max_low_load_time_h: Duration | None = None
+    """The longest unbroken time at low load. By default there is no limit."""
+    max_overload_time_h: Duration | None = None
+    """The longest unbroken time at overload. By default there is no limit."""
+    cold_start_time_h: Duration = 1 / 6
+    """For this long after a start from off, a stack must run and its hydrogen is vented."""
+    warm_start_time_h: Duration = 0.0
+    """The same after a start from standby."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.low_load > self.normal_load:
+            raise InputError(
+                Problem(f"it lies above normal_load ({self.normal_load:g}). Lower it.", ("low_load",))
+            )
+        if self.standby_load > self.low_load - 2 * BAND_GAP:
+            message = f"it must lie below low_load ({self.low_load:g}). Lower it."
+            raise InputError(Problem(message, ("standby_load",)))
+        return self
+
+    @cached_property
+    def bands(self) -> dict[str, tuple[float, float]]:
+        """The lowest and highest load of each state that makes hydrogen."""
+        bands = {
+            "low": (self.low_load, self.normal_load - BAND_GAP),
+            "normal": (self.normal_load, 1.0),
+            "overload": (1 + BAND_GAP, self.overload),
+        }
+        return {mode: (low, high) for mode, (low, high) in bands.items() if low <= high}
+
+    def time_limit_h(self, mode: str) -> float | None:
+        return {"low": self.max_low_load_time_h, "overload": self.max_overload_time_h}.get(mode)
+
+    def highest_load(self, availability: float) -> float:
+        """A derated stack has no overload."""
+        return self.overload if availability >= 1 else availability

@@ -1,0 +1,119 @@
+"""A vessel of compressed hydrogen."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from scenarios.context import Surroundings
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, Problem
+from scenarios.devices.real_gas import Compression, GasTemperature, HydrogenPressure, density_kg_per_m3
+from scenarios.devices.storage import Storage
+from scenarios.schema.hydrogen import is_hydrogen
+from scenarios.schema.model import Model, as_written
+from scenarios.schema.quantities import Quantity
+from scenarios.units.hydrogen import KWH_PER_KG
+from scenarios.units.measures import Measure
+
+_POINTS = 1001
+_VACUUM_BAR = -1.01325
+
+
+class _Vessel(Model):
+    """The keys from which a store's capacity and levels follow."""
+
+    volume_m3: Annotated[float, Quantity(Measure("a volume", "m**3", "50 m3"), low=0, above=True)] | None = (
+        None
+    )
+    """The room inside. Give this or `capacity`, the content at `max_pressure`."""
+    max_pressure_bar: HydrogenPressure
+    """The gauge pressure at a level of 1."""
+    min_pressure_bar: HydrogenPressure | None = None
+    """It does not discharge below this gauge pressure. In place of `min_level`; by default 0 bar."""
+    initial_pressure_bar: HydrogenPressure | None = None
+    """In place of `initial_level`."""
+    final_pressure_bar: HydrogenPressure | None = None
+    """In place of `final_level`."""
+    temperature_c: GasTemperature = 15.0
+    """That of the gas, which stays the same."""
+
+    def as_storage(self, written: Mapping[str, Any]) -> dict[str, Any]:
+        full_kg_per_m3, keys, problems = density_kg_per_m3(self.max_pressure_bar, self.temperature_c), {}, []
+        least_bar = self.min_pressure_bar if "min_level" in written else self.min_pressure_bar or 0.0
+        bars = {"min": least_bar, "initial": self.initial_pressure_bar, "final": self.final_pressure_bar}
+        for name, bar in bars.items():
+            if bar is None:
+                continue
+            keys[f"{name}_level"] = density_kg_per_m3(bar, self.temperature_c) / full_kg_per_m3
+            if f"{name}_level" in written:
+                problems.append(Problem(f"{name}_level says it already. Remove one.", (f"{name}_pressure",)))
+            elif bar > self.max_pressure_bar or (name == "final" and bar < (least_bar or 0)):
+                problems.append(
+                    Problem("it must lie from min_pressure to max_pressure.", (f"{name}_pressure",))
+                )
+        if (self.volume_m3 is None) != ("capacity" in written):
+            problems.append(Problem("give either volume or capacity.", ("volume",)))
+        if self.max_pressure_bar == least_bar:
+            problems.append(Problem("it must lie above min_pressure.", ("max_pressure",)))
+        if problems:
+            raise InputError(problems)
+        capacity = (
+            {"capacity": f"{self.volume_m3 * full_kg_per_m3 * KWH_PER_KG:.15e} kWh"} if self.volume_m3 else {}
+        )
+        return {**written, **keys, **capacity}
+
+
+class PressureTank(_Vessel, Storage):
+    """A store of hydrogen whose pressure follows its content, as that of a real gas. It may have its own compressor."""
+
+    type: Literal["pressure_tank"] = "pressure_tank"  # type: ignore[assignment]
+    carrier: str = "hydrogen"
+    """What it stores: a carrier that is hydrogen."""
+    compressor: Compression | None = None
+    """It fills the tank, for electricity that follows the tank's pressure. `max_charge` is its rating."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_pressures(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(written := as_written(data), dict) or set(written) - set(cls.file_keys()):
+            return validate(data)
+        vessel = _Vessel.model_validate({key: written[key] for key in _Vessel.file_keys() if key in written})
+        tank = validate(vessel.as_storage(written))
+        tank._written = {"type": tank.type, **written}
+        return tank
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array, Array]:
+        """The content in kWh, its pressure, and the electricity that has filled it so far."""
+        bars = np.linspace(_VACUUM_BAR, self.max_pressure_bar, _POINTS)
+        densities = np.array([density_kg_per_m3(bar, self.temperature_c) for bar in bars.tolist()])
+        kwh = self.capacity_kwh * densities / densities[-1]
+        work = self.compressor.electricity((bars[1:] + bars[:-1]) / 2) if self.compressor else 0.0
+        return kwh, bars, np.append(0.0, np.cumsum(work * np.diff(kwh)))
+
+    def pressure_bar(self, level_kwh: float) -> float:
+        return float(np.interp(level_kwh, *self._table[:2]))
+
+    def electricity(self, from_kwh: float, to_kwh: float) -> float:
+        """The compressor's mean kWh for a kWh of hydrogen, while the content rises between these."""
+        if not self.compressor or to_kwh - from_kwh < 1e-6 * self.capacity_kwh:
+            return float(self.compressor.electricity(self.pressure_bar(from_kwh))) if self.compressor else 0.0
+        first, last = np.interp([from_kwh, to_kwh], self._table[0], self._table[2])
+        return float(last - first) / (to_kwh - from_kwh)
+
+    def carriers(self) -> tuple[str, ...]:
+        return (self.carrier, *["electricity"] * bool(self.compressor))
+
+    def balancing_rank(self, carrier: str) -> int | None:
+        return 0 if carrier == self.carrier else None
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from super().check(around)
+        if self.carrier in around.carriers and not is_hydrogen(self.carrier):
+            remedy = 'Use a storage, or give a carrier of your own "substance: hydrogen".'
+            yield Problem(f'"{self.carrier}" is not hydrogen. {remedy}', ("carrier",))
