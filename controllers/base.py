@@ -64,7 +64,8 @@ class Controller(ABC):
     An error that one of its methods raises ends the run with a `RunError`.
 
     Attributes:
-        revises_feasible_steps: Whether `revise` is also called after a verdict without violations.
+        revises_feasible_steps: It has no effect. Every controller is asked to revise after a violation, and only
+            then, so that none earns from hindsight. Use `observation.trial` to refine a feasible step.
 
     Example:
         >>> class Cheap(cosim.Controller):

@@ -6,7 +6,8 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -16,7 +17,8 @@ from controllers.model.aims import CompiledAims
 from controllers.model.assembly import assemble
 from controllers.model.plan import Plan, PlanReader
 from controllers.model.window import Window
-from controllers.redispatch.loop import Redispatch
+from controllers.mpc.headroom import Headroom
+from controllers.redispatch.loop import REHEARSALS, Redispatch
 from controllers.rule_based.rules import RulesController
 from controllers.solver.basis import Basis
 from controllers.solver.compiler import Program
@@ -49,8 +51,6 @@ class MilpController(Controller):
     settings are the scenario's `controller`. Where no plan is found, the rules decide the step, and the results say so.
     Derive from it and override `extend`; the methods that `Controller` lacks are otherwise internal.
     """
-
-    revises_feasible_steps: ClassVar[bool] = True
 
     def extend(self, window: Window) -> None:
         """Override this to add linear constraints or costs. They shape the plan only: the plant books the costs.
@@ -132,8 +132,10 @@ class MilpController(Controller):
         """Raises `PlanningError` where there is none. Its objective is what the plant would book."""
         compiled, views = self.compiled, [observation]
         problem = compiled.aims.added_to(self.update(views), np.ones(1))
-        solution = compiled.solver.solve(self.redispatch.constrain(problem, views))
-        self.redispatch.planned(solution)
+        while True:
+            solution = compiled.solver.solve(self.redispatch.constrain(problem, views))
+            if self.redispatch.planned(solution):
+                break
         table = compiled.reader.finish(compiled.reader.tables(solution.x, observation)[0], observation)
         return Plan(observation.step, table, float(compiled.aims.money(solution.x)[0]), solution.gap)
 
@@ -146,25 +148,41 @@ class MilpController(Controller):
         )
         if due or self.plan is None or not self.plan.covers(step):
             self.plan = self._try_to_plan(observation)
-        self._sent = (
-            self.compiled.reader.setpoints(self.plan, step) if self.plan else self.rules.act(observation)
-        )
+        if self.plan is None:
+            self._sent = self.rules.act(observation)
+        else:
+            self._sent = self._rehearsed(self.plan, observation, observation)
+        self._first_sent = self._sent
         return self._sent
 
     def revise(self, observation: Observation, verdict: Verdict) -> Setpoints | None:
-        if not self.redispatch.learn(observation, verdict):
+        if not self.redispatch.learn(observation, self._sent, verdict):
             return None
-        informed = self.redispatch.informed(observation, verdict)
-        if not (plan := self._try_to_plan(self._with_orders_placed(informed))):
+        ordered = self._with_orders_placed(observation)
+        if not (plan := self._try_to_plan(self.redispatch.informed(ordered))):
             return None
+        self._sent = self._rehearsed(plan, observation, ordered)
+        return self._sent
+
+    def _rehearsed(self, plan: Plan, observation: Observation, to_plan_from: Observation) -> Setpoints:
+        """Correct a plan on the controller's own model of the networks, adopt it, and give its setpoints."""
+        reader, step = self.compiled.reader, observation.step
+        headroom = Headroom(self.system, observation)
+        for _ in range(REHEARSALS if self.redispatch.managers else 0):
+            has_headroom = partial(headroom.suffices, reader.expected(plan, step))
+            if not self.redispatch.rehearse(observation, reader.setpoints(plan, step), has_headroom):
+                break
+            if not (better := self._try_to_plan(self.redispatch.informed(to_plan_from))):
+                break
+            plan = better
         self.plan = plan
-        return self.compiled.reader.setpoints(plan, observation.step)
+        return reader.setpoints(plan, step)
 
     def _with_orders_placed(self, observation: Observation) -> Observation:
         """What was ordered in the step's first attempt stands."""
         states = dict(observation.states)
         for name, supply in self.ordered.items():
-            if isinstance(sent := self._sent.get(name, {}), Mapping):
+            if isinstance(sent := self._first_sent.get(name, {}), Mapping):
                 states[name] = {
                     **states[name],
                     ORDERS: orders_with(supply, states[name], sent, self.system.clock, self._step),

@@ -97,9 +97,11 @@ class TwoStageController(MilpController):
             )
             costs = costs + sparse.csr_array(entries, shape=costs.shape)
         columns = np.concatenate([np.zeros(0, dtype=np.intp), *shared.columns])
-        stages = TwoStage(self.redispatch.constrain(problem, views), costs, constants, probabilities, columns)
-        solution, figures = self.solve(stages)
-        self.redispatch.planned(solution)
+        while True:
+            limited = self.redispatch.constrain(problem, views)
+            solution, figures = self.solve(TwoStage(limited, costs, constants, probabilities, columns))
+            if self.redispatch.planned(solution):
+                break
 
         x, reader = solution.x, compiled.reader
         money = compiled.aims.money(x)

@@ -14,7 +14,7 @@ from controllers.model.window import Window
 from controllers.solver.compiler import Program
 from controllers.solver.problem import STEP_BITS, Keys, Problem, Rank
 from networks.base import Network
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Mask
 from scenarios.messages import Observation
 from scenarios.series.fields import Series
 
@@ -22,6 +22,10 @@ _UNBOUNDED = 1e12
 _NOISE_KW = 1e-6
 # The present comes before the future, which may yet turn out otherwise.
 _LATER = 0.5
+# Beyond this many coefficients, rows are added only as solutions break them: so many a step at once.
+_MANY_ENTRIES, _CUTS_AT_ONCE = 50_000, 4
+# A cut that the last plan came this near to, as a share of the power that bears on it, is likely to bind again.
+_NEARLY = 0.002
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,17 @@ class Correction:
 
     follows: Array
     # By outcome and input.
+    offset: Array
+
+
+@dataclass(frozen=True)
+class _Omitted:
+    """`which` cuts have no row, by outcome, step and cut; and how to tell whether a plan breaks them."""
+
+    which: Mask
+    gradients: Array
+    bounds: Array
+    follows: Array
     offset: Array
 
 
@@ -74,6 +89,9 @@ class CutRows:
         decided = np.diff(self._linear.starts).reshape(self._shape).sum(axis=(0, 1))[: self._own] > 0
         names = [key.removeprefix(f"{owner}.") for key in self._series]
         self.inputs = Inputs(network, controls, names, decided.tolist())
+        # Of one plan's cuts, those that are known to need a row.
+        self._needed: Mask | None = None
+        self._omitted: _Omitted | None = None
 
     def add(
         self,
@@ -83,8 +101,13 @@ class CutRows:
         steps: int,
         correction: Correction | None,
         margins_kw: Array,
+        guess: Sequence[list[list[float]]],
     ) -> Problem:
-        """Append rows for the first `steps` steps. Margins are by step and cut."""
+        """Append rows for the first `steps` steps. Margins are by step and cut.
+
+        Where that would be many, only the cuts that bind at the `guess` of x, by step, get a row; `read` names the rest
+        that the solution breaks.
+        """
         self._matrix, constants = self._program.matrix(self._linear)
         self._constants = constants = constants.reshape(self._shape)
         self._length = min(self._shape[1], views[0].steps_left)
@@ -93,6 +116,7 @@ class CutRows:
             for column, name in enumerate(self.inputs.series, self._own):
                 constants[outcome, : self._length, column] = factors[name][: self._length]
         self._limits: list[tuple[str, int]] = []
+        self._omitted = None
         if not cuts:
             return problem
         follows, fixed = np.ones(self._shape), constants.copy()
@@ -103,8 +127,20 @@ class CutRows:
         gradients = np.array([cut.gradient for cut in cuts])
         bounds = np.array([cut.bound_kw for cut in cuts]) - margins_kw
         highest = high @ np.maximum(gradients, 0).T + low @ np.minimum(gradients, 0).T
-        # By cut first, so that a row keeps its place from one window to the next.
-        which, outcomes, times = np.nonzero((highest > bounds)[:, :steps].transpose(2, 0, 1))
+        wanted = (highest > bounds)[:, :steps]
+        if np.count_nonzero(wanted) * self._shape[2] > _MANY_ENTRIES:
+            if self._needed is None or self._needed.shape != wanted.shape:
+                self._needed = np.zeros_like(wanted)
+                if guess:
+                    x = np.array([*guess, *[guess[-1]] * (steps - len(guess))]).transpose(1, 0, 2)
+                    x[..., self._own :] = fixed[:, :steps, self._own :]
+                    room_kw = _NEARLY * (np.abs(x) @ np.abs(gradients).T)
+                    self._needed = _worst(np.where(wanted, x @ gradients.T - bounds[:steps] + room_kw, 0.0))
+            self._omitted = _Omitted(
+                wanted & ~self._needed, gradients, bounds[:steps], follows, fixed - follows * constants
+            )
+            wanted = wanted & self._needed
+        which, outcomes, times = np.nonzero(wanted.transpose(2, 0, 1))
         if not len(which):
             return problem
         self._limits = [(cuts[cut].limit, t) for cut, t in zip(which.tolist(), times.tolist(), strict=True)]
@@ -158,8 +194,8 @@ class CutRows:
         low, high = (np.bincount(rows, pick(*ends), matrix.shape[0]) for pick in (np.minimum, np.maximum))
         return np.asarray(low, float).reshape(self._shape), np.asarray(high, float).reshape(self._shape)
 
-    def read(self, solution: Array) -> list[Expected]:
-        """Each step of the solution to the problem that `add` last gave."""
+    def read(self, solution: Array) -> tuple[list[Expected], bool]:
+        """Each step of the solution to the problem that `add` last gave, and whether it keeps the omitted cuts."""
         variables = solution[: self._matrix.shape[1]]
         x = (self._matrix @ variables).reshape(self._shape) + self._constants
         expected = [Expected(step, {}) for step in x.transpose(1, 0, 2)[: self._length].tolist()]
@@ -169,4 +205,17 @@ class CutRows:
                 limit, t = self._limits[row]
                 broken_kw = float(excess_kw[row]) if excess_kw[row] > 10 * _NOISE_KW else 0.0
                 expected[t].limits[limit] = max(expected[t].limits.get(limit, 0.0), broken_kw)
-        return expected
+        if (omitted := self._omitted) and self._needed is not None:
+            delivered = (omitted.follows * x + omitted.offset)[:, : len(omitted.bounds)]
+            excess_kw = delivered @ omitted.gradients.T - omitted.bounds
+            if (broken := _worst(np.where(omitted.which, excess_kw - _NOISE_KW, 0.0))).any():
+                self._needed = self._needed | broken
+                return expected, False
+        self._needed = None
+        return expected, True
+
+
+def _worst(excess_kw: Array) -> Mask:
+    """In each outcome and step, the few cuts that are broken most."""
+    count = min(_CUTS_AT_ONCE, excess_kw.shape[-1])
+    return np.asarray((excess_kw > 0) & (excess_kw >= np.partition(excess_kw, -count)[..., -count, None]))

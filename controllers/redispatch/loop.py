@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from controllers.base import System
+from controllers.model.announcements import announcements
 from controllers.model.window import Window
 from controllers.redispatch.cut_manager import CutManager
 from controllers.redispatch.losses import Losses
+from controllers.redispatch.replay import replay, reproduces
 from controllers.solver.compiler import Program
 from controllers.solver.problem import Problem, Solution
 from scenarios.core.clock import Array
 from scenarios.devices.renewable import Renewable
-from scenarios.messages import Observation, State, Verdict
+from scenarios.messages import Observation, Setpoints, State, Verdict
 
+# The most trials of one decision.
+REHEARSALS = 12
 # A plan is loosened only while this many rounds remain to repair what that may break.
 _ROUNDS_IN_HAND = 5
 
@@ -31,6 +35,10 @@ class Redispatch:
         self._renewables = {n: d for n, d in system.scenario.devices.items() if isinstance(d, Renewable)}
         self._losses = {carrier: Losses() for carrier in system.networks}
         self._step = self._rounds = 0
+        self._rehearses = self._looks_ahead and system.scenario.on_violation == "redispatch"
+        # The plant's last verdict in a step that is being repeated, and the networks whose model agrees with it.
+        self._violation: Verdict | None = None
+        self._reproduced: list[str] = []
         self._cut_off: frozenset[str] = frozenset()
 
     def attach(self, program: Program, windows: Sequence[Window]) -> None:
@@ -46,14 +54,18 @@ class Redispatch:
 
     def begin_step(self, observation: Observation) -> bool:
         """Called first in every step. Return whether to plan now, although no plan is due."""
-        self._step, self._rounds, verdict = observation.step, 0, observation.verdict
-        self._cut_off = _cut_off(verdict)
-        measured_kw = _measured_losses(verdict)
+        self._step, self._time, verdict = observation.step, observation.time, observation.verdict
+        self._cut_off, self._availability = _cut_off(verdict), dict(observation.availability)
+        self._rounds, self._violation = 0, None
+        measured_kw, told, switched = _measured_losses(verdict), announcements(self.system), False
         for carrier, manager in self.managers.items():
+            if self._rehearses:
+                manager.remember(verdict)
             manager.begin_step(observation.step)
             self._losses[carrier].begin_step(measured_kw.get(carrier), observation.step_h)
-        switched = [manager.switched(verdict) for manager in self.managers.values()]
-        return any(switched) and self._looks_ahead
+            met = verdict.outages.get(carrier, frozenset())
+            switched |= manager.switch_to(told.outages(carrier, observation, met, 0))
+        return switched and self._looks_ahead
 
     def losses_kw(self, carrier: str, observation: Observation) -> Array:
         """The losses to plan for: the latest measured for the present step, and the recent mean after it."""
@@ -65,33 +77,79 @@ class Redispatch:
             problem = manager.constrain(problem, views, self._window.length(views[0]))
         return problem
 
-    def planned(self, solution: Solution) -> None:
-        """Called with the solution of the problem that `constrain` last gave."""
-        for carrier, manager in self.managers.items():
-            manager.planned(solution.x)
+    def planned(self, solution: Solution) -> bool:
+        """Take the solution of what `constrain` last gave. Return False where it breaks a limit that had no row."""
+        for carrier in self.managers:
             self._losses[carrier].planned(self._step)
+        complete = [manager.planned(solution.x) for manager in self.managers.values()]
+        return all(complete)
 
-    def learn(self, observation: Observation, verdict: Verdict) -> bool:
-        """Take in the verdict on the setpoints just sent. Return whether to plan this step again."""
+    def rehearse(
+        self, observation: Observation, setpoints: Setpoints, has_headroom: Callable[[str, float], bool]
+    ) -> bool:
+        """Check a plan on the controller's own model, where that can tell something. Return whether to plan again."""
         self._rounds += 1
-        may_loosen = self._rounds + _ROUNDS_IN_HAND <= self.system.scenario.max_retries
-        answers = [_cut_off(verdict) != self._cut_off]
-        self._cut_off = _cut_off(verdict)
-        for carrier, kw in _measured_losses(verdict).items():
-            misjudged = self._losses[carrier].learn(self._step, kw, verdict.shortfall_kw[carrier])
-            answers.append(misjudged and self._looks_ahead)
-        for manager in self.managers.values():
-            renewables = [name for name in manager.inputs.devices if name in self._renewables]
-            answers.append(manager.learn(verdict, renewables, may_loosen))
-        return any(answers)
+        may_loosen = self._rounds + _ROUNDS_IN_HAND <= REHEARSALS
+        if self._violation:
+            answers = []
+            for carrier in self._reproduced:
+                if (manager := self.managers[carrier]).binds():
+                    network, expected_kw = self.system.networks[carrier], manager.expected_inputs()
+                    verdict = replay(network, observation, self._violation, expected_kw, setpoints)
+                    answers.append(manager.learn(verdict, self._renewables, may_loosen, real=False))
+            return any(answers)
+        if not self._rehearses:
+            return False
+        if any(self._is_tight(carrier, has_headroom) for carrier in self.managers):
+            verdict = observation.trial(setpoints).verdict
+            answers = [
+                m.learn(verdict, self._renewables, may_loosen, real=False) for m in self.managers.values()
+            ]
+            if self._misjudged_losses(verdict) or any(answers):
+                return True
+        answers = [manager.preview() for manager in self.managers.values()]
+        return any(answers) and may_loosen
 
-    def informed(self, observation: Observation, verdict: Verdict) -> Observation:
-        """The observation, with what this step has shown: who is available, and what the renewables give."""
-        availability = verdict.availability
+    def _is_tight(self, carrier: str, has_headroom: Callable[[str, float], bool]) -> bool:
+        losses = self._losses[carrier]
+        lossless = losses.count and not losses.now_kw and not losses.mean_kw
+        return self.managers[carrier].binds() or not (lossless or has_headroom(carrier, abs(losses.now_kw)))
+
+    def _misjudged_losses(self, verdict: Verdict) -> bool:
+        misjudged = [
+            self._losses[carrier].learn(self._step, kw, verdict.shortfall_kw[carrier])
+            for carrier, kw in _measured_losses(verdict).items()
+        ]
+        return any(misjudged) and self._looks_ahead
+
+    def learn(self, observation: Observation, setpoints: Setpoints, verdict: Verdict) -> bool:
+        """Take in the plant's verdict of a violation. Return whether another plan could correct it."""
+        if observation.time != self._time:  # a later step of the plant, within the controller's
+            self._time = observation.time
+            for manager in self.managers.values():
+                manager.begin_attempts()
+        cut_off, self._rounds = _cut_off(verdict), 0
+        again = cut_off != self._cut_off
+        # Standing in for what is cut off answers that violation. Of other failures the plan is not told.
+        self._availability |= dict.fromkeys(self._cut_off - cut_off, 1.0) | dict.fromkeys(cut_off, 0.0)
+        self._cut_off = cut_off
+        again |= self._misjudged_losses(verdict) and bool(cut_off)
+        for manager in self.managers.values():
+            again |= manager.learn(verdict, self._renewables, may_loosen=False, real=True)
+        if again:
+            self._violation, networks = verdict, self.system.networks
+            self._reproduced = [
+                c for c in self.managers if reproduces(networks[c], observation, verdict, setpoints)
+            ]
+        return again
+
+    def informed(self, observation: Observation) -> Observation:
+        """The observation, with what this step has shown: who is cut off, and what the renewables give."""
+        availability = self._availability
         known = {
             name: kw / share
             for manager in self.managers.values()
-            for name, kw in manager.informed.items()
+            for name, kw in manager.unforeseen.true_outputs_kw().items()
             if (share := availability.get(name, 1.0))
         }
 

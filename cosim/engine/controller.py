@@ -94,9 +94,7 @@ class ControllerSimulator(Standalone):
 
     def _answer(self, verdict: Verdict) -> dict[str, Any]:
         controller = self.controller
-        asked = self.retries < self.max_retries and (
-            (controller.revises_feasible_steps and not self.offset) or not verdict.feasible
-        )
+        asked = self.retries < self.max_retries and not verdict.feasible
         if not asked or (setpoints := controller.revise(self.observation, read_only(verdict))) is None:
             return {"stands": True}
         self.retries += 1

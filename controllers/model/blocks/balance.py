@@ -7,8 +7,8 @@ from controllers.model.window import Part, Window
 from controllers.solver.compiler import Expression
 from controllers.solver.problem import Rank
 
-# Closed unless a step is repeated: energy that its first attempt showed to be there, and to be lacking.
-UNFORESEEN = ("unforeseen_surplus_kw", "unforeseen_deficit_kw")
+# Closed unless a step is repeated: see controllers/redispatch/unforeseen.py.
+UNFORESEEN = ("unforeseen_surplus_kw", "unforeseen_deficit_kw", "kept_out_kw")
 
 
 def add_balance(window: Window, carrier: str, sheddable: list[list[Expression]]) -> None:
@@ -26,8 +26,8 @@ def add_balance(window: Window, carrier: str, sheddable: list[list[Expression]])
     flows = list(window.flows[carrier].values())
     total = part.each(lambda t: sum(flow[t] for flow in flows) + unserved[t] + deficit[t])
     if carrier in window.system.networks:
-        surplus, lack = (part.single_var(name, 0, 0) for name in UNFORESEEN)
-        total[0] = total[0] + surplus - lack
+        surplus, lack, kept_out = (part.single_var(name, 0, 0) for name in UNFORESEEN)
+        total[0] = total[0] + surplus - lack - kept_out
         forbid(part, Rank.UNFORESEEN, surplus + lack)
     part.rows("balance", lambda t: total[t] == dumped[t])
     forbid(part, Rank.PHYSICS, part.hours * sum(deficit))

@@ -80,12 +80,12 @@ def test_an_outage_is_survived_and_its_lessons_end_with_it(tmp_path):
     net.line.loc[2, "in_service"] = False
     radial_kw = at_the_limit(net, 0, 9000)
     assert results.summary["violation_steps"] == 0
-    best_kw = [ring_kw, radial_kw, radial_kw, ring_kw, ring_kw]
+    best_kw = [ring_kw, radial_kw, radial_kw, radial_kw, ring_kw]  # the tie's return is seen a step later
     np.testing.assert_allclose(results.steps["wind.electricity_kw"], best_kw, rtol=0.003)
 
 
 def test_another_unit_stands_in_for_one_that_is_cut_off(tmp_path):
-    """The south's load is served throughout, and the cheap unit is back in the step in which its line is."""
+    """The south's load is served throughout, and the cheap unit stays off until its line is seen to be back."""
     chp = {"type": "converter", "input": "gas", "rated_input": "5 MW"}
     devices = {
         "gas_main": engine(eur=0.05) | {"carrier": "gas", "at": {}},
@@ -97,7 +97,7 @@ def test_another_unit_stands_in_for_one_that_is_cut_off(tmp_path):
     case["devices"]["grid"] |= {"max_import": "50 kW", "price": "300 EUR/MWh"}
     results = run(case, tmp_path / "out")
     assert results.summary["unserved_kwh"]["electricity"] == 0
-    assert list(results.steps["dear.electricity_kw"] > 0) == [False, True, True, False]
+    assert list(results.steps["dear.electricity_kw"] > 0) == [False, True, True, True]
     assert list(results.violations["quantity"]) == ["cut_off"] * 2
 
 

@@ -1,0 +1,46 @@
+"""Whether the plant could make up for losses that the plan has misjudged."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+
+from controllers.base import System
+from controllers.rule_based.flexibility import Flexibility
+from scenarios.messages import Observation
+
+# The losses are taken to rise by at most their own size, or by this share of the devices' power.
+_LOSS_SHARE = 0.15
+
+
+class Headroom:
+    """What the supplies and the balancing devices have left in the present step."""
+
+    def __init__(self, system: System, seen: Observation) -> None:
+        self._system, self._seen = system, seen
+
+    @cached_property
+    def _ranges(self) -> Flexibility:
+        return Flexibility(self._system, self._seen)
+
+    def suffices(self, expected: Mapping[str, float], carrier: str, losses_kw: float) -> bool:
+        """`expected` is what the plan expects of this step, by column."""
+        scenario, ranges = self._system.scenario, self._ranges
+        flows_kw = {
+            n: expected[c] for n in scenario.devices if (c := f"{n}.planned_{carrier}_kw") in expected
+        }
+        planned_kw = sum(kw for name, kw in flows_kw.items() if scenario.devices[name].takes_remainder)
+        lowest_kw, highest_kw = -ranges.export_kw[carrier], ranges.import_kw[carrier]
+        for name in scenario.balancing(carrier):
+            if store := ranges.stores[carrier].get(name):
+                ends_kw = [store.lowest_kw, store.highest_kw]
+            elif unit := ranges.units.get(name):
+                inputs_kw = max(unit.floor_kw, unit.lowest_kw), unit.highest_kw
+                ends_kw = sorted(unit.shares.get(carrier, 0.0) * kw for kw in inputs_kw)
+            else:
+                continue
+            planned_kw += flows_kw[name]
+            lowest_kw += min(ends_kw[0], flows_kw[name])
+            highest_kw += max(ends_kw[1], flows_kw[name])
+        rise_kw = max(losses_kw, _LOSS_SHARE * sum(map(abs, flows_kw.values())))
+        return lowest_kw + losses_kw <= planned_kw <= highest_kw - rise_kw
