@@ -24,6 +24,7 @@ from scenarios.settings.events import Event
 from scenarios.settings.extensions import CodeFile, ExternalSimulator, check_wiring
 from scenarios.settings.forecast import Forecast
 from scenarios.settings.product import check_product
+from scenarios.settings.record import Recording
 
 for _package in ("scenarios.devices", "scenarios.markets", "scenarios.grids"):
     import_modules(_package)
@@ -149,6 +150,8 @@ class Scenario(CheckedModel):
     """Other mosaik simulators that give the true value of series, by name."""
     plugins: list[CodeFile] = Field(default_factory=list)
     """Python files that define types of device. They need `--trust`."""
+    record: Recording = Field(default_factory=Recording)
+    """What the results hold beyond the usual."""
     variants: dict[str, dict[str, Any] | None] = Field(default_factory=dict)
     """Named sets of overrides, each a mapping from dotted keys to values."""
     inputs: dict[str, str] = Field(default_factory=dict)

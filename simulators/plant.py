@@ -66,6 +66,8 @@ class Settled:
     markets: Mapping[str, MarketStep]
     costs: Mapping[str, float]
     tallies: Mapping[str, float]
+    # The true value of each series.
+    inputs: Mapping[str, float]
 
     @property
     def total_cost(self) -> float:
@@ -180,7 +182,9 @@ class Plant:
             flows[carrier] = replace(
                 flow, own_loads_kw=overheads[carrier].own_loads_kw, stored_kw=balanced.stored_kw[carrier]
             )
-        return Settled(now.step, after, requested, clipped, balanced, flows, markets, costs, tallies)
+        return Settled(
+            now.step, after, requested, clipped, balanced, flows, markets, costs, tallies, now.values
+        )
 
     def _overhead(
         self,

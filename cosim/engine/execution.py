@@ -95,7 +95,7 @@ class Execution:
         )
 
     def _record(self, record: Record) -> dict[str, float]:
-        row = self.writer.write(record)
+        row = self.writer.write(record, self.controller, self.loop.controller.observation)
         self.state = record.settled.state
         done, total = self.writer.totals.steps, self.study.clock.steps
         if self.progress:

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
 
-from cosim.figures import accounts, beliefs, control, limits, maps, operation
+from cosim.figures import accounts, beliefs, control, limits, maps, operation, plans, prices
 from cosim.figures.chart import Chart
 from cosim.figures.view import View
 from scenarios.core.errors import InputError, suggest
 
 CHARTS: Mapping[str, Callable[[View], Iterator[Chart]]] = {
+    "prices": prices.prices,
     "dispatch": operation.dispatch,
     "curtailment": operation.curtailment,
     "unserved": operation.unserved,
@@ -23,6 +24,7 @@ CHARTS: Mapping[str, Callable[[View], Iterator[Chart]]] = {
     "costs_over_time": accounts.costs_over_time,
     "emissions": accounts.emissions,
     "markets": accounts.markets,
+    "plan": plans.plan,
     "plan_error": control.plan_error,
     "plan_error_over_time": control.plan_error_over_time,
     "planned_states": beliefs.planned_states,
@@ -46,6 +48,8 @@ def select(view: View, name: str, keys: Mapping[str, str]) -> list[Chart]:
     """The charts of that name that match `keys`: at least one."""
     if name not in CHARTS:
         raise InputError(f'there is no figure "{name}". {suggest(name, CHARTS)}')
+    if name == "plan":
+        view.results.plans  # noqa: B018  Its error says how to record them.
     if not (found := charts(view, name)):
         raise InputError(
             f'these steps have nothing to show in "{name}". Results.figures() lists what there is.'

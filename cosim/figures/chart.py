@@ -34,6 +34,8 @@ class Series:
     low: Array | None = None
     # Dashed if a line, hatched if an area.
     broken: bool = False
+    # A wide, pale line, on which another that coincides with it still shows.
+    bold: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,15 +60,21 @@ class SeriesChart(Chart):
     series: Sequence[Series]
 
     def __post_init__(self) -> None:
-        parts = [part for s in self.series for part in (s.values, s.low) if part is not None]
-        reach = np.abs(np.concatenate([*parts, *self.stacks()]))
-        divisor, unit = scale(self.unit, float(reach[np.isfinite(reach)].max(initial=0.0)))
-        scaled = [
+        divisor, unit = scale(self.unit, float(np.abs(self.reach()).max(initial=0.0)))
+        object.__setattr__(self, "series", self.divided(divisor))
+        object.__setattr__(self, "unit", unit)
+
+    def divided(self, divisor: float) -> list[Series]:
+        return [
             replace(s, values=s.values / divisor, low=None if s.low is None else s.low / divisor)
             for s in self.series
         ]
-        object.__setattr__(self, "series", scaled)
-        object.__setattr__(self, "unit", unit)
+
+    def reach(self) -> Array:
+        """Every height at which something is drawn."""
+        parts = [part.ravel() for s in self.series for part in (s.values, s.low) if part is not None]
+        heights = np.concatenate([*parts, *self.stacks()])
+        return heights[np.isfinite(heights)]
 
     def stacks(self) -> tuple[Array, Array]:
         """The top and the bottom of the stacked areas."""
@@ -84,6 +92,14 @@ class TimeChart(SeriesChart):
     counts: bool = False
     # The ends of the value axis, where charts that stand side by side share it.
     span: tuple[float, float] | None = None
+    height_inches: float = 1.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowsChart(TimeChart):
+    """Windows of which a page shows one at a time. Each series has a row for each; `edges` are the first's."""
+
+    starts: pd.DatetimeIndex
 
 
 @dataclass(frozen=True, kw_only=True)

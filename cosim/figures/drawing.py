@@ -33,7 +33,7 @@ def _over_time(chart: TimeChart) -> Drawing:
         title=chart.title,
         shapes=[shape for series in ordered for shape in _shapes_over_time(series)],
         legend=[_key_over_time(series) for series in chart.series],
-        height_inches=1.9,
+        height_inches=chart.height_inches,
         edges=chart.edges,
         y=Axis(chart.axis, chart.span, whole=chart.counts, grid=True, zero=active(chart.stacks()[1])),
     )
@@ -48,7 +48,8 @@ def _shapes_over_time(series: Series) -> Iterator[Shape]:
     elif low is None:
         held = series.style == "step"
         dots = 3.5 * (not held and _has_a_lone_value(high))
-        yield Line(y=high, held=held, colour=colour, width=1.1, dashed=series.broken, dots=dots, name=name)
+        colour, width = _stroke(series)
+        yield Line(y=high, held=held, colour=colour, width=width, dashed=series.broken, dots=dots, name=name)
     else:
         opacity, width = (0.15, 0.4) if series.style == "outline" else (0.25, 0.7)
         if not series.broken:
@@ -57,19 +58,24 @@ def _shapes_over_time(series: Series) -> Iterator[Shape]:
             yield Line(y=side, held=True, colour=colour, width=width, dashed=series.broken, name=name)
 
 
+def _stroke(series: Series) -> tuple[str, float]:
+    return (faint(series.colour, 0.4), 3.0) if series.bold else (series.colour, 1.1)
+
+
 def _has_a_lone_value(values: np.ndarray) -> bool:
     """No line would show one between two gaps."""
-    known = np.pad(np.atleast_2d(np.isfinite(values)), ((0, 0), (1, 1)))
-    return bool((known[:, 1:-1] & ~known[:, :-2] & ~known[:, 2:]).any())
+    known = np.pad(np.isfinite(values).ravel(), 1)
+    return bool((known[1:-1] & ~known[:-2] & ~known[2:]).any())
 
 
 def _key_over_time(series: Series) -> Key:
     stacked, band = series.style == "area", series.low is not None and not series.broken
     return Key(
         series.name,
-        faint(series.colour, 0.35) if band and not stacked else series.colour,
+        faint(series.colour, 0.35) if band and not stacked else _stroke(series)[0],
         "fill" if stacked or band else "line",
         series.broken,
+        bold=series.bold,
         y=series.values,
         low=series.low,
         ranged=not stacked,

@@ -119,7 +119,7 @@ def _states(
             name if len(columns[name]) == 1 else f"{name}: {split_unit(key)[0].lower()}",
             view.colours[name],
             "line",
-            view.at_edges(f"{name}.{key}", _initial(view, name, key)),
+            view.at_edges(f"{name}.{key}", view.initial(name, key)),
             broken=place > 0,
         )
         for name in names
@@ -134,10 +134,3 @@ def _states(
             edges=view.edges,
             series=series,
         )
-
-
-def _initial(view: View, name: str, key: str) -> float:
-    if key != "level_kwh":
-        return np.nan
-    change_kwh = view.devices[name].get("stock_change_kwh", np.nan)
-    return float(view.results.steps[f"{name}.{key}"].iloc[-1] - change_kwh)

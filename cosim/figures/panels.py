@@ -53,7 +53,15 @@ def legend_entry(key: Key) -> tuple[Any, str]:
         return Patch(**_filled(key.colour, key.broken)), as_label(key.name)
     marker = {"ring": "o", "box": "s"}.get(key.sample, "")
     style = "" if marker else "--" if key.broken else "-"
-    handle = Line2D([], [], linewidth=1.1, linestyle=style, color=key.colour, marker=marker, fillstyle="none")
+    handle = Line2D(
+        [],
+        [],
+        linewidth=3.0 if key.bold else 1.1,
+        linestyle=style,
+        color=key.colour,
+        marker=marker,
+        fillstyle="none",
+    )
     return handle, as_label(key.name)
 
 

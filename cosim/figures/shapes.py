@@ -92,6 +92,7 @@ class Key:
     colour: str
     sample: Literal["fill", "line", "ring", "box"]
     broken: bool = False
+    bold: bool = False
     # What stands in a box.
     letter: str = ""
     y: Array | None = None

@@ -52,6 +52,11 @@ def scale(unit: str, largest: float) -> tuple[float, str]:
     return divisor, unit
 
 
+def size_of(unit: str) -> float:
+    """1000 for MW, which `scale` made of kW."""
+    return next((1000.0 ** (ladder.index(unit) + 1) for ladder in _LADDERS.values() if unit in ladder), 1.0)
+
+
 def number(value: float, digits: int = 4, sign: bool = False) -> str:
     """At least `digits` significant digits, with thousands marked and no trailing zeros."""
     if not math.isfinite(value):

@@ -56,11 +56,7 @@ class View:
             )
         order = {carrier: place for place, carrier in enumerate(_CARRIER_ORDER)}
         self.carriers = sorted(self.summary["unserved_kwh"], key=lambda c: (order.get(c, len(order)), c))
-        self.colours = colours.assign(
-            {name: device["energy_kwh"] for name, device in self.devices.items()},
-            {name for name, device in self.devices.items() if device["type"] == "demand"},
-            self.keys_of(lambda key: key in ("level_kwh", "temperature_c", "owed_kwh")),
-        )
+        self.colours = device_colours([self])
         self._extremes: dict[tuple[str, str], Extremes] = {}
 
     def _row(self, moment: Moment, key: str, default: int) -> int:
@@ -94,6 +90,13 @@ class View:
         """A level at each edge: the step before holds the first, or else `initial`."""
         levels = np.concatenate([[initial], self.results.steps[name].to_numpy(float)])
         return levels[self.rows.start : self.rows.stop + 1]
+
+    def initial(self, name: str, key: str) -> float:
+        """A device's state before the run. The results tell only that of a level."""
+        if key != "level_kwh":
+            return np.nan
+        change_kwh = self.devices[name].get("stock_change_kwh", np.nan)
+        return float(self.results.steps[f"{name}.{key}"].iloc[-1] - change_kwh)
 
     def by_device(self, key: str) -> dict[str, Array]:
         """The column `DEVICE.key` of each device that has it."""
@@ -143,3 +146,14 @@ class View:
         if (carrier, name) not in self._extremes:
             self.monitored(carrier, name)
         return self._extremes[carrier, name]
+
+
+def device_colours(views: Sequence[View]) -> dict[str, str]:
+    """A colour for each device of any of these runs."""
+    devices = {name: device for view in views for name, device in view.devices.items()}
+    lines = ("level_kwh", "temperature_c", "owed_kwh")
+    return colours.assign(
+        {name: device["energy_kwh"] for name, device in devices.items()},
+        {name for name, device in devices.items() if device["type"] == "demand"},
+        {name for view in views for name in view.keys_of(lambda key: key in lines)},
+    )

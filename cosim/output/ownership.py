@@ -24,6 +24,8 @@ _RUN_FILES = (
     "summary.json",
     "report.html",
     "violations.csv",
+    "true_series.csv",
+    "plans.csv",
     "scenario.yaml",
     "steps.csv",
 )
@@ -76,6 +78,8 @@ _SCORES = _matches(rb"[^\n]*,status,steps,total_cost,stock_charge,")
 _TESTS: dict[str, Callable[[Path], bool]] = {
     "steps.csv": _matches(rb"time,feasible,|\Z"),
     "violations.csv": _matches(rb"time,network,element,quantity,|\Z"),
+    "true_series.csv": _matches(rb"time(,[^\n]+ \[[^\n]*\]\"?)?\n|\Z"),
+    "plans.csv": _matches(rb"planned_at,time,step_h|\Z"),
     "summary.json": _has_keys("status", "controller", "steps"),
     "checkpoint.json": _has_keys("identity", "plant"),
     "scenario.yaml": _is_scenario_as_run,

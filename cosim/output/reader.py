@@ -45,6 +45,45 @@ class ResultTables:
         return table.assign(element=table["element"].astype(str).str.removeprefix("'"))
 
     @cached_property
+    def true_series(self) -> pd.DataFrame:
+        """true_series.csv: the value that each input series really had, by key. `attrs["units"]` has their units.
+
+        Results of release 0.1 have no columns here.
+        """
+        known = (self.folder / "true_series.csv").is_file() and self.summary["steps"]
+        table = self._table("true_series.csv", self.summary["steps"]) if known else self.steps[[]]
+        heads = [head.removeprefix("'").removesuffix("]").rpartition(" [") for head in table]
+        table = table.set_axis([key for key, _, _ in heads], axis="columns")
+        table.attrs["units"] = {key: unit for key, _, unit in heads}
+        return table
+
+    @property
+    def has_plans(self) -> bool:
+        """Whether the run recorded its `plans`."""
+        return (self.folder / "plans.csv").is_file()
+
+    @cached_property
+    def plans(self) -> pd.DataFrame:
+        """plans.csv: every window's forecast and plan, indexed by `planned_at` and `time`.
+
+        It raises `InputError` unless the scenario had `record: {plans: true}`.
+        """
+        import pandas as pd
+
+        if not self.has_plans:
+            raise InputError(f"{self.folder} holds no plans. Run again with --set record.plans=true.")
+        times = ["planned_at", "time"]
+        table = (
+            pd.read_csv(self.folder / "plans.csv") if self.summary["steps"] else pd.DataFrame(columns=times)
+        )
+        for name in times:
+            stamps = pd.to_datetime(table[name], utc=True, format="ISO8601", errors="coerce")
+            table[name] = stamps.dt.tz_convert(self.steps.index.tz)
+        # A killed run may have written more than its summary counts.
+        table = table[table["planned_at"].isin(self.steps.index)].set_index(times)
+        return table.rename(columns=lambda name: name.removeprefix("'"))
+
+    @cached_property
     def costs(self) -> pd.DataFrame:
         """The cost of each step, with a column for each part. `costs.sum()` gives the parts of the total."""
         parts = list(self.summary["costs"])

@@ -15,13 +15,16 @@ from typing import Any
 
 import numpy as np
 
+from controllers.base import Controller
 from cosim.output.checkpoint import Checkpoint
+from cosim.output.decisions import PLANS, TRUE_SERIES, plan_rows, true_series_rows
 from cosim.output.folder import write_json
 from cosim.output.hydrogen import in_mass, mass_columns
 from cosim.output.rows import Record, step_row
 from cosim.output.summary import Totals
 from scenarios.core.errors import InputError
 from scenarios.core.zones import find_zone
+from scenarios.messages import Observation
 from scenarios.study import Study
 from simulators.events import Timetable
 from simulators.setpoints import Ranges
@@ -64,6 +67,11 @@ def _written_part(path: Path, length: int, start: Checkpoint) -> Any:
     return digest
 
 
+def _table(rows: Iterable[list[Any]]) -> bytes:
+    """Only a header has names in it."""
+    return _csv(list(map(as_text, row)) if "time" in row[:2] else row for row in rows)
+
+
 class ResultWriter:
     """The streamed files. They are cut back to the checkpoint, so that every step stands in them once."""
 
@@ -80,10 +88,8 @@ class ResultWriter:
             for carrier, network in study.networks.items()
             for name in network.monitored_quantities
         }
-        self.lengths = {
-            name: start.lengths.get(name, 0)
-            for name in ("steps.csv", "violations.csv", *self._monitored_quantities)
-        }
+        tables = ["steps.csv", "violations.csv", TRUE_SERIES, *[PLANS] * study.scenario.record.plans]
+        self.lengths = {name: start.lengths.get(name, 0) for name in (*tables, *self._monitored_quantities)}
         self._hashes = {
             name: _written_part(folder / name, size, start) for name, size in self.lengths.items()
         }
@@ -96,7 +102,7 @@ class ResultWriter:
         if study.networks:
             write_json(folder / "networks" / "networks.json", _describe_networks(study))
 
-    def write(self, record: Record) -> dict[str, float]:
+    def write(self, record: Record, controller: Controller, seen: Observation) -> dict[str, float]:
         settled, row = record.settled, step_row(record, self.ranges)
         row |= in_mass(row, self._in_kg)
         if self._timetable.events:
@@ -129,6 +135,12 @@ class ResultWriter:
                 )
                 for v in verdict.violations
             )
+        blank = {name: not length for name, length in self.lengths.items()}
+        chunks[TRUE_SERIES] = _table(
+            true_series_rows(self.study, settled.step, settled.inputs, blank[TRUE_SERIES])
+        )
+        if PLANS in blank:
+            chunks[PLANS] = _table(plan_rows(self.study, settled.step, controller, seen, blank[PLANS]))
         numbers = ",".join(map(repr, values.tolist())).replace("nan", "")
         chunks["steps.csv"] = header + f"{time},{verdict.feasible},{numbers}\n".encode()
         self._append(chunks)

@@ -36,13 +36,21 @@ class Table:
 
 @dataclass(frozen=True)
 class Section:
-    """One without charts and tables is left out. `paired` charts stand two abreast on a wide screen."""
+    """One without charts and tables is left out. `paired` charts stand two abreast on a wide screen, and so do
+    those of each of the `rows`. With `picker`, it has the slider that picks the window of each `WindowsChart`.
+    """
 
     title: str
     lead: str = ""
     charts: Sequence[Chart] = ()
     paired: Sequence[Chart] = ()
     tables: Sequence[Table] = ()
+    rows: Sequence[Sequence[Chart]] = ()
+    picker: bool = False
+
+    def all_charts(self) -> list[Chart]:
+        """In the order of the page."""
+        return [*self.charts, *self.paired, *(chart for row in self.rows for chart in row)]
 
 
 class Headline(NamedTuple):
@@ -77,8 +85,8 @@ def template(name: str) -> jinja2.Template:
 
 
 def write_page(page: Page, path: Path) -> Path:
-    sections = [section for section in page.sections if section.charts or section.paired or section.tables]
-    charts = [chart for section in sections for chart in (*section.charts, *section.paired)]
+    sections = [section for section in page.sections if section.all_charts() or section.tables]
+    charts = [chart for section in sections for chart in section.all_charts()]
     plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
     own = resources.files("cosim.report") / "assets"
     scripts = [plotly, own / "clock.js", own / "traces.js", own / "page.js"] if charts else []

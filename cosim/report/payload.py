@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.figures.chart import Chart, TimeChart
+from cosim.figures.chart import Chart, TimeChart, WindowsChart
 from cosim.figures.coarse import MOST_POINTS, coarsen, factors, step_hours
 from cosim.figures.drawing import drawing
 from cosim.figures.shapes import Shape
@@ -35,8 +35,14 @@ def payload(charts: Sequence[Chart]) -> str:
     data: dict[str, Any] = {"charts": specs, "blobs": [], "mostPoints": MOST_POINTS}
     timed = [(spec, chart) for spec, chart in zip(specs, charts, strict=True) if isinstance(chart, TimeChart)]
     if timed:
-        data["clock"] = clock = _clock([chart.edges for _, chart in timed])
-        ladders, size = [factors(len(chart.edges) - 1, step_hours(chart))[::-1] for _, chart in timed], 0
+        data["clock"] = clock = _clock([chart for _, chart in timed])
+        for spec, chart in timed:
+            if isinstance(chart, WindowsChart):
+                spec["windows"] = True
+                data["starts"] = [
+                    (start.timestamp() - clock["start"]) // clock["step"] for start in chart.starts
+                ]
+        ladders, size = [_factors(chart) for _, chart in timed], 0
         for depth in range(max(map(len, ladders))):
             arrays = _Arrays()
             levels = [
@@ -51,6 +57,10 @@ def payload(charts: Sequence[Chart]) -> str:
             for spec, level in levels:
                 spec["levels"].append(level)
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+
+
+def _factors(chart: TimeChart) -> list[int]:
+    return [1] if isinstance(chart, WindowsChart) else factors(len(chart.edges) - 1, step_hours(chart))[::-1]
 
 
 class _Arrays:
@@ -79,8 +89,9 @@ def _level(chart: TimeChart, factor: int, clock: dict[str, Any], arrays: _Arrays
     return place | _plain(drawing(coarsen(chart, factor)), arrays)
 
 
-def _clock(axes: Sequence[pd.DatetimeIndex]) -> dict[str, Any]:
+def _clock(charts: Sequence[TimeChart]) -> dict[str, Any]:
     """One that covers them all at the finest step, in seconds. The zone's offsets come along: browsers need none."""
+    axes = [chart.edges for chart in charts]
     step, zone = min(edges[1] - edges[0] for edges in axes), axes[0].tz
     first, last = min(edges[0] for edges in axes), max(edges[-1] for edges in axes)
     edges = pd.date_range(first.tz_convert(zone), periods=math.ceil((last - first) / step) + 1, freq=step)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from cosim.figures.catalogue import charts
 from cosim.figures.chart import Chart
+from cosim.figures.plans import every_plan
 from cosim.figures.units import amount, counted, duration, money, number
 from cosim.figures.view import View
 from cosim.output.reader import ResultTables
@@ -33,7 +34,7 @@ def run_page(results: ResultTables) -> Page:
         Section(
             "Dispatch",
             "Each step's mean power. Above zero it is given to the carrier, below zero it is taken.",
-            named("dispatch"),
+            sorted(named("prices", "dispatch"), key=lambda chart: view.carriers.index(chart.keys["carrier"])),
             named("curtailment", "unserved", "events"),
         ),
         Section(
@@ -41,11 +42,13 @@ def run_page(results: ResultTables) -> Page:
             "Each value stands at the end of its step.",
             paired=named("levels", "temperatures", "deferred_demand"),
         ),
+        _plans(view),
         Section("Costs", "A revenue is negative.", named("costs", "costs_over_time")),
         Section("Emissions and markets", paired=named("emissions", "markets")),
         Section(
             "Plan against plant",
-            "The controller plans with forecasts and a simpler model. Every other figure here is the plant's.",
+            "The controller plans with forecasts and a simpler model. Every other figure here is the plant's."
+            + " Run with record.plans: true to pick a step and see its whole plan." * (not results.has_plans),
             named("plan_error"),
             named("plan_error_over_time", "planned_states", "temperature_error", "fallbacks"),
         ),
@@ -61,6 +64,14 @@ def run_page(results: ResultTables) -> Page:
         Section("Run", tables=run_tables.provenance(view)),
     ]
     return Page(results.summary["name"], _subtitle(view), _headlines(view), list(_notes(view)), sections)
+
+
+def _plans(view: View) -> Section:
+    found, every = every_plan(view)
+    lead = "Pick a step here, or click on one in any chart above. Dashed lines are what the controller expected then, "
+    lead += "and pale ones what happened."
+    thinned = f' The page holds one plan in {every}; plans.csv and figure("plan", start=…) have them all.'
+    return Section("Forecasts and plans", lead + thinned * (every > 1), paired=found, picker=True)
 
 
 def notebook_summary(results: ResultTables) -> str:

@@ -10,6 +10,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from cosim.figures import studies
+from cosim.figures.abreast import side_by_side
 from cosim.figures.chart import Chart
 from cosim.figures.colours import nth
 from cosim.figures.units import counted, money
@@ -20,6 +21,7 @@ from cosim.report.run_tables import column_of
 from scenarios.core.errors import InputError
 
 _MOST_ROWS = 500
+_MOST_ABREAST = 12
 _STOCK = (
     "Rank by the adjusted cost: the total cost plus the stock charge, the terminal value of what is stored."
 )
@@ -33,11 +35,17 @@ def comparison_page(folder: Path, table: pd.DataFrame) -> Page:
     names = [Cell(row["name"], nth(place), _link(folder, row["folder"])) for place, row in table.iterrows()]
     scores = [[head, *cells] for head, cells in _scores(table)]
     board = Table("", ["", *names], [["Status", *table["status"]], *scores], caption=_STOCK)
+    shown = {table["name"][row]: run for row, run in list(runs.items())[:_MOST_ABREAST]}
+    abreast = side_by_side(shown, ["dispatch", "levels"])
+    lead = "A carrier's charts share their scale. Zooming one zooms all."
+    lead += f" These are the first {len(shown)} of {len(runs)} runs." * (len(runs) > len(shown))
     sections = [
         Section("Scoreboard", tables=[board]),
         *_unfinished(table),
         Section("Scores", paired=list(studies.scoreboard(table))),
         Section("Where the costs differ", charts=list(studies.cost_details(table, runs))),
+        Section("Dispatch", lead, rows=abreast["dispatch"]),
+        Section("Levels", lead, rows=abreast["levels"]),
     ]
     name = next((run.summary["name"] for run in runs.values()), folder.resolve().name)
     return Page(name, f"A comparison of {counted(len(table), 'run')}", notes=_notes(table), sections=sections)

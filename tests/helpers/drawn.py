@@ -65,3 +65,15 @@ def rewritten(results, folder, steps, **summary):
 
 def repeated(results, count):
     return results.steps.iloc[np.arange(count) % len(results.steps)].reset_index(drop=True)
+
+
+def misled(**more):
+    """The battery moves 50 kWh from the cheapest hour to the dearest, in which the load is twice its forecast."""
+    battery = store(50) | {"initial_level": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
+    devices = {
+        "grid": grid(hourly([300, 100, 400, 200], "EUR/MWh")),
+        "load": demand(hourly([100, 100, 200, 100])),
+        "battery": battery,
+    }
+    forecast = {"type": "outcomes", "outcomes": [{"probability": 1, "series": {"load.power": "100 kW"}}]}
+    return scenario(devices, 4, forecast=forecast, record={"plans": True}, **more)

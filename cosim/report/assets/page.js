@@ -2,13 +2,14 @@
 "use strict";
 
 (async () => {
-  const { charts, blobs, mostPoints, clock: fields } = JSON.parse(document.getElementById("data").textContent);
+  const { charts, blobs, mostPoints, starts, clock: fields } = JSON.parse(document.getElementById("data").textContent);
   const clock = fields && new Clock(fields);
   const tip = document.getElementById("tip"), whole = document.getElementById("whole");
   const panels = [...document.querySelectorAll("figure")].map((figure, place) => ({
     figure, plot: figure.querySelector(".plot"), chart: charts[place], hidden: new Set(),
   }));
   const timed = panels.filter((panel) => panel.chart.levels);
+  const windowed = timed.filter((panel) => panel.chart.windows), slider = document.querySelector("#picker input");
   const stale = new Set();
   let span = clock && [0, clock.steps], drawing = false;
 
@@ -34,18 +35,36 @@
     return { drawing: level, time: { clock, span, from, to, edge: (index) => Math.min(first + index * factor, last) } };
   }
 
+  // The picked row of each array, with the clock moved to its start.
+  function pickedWindow({ levels: [level] }) {
+    const place = slider.valueAsNumber, first = starts[place];
+    const row = (all) => all.subarray((place * all.length) / starts.length, ((place + 1) * all.length) / starts.length);
+    const [shapes, legend] = [level.shapes, level.legend].map((items) => items.map((item) => ({ ...item, y: row(item.y) })));
+    const to = Math.max(1, ...legend.map((key) => key.y.findLastIndex(Number.isFinite) + key.held));
+    return { drawing: { ...level, first, shapes, legend }, time: { clock, span: [first, first + to], from: 0, to, edge: (index) => first + index } };
+  }
+
+  const shown = (chart) => (chart.windows ? pickedWindow(chart) : chart.levels ? inView(chart) : { drawing: chart });
+
+  function pick(place) {
+    slider.value = place;
+    document.querySelector("#picker output").textContent = `Made at ${clock.label(starts[slider.value])}`;
+    refresh(windowed);
+  }
+
   function describe({ chart, hidden }, width) {
-    const { drawing, time } = chart.levels ? inView(chart) : { drawing: chart };
+    const { drawing, time } = shown(chart);
     const { data, layout } = plotOf(drawing, { width, hidden, time });
+    if (chart.windows) layout.xaxis.fixedrange = true;
     const font = { family: "Helvetica, Arial, sans-serif", size: 12, color: INK };
     const hoverlabel = { bgcolor: "#fff", bordercolor: "#bbb", font };
     return { title: drawing.title, legend: drawing.legend, data, layout: { width, font, hoverlabel, showlegend: false, ...layout } };
   }
 
-  function chip({ sample, colour, broken, letter }) {
+  function chip({ sample, colour, broken, bold, letter }) {
     if (sample === "box") return element("b", letter || "\u2002");
     const made = element("i"), stripes = `repeating-linear-gradient(135deg, ${colour} 0 3px, #fff 3px 4px)`;
-    made.className = `chip ${sample}`;
+    made.className = `chip ${sample}${bold ? " bold" : ""}`;
     if (sample === "fill") made.style.background = broken ? stripes : colour;
     else Object.assign(made.style, { color: colour, borderTopStyle: broken ? "dashed" : "solid" });
     return made;
@@ -71,7 +90,7 @@
     plot.style.height = `${layout.height}px`;
     const doubleClick = panel.chart.levels ? false : "autosize";
     await Plotly.react(plot, data, layout, { displayModeBar: false, showTips: false, typesetMath: false, doubleClick });
-    if (first && panel.chart.levels) {
+    if (first && panel.chart.levels && !panel.chart.windows) {
       plot.on("plotly_relayout", () => zoom(plot.layout.xaxis.range));
       plot.on("plotly_doubleclick", () => whole.click());
     }
@@ -97,16 +116,21 @@
     const first = Math.min(Math.max(Math.floor(from), 0), clock.steps - 1);
     span = [first, Math.min(Math.max(Math.ceil(to), first + 1), clock.steps)];
     whole.hidden = span[1] - span[0] === clock.steps;
-    refresh(timed);
+    refresh(timed.filter((panel) => !panel.chart.windows));
+  }
+
+  // How far along its time axis the pointer is, if it is on the plot.
+  function shareAt(plot, event) {
+    const box = plot.querySelector(".nsewdrag")?.getBoundingClientRect();
+    const share = box && (event.clientX - box.left) / box.width;
+    return share >= 0 && share < 1 ? share : null;
   }
 
   // Plotly would show the nearest point; a reader wants the step under the pointer.
   function showStep({ plot, chart }, event) {
-    const box = plot.querySelector(".nsewdrag")?.getBoundingClientRect();
-    const share = box && (event.clientX - box.left) / box.width;
-    tip.hidden = !(share >= 0 && share < 1) || event.buttons > 0;
-    if (tip.hidden) return;
-    const { drawing: { first, factor, legend }, time } = inView(chart);
+    const share = shareAt(plot, event);
+    if ((tip.hidden = share === null || event.buttons > 0)) return;
+    const { drawing: { first, factor, legend }, time } = shown(chart);
     const index = Math.floor((time.span[0] + share * (time.span[1] - time.span[0]) - first) / factor);
     if ((tip.hidden = index < time.from || index >= time.to)) return;
     const [from, to] = [index, index + 1].map((at) => clock.label(time.edge(at)));
@@ -153,6 +177,20 @@
   for (const panel of timed) {
     panel.plot.onpointermove = (event) => showStep(panel, event);
     panel.plot.onpointerleave = () => (tip.hidden = true);
+  }
+  if (slider) {
+    const [earlier, later] = document.querySelectorAll("#picker button");
+    slider.max = starts.length - 1;
+    slider.oninput = () => pick(slider.valueAsNumber);
+    earlier.onclick = () => pick(slider.valueAsNumber - 1);
+    later.onclick = () => pick(slider.valueAsNumber + 1);
+    for (const { plot } of timed.filter((panel) => !panel.chart.windows)) {
+      plot.onclick = (event) => {
+        const share = shareAt(plot, event);
+        if (share !== null) pick(starts.findLastIndex((start) => start <= span[0] + share * (span[1] - span[0])));
+      };
+    }
+    pick(0);
   }
   whole.onclick = () => zoom([0, clock.steps]);
   new ResizeObserver(() => refresh(panels.filter(({ plot }) => plot.layout?.width !== plot.clientWidth))).observe(document.body);

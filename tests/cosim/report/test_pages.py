@@ -5,7 +5,19 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from drawn import BOLD, CHINESE, LOAD_KW, MATHS, SCRIPT, WIND_KW, blind_feeder, odd_names, repeated, rewritten
+from drawn import (
+    BOLD,
+    CHINESE,
+    LOAD_KW,
+    MATHS,
+    SCRIPT,
+    WIND_KW,
+    blind_feeder,
+    misled,
+    odd_names,
+    repeated,
+    rewritten,
+)
 from support import demand, grid, scenario
 
 import cosim
@@ -136,6 +148,44 @@ def test_too_much_detail_is_dropped_from_the_finest_down(named, tmp_path, monkey
     monkeypatch.setattr(payload, "_MOST_DATA_BYTES", 15_000)
     text = results.write_report().read_text(encoding="utf-8")
     assert ['"factor":1,' in text, '"factor":4,' in text, '"factor":96,' in text] == [False, True, True]
+
+
+def test_a_picked_step_shows_its_plan_against_what_happened(browser, tmp_path):
+    cosim.run(misled(), tmp_path)
+    with opened(browser, tmp_path / "report.html") as page:
+        assert page.locator("h3").all_text_contents()[:2] == ["Price of electricity", "Electricity"]
+        assert traces(page, "Price of", "grid: price")[0]["y"][::2] == pytest.approx([0.3, 0.1, 0.4, 0.2])
+        assert traces(page, "Planned electricity", "grid: plan")[0]["y"][::2] == [100, 150, 50, 100]
+
+        area = page.locator("figure").nth(1).locator(".nsewdrag")
+        area.click(position={"x": 0.6 * area.bounding_box()["width"], "y": 50})
+        page.get_by_text("Made at 2025-01-15 02:00").wait_for()
+        settle(page)
+        happened, forecast = traces(page, "Forecast power")
+        assert (happened["x"], happened["y"], forecast["y"]) == (
+            [2, 3, 3, 4],
+            [200, 200, 100, 100],
+            [100] * 4,
+        )
+
+        page.get_by_role("button", name="Earlier plan").click()
+        settle(page)
+        (level,) = traces(page, "Planned levels", "battery: plan")
+        assert (level["x"], level["y"]) == ([1, 2, 3, 4], [0, 50, 0, 0])
+
+
+def test_runs_of_other_steps_and_sizes_stand_side_by_side_on_one_scale(browser, tmp_path):
+    variants = {"small": {}, "large": {"devices.load.power": "3 MW", "time.step": "30 min"}}
+    cosim.compare(misled(variants=variants), tmp_path)
+    with opened(browser, tmp_path / "comparison.html") as page:
+        small, large = (figure(page, f"Electricity: {name}") for name in variants)
+        assert small.bounding_box()["y"] == large.bounding_box()["y"]
+        axes = [one.locator(".plot").evaluate("plot => plot.layout.yaxis") for one in (small, large)]
+        assert axes[0] == axes[1] and axes[0]["title"]["text"] == "Power (MW)"
+        (load,) = traces(page, "Electricity: small", "load")
+        assert (load["x"], load["y"][:-1]) == ([0, 2, 4, 6, 8], pytest.approx([-0.1, -0.1, -0.2, -0.1]))
+        assert traces(page, "Electricity: large", "load")[0]["x"] == list(range(9))
+        assert traces(page, "Stored electricity: small")[0]["y"] == [0, 0, 50, 0, 0]
 
 
 def hub(**more):
