@@ -24,6 +24,10 @@ class Storage(Device):
     """The most that it draws, at its terminals."""
     max_discharge_kw: Power
     """The most that it gives, at its terminals."""
+    min_charge_kw: Power = 0.0
+    """The least that it draws while it charges."""
+    min_discharge_kw: Power = 0.0
+    """The least that it gives while it discharges."""
     charge_efficiency: Efficiency = 1.0
     """The share of the energy drawn that is stored."""
     discharge_efficiency: Efficiency = 1.0
@@ -59,6 +63,15 @@ class Storage(Device):
             raise InputError(
                 Problem("a free end has no level to reach. Remove one of them.", ("final_level",))
             )
+        return self
+
+    @model_validator(mode="after")
+    def _powers_in_order(self) -> Self:
+        for way in ("charge", "discharge"):
+            if getattr(self, f"min_{way}_kw") > (most_kw := getattr(self, f"max_{way}_kw")):
+                raise InputError(
+                    Problem(f"it lies above max_{way} ({most_kw:g} kW). Lower it.", (f"min_{way}",))
+                )
         return self
 
     @property

@@ -8,16 +8,21 @@
 P is `discharge_kw` at the terminals (negative charges), and E and E' are `level_kwh` before and after the step.
 λ is `loss_per_hour`, η_c and η_d the efficiencies, P_c and P_d `max_charge` and `max_discharge`, and c `upkeep`.
 E_min and E_max are `min_level` and `max_level` times `capacity`; self-discharge alone can go below E_min.
-a is the availability, Δt the step in hours, and x⁺ = max(x, 0).
+a is the availability, Δt the step in hours, and x⁺ = max(x, 0). A setpoint below `min_charge` or `min_discharge`
+goes to the nearer of 0 and that minimum, and to 0 where the level leaves no room for the minimum.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 from scenarios.devices.storage import Storage
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, clip, initial_state, summarise
+
+# A power that misses its minimum by less than this share is the solver's rounding.
+_ROUNDING = 1e-6
 
 
 @initial_state.register
@@ -32,11 +37,17 @@ def _advance(store: Storage, state: State, setpoint: Setpoint, now: Moment) -> D
     min_kwh = store.min_level * store.capacity_kwh
     room_kw = max(store.max_level * store.capacity_kwh - kept_kwh, 0.0) / now.hours / store.charge_efficiency
     content_kw = max(kept_kwh - min_kwh, 0.0) / now.hours * store.discharge_efficiency
+    asked_kw = setpoint.get("discharge_kw", 0.0)
+    least_kw = store.min_discharge_kw if asked_kw > 0 else store.min_charge_kw
+    if least_kw / 2 <= abs(asked_kw) < least_kw:
+        asked_kw = math.copysign(least_kw, asked_kw)
     discharge_kw = clip(
-        setpoint.get("discharge_kw", 0.0),
+        asked_kw,
         -min(store.max_charge_kw * now.availability, room_kw),
         min(store.max_discharge_kw * now.availability, content_kw),
     )
+    if abs(discharge_kw) < least_kw * (1 - _ROUNDING):
+        discharge_kw = 0.0
     taken_kw = discharge_kw * (
         1 / store.discharge_efficiency if discharge_kw > 0 else store.charge_efficiency
     )

@@ -53,12 +53,23 @@ def _storage(store: Storage, part: Part) -> None:
     part.rows("content", lambda t: level[t] == retention * before[t] + part.hours * gain[t])
     part.rows("charges", lambda t: charge[t] <= store.max_charge_kw * charging[t])
     part.rows("discharges", lambda t: discharge[t] <= store.max_discharge_kw * (1 - charging[t]))
+    if store.min_charge_kw:
+        _at_least(part, "charge", charge, store.min_charge_kw, store.max_charge_kw)
+    if store.min_discharge_kw:
+        _at_least(part, "discharge", discharge, store.min_discharge_kw, store.max_discharge_kw)
     _end(store, part, level)
     avoid(part, MOVE / (store.charge_efficiency * store.discharge_efficiency), discharge)
     part.cost(lambda t: part.hours * store.upkeep_per_kwh * (charge[t] + discharge[t]))
     part.flow(store.carrier, net := part.each(lambda t: discharge[t] - charge[t]))
     part.setpoint("discharge_kw", net)
     part.reading("level_kwh", level)
+
+
+def _at_least(part: Part, way: str, power: list[Expression], least_kw: float, most_kw: float) -> None:
+    """least·on ≤ power ≤ most·on"""
+    on = part.var(f"{way}_on", binary=True)
+    part.rows(f"{way}_at_least", lambda t: power[t] >= least_kw * on[t])
+    part.rows(f"{way}_only_on", lambda t: power[t] <= most_kw * on[t])
 
 
 def _end(store: Storage, part: Part, level: list[Expression]) -> None:
