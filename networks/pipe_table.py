@@ -117,7 +117,7 @@ def _split(column: str) -> tuple[str, str]:
 
 def _find_columns(table: Table) -> dict[str, tuple[str, str]]:
     """By role: the column and the unit in its name. Other columns are passed over."""
-    split = {column: _split(column) for column in table.columns}
+    split = {column: _split(re.sub(r" #\d+$", "", column)) for column in table.columns}
     found = {}
     for role, titles in _TITLES.items():
         columns = [column for title in titles for column in split if split[column][0] == title]

@@ -53,6 +53,11 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(Problem(f"this is not {encoding} text. Save it as UTF-8.", line=line)) from None
     text = unicodedata.normalize("NFC", text.rstrip("\0\x1a").lstrip("\ufeff"))
+    if "\0" in text and not re.search("[\x01-\x08]", text) and text.count("\0") < len(text) / 10:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            Problem("this line holds a NUL character, as padding or damage. Remove it.", line=line)
+        )
     if "\0" in text:
         raise ValueError("this is not a text file. Save it as UTF-8 text.")
     if text.count("\r") == text.count("\r\n"):

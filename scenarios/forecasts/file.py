@@ -8,6 +8,7 @@ import numpy as np
 
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
+from scenarios.core.notices import notify
 from scenarios.core.text import quoted
 from scenarios.core.zones import Seconds, instants_of
 from scenarios.forecasts.series import SeriesBook
@@ -16,8 +17,8 @@ from scenarios.series.file import locate, whole_seconds
 from scenarios.series.plane import turned
 from scenarios.settings.forecast import FileForecast
 from scenarios.tables import Table, read_table
-from scenarios.tables.time_columns import read_wall_times
 from scenarios.tables.timeline import read_timeline, usual_step
+from scenarios.tables.wall_times import read_wall_times
 from scenarios.units.parsing import convert, same_unit
 
 
@@ -85,6 +86,8 @@ def _instants(table: Table, settings: FileForecast, key: str, run_zone: str) -> 
         raise table.fault(f'{quoted(column)} needs dates and times, such as "2025-01-15 12:00".', key=key)
     for row, message in timeline.unplaced.items():
         raise table.fault(message, row, key)
+    if timeline.zone_assumed:
+        notify(f"{table.path.name} (time from {quoted(column)}): Its zone is taken to be {timeline.zone}.")
     wall = np.round(times.date_s + times.time_s).astype(np.int64)
     early, late, _ = instants_of(wall, timeline.zone)
     stated = wall - np.nan_to_num(times.offset_s).astype(np.int64)

@@ -189,6 +189,8 @@ def _syntax_fault(error: Exception, text: str) -> InputError:
     content = "".join(text.split("\n")[line - 1 : line])
     if "\t" in content:
         return _fault("YAML does not allow a tab here. Use spaces.", line)
+    if content.lstrip().startswith("```"):
+        return _fault("this is the fence of a block of code, and no part of the scenario. Remove it.", line)
     remedy = "Check the indentation, and put quotes around text that holds : # , or %."
     if re.search("[：，]", "".join(text.split("\n")[max(line - 2, 0) : line])):
         remedy = 'Write ": " and ", " in place of the full-width "：" and "，".'

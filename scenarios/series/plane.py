@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +18,7 @@ from scenarios.series.reading import Reading, duration
 # The sun's position is taken at least this often.
 _FINE_STEP_S = 600
 _MOST_POSITIONS = 5_000_000
+_NOT_HORIZONTAL = r"(?i)\([in]\)|tilted|normal|dni"
 _ZENITH_AT_NIGHT = 90.0
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
@@ -36,11 +38,15 @@ def on_plane(plane: Plane, written: Any, clock: Clock, read: Callable[[Any, Cloc
     fine = _finer(clock)
     reading = read(written, fine)
     parts = _leaves(reading)
-    if coarse := [part.step_s for part in parts if (part.step_s or 0) > HOUR]:
+    if coarse := [part.step_s for part in parts if part.step_s and part.step_s > HOUR]:
         raise ValueError(
             f"a value for {duration(coarse[0])} does not show where the sun stood. Give hourly ones."
         )
     known = reading.convention
+    if any(part.convention and re.search(_NOT_HORIZONTAL, part.column or "") for part in reading.parts):
+        raise ValueError(
+            "with a tilt, each part must be an irradiance on the horizontal. Remove tilt and azimuth."
+        )
     if known and reading.column != known.aliases.get("ghi"):
         remedy = (
             'Write "column: ghi", or remove' if "ghi" in known.aliases else "The file has none, so remove"

@@ -15,7 +15,9 @@ from scenarios.tables.dialect import Dialect
 from scenarios.tables.files import check_size, read_sheet
 from scenarios.tables.layout import find_layout
 from scenarios.tables.table import Table
-from scenarios.tables.weather import ANY_YEAR, read_json, read_published
+from scenarios.tables.weather.by_pvlib import read_json
+from scenarios.tables.weather.common import ANY_YEAR
+from scenarios.tables.weather.formats import read_published
 
 
 def read_table(

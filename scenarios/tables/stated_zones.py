@@ -41,7 +41,7 @@ def _found(table: Table, columns: Sequence[str], zone: str) -> list[str]:
         (f"^{zone}$", table.constant(rf"(?i){_TITLE}|zone") or ""),
         (rf"(?<!\w)(?:(?:{names})(?: are)? in|{times}) {zone}", table.notes),
         (rf"^[# ]*(?:{names})\b[^\n(]{{0,30}}\({zone}\)", table.notes),
-        (rf"(?<!\w){_TITLE}(?: is)?[:：=, ]+\(?{zone}", table.notes),
+        (rf"(?<!\w){_TITLE}(?: is)?[:：=, ]+{zone}", table.notes),
     )
     return [match[1] for pattern, text in searches if (match := re.search(f"(?im){pattern}", text))]
 
@@ -67,4 +67,4 @@ def implied_zone(table: Table, columns: Sequence[str]) -> str | None:
     """The region for which an abbreviation such as CET stands, or the usual zone of the table's format."""
     for word in _found(table, columns, "|".join(_REGIONS)):
         return next(zone for words, zone in _REGIONS.items() if re.fullmatch(f"(?i){words}", word))
-    return table.convention.zone if table.convention else None
+    return table.convention.zone if table.convention else "UTC" if "PVGIS" in table.notes else None

@@ -112,7 +112,9 @@ class Table:
         texts = [value] if value in groups else [text for text in groups if _simple(text) == _simple(value)]
         texts = texts or [text for text in groups if number is not None and read_numeral(text, ".") == number]
         if not texts:
-            message = f"no row has {quoted(value)} under {quoted(column)}. {suggest(value, groups)}"
+            message = (
+                f"no row has {quoted(value)} under {quoted(column)}. {suggest(value, filter(None, groups))}"
+            )
             raise self.fault(message + self._garbled(value), key="where")
         rows, layout = sorted(row for text in texts for row in groups[text]), self._layout
         kept = replace(

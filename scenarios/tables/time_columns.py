@@ -1,19 +1,15 @@
-"""Find the columns that tell the time, and read them as wall times."""
+"""Find the columns that tell the time."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
 from scenarios.core.clock import Array
-from scenarios.core.text import plain, quoted
+from scenarios.core.text import plain
 from scenarios.core.zones import DAY, HOUR
-from scenarios.tables.dates import Stamp, day_start, lacks_year, midnight, needs_order, split_stamp
-from scenarios.tables.layout import MISSING
+from scenarios.tables.dates import Stamp, split_stamp
 from scenarios.tables.table import Table
 
 _ROLES = {
@@ -27,22 +23,9 @@ _ROLES = {
     "time": r"(.* )?(time|date|datetime|time ?stamp|datum|zeit|uhrzeit|zeitstempel|zeitpunkt|fecha|epoch|utc)"
     r"( (utc|local|start|end|von|bis))?|.{0,4}(时间|日期|时刻)",
 }
-_DATE_ROLES = ("year", "month", "day")
+DATE_ROLES = ("year", "month", "day")
 _LIKE_A_STAMP = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\b(19|20)\d\d\b.*\d|\d.*\b(19|20)\d\d\b")
 _END = re.compile(r"\b(end|ending|ende|bis|to|until|he)\b|结束")
-_SPREADSHEET_DAY_OF_1970 = 25569
-
-
-@dataclass
-class WallTimes:
-    """NaN marks a row that cannot be read, and a stamp with no offset."""
-
-    date_s: Array | None
-    time_s: Array
-    offset_s: Array
-    # Set where rows are numbered within their day, as hours 1 to 24 are.
-    numbered_s: int | None = None
-    intervals: bool = False
 
 
 def words_of(column: str) -> str:
@@ -63,7 +46,7 @@ def _sample(table: Table, column: str) -> list[Stamp]:
     return [stamp for stamp in map(split_stamp, texts) if stamp]
 
 
-def _numeric_dates(table: Table, column: str) -> bool:
+def numeric_dates(table: Table, column: str) -> bool:
     """Spreadsheet days, Unix time or yyyymmdd: numbers too large to count rows or hours."""
     if table.kinds[column] != "number":
         return False
@@ -74,9 +57,9 @@ def _numeric_dates(table: Table, column: str) -> bool:
 def _counts_time(table: Table, column: str) -> bool:
     """Such numbers are dates under a name for time, or at even distances."""
     named = role_of(column) == "time"
-    if not _numeric_dates(table, column):
+    if not numeric_dates(table, column):
         return False
-    distances = np.diff(np.sort(_plain_numbers(table, column)))
+    distances = np.diff(np.sort(plain_numbers(table, column)))
     if named or len(table) < 6:
         return named
     usual = np.median(distances)
@@ -108,7 +91,7 @@ def _search(table: Table) -> list[list[str]]:
     roles = {
         role: column
         for column, role in reversed(named.items())
-        if role and (table.kinds[column] == "number" or _labelled_hours(table, column))
+        if role and (table.kinds[column] == "number" or labelled_hours(table, column))
     }
     stamped = [c for c, kind in table.kinds.items() if kind == "stamp" or _counts_time(table, c)]
     stamped.sort(key=lambda column: (_off_the_grid(table, column), marks_end(column)))
@@ -132,7 +115,7 @@ def _search(table: Table) -> list[list[str]]:
             return [[column] for column in (best if daily else timed)]
         return [[best[0], *(clock or _unnamed_hours(table, best[0]))]]
     if {"month", "day"} <= set(roles):
-        return [[*(roles[role] for role in _DATE_ROLES if role in roles), *clock]]
+        return [[*(roles[role] for role in DATE_ROLES if role in roles), *clock]]
     if clock and named[clock[0]] != "period":
         return [clock]
     # Stamps in a form that cannot be read are an error, not a file without stamps.
@@ -146,7 +129,7 @@ def _search(table: Table) -> list[list[str]]:
 def _unnamed_hours(table: Table, dates: str) -> list[str]:
     """The column beside the dates, under any name, if it counts the hours of the day."""
     beside = table.columns[table.columns.index(dates) + 1 :][:1]
-    hours = {number for column in beside for number in _plain_numbers(table, column).tolist()}
+    hours = {number for column in beside for number in plain_numbers(table, column).tolist()}
     return beside if set(range(1, 24)) <= hours <= set(range(26)) and len(hours) > 23 else []
 
 
@@ -157,140 +140,17 @@ def count_size(column: str) -> int | None:
     return sizes.get(unit[1] if unit else role_of(column) or "")
 
 
-def read_wall_times(table: Table, columns: Sequence[str]) -> WallTimes:
-    """Combine a date, a time of day and an offset from one column or several."""
-    times = WallTimes(None, np.zeros(len(table)), np.full(len(table), np.nan))
-    parts = {role_of(column): column for column in columns}
-    if {"month", "day"} <= set(parts):
-        years = np.full(len(table), 0 if "year" in parts else _stated_year(table))
-        dates = [_plain_numbers(table, parts[role]) if role in parts else years for role in _DATE_ROLES]
-        times.date_s = np.array([day_start(*map(int, row)) for row in np.nan_to_num(dates).T], dtype=float)
-        columns = [column for column in columns if role_of(column) not in _DATE_ROLES]
-    for column in columns:
-        if table.kinds[column] != "number" and not _labelled_hours(table, column):
-            _add_text(table, column, times)
-        elif times.date_s is None and _numeric_dates(table, column):
-            _add_numeric_dates(table, column, times)
-        else:
-            _add_count(table, column, times)
-    return times
-
-
-def _stated_year(table: Table) -> int:
-    if not table.dialect.year:
-        raise table.fault(
-            'the dates have no year. Add theirs, or that of the run if they fit any: "year: YYYY".',
-            key="year",
-        )
-    return table.dialect.year
-
-
-def _labelled_hours(table: Table, column: str) -> bool:
+def labelled_hours(table: Table, column: str) -> bool:
     """Such as H01 or HE 24."""
     return table.kinds[column] == "text" and bool(
         re.fullmatch(r"(?i)he? ?\d\d?", str(table.cells(column, slice(1))[0]))
     )
 
 
-def _add_text(table: Table, column: str, times: WallTimes) -> None:
-    texts = table.text(column)
-    if texts.count("") > len(texts) / 2 and (first := split_stamp(texts[0])) and not first.seconds:
-        # A date in merged cells, or written only in the first row of its day.
-        texts = list(accumulate(texts, lambda above, text: text or above, initial=""))[1:]
-    split = {text: split_stamp(text) for text in set(texts)}
-    stamps = [split[text] or Stamp(None, np.nan, None, False) for text in texts]
-    seconds = np.array([stamp.seconds or 0.0 for stamp in stamps])
-    offset_s = np.array([stamp.offset_s for stamp in stamps], dtype=float)
-    dates = [stamp.date for stamp in stamps]
-    distinct = set(filter(None, dates))
-    if distinct and all(map(lacks_year, distinct)):
-        year = _stated_year(table)
-        dates = [date and f"{date.rstrip('.')}{'.' if '.' in date else '/'}{year}" for date in dates]
-    dated = sum(map(bool, dates)) > sum(map(bool, map(split.get, texts))) / 2
-    times.intervals = any(stamp.interval for stamp in stamps)
-    # In "07:00-08:00" the second time is the end, not an offset. Real offsets do not follow the clock.
-    ends = -offset_s[offset_s <= 0]
-    lengths = set(((-offset_s - seconds) % DAY)[offset_s <= 0].tolist())
-    if len(set(ends.tolist())) > 2 or (
-        len(ends) and (not dated or len(lengths) == 1 < len(set(ends.tolist())))
-    ):
-        offset_s[:], times.intervals = np.nan, True
-    if dated:
-        order = _date_order(table, dates)
-        times.date_s = np.array([midnight(date, order) if date else None for date in dates], dtype=float)
-    elif any(dates):
-        seconds[[bool(date) for date in dates]] = np.nan
-    if times.date_s is not None:
-        seconds[seconds > DAY + HOUR] = np.nan
-    offset_s[np.abs(offset_s) > 14 * HOUR] = np.inf
-    times.time_s += np.where(np.isinf(offset_s), np.nan, seconds)
-    times.offset_s = np.where(np.isfinite(offset_s), offset_s, times.offset_s)
-
-
-def _date_order(table: Table, dates: list[str | None]) -> str:
-    if table.dialect.date_order:
-        return table.dialect.date_order
-    unclear = [date for date in dict.fromkeys(dates) if date and needs_order(date)]
-    readings = {order: [midnight(date, order) for date in unclear] for order in ("day_first", "month_first")}
-    failures = {order: days.count(None) for order, days in readings.items()}
-    if failures["day_first"] != failures["month_first"]:
-        return min(failures, key=failures.__getitem__)
-    for date, one, other in zip(unclear, *readings.values(), strict=True):
-        # Nobody writes the month first with points.
-        if one != other and "." not in date:
-            message = (
-                f"{quoted(date)} could have the day or the month first. "
-                'Add "date_order: day_first" or "date_order: month_first".'
-            )
-            raise table.fault(message, dates.index(date), "date_order")
-    return "day_first"
-
-
-def _plain_numbers(table: Table, column: str) -> Array:
+def plain_numbers(table: Table, column: str) -> Array:
     """Times have no thousands marks, so a comma or a point is decimal."""
     texts = (text.replace(",", ".").lstrip("HEhe ") for text in table.text(column))
     return np.array(
         [text if re.fullmatch(r"[0-9]{1,19}(\.[0-9]*)?(e\+\d\d)?", text) else "nan" for text in texts],
         dtype=float,
     )
-
-
-def _add_numeric_dates(table: Table, column: str, times: WallTimes) -> None:
-    numbers = _plain_numbers(table, column)
-    usual = np.median(numbers[~np.isnan(numbers)]) if not np.isnan(numbers).all() else 0
-    compact = [split_stamp(text) for text in table.text(column)[:200] if text.lower() not in MISSING]
-    if all(
-        stamp and stamp.date and midnight(stamp.date, "") and (stamp.seconds or 0) <= DAY for stamp in compact
-    ):
-        return _add_text(table, column, times)
-    if usual < 1e5:
-        # A spreadsheet counts days, and an export rounds their fraction.
-        seconds = (numbers - _SPREADSHEET_DAY_OF_1970) * DAY
-        minutes = np.round(seconds / 60) * 60
-        seconds = np.round(seconds) if np.any(np.abs(seconds - minutes) > 5) else minutes
-    else:
-        seconds = numbers / 1000 ** max(0, int(np.log10(usual / 1e8) // 3))
-        times.offset_s[:] = 0
-    seconds[np.abs(seconds) > 7e9] = np.nan
-    times.date_s = seconds // DAY * DAY
-    times.time_s += seconds - times.date_s
-
-
-def _add_count(table: Table, column: str, times: WallTimes) -> None:
-    """Hours, minutes or numbered periods, within a day or from the start of the data."""
-    numbers, role = _plain_numbers(table, column), role_of(column)
-    numbers[numbers > 1e9] = np.nan
-    known = numbers[~np.isnan(numbers)]
-    low, high = (known.min(), known.max()) if len(known) else (0, 0)
-    size = count_size(column) or HOUR
-    if times.date_s is not None and role != "minute":
-        if 0 < high < 1:
-            size = DAY
-        elif role == "period":
-            size = next((DAY // count for count in (24, 48, 96, 288) if high <= count * 25 / 24), 60)
-        elif high >= 100 and size == HOUR:
-            numbers = numbers // 100 + numbers % 100 / 60
-        if low == 1 and np.all(known % 1 == 0):
-            times.numbered_s = size
-        numbers[numbers * size > DAY + HOUR] = np.nan
-    times.time_s += np.round(numbers * size)

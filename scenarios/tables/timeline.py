@@ -17,7 +17,8 @@ from scenarios.tables import typical
 from scenarios.tables.layout import MISSING
 from scenarios.tables.stated_zones import declared_zone, implied_zone
 from scenarios.tables.table import Table
-from scenarios.tables.time_columns import WallTimes, find_time_columns, marks_end, read_wall_times, role_of
+from scenarios.tables.time_columns import find_time_columns, marks_end, role_of
+from scenarios.tables.wall_times import WallTimes, read_wall_times
 
 
 @dataclass

@@ -10,6 +10,9 @@ import pytest
 from support import grid, scenario
 
 import cosim
+from scenarios.forecasts.file import read_issues
+from scenarios.forecasts.series import SeriesBook
+from scenarios.settings.forecast import FileForecast
 
 YEARS = [2018, 2007, 2009, 2013, 2011, 2006, 2011, 2010, 2019, 2006, 2007, 2016]
 DAYS = [datetime(2001, 7, 1) + timedelta(hours=hour) for hour in range(72)]
@@ -174,15 +177,39 @@ def test_a_tilt_on_any_series():
         load(*run, azimuth="30 deg")
     with pytest.raises(cosim.InputError, match="must be the global horizontal"):
         load({"file": TMY3, "column": "dni"}, tilt="30 deg")
+    with pytest.raises(cosim.InputError, match="each part must be"):
+        load({"sum": [{"file": TMY3, "column": name} for name in ("dni", "dhi")]}, tilt="30 deg")
 
 
 def test_the_history_of_a_forecast_is_turned_too():
-    from scenarios.forecasts.series import SeriesBook
-
     written = {"file": TMY3, "column": "ghi"}
     study = load(written, tilt="60 deg")
     before = SeriesBook(study.scenario, study, study.folder).at_other_time("pv.irradiance", -24, 24)
     np.testing.assert_allclose(before, values(written, "2023-07-01 00:00", tilt="60 deg"))
+
+
+def test_an_issued_forecast_is_turned_too(tmp_path):
+    stamps = pd.date_range("2023-07-02", periods=24, freq="h", tz="UTC")
+    ghi = [500 * (8 <= hour < 14) for hour in range(24)]
+    pd.DataFrame({"issued": stamps[0], "time": stamps, "pv (W/m2)": ghi}).to_csv(
+        tmp_path / "f.csv", index=False
+    )
+    panels = {"tilt": "60 deg", "azimuth": "90 deg", "latitude": "50 deg", "longitude": "10 deg"}
+    study = load({"values": ghi, "unit": "W/m2"}, zone="UTC", **panels)
+    book = SeriesBook(study.scenario, study, tmp_path)
+    (issue,) = read_issues(FileForecast(file="f.csv"), "pv.irradiance", book)
+    np.testing.assert_allclose(issue.values, study.readings["pv.irradiance"].values)
+    assert issue.values[8] > 500 > issue.values[13]
+
+
+def test_a_typical_year_from_pvgis_as_json(tmp_path):
+    hours = [{"time(UTC)": pvgis_stamp(t, 2011), "G(h)": sun(t + HOUR)} for t in DAYS]
+    inputs, outputs = (
+        {"location": {"latitude": 50, "longitude": 10}},
+        {"months_selected": [], "tmy_hourly": hours},
+    )
+    text = json.dumps({"inputs": inputs, "outputs": outputs, "meta": {"inputs": {}}})
+    assert values(series(tmp_path, [text]))[8:10].tolist() == [0, 208]
 
 
 @pytest.mark.parametrize(

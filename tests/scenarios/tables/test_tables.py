@@ -4,6 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from networks.pipe_table import read_pipes
 from scenarios.core import limits
 from scenarios.core.errors import InputError
 from scenarios.tables import Dialect, read_table
@@ -97,3 +98,15 @@ def test_a_stray_byte_does_not_turn_utf8_into_another_encoding(tmp_path):
     (tmp_path / "a.csv").write_bytes("name,d\nSüd,1\n".encode() + "Höhe,2".encode("cp1252"))
     with pytest.raises(InputError, match="row 3: this is not utf-8"):
         read_table(tmp_path / "a.csv")
+
+
+def test_a_nul_is_reported_with_its_row(tmp_path):
+    (tmp_path / "a.csv").write_text("name,length\nmain,1\nside\0,2\n")
+    with pytest.raises(InputError, match=r"row 3: .*NUL"):
+        read_table(tmp_path / "a.csv")
+
+
+def test_a_pipe_table_with_a_column_twice_is_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("from,to,length [m],diameter [mm],k [mm],k [mm]\na,b,5,80,0.1,1\n")
+    with pytest.raises(InputError, match="give the roughness"):
+        read_pipes(tmp_path / "a.csv")
