@@ -18,7 +18,7 @@ from scenarios.schema.document import dump, read_document
 from scenarios.study import Study
 
 CREATOR = "ies-cosim"
-# steps.csv vouches for scenario.yaml, so it is removed last.
+# steps.csv vouches for others, so it is removed last.
 _RUN_FILES = (
     "checkpoint.json",
     "summary.json",
@@ -74,11 +74,13 @@ def _is_sweep_image(path: Path) -> bool:
 
 _PAGE = _matches(rb"\s*<!doctype html>.{0,600}content=\"default-src 'none'; script-src 'unsafe-inline'")
 _SCORES = _matches(rb"[^\n]*,status,steps,total_cost,stock_charge,")
+# A user's own table may well have such a header.
+_SERIES = _matches(rb"time(,[^\n]+ \[[^\n]*\]\"?)?\n|\Z")
 # A table is empty until its first step.
 _TESTS: dict[str, Callable[[Path], bool]] = {
     "steps.csv": _matches(rb"time,feasible,|\Z"),
     "violations.csv": _matches(rb"time,network,element,quantity,|\Z"),
-    "true_series.csv": _matches(rb"time(,[^\n]+ \[[^\n]*\]\"?)?\n|\Z"),
+    "true_series.csv": lambda path: _SERIES(path) and is_ours(path.with_name("steps.csv")),
     "plans.csv": _matches(rb"planned_at,time,step_h|\Z"),
     "summary.json": _has_keys("status", "controller", "steps"),
     "checkpoint.json": _has_keys("identity", "plant"),
