@@ -10,6 +10,7 @@ from functools import singledispatch
 from typing import ClassVar
 
 from networks.base import Network
+from scenarios.controller_model import controller_model
 from scenarios.core.clock import Clock
 from scenarios.messages import Observation, Setpoints, State, Verdict
 from scenarios.penalties import Penalties
@@ -20,7 +21,9 @@ from scenarios.study import Study
 
 @dataclass(frozen=True)
 class System:
-    """The fixed facts of a study. Its series are only handles: their values come with each observation.
+    """A study as its controller's model has it, and on the controller's clock.
+
+    Its series are only handles: their values come with each observation.
 
     Attributes:
         scenario: The settings, in kW, kWh, h, kg, °C and the scenario's currency, less what would tell the future.
@@ -45,12 +48,12 @@ class System:
         Returns:
             What `Controller.start` is given.
         """
+        study = controller_model(study)
         # A seed would give the forecast's errors away, and the rest lead to the truth.
         hidden = {
             "variants": {},
             "events": [event.public() for event in study.scenario.events if event.announced],
             "inputs": {},
-            "simulators": {},
             "forecast": study.scenario.forecast.public(),
         }
         scenario = copy.deepcopy(study.scenario.model_copy(update=hidden))

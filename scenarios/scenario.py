@@ -13,6 +13,7 @@ from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.limits import MAX_DEVICES
 from scenarios.core.notices import notify
 from scenarios.devices.base import Device
+from scenarios.devices.simulator import CodeFile
 from scenarios.grids.base import NetworkSettings, network_settings
 from scenarios.markets.base import Market
 from scenarios.schema.hydrogen import by_carrier, is_hydrogen
@@ -21,12 +22,12 @@ from scenarios.schema.quantities import EnergyCost, Fraction
 from scenarios.schema.timing import Time
 from scenarios.settings.control import ControllerSettings
 from scenarios.settings.events import Event
-from scenarios.settings.extensions import CodeFile, ExternalSimulator, check_wiring
+from scenarios.settings.extensions import ExternalSimulator, check_wiring
 from scenarios.settings.forecast import Forecast
 from scenarios.settings.product import check_product
 from scenarios.settings.record import Recording
 
-for _package in ("scenarios.devices", "scenarios.markets", "scenarios.grids"):
+for _package in ("scenarios.devices", "scenarios.markets", "scenarios.grids", "scenarios.settings"):
     import_modules(_package)
 
 FORMAT = 1
@@ -145,7 +146,7 @@ class Scenario(CheckedModel):
     max_retries: int = Field(default=12, ge=0, le=100)
     """How often redispatch may repeat one step."""
     events: list[Annotated[Event, by_type(Event)]] = Field(default_factory=list)
-    """Failures, outages and sensor noise, of which the controller is not warned unless they are `announced`."""
+    """Failures, outages, and faults of sensors and setpoints. The controller knows only of those that are announced."""
     simulators: dict[Name, ExternalSimulator] = Field(default_factory=dict)
     """Other mosaik simulators that give the true value of series, by name."""
     plugins: list[CodeFile] = Field(default_factory=list)

@@ -11,12 +11,12 @@ from cosim.engine.observer import Observer
 from cosim.engine.standalone import Standalone, without_simulators
 from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, Source, load
-from scenarios.controller_model import controller_model
 from scenarios.core.errors import InputError
 from scenarios.messages import Setpoints, Verdict, read_only
 from simulators.adapters import ProfilesSimulator
 from simulators.forecasts.forecaster import Outlook
 from simulators.plant import Plant, PlantState
+from simulators.signals import Signals
 
 
 class ControllerSimulator(Standalone):
@@ -62,8 +62,10 @@ class ControllerSimulator(Standalone):
         study, chosen, _ = choose_controller(load(scenario, overrides), controller)
         self.open(without_simulators(study).clock, time_resolution, {"Controller": ["state", "setpoints"]})
         plant, self.profiles = Plant(study), ProfilesSimulator(study)
-        self.serve(plant, Observer(study), chosen, plant.initial_state(), max_retries=0)
-        chosen.start(System.of(controller_model(study)))
+        self.serve(
+            plant, Observer(study, Signals(study, plant.ranges)), chosen, plant.initial_state(), max_retries=0
+        )
+        chosen.start(System.of(study))
         return self.meta
 
     def serve(
@@ -87,7 +89,8 @@ class ControllerSimulator(Standalone):
 
     def _begin(self, step: int, outlook: Outlook | None, state: PlantState) -> dict[str, Any]:
         """There is an outlook where one of the controller's steps begins. In between, its setpoints are held."""
-        self.state, self.retries, self.offset = state, 0, step % self.observer.ratio
+        self.state, self.retries = state, 0
+        self.plant_step, self.offset = step, step % self.observer.ratio
         self.outlook: Outlook = outlook or self.outlook
         self.observation = self.observer.observe(step, state, self.outlook)
         return self._send(self.controller.act(self.observation)) if outlook else self._outputs(fresh=False)
@@ -108,5 +111,7 @@ class ControllerSimulator(Standalone):
     def _outputs(self, fresh: bool) -> dict[str, Any]:
         spent = self.retries == self.max_retries
         outcome = "not_redispatched" if not self.max_retries else "out_of_retries" if spent else "unremovable"
-        notes = spread_notes(self.notes, self.observer.ratio, self.offset, fresh)
-        return {"setpoints": self.setpoints, "notes": (notes, outcome)}
+        signals = self.observer.signals
+        delivered = signals.delivered(self.plant_step, self.setpoints)
+        notes = {**spread_notes(self.notes, self.observer.ratio, self.offset, fresh), **signals.notes}
+        return {"setpoints": delivered, "notes": (notes, outcome)}

@@ -20,7 +20,6 @@ from cosim.output.folder import write_json
 from cosim.output.rows import Record
 from cosim.output.summary import build_summary
 from cosim.output.writer import ResultWriter
-from scenarios.controller_model import controller_model
 from scenarios.study import Study
 from simulators.adapters import InterruptError
 from simulators.plant import Plant
@@ -52,7 +51,9 @@ class Execution:
         plant = Plant(study)
         self.state = start.plant
         self.writer = ResultWriter(folder, study, plant.ranges, start)
-        self.loop = Loop(study, plant, controller, start.plant, start.steps, self._record, start.simulators)
+        self.loop = Loop(
+            study, plant, controller, start.plant, start.steps, self._record, start.simulators, start.signals
+        )
         self._saved_at = -float("inf")
 
     def run(self) -> tuple[str, BaseException | None]:
@@ -61,7 +62,7 @@ class Execution:
         try:
             with _signals_set(self.loop.interrupt):
                 self._write_summary("interrupted")
-                self.controller.start(System.of(controller_model(self.study)))
+                self.controller.start(System.of(self.study))
                 if self.start.controller is not None:
                     self.controller.load_state(self.start.controller)
                 if self.loop.steps:
@@ -125,6 +126,7 @@ class Execution:
                 lengths=writer.lengths,
                 digests=writer.digests,
                 seconds=self._seconds(),
+                signals=self.loop.signals.lines,
                 simulators=self.loop.members.save(Measurements(row, self.state.verdict)),
             ).write(self.folder)
         self._write_summary("interrupted")

@@ -10,16 +10,16 @@ from cosim.engine.trials import trial
 from scenarios.controller_model import controller_model
 from scenarios.messages import Observation, read_only
 from scenarios.study import Study
-from simulators.events import Timetable
 from simulators.forecasts.forecaster import Outlook
 from simulators.plant import Plant, PlantState
+from simulators.signals import Signals
 
 
 class Observer:
     """Turns the plant's state into measurements on the controller's clock."""
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.timetable = study, Timetable(study)
+    def __init__(self, study: Study, signals: Signals) -> None:
+        self.study, self.signals = study, signals
         self.ratio = study.scenario.controller.plant_steps(study.clock)
 
     @cached_property
@@ -30,7 +30,7 @@ class Observer:
     def observe(self, step: int, state: PlantState, outlook: Outlook) -> Observation:
         """`step` is the plant's. It may lie within one of the controller's."""
         clock, (own_step, offset) = self.study.clock, divmod(step, self.ratio)
-        states = coarse_states(self.timetable.measured(step, state.states), self.ratio, offset)
+        states = coarse_states(self.signals.measured(step, state.states), self.ratio, offset)
         measured = replace(state, states=states)
         seen = Observation(
             step=own_step,

@@ -23,6 +23,7 @@ from scenarios.study import Study
 from simulators.adapters import DevicesSimulator, NetworkSimulator, ProfilesSimulator, start
 from simulators.outside.stepping import MAX_CORRECTIONS
 from simulators.plant import MAX_SOLVES, Plant, PlantState
+from simulators.signals import Signals
 
 # A simulator that imports large libraries on a busy machine needs more than mosaik's 10 s.
 _CONFIG: Any = {"start_timeout": 60}
@@ -44,6 +45,7 @@ class Loop:
         first_step: int,
         record: Callable[[Record], Mapping[str, float]],
         saved_devices: Mapping[str, Any] | None = None,
+        saved_signals: Mapping[str, Any] | None = None,
     ) -> None:
         scenario = study.scenario
         self.study, self.steps = study, study.clock.steps - first_step
@@ -51,8 +53,9 @@ class Loop:
         self.ticks = study.clock.step_s if scenario.simulators else 1
         self.profiles = ProfilesSimulator(study, first_step)
         answers = self.redispatches and type(controller).revise is not Controller.revise
+        self.signals = Signals(study, plant.ranges, saved_signals)
         self.controller = ControllerSimulator().serve(
-            plant, Observer(study), controller, state, scenario.max_retries * answers
+            plant, Observer(study, self.signals), controller, state, scenario.max_retries * answers
         )
         self.members = Members(study, saved_devices)
         self.devices = DevicesSimulator(plant, state, self.members.by_name, self.redispatches)

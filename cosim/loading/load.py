@@ -25,6 +25,7 @@ from scenarios.schema.model import as_written
 from scenarios.settings.events import SensorNoise
 from scenarios.study import Study, build_study
 from simulators.events import check_sensors
+from simulators.signals import check_signals
 
 Source = str | Path | Mapping[str, Any] | Scenario | Study
 # Values by dotted key, or texts of the form "KEY=VALUE" as on the command line.
@@ -81,7 +82,8 @@ def load(
         study = with_model(build(data), build)
         check_solver_options(study.scenario.controller)
         with collecting() as notices:
-            problems += [*check_sensors(study), *check_outside_devices(study), *check_sources(study)]
+            problems += [*check_sensors(study), *check_signals(study)]
+            problems += [*check_outside_devices(study), *check_sources(study)]
         study = replace(study, notices=(*study.notices, *as_lines(notices)))
     except InputError as error:
         problems += error.problems

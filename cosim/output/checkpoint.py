@@ -40,6 +40,8 @@ class Checkpoint:
     # The length of each streamed file, in bytes.
     lengths: Mapping[str, int] = field(default_factory=dict)
     seconds: Mapping[str, float] = field(default_factory=dict)
+    # Readings and setpoints that are under way.
+    signals: Mapping[str, Any] = field(default_factory=dict)
     # What the devices that are other simulators saved, by name.
     simulators: Mapping[str, Any] = field(default_factory=dict)
     # The SHA-256 of each streamed file up to its length, by its name.

@@ -79,6 +79,11 @@ def test_mosaik(follow):
     assert float(printed.split()[-1]) == pytest.approx(same.summary["total_cost"], abs=0.01)
 
 
+def test_device_simulators(follow):
+    follow("device-simulators.md")
+    assert cosim.Results("lossy").summary["total_cost"] == pytest.approx(200 * 0.05 + 50 * 0.3)
+
+
 def test_the_scenario_reference_is_current():
     script = runpy.run_path(str(ROOT / "scripts" / "make_reference.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["Page"]().text(), "run `make docs`"

@@ -68,7 +68,10 @@ def _most_kw(unit: Unit, part: Part, seen: Observation) -> Array:
 
 
 def _last_input_kw(unit: Unit, part: Part, seen: Observation) -> float:
-    return float(min(seen.states[part.name]["input_kw"] or 0.0, _most_kw(unit, part, seen)[0]))
+    """Within the model's range, which the plant's may exceed either way."""
+    state = seen.states[part.name]
+    last_kw = max(state["input_kw"] or 0.0, unit.lowest_input_kw * state["on"])
+    return float(min(last_kw, _most_kw(unit, part, seen)[0]))
 
 
 def _forced_drop(unit: Unit, part: Part, power: list[Expression]) -> list[Expression]:

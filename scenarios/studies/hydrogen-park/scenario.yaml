@@ -81,6 +81,7 @@ devices:
     recovery_efficiency: 0.9
     upkeep: 4 EUR/MWh
     at: {electricity: Bus 8, heat: hydrogen_yard}
+    simulator: own  # a mosaik simulator of its own. Without this line the results are the same
   fuel_cell:
     type: fuel_cell
     rated_input: 1.5 MW
@@ -88,6 +89,7 @@ devices:
     max_heat_recovery: 800 kW
     upkeep: 5 EUR/MWh
     at: {electricity: Bus 8, heat: hydrogen_yard}
+    simulator: own
   chp:
     type: converter
     input: gas
@@ -108,6 +110,7 @@ devices:
     initial_level: 0.5
     upkeep: 8 EUR/MWh
     at: {electricity: Bus 10}
+    simulator: own
   heat_store:
     type: storage
     carrier: heat
@@ -117,6 +120,7 @@ devices:
     loss_per_hour: 0.002
     initial_level: 0.5
     at: {heat: plant}
+    simulator: own
   hydrogen_store:
     type: storage
     carrier: hydrogen
@@ -125,6 +129,7 @@ devices:
     max_discharge: 2.5 MW
     charge_efficiency: 0.97  # stands for the compressor
     initial_level: 0.3
+    simulator: own
 
 markets:
   carbon: {price: 80 EUR/t, period: 1 d, interval: 10 t, tiers: 3, growth: 0.25}
@@ -138,3 +143,16 @@ variants:
   no-fuel-cell: {devices.fuel_cell: null}
   outage:
     events: [{type: outage, network: electricity, branch: Line 14-8, start: 24 h, duration: 48 h}]
+  # The controller takes the stack for a converter with a catalogue's efficiency, no minimum load and no temperature.
+  wrong-model:
+    controller.model:
+      devices.electrolyser:
+        type: converter
+        input: electricity
+        rated_input: 3 MW
+        outputs: {hydrogen: 0.7, heat: 0.2}
+        upkeep: 4 EUR/MWh
+        at: {electricity: Bus 8, heat: hydrogen_yard}
+  late-sensor:
+    events: [{type: sensor_delay, device: battery, state: level_kwh, delay: 2 h}]
+  slow-controller: {controller.step: 3 h, controller.replan: 3 h}

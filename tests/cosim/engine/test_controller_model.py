@@ -47,6 +47,10 @@ LOAD |= {"compensation": "1 EUR/MWh"}
             unit("1 MW", {"heat": 1}, "electricity", initial_input="1 MW"),
             {"initial_input": None, "rated_input": "0.1 MW", "ramp": "1 kW/h"},
         ),
+        (
+            unit("1 MW", {"heat": 1}, "electricity", initial_input="0.1 MW"),
+            {"initial_input": None, "min_input": "0.9 MW", "ramp": "1 kW/h", "min_up": "3 h"},
+        ),
         (LOAD, {"max_daily_duration": "1 h"}),
     ],
 )
