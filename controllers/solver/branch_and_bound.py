@@ -5,14 +5,17 @@ from __future__ import annotations
 import contextlib
 import heapq
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controllers.solver.basis import Basis
-from controllers.solver.highs import Options, Point, Relaxation, solve_whole
+from controllers.solver.duals import Probe
+from controllers.solver.highs import Options, Point, Relaxation, Searched, solve_whole
 from controllers.solver.problem import (
     STEP_BITS,
+    Duals,
     PlanningError,
     Problem,
     Solution,
@@ -33,6 +36,8 @@ _TIE_ROUNDS = 3
 _HUGE = 1e5
 
 Bounds = tuple[Array, Array]
+# Another solver's search, from the problem, the deadline and the distance from the bound that will do.
+OtherSearch = Callable[[Problem, float, float], Searched]
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Limits:
     nodes: int
     deadline: float
     options: Options
+    other: OtherSearch | None = None
 
 
 class Search:
@@ -52,6 +58,7 @@ class Search:
         self.relaxation, self.limits, self.basis = relaxation, limits, basis
         self.best: Point | None = None
         self.bound = -np.inf
+        self._given = problem
         self._load(problem)
         # The bounds within which `best` is the relaxation's optimum.
         self._leaf: Bounds = problem.lower, problem.upper
@@ -65,7 +72,12 @@ class Search:
         if (root := self.relaxation.solve(*self._leaf)) is None:
             return None
         self.bound, self.basis = root.objective, self.relaxation.basis(root.x)
-        if len(self._try(root, self._leaf)):
+        if self.limits.other:
+            self._load(tightened(self.problem))
+            self._hand_over({})
+            if self.best is None and self.bound < np.inf:
+                raise PlanningError("the solver's plan does not hold once its integers are rounded")
+        elif len(self._try(root, self._leaf)):
             try:
                 self._search()
             except PlanningError:
@@ -150,20 +162,17 @@ class Search:
             waiting += sorted(sides, key=lambda pair: -pair[0].objective)
 
     def _hand_over(self, options: Options) -> bool:
-        """Let HiGHS search. Return whether it finished."""
+        """Let HiGHS or the other solver search. Return whether it finished."""
         near = self.best or self.relaxation.solve(self.problem.lower, self.problem.upper)
         if near is None:
             self.bound = np.inf
             return False
         limits, start = self.limits, self.best and self.best.x
-        found = solve_whole(
-            self.problem,
-            {**options, **limits.options},
-            limits.deadline,
-            limits.nodes,
-            0.95 * self._distance(near),
-            start,
-        )
+        distance, options = 0.95 * self._distance(near), {**options, **limits.options}
+        if limits.other:
+            found = limits.other(self.problem, limits.deadline, distance)
+        else:
+            found = solve_whole(self.problem, options, limits.deadline, limits.nodes, distance, start)
         if found.x is not None:
             # A binary of 0.9999997 lets power leak through, so the rest is solved again with the integers fixed.
             self.relaxation.load(self.problem, self.basis, np.inf)
@@ -180,32 +189,52 @@ class Search:
         lower[columns] = upper[columns] = np.round(x[columns])
         return lower, upper
 
-    def break_ties(self) -> Solution:
-        """Of the plans that cost no more than the best and share its hard decisions, the one that the ties prefer."""
+    def break_ties(self, probe: Probe | None = None) -> Solution:
+        """Of the plans that cost no more than the best and share its hard decisions, the one that the ties prefer.
+
+        With a `probe`, it comes with its duals.
+        """
         assert self.best
         problem, cheapest, bounds = self.problem, self.best, self._leaf
         if not problem.aims.ties.any():
-            return self._solution()
-        gap = self._solution().gap
+            return replace(self._solution(), duals=probe and self._duals_afresh(probe))
+        gap, duals = self._solution().gap, None
         if not (bounds[0] < bounds[1])[problem.integer].any():
             # HiGHS's plan has all integers fixed. Those that it does not need, such as an idle store's, are freed.
             _, needed = self.rounding.round(np.where(problem.integer, 0.5, cheapest.x))
             bounds = self._fixed((problem.lower, problem.upper), needed, cheapest.x)
         with contextlib.suppress(PlanningError):
             for tries_left in reversed(range(_TIE_ROUNDS + 1)):
-                if not (
-                    self.relaxation.solve(*bounds) and (tied := self.relaxation.break_ties(problem.aims.ties))
-                ):
+                if not self.relaxation.solve(*bounds):
+                    break
+                # A shrunk big M would stand in the way of a little more.
+                found = self.relaxation.duals(probe) if probe and problem is self._given else None
+                if not (tied := self.relaxation.break_ties(problem.aims.ties)):
                     break
                 x, broken = self.rounding.round(tied.x)
                 if not len(broken):
                     if tied.objective <= cheapest.objective + 1e-7 * (1 + np.abs(problem.cost) @ np.abs(x)):
-                        self.best = tied._replace(x=x)
+                        self.best, duals = tied._replace(x=x), found
                     if bounds[0] is problem.lower:
                         self.basis = self.relaxation.basis(tied.x)
                     break
                 bounds = self._fixed(bounds, broken if tries_left > 1 else problem.integer, cheapest.x)
-        return replace(self._solution(), gap=gap)
+        return replace(self._solution(), gap=gap, duals=duals or (probe and self._duals_afresh(probe)))
+
+    def _duals_afresh(self, probe: Probe) -> Duals | None:
+        """Integers that the plan does not need, such as an idle store's direction, stay free if that gains nothing."""
+        assert self.best
+        problem, (x, objective) = self._given, self.best
+        _, needed = Rounding(problem).round(np.where(problem.integer, 0.5, x))
+        self.relaxation.load(problem, self.basis, np.inf)
+        with contextlib.suppress(PlanningError):
+            for columns in (needed, problem.integer):
+                found = self.relaxation.solve(*self._fixed((problem.lower, problem.upper), columns, x))
+                if found and (
+                    columns is problem.integer or found.objective > objective - 10 * resolution(objective)
+                ):
+                    return self.relaxation.duals(probe)
+        return None
 
 
 def _branches(bounds: Bounds, x: Array, broken: Indices) -> list[Bounds]:

@@ -37,7 +37,7 @@ class Program:
 
     def __init__(self, model: Any, steps: Any, feeds: Sequence[Feeds]) -> None:
         self.variables, self.column_steps, self._column_ids = _by_step(model, pyo.Var, steps)
-        constraints, self._row_steps, self._row_ids = _by_step(model, pyo.Constraint, steps)
+        self.constraints, self._row_steps, self._row_ids = _by_step(model, pyo.Constraint, steps)
         self._parameters = [p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()]
         self._expander = Expander(self.variables, self._parameters)
         places = self._expander.places
@@ -48,7 +48,7 @@ class Program:
         }
         self._set_by_hand = [(places[id(p)], p) for p in self._parameters if id(p) not in fed]
 
-        ranges = [constraint.to_bounded_expression() for constraint in constraints]
+        ranges = [constraint.to_bounded_expression() for constraint in self.constraints]
         self._rows = self.linear([body for _, body, _ in ranges])
         self._row_lower = self._bounds([lower for lower, _, _ in ranges], -np.inf)
         self._row_upper = self._bounds([upper for _, _, upper in ranges], np.inf)
@@ -114,13 +114,6 @@ class Program:
             column_keys=_keys(self._column_ids, self.column_steps, views[0].step),
             row_keys=_keys(self._row_ids, self._row_steps, views[0].step),
         )
-
-    def write_back(self, x: Array | None = None) -> None:
-        """Put the present parameters, and a solution, into the Pyomo model, to print or inspect it."""
-        for parameter, value in zip(self._parameters, self._inputs[1:].tolist(), strict=True):
-            parameter.set_value(value)
-        for variable, value in zip(self.variables, [] if x is None else x.tolist(), strict=False):
-            variable.set_value(value, skip_validation=True)
 
     def _column_bounds(self, beyond: Any) -> tuple[Array, Array]:
         lower, upper = self._lower.at(self._values), self._upper.at(self._values)

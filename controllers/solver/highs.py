@@ -11,7 +11,8 @@ import highspy
 import numpy as np
 
 from controllers.solver.basis import Basis
-from controllers.solver.problem import PlanningError, Problem
+from controllers.solver.duals import Probe, rising_duals
+from controllers.solver.problem import Duals, PlanningError, Problem
 from scenarios.core.clock import Array
 
 Options = Mapping[str, bool | int | float | str]
@@ -76,6 +77,8 @@ class Relaxation:
     def __init__(self, options: Options) -> None:
         self._highs = open_highs({"simplex_dual_edge_weight_strategy": _DEVEX, **options})
         self._strategy = options.get("simplex_strategy", _DUAL)
+        # HiGHS hands out lists, which are slow to make.
+        self._converted: Array | None = None
 
     def load(self, problem: Problem, basis: Basis | None, deadline: float) -> None:
         highs, self.problem, self._deadline = self._highs, problem, deadline
@@ -103,6 +106,19 @@ class Relaxation:
             self._last = self._run(self._strategy)
         return self._last
 
+    def duals(self, probe: Probe) -> Duals:
+        """Those of the last solve."""
+        assert self._last
+        rows, bounds = self._row_duals() / self._scale, (self._lower, self._upper)
+        return Duals(
+            rows, rising_duals(self._highs, self.problem, bounds, self._scale, self._last.x, rows, probe)
+        )
+
+    def _row_duals(self) -> Array:
+        if self._converted is None:
+            self._converted = np.array(self._optimum.row_dual)
+        return self._converted
+
     def break_ties(self, ties: Array) -> Point | None:
         """Of all the optima of the last solve, the one with the least `ties·x`.
 
@@ -110,11 +126,11 @@ class Relaxation:
         """
         highs, last, self._last = self._highs, self._last, None
         assert last
-        duals, problem = highs.getSolution(), self.problem
-        fixed = np.abs(duals.col_dual) > _TIE
+        problem = self.problem
+        fixed = np.abs(self._optimum.col_dual) > _TIE
         self._set_bounds(np.where(fixed, last.x, self._lower), np.where(fixed, last.x, self._upper))
         open_rows = problem.row_lower < problem.row_upper
-        self._pinned = rows = np.flatnonzero((np.abs(duals.row_dual) > _TIE) & open_rows)
+        self._pinned = rows = np.flatnonzero((np.abs(self._row_duals()) > _TIE) & open_rows)
         activity, low, high = (
             (problem.matrix @ last.x)[rows],
             problem.row_lower[rows],
@@ -148,7 +164,8 @@ class Relaxation:
             highs.run()
             status = highs.getModelStatus()
             if status == _STATUS.kOptimal:
-                x = np.array(highs.getSolution().col_value)
+                self._optimum, self._converted = highs.getSolution(), None
+                x = np.array(self._optimum.col_value)
                 return Point(x, self.problem.objective(x))
             if status == _STATUS.kInfeasible:
                 return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -136,6 +136,13 @@ def _joined(keys: Keys, count: int, more: Keys | None) -> Keys:
     return keys if more is None else np.concatenate([all_keys(keys, count), more])
 
 
+class Duals(NamedTuple):
+    """What a unit more on a row's side costs, with the integers fixed: for every row, and for those of a probe."""
+
+    rows: Array
+    probed: Array
+
+
 @dataclass(frozen=True)
 class Solution:
     """No plan is cheaper than `bound`. `gap` is the distance from it, as a share of the window's own costs."""
@@ -146,6 +153,7 @@ class Solution:
     bound: float = -np.inf
     # The problem whose cost it minimises: with each rank held at its best.
     problem: Problem | None = None
+    duals: Duals | None = None
 
 
 def relative_gap(objective: float, bound: float, own_cost: float) -> float:

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from controllers.solver.basis import Basis
-from controllers.solver.branch_and_bound import Limits, Search
+from controllers.solver.branch_and_bound import Limits, OtherSearch, Search
+from controllers.solver.duals import Probe
 from controllers.solver.highs import Options, Relaxation
 from controllers.solver.problem import Aims, PlanningError, Problem, Rank, Solution
 from controllers.solver.standing import conceded
@@ -24,15 +25,31 @@ _GUESS_RATIO = 10.0
 class Solver:
     """Solves a series of similar problems. Raises `PlanningError` where one has no plan."""
 
-    def __init__(self, gap: float, seconds: float, options: Options, nodes: int = 10_000) -> None:
-        self.gap, self.seconds, self.options, self.nodes = gap, seconds, options, nodes
+    def __init__(
+        self,
+        gap: float,
+        seconds: float,
+        options: Options,
+        nodes: int = 10_000,
+        other: OtherSearch | None = None,
+    ) -> None:
+        self.gap, self.seconds, self.options, self.nodes, self.other = gap, seconds, options, nodes, other
         self._relaxation = Relaxation(options)
         # All that one solve hands to the next.
         self.basis: Basis | None = None
+        # With this, a solution has duals.
+        self.probe: Probe | None = None
+        # The last solution, or the problem that had none.
+        self.last: Solution | Problem | None = None
 
     def solve(self, problem: Problem) -> Solution:
+        self.last = problem
+        self.last = solution = self._solve(problem)
+        return solution
+
+    def _solve(self, problem: Problem) -> Solution:
         """The usual window needs no slack, so that is tried first."""
-        self._limits = Limits(self.gap, self.nodes, time.monotonic() + self.seconds, self.options)
+        self._limits = Limits(self.gap, self.nodes, time.monotonic() + self.seconds, self.options, self.other)
         problem = conceded(replace(problem, aims=problem.aims.widened(len(problem.cost))))
         rank, rank_gap = problem.aims.rank, 0.0
         loose = (rank > 0) & (problem.aims.weight > 0) & (problem.upper > 0)
@@ -81,7 +98,7 @@ class Solver:
         search = Search(problem, self._relaxation, self.basis, self._limits)
         if search.run() is None:
             return None
-        solution = search.break_ties()
+        solution = search.break_ties(self.probe)
         self.basis = search.basis
         return solution
 

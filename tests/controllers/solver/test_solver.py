@@ -49,7 +49,9 @@ def test_reused_windows_match_fresh_ones_through_pyomo_s_own_interface(tmp_path)
             if observation.steps_left >= 5:
                 problem = compiled.aims.added_to(self.update([observation]), np.ones(1))
                 ours = compiled.solver.solve(problem).objective
-                compiled.program.write_back()
+                program = compiled.program
+                for parameter, value in zip(program._parameters, program._inputs[1:].tolist(), strict=True):
+                    parameter.set_value(value)
                 model = compiled.windows[0].block.model()
                 model.goal = pyo.Objective(expr=compiled.windows[0].objective())
                 slacks = sum(map(sum, compiled.windows[0].slacks.values()))

@@ -1,0 +1,85 @@
+"""Dual values that say what a little more costs, also where less would save another amount.
+
+At a kink, such as a supply that stands at 0, every value between the two slopes is a dual, and the simplex method
+returns any. The one for more is that of a basis which stays feasible when the rows rise a little.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from controllers.solver.problem import Problem
+from scenarios.core.clock import Array, Indices
+
+# By how much the rows rise: far above the solver's tolerance, and below any power that matters.
+_RISE = 1e-4
+_TOLERANCE = 1e-7
+# What cannot be had costs this many times the dearest column.
+_PROHIBITIVE = 1e5
+
+
+class Probe(NamedTuple):
+    """Equations whose duals are wanted. Each has a `spare` column that is held at 0 and could fill it."""
+
+    rows: Indices
+    spare: Indices
+
+
+def rising_duals(
+    highs: Any,
+    problem: Problem,
+    bounds: tuple[Array, Array],
+    scale: float,
+    x: Array,
+    duals: Array,
+    probe: Probe,
+) -> Array:
+    """The probe's duals; NaN where a row cannot rise. HiGHS stands on the optimum `x`, with its costs times `scale`.
+
+    `duals` are those of all rows there. The problem is left as it was, but perhaps with another basis.
+    """
+    rows, spare = probe
+    if _stays_feasible(highs, problem, bounds, x, rows):
+        return duals[rows]
+    count, sides, (lower, upper) = len(rows), problem.row_lower[rows], (bound[spare] for bound in bounds)
+    prohibitive = _PROHIBITIVE * (float(np.abs(problem.cost).max()) or 1.0)
+    highs.changeRowsBounds(count, rows, sides + _RISE, sides + _RISE)
+    try:
+        if not (solved := _solves(highs)):
+            highs.changeColsBounds(count, spare, lower, upper + 2 * _RISE)
+            highs.changeColsCost(count, spare, np.full(count, scale * prohibitive))
+            solved = _solves(highs)
+        found = np.array(highs.getSolution().row_dual)[rows] / scale if solved else np.full(count, np.nan)
+    finally:
+        highs.changeRowsBounds(count, rows, sides, sides)
+        highs.changeColsBounds(count, spare, lower, upper)
+        highs.changeColsCost(count, spare, scale * problem.cost[spare])
+    return np.where(np.abs(found) < prohibitive / 100, found, np.nan)
+
+
+def _solves(highs: Any) -> bool:
+    highs.run()
+    return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+
+def _stays_feasible(
+    highs: Any, problem: Problem, bounds: tuple[Array, Array], x: Array, rows: Indices
+) -> bool:
+    """One solve with the basis matrix, which is far cheaper than a run."""
+    rise = np.zeros(len(problem.row_lower))
+    rise[rows] = _RISE
+    (known, basic), (solved, change) = highs.getBasicVariables(), highs.getBasisSolve(rise)
+    if not known == solved == highspy.HighsStatus.kOk:
+        return False
+    moved, columns = x.copy(), basic >= 0
+    moved[basic[columns]] += change[columns]
+    activity = problem.matrix @ moved - rise
+    return bool(
+        (moved >= bounds[0] - _TOLERANCE).all()
+        and (moved <= bounds[1] + _TOLERANCE).all()
+        and (activity >= problem.row_lower - _TOLERANCE).all()
+        and (activity <= problem.row_upper + _TOLERANCE).all()
+    )
