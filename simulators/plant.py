@@ -7,6 +7,7 @@ from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
 
 from networks.base import Flow, Loadcase, Network
+from scenarios.devices.storage import UNSERVED_USE
 from scenarios.messages import ByElement, Sensitivity, Setpoint, Setpoints, State, Verdict, Violation
 from scenarios.schema.model import import_modules
 from scenarios.study import Study
@@ -267,19 +268,23 @@ class Plant:
     ) -> tuple[dict[str, float], dict[str, float], dict[str, MarketStep]]:
         costs: dict[str, float] = defaultdict(float)
         tallies: dict[str, float] = defaultdict(float)
+        unserved = 0.0
 
         def add(more_costs: Mapping[str, float], more_tallies: Mapping[str, float]) -> None:
             for totals, amounts in ((costs, more_costs), (tallies, more_tallies)):
                 for key, amount in amounts.items():
                     totals[key] += amount
 
-        for step in balanced.devices.values():
+        for name, step in balanced.devices.items():
             add(step.costs, step.tallies)
+            if kwh := step.tallies.get(UNSERVED_USE):
+                unserved += kwh * self.penalties.unserved_per_kwh[self.scenario.devices[name].carriers()[0]]
         markets = {}
         for name, market in self.markets.items():
             delivered = self._delivered(balanced, availability)
             markets[name] = settle(market, ledgers[name], dict(tallies), delivered, now)
             add(markets[name].costs, markets[name].tallies)
+        costs["unserved"] += unserved
         for carrier in self.balancer.carriers:
             costs["unserved"] += (
                 balanced.unserved_kw[carrier] * now.hours * self.penalties.unserved_per_kwh[carrier]

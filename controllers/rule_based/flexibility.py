@@ -6,6 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import singledispatch
 
+import numpy as np
+
 from controllers.base import System
 from controllers.model.announcements import announcements
 from scenarios.devices.base import Device
@@ -17,6 +19,7 @@ from scenarios.devices.storage import Storage
 from scenarios.devices.supply import Supply
 from scenarios.messages import Observation
 from scenarios.series.fields import Series
+from scenarios.series.steady import value_of
 
 
 @dataclass
@@ -103,19 +106,39 @@ def _supply(supply: Supply, name: str, available: float, flexibility: Flexibilit
 
 @enter.register
 def _storage(store: Storage, name: str, available: float, flexibility: Flexibility) -> None:
-    hours = flexibility.seen.step_h
+    hours, now = flexibility.seen.step_h, flexibility.now
     level_kwh = flexibility.seen.states[name]["level_kwh"] * store.retention(hours)
+    level_kwh -= now(store.use_kw) * hours if store.use_kw else 0.0
+    charge_kw, most_kw = (
+        value_of(kw, now) * available for kw in (store.max_charge_kw, store.max_discharge_kw)
+    )
 
     def discharge_kw(to_kwh: float) -> float:
         efficiency = store.discharge_efficiency if level_kwh > to_kwh else 1 / store.charge_efficiency
-        kw = float(level_kwh - to_kwh) / hours * efficiency
-        return min(max(kw, -store.max_charge_kw * available), store.max_discharge_kw * available)
+        return min(max(float(level_kwh - to_kwh) / hours * efficiency, -charge_kw), most_kw)
 
-    flexibility.stores[store.carrier][name] = StoreRange(
-        min(discharge_kw(store.max_level * store.capacity_kwh), 0.0),
-        max(discharge_kw(store.min_level * store.capacity_kwh), 0.0),
-        discharge_kw(store.target_kwh),
+    lowest_kw = discharge_kw(value_of(store.max_level, now) * store.capacity_kwh)
+    if store.scheduled:
+        highest_kw = max(discharge_kw(_needed_kwh(store, flexibility.seen)), lowest_kw)
+        highest_kw = min(highest_kw, -store.min_charge_kw) if highest_kw < -1e-9 else highest_kw
+    else:
+        highest_kw = max(discharge_kw(value_of(store.min_level, now) * store.capacity_kwh), 0.0)
+    to_target_kw = min(discharge_kw(store.target_kwh), highest_kw)
+    flexibility.stores[store.carrier][name] = StoreRange(min(lowest_kw, 0.0), highest_kw, to_target_kw)
+
+
+def _needed_kwh(store: Storage, seen: Observation) -> float:
+    """The least level after this step from which charging flat out meets the forecast's use and lowest levels."""
+    limits = (store.min_level, store.max_level, store.max_charge_kw, store.use_kw or 0.0)
+    ahead = np.broadcast_arrays(
+        *(value_of(limit, lambda series: seen.forecast[series.key]) for limit in limits)
     )
+    needed_kwh = before_kwh = 0.0
+    for low, high, charge_kw, use_kw in np.column_stack(ahead)[::-1].tolist():
+        needed_kwh = min(max(before_kwh, low * store.capacity_kwh), high * store.capacity_kwh)
+        gain_kwh = (store.charge_efficiency * charge_kw - use_kw) * seen.step_h
+        before_kwh = (needed_kwh - gain_kwh) / max(store.retention(seen.step_h), 1e-9)
+    return needed_kwh
 
 
 @enter.register

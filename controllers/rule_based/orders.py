@@ -72,8 +72,9 @@ def _next_states(system: System, seen: Observation, setpoints: Setpoints) -> dic
         )
         if isinstance(device, Storage):
             drawn_kw = kw / device.discharge_efficiency if kw > 0 else kw * device.charge_efficiency
+            drawn_kw += float(seen.forecast[device.use_kw.key][0]) if device.use_kw else 0.0
             level_kwh = state["level_kwh"] * device.retention(seen.step_h) - drawn_kw * seen.step_h
-            states[name] = {**state, "level_kwh": level_kwh}
+            states[name] = {**state, "level_kwh": max(level_kwh, 0.0)}
         elif isinstance(device, Unit):
             held_h = state.get("held_h", 0.0) if bool(kw) == bool(state.get("input_kw")) else 0.0
             states[name] = {**state, "input_kw": kw, "on": kw > 0, "held_h": held_h + seen.step_h}

@@ -13,6 +13,7 @@ from cosim.output.capital import add_capital
 from cosim.output.hydrogen import add_masses
 from cosim.output.notices import run_notices
 from cosim.output.totals import Totals
+from scenarios.devices.storage import UNSERVED_USE
 from scenarios.scenario import FORMAT
 from scenarios.study import Study
 from simulators.devices.base import summarise
@@ -51,7 +52,7 @@ def build_summary(
         "costs": {c.removeprefix("cost."): totals.sum(c) for c in totals.places if c.startswith("cost.")},
         "emissions_kg": totals.sum("emissions_kg"),
         "curtailed_kwh": totals.sum("curtailed_kwh"),
-        "unserved_kwh": {c: totals.sum(f"unserved.{c}_kw") * hours for c in carriers},
+        "unserved_kwh": {c: unserved_kwh(study, totals, c) for c in carriers},
         "dumped_kwh": {c: 0.0 - totals.sum(f"dumped.{c}_kw") * hours for c in carriers},
         "losses_kwh": {c: 0.0 - totals.sum(f"losses.{c}_kw") * hours for c in scenario.networks},
         "stock_change_kwh": {n: d["stock_change_kwh"] for n, d in devices.items() if "stock_change_kwh" in d}
@@ -78,6 +79,13 @@ def build_summary(
     add_masses(scenario, summary)
     add_capital(study, summary, -totals.sum(f"own_loads.{scenario.product}_kw") * hours)
     return summary
+
+
+def unserved_kwh(study: Study, totals: Totals, carrier: str) -> float:
+    """Demand that was not met, and the use that empty stores could not give."""
+    users = [name for name, device in study.scenario.devices.items() if carrier in device.carriers()]
+    unused_kwh = sum(totals.sum(f"{name}.{UNSERVED_USE}") for name in users)
+    return totals.sum(f"unserved.{carrier}_kw") * study.clock.step_h + unused_kwh
 
 
 def _device(

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Literal, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import PrivateAttr, model_validator
 
+from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.base import Device
 from scenarios.schema.quantities import Efficiency, Energy, EnergyCost, Fraction, Power
+from scenarios.series.fields import PowerSeries, Series
+from scenarios.series.steady import CostOrSeries, FractionOrSeries, PowerOrSeries, value_of
+
+# The tally of what `use` asked of an empty store.
+UNSERVED_USE = "unserved_use_kwh"
 
 
 class Storage(Device):
@@ -20,9 +27,9 @@ class Storage(Device):
     """What it stores."""
     capacity_kwh: Energy
     """The energy at a level of 1."""
-    max_charge_kw: Power
+    max_charge_kw: PowerOrSeries
     """The most that it draws, at its terminals."""
-    max_discharge_kw: Power
+    max_discharge_kw: PowerOrSeries
     """The most that it gives, at its terminals."""
     min_charge_kw: Power = 0.0
     """The least that it draws while it charges."""
@@ -34,10 +41,12 @@ class Storage(Device):
     """The share of the energy taken from the store that reaches the terminals."""
     loss_per_hour: Fraction = 0.0
     """The share of its content that it loses in an hour."""
-    min_level: Fraction = 0.0
-    """It does not discharge below this level."""
-    max_level: Fraction = 1.0
-    """It does not charge above this level."""
+    use_kw: PowerSeries | None = None
+    """What leaves it past its terminals, as a car's driving or a delivery does. What it cannot give is unserved."""
+    min_level: FractionOrSeries = 0.0
+    """It does not discharge below this level. A series holds at the end of each step, and plans charge to reach it."""
+    max_level: FractionOrSeries = 1.0
+    """It does not charge above this level. A series holds at the end of each step."""
     initial_level: Fraction = 0.5
     """The level at the start of the run."""
     final_level: Fraction | None = None
@@ -45,20 +54,19 @@ class Storage(Device):
     end: Literal["at_least", "exact", "free"] | None = None
     """`at_least` charges for ending below `final_level`, `exact` ends there, and with `free` the end has no value.
     By default `exact` where `final_level` is written, else `at_least`."""
-    stored_value_per_kwh: EnergyCost | None = None
-    """What energy left at the end of an earlier window is worth. It replaces the target in those windows."""
+    stored_value_per_kwh: CostOrSeries | None = None
+    """What energy left at the end of an earlier window is worth. It replaces the target in those windows. Of a
+    series, the value in the window's last step counts."""
     upkeep_per_kwh: EnergyCost = 0.0
     """The cost of energy charged or discharged, at its terminals."""
 
+    # Of the series among the four limits, by key: the lowest, the highest and the last value. `check` finds them.
+    _ranges: dict[str, tuple[float, float, float]] = PrivateAttr(default_factory=dict)
+
     @model_validator(mode="after")
     def _levels_in_order(self) -> Self:
-        if self.min_level > self.max_level:
-            raise InputError(
-                Problem(f"it lies above max_level ({self.max_level:g}). Lower it.", ("min_level",))
-            )
-        if self.final_level is not None and not self.min_level <= self.final_level <= self.max_level:
-            span = f"{self.min_level:g} to {self.max_level:g}"
-            raise InputError(Problem(f"it must lie from min_level to max_level: {span}.", ("final_level",)))
+        if not self.bounds_vary and (problems := list(self._level_faults())):
+            raise InputError(problems[0])
         if self.end == "free" and self.final_level is not None:
             raise InputError(
                 Problem("a free end has no level to reach. Remove one of them.", ("final_level",))
@@ -67,12 +75,56 @@ class Storage(Device):
 
     @model_validator(mode="after")
     def _powers_in_order(self) -> Self:
-        for way in ("charge", "discharge"):
-            if getattr(self, f"min_{way}_kw") > (most_kw := getattr(self, f"max_{way}_kw")):
-                raise InputError(
-                    Problem(f"it lies above max_{way} ({most_kw:g} kW). Lower it.", (f"min_{way}",))
-                )
+        if problems := list(self._power_faults()):
+            raise InputError(problems)
         return self
+
+    def _power_faults(self) -> Iterable[Problem]:
+        for way in ("charge", "discharge"):
+            if getattr(self, f"min_{way}_kw") > (most_kw := self._range(getattr(self, f"max_{way}_kw"))[1]):
+                yield Problem(f"it lies above max_{way} ({most_kw:g} kW). Lower it.", (f"min_{way}",))
+
+    def _level_faults(self) -> Iterable[Problem]:
+        """Those of the bounds at the end of the run."""
+        low, high = self._range(self.min_level)[2], self._range(self.max_level)[2]
+        if low > high:
+            yield Problem(f"it lies above max_level ({high:g}). Lower it.", ("min_level",))
+        elif self.final_level is not None and not low <= self.final_level <= high:
+            yield Problem(f"it must lie from min_level to max_level: {low:g} to {high:g}.", ("final_level",))
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        for limit in (self.max_charge_kw, self.max_discharge_kw, self.min_level, self.max_level):
+            if isinstance(limit, Series):
+                values = around.values(limit)
+                self._ranges[limit.key] = float(values.min()), float(values.max()), float(values[-1])
+        yield from super().check(around)
+        yield from self._power_faults()
+        if not self.bounds_vary:
+            return
+        crossed = np.flatnonzero(
+            value_of(self.min_level, around.values) > value_of(self.max_level, around.values)
+        )
+        if len(crossed):
+            when = f"{around.clock.time(int(crossed[0])):%Y-%m-%d %H:%M}"
+            yield Problem(f"at {when} it lies above max_level. Lower it.", ("min_level",))
+        else:
+            yield from self._level_faults()
+
+    def _range(self, limit: float | Series) -> tuple[float, float, float]:
+        if not isinstance(limit, Series):
+            return limit, limit, limit
+        return self._ranges.get(
+            limit.key, (limit.low, limit.high, limit.low if limit is self.min_level else limit.high)
+        )
+
+    @property
+    def bounds_vary(self) -> bool:
+        return isinstance(self.min_level, Series) or isinstance(self.max_level, Series)
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether it may have to charge or discharge to stay within its bounds."""
+        return self.bounds_vary or self.use_kw is not None
 
     @property
     def ends(self) -> str:
@@ -81,12 +133,15 @@ class Storage(Device):
     @property
     def target_kwh(self) -> float:
         level = self.initial_level if self.final_level is None else self.final_level
-        return min(max(level, self.min_level), self.max_level) * self.capacity_kwh
+        return (
+            min(max(level, self._range(self.min_level)[2]), self._range(self.max_level)[2])
+            * self.capacity_kwh
+        )
 
     def cycle_h(self) -> float:
         """The time to fill and empty it at its ratings; 0 for one that only fills or only empties."""
-        usable_kwh = (self.max_level - self.min_level) * self.capacity_kwh
-        rates_kw = self.max_charge_kw, self.max_discharge_kw
+        usable_kwh = (self._range(self.max_level)[1] - self._range(self.min_level)[0]) * self.capacity_kwh
+        rates_kw = self._range(self.max_charge_kw)[1], self._range(self.max_discharge_kw)[1]
         return sum(usable_kwh / kw for kw in rates_kw) if all(rates_kw) else 0.0
 
     def retention(self, hours: float) -> float:
@@ -94,13 +149,13 @@ class Storage(Device):
         return float((1 - self.loss_per_hour) ** hours)
 
     def ratings(self) -> Mapping[str, float]:
-        return {"kWh": self.capacity_kwh, "kW": max(self.max_charge_kw, self.max_discharge_kw)}
+        return {"kWh": self.capacity_kwh, "kW": max(map(abs, self.setpoints()["discharge_kw"]))}
 
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier,)
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
-        return {"discharge_kw": (-self.max_charge_kw, self.max_discharge_kw)}
+        return {"discharge_kw": (-self._range(self.max_charge_kw)[1], self._range(self.max_discharge_kw)[1])}
 
     def balancing_rank(self, carrier: str) -> int | None:
         return 0

@@ -1,13 +1,13 @@
 """A store of any carrier, with a state of charge (its level).
 
-    K  = E·(1 − λ)^Δt                                   what is left after self-discharge
+    K  = E·(1 − λ)^Δt − U·Δt                            what is left after self-discharge and use
     P  = the setpoint, within −min(a·P_c, (E_max − K)⁺/(η_c·Δt)) … min(a·P_d, (K − E_min)⁺·η_d/Δt)
-    E' = K + (η_c·(−P)⁺ − P⁺/η_d)·Δt
+    E' = (K + (η_c·(−P)⁺ − P⁺/η_d)·Δt)⁺                 what that lacks of 0 is unserved use
     variable O&M = c·|P|·Δt
 
 P is `discharge_kw` at the terminals (negative charges), and E and E' are `level_kwh` before and after the step.
 λ is `loss_per_hour`, η_c and η_d the efficiencies, P_c and P_d `max_charge` and `max_discharge`, and c `upkeep`.
-E_min and E_max are `min_level` and `max_level` times `capacity`; self-discharge alone can go below E_min.
+E_min and E_max are `min_level` and `max_level` times `capacity`; only self-discharge and U, the `use`, go below E_min.
 a is the availability, Δt the step in hours, and x⁺ = max(x, 0). A setpoint below `min_charge` or `min_discharge`
 goes to the nearer of 0 and that minimum, and to 0 where the level leaves no room for the minimum.
 """
@@ -17,8 +17,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from scenarios.devices.storage import Storage
+from scenarios.devices.storage import UNSERVED_USE, Storage
 from scenarios.messages import Setpoint, State
+from scenarios.series.fields import Series
+from scenarios.series.steady import value_of
 from simulators.devices.base import DeviceStep, Moment, advance, clip, initial_state, summarise
 
 # A power that misses its minimum by less than this share is the solver's rounding.
@@ -33,9 +35,14 @@ def _initial_state(store: Storage) -> State:
 @advance.register
 def _advance(store: Storage, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     """Follow the setpoint as far as the power ratings and the level allow."""
-    kept_kwh = state["level_kwh"] * store.retention(now.hours)
-    min_kwh = store.min_level * store.capacity_kwh
-    room_kw = max(store.max_level * store.capacity_kwh - kept_kwh, 0.0) / now.hours / store.charge_efficiency
+    used_kwh = now[store.use_kw] * now.hours if store.use_kw else 0.0
+    min_level, max_level, max_charge_kw, max_discharge_kw = (
+        value_of(limit, now.__getitem__)
+        for limit in (store.min_level, store.max_level, store.max_charge_kw, store.max_discharge_kw)
+    )
+    kept_kwh = state["level_kwh"] * store.retention(now.hours) - used_kwh
+    min_kwh = min_level * store.capacity_kwh
+    room_kw = max(max_level * store.capacity_kwh - kept_kwh, 0.0) / now.hours / store.charge_efficiency
     content_kw = max(kept_kwh - min_kwh, 0.0) / now.hours * store.discharge_efficiency
     asked_kw = setpoint.get("discharge_kw", 0.0)
     least_kw = store.min_discharge_kw if asked_kw > 0 else store.min_charge_kw
@@ -43,8 +50,8 @@ def _advance(store: Storage, state: State, setpoint: Setpoint, now: Moment) -> D
         asked_kw = math.copysign(least_kw, asked_kw)
     discharge_kw = clip(
         asked_kw,
-        -min(store.max_charge_kw * now.availability, room_kw),
-        min(store.max_discharge_kw * now.availability, content_kw),
+        -min(max_charge_kw * now.availability, room_kw),
+        min(max_discharge_kw * now.availability, content_kw),
     )
     if abs(discharge_kw) < least_kw * (1 - _ROUNDING):
         discharge_kw = 0.0
@@ -52,12 +59,22 @@ def _advance(store: Storage, state: State, setpoint: Setpoint, now: Moment) -> D
         1 / store.discharge_efficiency if discharge_kw > 0 else store.charge_efficiency
     )
     level = {"level_kwh": max(kept_kwh - taken_kw * now.hours, 0.0)}
+    slack_kwh = 1e-6 * store.capacity_kwh
+    tallies = {"below_min_level_h": now.hours * (level["level_kwh"] < min_kwh - slack_kwh)}
+    if isinstance(store.max_level, Series):
+        tallies["above_max_level_h"] = now.hours * (
+            level["level_kwh"] > max_level * store.capacity_kwh + slack_kwh
+        )
+    if store.use_kw:
+        lacking_kwh = taken_kw * now.hours - kept_kwh
+        tallies[UNSERVED_USE] = lacking_kwh if lacking_kwh > 1e-3 * slack_kwh else 0.0
+        tallies["use_kwh"] = used_kwh - tallies[UNSERVED_USE]
     return DeviceStep(
         level,
         {store.carrier: discharge_kw},
         {"discharge_kw": discharge_kw},
         {"upkeep": abs(discharge_kw) * now.hours * store.upkeep_per_kwh},
-        {"below_min_level_h": now.hours * (level["level_kwh"] < min_kwh - 1e-6 * store.capacity_kwh)},
+        tallies,
         level,
     )
 

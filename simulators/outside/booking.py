@@ -15,6 +15,7 @@ from scenarios.devices.converter import Unit
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.storage import Storage
 from scenarios.devices.supply import Supply
+from scenarios.series.steady import value_of
 from simulators.devices.base import DeviceStep, advance
 from simulators.outside.stepping import Call
 
@@ -67,7 +68,8 @@ def _freed(device: Device, call: Call, main: Mapping[str, float]) -> DeviceStep:
     if isinstance(device, Unit):
         state = {**state, "input_kw": None, "held_h": math.inf}
     elif isinstance(device, Storage):
-        state = {**state, "level_kwh": device.capacity_kwh * (device.min_level + device.max_level) / 2}
+        low, high = (value_of(level, call.now.__getitem__) for level in (device.min_level, device.max_level))
+        state = {**state, "level_kwh": device.capacity_kwh * (low + high) / 2}
     return advance(device, state, {**call.setpoint, **main}, replace(call.now, availability=1.0))
 
 

@@ -13,50 +13,35 @@ from controllers.solver.problem import Rank
 from scenarios.core.clock import Array
 from scenarios.devices.storage import Storage
 from scenarios.messages import Observation
+from scenarios.series.fields import Series
+from scenarios.series.steady import value_of
 from scenarios.terminal_value import stocks
 
 
 @build.register
 def _storage(store: Storage, part: Part) -> None:
-    """level[t] = level[t−1]·(1 − loss)^Δt + (η_c·charge[t] − discharge[t]/η_d)·Δt
+    """level[t] = level[t−1]·(1 − loss)^Δt + (η_c·charge[t] − discharge[t]/η_d − use[t])·Δt
     charge ≤ max_charge·charging,   discharge ≤ max_discharge·(1 − charging)
-
-    The level may lie outside its range only as far as it would if the store stayed idle.
     """
-    retention = store.retention(part.hours)
-    decay = retention ** np.arange(1, part.window.horizon + 1)
-    min_kwh, max_kwh = store.min_level * store.capacity_kwh, store.max_level * store.capacity_kwh
-
-    def idle_kwh(seen: Observation) -> Array:
-        return np.asarray(seen.states[part.name]["level_kwh"] * decay)
-
-    share = availability(part)
-    charge = part.var("charge_kw", 0, lambda t: store.max_charge_kw * share[t])
-    discharge = part.var("discharge_kw", 0, lambda t: store.max_discharge_kw * share[t])
-    level = held = part.var(
-        "held_kwh", min_kwh, part.vector(lambda seen: np.maximum(idle_kwh(seen), max_kwh))
+    retention, share = store.retention(part.hours), availability(part)
+    most_in, most_out = (
+        part.each(value_of(kw, part.series)) for kw in (store.max_charge_kw, store.max_discharge_kw)
     )
+    charge = part.var("charge_kw", 0, lambda t: most_in[t] * share[t])
+    discharge = part.var("discharge_kw", 0, lambda t: most_out[t] * share[t])
     charging = part.var("charging", binary=True)
-    if min_kwh:
-        lacking = part.var(
-            "lacking_kwh", 0, part.vector(lambda seen: np.maximum(min_kwh - idle_kwh(seen), 0))
-        )
-        level = part.each(lambda t: held[t] - lacking[t])
-        forbid(part, Rank.STORE, part.hours * sum(lacking))
-        if store.loss_per_hour:
-            # Losses may take it below its minimum, but a discharge may not.
-            part.rows("discharges_above_minimum", lambda t: lacking[t] <= min_kwh * charging[t])
-    before = [part.state("level_kwh"), *level]
+    level = (_scheduled_level if store.scheduled else _level)(store, part, charging)
+    before, used = [part.state("level_kwh"), *level], _use(store, part, level, charging)
     gain = part.each(
-        lambda t: store.charge_efficiency * charge[t] - discharge[t] / store.discharge_efficiency
+        lambda t: store.charge_efficiency * charge[t] - discharge[t] / store.discharge_efficiency - used[t]
     )
     part.rows("content", lambda t: level[t] == retention * before[t] + part.hours * gain[t])
-    part.rows("charges", lambda t: charge[t] <= store.max_charge_kw * charging[t])
-    part.rows("discharges", lambda t: discharge[t] <= store.max_discharge_kw * (1 - charging[t]))
+    part.rows("charges", lambda t: charge[t] <= most_in[t] * charging[t])
+    part.rows("discharges", lambda t: discharge[t] <= most_out[t] * (1 - charging[t]))
     if store.min_charge_kw:
-        _at_least(part, "charge", charge, store.min_charge_kw, store.max_charge_kw)
+        _at_least(part, "charge", charge, store.min_charge_kw, most_in)
     if store.min_discharge_kw:
-        _at_least(part, "discharge", discharge, store.min_discharge_kw, store.max_discharge_kw)
+        _at_least(part, "discharge", discharge, store.min_discharge_kw, most_out)
     _end(store, part, level)
     avoid(part, MOVE / (store.charge_efficiency * store.discharge_efficiency), discharge)
     part.cost(lambda t: part.hours * store.upkeep_per_kwh * (charge[t] + discharge[t]))
@@ -65,22 +50,93 @@ def _storage(store: Storage, part: Part) -> None:
     part.reading("level_kwh", level)
 
 
-def _at_least(part: Part, way: str, power: list[Expression], least_kw: float, most_kw: float) -> None:
+def _at_least(
+    part: Part, way: str, power: list[Expression], least_kw: float, most_kw: list[Expression]
+) -> None:
     """least·on ≤ power ≤ most·on"""
     on = part.var(f"{way}_on", binary=True)
     part.rows(f"{way}_at_least", lambda t: power[t] >= least_kw * on[t])
-    part.rows(f"{way}_only_on", lambda t: power[t] <= most_kw * on[t])
+    part.rows(f"{way}_only_on", lambda t: power[t] <= most_kw[t] * on[t])
+
+
+def _level(store: Storage, part: Part, charging: list[Expression]) -> list[Expression]:
+    """The level may lie outside its range only as far as it would if the store stayed idle."""
+    decay = store.retention(part.hours) ** np.arange(1, part.window.horizon + 1)
+    assert not isinstance(store.min_level, Series) and not isinstance(store.max_level, Series)
+    min_kwh, max_kwh = store.min_level * store.capacity_kwh, store.max_level * store.capacity_kwh
+
+    def idle_kwh(seen: Observation) -> Array:
+        return np.asarray(seen.states[part.name]["level_kwh"] * decay)
+
+    held = part.var("held_kwh", min_kwh, part.vector(lambda seen: np.maximum(idle_kwh(seen), max_kwh)))
+    if not min_kwh:
+        return held
+    lacking = part.var("lacking_kwh", 0, part.vector(lambda seen: np.maximum(min_kwh - idle_kwh(seen), 0)))
+    forbid(part, Rank.STORE, part.hours * sum(lacking))
+    if store.loss_per_hour:
+        # Losses may take it below its minimum, but a discharge may not.
+        part.rows("discharges_above_minimum", lambda t: lacking[t] <= min_kwh * charging[t])
+    return part.each(lambda t: held[t] - lacking[t])
+
+
+def _scheduled_level(store: Storage, part: Part, charging: list[Expression]) -> list[Expression]:
+    """The plan moves to keep the bounds. Where it cannot, it still never moves away from them."""
+
+    def bound_kwh(given: float | Series, seen: Observation) -> Array | float:
+        return store.capacity_kwh * value_of(given, lambda series: seen.forecast[series.key])
+
+    high = part.vector(lambda seen: bound_kwh(store.max_level, seen))
+    # A forecast with errors may cross the two.
+    low = part.vector(
+        lambda seen: np.minimum(bound_kwh(store.min_level, seen), bound_kwh(store.max_level, seen))
+    )
+    top = _top_kwh(store, part)
+    held = part.var("held_kwh", low, high)
+    lacking, excess = part.var("lacking_kwh", 0, low), part.var("excess_kwh", 0, lambda t: top - high[t])
+    part.rows("discharges_above_minimum", lambda t: lacking[t] <= low[t] * charging[t])
+    part.rows("charges_below_maximum", lambda t: excess[t] <= (top - high[t]) * (1 - charging[t]))
+    forbid(part, Rank.STORE, part.hours * (sum(lacking) + sum(excess)))
+    return part.each(lambda t: held[t] - lacking[t] + excess[t])
+
+
+def _top_kwh(store: Storage, part: Part) -> Expression:
+    return part.scalar(lambda seen: max(store.capacity_kwh, seen.states[part.name]["level_kwh"]))
+
+
+def _use(store: Storage, part: Part, level: list[Expression], charging: list[Expression]) -> list[Expression]:
+    """What it gives of its `use`. As in the plant, that falls short only once it is empty."""
+    if not store.use_kw:
+        return part.each(0)
+    use, top, penalties = part.series(store.use_kw), _top_kwh(store, part), part.window.system.penalties
+    short, empty = part.var("unserved_use_kw", 0, use), part.var("empty", binary=True)
+    part.rows("short_when_empty", lambda t: short[t] <= use[t] * empty[t])
+    part.rows("is_empty", lambda t: level[t] <= top * (1 - empty[t]))
+    part.rows("gives_nothing_when_empty", lambda t: empty[t] <= charging[t])
+    money = [part.hours * penalties.unserved_per_kwh[store.carrier] * kw for kw in short]
+    if store.carrier in penalties.may_shed:
+        part.cost(money)
+    else:
+        for costs, amount in zip(part.window.default_costs, money, strict=True):
+            costs.append(amount)
+        forbid(part, Rank.UNSERVED, part.hours * sum(short))
+    return part.each(lambda t: use[t] - short[t])
 
 
 def _end(store: Storage, part: Part, level: list[Expression]) -> None:
     """Add what the level at the window's end is worth, and the rule for the run's end."""
-    window, stated = part.window, store.stored_value_per_kwh
+    window, given = part.window, store.stored_value_per_kwh
+
+    def stated(seen: Observation) -> float:
+        return value_of(
+            given or 0.0, lambda series: float(seen.forecast[series.key][window.length(seen) - 1])
+        )
+
     above_kwh = at_the_end(part, level) - store.target_kwh
     if held := next(iter(stocks(store, part.hours)), None):
-        over, under = value_the_end(part, held, above_kwh, None if stated is None else lambda seen: stated)
+        over, under = value_the_end(part, held, above_kwh, None if given is None else stated)
         if store.ends == "exact":
             reaches_end = part.scalar(lambda seen: seen.steps_left <= window.horizon)
             forbid(part, Rank.END, reaches_end * (over + under))
-    elif stated:
-        ends_early = part.scalar(lambda seen: seen.steps_left > window.horizon)
-        window.steering.append(-stated * ends_early * above_kwh)
+    elif given:
+        price = part.scalar(lambda seen: stated(seen) * (seen.steps_left > window.horizon))
+        window.steering.append(-price * above_kwh)

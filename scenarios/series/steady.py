@@ -1,0 +1,30 @@
+"""Field types for a parameter that is a plain number unless it is written as a series."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+from scenarios.schema.quantities import Quantity
+from scenarios.series.fields import Series, Varying
+from scenarios.units import measures
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _SteadyOrVarying(Varying):
+    """A constant stays a float, which is what controllers written for it read."""
+
+    def read(self, written: Any) -> Any:
+        return super().read(written) if isinstance(written, dict | list) else Quantity.read(self, written)
+
+
+def value_of(given: float | Series, look_up: Callable[[Series], T]) -> float | T:
+    return look_up(given) if isinstance(given, Series) else given
+
+
+PowerOrSeries = Annotated[float | Series, _SteadyOrVarying(measures.POWER, low=0)]
+FractionOrSeries = Annotated[float | Series, _SteadyOrVarying(measures.NUMBER, low=0, high=1)]
+CostOrSeries = Annotated[float | Series, _SteadyOrVarying(measures.ENERGY_PRICE, low=0)]
