@@ -79,11 +79,13 @@ def events(view: View) -> Iterator[Chart]:
 
 
 def levels(view: View) -> Iterator[Chart]:
-    """The energy in each store."""
+    """The energy in each store; for hydrogen, the mass."""
     stores = view.by_device("level_kwh")
     for carrier in view.carriers:
         own = {n: ["level_kwh"] for n in stores if next(iter(view.devices[n]["energy_kwh"]), "") == carrier}
-        yield from _states(view, own, f"Stored {carrier}", "Level", "kWh", {"carrier": carrier})
+        unit = "kg" if all(f"{name}.level_kg" in view.steps for name in own) else "kWh"
+        own = {name: [f"level_{unit.lower()}"] for name in own}
+        yield from _states(view, own, f"Stored {carrier}", "Level", unit, {"carrier": carrier})
 
 
 def deferred_demand(view: View) -> Iterator[Chart]:

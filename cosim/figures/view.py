@@ -15,6 +15,7 @@ from cosim.figures.chart import Series, active, area
 from cosim.output.reader import ResultTables
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, suggest
+from scenarios.units.hydrogen import KWH_PER_KG
 
 Moment = str | date | None
 MOST_SERIES = 14
@@ -93,6 +94,8 @@ class View:
 
     def initial(self, name: str, key: str) -> float:
         """A device's state before the run. The results tell only that of a level."""
+        if key == "level_kg":
+            return self.initial(name, "level_kwh") / KWH_PER_KG
         if key != "level_kwh":
             return np.nan
         change_kwh = self.devices[name].get("stock_change_kwh", np.nan)

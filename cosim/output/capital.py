@@ -21,8 +21,7 @@ from scenarios.units.hydrogen import KWH_PER_KG
 _LEAST_KWH = 1e-3
 
 
-def add_capital(study: Study, summary: dict[str, Any], own_loads_kwh: float) -> None:
-    """`own_loads_kwh` is what the loads within the product's network asked for."""
+def add_capital(study: Study, summary: dict[str, Any]) -> None:
     scenario, years = study.scenario, summary["steps"] * summary["step_h"] / YEAR_H
     totals = {"capital_cost": 0.0, "fixed_upkeep_cost": 0.0}
     for name, device in scenario.devices.items():
@@ -34,14 +33,12 @@ def add_capital(study: Study, summary: dict[str, Any], own_loads_kwh: float) -> 
                 totals[key] += cost * share * years
     summary |= totals
     if scenario.product:
-        summary |= _levelised(study, scenario.product, summary, own_loads_kwh)
+        summary |= _levelised(study, scenario.product, summary)
 
 
-def _levelised(
-    study: Study, product: str, summary: Mapping[str, Any], own_loads_kwh: float
-) -> dict[str, Any]:
+def _levelised(study: Study, product: str, summary: Mapping[str, Any]) -> dict[str, Any]:
     devices, booked = takers(study.scenario.devices, product), summary["devices"]
-    kwh = own_loads_kwh - summary["unserved_kwh"][product]
+    kwh = _own_loads_kwh(study, product, summary["steps"]) - summary["unserved_kwh"][product]
     kwh -= sum(booked[name]["energy_kwh"][product] for name in devices)
     per_kwh, notices = None, list(summary["notices"])
     if kwh < _LEAST_KWH:
@@ -61,3 +58,11 @@ def _levelised(
         per_kg = None if per_kwh is None else per_kwh * KWH_PER_KG
         found |= {"product_kg": kwh / KWH_PER_KG, "levelised_cost_per_kg": per_kg}
     return found
+
+
+def _own_loads_kwh(study: Study, carrier: str, steps: int) -> float:
+    """What the loads within a network asked for. Its column `own_loads` is net of its generators."""
+    if not (network := study.networks.get(carrier)):
+        return 0.0
+    factors = network.factors({key: reading.values[:steps] for key, reading in study.readings.items()})
+    return float(network.own_power_kw(factors)[0].sum()) * study.clock.step_h

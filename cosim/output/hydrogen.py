@@ -11,7 +11,7 @@ from scenarios.units.hydrogen import KG_PER_NM3, KWH_PER_KG
 
 def mass_columns(scenario: Scenario) -> dict[str, str]:
     """For each column of steps.csv that counts hydrogen, the name of its twin in kg."""
-    twins = {}
+    twins: dict[str, str] = {}
     for carrier in scenario.hydrogen_carriers():
         users = {name: device for name, device in scenario.devices.items() if carrier in device.carriers()}
         twins |= {

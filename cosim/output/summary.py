@@ -77,7 +77,7 @@ def build_summary(
         "versions": _versions(),
     }
     add_masses(scenario, summary)
-    add_capital(study, summary, -totals.sum(f"own_loads.{scenario.product}_kw") * hours)
+    add_capital(study, summary)
     return summary
 
 

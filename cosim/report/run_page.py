@@ -9,6 +9,7 @@ from cosim.figures.chart import Chart
 from cosim.figures.plans import every_plan
 from cosim.figures.units import amount, counted, duration, money, number
 from cosim.figures.view import View
+from cosim.output.capital_text import levelised_price
 from cosim.output.reader import ResultTables
 from cosim.report import run_tables
 from cosim.report.page import Headline, Note, Page, Section, template
@@ -99,6 +100,10 @@ def _headlines(view: View) -> list[Headline]:
         Headline("Curtailed", _energy(summary["curtailed_kwh"])),
         Headline("Unserved", _energy(unserved_kwh), unserved_kwh > _SMALL),
     ]
+    if summary.get("capital_cost"):
+        headlines.append(Headline("Capital cost", f"{money(summary['capital_cost'])} {summary['currency']}"))
+    if price := levelised_price(summary):
+        headlines.append(Headline(f"Levelised cost of {summary['product']}", price))
     if summary["losses_kwh"]:
         headlines += [
             Headline("Network losses", _energy(sum(summary["losses_kwh"].values()))),

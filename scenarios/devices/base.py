@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import nullcontext
-from contextvars import ContextVar
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar
 
-from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import Problem, suggest
 from scenarios.devices.investment import Investment, in_money
 from scenarios.devices.reactive import ReactivePower
 from scenarios.devices.simulator import RealDevice
-from scenarios.schema.hydrogen import is_hydrogen
-from scenarios.schema.model import as_written
+from scenarios.schema.hydrogen import CountsCarrier
 from scenarios.schema.quantities import Positive, Quantity
 from scenarios.series.fields import Series
 from scenarios.units import measures
-from scenarios.units.hydrogen import meaning_hydrogen
-
-# The device that is being read, as it is written: a key's unit may depend on a later key.
-_WRITTEN: ContextVar[Mapping[str, Any]] = ContextVar("device")
 
 
 def _node(written: object) -> str | int:
@@ -41,7 +34,7 @@ Node = Annotated[str | int, PlainValidator(_node)]
 PowerFactor = Annotated[float, Quantity(measures.NUMBER, low=-1, high=1), AfterValidator(_not_zero)]
 
 
-class Device(CheckedModel):
+class Device(CheckedModel, CountsCarrier):
     """The parameters of a device. A subclass that gives `type` a default is a new type of device."""
 
     # Supplies take a carrier's remainder before any other device.
@@ -63,39 +56,6 @@ class Device(CheckedModel):
     """What the real device is, where it is a simulator of its own. The other keys describe it to the controller."""
     investment: Investment | None = None
     """What it costs to build, for the capital cost and the levelised cost."""
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _in_view(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
-        token = _WRITTEN.set(as_written(data) if isinstance(data, Device) else data)
-        try:
-            return validate(data)
-        finally:
-            _WRITTEN.reset(token)
-
-    @field_validator("*", mode="wrap")
-    @classmethod
-    def _by_mass(cls, written: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:
-        carrier = cls.counted_carrier(info.field_name or "", _WRITTEN.get())
-        with meaning_hydrogen() if is_hydrogen(carrier) else nullcontext():
-            return validate(written)
-
-    @classmethod
-    def counted_carrier(cls, field: str, written: Mapping[str, Any]) -> object:
-        """The carrier whose kW or kWh a field counts. Where that is hydrogen, kg and Nm³ are converted.
-
-        Args:
-            field: The field's name.
-            written: The device's keys, not yet checked.
-
-        Returns:
-            The carrier's name, by default the value of the key `carrier`; or None.
-        """
-        return (
-            written.get("carrier", cls.model_fields["carrier"].default)
-            if "carrier" in cls.model_fields
-            else None
-        )
 
     def ratings(self) -> Mapping[str, float]:
         """The sizes by which its costs may be written.

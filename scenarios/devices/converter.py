@@ -24,7 +24,7 @@ _SMALLEST_LOAD = 1e-3
 # The fields that count a unit's input.
 _OF_THE_INPUT = (
     *("rated_input_kw", "min_input_kw", "ramp_kw_per_h", "initial_input_kw", "upkeep_per_kwh"),
-    *("emissions_kg_per_kwh", "quota_kg_per_kwh", "investment", "ageing"),
+    *("emissions_kg_per_kwh", "quota_kg_per_kwh", "investment", "ageing", "simulator"),
 )
 
 

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, model_validator
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.devices.signals import Conversion, measure_of
+from scenarios.schema.hydrogen import is_hydrogen
 from scenarios.schema.model import LOADING, Model
 from scenarios.schema.quantities import InputFile, Period
 from scenarios.series.fields import Series
-from scenarios.units.measures import Measure
+from scenarios.units.hydrogen import as_meant, meaning_hydrogen
+from scenarios.units.measures import POWER, Measure
 
 OWN = ("own", "own_process")
 AVAILABILITY = "availability"
@@ -61,7 +64,22 @@ class Launch(CheckedModel):
         return {key: value for key in ("python", "cmd", "connect") if (value := getattr(self, key))}
 
 
-class DeviceInput(Model):
+class _Signal(Model):
+    """A value of the simulator. Where it counts hydrogen, its unit may be in kg or Nm³."""
+
+    _hydrogen: bool = PrivateAttr(default=False)
+
+    def _note_hydrogen(self, flow: str | None, name: str | None) -> None:
+        """A setpoint or a state counts what the device's own keys do, unless it is heat."""
+        own = name is not None and "heat" not in name and as_meant(POWER).hydrogen
+        self._hydrogen = is_hydrogen(flow) or bool(own)
+
+    def _measure(self, name: str) -> Measure:
+        with meaning_hydrogen() if self._hydrogen else nullcontext():
+            return as_meant(measure_of(name))
+
+
+class DeviceInput(_Signal):
     """An input of the simulator that is a device. It is held for a step."""
 
     setpoint: str | None = None
@@ -82,6 +100,7 @@ class DeviceInput(Model):
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
         _exactly_one(self, ("setpoint", "flow", "source", "value"))
+        self._note_hydrogen(self.flow, self.setpoint)
         if self.value is not None and (self.unit or self.scale != 1):
             raise ValueError("a value is passed as written. Remove unit and scale.")
         if not self.scale:
@@ -94,7 +113,7 @@ class DeviceInput(Model):
 
     def measure(self, series: Mapping[str, Series]) -> Measure:
         name = self.setpoint or self.source or "_kw"
-        return series[name].measure if name in series else measure_of(name)
+        return series[name].measure if name in series else self._measure(name)
 
     def conversion(self, series: Mapping[str, Series], currency: str) -> Conversion:
         """Raises `ValueError` for a unit that does not fit."""
@@ -105,7 +124,7 @@ class DeviceInput(Model):
         )
 
 
-class DeviceOutput(Model):
+class DeviceOutput(_Signal):
     """An output of the simulator that is a device."""
 
     flow: str | None = None
@@ -120,10 +139,11 @@ class DeviceOutput(Model):
     @model_validator(mode="after")
     def _has_one_use(self) -> Self:
         _exactly_one(self, ("flow", "state"))
+        self._note_hydrogen(self.flow, self.state)
         return self
 
     def measure(self) -> Measure:
-        return measure_of(self.state or "_kw")
+        return self._measure(self.state or "_kw")
 
 
 class OutsideDevice(Launch):

@@ -10,13 +10,14 @@ from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import Problem
 from scenarios.core.periods import Periods, periods_of
+from scenarios.schema.hydrogen import CountsCarrier
 from scenarios.schema.periods import Recurring
 
 # A width and a price for each unit in it. The last tier of a side is open.
 Tiers = list[tuple[float, float]]
 
 
-class Market(CheckedModel):
+class Market(CheckedModel, CountsCarrier):
     """An account that is settled period by period. Its key under `markets:` is its `type`."""
 
     # Markets settle in rising order, so that one can use what another books.

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, Self
+
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from scenarios.core.errors import InputError
-from scenarios.schema.model import loading, problems_in
+from scenarios.schema.model import Model, as_written, loading, problems_in
 from scenarios.units.hydrogen import meaning_hydrogen
 
 _OTHERS = ("electricity", "heat", "cooling", "gas")
+# The part that is being read, as it is written: a key's unit may depend on a later key.
+_WRITTEN: ContextVar[Mapping[str, Any]] = ContextVar("part")
 
 
 def declared_hydrogen(data: Mapping[str, Any]) -> frozenset[str]:
@@ -34,7 +39,8 @@ def by_carrier(written: Any, validate: Callable[[Any], Any], ratio: Callable[[st
     """Validate a mapping by carrier. `ratio` gives the argument of `meaning_hydrogen`, or None for no hydrogen."""
     if not isinstance(written, dict) or not written:
         return validate(written)
-    parts, problems = {}, []
+    parts: dict[str, Any] = {}
+    problems = []
     for carrier, item in written.items():
         try:
             with nullcontext() if (power := ratio(carrier)) is None else meaning_hydrogen(power):
@@ -44,3 +50,40 @@ def by_carrier(written: Any, validate: Callable[[Any], Any], ratio: Callable[[st
     if problems:
         raise InputError(problems)
     return parts
+
+
+class CountsCarrier(Model):
+    """A part whose powers, energies and prices count a carrier, which may be hydrogen."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _in_view(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        token = _WRITTEN.set(as_written(data) if isinstance(data, Model) else data)
+        try:
+            return validate(data)
+        finally:
+            _WRITTEN.reset(token)
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _by_mass(cls, written: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        carrier = cls.counted_carrier(info.field_name or "", _WRITTEN.get())
+        with meaning_hydrogen() if is_hydrogen(carrier) else nullcontext():
+            return validate(written)
+
+    @classmethod
+    def counted_carrier(cls, field: str, written: Mapping[str, Any]) -> object:
+        """The carrier whose kW or kWh a field counts. Where that is hydrogen, kg and Nm³ are converted.
+
+        Args:
+            field: The field's name.
+            written: The part's keys, not yet checked.
+
+        Returns:
+            The carrier's name, by default the value of the key `carrier`; or None.
+        """
+        return (
+            written.get("carrier", cls.model_fields["carrier"].default)
+            if "carrier" in cls.model_fields
+            else None
+        )

@@ -15,9 +15,11 @@ from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import notify
 from scenarios.devices.base import Node
+from scenarios.schema.hydrogen import is_hydrogen
 from scenarios.schema.quantities import Fraction, Period, Quantity
 from scenarios.schema.timing import in_zone, read_stamp
 from scenarios.units import measures
+from scenarios.units.hydrogen import meaning_hydrogen
 
 # What a sensor measures, by the unit in the name of its state.
 SENSED = {"kwh": measures.ENERGY, "kw": measures.POWER, "c": measures.TEMPERATURE_DIFFERENCE}
@@ -184,12 +186,18 @@ class SensorNoise(DeviceEvent):
     def check(self, around: Surroundings) -> Iterable[Problem]:
         if self.announced:
             notify("It is announced, but the built-in controllers still take each measurement as exact.")
-        return super().check(around)
+        yield from super().check(around)
+        if (device := around.devices.get(self.device)) and not is_hydrogen(getattr(device, "carrier", None)):
+            try:
+                Quantity(SENSED[self.unit]).read(self.deviation)
+            except ValueError as error:
+                yield Problem(str(error), ("deviation",))
 
     @property
     def unit(self) -> str:
         return self.state.rpartition("_")[2]
 
     def sigma(self) -> float:
-        """The deviation in the state's own unit."""
-        return float(Quantity(SENSED[self.unit], low=0).read(self.deviation))
+        """The deviation in the state's own unit. `check` keeps kg to the devices of hydrogen."""
+        with meaning_hydrogen():
+            return float(Quantity(SENSED[self.unit], low=0).read(self.deviation))

@@ -1,5 +1,6 @@
 """Annuities and levelised costs, by hand."""
 
+import pandapower
 import pytest
 from stacks import buyer
 from support import demand, grid, hourly, run, scenario, store, unit
@@ -80,3 +81,17 @@ def test_a_sweep_shows_the_best_size(tmp_path):
 def test_faults_are_named(changes, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.load(scenario(plant(), 1), changes)
+
+
+def test_a_networks_own_loads_are_product_in_full(tmp_path):
+    """The net's own generator covers 40 of its 100 kW, and the rest is bought."""
+    net = pandapower.create_empty_network()
+    near, far = pandapower.create_buses(net, 2, 20)
+    pandapower.create_ext_grid(net, near)
+    pandapower.create_line(net, near, far, 0.01, "NA2XS2Y 1x240 RM/25 12/20 kV")
+    pandapower.create_load(net, far, 0.1)
+    pandapower.create_sgen(net, far, 0.04)
+    pandapower.to_json(net, file := str(tmp_path / "net.json"))
+    source = scenario({"grid": grid()}, 2, product="electricity", networks={"electricity": {"file": file}})
+    summary = run(source, tmp_path / "out").summary
+    assert (summary["product_kwh"], summary["levelised_cost_per_kwh"]) == pytest.approx((200, 0.06), rel=1e-4)

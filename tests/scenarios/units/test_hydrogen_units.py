@@ -7,6 +7,7 @@ from stacks import electrolyser
 from support import demand, grid, run, scenario, store, unit
 
 import cosim
+from scenarios.devices.signals import Conversion
 
 NM3 = 33.33 * 0.08988
 OWN = {"carriers": {"tube": {"substance": "hydrogen"}}}
@@ -101,3 +102,28 @@ def test_what_is_no_hydrogen_is_refused_and_no_hint_keeps_its_number(device):
     with pytest.raises(cosim.InputError, match="but this is") as refused:
         cosim.load(scenario({"it": device}, 1, carriers={"steam": {}}))
     assert not re.search(r"77|unit: ", str(refused.value).partition("but this is")[2])
+
+
+def test_sensors_certificates_and_other_simulators():
+    outputs = {"m_dot": {"flow": "hydrogen", "unit": "kg/s"}, "m": {"state": "level_kwh", "unit": "kg"}}
+    devices = station()
+    devices["tank"]["simulator"] = {"python": "tank:Tank", "model": "Tank", "outputs": outputs}
+    noise = {
+        "type": "sensor_noise",
+        "device": "tank",
+        "state": "level_kwh",
+        "deviation": "3 kg",
+        "start": "0 h",
+    }
+    market = {"carrier": "hydrogen", "owed_by": ["station"], "quota": 0.4, "price": "2 EUR/kg"}
+    source = scenario(devices, 1, events=[noise], markets={"green_certificates": market})
+    read = cosim.load(source, trust=True).scenario
+    assert read.events[0].sigma() == pytest.approx(99.99)
+    assert read.markets["green_certificates"].price_per_kwh == pytest.approx(2 / 33.33)
+    factors = [
+        Conversion.of(o.unit, o.measure(), "EUR").factor
+        for o in read.devices["tank"].simulator.outputs.values()
+    ]
+    assert factors == pytest.approx([3600 * 33.33, 33.33])
+    with pytest.raises(cosim.InputError, match="is a mass, but this is an energy"):
+        cosim.load(scenario({"tank": store()}, 1, events=[noise]))
