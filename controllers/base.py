@@ -12,6 +12,7 @@ from typing import ClassVar
 from networks.base import Network
 from scenarios.controller_model import controller_model
 from scenarios.core.clock import Clock
+from scenarios.long_term import long_term_model
 from scenarios.messages import Observation, Setpoints, State, Verdict
 from scenarios.penalties import Penalties
 from scenarios.scenario import Scenario
@@ -31,12 +32,14 @@ class System:
         clock: The time axis: `start`, `zone`, `steps`, and the step's length `step_s` or `step_h`.
         penalties: By carrier, the price of a kWh that is unserved (the value of lost load) or dumped.
         networks: The networks, by carrier.
+        long_term: With `controller.long_term`, the same system on that plan's clock.
     """
 
     scenario: Scenario
     clock: Clock
     penalties: Penalties
     networks: Mapping[str, Network]
+    long_term: System | None = None
 
     @classmethod
     def of(cls, study: Study) -> System:
@@ -55,10 +58,12 @@ class System:
             "events": [event.public() for event in study.scenario.events if event.announced],
             "inputs": {},
             "forecast": study.scenario.forecast.public(),
+            "controller": study.scenario.controller.public(),
         }
         scenario = copy.deepcopy(study.scenario.model_copy(update=hidden))
         scenario.forget_written()
-        return cls(scenario, study.clock, study.penalties, study.networks)
+        long_term = cls.of(long_term_model(study)) if scenario.controller.long_term else None
+        return cls(scenario, study.clock, study.penalties, study.networks, long_term)
 
 
 class Controller(ABC):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import copyreg
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,9 +15,15 @@ from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import collecting
+from scenarios.devices.supply import ORDERS
+from scenarios.messages import State
 from scenarios.scenario import STANDARD_CARRIERS
 from scenarios.schema.model import problems_in, walk
 from scenarios.study import Study
+
+# States that count steps, and those that list a power for each step from now on.
+_COUNTS = ("on_steps", "steps_today", "until_step")
+_SCHEDULES = (ORDERS, "committed_kw")
 
 
 def believed(study: Study) -> Study:
@@ -55,11 +62,27 @@ def step_means(values: Array, ratio: int) -> Array:
     return np.clip(means, np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts))
 
 
+def coarse_states(states: Mapping[str, State], ratio: int, offset: int = 0) -> Mapping[str, State]:
+    """The plant's states on the slower clock, `offset` plant steps into one of its steps."""
+
+    def coarse(key: str, value: Any) -> Any:
+        if key in _COUNTS:
+            return math.ceil(value / ratio)
+        if key in _SCHEDULES and value:
+            steps_kw = [value[0]] * offset + list(value)
+            return step_means(np.pad(steps_kw, (0, -len(steps_kw) % ratio)), ratio).tolist()
+        return value
+
+    if ratio == 1:
+        return states
+    return {name: {key: coarse(key, value) for key, value in state.items()} for name, state in states.items()}
+
+
 def _at_step(study: Study, step_h: float) -> tuple[Study, list[Problem]]:
     scenario, fine = copy.deepcopy(study.scenario), study.clock
     if (ratio := fine.steps_in(step_h)) == 1:
         return _with_penalties(replace(study, scenario=scenario, model=None), study), []
-    clock = replace(fine, step_s=fine.step_s * ratio, steps=-(-fine.steps // ratio))
+    clock = fine.coarser(step_h)
     readings = {
         key: replace(read, values=step_means(read.values, ratio)) for key, read in study.readings.items()
     }

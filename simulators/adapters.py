@@ -22,6 +22,7 @@ from scenarios.study import Study
 from simulators.events import Timetable
 from simulators.forecasts.averaging import averaged
 from simulators.forecasts.forecaster import Outlook, make_forecaster
+from simulators.forecasts.long_term import long_term_forecaster
 from simulators.outside.stepping import Coupling, Stepping, from_device, to_device
 from simulators.plant import Conditions, Plant, PlantState, Settled
 from simulators.setpoints import keep_orders
@@ -86,6 +87,7 @@ class ProfilesSimulator(Adapter):
         self.ratio = settings.plant_steps(study.clock)
         self.horizon = settings.horizon_steps(study.clock) // self.ratio
         self.forecaster = averaged(make_forecaster(model.scenario.forecast, model), model, self.ratio)
+        self.long_term = long_term_forecaster(model)
         self.keys = list(study.readings)
         self.truth = np.array([r.values for r in study.readings.values()]).reshape(-1, study.clock.steps)
 
@@ -106,7 +108,8 @@ class ProfilesSimulator(Adapter):
         """On the controller's clock, where one of its steps begins."""
         if step % self.ratio:
             return None
-        return self.forecaster(step // self.ratio, min(self.horizon, (self.clock.steps - step) // self.ratio))
+        length = min(self.horizon, (self.clock.steps - step) // self.ratio)
+        return replace(self.forecaster(step // self.ratio, length), long_term=self.long_term(step))
 
 
 class DevicesSimulator(Adapter):

@@ -56,7 +56,7 @@ def value_the_end(
     part: Part,
     held: Stock,
     above_target_kwh: Expression,
-    stated: Callable[[Observation], float] | None = None,
+    stated: Callable[[Observation], float | None] | None = None,
     keeps_surplus: bool = True,
 ) -> tuple[Expression, Expression]:
     """above target = over − under.   What is `under` is charged for as in the score. Return both.
@@ -67,8 +67,8 @@ def value_the_end(
 
     def values(seen: Observation) -> tuple[float, float, float]:
         value, early = window.terminal_value.of(held), seen.steps_left > window.horizon
-        if early and stated:
-            return stated(seen), stated(seen), value.effort_kwh
+        if early and stated and (price := stated(seen)) is not None:
+            return price, price, value.effort_kwh
         return value.missing, value.surplus * (early and keeps_surplus), value.effort_kwh
 
     over, under = (part.single_var(f"{side}_{held.carrier}_kwh") for side in ("over", "under"))

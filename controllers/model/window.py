@@ -18,6 +18,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from controllers.base import System
+from controllers.model.guidance import Carried, Guidance
 from controllers.solver.compiler import Expression, Feeds
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
@@ -62,6 +63,9 @@ class Window:
         self.places = {name: place for place, name in enumerate(system.scenario.devices_in_order())}
         self.horizon, self.hours = len(steps), system.clock.step_h
         self.feeds = Feeds()
+        # What a long-term plan tells this window; and by `PART.NAME`, what this one would tell if it were that plan.
+        self.guidance = Guidance()
+        self.carried: dict[str, Carried] = {}
         self.parts: dict[str, Part] = {}
         # By carrier, then by part: kW into the carrier.
         self.flows: dict[str, dict[str, list[Expression]]] = defaultdict(dict)

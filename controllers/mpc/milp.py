@@ -15,9 +15,11 @@ import pyomo.core as pyo
 from controllers.base import Controller, System, make_controller
 from controllers.model.aims import CompiledAims
 from controllers.model.assembly import assemble
+from controllers.model.guidance import Guidance, LongPlan
 from controllers.model.plan import Plan, PlanReader
 from controllers.model.window import Window
 from controllers.mpc.headroom import Headroom
+from controllers.mpc.long_term import LongTermPlanner
 from controllers.redispatch.loop import REHEARSALS, Redispatch
 from controllers.rule_based.rules import RulesController
 from controllers.solver.basis import Basis
@@ -68,6 +70,8 @@ class MilpController(Controller):
         self.ordered = ordered_supplies(system.scenario.devices)
         self.redispatch = Redispatch(system)
         self.terminal_value = TerminalValue(system.scenario, clock)
+        self.long_term = LongTermPlanner(system, self.settings, self.extend) if system.long_term else None
+        self.guidance = Guidance(expected=bool(self.long_term))
         self.rules = RulesController()
         self.rules.start(system)
         self.plan: Plan | None = None
@@ -107,6 +111,7 @@ class MilpController(Controller):
             Window(block, model.steps, self.system, self.terminal_value) for block in model.outcome.values()
         ]
         for window in windows:
+            window.guidance = self.guidance
             assemble(window, self.redispatch.losses_kw)
             self.extend(window)
         return model, windows
@@ -146,6 +151,8 @@ class MilpController(Controller):
             self.redispatch.begin_step(observation)
             or steps_to_order(self.ordered, self.system.clock, step) > 0
         )
+        if self.long_term and observation.long_term_forecast is not None:
+            self.guidance.plan, due = self.long_term.plan(observation), True
         if due or self.plan is None or not self.plan.covers(step):
             self.plan = self._try_to_plan(observation)
         if self.plan is None:
@@ -206,6 +213,7 @@ class MilpController(Controller):
         return {
             "controller.fallback": float(plan is None),
             **{f"controller.{name}": new.get(name, math.nan) for name in ("objective", *self.figure_names())},
+            **self.guidance.notes(),
             "controller.gap": plan.gap if plan else math.nan,
             **self.compiled.reader.expected(plan, self._step),
         }
@@ -213,6 +221,7 @@ class MilpController(Controller):
     def save_state(self) -> State:
         return {
             "plan": self.plan and self.plan.as_state(),
+            "long_term": self.guidance.plan and self.guidance.plan.as_state(),
             "horizon": self._horizon_in_use,
             "redispatch": self.redispatch.save_state(),
             "terminal_value": self.terminal_value.save_state(),
@@ -221,6 +230,7 @@ class MilpController(Controller):
 
     def load_state(self, state: State) -> None:
         self.plan = state["plan"] and Plan.from_state(state["plan"])
+        self.guidance.plan = LongPlan.from_state(state["long_term"]) if state.get("long_term") else None
         self.terminal_value.load_state(state.get("terminal_value", {}))
         for horizon, basis in state.get("bases", ()):
             self._use(horizon)

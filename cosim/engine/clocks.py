@@ -1,37 +1,15 @@
-"""States, setpoints and notes between the plant's clock and one whose step is `ratio` of the plant's."""
+"""Setpoints and notes between the plant's clock and one whose step is `ratio` of the plant's."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from scenarios.controller_model import step_means
-from scenarios.devices.supply import ORDER, ORDERS, Order
-from scenarios.messages import Setpoints, State
+from scenarios.devices.supply import ORDER, Order
+from scenarios.messages import Setpoints
 from simulators.setpoints import Ranges, read_setpoints
-
-# States that count steps, and those that list a power for each step from now on.
-_COUNTS = ("on_steps", "steps_today", "until_step")
-_SCHEDULES = (ORDERS, "committed_kw")
-
-
-def coarse_states(states: Mapping[str, State], ratio: int, offset: int = 0) -> Mapping[str, State]:
-    """The plant's states on the slower clock, `offset` plant steps into one of its steps."""
-
-    def coarse(key: str, value: Any) -> Any:
-        if key in _COUNTS:
-            return math.ceil(value / ratio)
-        if key in _SCHEDULES and value:
-            steps_kw = [value[0]] * offset + list(value)
-            return step_means(np.pad(steps_kw, (0, -len(steps_kw) % ratio)), ratio).tolist()
-        return value
-
-    if ratio == 1:
-        return states
-    return {name: {key: coarse(key, value) for key, value in state.items()} for name, state in states.items()}
 
 
 def held_setpoints(sent: Setpoints, ranges: Ranges, ratio: int) -> Setpoints:

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cached_property
 
-from cosim.engine.clocks import coarse_states
 from cosim.engine.trials import trial
-from scenarios.controller_model import controller_model
+from scenarios.controller_model import coarse_states, controller_model
 from scenarios.messages import Observation, read_only
 from scenarios.study import Study
 from simulators.forecasts.forecaster import Outlook
@@ -39,6 +38,7 @@ class Observer:
             steps_left=clock.steps // self.ratio - own_step,
             forecast=outlook.forecast,
             outcomes=outlook.outcomes,
+            long_term_forecast=outlook.long_term,
             **read_only(vars(measured)),
         )
         return replace(seen, trial=lambda setpoints: trial(self.model, measured, seen, setpoints))

@@ -19,10 +19,12 @@ from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import as_lines, collecting, notify
 from scenarios.devices.base import Device
 from scenarios.grids.base import NetworkSettings
+from scenarios.long_term import with_long_term_checked
 from scenarios.scenario import Scenario
 from scenarios.schema.document import Document, override, parse_value, read_document
 from scenarios.schema.model import as_written
 from scenarios.settings.events import SensorNoise
+from scenarios.settings.forecast import Forecast
 from scenarios.study import Study, build_study
 from simulators.events import check_sensors
 from simulators.signals import check_signals
@@ -79,7 +81,7 @@ def load(
             trusted=trust,
             expand=expand_networks,
         )
-        study = with_model(build(data), build)
+        study = with_long_term_checked(with_model(build(data), build))
         check_solver_options(study.scenario.controller)
         with collecting() as notices:
             problems += [*check_sensors(study), *check_signals(study)]
@@ -97,17 +99,24 @@ def reseeded(study: Study, seed: int) -> Study:
     """The study with the seeds of its forecast and its sensors set."""
     if not (keys := seed_keys(study)):
         raise InputError("nothing in this scenario is random, so seeds would change nothing.")
-    changes: dict[str, Any] = {}
-    if isinstance(short := study.data.get("forecast"), str):
-        changes["forecast"] = {"type": short}
+    # A forecast that is written as one word has no place for a seed.
+    changes: dict[str, Any] = {key: as_written(forecast) for key, forecast in _forecasts(study).items()}
     return load(study, changes | dict.fromkeys(keys, seed))
 
 
 def seed_keys(study: Study) -> list[str]:
     """The keys of the seeds that may matter."""
-    forecast, events = study.scenario.forecast, study.scenario.events
+    events = study.scenario.events
     keys = [f"events.{index}.seed" for index, event in enumerate(events) if isinstance(event, SensorNoise)]
-    return keys + ["forecast.seed"] * bool(forecast.type == "noisy" or forecast.series or forecast.outcomes)
+    for key, forecast in _forecasts(study).items():
+        keys += [f"{key}.seed"] * bool(forecast.type == "noisy" or forecast.series or forecast.outcomes)
+    return keys
+
+
+def _forecasts(study: Study) -> dict[str, Forecast]:
+    long_term = study.scenario.controller.long_term
+    own = {"controller.long_term.forecast": long_term.forecast} if long_term and long_term.forecast else {}
+    return {"forecast": study.scenario.forecast, **own}
 
 
 def parse_overrides(overrides: Overrides) -> list[tuple[str, Any]]:

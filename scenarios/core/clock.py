@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
@@ -33,6 +33,11 @@ class Clock:
         """The local time at which a step starts, also before or after the run."""
         elapsed = timedelta(seconds=self.step_s * step)
         return (self.start.astimezone(UTC) + elapsed).astimezone(find_zone(self.zone))
+
+    def coarser(self, step_h: float) -> Clock:
+        """The same run in longer steps, each a whole number of these. The last may reach beyond the run."""
+        ratio = self.steps_in(step_h)
+        return replace(self, step_s=self.step_s * ratio, steps=-(-self.steps // ratio))
 
     def steps_in(self, hours: float) -> int:
         """The fewest steps that last at least this long."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictInt
 
@@ -14,6 +14,7 @@ from scenarios.core.clock import Clock
 from scenarios.core.errors import Problem
 from scenarios.schema.quantities import Fraction, Number, Period
 from scenarios.settings.forecast import Forecast
+from scenarios.settings.long_term import LongTerm
 from scenarios.settings.outcomes import OutcomeSource
 
 _MODELLED = ("devices", "networks", "markets", "carriers")
@@ -43,6 +44,15 @@ class ControllerSettings(CheckedModel):
     """With `false`, it plans as if each carrier were a single node without losses."""
     model: dict[str, Any] = Field(default_factory=dict)
     """What it wrongly believes: overrides by dotted key, such as `devices.battery.capacity`. The plant ignores them."""
+    long_term: LongTerm | None = None
+    """A plan above the window, for seasonal stores, demand charges and long market periods."""
+
+    def public(self) -> Self:
+        """What a controller may know of its settings."""
+        if not (self.long_term and self.long_term.forecast):
+            return self
+        hidden = self.long_term.model_copy(update={"forecast": self.long_term.forecast.public()})
+        return self.model_copy(update={"long_term": hidden})
 
     def plant_steps(self, clock: Clock) -> int:
         """How many of this clock's steps make one of the controller's."""
@@ -70,6 +80,10 @@ class ControllerSettings(CheckedModel):
         own = replace(around, clock=replace(clock, step_s=clock.step_s * ratio))
         yield from own.whole_steps(self.horizon_h, "horizon")
         yield from own.whole_steps(self.replan_h, "replan")
+        if self.long_term:
+            window_h = self.horizon_steps(clock) * clock.step_h
+            for problem in self.long_term.misfits(around, own.clock.step_h, window_h):
+                yield replace(problem, key=("long_term", *problem.key))
         if self.replan_steps(around.clock) > self.horizon_steps(around.clock):
             yield Problem(
                 "a plan would run out before the next is made. Keep it within horizon.", ("replan",)

@@ -24,6 +24,7 @@ class Outlook:
 
     forecast: Mapping[str, Array]
     outcomes: tuple[Outcome, ...] = ()
+    long_term: Mapping[str, Array] | None = None
 
 
 # From the window's first step and its length. It must depend on nothing else, so that a run can resume.

@@ -9,6 +9,7 @@ import numpy as np
 
 from controllers.model.blocks.responsive import once_per_plan
 from controllers.model.blocks.slots import Slots
+from controllers.model.guidance import LEEWAY, Carried, either_side
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array
@@ -25,6 +26,12 @@ class _Rest(NamedTuple):
     later_kw: Array
     # How many further days repeat the window's peak.
     repeats: int
+    # What it costs to hold all of those peaks a kW lower.
+    lowering_cost: float = 0.0
+
+    @property
+    def peaks_kw(self) -> list[float]:
+        return [self.same_day_kw, *self.later_kw]
 
 
 def charge_for_peaks(charge: DemandCharge, part: Part, bought: list[Expression], most: Series) -> None:
@@ -50,20 +57,23 @@ class _Peaks:
         self.charge, self.part, self.clock = charge, part, part.window.system.clock
         self.periods = periods = Slots(part, charge.periods(self.clock))
         self.days = days = Slots(part, charge.peak_spans(self.clock)) if charge.daily_peaks > 1 else periods
-        self._rest = once_per_plan(self._expected_rest)
+        self.rest = once_per_plan(self._expected_rest)
         peak = [part.single_var(f"peak_{day}_kw") for day in range(days.count)]
         part.rows("peaks", lambda t: bought[t] <= sum(flag * peak[d] for d, flag in days.of_step[t].items()))
         self._level = [part.single_var(f"peak_level_{slot}_kw") for slot in range(periods.count)]
         self._excesses: list[list[Expression]] = [[] for _ in self._level]
-        floors = part.vector(self._floors_kw, days.count)
+        part.window.carried[f"{part.name}.import_kw"] = Carried(bought, list(part.block.peaks.values()))
+        lowered = self._lowered_kw() if part.window.guidance.expected else 0
+        so_far = [part.state(PEAK), *[0] * (days.count - 1)]
+        still_to_come = part.vector(self._same_day_kw, days.count)
         owners = [self._owners(day) for day in range(days.count)]
         for day, owner in enumerate(owners):
-            self._count(f"day_{day}", owner, peak[day], floors[day])
+            self._count(f"day_{day}", owner, peak[day], so_far[day], still_to_come[day] - lowered)
         if charge.daily_peaks == 1:
             return
         earlier = part.vector(lambda seen: seen.states[part.name][EARLIER_PEAKS], charge.daily_peaks)
-        later = part.vector(lambda seen: self._rest(seen).later_kw, charge.daily_peaks)
-        repeated = part.vector(lambda seen: np.ones(self._rest(seen).repeats), charge.daily_peaks)
+        later = part.vector(lambda seen: self.rest(seen).later_kw, charge.daily_peaks)
+        repeated = part.vector(lambda seen: np.ones(self.rest(seen).repeats), charge.daily_peaks)
         is_last = part.vector(
             lambda seen: np.arange(periods.count) == periods.numbers(seen)[-1], periods.count
         )
@@ -73,7 +83,7 @@ class _Peaks:
             part.row(f"usual_peak_{day}", usual >= in_last * peak[day])
         for rank in range(charge.daily_peaks):
             self._count(f"earlier_{rank}", {0: 1}, earlier[rank])
-            self._count(f"later_{rank}", dict(enumerate(is_last)), later[rank])
+            self._count(f"later_{rank}", dict(enumerate(is_last)), later[rank] - lowered)
             self._count(f"repeated_{rank}", dict(enumerate(is_last)), repeated[rank] * usual)
 
     def billed_kw(self, slot: int) -> Expression:
@@ -84,9 +94,9 @@ class _Peaks:
         return self._level[slot] + self.part.scalar(share) * sum(self._excesses[slot])
 
     def known_kw(self, seen: Observation) -> list[float]:
-        """The peaks that no plan can lower."""
-        state, rest = seen.states[self.part.name], self._rest(seen)
-        return [state[PEAK], *state[EARLIER_PEAKS], rest.same_day_kw, *rest.later_kw]
+        """The peaks outside the window."""
+        state = seen.states[self.part.name]
+        return [state[PEAK], *state[EARLIER_PEAKS], *self.rest(seen).peaks_kw]
 
     def _count(self, name: str, owner: dict[int, Expression], *at_least_kw: Expression) -> None:
         """Count a day's peak in the period for which `owner` is 1."""
@@ -108,16 +118,32 @@ class _Peaks:
 
         return dict(zip(slots, self.part.vector(flags, len(slots)), strict=True))
 
-    def _floors_kw(self, seen: Observation) -> Array:
-        floors_kw = np.zeros(self.days.count)
-        floors_kw[self.days.numbers(seen)[-1]] = self._rest(seen).same_day_kw
-        floors_kw[0] = max(floors_kw[0], seen.states[self.part.name][PEAK])
-        return floors_kw
+    def _same_day_kw(self, seen: Observation) -> Array:
+        return np.where(
+            np.arange(self.days.count) == self.days.numbers(seen)[-1], self.rest(seen).same_day_kw, 0
+        )
+
+    def _lowered_kw(self) -> Expression:
+        """The long-term plan's peaks can give way a little, so that one small excess does not give a tier up."""
+        part = self.part
+        lowered = part.single_var(
+            "later_peaks_lowered_kw", 0, part.scalar(lambda s: LEEWAY * max(self.rest(s).peaks_kw))
+        )
+        part.window.steering.append(part.scalar(lambda seen: self.rest(seen).lowering_cost) * lowered)
+        return lowered
 
     def _expected_rest(self, seen: Observation) -> _Rest:
-        """The days that the window does not reach are taken to have the window's highest peak."""
+        """The days that neither the window nor a long-term plan reaches are taken to have the window's highest peak."""
         rest, number = self.periods.rest(seen), self.days.periods.number
-        return _Rest(0.0, np.zeros(0), int(number[rest.stop - 1] - number[rest.start - 1]))
+        plan, key = self.part.window.guidance.plan, f"{self.part.name}.import_kw"
+        if not plan or not (planned := plan.covered(rest)):
+            return _Rest(0.0, np.zeros(0), int(number[rest.stop - 1] - number[rest.start - 1]))
+        days = number[planned.start : planned.stop] - number[rest.start - 1]
+        peaks_kw = np.zeros(days[-1] + 1)
+        np.maximum.at(peaks_kw, days, plan.during(plan.values[key], rest))
+        worth = float(np.abs(plan.during(plan.duals[key], rest)).sum()) / plan.ratio
+        unplanned = int(number[rest.stop - 1] - number[planned.stop - 1])
+        return _Rest(peaks_kw[0], np.sort(peaks_kw[1:])[::-1], unplanned, either_side(worth)[0])
 
 
 def _tiered(charge: DemandCharge, peaks: _Peaks, slot: int, billed: Expression, most: Series) -> Expression:
@@ -133,16 +159,25 @@ def _tiered(charge: DemandCharge, peaks: _Peaks, slot: int, billed: Expression, 
         edges = [max(tier.up_to_kw or 0, so_far_kw * tier.holds(so_far_kw)) for tier in charge.tiers[:-1]]
         return [*edges, max(float(seen.forecast[most.key].max()), *edges, *peaks.known_kw(seen))]
 
+    def passed_later(seen: Observation) -> list[bool]:
+        """The tiers that the long-term plan leaves after the window, whatever happens within it."""
+        later_kw = charge.billed_kw(
+            peaks.rest(seen).peaks_kw, peaks.clock, peaks.periods.rest(seen).start - 1
+        )
+        return [slot == peaks.periods.numbers(seen)[-1] and not tier.holds(later_kw) for tier in charge.tiers]
+
     edges = part.vector(edges_kw, len(charge.tiers))
     reached = part.scalar(lambda seen: peaks.periods.sizes(seen)[slot] > 0)
+    passed = part.vector(passed_later, len(edges))
     above = [
-        part.single_var(f"above_tier_{slot}_{k}", 0, reached, binary=True) for k in range(len(edges) - 1)
+        part.single_var(f"above_tier_{slot}_{k}", passed[k], reached, binary=True)
+        for k in range(len(edges) - 1)
     ]
     for k, (lower, upper) in enumerate(pairwise(above)):
         part.row(f"tiers_in_order_{slot}_{k}", upper <= lower)
-    widths = sum(passed * (high - low) for passed, (low, high) in zip(above, pairwise(edges), strict=True))
+    widths = sum(passes * (high - low) for passes, (low, high) in zip(above, pairwise(edges), strict=True))
     part.row(f"within_tier_{slot}", billed <= edges[0] + widths)
     rises = (high.cost - low.cost for low, high in pairwise(charge.tiers))
     return reached * charge.tiers[0].cost + sum(
-        passed * rise for passed, rise in zip(above, rises, strict=True)
+        passes * rise for passes, rise in zip(above, rises, strict=True)
     )

@@ -7,6 +7,7 @@ import numpy as np
 from controllers.model.blocks.base import build
 from controllers.model.blocks.ladder import prices_of, settle_period
 from controllers.model.blocks.periods import periods
+from controllers.model.guidance import Carried
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array
@@ -33,7 +34,8 @@ def _certificates(market: GreenCertificates, part: Part) -> None:
         if kept_kg_per_kwh:
             offsets.append(period.spread(kept_kg_per_kwh * spare, "offset_kg", "run_offset_kg"))
     if offsets:
-        part.tally("offset_kg", lambda t: sum(offset[t] for offset in offsets))
+        part.tally("offset_kg", kept_kg := part.each(lambda t: sum(offset[t] for offset in offsets)))
+        part.window.carried[f"{part.name}.offset_kg"] = Carried(kept_kg)
 
 
 def _certified_kw(market: GreenCertificates, part: Part) -> list[Expression]:

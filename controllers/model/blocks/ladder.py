@@ -46,8 +46,7 @@ def settle_period(
     bought, paid = side("bought", market.buying(), None if selling is None else 1 - selling)
     sold, earned = side("sold", market.selling(), selling)
     part.row(f"settles_{period.number}", total == bought - sold)
-    booked = (
-        part.scalar(lambda seen: market.cost(seen.ledgers[market.type][key])) if period.number == 0 else 0
-    )
+    period.priced_by(part.block.component(f"settles_{period.number}"))
+    booked = part.scalar(lambda seen: market.cost(period.given(key, seen)))
     part.window.window_costs.append(period.weight * (paid - earned - booked))
     return sold

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from controllers.model.aims import MOVE, at_the_end, avoid, forbid, value_the_end
+from controllers.model.aims import KEEP, MOVE, at_the_end, avoid, forbid, value_the_end
 from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
+from controllers.model.guidance import Carried, either_side
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from controllers.solver.problem import Rank
@@ -42,6 +43,7 @@ def _storage(store: Storage, part: Part) -> None:
         _at_least(part, "charge", charge, store.min_charge_kw, most_in)
     if store.min_discharge_kw:
         _at_least(part, "discharge", discharge, store.min_discharge_kw, most_out)
+    part.window.carried[f"{part.name}.level_kwh"] = Carried(before, list(part.block.content.values()))
     _end(store, part, level)
     avoid(part, MOVE / (store.charge_efficiency * store.discharge_efficiency), discharge)
     part.cost(lambda t: part.hours * store.upkeep_per_kwh * (charge[t] + discharge[t]))
@@ -122,21 +124,53 @@ def _use(store: Storage, part: Part, level: list[Expression], charging: list[Exp
     return part.each(lambda t: use[t] - short[t])
 
 
+def _follow_the_long_term_plan(store: Storage, part: Part, level: list[Expression]) -> None:
+    """level at the window's end = planned level + over − under,   each at about the plan's marginal value"""
+    window, key = part.window, f"{part.name}.level_kwh"
+
+    def planned_kwh(seen: Observation) -> Array:
+        """At the end of each step."""
+        plan, ends = window.guidance.plan, seen.step + 1 + np.arange(window.horizon)
+        return plan.at_start_of(plan.values[key], ends) if plan else np.zeros(0)
+
+    def worth(seen: Observation) -> Array:
+        """What a further kWh is worth then."""
+        if not (plan := window.guidance.plan):
+            return np.zeros(0)
+        own_steps = plan.own_steps(seen.step + 1 + np.arange(window.horizon))
+        return np.asarray(-store.retention(part.hours * plan.ratio) * plan.duals[key][own_steps])
+
+    def at_end(seen: Observation) -> tuple[float, ...]:
+        if seen.steps_left <= window.horizon or not window.guidance.plan:
+            return 0.0, 0.0, 0.0, 0.0
+        return 1.0, planned_kwh(seen)[-1], *either_side(worth(seen)[-1])
+
+    guided, planned, missing, surplus = part.vector(at_end, 4)
+    over, under = part.single_var("over_plan_kwh"), part.single_var("under_plan_kwh")
+    part.row("long_term_end", guided * at_the_end(part, level) == planned + over - under)
+    window.steering.append(missing * under - surplus * over)
+    window.ties.append(KEEP * under)
+    part.reading("long_term_level_kwh", part.vector(planned_kwh))
+    part.reading("stored_value_per_kwh", part.vector(worth))
+
+
 def _end(store: Storage, part: Part, level: list[Expression]) -> None:
     """Add what the level at the window's end is worth, and the rule for the run's end."""
     window, given = part.window, store.stored_value_per_kwh
 
-    def stated(seen: Observation) -> float:
-        return value_of(
-            given or 0.0, lambda series: float(seen.forecast[series.key][window.length(seen) - 1])
-        )
+    def stated(seen: Observation) -> float | None:
+        if window.guidance.plan or given is None:
+            return 0.0 if window.guidance.plan else None
+        return value_of(given, lambda series: float(seen.forecast[series.key][window.length(seen) - 1]))
 
     above_kwh = at_the_end(part, level) - store.target_kwh
+    if window.guidance.expected:
+        _follow_the_long_term_plan(store, part, level)
     if held := next(iter(stocks(store, part.hours)), None):
-        over, under = value_the_end(part, held, above_kwh, None if given is None else stated)
+        over, under = value_the_end(part, held, above_kwh, stated)
         if store.ends == "exact":
             reaches_end = part.scalar(lambda seen: seen.steps_left <= window.horizon)
             forbid(part, Rank.END, reaches_end * (over + under))
     elif given:
-        price = part.scalar(lambda seen: stated(seen) * (seen.steps_left > window.horizon))
+        price = part.scalar(lambda seen: (stated(seen) or 0.0) * (seen.steps_left > window.horizon))
         window.steering.append(-price * above_kwh)

@@ -1,0 +1,88 @@
+"""The system as the long-term plan takes it to be."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from scenarios.controller_model import at_step, believed, misfits
+from scenarios.core.errors import InputError, Problem
+from scenarios.core.notices import about, as_lines, collecting, notify
+from scenarios.devices.supply import ordered_supplies
+from scenarios.forecasts.inputs import Past, read_forecast_inputs
+from scenarios.schema.model import problems_in
+from scenarios.study import Study
+
+_KEY = ("controller", "long_term")
+
+
+def long_term_step_h(study: Study) -> float:
+    settings = study.scenario.controller
+    return (settings.long_term and settings.long_term.step_h) or settings.step_h or study.clock.step_h
+
+
+def long_term_source(study: Study) -> Study:
+    """The study with the long-term forecast as its own. Nothing is ordered ahead: all trade is at the prices ahead."""
+    scenario, settings = study.scenario, study.scenario.controller.long_term
+    direct = {"imbalance_price_per_kwh": None, "surplus_price_per_kwh": None}
+    supplies = {name: d.model_copy(update=direct) for name, d in ordered_supplies(scenario.devices).items()}
+    changes = {
+        "devices": scenario.devices | supplies,
+        "forecast": (settings and settings.forecast) or scenario.forecast,
+        "controller": scenario.controller.model_copy(update={"long_term": None, "step_h": None}),
+    }
+    return replace(study, scenario=scenario.model_copy(update=changes))
+
+
+def long_term_model(study: Study) -> Study:
+    return at_step(long_term_source(study), long_term_step_h(study))
+
+
+def with_long_term_checked(study: Study) -> Study:
+    """The study with the files and notices of its long-term plan. Raises `InputError` for its faults."""
+    if not (settings := study.scenario.controller.long_term):
+        return study
+    model = believed(study)
+    source = long_term_source(model)
+    found = misfits(source, long_term_step_h(study)) if settings.step_h else []
+    problems = [Problem(f"at this step, {problem}", (*_KEY, "step")) for problem in found]
+    files = study.files
+    with collecting() as heard, about(_KEY):
+        if settings.forecast:
+            try:
+                with about(("forecast",)):
+                    inputs = read_forecast_inputs(source.scenario, source, study.folder)
+                files |= inputs.files
+                with collecting():
+                    uncertain = read_forecast_inputs(model.scenario, model, study.folder).methods
+                for key in sorted(uncertain.keys() - inputs.methods.keys()):
+                    notify(
+                        "It sees the true future of this series, which the window does not.",
+                        ("forecast", key),
+                    )
+            except InputError as error:
+                problems += problems_in(error, (*_KEY, "forecast"))
+        elif _repeats_its_last_day(model):
+            notify(
+                "It takes the scenario's forecast, which far ahead repeats one day. Give it a forecast of its own."
+            )
+        for message in _simplifications(study):
+            notify(message)
+    if problems:
+        raise InputError(problems)
+    return replace(study, files=files, notices=(*study.notices, *as_lines(heard)))
+
+
+def _repeats_its_last_day(study: Study) -> bool:
+    with collecting():
+        methods = read_forecast_inputs(study.scenario, study, study.folder).methods.values()
+    day = study.clock.steps_in(24)
+    return any(isinstance(m, list) or (isinstance(m, Past) and m.lag_steps <= day) for m in methods)
+
+
+def _simplifications(study: Study) -> Iterator[str]:
+    scenario = study.scenario
+    if scenario.controller.type == "rules":
+        yield "The rules make no plans, and ignore it."
+    elif scenario.networks and scenario.controller.networks:
+        yield "It knows the networks' linear limits, but not what the window learns from their verdicts."
