@@ -150,7 +150,7 @@ def _tank(tank: PressureTank, hours: float) -> Iterable[Stock]:
 
 @stocks.register
 def _building(building: Building, hours: float) -> Iterable[Stock]:
-    if building.responsive and building.target_temperature_c is not None:
+    if building.responsive and building.target_temperature_c is not None and building.end != "free":
         kwh_per_k = hours / building.warming_k_per_kw(hours)
         for carrier, sign in building.signs().items():
             # Bringing it back is a change from the usual course, which is paid for.

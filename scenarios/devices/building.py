@@ -49,6 +49,8 @@ class Building(TwoTiers):
     """The largest share of its usual heating or cooling that it does without. By default only the band limits that."""
     max_increase: Number | None = None
     """The most that it takes on top, as a share of the same. Where it would draw nothing, it then takes nothing."""
+    end: Literal["at_least", "free"] = "at_least"
+    """With a target, `at_least` charges for ending with less stored heat or cold than usual, and `free` does not."""
     heating_carrier: str = "heat"
     """What heats it, kWh for kWh."""
     cooling_carrier: str = "cooling"

@@ -128,3 +128,9 @@ def test_the_plant_keeps_the_caps_on_heating_and_cooling(outdoor_c, carrier, sig
     sender = sending(lambda step: sign * [0, 100][step])
     results = run(site(house, [1, 1], carrier=carrier), tmp_path, controller=sender)
     assert drawn(results, carrier) == pytest.approx([18, 25])
+
+
+@pytest.mark.parametrize(("end", "last_kw"), [("at_least", 20), ("free", 18)])
+def test_a_free_end_lets_it_cool_in_the_last_step(end, last_kw, tmp_path):
+    results = run(heated(CAPPED | {"end": end, "compensation": "0.1 EUR/kWh"}, [1]), tmp_path)
+    assert drawn(results, "heat") == pytest.approx([last_kw])
