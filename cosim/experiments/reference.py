@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from cosim.loading.controller_factory import choose_controller
 from cosim.loading.load import load
 from cosim.output.cautions import NOTABLE_GAP
@@ -16,6 +18,7 @@ from scenarios.devices.generator import Generator
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.storage import Storage
 from scenarios.devices.supply import Supply
+from scenarios.markets.base import Ladder
 from scenarios.study import Study
 
 REFERENCE = "perfect_foresight"
@@ -42,6 +45,7 @@ def perfect_foresight(study: Study) -> Study:
         "controller.networks": True,
         "controller.model": None,
         "controller.step": None,
+        "controller.long_term": {} if horizon < clock.steps and _outlasts(study, horizon) else None,
         "controller.horizon": f"{horizon * clock.step_s} s",
         "controller.replan": f"{clock.steps * clock.step_s} s" if one_plan else None,
         "controller.integer_horizon": f"{max(own, clock.steps_in(24)) * clock.step_s} s",
@@ -55,6 +59,25 @@ def perfect_foresight(study: Study) -> Study:
         },
     }
     return replace(load(choose_controller(study, "milp")[0], changes), name=f"{study.name}-{REFERENCE}")
+
+
+def _outlasts(study: Study, horizon: int) -> bool:
+    """Whether a store's cycle, a billing period or a market's tiers reach beyond a window of so many steps."""
+    scenario, clock = study.scenario, study.clock
+    devices = scenario.devices.values()
+    periods = [d.demand_charge.periods(clock) for d in devices if isinstance(d, Supply) and d.demand_charge]
+    periods += [
+        m.periods(clock) for m in scenario.markets.values() if isinstance(m, Ladder) and _has_tiers(m)
+    ]
+    return (
+        bool(scenario.controller.long_term)
+        or any(isinstance(d, Storage) and d.cycle_h() > horizon * clock.step_h for d in devices)
+        or any(np.diff(own.edges).max() > horizon for own in periods)
+    )
+
+
+def _has_tiers(market: Ladder) -> bool:
+    return len({price for _, price in (*market.buying(), *market.selling())}) > 1
 
 
 def _follows_plans(study: Study) -> bool:

@@ -32,6 +32,7 @@ def run_notices(study: Study, totals: Totals) -> Iterator[str]:
     if "controller.gap" in totals.places:
         yield from _held_back_stores(study)
         yield from _time_outs(study, totals)
+        yield from _long_term_faults(study, totals)
 
 
 def _default_prices(study: Study, totals: Totals) -> Iterator[str]:
@@ -53,7 +54,7 @@ def _held_back_stores(study: Study) -> Iterator[str]:
     """Each window must bring a store back to its target, so it can only shift what fits into one window."""
     scenario, clock = study.scenario, study.clock
     steps = scenario.controller.horizon_steps(clock)
-    if steps >= clock.steps or getattr(scenario.controller, "long_term", None):
+    if steps >= clock.steps or scenario.controller.long_term:
         return
     hours = steps * clock.step_h
     names = [
@@ -72,6 +73,14 @@ def _held_back_stores(study: Study) -> Iterator[str]:
             f"The {source} of {hours:g} h keeps the plan from filling and emptying the store {listed}, "
             "so the cost may be too high. Lengthen controller.horizon, or set controller.long_term."
         )
+
+
+def _long_term_faults(study: Study, totals: Totals) -> Iterator[str]:
+    remedy = "Raise controller.long_term.time_limit or controller.work_limit, or lengthen its step."
+    if steps := totals.count("controller.long_term_fallback"):
+        yield f"No long-term plan was found for {steps:,} of {totals.steps:,} steps. {remedy}"
+    if (gap := totals.peak("controller.long_term_gap")) > accepted_gap(study):
+        yield f"A long-term plan stopped at a limit, and may lie {gap:.2%} above its optimum. {remedy}"
 
 
 def _time_outs(study: Study, totals: Totals) -> Iterator[str]:

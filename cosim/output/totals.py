@@ -82,6 +82,8 @@ class Totals:
 def _supplies(places: dict[str, int]) -> dict[str, list[int]]:
     """The places of the supplies' flows, for each carrier that has several."""
     names = [c.removesuffix(".setpoint_import_kw") for c in places if c.endswith(".setpoint_import_kw")]
+    # Markets that are traded both ways hold positions, and one may well undo another's.
+    names = [name for name in names if f"{name}.surplus_kwh" not in places]
     flows = [column.removeprefix("unserved.") for column in places if column.startswith("unserved.")]
     found = {f.removesuffix("_kw"): [places[c] for n in names if (c := f"{n}.{f}") in places] for f in flows}
     return {carrier: own for carrier, own in found.items() if len(own) > 1}

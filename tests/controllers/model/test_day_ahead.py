@@ -110,6 +110,7 @@ def test_intraday_trades_correct_the_day_ahead_position(controller, tmp_path):
     results = run(source, tmp_path, controller=controller)
     assert results.steps["intraday.delivered_order_kw"].tolist() == pytest.approx([0, 0, 0, 60, 60])
     assert results.summary["total_cost"] == pytest.approx(-500 + 3 * 60 + 1.2 * 120)
+    assert "resold" not in " ".join(results.summary["notices"])
 
 
 @pytest.mark.parametrize(("load_kw", "cost"), [(0, 0), (30, 3 * 30)])

@@ -6,6 +6,8 @@ from support import REFERENCE, demand, grid, hourly, run, scenario, store, unit
 from uncertain import assert_resumes
 
 import cosim
+from cosim.experiments.reference import perfect_foresight
+from cosim.loading.load import reseeded
 
 
 def short_sighted(devices, hours, long_term, **more):
@@ -123,6 +125,26 @@ def test_it_plans_within_a_network(tmp_path):
 def test_it_survives_a_resume(tmp_path):
     source = season({"replan": "4 h", "step": "2 h", "forecast": {"type": "noisy", "error": 0.3}})
     assert_resumes(source, tmp_path, after_steps=5)
+
+
+def test_a_failed_long_term_plan_is_said(tmp_path):
+    summary = run(season({"time_limit": "1e-9 s", "replan": "12 h"}), tmp_path).summary
+    assert "No long-term plan was found for 12 of 12 steps" in " ".join(summary["notices"])
+    assert summary["total_cost"] > 200
+
+
+def test_the_reference_of_a_long_run_gets_a_true_long_term_plan():
+    devices = {"grid": grid(), "engine": unit("1 kW", {"heat": 1}, "electricity", min_input="1 kW")}
+    wrong = {"step": "6 h", "forecast": "noisy"}
+    for tank, long_term, expected in (("1 MWh", wrong, True), ("1 GWh", None, True), ("1 MWh", None, False)):
+        study = cosim.load(short_sighted({**devices, "tank": store(tank)}, 1200, long_term))
+        found = perfect_foresight(study).scenario.controller.long_term
+        assert bool(found) == expected and not (found and (found.forecast or found.step_h))
+
+
+def test_seeds_reach_its_forecast():
+    study = reseeded(cosim.load(season({"forecast": "noisy"})), 7)
+    assert study.scenario.controller.long_term.forecast.seed == 7
 
 
 def test_a_notice_says_where_it_knows_more_than_the_window():
