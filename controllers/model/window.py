@@ -84,6 +84,8 @@ class Window:
         # By rank, what counts before money; and what chooses among plans of equal cost.
         self.slacks: dict[int, list[Expression]] = defaultdict(list)
         self.ties: list[Expression] = []
+        # By device: what `steering` charges in the first step for the losses that one more kW of it causes.
+        self.loss_costs: dict[str, Expression] = {}
         self._series: dict[str, list[Expression]] = {}
         self._numbers = itertools.count()
 

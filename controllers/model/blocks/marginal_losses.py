@@ -60,13 +60,13 @@ def charge_marginal_losses(network: PowerNetwork, model: LossModel, part: Part) 
             places = [network.columns.index(name) for name in inputs]
             sizes_kw = np.array([_size_kw(devices, name, network.carrier) for name in inputs])
             directions = _directions(model.curvature[np.ix_(places, places)], sizes_kw)
-            _charge(part, kind, list(inputs.values()), places, directions, outlook)
+            _charge(part, kind, inputs, places, directions, outlook)
 
 
 def _charge(
     part: Part,
     kind: str,
-    inputs: list[list[Expression]],
+    inputs: Mapping[str, list[Expression]],
     places: list[int],
     directions: list[_Direction],
     outlook: _Outlook,
@@ -76,13 +76,20 @@ def _charge(
     def slope(along: Array, seen: Observation) -> Array:
         return np.asarray(part.hours * outlook.of(seen).price * (along @ outlook.slopes[places]))
 
+    def own_slope(place: int, seen: Observation) -> Array:
+        return np.asarray(part.hours * outlook.of(seen).price * outlook.slopes[place])
+
     def alone(along: Array, seen: Observation) -> Array:
         return np.asarray(along @ outlook.of(seen).alone[places])
 
     for number, (along, weight, reach_kw) in enumerate(directions):
         centre = part.vector(partial(alone, along))
         moved = [
-            sum(share * values[t] for share, values in zip(along.tolist(), inputs, strict=True) if share)
+            sum(
+                share * values[t]
+                for share, values in zip(along.tolist(), inputs.values(), strict=True)
+                if share
+            )
             - centre[t]
             for t in part.steps
         ]
@@ -93,11 +100,10 @@ def _charge(
             slopes = part.vector(partial(slope, along / (along @ along)))
             steering.append(sum(slopes[t] * moved[t] for t in part.steps))
     if kind == "active":
-        for place, values in zip(places, inputs, strict=True):
-            slopes = part.vector(
-                lambda seen, at=place: part.hours * outlook.of(seen).price * outlook.slopes[at]
-            )  # type: ignore[misc]
+        for place, (name, values) in zip(places, inputs.items(), strict=True):
+            slopes = part.vector(partial(own_slope, place))
             steering.append(sum(slopes[t] * values[t] for t in part.steps))
+            part.window.loss_costs[name] = slopes[0]
         # With this, the term is 0 for a system left alone.
         offset = part.vector(lambda seen: (outlook.of(seen).slopes * outlook.alone)[places].sum(axis=0))
         steering.append(-sum(price[t] * offset[t] for t in part.steps))

@@ -7,7 +7,11 @@ MORNING = ["time.start=2021-01-21 08:00", "time.duration=3 h"]
 
 
 def test_the_dc_plan_overloads_a_line_in_ac(tmp_path):
-    results = run("ieee30-gas-heat", tmp_path, overrides=[*MORNING, "on_violation=report"])
+    results = run(
+        "ieee30-gas-heat",
+        tmp_path,
+        overrides=[*MORNING, "on_violation=report", "networks.electricity.marginal_losses=false"],
+    )
     assert set(results.violations["element"]) == {"line 0"}
 
 
