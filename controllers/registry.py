@@ -17,10 +17,20 @@ def built_in(settings: ControllerSettings) -> Controller:
 
 
 def check_solver_options(settings: ControllerSettings) -> None:
-    if isinstance(settings, SolverSettings) and settings.solver_options:
-        from controllers.solver.highs import open_highs
+    if not isinstance(settings, SolverSettings):
+        return
+    key = "solver"
+    try:
+        if settings.solver != "highs":
+            from controllers.solver.other_solver import OtherSolver
 
-        try:
+            OtherSolver(settings.solver, {}).check()
+        key = "solver_options"
+        if settings.solver_options and settings.solver != "highs":
+            OtherSolver(settings.solver, settings.solver_options).check()
+        elif settings.solver_options:
+            from controllers.solver.highs import open_highs
+
             open_highs(settings.solver_options)
-        except ValueError as error:
-            raise InputError(Problem(str(error), ("controller", "solver_options"))) from None
+    except ValueError as error:
+        raise InputError(Problem(str(error), ("controller", key))) from None

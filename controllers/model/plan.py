@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,17 @@ from scenarios.messages import Observation, Setpoint, State
 _NOISE = 1e-8
 
 
+class LimitPrice(NamedTuple):
+    """What the plan would save if a network's limit were eased in one step of the run."""
+
+    step: int
+    network: str
+    limit: str
+    # For a kWh at the device with the most effect; and for an hour and a unit of the limit's quantity.
+    per_kwh: float
+    per_unit_hour: float
+
+
 @dataclass(frozen=True)
 class Plan:
     """Rows are those of the `PlanReader`; columns are steps, from `first_step`."""
@@ -28,6 +40,9 @@ class Plan:
     gap: float
     # More figures of the solve, by column. They are recorded with the first step, so a resume needs none.
     figures: Mapping[str, float] = field(default_factory=dict)
+    # Marginal prices, by column, for the steps until the next plan is due. None stands for no price.
+    prices: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
+    limit_prices: Sequence[LimitPrice] = ()
 
     def covers(self, step: int) -> bool:
         return 0 <= step - self.first_step < self.table.shape[1]
@@ -35,12 +50,20 @@ class Plan:
     def as_state(self) -> State:
         table = [[None if math.isnan(value) else value for value in row] for row in self.table.tolist()]
         gap = self.gap if math.isfinite(self.gap) else None
-        return {"first_step": self.first_step, "table": table, "objective": self.objective, "gap": gap}
+        prices = {"prices": self.prices, "limit_prices": self.limit_prices}
+        return {
+            "first_step": self.first_step,
+            "table": table,
+            "objective": self.objective,
+            "gap": gap,
+        } | prices
 
     @classmethod
     def from_state(cls, state: State) -> Plan:
         gap = math.inf if state["gap"] is None else state["gap"]
-        return cls(state["first_step"], np.array(state["table"], dtype=float), state["objective"], gap)
+        table, limits = np.array(state["table"], dtype=float), state.get("limit_prices", ())
+        prices = state.get("prices", {}), [LimitPrice(*limit) for limit in limits]
+        return cls(state["first_step"], table, state["objective"], gap, {}, *prices)
 
 
 class PlanReader:

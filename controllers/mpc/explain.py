@@ -11,4 +11,8 @@ def whole_plan(controller: MilpController, step: int) -> dict[str, list[float]] 
     if plan and plan.first_step != step:
         return None
     rows = [reader.expected(plan, step + ahead) for ahead in range(plan.table.shape[1] if plan else 0)]
-    return {column: [row[column] for row in rows] for column in reader.expected(None, step)}
+    planned = {column: [row[column] for row in rows] for column in reader.expected(None, step)}
+    prices = [controller.compiled.prices.of_step(plan, step + ahead) for ahead in range(len(rows))]
+    return planned | {
+        column: [row[column] for row in prices] for column in controller.compiled.prices.columns
+    }

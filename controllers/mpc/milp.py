@@ -20,11 +20,13 @@ from controllers.model.plan import Plan, PlanReader
 from controllers.model.window import Window
 from controllers.mpc.headroom import Headroom
 from controllers.mpc.long_term import LongTermPlanner
+from controllers.mpc.marginal_prices import MarginalPrices
+from controllers.mpc.window_file import Solved
 from controllers.redispatch.loop import REHEARSALS, Redispatch
 from controllers.rule_based.rules import RulesController
 from controllers.solver.basis import Basis
 from controllers.solver.compiler import Program
-from controllers.solver.problem import PlanningError, Problem
+from controllers.solver.problem import PlanningError, Problem, Solution
 from controllers.solver.ranks import Solver
 from scenarios.devices.supply import ORDERS, ordered_supplies, orders_with, steps_to_order, window_steps
 from scenarios.messages import Observation, Setpoints, State, Verdict
@@ -44,6 +46,7 @@ class Compiled:
     reader: PlanReader
     solver: Solver
     aims: CompiledAims
+    prices: MarginalPrices
 
 
 class MilpController(Controller):
@@ -75,6 +78,8 @@ class MilpController(Controller):
         self.rules = RulesController()
         self.rules.start(system)
         self.plan: Plan | None = None
+        # The window behind the plan; or the last that had none, while the rules decide.
+        self.solved: Solved | None = None
         self._step = 0
         # By horizon. There is more than one only where an order reaches beyond the usual window.
         self._models: dict[int, Compiled] = {}
@@ -118,12 +123,17 @@ class MilpController(Controller):
 
     def compile(self, model: Any, windows: list[Window], gap: float) -> Compiled:
         program = Program(model, model.steps, [window.feeds for window in windows])
-        solver = Solver(
-            gap, self.settings.time_limit_h * 3600, self.settings.solver_options, self.settings.work_limit
-        )
-        return Compiled(
-            model, windows, program, PlanReader(program, windows), solver, CompiledAims(program, windows)
-        )
+        reader, aims = PlanReader(program, windows), CompiledAims(program, windows)
+        solver = self._solver(gap)
+        return Compiled(model, windows, program, reader, solver, aims, MarginalPrices(program, windows))
+
+    def _solver(self, gap: float) -> Solver:
+        settings, seconds = self.settings, self.settings.time_limit_h * 3600
+        if settings.solver == "highs":
+            return Solver(gap, seconds, settings.solver_options, settings.work_limit)
+        from controllers.solver.other_solver import OtherSolver  # all of Pyomo is slow to import
+
+        return Solver(gap, seconds, {}, other=OtherSolver(settings.solver, settings.solver_options).search)
 
     def update(self, views: Sequence[Observation]) -> Problem:
         """The window that starts now, from one observation for each outcome."""
@@ -197,11 +207,21 @@ class MilpController(Controller):
         return replace(observation, states=states)
 
     def _try_to_plan(self, observation: Observation) -> Plan | None:
+        compiled, managers = self.compiled, self.redispatch.managers
+        # Only the steps until the next plan need prices.
+        steps = min(compiled.windows[0].length(observation), self.replan - observation.step % self.replan)
+        compiled.solver.probe, compiled.solver.last = compiled.prices.probe(steps), None
         try:
-            return self.make_plan(observation)
+            plan = self.make_plan(observation)
         except PlanningError as error:
             logger.warning("No plan at %s: %s.", f"{observation.time:%Y-%m-%d %H:%M}", error)
-            return None
+            plan = None
+        last: Solution | Problem | None = compiled.solver.last
+        cuts = {carrier: manager.rows.added for carrier, manager in managers.items() if manager.rows.added}
+        solved = last and Solved(last, compiled.program, len(compiled.windows), cuts)
+        if plan or not (self.plan and self.plan.first_step == observation.step):
+            self.solved = solved
+        return compiled.prices.added_to(plan, last, observation, managers) if plan else None
 
     def figure_names(self) -> list[str]:
         """The keys of `Plan.figures`."""
@@ -215,6 +235,7 @@ class MilpController(Controller):
             **{f"controller.{name}": new.get(name, math.nan) for name in ("objective", *self.figure_names())},
             **self.guidance.notes(),
             "controller.gap": plan.gap if plan else math.nan,
+            **self.compiled.prices.of_step(plan, self._step),
             **self.compiled.reader.expected(plan, self._step),
         }
 

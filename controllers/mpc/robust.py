@@ -100,6 +100,8 @@ class RobustController(TwoStageController):
             if new is None or gap <= self.settings.gap or time.monotonic() > deadline:
                 break
             found.append(new)
+        # Its duals are the prices under the worst probabilities.
+        solver.last = master
         upper, worst, x = best
         figures = {"lower_bound": lower, "upper_bound": upper, "iterations": float(len(self.bounds))}
         figures |= {f"worst_probability_{number}": p for number, p in enumerate(worst.tolist())}

@@ -48,6 +48,17 @@ class Correction:
 
 
 @dataclass(frozen=True)
+class Added:
+    """Where the cuts stand in a problem. Each row has its limit and its step of the window."""
+
+    first_row: int
+    first_column: int
+    rows: Sequence[tuple[str, int]]
+    # By row, how far it moves for a kW at the device with the most effect, and for a unit of the limit's quantity.
+    moves: Array
+
+
+@dataclass(frozen=True)
 class _Omitted:
     """`which` cuts have no row, by outcome, step and cut; and how to tell whether a plan breaks them."""
 
@@ -92,6 +103,7 @@ class CutRows:
         # Of one plan's cuts, those that are known to need a row.
         self._needed: Mask | None = None
         self._omitted: _Omitted | None = None
+        self.added: Added | None = None
 
     def add(
         self,
@@ -116,7 +128,7 @@ class CutRows:
             for column, name in enumerate(self.inputs.series, self._own):
                 constants[outcome, : self._length, column] = factors[name][: self._length]
         self._limits: list[tuple[str, int]] = []
-        self._omitted = None
+        self._omitted = self.added = None
         if not cuts:
             return problem
         follows, fixed = np.ones(self._shape), constants.copy()
@@ -155,6 +167,9 @@ class CutRows:
         self._rows.sort_indices()
         self._upper = bounds[times, which] - (gradients[which] * fixed[outcomes, times]).sum(axis=1)
         rows, first = self._rows, len(problem.cost)
+        strongest = np.abs(gradients[:, : len(self.inputs.devices)]).max(axis=1, initial=0.0)
+        moves = np.column_stack([strongest, [1 / cut.scale for cut in cuts]])[which]
+        self.added = Added(len(problem.row_lower), first, self._limits, moves)
         soft = sparse.csr_array(
             (
                 np.insert(rows.data, rows.indptr[1:], -1.0),

@@ -225,15 +225,18 @@ class Search:
         """Integers that the plan does not need, such as an idle store's direction, stay free if that gains nothing."""
         assert self.best
         problem, (x, objective) = self._given, self.best
-        _, needed = Rounding(problem).round(np.where(problem.integer, 0.5, x))
+        rounding = Rounding(problem)
+        _, needed = rounding.round(np.where(problem.integer, 0.5, x))
+        bounds = self._fixed((problem.lower, problem.upper), needed, x)
         self.relaxation.load(problem, self.basis, np.inf)
         with contextlib.suppress(PlanningError):
-            for columns in (needed, problem.integer):
-                found = self.relaxation.solve(*self._fixed((problem.lower, problem.upper), columns, x))
-                if found and (
-                    columns is problem.integer or found.objective > objective - 10 * resolution(objective)
-                ):
+            for tries_left in reversed(range(_TIE_ROUNDS + 1)):
+                if not (found := self.relaxation.solve(*bounds)):
+                    break
+                if not tries_left or found.objective > objective - 10 * resolution(objective):
                     return self.relaxation.duals(probe)
+                _, broken = rounding.round(found.x)
+                bounds = self._fixed(bounds, broken if tries_left > 1 else problem.integer, x)
         return None
 
 

@@ -47,14 +47,16 @@ def rising_duals(
     count, sides, (lower, upper) = len(rows), problem.row_lower[rows], (bound[spare] for bound in bounds)
     prohibitive = _PROHIBITIVE * (float(np.abs(problem.cost).max()) or 1.0)
     highs.changeRowsBounds(count, rows, sides + _RISE, sides + _RISE)
-    try:
-        if not (solved := _solves(highs)):
-            highs.changeColsBounds(count, spare, lower, upper + 2 * _RISE)
-            highs.changeColsCost(count, spare, np.full(count, scale * prohibitive))
-            solved = _solves(highs)
-        found = np.array(highs.getSolution().row_dual)[rows] / scale if solved else np.full(count, np.nan)
-    finally:
-        highs.changeRowsBounds(count, rows, sides, sides)
+    if spared := not (solved := _solves(highs)):
+        highs.changeColsBounds(count, spare, lower, upper + 2 * _RISE)
+        highs.changeColsCost(count, spare, np.full(count, scale * prohibitive))
+        solved = _solves(highs)
+    found = np.full(count, np.nan)
+    if solved:
+        all_duals = highs.getSolution().row_dual
+        found = np.array([all_duals[row] for row in rows.tolist()]) / scale
+    highs.changeRowsBounds(count, rows, sides, sides)
+    if spared:
         highs.changeColsBounds(count, spare, lower, upper)
         highs.changeColsCost(count, spare, scale * problem.cost[spare])
     return np.where(np.abs(found) < prohibitive / 100, found, np.nan)

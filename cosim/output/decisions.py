@@ -1,17 +1,27 @@
-"""What lay behind the steps, as lines of true_series.csv and plans.csv."""
+"""What lay behind the steps, as lines of true_series.csv, plans.csv and limit_prices.csv, and as files of windows."""
 
 from __future__ import annotations
 
 import itertools
+import logging
 import math
+import re
+import sys
 from collections.abc import Iterator, Mapping
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from controllers.base import Controller
+from cosim.output.folder import write_atomically
 from scenarios.messages import Observation
 from scenarios.study import Study
 
-TRUE_SERIES, PLANS = "true_series.csv", "plans.csv"
+if TYPE_CHECKING:
+    from controllers.mpc.milp import MilpController
+
+logger = logging.getLogger("cosim")
+
+TRUE_SERIES, PLANS, LIMIT_PRICES = "true_series.csv", "plans.csv", "limit_prices.csv"
 Rows = Iterator[list[Any]]
 _SPELLINGS = {"delta_degC": "K", "degC": "°C", "**2": "²", "**3": "³", "dimensionless": ""}
 
@@ -38,17 +48,56 @@ def _unit(study: Study, key: str) -> str:
 
 def plan_rows(study: Study, step: int, controller: Controller, seen: Observation, first: bool) -> Rows:
     """The window that began in this step, if one did. Of a controller that makes no plan, the forecast alone."""
-    from controllers.mpc.explain import MilpController, whole_plan
-
     clock = study.clock
     ratio = round(seen.step_h / clock.step_h)
-    plan = whole_plan(controller, seen.step) if isinstance(controller, MilpController) else {}
+    plan: Mapping[str, list[float]] | None = {}
+    if planner := _as_planner(controller):
+        from controllers.mpc.explain import whole_plan
+
+        plan = whole_plan(planner, seen.step)
     if plan is None or step % ratio:
         return
-    columns = {key: values.tolist() for key, values in seen.forecast.items()} | plan
+    columns = {key: values.tolist() for key, values in seen.forecast.items()} | dict(plan)
     if first:
         yield ["planned_at", "time", "step_h", *columns]
     made = clock.time(step).isoformat()
     for ahead, row in enumerate(itertools.zip_longest(*columns.values(), fillvalue=math.nan)):
         cells = ("" if math.isnan(value) else value + 0.0 for value in row)
         yield [made, clock.time(step + ahead * ratio).isoformat(), seen.step_h, *cells]
+
+
+def limit_price_rows(study: Study, step: int, controller: Controller, seen: Observation, first: bool) -> Rows:
+    if first:
+        yield ["time", "network", "element", "quantity", "side", "price_per_kwh", "price_per_unit_hour"]
+    planner = _as_planner(controller)
+    for price in planner.plan.limit_prices if planner and planner.plan else ():
+        if price.step == seen.step:
+            # A feasibility cut, which keeps the load flow solvable, belongs to no element.
+            named = re.fullmatch(r"(.*): (max|min) (\S+)", price.limit)
+            element, side, quantity = named.groups() if named else ("network", "max", "convergence")
+            time = study.clock.time(step).isoformat()
+            yield [time, price.network, element, quantity, side, price.per_kwh, price.per_unit_hour]
+
+
+def write_windows(folder: Path, study: Study, step: int, controller: Controller, seen: Observation) -> None:
+    """A window is written when it is solved, since a resumed run would have only its plan. A later one replaces it."""
+    record, clock = study.scenario.record, study.clock
+    if not record.windows:
+        return
+    files, planner = record.window_files(clock), _as_planner(controller)
+    if planner and planner.solved and not (planner.plan and planner.plan.first_step != seen.step):
+        ratio = round(seen.step_h / clock.step_h)
+        next_plan = (seen.step // planner.replan + 1) * planner.replan * ratio
+        start = clock.time(seen.step * ratio).isoformat()
+        title = f"ies-cosim: the window from {start}, in steps of {seen.step_h:g} h."
+        for name in (name for wanted, name in files.items() if step <= wanted < next_plan):
+            (folder / name).parent.mkdir(exist_ok=True)
+            write_atomically(folder / name, planner.solved.text(record.window_format, title))
+    if step in files and not (folder / files[step]).is_file() and study.scenario.controller.type != "rules":
+        logger.warning("%s is not written: the controller solved no window for that step.", files[step])
+
+
+def _as_planner(controller: Controller) -> MilpController | None:
+    """Without importing Pyomo for a controller that does not use it."""
+    milp: Any = sys.modules.get("controllers.mpc.milp")
+    return controller if milp and isinstance(controller, milp.MilpController) else None  # type: ignore[return-value]

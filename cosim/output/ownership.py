@@ -26,6 +26,7 @@ _RUN_FILES = (
     "violations.csv",
     "true_series.csv",
     "plans.csv",
+    "limit_prices.csv",
     "scenario.yaml",
     "steps.csv",
 )
@@ -82,6 +83,8 @@ _TESTS: dict[str, Callable[[Path], bool]] = {
     "violations.csv": _matches(rb"time,network,element,quantity,|\Z"),
     "true_series.csv": lambda path: _SERIES(path) and is_ours(path.with_name("steps.csv")),
     "plans.csv": _matches(rb"planned_at,time,step_h|\Z"),
+    "limit_prices.csv": _matches(rb"time,network,element,quantity,side,|\Z"),
+    "windows/step_*": _matches(rb"[*\\] ies-cosim: "),
     "summary.json": _has_keys("status", "controller", "steps"),
     "checkpoint.json": _has_keys("identity", "plant"),
     "scenario.yaml": _is_scenario_as_run,
@@ -129,7 +132,11 @@ def earlier_run(folder: Path, study: Study, overwrite: bool) -> list[Path]:
         for name in network.monitored_quantities
         for suffix in ("parquet", "part")
     ]
-    found = replaceable([*tables, *([listing] if tables else []), *(folder / name for name in _RUN_FILES)])
+    windows = [path for path in sorted(folder.glob("windows/step_*")) if is_ours(path)]
+    windows += [folder / name for name in study.scenario.record.window_files(study.clock).values()]
+    found = replaceable(
+        [*windows, *tables, *([listing] if tables else []), *(folder / name for name in _RUN_FILES)]
+    )
     if found and not overwrite:
         resume = f' Go on with "cosim resume {folder}".' if (folder / "checkpoint.json").exists() else ""
         raise InputError(f"{folder} already holds results.{resume} Name another folder, or pass --overwrite.")

@@ -84,6 +84,22 @@ class ResultTables:
         return table.rename(columns=lambda name: name.removeprefix("'"))
 
     @cached_property
+    def limit_prices(self) -> pd.DataFrame:
+        """limit_prices.csv: a row for each step and network limit that cost the plan money."""
+        import pandas as pd
+
+        file, names = self.folder / "limit_prices.csv", ["network", "element", "quantity", "side"]
+        if not (file.is_file() and file.stat().st_size):
+            return pd.DataFrame(
+                columns=[*names, "price_per_kwh", "price_per_unit_hour"], index=self.steps.index[:0]
+            )
+        table = pd.read_csv(file, dtype=dict.fromkeys(names, str))
+        stamps = pd.to_datetime(table.pop("time"), utc=True, format="ISO8601", errors="coerce")
+        table = table.set_index(pd.DatetimeIndex(stamps).tz_convert(self.steps.index.tz))
+        table = table[table.index.isin(self.steps.index)]
+        return table.assign(element=table["element"].str.removeprefix("'"))
+
+    @cached_property
     def costs(self) -> pd.DataFrame:
         """The cost of each step, with a column for each part. `costs.sum()` gives the parts of the total."""
         parts = list(self.summary["costs"])

@@ -17,7 +17,15 @@ import numpy as np
 
 from controllers.base import Controller
 from cosim.output.checkpoint import Checkpoint
-from cosim.output.decisions import PLANS, TRUE_SERIES, plan_rows, true_series_rows
+from cosim.output.decisions import (
+    LIMIT_PRICES,
+    PLANS,
+    TRUE_SERIES,
+    limit_price_rows,
+    plan_rows,
+    true_series_rows,
+    write_windows,
+)
 from cosim.output.folder import write_json
 from cosim.output.hydrogen import in_mass, mass_columns
 from cosim.output.rows import Record, step_row
@@ -68,8 +76,7 @@ def _written_part(path: Path, length: int, start: Checkpoint) -> Any:
 
 
 def _table(rows: Iterable[list[Any]]) -> bytes:
-    """Only a header has names in it."""
-    return _csv(list(map(as_text, row)) if "time" in row[:2] else row for row in rows)
+    return _csv([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
 class ResultWriter:
@@ -89,6 +96,7 @@ class ResultWriter:
             for name in network.monitored_quantities
         }
         tables = ["steps.csv", "violations.csv", TRUE_SERIES, *[PLANS] * study.scenario.record.plans]
+        tables += [LIMIT_PRICES] * bool(study.networks)
         self.lengths = {name: start.lengths.get(name, 0) for name in (*tables, *self._monitored_quantities)}
         self._hashes = {
             name: _written_part(folder / name, size, start) for name, size in self.lengths.items()
@@ -110,7 +118,10 @@ class ResultWriter:
         totals, header = self.totals, b""
         if not totals.steps:
             totals, header = Totals(list(row)), _csv([["time", "feasible", *map(as_text, row)]])
-        if new := row.keys() - totals.places.keys():
+        # A run of release 0.1 goes on without marginal prices.
+        if new := {
+            c for c in row.keys() - totals.places.keys() if not c.startswith("controller.marginal_price.")
+        }:
             raise ValueError(
                 f"the columns {sorted(new)} were not there in the first step. Give them in every step."
             )
@@ -141,6 +152,11 @@ class ResultWriter:
         )
         if PLANS in blank:
             chunks[PLANS] = _table(plan_rows(self.study, settled.step, controller, seen, blank[PLANS]))
+        if LIMIT_PRICES in blank:
+            chunks[LIMIT_PRICES] = _table(
+                limit_price_rows(self.study, settled.step, controller, seen, blank[LIMIT_PRICES])
+            )
+        write_windows(self.folder, self.study, settled.step, controller, seen)
         numbers = ",".join(map(repr, values.tolist())).replace("nan", "")
         chunks["steps.csv"] = header + f"{time},{verdict.feasible},{numbers}\n".encode()
         self._append(chunks)

@@ -59,6 +59,7 @@ def run_page(results: ResultTables) -> Page:
             paired=named("redispatch", "redispatch_cost"),
             tables=run_tables.violations(view),
         ),
+        Section("Binding limits", tables=run_tables.limit_prices(view)),
         Section("Network maps", "Each element has the colour of its worst value in any step.", paired=maps),
         Section("Network values", paired=[*monitored_quantities, *named("pipe_storage")]),
         Section("Devices", tables=run_tables.devices(view)),

@@ -46,6 +46,39 @@ def violations(view: View) -> list[Table]:
     return [Table("Broken limits", head, rows, 5, more * (len(worst) > len(rows)))]
 
 
+def limit_prices(view: View) -> list[Table]:
+    """A row for each limit that cost the plan money, the dearest first."""
+    if (table := view.results.limit_prices).empty:
+        return []
+    currency = view.summary["currency"]
+    limits = table.groupby(["network", "element", "quantity", "side"], as_index=False).agg(
+        steps=("price_per_kwh", "size"), total=("price_per_kwh", "sum"), saving=("price_per_unit_hour", "sum")
+    )
+    rows = []
+    for row in limits.sort_values("total", ascending=False).head(_MOST_VIOLATIONS).to_dict("records"):
+        quantity, unit = split_unit(row["quantity"])
+        eased = 0.01 if unit == "p.u." else 1.0
+        figures = [f"{row['steps']:,}", number(row["total"] / row["steps"]), f"{eased:g} {unit}"]
+        saved = money(eased * row["saving"] * view.hours)
+        rows.append([row["network"], row["element"], f"{row['side']} {quantity.lower()}", *figures, saved])
+    head = [
+        "Network",
+        "Element",
+        "Limit",
+        "Steps",
+        f"Mean price ({currency}/kWh)",
+        "Eased by",
+        f"Saves ({currency})",
+    ]
+    caption = (
+        "From the plan's duals, so only for small changes. A kWh is one at the device with the most effect."
+    )
+    caption += f" These are {len(rows)} of {len(limits):,}; limit_prices.csv has them all." * (
+        len(limits) > len(rows)
+    )
+    return [Table("What the binding limits cost", head, rows, 3, caption)]
+
+
 def devices(view: View) -> list[Table]:
     table = view.results.devices
     if view.steps.empty:

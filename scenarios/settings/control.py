@@ -107,8 +107,10 @@ class SolverSettings(ControllerSettings):
     """A last resort: the time for each solve. After it the best plan found is used, or else the rules."""
     integer_horizon_h: Period | None = None
     """A shortcut: on/off decisions further ahead than this, and than the next replan, may be fractional."""
+    solver: Annotated[str, AfterValidator(str.lower)] = "highs"
+    """Any mixed-integer solver that Pyomo drives and that is installed, such as `scip`, `gurobi` or `cbc`."""
     solver_options: dict[str, bool | int | float | str] = Field(default_factory=dict)
-    """Options passed to HiGHS."""
+    """Options passed to the solver, under its own names."""
 
 
 class MilpSettings(SolverSettings):

@@ -33,12 +33,21 @@ def _when(written: Any) -> datetime | float:
     return read_stamp(written)
 
 
+When = Annotated[datetime | float, PlainValidator(_when)]
+
+
+def hours_into_run(when: datetime | float, clock: Clock) -> float:
+    if isinstance(when, datetime):
+        return (in_zone(when, clock.zone).timestamp() - clock.start.timestamp()) / 3600
+    return when
+
+
 class Event(CheckedModel):
     """Something that the controller learns of only by its effects, unless it is announced."""
 
     type: str
     """The type of event."""
-    start: Annotated[datetime | float, PlainValidator(_when)] = 0.0
+    start: When = 0.0
     """A time, such as `"2025-01-15 18:00"`, or the time since the run began, such as `30 h`."""
     duration_h: Period | None = None
     """How long it lasts. By default to the end of the run."""
@@ -51,24 +60,19 @@ class Event(CheckedModel):
 
     def span_h(self, clock: Clock) -> tuple[float, float]:
         """Its start and end, in hours since the run began."""
-        start_h = self._start_h(clock)
+        start_h = hours_into_run(self.start, clock)
         return start_h, math.inf if self.duration_h is None else start_h + self.duration_h
 
     def steps(self, clock: Clock) -> range:
-        first = round(self._start_h(clock) / clock.step_h)
+        first = round(hours_into_run(self.start, clock) / clock.step_h)
         return range(
             first, clock.steps if self.duration_h is None else first + clock.steps_in(self.duration_h)
         )
 
-    def _start_h(self, clock: Clock) -> float:
-        if isinstance(self.start, datetime):
-            return (in_zone(self.start, clock.zone).timestamp() - clock.start.timestamp()) / 3600
-        return self.start
-
     def check(self, around: Surroundings) -> Iterable[Problem]:
         clock = around.clock
         try:
-            first = self._start_h(clock) / clock.step_h
+            first = hours_into_run(self.start, clock) / clock.step_h
         except ValueError as error:
             yield Problem(str(error), ("start",))
             return

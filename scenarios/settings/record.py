@@ -2,7 +2,17 @@
 
 from __future__ import annotations
 
-from scenarios.context import CheckedModel
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from scenarios.context import CheckedModel, Surroundings
+from scenarios.core.clock import Clock
+from scenarios.core.errors import Problem
+from scenarios.core.notices import notify
+from scenarios.settings.events import When, hours_into_run
 
 
 class Recording(CheckedModel):
@@ -10,3 +20,30 @@ class Recording(CheckedModel):
 
     plans: bool = False
     """Write every window's forecast and plan to `plans.csv`, and let the report pick among them."""
+    windows: Annotated[list[When], BeforeValidator(lambda one: one if isinstance(one, list) else [one])] = (
+        Field(default_factory=list)
+    )
+    """Times, or times since the run began such as `14 h`. The window that decides each is written to `windows/`."""
+    window_format: Literal["lp", "mps"] = "lp"
+    """The format of those files."""
+
+    def window_files(self, clock: Clock) -> dict[int, str]:
+        """By step of the run, the file's path within the results."""
+        steps = (_step(when, clock) for when in self.windows)
+        return {step: f"windows/step_{step}.{self.window_format}" for step in steps}
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        clock = around.clock
+        for index, when in enumerate(self.windows):
+            try:
+                if not 0 <= _step(when, clock) < clock.steps:
+                    span = f"{clock.time(0):%Y-%m-%d %H:%M} to {clock.time(clock.steps):%Y-%m-%d %H:%M}"
+                    raise ValueError(f"it lies outside the run ({span}). Move or remove it.")
+            except ValueError as error:
+                yield Problem(str(error), ("windows", index))
+        if self.windows and around.scenario and around.scenario.controller.type == "rules":
+            notify("no window is written, because the rules solve none.", ("windows",))
+
+
+def _step(when: datetime | float, clock: Clock) -> int:
+    return int((hours_into_run(when, clock) / clock.step_h + 1e-6) // 1)

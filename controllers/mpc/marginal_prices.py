@@ -1,0 +1,99 @@
+"""A plan's marginal prices: of each carrier, and of each network limit that holds it back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from controllers.model.plan import LimitPrice, Plan
+from controllers.model.window import Window
+from controllers.redispatch.cut_manager import CutManager
+from controllers.solver.compiler import Program
+from controllers.solver.duals import Probe
+from controllers.solver.problem import Problem, Solution
+from scenarios.core.clock import Array
+from scenarios.messages import Observation
+
+_NOISE_KW = 1e-5
+_NOISE_PER_KWH = 1e-9
+
+
+class MarginalPrices:
+    """The duals of the balances, for a kWh more of demand. With several outcomes, it is a kWh more in each."""
+
+    def __init__(self, program: Program, windows: Sequence[Window]) -> None:
+        system = windows[0].system
+        carriers, self._hours = system.scenario.used_carriers(), windows[0].hours
+        self.columns = [f"controller.marginal_price.{carrier}" for carrier in carriers]
+        places = {
+            id(one): at for all_ in (program.constraints, program.variables) for at, one in enumerate(all_)
+        }
+        blocks = [[window.part(f"carriers.{carrier}").block for carrier in carriers] for window in windows]
+        # Each by outcome, carrier and step.
+        self._balance, self._deficit, self._unserved, self._dumped = (
+            np.array(
+                [[[places[id(one)] for one in b.component(name).values()] for b in own] for own in blocks]
+            )
+            for name in ("balance", "deficit_kw", "unserved_kw", "dumped_kw")
+        )
+        self._may_shed = np.array([[carrier in system.penalties.may_shed] for carrier in carriers])
+        self._unserved_price = np.array([[system.penalties.unserved_per_kwh[c]] for c in carriers])
+        self._dump_price = np.array([[system.penalties.dump_per_kwh[c]] for c in carriers])
+
+    def probe(self, steps: int) -> Probe:
+        return Probe(self._balance[..., :steps].ravel(), self._deficit[..., :steps].ravel())
+
+    def of_step(self, plan: Plan | None, step: int) -> dict[str, float]:
+        """By column; NaN for no price."""
+        found = dict.fromkeys(self.columns, math.nan)
+        for column, prices in plan.prices.items() if plan else ():
+            if (
+                plan
+                and (ahead := step - plan.first_step) < len(prices)
+                and (price := prices[ahead]) is not None
+            ):
+                found[column] = price
+        return found
+
+    def added_to(
+        self,
+        plan: Plan,
+        solution: Solution | Problem | None,
+        seen: Observation,
+        managers: Mapping[str, CutManager],
+    ) -> Plan:
+        """The plan with the prices of its solution, for the steps of the probe."""
+        if not isinstance(solution, Solution) or not solution.duals or not solution.problem:
+            return plan
+        prices = solution.duals.probed.reshape(*self._balance.shape[:2], -1) / self._hours
+        steps, ranked = prices.shape[2], solution.problem.aims.rank > 0
+        weights = np.reshape(
+            [one.probability for one in seen.outcomes] if len(prices) > 1 else 1.0, (-1, 1, 1)
+        )
+        # A default price is not in the duals, but a kWh more would be booked at it.
+        for slacks, price in ((self._dumped, -self._dump_price), (self._unserved, self._unserved_price)):
+            own = slacks[..., :steps]
+            prices = np.where(ranked[own] & (solution.x[own] > _NOISE_KW), weights * price, prices)
+        total = prices.sum(axis=0)
+        # At a stated price, more demand could always be shed.
+        total = np.where(self._may_shed, np.fmin(total, self._unserved_price), total)
+        rows = [[None if math.isnan(price) else price for price in row] for row in total.tolist()]
+        limits = self._of_limits(solution.duals.rows, managers, steps)
+        return replace(plan, prices=dict(zip(self.columns, rows, strict=True)), limit_prices=limits)
+
+    def _of_limits(self, duals: Array, managers: Mapping[str, CutManager], steps: int) -> list[LimitPrice]:
+        """Those that the plan keeps at a cost in its first steps. One that it breaks all the same has no price."""
+        sums: dict[tuple[int, str, str], Array] = {}
+        for carrier, manager in managers.items():
+            if not (added := manager.rows.added):
+                continue
+            savings = -duals[added.first_row : added.first_row + len(added.rows)]
+            for row in np.flatnonzero(savings > _NOISE_PER_KWH * self._hours).tolist():
+                limit, ahead = added.rows[row]
+                if ahead < steps and not manager.plan[manager.step + ahead].limits.get(limit):
+                    key = manager.step + ahead, carrier, limit
+                    sums[key] = sums.get(key, 0.0) + savings[row] / self._hours * added.moves[row]
+        return [LimitPrice(*key, *prices.tolist()) for key, prices in sorted(sums.items())]
