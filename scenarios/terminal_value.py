@@ -138,7 +138,8 @@ def stocks(device: Device, hours: float) -> Iterable[Stock]:
 def _store(store: Storage, hours: float) -> Iterable[Stock]:
     if store.ends != "free":
         efficiencies = store.charge_efficiency, store.discharge_efficiency
-        yield Stock(store.carrier, store.target_kwh or math.inf, *efficiencies, store.upkeep_per_kwh)
+        upkeep = store.upkeep_per_kwh + store.wear_price * store.wear(0.0, store.charge_efficiency)
+        yield Stock(store.carrier, store.target_kwh or math.inf, *efficiencies, upkeep)
 
 
 @stocks.register

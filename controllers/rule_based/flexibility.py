@@ -108,6 +108,7 @@ def _supply(supply: Supply, name: str, available: float, flexibility: Flexibilit
 def _storage(store: Storage, name: str, available: float, flexibility: Flexibility) -> None:
     hours, now = flexibility.seen.step_h, flexibility.now
     level_kwh = flexibility.seen.states[name]["level_kwh"] * store.retention(hours)
+    capacity_kwh = store.capacity_left_kwh(flexibility.seen.states[name])
     level_kwh -= now(store.use_kw) * hours if store.use_kw else 0.0
     charge_kw, most_kw = (
         value_of(kw, now) * available for kw in (store.max_charge_kw, store.max_discharge_kw)
@@ -117,17 +118,17 @@ def _storage(store: Storage, name: str, available: float, flexibility: Flexibili
         efficiency = store.discharge_efficiency if level_kwh > to_kwh else 1 / store.charge_efficiency
         return min(max(float(level_kwh - to_kwh) / hours * efficiency, -charge_kw), most_kw)
 
-    lowest_kw = discharge_kw(value_of(store.max_level, now) * store.capacity_kwh)
+    lowest_kw = discharge_kw(value_of(store.max_level, now) * capacity_kwh)
     if store.scheduled:
-        highest_kw = max(discharge_kw(_needed_kwh(store, flexibility.seen)), lowest_kw)
+        highest_kw = max(discharge_kw(_needed_kwh(store, capacity_kwh, flexibility.seen)), lowest_kw)
         highest_kw = min(highest_kw, -store.min_charge_kw) if highest_kw < -1e-9 else highest_kw
     else:
-        highest_kw = max(discharge_kw(value_of(store.min_level, now) * store.capacity_kwh), 0.0)
+        highest_kw = max(discharge_kw(value_of(store.min_level, now) * capacity_kwh), 0.0)
     to_target_kw = min(discharge_kw(store.target_kwh), highest_kw)
     flexibility.stores[store.carrier][name] = StoreRange(min(lowest_kw, 0.0), highest_kw, to_target_kw)
 
 
-def _needed_kwh(store: Storage, seen: Observation) -> float:
+def _needed_kwh(store: Storage, capacity_kwh: float, seen: Observation) -> float:
     """The least level after this step from which charging flat out meets the forecast's use and lowest levels."""
     limits = (store.min_level, store.max_level, store.max_charge_kw, store.use_kw or 0.0)
     ahead = np.broadcast_arrays(
@@ -135,7 +136,7 @@ def _needed_kwh(store: Storage, seen: Observation) -> float:
     )
     needed_kwh = before_kwh = 0.0
     for low, high, charge_kw, use_kw in np.column_stack(ahead)[::-1].tolist():
-        needed_kwh = min(max(before_kwh, low * store.capacity_kwh), high * store.capacity_kwh)
+        needed_kwh = min(max(before_kwh, low * capacity_kwh), high * capacity_kwh)
         gain_kwh = (store.charge_efficiency * charge_kw - use_kw) * seen.step_h
         before_kwh = (needed_kwh - gain_kwh) / max(store.retention(seen.step_h), 1e-9)
     return needed_kwh

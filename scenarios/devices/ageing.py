@@ -35,6 +35,10 @@ class Ageing(Model):
             raise InputError(Problem("give the wear at which it is replaced, above 0.", ("end_of_life",)))
         return self
 
+    def figures(self, key: str, wear: float) -> dict[str, float]:
+        """For the summary."""
+        return {key: wear} | ({"life_used": wear / life} if (life := self.life()) else {})
+
     def price(self, ratings: Mapping[str, float]) -> float:
         """What a unit of wear costs. Raises `InputError` for a cost by a rating that the device does not have."""
         try:

@@ -114,6 +114,8 @@ class PressureTank(_Vessel, Storage):
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)
+        if self.ageing:
+            yield Problem("a vessel loses no capacity. For a cost of its use, write upkeep.", ("ageing",))
         if self.carrier in around.carriers and not is_hydrogen(self.carrier):
             remedy = 'Use a storage, or give a carrier of your own "substance: hydrogen".'
             yield Problem(f'"{self.carrier}" is not hydrogen. {remedy}', ("carrier",))

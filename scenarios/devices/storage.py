@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import PrivateAttr, model_validator
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
+from scenarios.devices.ageing import StorageAgeing
 from scenarios.devices.base import Device
+from scenarios.messages import State
 from scenarios.schema.quantities import Efficiency, Energy, EnergyCost, Fraction, Power
 from scenarios.series.fields import PowerSeries, Series
 from scenarios.series.steady import CostOrSeries, FractionOrSeries, PowerOrSeries, value_of
@@ -59,6 +61,8 @@ class Storage(Device):
     series, the value in the window's last step counts."""
     upkeep_per_kwh: EnergyCost = 0.0
     """The cost of energy charged or discharged, at its terminals."""
+    ageing: StorageAgeing | None = None
+    """How it loses capacity with time and throughput, and what that costs. Levels are shares of what is left."""
 
     # Of the series among the four limits, by key: the lowest, the highest and the last value. `check` finds them.
     _ranges: dict[str, tuple[float, float, float]] = PrivateAttr(default_factory=dict)
@@ -133,10 +137,27 @@ class Storage(Device):
     @property
     def target_kwh(self) -> float:
         level = self.initial_level if self.final_level is None else self.final_level
-        return (
-            min(max(level, self._range(self.min_level)[2]), self._range(self.max_level)[2])
-            * self.capacity_kwh
-        )
+        return min(
+            max(level, self._range(self.min_level)[2]), self._range(self.max_level)[2]
+        ) * self.capacity_left_kwh({})
+
+    def aged(self, state: State) -> float:
+        """The share of its capacity that it has lost. An empty state stands for the start of the run."""
+        return float(state.get("aged", self.ageing.initial if self.ageing else 0.0))
+
+    def capacity_left_kwh(self, state: State) -> float:
+        return self.capacity_kwh * (1 - self.aged(state))
+
+    def wear(self, hours: float, moved_kwh: Any) -> Any:
+        """The share of its capacity that it loses while this much enters and leaves its content."""
+        if not (rates := self.ageing):
+            return 0.0
+        return rates.by_time_per_h * hours + rates.by_cycle * moved_kwh / (2 * self.capacity_kwh)
+
+    @property
+    def wear_price(self) -> float:
+        """What the loss of all its capacity would cost."""
+        return self.ageing.price(self.ratings()) if self.ageing else 0.0
 
     def cycle_h(self) -> float:
         """The time to fill and empty it at its ratings; 0 for one that only fills or only empties."""

@@ -8,19 +8,22 @@ from scenarios.context import Surroundings
 from scenarios.core.errors import Problem, suggest
 from scenarios.core.notices import notify
 from scenarios.devices.base import Device
+from scenarios.devices.storage import Storage
 from scenarios.devices.supply import Supply
 
 
 def takers(devices: Mapping[str, Device], product: str) -> dict[str, Device]:
-    """Those that the product is delivered to: its demands, and the supplies that only export it."""
-    return {
-        name: device
-        for name, device in devices.items()
-        if product in device.carriers()
-        and (
-            device.is_demand
-            or (isinstance(device, Supply) and "max_import_kw" not in device.model_fields_set)
+    """Those that the product is delivered to: its demands, stores with a `use`, and supplies that only export it."""
+
+    def takes(device: Device) -> bool:
+        if isinstance(device, Storage):
+            return device.carrier == product and device.use_kw is not None
+        return (
+            "max_import_kw" not in device.model_fields_set if isinstance(device, Supply) else device.is_demand
         )
+
+    return {
+        name: device for name, device in devices.items() if product in device.carriers() and takes(device)
     }
 
 

@@ -43,7 +43,5 @@ def aged(
 
 @summarise.register
 def _summarise(device: StackUnit, state: State) -> Mapping[str, float]:
-    if not device.ageing:
-        return {}
-    mean_v, life_v = sum(device.aged_v(state)) / device.stacks, device.ageing.end_of_life_v
-    return {"aged_v": mean_v} | ({"life_used": mean_v / life_v} if life_v else {})
+    mean_v = sum(device.aged_v(state)) / device.stacks
+    return device.ageing.figures("aged_v", mean_v) if device.ageing else {}

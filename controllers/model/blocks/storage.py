@@ -47,6 +47,14 @@ def _storage(store: Storage, part: Part) -> None:
     _end(store, part, level)
     avoid(part, MOVE / (store.charge_efficiency * store.discharge_efficiency), discharge)
     part.cost(lambda t: part.hours * store.upkeep_per_kwh * (charge[t] + discharge[t]))
+    if store.wear_price:
+        moved = part.each(
+            lambda t: (
+                store.charge_efficiency * charge[t] + discharge[t] / store.discharge_efficiency + used[t]
+            )
+        )
+        live = part.window.live
+        part.cost(lambda t: store.wear_price * store.wear(part.hours * live[t], part.hours * moved[t]))
     part.flow(store.carrier, net := part.each(lambda t: discharge[t] - charge[t]))
     part.setpoint("discharge_kw", net)
     part.reading("level_kwh", level)
@@ -65,15 +73,26 @@ def _level(store: Storage, part: Part, charging: list[Expression]) -> list[Expre
     """The level may lie outside its range only as far as it would if the store stayed idle."""
     decay = store.retention(part.hours) ** np.arange(1, part.window.horizon + 1)
     assert not isinstance(store.min_level, Series) and not isinstance(store.max_level, Series)
-    min_kwh, max_kwh = store.min_level * store.capacity_kwh, store.max_level * store.capacity_kwh
+    min_level, max_level = store.min_level, store.max_level
+
+    def capacity_kwh(seen: Observation) -> float:
+        return store.capacity_left_kwh(seen.states[part.name])
 
     def idle_kwh(seen: Observation) -> Array:
         return np.asarray(seen.states[part.name]["level_kwh"] * decay)
 
-    held = part.var("held_kwh", min_kwh, part.vector(lambda seen: np.maximum(idle_kwh(seen), max_kwh)))
-    if not min_kwh:
+    min_kwh: Expression = min_level * store.capacity_kwh
+    if store.ageing:
+        min_kwh = part.scalar(lambda seen: min_level * capacity_kwh(seen))
+    most_kwh = part.vector(lambda seen: np.maximum(idle_kwh(seen), max_level * capacity_kwh(seen)))
+    held = part.var("held_kwh", min_kwh, most_kwh)
+    if not min_level:
         return held
-    lacking = part.var("lacking_kwh", 0, part.vector(lambda seen: np.maximum(min_kwh - idle_kwh(seen), 0)))
+    lacking = part.var(
+        "lacking_kwh",
+        0,
+        part.vector(lambda seen: np.maximum(min_level * capacity_kwh(seen) - idle_kwh(seen), 0)),
+    )
     forbid(part, Rank.STORE, part.hours * sum(lacking))
     if store.loss_per_hour:
         # Losses may take it below its minimum, but a discharge may not.
@@ -85,7 +104,9 @@ def _scheduled_level(store: Storage, part: Part, charging: list[Expression]) -> 
     """The plan moves to keep the bounds. Where it cannot, it still never moves away from them."""
 
     def bound_kwh(given: float | Series, seen: Observation) -> Array | float:
-        return store.capacity_kwh * value_of(given, lambda series: seen.forecast[series.key])
+        return store.capacity_left_kwh(seen.states[part.name]) * value_of(
+            given, lambda series: seen.forecast[series.key]
+        )
 
     high = part.vector(lambda seen: bound_kwh(store.max_level, seen))
     # A forecast with errors may cross the two.

@@ -78,3 +78,14 @@ def test_a_tank_by_its_content_loads_again_as_it_was_written():
 def test_faults_are_named(keys, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.load(scenario({"tank": TANK | keys}, 1))
+
+
+def test_an_empty_tank_lacks_hydrogen_and_no_electricity(tmp_path):
+    tank = TANK | {
+        "initial_pressure": "200 bar",
+        "use": "200 kg/h",
+        "compressor": {"inlet_pressure": "30 bar"},
+    }
+    summary = run(scenario({"tank": tank, "grid": grid()}, 1), tmp_path).summary
+    assert summary["unserved_kg"]["hydrogen"] == pytest.approx(200 - 150.066, abs=0.01)
+    assert summary["unserved_kwh"]["electricity"] == 0

@@ -95,3 +95,10 @@ def test_a_networks_own_loads_are_product_in_full(tmp_path):
     source = scenario({"grid": grid()}, 2, product="electricity", networks={"electricity": {"file": file}})
     summary = run(source, tmp_path / "out").summary
     assert (summary["product_kwh"], summary["levelised_cost_per_kwh"]) == pytest.approx((200, 0.06), rel=1e-4)
+
+
+def test_what_a_store_delivers_is_product(tmp_path):
+    """The maker can fill it with 100 of the 150 kWh that are due."""
+    trailer = store("1 MWh", "1 MW", "hydrogen", use="150 kW", initial_level=0)
+    summary = run(scenario(plant(buses=trailer), 1, product="hydrogen"), tmp_path).summary
+    assert summary["product_kwh"] == pytest.approx(100)
