@@ -43,7 +43,9 @@ class Signals:
                 self._sensors.setdefault((fault.device, fault.state), []).append((steps, fault))
             elif isinstance(fault, SetpointFault):
                 self._actuators.setdefault(fault.device, []).append((steps, fault))
-        self._biases = {fault: fault.amount() for _, fault in faults if isinstance(fault, SensorBias)}
+        self._biases: dict[SignalFault, float] = {
+            fault: fault.amount() for _, fault in faults if isinstance(fault, SensorBias)
+        }
 
     def measured(self, step: int, states: Mapping[str, State]) -> Mapping[str, State]:
         """The states as they reach the controller. Call it in every step. A level or a power never reads below zero."""

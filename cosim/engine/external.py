@@ -144,7 +144,7 @@ async def join(world: AsyncWorld, study: Study, profiles: Any, recorder: Any) ->
             relay = await start(world, f"feeder_relay_{number}", _Relay(study, wire), step_s)
             world.connect(origin, relay, (output, "given"))
             origin, output = relay, "series"
-        delay = {"time_shifted": step_s, "initial_data": {output: wire.feed.initial * wire.feed.scale}}
+        delay: Any = {"time_shifted": step_s, "initial_data": {output: wire.feed.initial * wire.feed.scale}}
         world.connect(origin, entities[wire.reader], (output, wire.attribute), **(delay if wire.late else {}))
 
 

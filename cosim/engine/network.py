@@ -87,7 +87,7 @@ class NetworkSimulator(Standalone):
 
     def advance(self, step: int, received: dict[str, Any]) -> Mapping[str, Any]:
         injections_kw = received.pop("injections_kw")
-        network, prefix = self._with_ports(injections_kw), f"networks.{self.carrier}."
+        network = self._with_ports(injections_kw)
         values = {
             key: float(received.pop(key, self.study.readings[key].values[step])) for key in self._series
         }
@@ -98,7 +98,7 @@ class NetworkSimulator(Standalone):
         }
         if received:
             raise InputError(f'"{min(received)}" is an output. Send setpoints or series.')
-        series = {key.removeprefix(prefix): value for key, value in values.items()}
+        series = network.factors(values)
         outages = self.timetable.conditions(step, values).outages.get(self.carrier, frozenset())
         placed_kw = {name: injections_kw.get(name, 0.0) for name in network.placed}
         flow = network.solve(

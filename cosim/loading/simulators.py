@@ -75,6 +75,7 @@ def _tell_gaps(device: Device, settings: OutsideDevice, path: KeyPath) -> None:
     given = {output.flow or output.state for output in settings.outputs.values()}
     missing = [f"the flow of {carrier}" for carrier in device.carriers() if carrier not in given]
     missing += [key for key in initial_state(device) if key.endswith(("_kwh", "_c")) and key not in given]
+    missing += ["its reactive power"] * bool(device.reactive_power)
     if missing:
         notify(f"It does not give {' and '.join(missing)}, so the device's description does.", path)
     taken = {feed.setpoint for feed in settings.inputs.values()}

@@ -189,7 +189,9 @@ def _simulator(written: Any) -> Any:
     if written is None or written in OWN:
         return written
     if not isinstance(written, Mapping):
-        raise ValueError(f"{suggest(written, OWN)} Or write a mapping with python, cmd, connect or fmu.")
+        raise ValueError(
+            f"{written!r} is no simulator. {suggest(written, OWN)} Or write a mapping with python, cmd, connect or fmu."
+        )
     return OutsideDevice.model_validate(written)
 
 

@@ -10,6 +10,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from scenarios.devices.base import Device
@@ -33,6 +34,8 @@ class Call(NamedTuple):
     setpoint: Setpoint
     now: Moment
     described: DeviceStep
+    # What the controller sent. It differs from `setpoint` where the balance moved the device.
+    requested: Setpoint = MappingProxyType({})
 
 
 class Coupling(ABC):
@@ -157,7 +160,12 @@ class Stepping:
                 carrier, state, case = solving.send((yield {f"case_{carrier}": (state, case)})["solution"])
         except StopIteration as done:
             settled: Settled = done.value
-        self._calls = {name: _behind(settled.balanced.devices[name], calls) for name, calls in heard.items()}
+        self._calls = {
+            name: _behind(settled.balanced.devices[name], calls)._replace(
+                requested=settled.requested.get(name, {})
+            )
+            for name, calls in heard.items()
+        }
         return settled
 
 

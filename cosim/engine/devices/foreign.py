@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import tempfile
+import zipfile
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -68,8 +69,6 @@ class Foreign(Member):
     def _unpack(self, cleanup: ExitStack) -> str:
         if importlib.util.find_spec("fmpy") is None:
             raise CouplingError(f'{self.name} is an FMU, which needs FMPy: pip install "ies-cosim[fmi]".')
-        import zipfile
-
         folder: str = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cosim-"))
         try:
             with zipfile.ZipFile(str(self.settings.fmu)) as archive:
@@ -130,11 +129,15 @@ class Foreign(Member):
         return self._in[attribute].theirs(value) * feed.scale
 
     def _setpoint(self, key: str, call: Call) -> float:
-        """Within the described rating. Where none was sent, or an event derates it, what the description does."""
+        """The controller's, within the described rating; else what the description does.
+
+        The balance may have asked the description for far more than it needs, knowing that it would get less.
+        """
         derated = call.now.availability < 1 and not self._told_of_events
-        if key in call.setpoint and not derated:
+        as_sent = not derated and call.setpoint.get(key) == call.requested.get(key)
+        if as_sent and key in call.setpoint:
             return clip(clip(call.setpoint[key], *self.device.setpoints()[key]), -NO_LIMIT, NO_LIMIT)
-        if isinstance(self.device, Renewable) and key == "cap_kw" and not derated:
+        if as_sent and isinstance(self.device, Renewable) and key == "cap_kw":
             return NO_LIMIT
         return float(call.described.delivered.get(key, 0.0))
 

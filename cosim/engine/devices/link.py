@@ -101,7 +101,10 @@ class Link:
             words = [
                 word.replace("%(addr)s", address).replace("%(python)s", sys.executable) for word in words
             ]
-            self._process = subprocess.Popen(words, cwd=folder, start_new_session=True)
+            try:
+                self._process = subprocess.Popen(words, cwd=folder, start_new_session=True)
+            except OSError as error:
+                raise CouplingError(f"{self.name} did not start: {error}. Check cmd and folder.") from None
             while not (await asyncio.wait([channel], timeout=0.05))[0]:
                 # A launcher may hand over and end well.
                 if code := self._process.poll():

@@ -58,6 +58,33 @@ def test_a_boiler_that_can_repeat_a_step_is_asked_for_more(tmp_path, saves, heat
     assert summary["emissions_kg"] == pytest.approx(0.2 * gas_kw)
 
 
+def test_the_balance_asks_for_no_more_than_it_counts_on(tmp_path):
+    """The description stops at its minimum level, after 20 of the 50 kW. The real store would give all 100."""
+    battery = store(initial_level=1, min_level=0.8, simulator=real_store(content=100))
+    source = scenario({"site": demand("50 kW"), "battery": battery}, 1)
+    events = [{"type": "setpoint_loss", "device": "battery"}]
+    steps = run(source | {"events": events}, tmp_path).steps
+    assert (steps["battery.electricity_kw"].item(), steps["unserved.electricity_kw"].item()) == pytest.approx(
+        (20, 30)
+    )
+
+
+def test_one_of_our_devices_with_other_parameters_in_another_process(tmp_path):
+    saved(scenario({"battery": store(initial_level=0, charge_efficiency=0.5)}, 2), tmp_path / "real.yaml")
+    real = {
+        "cmd": "%(python)s -m cosim.serve DeviceSimulator %(addr)s",
+        "model": "Device",
+        "parameters": {"scenario": "real.yaml"},
+        "inputs": {"setpoint_discharge_kw": {"setpoint": "discharge_kw", "unit": "kW"}},
+        "outputs": {
+            "electricity_kw": {"flow": "electricity", "unit": "kW"},
+            "level_kwh": {"state": "level_kwh", "unit": "kWh"},
+        },
+    }
+    file = saved(trading(real), tmp_path / "site.yaml")
+    assert run(file, tmp_path / "out", trust=True).summary["total_cost"] == pytest.approx(25)
+
+
 class Charging(cosim.Controller):
     """Idles. After a violation it charges the battery, and after another it also caps the wind."""
 
