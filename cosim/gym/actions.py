@@ -8,6 +8,8 @@ from collections.abc import Mapping
 
 from scenarios.core.errors import InputError, suggest
 from scenarios.devices.base import Device
+from scenarios.devices.reactive import REACTIVE
+from scenarios.devices.renewable import Renewable
 from scenarios.devices.supply import Supply
 from scenarios.devices.weather import Pv, Wind
 from scenarios.forecasts.inputs import Spread, read_forecast_inputs
@@ -35,6 +37,11 @@ def action_ranges(
         for key, (low, high) in setpoints.items():
             if (name, key) in given:
                 low, high = map(float, given[name, key])
+            elif key == REACTIVE and math.isinf(high) and device is not None and device.reactive_power:
+                tangent = math.tan(math.acos(device.reactive_power.min_power_factor or 1.0))
+                if (rating_kw := _active_rating_kw(study, device, methods)) is None:
+                    rating_kw = assumed[name, key] = _largest_rating_kw(study, ranges, device)
+                low, high = -tangent * rating_kw, tangent * rating_kw
             elif math.isfinite(low) and math.isinf(high) and device is not None and _has_power(device):
                 if not key.endswith("_kw"):
                     high = assumed[name, key] = max(low, 0.0) + 1
@@ -68,10 +75,24 @@ def _check(given: ActionRanges, ranges: Ranges) -> None:
             )
 
 
+def _active_rating_kw(study: Study, device: Device, methods: Mapping[str, object]) -> float | None:
+    """The most electric power that it draws or feeds."""
+    span = next(iter(device.setpoints().values()), (math.inf,))
+    if device.is_demand or not all(map(math.isfinite, span)):
+        return _rating_kw(study, device, methods)
+    return abs(device.nominal_flows_kw(lambda _: 1.0).get("electricity", 0.0)) or max(map(abs, span))
+
+
 def _rating_kw(study: Study, device: Device, methods: Mapping[str, object]) -> float | None:
     """From its parameters, or from its powers if each is constant or has a `max` in its noisy forecast."""
     if isinstance(device, Pv | Wind):
         return device.rated_power_kw * (device.turbines if isinstance(device, Wind) else 1)
+    if (
+        isinstance(device, Renewable)
+        and device.reactive_power
+        and device.reactive_power.max_apparent_power_kw
+    ):
+        return device.reactive_power.max_apparent_power_kw
     powers = [device.max_import_kw] if isinstance(device, Supply) else _powers(device)
     tops_kw = []
     for series in powers:

@@ -140,7 +140,11 @@ class Environment(gymnasium.Env[Array, Any]):
             raise ValueError(f"an action has the shape {self.action_space.shape}, not {np.shape(action)}.")
         setpoints: dict[str, dict[str, float]] = {}
         for ((name, key), (low, high)), value in zip(self.action_ranges.items(), action, strict=True):
-            if value >= 1 and isinstance(self.study.scenario.devices.get(name), Renewable):
+            if (
+                value >= 1
+                and key == "cap_kw"
+                and isinstance(self.study.scenario.devices.get(name), Renewable)
+            ):
                 continue
             setpoints.setdefault(name, {})[key] = low + (float(value) + 1) / 2 * (high - low)
         return setpoints

@@ -274,7 +274,9 @@ class PowerNetwork(Network):
         if equations is None or at is None:
             return {}
         slopes = self._by_feed(equations.topology, equations.source_slopes_kw(at))
-        return {name: dict(zip(self.columns, row.tolist(), strict=True)) for name, row in slopes.items()}
+        # Reactive power moves a feed's active power only through the losses.
+        kept = [(place, key) for place, key in enumerate(self.columns) if not key.endswith(f".{REACTIVE}")]
+        return {name: {key: float(row[place]) for place, key in kept} for name, row in slopes.items()}
 
     def values_at(
         self, outages: frozenset[str], point: Array

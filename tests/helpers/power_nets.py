@@ -1,5 +1,9 @@
 """A small 20 kV net, and searches on it that use nothing but pandapower."""
 
+import copy
+import functools
+import json
+
 import numpy as np
 import pandapower
 from scipy.optimize import brentq
@@ -9,9 +13,20 @@ IMPORT_EUR, EXPORT_EUR, ENGINE_EUR = 0.1, 0.06, 0.25
 NORTH, SOUTH = 2, 3
 
 
+_empty_net = functools.cache(pandapower.create_empty_network)
+
+
+def save(net, path):
+    """Without its empty tables, which take pandapower longer to read than most tests take to run."""
+    saved = json.loads(pandapower.to_json(net))
+    empty = [name for name, part in net.items() if getattr(part, "empty", False)]
+    saved["_object"] = {name: part for name, part in saved["_object"].items() if name not in empty}
+    path.write_text(json.dumps(saved))
+
+
 def two_feeders(cable_ka=1.0, transformer_mva=40.0, km=4.0, north_mw=0.5, tie=False):
     """A transformer feeds a busbar, with one cable north and one south. A tie between them makes a ring."""
-    net = pandapower.create_empty_network()
+    net = copy.deepcopy(_empty_net())
     pandapower.create_buses(net, 4, [110, 20, 20, 20], name=["high", "busbar", "north", "south"])
     pandapower.create_ext_grid(net, 0)
     pandapower.create_transformer_from_parameters(net, 0, 1, transformer_mva, 110, 20, 0.3, 6, 5, 0.1)
@@ -28,7 +43,7 @@ def two_feeders(cable_ka=1.0, transformer_mva=40.0, km=4.0, north_mw=0.5, tie=Fa
 
 def on_net(net, folder, devices, hours, network=None, **more):
     """The net within ±5% of its voltage, with a supply at the slack."""
-    pandapower.to_json(net, str(folder / "net.json"))
+    save(net, folder / "net.json")
     settings = {"file": str(folder / "net.json"), "limits": {"min_voltage": 0.95, "max_voltage": 1.05}}
     supply = grid(f"{IMPORT_EUR} EUR/kWh", max_export="100 MW", export_price=f"{EXPORT_EUR} EUR/kWh")
     networks = {"electricity": settings | (network or {})}

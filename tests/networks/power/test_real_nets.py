@@ -6,7 +6,7 @@ import re
 import pandapower as pp
 import pandas as pd
 import pytest
-from power_nets import NORTH, SOUTH, on_net, two_feeders
+from power_nets import NORTH, SOUTH, on_net, save, two_feeders
 from support import grid, run, scenario
 
 import cosim
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:pandapower")
 
 
 def opened(net, folder, ports=None, **settings):
-    pp.to_json(net, str(folder / "net.json"))
+    save(net, folder / "net.json")
     return open_network("electricity", PowerSettings(file=str(folder / "net.json"), **settings), ports or {})
 
 
@@ -65,7 +65,7 @@ def test_each_feed_point_has_its_own_supply(tied, tmp_path):
     net.line.loc[[0, 2], "in_service"] = tied
     pp.create_ext_grid(net, far := pp.create_bus(net, 20, name="far"), 1.001)
     pp.create_line_from_parameters(net, far, NORTH, 2, 0.3, 0.15, 0, 1)
-    pp.to_json(net, str(tmp_path / "net.json"))
+    save(net, tmp_path / "net.json")
     trade = {"max_export": "9 MW", "export_price": "10 EUR/MWh"}
     devices = {
         "west": grid("50 EUR/MWh", at={"electricity": "high"}, **trade),

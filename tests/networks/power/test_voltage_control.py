@@ -7,9 +7,9 @@ import numpy as np
 import pandapower as pp
 import pytest
 from pandapower.control.controller.shunt_control import DiscreteShuntController
-from power_nets import NORTH, on_net, two_feeders, wind
+from power_nets import NORTH, battery, on_net, two_feeders, wind
 from scipy.optimize import brentq
-from support import hourly, run
+from support import hourly, run, scenario
 
 import cosim
 from networks.base import Loadcase
@@ -60,7 +60,7 @@ def test_a_tap_changer_keeps_its_position_over_steps_repeats_and_resumes(tmp_pat
     pp.control.DiscreteTapControl(net, 0, 0.99, 1.025)
     network = {"run_control": True, "own_loads": factors, "limits": {"min_voltage": 0.8, "max_voltage": 1.04}}
     devices = {"wind": wind(hourly([0, 0, 0, 4000]))}
-    data = on_net(net, tmp_path, devices, 4, network)
+    data = on_net(net, tmp_path, devices, 4, network, forecast={"type": "persistence", "lag": "1 h"})
     results = run(data, tmp_path / "out")
     taps = []
     for step, factor in enumerate(factors):
@@ -212,6 +212,47 @@ def test_sensitivities_know_the_rule(rule, tmp_path):
         ({"reactive_power": {"min_power_factor": 0.9}, "power_factor": 0.95}, "Remove one"),
     ],
 )
-def test_bad_reactive_keys_are_refused(keys, message, tmp_path):
+def test_bad_reactive_keys_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
-        cosim.load(on_net(two_feeders(), tmp_path, {"wind": wind("1 MW", **keys)}, 1))
+        cosim.load(scenario({"wind": wind("1 MW", **keys)}, 1))
+
+
+def test_the_milp_moves_a_tap_before_it_curtails(tmp_path):
+    net = with_tap()
+    data = on_net(net, tmp_path, {"wind": wind(hourly([0, 4000, 4000]))}, 3, {"controllable": ["trafo"]})
+    results = run(data, tmp_path / "out")
+    assert north_pu(net, 4000, 0) > 1.05
+    assert (results.summary["violation_steps"], results.summary["curtailed_kwh"]) == (0, 0)
+    assert results.steps[TAP].iloc[1] > 0
+
+
+def test_a_store_gives_reactive_power_in_both_directions_of_its_flow(tmp_path):
+    """The load's 1 Mvar is worth making on the spot, as far as a power factor of 0.9 allows."""
+    net = with_tap()
+    net.load.loc[0, "q_mvar"] = 1.0
+    net.line.c_nf_per_km = 0.0
+    store = battery("300 kWh", "300 kW", initial_level=0, reactive_power={"min_power_factor": 0.9})
+    data = on_net(net, tmp_path, {"store": store}, 3, {"limits": {}})
+    data["devices"]["grid"]["price"] = hourly([0.1, 0.3, 0.2], "EUR/kWh")
+    steps = run(data, tmp_path / "out").steps
+    assert steps["store.electricity_kw"].tolist() == pytest.approx([-300, 300, 0], abs=1e-3)
+    assert steps["store.reactive_kvar"].tolist() == pytest.approx([300 * TANGENT] * 2 + [0], abs=1e-3)
+
+
+def test_reactive_power_and_taps_are_actions_of_an_agent(tmp_path):
+    pytest.importorskip("gymnasium")
+    devices = {"wind": wind("2 MW", reactive_power={"min_power_factor": 0.9})}
+    data = on_net(with_tap(), tmp_path, devices, 1, {"controllable": ["trafo"]}, on_violation="report")
+    env = cosim.make_env(data)
+    assert list(env.action_ranges) == [
+        ("wind", "cap_kw"),
+        ("wind", "reactive_kvar"),
+        ("networks.electricity", "trafo 0.tap_pos"),
+    ]
+    env.reset()
+    assert env.setpoints(np.array([0.0, 1.0, 0.5])) == {
+        "wind": {"cap_kw": 1000, "reactive_kvar": pytest.approx(2000 * TANGENT)},
+        "networks.electricity": {"trafo 0.tap_pos": 2},
+    }
+    env.step(np.array([0.0, 1.0, 0.5]))
+    env.close()
