@@ -21,8 +21,8 @@ def by_parameters(devices: Mapping[str, Device], readings: Mapping[str, Reading]
             if isinstance(value, Series) and value.key in readings:
                 values = readings[value.key].values
                 found.append((common, str(path), -float(values.sum()), str(zlib.crc32(values.tobytes()))))
-            elif isinstance(value, int | float):
-                found.append((common, str(path), -float(value), ""))
+            elif isinstance(value, int | float | None):
+                found.append((common, str(path), -float(value or 0), ""))
             elif isinstance(value, str):
                 found.append((common, str(path), 0.0, value))
         return sorted(found, key=lambda trait: trait[0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
@@ -88,10 +89,10 @@ class Inputs:
         decided = effects[..., self.decided].max(axis=-1, initial=0.0)
         return np.where(decided > np.maximum(_NO_EFFECT * largest, 1e-12), largest, 0.0)
 
-    def size_kw(self, gradient: Array, x: Array) -> float:
-        """The devices' power that bears on a limit. Tolerances are shares of it."""
+    def size_kw(self, gradient: Array, x: Array) -> Any:
+        """The devices' power that bears on a limit, or on each of several. Tolerances are shares of it."""
         count = self.powers
-        return max(float(np.abs(gradient[:count]) @ np.abs(x[:count])), 1.0)
+        return np.maximum(np.abs(gradient[..., :count]) @ np.abs(x[:count]), 1.0).tolist()
 
     def tangent(self, found: Sensitivity, step: int) -> Cut | None:
         """None where no decision moves the limit. An input that is not in x stays at the measured point."""

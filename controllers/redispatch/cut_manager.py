@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -90,6 +91,10 @@ class CutManager:
         """Whether a limit holds the plan back in the present step."""
         return self.step in self.plan and bool(self.plan[self.step].limits)
 
+    def concedes(self) -> bool:
+        """Whether the plan itself breaks a limit in the present step."""
+        return self.binds() and any(self.plan[self.step].limits.values())
+
     def expected_inputs(self) -> dict[str, float]:
         """What the plant would make of the plan's present step."""
         x = np.array(self.plan[self.step].x[0])
@@ -114,7 +119,7 @@ class CutManager:
             margins_kw = np.hstack(
                 [margins_kw, np.where(applies, 0.0, -np.inf)[:, None].repeat(len(more), 1)]
             )
-        guess = [self.plan[step].x for step in range(self.step, self.step + steps) if step in self.plan]
+        guess = [self.plan[step] for step in range(self.step, self.step + steps) if step in self.plan]
         problem = self.unforeseen.add(problem)
         return self.rows.add(problem, views, cuts, steps, self._correction, margins_kw, guess)
 
@@ -175,7 +180,9 @@ class CutManager:
             reported = {limit_name(s.element, s.quantity, s.upper) for s in found}
             reported |= {limit_name(v.element, v.quantity, v.value > v.limit) for v in faults}
             settled = not faults or any(expected.limits.values())
-            self.pool.refute(x, reported, self.step, binding_too=settled and may_loosen)
+            self.pool.refute(
+                x, reported, self.step, settled and may_loosen, partial(self.lookahead.room, verdict)
+            )
         return x, [cut for cut in fresh if cut.excess_kw(x) > 0] if faults else []
 
     def _correct(

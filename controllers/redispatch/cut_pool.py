@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from itertools import compress
+
+import numpy as np
 
 from controllers.model.cuts import Cut, Inputs, limit_name
 from scenarios.core.clock import Array
@@ -81,13 +84,24 @@ class CutPool:
         self.measured.insert(0, feasibility)
         return [feasibility]
 
-    def refute(self, x: Array, reported: Collection[str], step: int, binding_too: bool) -> None:
-        """Loosen each cut that x breaks, or just meets, although the network does not report its limit."""
-        for cut in self.cuts():
+    def refute(
+        self, x: Array, reported: Collection[str], step: int, binding_too: bool, room: Callable[[str], float]
+    ) -> None:
+        """Loosen each cut that x breaks, or just meets, although the network does not report its limit.
+
+        A verdict reports only so many limits, so a cut stays where its limit's true `room` bears it out.
+        """
+        if not (cuts := self.cuts()):
+            return
+        gradients = np.array([cut.gradient for cut in cuts])
+        excesses_kw = gradients @ x - [cut.bound_kw for cut in cuts]
+        doubted = excesses_kw > (-CLOSE if binding_too else CLOSE) * np.array(
+            self.inputs.size_kw(gradients, x)
+        )
+        for cut, excess_kw in zip(compress(cuts, doubted), excesses_kw[doubted].tolist(), strict=True):
             if cut.limit in reported or (cut.limit == COLLAPSE and cut.step == step):
                 continue
-            excess_kw = cut.excess_kw(x)
-            if excess_kw <= (-CLOSE if binding_too else CLOSE) * self.inputs.size_kw(cut.gradient, x):
+            if abs(room(cut.limit) / cut.scale + excess_kw) <= CLOSE * self.inputs.size_kw(cut.gradient, x):
                 continue
             if cut.stands_for:
                 self._set_aside_like(cut, step)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -26,6 +27,8 @@ _LATER = 0.5
 _MANY_ENTRIES, _CUTS_AT_ONCE = 50_000, 4
 # A cut that the last plan came this near to, as a share of the power that bears on it, is likely to bind again.
 _NEARLY = 0.002
+# So is one that bound within so many steps, unless it is further away than this.
+_ABOUT_STEPS, _WITHIN_REACH = 3, 0.2
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,9 @@ class CutRows:
         # Of one plan's cuts, those that are known to need a row.
         self._needed: Mask | None = None
         self._omitted: _Omitted | None = None
+        # The limit and the step of each row that was last added, and the first step of that window.
+        self._limits: list[tuple[str, int]] = []
+        self._step = -1
         self.added: Added | None = None
 
     def add(
@@ -113,12 +119,12 @@ class CutRows:
         steps: int,
         correction: Correction | None,
         margins_kw: Array,
-        guess: Sequence[list[list[float]]],
+        guess: Sequence[Expected],
     ) -> Problem:
         """Append rows for the first `steps` steps. Margins are by step and cut.
 
-        Where that would be many, only the cuts that bind at the `guess` of x, by step, get a row; `read` names the rest
-        that the solution breaks.
+        Where that would be many, only the cuts that bound an earlier plan, the `guess`, get a row. `read` finds the
+        others that the solution breaks.
         """
         self._matrix, constants = self._program.matrix(self._linear)
         self._constants = constants = constants.reshape(self._shape)
@@ -127,7 +133,8 @@ class CutRows:
             factors = self._network.factors(view.forecast)
             for column, name in enumerate(self.inputs.series, self._own):
                 constants[outcome, : self._length, column] = factors[name][: self._length]
-        self._limits: list[tuple[str, int]] = []
+        earlier = self._limits if self._step == views[0].step else []
+        self._limits, self._step = [], views[0].step
         self._omitted = self.added = None
         if not cuts:
             return problem
@@ -142,12 +149,8 @@ class CutRows:
         wanted = (highest > bounds)[:, :steps]
         if np.count_nonzero(wanted) * self._shape[2] > _MANY_ENTRIES:
             if self._needed is None or self._needed.shape != wanted.shape:
-                self._needed = np.zeros_like(wanted)
-                if guess:
-                    x = np.array([*guess, *[guess[-1]] * (steps - len(guess))]).transpose(1, 0, 2)
-                    x[..., self._own :] = fixed[:, :steps, self._own :]
-                    room_kw = _NEARLY * (np.abs(x) @ np.abs(gradients).T)
-                    self._needed = _worst(np.where(wanted, x @ gradients.T - bounds[:steps] + room_kw, 0.0))
+                ahead = [*guess, *guess[-1:] * (steps - len(guess))]
+                self._needed = wanted & self._likely(ahead, earlier, cuts, gradients, bounds[:steps])
             self._omitted = _Omitted(
                 wanted & ~self._needed, gradients, bounds[:steps], follows, fixed - follows * constants
             )
@@ -190,9 +193,44 @@ class CutRows:
             peers=self._keys([limit.rpartition(" ")[2] for limit in limits]) + ahead,
             size=[scales[limit] for limit in limits],
         )
-        names = [f"{cut.limit} {cut.step} {np.sign(cut.gradient.sum())}" for cut in cuts]
-        keys = self._keys(names)[which] + (outcomes << STEP_BITS) + step + times
+        # A new tangent takes the place of the one before it, in the basis too.
+        seen: Counter[str] = Counter()
+        names = []
+        for cut in np.unique(which).tolist():
+            names.append(f"{cuts[cut].limit} {seen[cuts[cut].limit]}")
+            seen[cuts[cut].limit] += 1
+        keys = (
+            self._keys(names)[np.unique(which, return_inverse=True)[1]]
+            + (outcomes << STEP_BITS)
+            + step
+            + times
+        )
         return problem.with_rows(soft, np.full(count, -np.inf), self._upper, keys)
+
+    def _likely(
+        self,
+        guess: Sequence[Expected],
+        earlier: Sequence[tuple[str, int]],
+        cuts: Sequence[Cut],
+        gradients: Array,
+        bounds: Array,
+    ) -> Mask:
+        """By outcome, step and cut: those that the guess comes nearest to, and those that bound it about then."""
+        if not guess:
+            return np.zeros(bounds.shape, bool)
+        x = np.array([expected.x for expected in guess]).transpose(1, 0, 2)
+        x[..., self._own :] = self._constants[:, : len(guess), self._own :]
+        excess_kw, sizes_kw = x @ gradients.T - bounds, np.abs(x) @ np.abs(gradients).T
+        numbers = {limit: number for number, limit in enumerate(dict.fromkeys(cut.limit for cut in cuts))}
+        bound = np.zeros((len(guess), len(numbers)), bool)
+        for t, expected in enumerate(guess):
+            places = [numbers[limit] for limit in expected.limits if limit in numbers]
+            bound[max(t - _ABOUT_STEPS, 0) : t + _ABOUT_STEPS + 1, places] = True
+        for limit, t in earlier:
+            if limit in numbers:
+                bound[t, numbers[limit]] = True
+        again = bound[:, [numbers[cut.limit] for cut in cuts]] & (excess_kw > -_WITHIN_REACH * sizes_kw)
+        return np.asarray(again | _worst(excess_kw + _NEARLY * sizes_kw))
 
     def _keys(self, names: Sequence[str]) -> Keys:
         """Above those of the model's own rows and columns."""

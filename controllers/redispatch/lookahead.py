@@ -14,7 +14,7 @@ from controllers.model.cuts import Cut, Inputs, limit_name
 from controllers.redispatch.cut_pool import CLOSE
 from networks.base import Network
 from scenarios.core.clock import Array
-from scenarios.messages import State
+from scenarios.messages import State, Verdict
 
 # As shares of all the power that bears on a limit: within this it is near, and a step is checked again once
 # its plan has moved by this for each step that it lies ahead.
@@ -41,6 +41,15 @@ class Lookahead:
             if network.previews and np.isfinite(limit)
         }
         self.by_step: dict[int, Preview] = {}
+
+    def room(self, verdict: Verdict, limit: str) -> float:
+        """How far inside a limit a verdict lies, in the limit's unit; NaN where it does not say."""
+        if limit not in self._monitored_quantities or not (
+            values := verdict.values.get(self._network.carrier)
+        ):
+            return np.nan
+        name, row, sign, bound = self._monitored_quantities[limit]
+        return sign * (bound - values[name][self._network.monitored_quantities[name].elements[row]])
 
     def forget(self, before_step: int) -> None:
         self.by_step = {step: preview for step, preview in self.by_step.items() if step >= before_step}
@@ -92,18 +101,25 @@ class Lookahead:
         if not (places := [place for place, cut in enumerate(cuts) if cut.limit in limits]):
             return shifts_kw
         cuts = [cuts[place] for place in places]
-        gradients, names = np.array([cut.gradient for cut in cuts]), np.array([cut.limit for cut in cuts])
+        gradients, numbers = (
+            np.array([cut.gradient for cut in cuts]),
+            {name: n for n, name in enumerate(limits)},
+        )
+        groups = np.array([numbers[cut.limit] for cut in cuts])
         bounds_kw, scales = np.array([(cut.bound_kw, cut.scale) for cut in cuts]).T
         x, ahead = np.array([seen.x for seen in lookahead.values()]), np.array(list(lookahead))
-        truth = np.array(
-            [[seen.excess.get(cut.limit, np.nan) for cut in cuts] for seen in lookahead.values()]
-        )
+        truth = np.full((len(x), len(limits)), np.nan)
+        for row, seen in zip(truth, lookahead.values(), strict=True):
+            row[[numbers[limit] for limit in seen.excess]] = list(seen.excess.values())
         believed = scales * (x @ gradients.T - bounds_kw)
         # The tightest cut of a limit speaks for it, but not for those of the other direction of flow.
-        tightest = np.where(names == names[:, None], believed[:, None, :], -np.inf).argmax(axis=2)
+        tightest = np.tile(np.arange(len(cuts)), (len(x), 1))
+        for group in np.flatnonzero(np.bincount(groups) > 1):
+            members = np.flatnonzero(groups == group)
+            tightest[:, members] = members[believed[:, members].argmax(axis=1), None]
         decided = gradients[:, self._inputs.decided]
         alike = (decided @ decided.T > 0)[np.arange(len(cuts)), tightest]
-        error_kw = (truth - np.take_along_axis(believed, tightest, axis=1)) / scales
+        error_kw = (truth[:, groups] - np.take_along_axis(believed, tightest, axis=1)) / scales
         count = len(self._inputs.devices)
         error_kw += _RESERVE * (ahead > 0)[:, None] * (np.abs(x[:, :count]) @ np.abs(gradients[:, :count]).T)
         shifts_kw[np.ix_(ahead, np.array(places, int))] = np.where(

@@ -136,6 +136,11 @@ class Redispatch:
         again |= self._misjudged_losses(verdict) and bool(cut_off)
         for manager in self.managers.values():
             again |= manager.learn(verdict, self._renewables, may_loosen=False, real=True)
+        shares = {name: verdict.availability.get(name, 1.0) for name in self._availability}
+        back = {name: share for name, share in shares.items() if share > self._availability[name]}
+        # A device that has come back is counted on only where nothing else removes the violation.
+        if back and not again and any(manager.concedes() for manager in self.managers.values()):
+            self._availability, again = self._availability | back, True
         if again:
             self._violation, networks = verdict, self.system.networks
             self._reproduced = [

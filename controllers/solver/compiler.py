@@ -128,13 +128,15 @@ class Program:
         self._inputs, self._values = inputs, self._expander.complete(inputs)
 
     def _bounds(self, bounds: Sequence[Expression], none: float) -> Vector:
-        expanded = (self._expander.expand(none if bound is None else bound) for bound in bounds)
-        entries = [
-            (position, places, factor)
-            for position, terms in enumerate(expanded)
-            for (column, places), factor in terms.items()
-            if column == CONSTANT
-        ]
+        entries: list[tuple[int, tuple[int, ...], float]] = []
+        for position, bound in enumerate(bounds):
+            if bound is None or isinstance(bound, int | float):
+                entries.append((position, (), none if bound is None else bound))
+            else:
+                terms = self._expander.expand(bound).items()
+                entries += [
+                    (position, places, factor) for (column, places), factor in terms if column == CONSTANT
+                ]
         return Vector(len(bounds), entries)
 
 

@@ -14,15 +14,19 @@ from scenarios.core.clock import Array
 # A term's column (−1 for none) and the parameters that it is multiplied by, to its coefficient.
 Terms = dict[tuple[int, tuple[int, ...]], float]
 CONSTANT = -1
+_NUMBERS = (int, float, np.number)
 
 
 class Expander:
     """Numbers a model's variables and mutable parameters, and expands expressions over them."""
 
     def __init__(self, variables: Sequence[Any], parameters: Sequence[Any]) -> None:
-        self._columns = {id(variable): column for column, variable in enumerate(variables)}
         # Place 0 holds the number 1, which pads products to one length.
         self.places = {id(parameter): place for place, parameter in enumerate(parameters, start=1)}
+        self._leaves: dict[int, tuple[int, tuple[int, ...]]] = {
+            id(v): (c, ()) for c, v in enumerate(variables)
+        }
+        self._leaves |= {identity: (CONSTANT, (place,)) for identity, place in self.places.items()}
         # Functions of parameters other than sums and products, each with a place after the parameters.
         self.derived: list[tuple[Callable[[list[float]], float], list[Terms]]] = []
 
@@ -33,12 +37,10 @@ class Expander:
 
     def _add(self, node: Any, factor: float, terms: Terms) -> None:
         key: tuple[int, tuple[int, ...]]
-        if isinstance(node, int | float | np.number):
+        if (leaf := self._leaves.get(id(node))) is not None:
+            key = leaf
+        elif isinstance(node, _NUMBERS):
             key, factor = (CONSTANT, ()), factor * float(node)
-        elif (column := self._columns.get(id(node))) is not None:
-            key = (column, ())
-        elif (place := self.places.get(id(node))) is not None:
-            key = (CONSTANT, (place,))
         else:
             self._add_operation(node, factor, terms)
             return
@@ -53,8 +55,9 @@ class Expander:
             self._add(node.args[0], -factor, terms)
         elif isinstance(node, nodes.ProductExpression):
             left, right = node.args
-            if isinstance(left, int | float):
-                self._add(right, factor * left, terms)
+            if isinstance(left, _NUMBERS):
+                if left:
+                    self._add(right, factor * float(left), terms)
             else:
                 self._add_product(node, self.expand(left), self.expand(right), factor, terms)
         elif isinstance(node, nodes.DivisionExpression):

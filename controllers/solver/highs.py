@@ -18,7 +18,7 @@ from scenarios.core.clock import Array
 Options = Mapping[str, bool | int | float | str]
 _STATUS = highspy.HighsModelStatus
 _KINDS = np.array([highspy.HighsBasisStatus(number) for number in range(4)], dtype=object)
-_DUAL, _PRIMAL, _DEVEX = 1, 4, 1
+_DUAL, _PRIMAL = 1, 4
 # A reduced cost below this, once the costs are scaled, is a tie.
 _TIE = 1e-8
 
@@ -75,7 +75,7 @@ class Relaxation:
     """The problem without integrality. Each solve starts where the last one ended."""
 
     def __init__(self, options: Options) -> None:
-        self._highs = open_highs({"simplex_dual_edge_weight_strategy": _DEVEX, **options})
+        self._highs = open_highs(options)
         self._strategy = options.get("simplex_strategy", _DUAL)
         # HiGHS hands out lists, which are slow to make.
         self._converted: Array | None = None

@@ -15,11 +15,14 @@ from controllers.solver.duals import Probe
 from controllers.solver.highs import Options, Relaxation
 from controllers.solver.problem import Aims, PlanningError, Problem, Rank, Solution
 from controllers.solver.standing import conceded
+from controllers.solver.switches import dispensable, set_binaries, without
 from scenarios.core.clock import Array, Mask
 
 _NOISE = 1e-7
 # Only a first guess, which shows the ranks that need no slack, weighs one rank against the next.
 _GUESS_RATIO = 10.0
+# With fewer, leaving some out saves less than it costs. After these rounds all that were left out come back.
+_MANY_BINARIES, _SWITCH_ROUNDS = 1000, 4
 
 
 class Solver:
@@ -90,16 +93,39 @@ class Solver:
 
     def _least(self, problem: Problem, weights: Array, limits: Limits) -> Solution:
         alone = replace(problem, cost=weights, offset=0.0, aims=Aims())
-        if not (found := Search(alone, self._relaxation, self.basis, limits).run()):
+        if not (found := self._minimised(alone, limits, final=False)):
             raise PlanningError("the window is infeasible")
         return found
 
     def _cheapest(self, problem: Problem) -> Solution | None:
-        search = Search(problem, self._relaxation, self.basis, self._limits)
-        if search.run() is None:
-            return None
-        solution = search.break_ties(self.probe)
-        self.basis = search.basis
+        return self._minimised(problem, self._limits, final=True)
+
+    def _minimised(self, problem: Problem, limits: Limits, final: bool) -> Solution | None:
+        left_out = dispensable(problem) if np.count_nonzero(problem.integer) > _MANY_BINARIES else None
+        for _ in range(_SWITCH_ROUNDS):
+            if left_out is None or len(left_out.rows) < _MANY_BINARIES:
+                break
+            lighter, rows = without(problem, left_out)
+            probe = self.probe and self.probe._replace(rows=np.searchsorted(rows, self.probe.rows))
+            if not (found := self._searched(lighter, limits, final, probe)):
+                return None
+            x, broken = set_binaries(found.x, left_out)
+            if not broken.any():
+                if duals := found.duals:
+                    by_row = np.zeros(len(problem.row_lower))
+                    by_row[rows] = duals.rows
+                    duals = duals._replace(rows=by_row)
+                return replace(found, x=x, problem=problem, duals=duals)
+            left_out = left_out.where(~broken)
+        return self._searched(problem, limits, final, self.probe)
+
+    def _searched(
+        self, problem: Problem, limits: Limits, final: bool, probe: Probe | None
+    ) -> Solution | None:
+        search = Search(problem, self._relaxation, self.basis, limits)
+        if (solution := search.run()) and final:
+            solution = search.break_ties(probe)
+            self.basis = search.basis
         return solution
 
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from controllers.solver.problem import Problem
-from scenarios.core.clock import Array, Indices, Mask
+from controllers.solver.switches import Switches, switches_in
+from scenarios.core.clock import Array, Indices
 
 # A bound passes through one row a round, so this is the longest chain of devices that is followed.
 _ROUNDS = 5
@@ -17,21 +17,9 @@ _ROUNDS = 5
 _ROOM = 1 + 1e-6
 
 
-class _Switches(NamedTuple):
-    """The rows `flow ≤ M·binary` (which `open_at_1`) and `flow ≤ M·(1 − binary)`."""
-
-    rows: Indices
-    flows: Indices
-    binaries: Indices
-    # The place of the binary's coefficient in the matrix, and the flow's coefficient.
-    entries: Indices
-    factors: Array
-    open_at_1: Mask
-
-
 def tightened(problem: Problem) -> Problem:
     """The same plans, in a tighter relaxation."""
-    switches = _switches(problem)
+    switches = switches_in(problem)
     if not len(switches.rows):
         return problem
     most = _highest(problem, _opposites(switches, len(problem.cost)))[switches.flows]
@@ -43,27 +31,7 @@ def tightened(problem: Problem) -> Problem:
     return replace(problem, matrix=matrix, row_upper=row_upper)
 
 
-def _switches(problem: Problem) -> _Switches:
-    matrix = problem.matrix
-    rows = np.flatnonzero((np.diff(matrix.indptr) == 2) & np.isinf(problem.row_lower))
-    first = matrix.indptr[rows]
-    second_is_binary = problem.integer[matrix.indices[first + 1]]
-    entries, others = first + second_is_binary, first + ~second_is_binary
-    binaries, flows, on_binary = matrix.indices[entries], matrix.indices[others], matrix.data[entries]
-    fits = (
-        problem.integer[binaries]
-        & ~problem.integer[flows]
-        & (problem.lower[binaries] >= 0)
-        & (problem.upper[binaries] <= 1)
-        & (problem.lower[flows] == 0)
-        & (matrix.data[others] > 0)
-        & (problem.row_upper[rows] == np.maximum(on_binary, 0))
-    )
-    found = (rows, flows, binaries, entries, matrix.data[others], on_binary < 0)
-    return _Switches(*(values[fits] for values in found))
-
-
-def _opposites(switches: _Switches, width: int) -> Indices:
+def _opposites(switches: Switches, width: int) -> Indices:
     """For each column, one that is 0 whenever it is not, as export is to import; else −1."""
     opposites = np.full(width, -1)
     for side in (switches.open_at_1, ~switches.open_at_1):

@@ -28,6 +28,8 @@ Progress = Callable[[int, int], None]
 
 # A killed run repeats at most this much work, and checkpoints take about a hundredth of the time.
 _CHECKPOINT_INTERVAL_S = 1.0
+# A large system saves less often, so that saving takes no more than this share of the time.
+_CHECKPOINT_SHARE = 0.02
 
 
 class _ViolationError(Exception):
@@ -54,7 +56,7 @@ class Execution:
         self.loop = Loop(
             study, plant, controller, start.plant, start.steps, self._record, start.simulators, start.signals
         )
-        self._saved_at = -float("inf")
+        self._save_at = -float("inf")
 
     def run(self) -> tuple[str, BaseException | None]:
         """Return the status, and the error where the run failed."""
@@ -106,14 +108,14 @@ class Execution:
         # Only here, between two of its steps, does the controller's state belong to the steps written.
         between = done % self.study.scenario.controller.plant_steps(self.study.clock) == 0
         interrupted = between and self.loop.interrupt.is_set() and done < total
-        if interrupted or (between and perf_counter() - self._saved_at > _CHECKPOINT_INTERVAL_S):
+        if interrupted or (between and perf_counter() > self._save_at):
             self._save(row)
         if interrupted:
             raise InterruptError
         return row
 
     def _save(self, row: Mapping[str, float]) -> None:
-        writer = self.writer
+        writer, began = self.writer, perf_counter()
         writer.sync()
         # A run with a simulator that cannot save its state resumes from its start.
         if not self.study.scenario.simulators and self.loop.members.resumable:
@@ -130,7 +132,7 @@ class Execution:
                 simulators=self.loop.members.save(Measurements(row, self.state.verdict)),
             ).write(self.folder)
         self._write_summary("interrupted")
-        self._saved_at = perf_counter()
+        self._save_at = began + max(_CHECKPOINT_INTERVAL_S, (perf_counter() - began) / _CHECKPOINT_SHARE)
 
     def _seconds(self) -> dict[str, float]:
         now = {"total": perf_counter() - self.began, **self.loop.seconds()}

@@ -83,7 +83,7 @@ def build_summary(
 
 def unserved_kwh(study: Study, totals: Totals, carrier: str) -> float:
     """Demand that was not met, and the use that empty stores could not give."""
-    users = [name for name, device in study.scenario.devices.items() if carrier in device.carriers()]
+    users = [name for name, device in study.scenario.devices.items() if device.carriers()[:1] == (carrier,)]
     unused_kwh = sum(totals.sum(f"{name}.{UNSERVED_USE}") for name in users)
     return totals.sum(f"unserved.{carrier}_kw") * study.clock.step_h + unused_kwh
 
@@ -93,9 +93,7 @@ def _device(
 ) -> dict[str, Any]:
     device, hours = study.scenario.devices[name], study.clock.step_h
     columns = {carrier: f"{name}.{carrier}_kw" for carrier in device.carriers()}
-    tallies = [
-        column for column in totals.places if "." not in column and f"{name}.{column}" in totals.places
-    ]
+    tallies = [column for column in totals.overall if f"{name}.{column}" in totals.places]
     return {
         "type": device.type,
         "cost": totals.sum(f"{name}.cost"),

@@ -17,6 +17,8 @@ class Totals:
 
     def __init__(self, columns: Sequence[str] = ()) -> None:
         self.places = {column: place for place, column in enumerate(columns)}
+        # The columns of the whole system.
+        self.overall = [column for column in columns if "." not in column]
         self.steps = 0
         self.first = np.full(len(columns), np.nan)
         self._sums, self._counts, self._peaks = (np.zeros(len(columns)) for _ in range(3))

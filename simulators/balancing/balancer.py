@@ -172,7 +172,8 @@ class _Attempt:
             )
         self._use_supplies(carrier)
         for name in self.plant.balancing[carrier]:
-            before_kw = self._surplus_kw(carrier)
+            if abs(before_kw := self._surplus_kw(carrier)) <= NEGLIGIBLE_KW:
+                break
             self._move(name, carrier, *self.plant.main[name][1])
             if before_kw * self._surplus_kw(carrier) < -NEGLIGIBLE_KW:  # a minimum load overshot
                 self._use_supplies(carrier)

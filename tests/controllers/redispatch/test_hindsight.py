@@ -2,6 +2,7 @@
 
 import pandapower as pp
 import pytest
+from random_feeders import random_case
 from support import demand, grid, hourly, run, scenario, unit
 
 import cosim
@@ -73,3 +74,14 @@ def test_a_standing_violation_curtails_only_for_a_material_relief(tmp_path, shar
     assert list(results.steps["pv.electricity_kw"]) == pytest.approx([output_kw] * 2, abs=1e-3)
     assert list(results.steps["retries"]) == [0, 0]
     assert set(results.violations["outcome"]) == {"unremovable"}
+
+
+def test_rows_added_as_needed_give_the_same_cost_as_all_rows(tmp_path, monkeypatch):
+    case = random_case(4, tmp_path)
+    assert run(case, tmp_path / "blind", controller="rules").summary["violation_steps"]
+    whole = run(case, tmp_path / "whole").summary
+    monkeypatch.setattr("controllers.redispatch.cut_rows._MANY_ENTRIES", 0)
+    monkeypatch.setattr("controllers.redispatch.cut_rows._CUTS_AT_ONCE", 1)
+    lazy = run(case, tmp_path / "lazy").summary
+    assert lazy["total_cost"] == pytest.approx(whole["total_cost"], rel=1e-6)
+    assert lazy["violation_steps"] == lazy["redispatch_steps"] == 0

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from scipy import optimize, sparse
-from support import REFERENCE, run
+from support import REFERENCE, demand, grid, run, scenario, store
 
 import cosim
 from controllers.solver import branch_and_bound as solver
@@ -164,3 +164,14 @@ def test_a_binary_that_is_nearly_whole_lets_nothing_leak(monkeypatch):
 def test_options_that_highs_would_ignore_are_errors(options, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.load(HUB, {"controller.solver_options": options})
+
+
+@pytest.mark.parametrize("price", ["100 EUR/MWh", "-100 EUR/MWh"])
+def test_binaries_that_were_left_out_come_back_where_cheating_pays(tmp_path, monkeypatch, price):
+    """Paid to consume, a full store could charge and discharge at once. It may only take turns: 0.9² of 100 kWh."""
+    battery = store("90 kWh", initial_level=1, charge_efficiency=0.9, discharge_efficiency=0.9)
+    devices = {"grid": grid(price), "load": demand("100 kW"), "battery": battery}
+    monkeypatch.setattr("controllers.solver.ranks._MANY_BINARIES", 1)
+    bought_kwh = 200 + (100 - 81) * price.startswith("-")
+    total = run(scenario(devices, 2), tmp_path).summary["total_cost"]
+    assert total == pytest.approx(bought_kwh * float(price.split()[0]) / 1000)

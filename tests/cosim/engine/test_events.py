@@ -94,12 +94,12 @@ def test_bad_events(event, message):
 
 
 def test_redispatch_uses_a_supply_in_the_step_that_it_returns(tmp_path):
-    """While the grid is cut, the wind must carry the feeder and breaks its limit. Afterwards it need not."""
+    """Once the grid is seen to be cut, the wind must carry the feeder and breaks its limit. Afterwards it need not."""
     devices = {
         "grid": grid(),
         "wind": {"type": "renewable", "at": {"electricity": 17}, "available": "2500 kW"},
     }
     feeder = {"builtin": "case33bw", "own_loads": 0.4, "limits": {"min_voltage": 0.95, "max_voltage": 1.05}}
-    cut = {"type": "failure", "device": "grid", "start": "0 h", "duration": "1 h"}
-    steps = run(scenario(devices, 2, networks={"electricity": feeder}, events=[cut]), tmp_path).steps
-    assert list(steps["feasible"]) == [False, True]
+    cut = {"type": "failure", "device": "grid", "start": "0 h", "duration": "2 h"}
+    steps = run(scenario(devices, 3, networks={"electricity": feeder}, events=[cut]), tmp_path).steps
+    assert list(steps["feasible"]) == [True, False, True]

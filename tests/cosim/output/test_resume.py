@@ -28,6 +28,7 @@ SLOW = """
 import sys, time
 import cosim, cosim.engine.execution
 cosim.engine.execution._CHECKPOINT_INTERVAL_S = 0.05
+cosim.engine.execution._CHECKPOINT_SHARE = 1
 cosim.resume(sys.argv[1], report=False, progress=lambda done, _: (print(done, flush=True), time.sleep(0.005)))
 """
 

@@ -1,0 +1,84 @@
+"""Binaries that only keep two flows apart, such as a store's charge and discharge.
+
+Running both at once seldom pays, so a large problem is solved without them, and gets back those that its plan breaks.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.solver.problem import Problem, all_keys
+from scenarios.core.clock import Array, Indices, Mask
+
+_NOISE = 1e-7
+
+
+class Switches(NamedTuple):
+    """The rows `flow ≤ M·binary` (which `open_at_1`) and `flow ≤ M·(1 − binary)`."""
+
+    rows: Indices
+    flows: Indices
+    binaries: Indices
+    # The place of the binary's coefficient in the matrix, and the flow's coefficient.
+    entries: Indices
+    factors: Array
+    open_at_1: Mask
+
+    def where(self, wanted: Mask) -> Switches:
+        return Switches(*(values[wanted] for values in self))  # type: ignore[index]
+
+
+def switches_in(problem: Problem) -> Switches:
+    matrix = problem.matrix
+    rows = np.flatnonzero((np.diff(matrix.indptr) == 2) & np.isinf(problem.row_lower))
+    first = matrix.indptr[rows]
+    second_is_binary = problem.integer[matrix.indices[first + 1]]
+    entries, others = first + second_is_binary, first + ~second_is_binary
+    binaries, flows, on_binary = matrix.indices[entries], matrix.indices[others], matrix.data[entries]
+    fits = (
+        problem.integer[binaries]
+        & ~problem.integer[flows]
+        & (problem.lower[binaries] >= 0)
+        & (problem.upper[binaries] <= 1)
+        & (problem.lower[flows] == 0)
+        & (matrix.data[others] > 0)
+        & (problem.row_upper[rows] == np.maximum(on_binary, 0))
+    )
+    return Switches(rows, flows, binaries, entries, matrix.data[others], on_binary < 0).where(fits)
+
+
+def dispensable(problem: Problem) -> Switches:
+    """Those whose binary is free, costs nothing and stands in no other row, and whose M is no limit by itself."""
+    found, width = switches_in(problem), len(problem.cost)
+    big_m = np.abs(problem.matrix.data[found.entries])
+    found = found.where(big_m >= found.factors * problem.upper[found.flows])
+    alone = np.bincount(problem.matrix.indices, minlength=width) == np.bincount(
+        found.binaries, minlength=width
+    )
+    free = alone & (problem.cost == 0) & (problem.lower < problem.upper)
+    return found.where(free[found.binaries])
+
+
+def without(problem: Problem, switches: Switches) -> tuple[Problem, Indices]:
+    """The problem without them, and the rows that it keeps."""
+    kept = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)  # the others lie beyond the window
+    kept[switches.rows] = False
+    upper, integer, rows = problem.upper.copy(), problem.integer.copy(), np.flatnonzero(kept)
+    upper[switches.binaries], integer[switches.binaries] = 0.0, False
+    bounds = {"row_lower": problem.row_lower[rows], "row_upper": problem.row_upper[rows]}
+    keys = all_keys(problem.row_keys, len(kept))[rows]
+    return replace(
+        problem, matrix=problem.matrix[rows], upper=upper, integer=integer, row_keys=keys, **bounds
+    ), rows
+
+
+def set_binaries(x: Array, switches: Switches) -> tuple[Array, Mask]:
+    """The plan with these binaries set to suit its flows, and the switches whose flows run both ways."""
+    x, running = x.copy(), x[switches.flows] > _NOISE
+    x[switches.binaries[running & switches.open_at_1]] = 1.0
+    broken = np.zeros(len(x), bool)
+    broken[switches.binaries[running & ~switches.open_at_1 & (x[switches.binaries] == 1)]] = True
+    return x, broken[switches.binaries]
