@@ -8,7 +8,7 @@ from dataclasses import replace
 from scenarios.controller_model import at_step, believed, misfits
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import about, as_lines, collecting, notify
-from scenarios.devices.supply import ordered_supplies
+from scenarios.devices.supply import Supply, ordered_supplies
 from scenarios.forecasts.inputs import Past, read_forecast_inputs
 from scenarios.schema.model import problems_in
 from scenarios.study import Study
@@ -84,5 +84,9 @@ def _simplifications(study: Study) -> Iterator[str]:
     scenario = study.scenario
     if scenario.controller.type == "rules":
         yield "The rules make no plans, and ignore it."
-    elif scenario.networks and scenario.controller.networks:
+        return
+    coarser = long_term_step_h(study) > (scenario.controller.step_h or study.clock.step_h)
+    if coarser and any(isinstance(d, Supply) and d.demand_charge for d in scenario.devices.values()):
+        yield "Its step averages peaks away, so it may mislead the window about a demand charge."
+    if scenario.networks and scenario.controller.networks:
         yield "It knows the networks' linear limits, but not what the window learns from their verdicts."

@@ -10,7 +10,7 @@ from scenarios.core.errors import InputError, suggest
 from scenarios.devices.base import Device
 from scenarios.devices.reactive import REACTIVE
 from scenarios.devices.renewable import Renewable
-from scenarios.devices.supply import Supply
+from scenarios.devices.supply import ORDER, Supply
 from scenarios.devices.weather import Pv, Wind
 from scenarios.forecasts.inputs import Spread, read_forecast_inputs
 from scenarios.series.fields import Series
@@ -42,6 +42,14 @@ def action_ranges(
                 if (rating_kw := _active_rating_kw(study, device, methods)) is None:
                     rating_kw = assumed[name, key] = _largest_rating_kw(study, ranges, device)
                 low, high = -tangent * rating_kw, tangent * rating_kw
+            elif key == ORDER and math.isinf(low) and isinstance(device, Supply) and device.max_export_kw:
+                sides = [
+                    _top_kw(study, [side], methods) for side in (device.max_export_kw, device.max_import_kw)
+                ]
+                if None in sides:
+                    assumed[name, key] = _largest_rating_kw(study, ranges, device)
+                sold_kw, high = (assumed[name, key] if kw is None else kw for kw in sides)
+                low = -sold_kw
             elif math.isfinite(low) and math.isinf(high) and device is not None and _has_power(device):
                 if not key.endswith("_kw"):
                     high = assumed[name, key] = max(low, 0.0) + 1
@@ -93,7 +101,10 @@ def _rating_kw(study: Study, device: Device, methods: Mapping[str, object]) -> f
         and device.reactive_power.max_apparent_power_kw
     ):
         return device.reactive_power.max_apparent_power_kw
-    powers = [device.max_import_kw] if isinstance(device, Supply) else _powers(device)
+    return _top_kw(study, [device.max_import_kw] if isinstance(device, Supply) else _powers(device), methods)
+
+
+def _top_kw(study: Study, powers: list[Series], methods: Mapping[str, object]) -> float | None:
     tops_kw = []
     for series in powers:
         if (reading := study.readings[series.key]).constant:

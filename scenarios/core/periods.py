@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from calendar import monthrange
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -34,6 +35,16 @@ class Calendar:
             month - (month % self.count if 12 % self.count == 0 else 0), self.count
         ):
             yield datetime(number // 12, number % 12 + 1, 1, tzinfo=zone)
+
+    def hours_from(self, start: datetime, zone: str) -> float:
+        """Until the local clock shows the same time one period later; in a shorter month, on its last day."""
+        local = start.astimezone(find_zone(zone))
+        if self.unit == "day":
+            end = local + timedelta(days=self.count)
+        else:
+            year, month = divmod(local.year * 12 + local.month - 1 + self.count, 12)
+            end = local.replace(year, month + 1, min(local.day, monthrange(year, month + 1)[1]))
+        return (end.timestamp() - start.timestamp()) / 3600
 
     def edges_h(self, clock: Clock) -> Array:
         """In hours since the run began: the start of each period that it touches, and the end of the last."""

@@ -10,8 +10,10 @@ from pydantic import AfterValidator, PlainValidator, model_validator
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.limits import MAX_STEPS
+from scenarios.core.periods import Calendar
 from scenarios.core.zones import find_zone
 from scenarios.schema.model import Model
+from scenarios.schema.periods import Recurring
 from scenarios.schema.quantities import Period
 
 # pandas cannot hold stamps far outside these years.
@@ -53,8 +55,9 @@ class Time(Model):
     """The time zone, such as `Europe/Berlin`, or a fixed offset, such as `UTC+1`."""
     step_h: Period = 1.0
     """The length of a step."""
-    duration_h: Period
-    """The length of the run in elapsed time: a whole number of steps."""
+    duration_h: Recurring
+    """The length of the run: a whole number of steps. A duration is elapsed time; `year` or `3 months` follow the
+    calendar."""
 
     @model_validator(mode="after")
     def _makes_a_clock(self) -> Self:
@@ -65,19 +68,21 @@ class Time(Model):
         def fault(key: str, message: str) -> InputError:
             return InputError(Problem(message, (key,)))
 
-        step_s, steps = self.step_h * 3600, self.duration_h / self.step_h
+        try:
+            start = in_zone(self.start, self.zone)
+        except ValueError as error:
+            raise fault("start", str(error)) from None
+        length = self.duration_h
+        duration_h = length.hours_from(start, self.zone) if isinstance(length, Calendar) else length
+        step_s, steps = self.step_h * 3600, duration_h / self.step_h
         if step_s < 1 - 1e-6 or abs(step_s - round(step_s)) > 1e-6:
             raise fault("step", "it must be a whole number of seconds.")
         if steps > MAX_STEPS + 0.5:
             raise fault(
                 "duration", f"that is {steps:,.0f} steps; the limit is {MAX_STEPS:,}. Use a longer step."
             )
-        if self.start.year + self.duration_h / 8760 > _YEARS[-1]:
+        if self.start.year + duration_h / 8760 > _YEARS[-1]:
             raise fault("duration", f"the run must end by the year {_YEARS[-1]}. Shorten it.")
         if steps < 1 - 1e-6 or abs(steps - round(steps)) > 1e-6:
             raise fault("duration", f"it is {steps:g} steps long. Make it a whole number of steps.")
-        try:
-            start = in_zone(self.start, self.zone)
-        except ValueError as error:
-            raise fault("start", str(error)) from None
         return Clock(start.astimezone(UTC), self.zone, round(step_s), round(steps))

@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 from scenarios.schema.quantities import Quantity
 from scenarios.series.fields import Series, Varying
+from scenarios.series.plane import Plane
 from scenarios.units import measures
 
 T = TypeVar("T")
@@ -17,8 +18,10 @@ T = TypeVar("T")
 class _SteadyOrVarying(Varying):
     """A constant stays a float, which is what controllers written for it read."""
 
-    def read(self, written: Any) -> Any:
-        return super().read(written) if isinstance(written, dict | list) else Quantity.read(self, written)
+    def read(self, written: Any, plane: Plane | None = None) -> Any:
+        return (
+            super().read(written, plane) if isinstance(written, dict | list) else Quantity.read(self, written)
+        )
 
 
 def value_of(given: float | Series, look_up: Callable[[Series], T]) -> float | T:

@@ -93,7 +93,7 @@ def _commit(unit: Unit, part: Part, power: list[Expression]) -> UnitVariables:
 
     def held(seen: Observation, on: bool, hours: float) -> Array:
         state = seen.states[part.name]
-        return (steps < clock.steps_in(hours - state["held_h"])) * float(bool(state["on"]) == on)
+        return np.where(steps < clock.steps_in(hours - state["held_h"]), float(bool(state["on"]) == on), 0.0)
 
     def able(seen: Observation) -> Mask:
         return able_to_run(unit, part, seen)

@@ -123,6 +123,11 @@ def test_opposite_positions_cancel(load_kw, cost, tmp_path):
     assert run(scenario(devices, 1), tmp_path, controller=Trades).summary["total_cost"] == pytest.approx(cost)
 
 
+def test_an_agent_can_sell_and_buy_ahead():
+    env = cosim.make_env(farm([1], max_export="2 MW"))
+    assert env.unwrapped.action_ranges["market", "order_kw"] == (-2000, 1000)
+
+
 def test_orders_behind_a_gate_survive_a_resume(tmp_path):
     source = farm(np.random.default_rng(0).uniform(0, 90, 12), order_period="4 h", gate_closure="3 h")
     source["devices"]["battery"] = store(upkeep="0.01 EUR/kWh", charge_efficiency=0.9)

@@ -96,6 +96,20 @@ def test_periods_follow_the_local_calendar_across_a_clock_change(period, starts)
     assert [f"{study.clock.time(int(step)):%m-%d %H}" for step in edges] == [f"{day} 00" for day in starts]
 
 
+@pytest.mark.parametrize(
+    ("start", "duration", "hours"),
+    [
+        ("03-01", "month", 31 * 24 - 1),
+        ("01-31", "1 month", 29 * 24),
+        ("01-01", "year", 8784),
+        ("01-01", "1 year", 8760),
+    ],
+)
+def test_a_run_may_last_calendar_months(start, duration, hours):
+    time = {"start": f"2024-{start} 00:00", "zone": "Europe/Berlin", "duration": duration}
+    assert cosim.load({**scenario({"grid": grid()}, 1), "time": time}).clock.steps == hours
+
+
 @pytest.mark.parametrize("horizon", ["24 h", "144 h"])
 def test_a_ladder_starts_anew_with_the_month(horizon, tmp_path):
     """1 t a day: four days of January cost 1 + 3·2 EUR, and two of February 1 + 2."""
