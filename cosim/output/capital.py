@@ -58,7 +58,7 @@ def _levelised(study: Study, product: str, summary: Mapping[str, Any]) -> dict[s
         if penalties > 1e-3 * abs(per_kwh) * kwh:
             notices.append(
                 f"product: The levelised cost includes {penalties:,.2f} {summary['currency']} for unserved or "
-                "dumped energy. State unserved_price and dump_price before you publish it."
+                "dumped energy."
             )
     found = {"product": product, "product_kwh": kwh, "levelised_cost_per_kwh": per_kwh, "notices": notices}
     if product in study.scenario.hydrogen_carriers():

@@ -20,23 +20,12 @@ from scenarios.core.errors import suggest
 from scenarios.core.numerals import parse_number
 from scenarios.core.text import plain, quoted
 from scenarios.units import measures
+from scenarios.units.factors import LONGEST, NM3, split_factors
 from scenarios.units.hydrogen import KG_PER_NM3, KWH_PER_KG
 from scenarios.units.measures import Measure
 from scenarios.units.names import DEFINITIONS, EXACT, NAMES, money_size, refuse_unclear
 
-_LONGEST = 100
-# Nm³ as one word, without a power.
-_NM3 = "标方"
 _QUANTITY = re.compile(r"([€$£¥₹]|[A-Z]{3})? ?([-+]?[.,]?\d(?:[\d.,'_]| (?=\d{3}))*(?:[eE][-+]?\d+)?) ?(.*)")
-_FACTOR = re.compile(
-    r"(?P<count>\d+(?:\.\d+)?)? ?(?P<word>p\.u\.?|[^\d\s*/()^.+-]+)?"
-    r"(?:(?: ?\^ ?)?(?P<power>-?[1-5])(?!\d))?"
-)
-# Labels that say what is measured, and leave the unit as it is: kWh_th, t CO2, kg H2, bar(g).
-_LABEL = re.compile(
-    r"(?i)[ _-]?CO_?2(?:[ _-]?(?:eq|e))?|[ _]H2\b|(?<=kg)H2\b|(?<=\bt)H2\b|(?<=Wh)H2\b"
-    r"|[ _,](?:th|el|e|p|peak|gas|heat|lhv|ac|dc)\b|(?<=[a-z]) ?\((?:th|el|lhv)\)|(?<=bar) ?\(g\)"
-)
 _DIFFERENCES = {"degC": "delta_degC", "degF": "delta_degF"}
 
 
@@ -55,7 +44,7 @@ def parse_quantity(written: object, measure: Measure, currency: str | None) -> f
     number, unit = written, ""
     if (
         isinstance(written, str)
-        and len(written) <= _LONGEST
+        and len(written) <= LONGEST
         and (parts := _QUANTITY.fullmatch(plain(written)))
     ):
         number, unit = parts[2], f"{parts[1] or ''} {parts[3]}".strip()
@@ -105,7 +94,7 @@ def convert(values: Array, unit: str, measure: Measure, currency: str | None) ->
 def is_unit(text: str) -> bool:
     """Whether a piece of a column's name is surely a unit: "[€/MWh]" is, "(DE)" and "(i)" are not."""
     try:
-        words = [word for _, word, _ in _factors(text) if word]
+        words = [word for _, word, _ in split_factors(text) if word]
         # Single letters also label phases, parks and columns.
         if (
             not words
@@ -116,7 +105,7 @@ def is_unit(text: str) -> bool:
         if len(words) > 1 and all(len(word) == 1 for word in words) and "/" not in text:
             return False
         _parse(text, None)
-        return all(word.lower() in NAMES or word == _NM3 or money_size(word.lower(), None) for word in words)
+        return all(word.lower() in NAMES or word == NM3 or money_size(word.lower(), None) for word in words)
     except ValueError:
         return False
 
@@ -171,7 +160,7 @@ def _as_energy(
     # A tonne of CO₂ is no hydrogen, except above the bar of an emission factor.
     if re.search("(?i)CO_?2", plain(written).partition("/")[2] if "kg" in target else plain(written)):
         return size, unit
-    for _, word, own_power in _factors(written):
+    for _, word, own_power in split_factors(written):
         name = _resolve(word, currency)[1] if word else ""
         kg = KG_PER_NM3 if name == "normal_m3" else 1.0
         if own_power == power and (name == "normal_m3" or registry.Unit(name).is_compatible_with("kg")):
@@ -195,7 +184,7 @@ def _parse(written: str, currency: str | None) -> tuple[float, Any]:
     """A size and a pint unit: ct/kWh is 0.01 money/kWh."""
     registry = _registry()
     size, unit = 1.0, registry.Unit("")
-    factors = _factors(written)
+    factors = split_factors(written)
     for count, word, power in factors:
         multiple, name = _resolve(word, currency) if word else (1.0, "")
         if len(factors) > 1 or power != 1:
@@ -203,46 +192,6 @@ def _parse(written: str, currency: str | None) -> tuple[float, Any]:
         size *= count * multiple**power
         unit *= registry.Unit(name) ** power
     return size, unit
-
-
-def _factors(written: str) -> list[tuple[float, str, int]]:
-    """Each factor's count, word and power. All that follows a slash divides: W/m2 K is W/(m2·K)."""
-    unreadable = ValueError(f'the unit {quoted(written)} cannot be read. Write it like "kW" or "EUR/MWh".')
-    if len(written) > _LONGEST or written.count("(") != written.count(")"):
-        raise unreadable
-    text = _LABEL.sub("", plain(written)).replace("**", "^")
-    for pattern, replacement in (
-        (r"(?i)(?:°|\bdeg(?:rees?)?)[ _]?(?=[CFK])", "°"),
-        (r"(?i)bar ?\((?:a|abs)\)|bar abs\b", "bara"),
-        (r"(?i)(?:^| )per |每", "/"),
-        (r"(?i)(?<![a-z])Nm\^?3", _NM3),
-        (r"^([^/()]*)/ ?\(([^/()]+)/([^/()]+)\)$", r"\1*\3/\2"),
-        (r"(?i)(?<=W)[.-](?=h)|[·⋅×•]", "*"),
-        (r"(?<=[m\d])(?=K\b)|(?<=kg)(?=K\b)", "*"),
-        (r"万(?=[kK千])", "10000 "),
-    ):
-        text = re.sub(pattern, replacement, text)
-    if text == "-":
-        return []
-    factors = []
-    for position, part in enumerate(text.split("/")):
-        # In (kW/K)*h the h would not divide.
-        if (position and re.search(r"\)\s*[^\s)]", part)) or (part.count("(") > part.count(")") and position):
-            raise unreadable
-        sign, rest = -1 if position else 1, part.strip(" *()")
-        if position and not rest:
-            raise unreadable
-        while rest:
-            match = _FACTOR.match(rest)
-            if not match or not (match["word"] or match[0].strip() == "1"):
-                raise unreadable
-            count = float(match["count"] or 1)
-            # A count is the period of an amount (kWh/15min); elsewhere it is a slip, as in "2 5 kW".
-            if count == 0 or (match["count"] and match["word"] and not position and "万" not in written):
-                raise unreadable
-            factors.append((count**sign, match["word"] or "", sign * int(match["power"] or 1)))
-            rest = rest[match.end() :].lstrip(" *()")
-    return factors
 
 
 def _resolve(word: str, currency: str | None) -> tuple[float, str]:
