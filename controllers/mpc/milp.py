@@ -218,9 +218,8 @@ class MilpController(Controller):
             plan = None
         last: Solution | Problem | None = compiled.solver.last
         cuts = {carrier: manager.rows.added for carrier, manager in managers.items() if manager.rows.added}
-        solved = last and Solved(last, compiled.program, len(compiled.windows), cuts)
         if plan or not (self.plan and self.plan.first_step == observation.step):
-            self.solved = solved
+            self.solved = Solved(last, compiled.program, len(compiled.windows), cuts) if last else None
         return compiled.prices.added_to(plan, last, observation, managers) if plan else None
 
     def figure_names(self) -> list[str]:

@@ -25,7 +25,7 @@ from controllers.solver.problem import (
 )
 from controllers.solver.rounding import Rounding
 from controllers.solver.tightening import tightened
-from scenarios.core.clock import Array, Indices
+from scenarios.core.clock import Array, Indices, Mask
 
 # A warm relaxation takes about a hundredth of the time of HiGHS's own search, which takes over after these.
 _MOST_NODES = 80
@@ -184,7 +184,7 @@ class Search:
         return found.finished and found.x is not None
 
     @staticmethod
-    def _fixed(bounds: Bounds, columns: Indices | Array, x: Array) -> Bounds:
+    def _fixed(bounds: Bounds, columns: Indices | Mask, x: Array) -> Bounds:
         lower, upper = bounds[0].copy(), bounds[1].copy()
         lower[columns] = upper[columns] = np.round(x[columns])
         return lower, upper

@@ -158,7 +158,7 @@ def _map(chart: MapChart) -> Drawing:
         classes.setdefault(colour_of(mark), []).append(mark)
     lettered = [site for site in chart.sites if site.letter]
     leaders = [Mark("", (s.node[0], s.tag[0]), (s.node[1], s.tag[1]), math.nan, False) for s in lettered]
-    shapes = [
+    shapes: list[Shape] = [
         _segments(leaders, INK, 0.5),
         _segments([mark for mark in chart.branches if mark.violated], ALARM, size * 0.3 + 3.5),
         _segments(chart.branches, "#b0b0b0", 0.8 if size > 4 else 0.3),

@@ -52,7 +52,7 @@ def legend_entry(key: Key) -> tuple[Any, str]:
     if key.sample == "fill":
         return Patch(**_filled(key.colour, key.broken)), as_label(key.name)
     marker = {"ring": "o", "box": "s"}.get(key.sample, "")
-    style = "" if marker else "--" if key.broken else "-"
+    style: Any = "" if marker else "--" if key.broken else "-"
     handle = Line2D(
         [],
         [],

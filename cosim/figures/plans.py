@@ -74,8 +74,10 @@ def plan(view: View) -> Iterator[Chart]:
     starts = plan_starts(view)
     if len(starts := starts[starts <= view.edges[0]][-1:]):
         for chart in _charts(_Windows(view, starts)):
-            known = np.isfinite([one.values[0, -len(chart.edges) + 1 :] for one in chart.series]).any(axis=0)
-            cut = len(known) - int(np.flatnonzero(known)[-1]) - 1
+            # The forecast may reach further than the plan.
+            length = len(chart.edges) - 1
+            known = np.argwhere(np.isfinite([one.values[0, -length:] for one in chart.series]))
+            cut = length - 1 - int(known[:, 1].max(initial=0))
             yield TimeChart(
                 title=f"{chart.title}, at {starts[0]:%Y-%m-%d %H:%M}",
                 quantity=chart.quantity,

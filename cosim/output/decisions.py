@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import logging
 import math
-import re
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -72,9 +71,8 @@ def limit_price_rows(study: Study, step: int, controller: Controller, seen: Obse
     planner = _as_planner(controller)
     for price in planner.plan.limit_prices if planner and planner.plan else ():
         if price.step == seen.step:
-            # A feasibility cut, which keeps the load flow solvable, belongs to no element.
-            named = re.fullmatch(r"(.*): (max|min) (\S+)", price.limit)
-            element, side, quantity = named.groups() if named else ("network", "max", "convergence")
+            element, _, limit = price.limit.rpartition(": ")
+            side, _, quantity = limit.partition(" ")
             time = study.clock.time(step).isoformat()
             yield [time, price.network, element, quantity, side, price.per_kwh, price.per_unit_hour]
 
@@ -100,4 +98,4 @@ def write_windows(folder: Path, study: Study, step: int, controller: Controller,
 def _as_planner(controller: Controller) -> MilpController | None:
     """Without importing Pyomo for a controller that does not use it."""
     milp: Any = sys.modules.get("controllers.mpc.milp")
-    return controller if milp and isinstance(controller, milp.MilpController) else None  # type: ignore[return-value]
+    return controller if milp and isinstance(controller, milp.MilpController) else None

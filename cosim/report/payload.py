@@ -28,7 +28,7 @@ def payload(charts: Sequence[Chart]) -> str:
     Each chart over time comes at several resolutions, the coarsest first. The finest are dropped if the
     page would grow too large.
     """
-    specs = [
+    specs: list[dict[str, Any]] = [
         {"levels": [], "unit": chart.unit} if isinstance(chart, TimeChart) else _plain(drawing(chart), None)
         for chart in charts
     ]

@@ -57,6 +57,21 @@ def test_a_plan_that_is_followed_for_two_steps_is_kept_once(tmp_path):
     assert charts(View(results, "2025-01-15 03:00"), "plan")[0].title.endswith("at 2025-01-15 02:00")
 
 
+def test_a_plan_on_a_coarser_step_is_drawn_on_the_plant_s(tmp_path):
+    changes = {"time.step": "30 min", "controller.step": "1 h", "record.windows": "90 min"}
+    results = run(misled(), tmp_path, overrides=changes)
+    assert list(results.plans.groupby("planned_at").size()) == [4, 3, 2, 1]
+    drawn = {
+        chart.keys["subject"]: lines(chart) for chart in charts(View(results, "2025-01-15 01:30"), "plan")
+    }
+    assert drawn["electricity"]["grid: plan"] == [150, 150, 50, 50, 100, 100]
+    assert drawn["levels"]["battery: plan"] == [0, 25, 50, 25, 0, 0, 0]
+    assert list(results.steps["controller.marginal_price.electricity"]) == pytest.approx(
+        [0.3, 0.3, 0.1, 0.1, 0.4, 0.4, 0.2, 0.2]
+    )
+    assert "from 2025-01-15T01:00" in (tmp_path / "windows/step_3.lp").read_text()
+
+
 def test_a_controller_without_plans_leaves_its_forecasts(tmp_path):
     results = run(misled(), tmp_path, controller="rules")
     assert len(results.plans) == 10 and not [column for column in results.plans if "planned" in column]
