@@ -39,6 +39,19 @@ def test_a_blind_plan_overloads_lines(tmp_path):
     assert "loading_percent" in set(park(tmp_path, "blind", WINDY).violations["quantity"])
 
 
+def test_five_devices_are_simulators_and_give_what_the_fast_path_gives(tmp_path):
+    """With every imperfection of the controller at once."""
+    variants = cosim.load("hydrogen-park").scenario.variants
+    changes = WINDY | {"time.duration": "6 h"}
+    for name in ("wrong-model", "late-sensor", "slow-controller"):
+        changes |= variants[name]
+    study = cosim.load("hydrogen-park", changes)
+    own = [name for name, device in study.scenario.devices.items() if device.simulator == "own"]
+    assert own == ["electrolyser", "fuel_cell", "battery", "heat_store", "hydrogen_store"]
+    fast = run(study, tmp_path / "fast", overrides={f"devices.{name}.simulator": None for name in own})
+    assert run(study, tmp_path / "own").steps.equals(fast.steps)
+
+
 def test_the_whole_year_loads():
     study = cosim.load("hydrogen-park", {"time.start": "2021-01-01 00:00", "time.duration": "365 d"})
     assert study.clock.steps == 8760
