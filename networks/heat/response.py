@@ -25,14 +25,15 @@ class Response:
     """outputs[t] = unforced[t] + Σ impulse[lag]·inputs[t − lag]
 
     The inputs are each placed device's injection, the factor on the own loads, the supply temperature, and the
-    ground temperature. The outputs are the slack's heat, and then the temperature of each of `limits`.
+    ground temperature. The outputs are the slack's heat, the temperature of each of `limits`, and the
+    heat in the water at the step's end.
     """
 
     def __init__(self, network: HeatNetwork, hours: float, steps: int) -> None:
         self._network, circuit = network, network.circuit
         self._sub_steps = max(network.sub_steps(hours), 1)
         state, usual = network.initial_state(), Loadcase({}, hours)
-        values = network.solve(state, usual).values
+        values, self._initial_c = network.solve(state, usual).values, network.water_c(state)
         duty, self._point = network.estimate(state, usual)[1][0]
         self._seconds = duty.seconds
         self._mixing = Mixing(circuit, self._point.flow_kg_per_s, self._point.held, duty.seconds)
@@ -76,6 +77,11 @@ class Response:
             return np.repeat(self._unforced, steps, axis=0)
         return self._simulate(state, self._rest, steps)
 
+    def _held_kwh(self, water_c: Array) -> float:
+        """Beyond what the pipes held at the start of the run."""
+        circuit, warmed_k = self._network.circuit, water_c - self._initial_c
+        return float(circuit.water_kg @ warmed_k) * circuit.cp_kj_per_kg_k / 3600 if self._seconds else 0.0
+
     def _simulate(self, state: State, case: Loadcase, steps: int) -> Array:
         network, mixing = self._network, self._mixing
         duty, water_c = network.stations.duty(case), network.water_c(state)
@@ -94,7 +100,6 @@ class Response:
                 outlets.append(water_c := mixing.kept * inlets[-1] + rest_c)
             mean = replace(self._point, inlet_c=np.mean(inlets, axis=0), outlet_c=np.mean(outlets, axis=0))
             values = network.instruments.read(duty, mean)
-            outputs.append(
-                [values["slack_heat_kw"][0], *(values[near.monitored][near.row] for near in self.limits)]
-            )
+            limited = (values[near.monitored][near.row] for near in self.limits)
+            outputs.append([values["slack_heat_kw"][0], *limited, self._held_kwh(water_c)])
         return np.array(outputs)

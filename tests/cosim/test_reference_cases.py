@@ -39,3 +39,21 @@ def test_a_leap_year_of_the_hub_on_real_prices(tmp_path, reference_data):
     assert str(steps.index[-1]) == "2024-12-31 23:00:00+01:00"
     prices = pd.read_csv(file, sep=";", decimal=",")[column].to_numpy() / 1000
     assert summary["devices"]["grid"]["cost"] == pytest.approx(prices @ steps["grid.electricity_kw"])
+
+
+@pytest.mark.parametrize(
+    ("overrides", "published", "tolerance"),
+    [
+        (["controller=rules", "forecast=perfect"], 16.8992, 1e-4),
+        (["forecast=perfect", "controller={type: milp, horizon: 30 d, replan: 30 d}"], 10.612, 1e-4),
+        (["devices.battery.end=free"], 15.258, 3e-3),
+    ],
+    ids=["rules", "foresight", "mpc"],
+)
+def test_the_solar_home_gives_its_published_scores(tmp_path, reference_data, overrides, published, tolerance):
+    text = (REFERENCE / "solar_home.yaml").read_text(encoding="utf-8")
+    (file := tmp_path / "home.yaml").write_text(
+        text.replace("../data", reference_data.as_posix()), encoding="utf-8"
+    )
+    total = run(file, tmp_path / "out", overrides=overrides).summary["total_cost"]
+    assert total == pytest.approx(published, rel=tolerance)

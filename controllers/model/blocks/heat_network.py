@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from controllers.model.aims import forbid
+from controllers.model.aims import at_the_end, forbid, value_the_end
 from controllers.model.blocks.base import build_network
 from controllers.model.cuts import Cut, Inputs, limit_name, planning_cuts
 from controllers.model.window import Part
@@ -18,6 +18,7 @@ from networks.base import Network
 from scenarios.core.clock import Mask
 from scenarios.grids.heat import HeatNetworkSettings
 from scenarios.messages import OWN_LOADS, Observation
+from scenarios.terminal_value import Stock
 
 if TYPE_CHECKING:
     from networks.heat.network import HeatNetwork
@@ -49,9 +50,9 @@ def _temperatures(settings: HeatNetworkSettings, network: Network, part: Part) -
     inputs = [*injections, part.series(settings.own_loads), supply_c]
     if settings.ground_temperature_c is not None:
         inputs.append(part.series(settings.ground_temperature_c))
-    arrived = np.abs(response.impulse[:, 1:, len(injections) + 1]).sum(axis=1).cumsum()
+    arrived = np.abs(response.impulse[:, 1:-1, len(injections) + 1]).sum(axis=1).cumsum()
     steps = horizon + min(int(np.searchsorted(arrived, _ARRIVED * arrived[-1])), horizon)
-    outputs = 1 + len(response.limits)
+    outputs = 2 + len(response.limits)
     unforced = part.vector(
         lambda seen: response.unforced(seen.states[part.name], steps).ravel(), steps * outputs
     )
@@ -68,6 +69,11 @@ def _temperatures(settings: HeatNetworkSettings, network: Network, part: Part) -
     flows["losses"] = part.each(
         lambda t: -output(0, t) - sum(kw[t] for kw in injections) - flows["own_loads"][t]
     )
+
+    if response.impulse[:, -1].any():
+        held_kwh = part.var("held_kwh", None, None)
+        part.rows("holds", lambda t: held_kwh[t] == output(outputs - 1, t))
+        value_the_end(part, Stock(carrier), at_the_end(part, held_kwh), keeps_surplus=False)
 
     def counts(seen: Observation) -> Mask:
         return np.arange(steps) < seen.steps_left

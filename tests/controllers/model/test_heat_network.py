@@ -93,29 +93,35 @@ def constant_flow(folder, **more):
 
 
 def best_by_the_plant(net, load_kw, ground_c, price_eur):
-    """The least cost over supply temperatures and boiler outputs, by probing the plant step by step."""
+    """The least cost over supply temperatures and boiler outputs, by probing the plant step by step.
+
+    It minimises that cost plus the boiler's price for the heat that the pipes lack at the end.
+    """
     steps = len(load_kw)
 
     def probe(x):
-        state, rows, cost = net.initial_state(), [], BOILER_EUR * x[steps:].sum()
+        state, rows, cost = net.initial_state(), [], BOILER_EUR * x[steps:-1].sum()
+        lacking_kwh = -x[-1]
         for t in range(steps):
             powers = {"town": -load_kw[t], "boiler": x[steps + t]}
             case = Loadcase(powers, 1, 1, {"ground_temperature": ground_c[t]}, {"supply_temperature_c": x[t]})
             state = (flow := net.solve(state, case)).state
             cost += price_eur[t] * flow.values["slack_heat_kw"][0]
+            lacking_kwh -= flow.stored_kw
             rows += [
                 65 - reading(net, flow, "supply_temperature_c", "device town"),
                 35 - reading(net, flow, "return_temperature_c", "device town"),
                 reading(net, flow, "feed_temperature_c", "device boiler") - 90,
                 -flow.values["slack_heat_kw"][0],
             ]
-        return np.array([cost, *rows])
+        return np.array([cost, *rows, lacking_kwh])
 
-    base = probe(np.zeros(2 * steps))
-    slopes = np.array([probe(unit) - base for unit in np.eye(2 * steps)]).T
-    best = linprog(slopes[0], slopes[1:], -base[1:], bounds=[(65, 90)] * steps + [(0, 500)] * steps)
+    base = probe(np.zeros(2 * steps + 1))
+    slopes = np.array([probe(unit) - base for unit in np.eye(2 * steps + 1)]).T
+    bounds = [(65, 90)] * steps + [(0, 500)] * steps + [(0, None)]
+    best = linprog([*slopes[0, :-1], BOILER_EUR], slopes[1:], -base[1:], bounds=bounds)
     assert probe(best.x)[1:].max() < 1e-4
-    return base[0] + best.fun
+    return probe(best.x)[0]
 
 
 @pytest.mark.parametrize("delay", [False, {"time_step": "20 min", "section_length": "250 m"}])
