@@ -13,7 +13,9 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from scenarios.devices.base import Device
+from scenarios.devices.cells import Cell
 from scenarios.grids.base import NetworkSettings
+from scenarios.grids.gas import Compressor
 from scenarios.markets.base import Market
 from scenarios.scenario import Scenario
 from scenarios.schema.model import Model, types_of
@@ -36,16 +38,20 @@ A *series* may be a constant or vary in time.
 """
 FAMILIES = {
     "Devices": Device,
+    "Electrolyser cells": Cell,
     "Markets": Market,
     "Controllers": ControllerSettings,
     "Forecasts": Forecast,
-    "Outcomes": OutcomeSource,
+    "Sources of outcomes": OutcomeSource,
     "Events": Event,
 }
+_FREE = "as described"
 _PLAIN = {bool: "true or false", int: "a whole number", float: "a number", str: "text", Path: "a path"}
 
 
 def _title(model: type[Model]) -> str:
+    if model is Compressor:  # its own name is that of a device
+        return "Compressor in a net"
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", model.__name__).capitalize()
 
 
@@ -81,9 +87,11 @@ class Page:
         else:
             yield "Each has these keys, and those of its kind below.\n"
         rows = [
-            f"| `{info.alias or name}` | {self._kind(info.rebuild_annotation())} | {_default(info)} | {_prose(info)} |"
+            f"| `{info.alias or name}` | {self._kind(info.rebuild_annotation())} "
+            f"| {_default(info)} | {_prose(model, name)} |"
             for name, info in model.model_fields.items()
             if name not in base.model_fields
+            or (name != "type" and _default(info) != _default(base.model_fields[name]))
         ]
         if rows:
             yield "\n".join(["| key | value | default | meaning |", "| --- | --- | --- | --- |", *rows, ""])
@@ -101,7 +109,7 @@ class Page:
         if origin in (dict, list, tuple):
             item = self._kind(arguments[-1] if origin is dict else arguments[0])
             return ("a mapping" if origin is dict else "a list") + (
-                "" if item in ("any", "text") else f" of: {item}"
+                "" if item in (_FREE, "text") else f" of: {item}"
             )
         if inspect.isclass(annotation) and issubclass(annotation, Model):
             if annotation not in self.headings and annotation not in self.nested:
@@ -109,7 +117,7 @@ class Page:
             title = self.headings.get(annotation) or _title(annotation)
             return f"[{title.lower()}](#{title.lower().replace(' ', '-')})"
         return _PLAIN.get(
-            annotation, "a time" if getattr(annotation, "__name__", "") == "datetime" else "any"
+            annotation, "a time" if getattr(annotation, "__name__", "") == "datetime" else _FREE
         )
 
 
@@ -132,12 +140,15 @@ def _default(info: FieldInfo) -> str:
     unit = quantity.measure.unit if quantity and value else ""
     if unit == "h" and value < 1:
         value, unit = value * 3600, "s"
-    unit = unit.replace("delta_degC", "K").replace("degC", "°C")
+    unit = unit.replace("delta_degC", "K").replace("degC", "°C").replace("**2", "²").replace("**3", "³")
     return f"{value:g} {unit}".strip() if math.isfinite(value) else "no limit"
 
 
-def _prose(info: FieldInfo) -> str:
-    return " ".join((info.description or "").split()).replace("|", "\\|")
+def _prose(model: type[Model], name: str) -> str:
+    """A field that only changes a default has the description of the one that it overrides."""
+    fields = (kind.model_fields.get(name) for kind in model.__mro__ if issubclass(kind, Model))
+    description = next((info.description for info in fields if info and info.description), "")
+    return " ".join(description.split()).replace("|", "\\|")
 
 
 if __name__ == "__main__":

@@ -38,12 +38,14 @@ class InputError(ValueError):
         super().__init__("\n".join(map(str, self.problems)))
 
 
-def suggest(word: object, known: Iterable[object]) -> str:
-    """The remedy for an unknown name: the closest known one, or else the first few."""
+def suggest(word: object, known: Iterable[object], most: int | None = 50) -> str:
+    """The remedy for an unknown name: the closest known one, or else a list. A net may have thousands, hence `most`."""
     names = [str(name) for name in known]
     by_lower = {name.lower(): name for name in names}
     if close := difflib.get_close_matches(str(word).lower(), by_lower, n=1):
         return f'Did you mean "{by_lower[close[0]]}"?'
     if not names:
         return "There are none."
-    return f"Choose from: {', '.join(names[:20])}{', …' if len(names) > 20 else ''}."
+    shown = names[:most]
+    more = f" and {len(names) - len(shown)} more" if shown != names else ""
+    return f"Choose from: {', '.join(shown)}{more}."

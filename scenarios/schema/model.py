@@ -119,7 +119,7 @@ class _Unknown:
 
     def error(self, model: type[Model], validate: Callable[[Any], Any]) -> InputError:
         """Name the nearest key for each, and keep the faults of the other keys."""
-        hints = {key: suggest(key, model.file_keys()) for key in self.keys}
+        hints = {key: suggest(key, model.file_keys(), most=None) for key in self.keys}
         problems = [Problem(f"unknown key. {hint}", (key,)) for key, hint in hints.items()]
         try:
             validate({key: value for key, value in self.data.items() if key not in self.keys})
@@ -188,7 +188,7 @@ def by_type(base: type[M], default: str | None = None) -> PlainValidator:
         name = data.get("type", default)
         if not isinstance(name, str) or name not in known:
             fault = "this key is required." if name is None else f'there is no type "{name}".'
-            raise InputError(Problem(f"{fault} {suggest(name or '', sorted(known))}", ("type",)))
+            raise InputError(Problem(f"{fault} {suggest(name or '', sorted(known), most=None)}", ("type",)))
         return known[name].model_validate(data)
 
     return PlainValidator(choose)

@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import command, run
+from support import command, run, scenario
 
 import cosim
+from scenarios.devices.base import Device
+from scenarios.schema.model import Model, types_of
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.fixture
@@ -87,6 +89,29 @@ def test_device_simulators(follow):
 def test_the_scenario_reference_is_current():
     script = runpy.run_path(str(ROOT / "scripts" / "make_reference.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["Page"]().text(), "run `make docs`"
+
+
+def test_the_scenario_reference_has_every_key():
+    """By the classes that exist, and not by the way in which the page finds them."""
+    page = runpy.run_path(str(ROOT / "scripts" / "make_reference.py"))["Page"]().text()
+    tables = [set(re.findall(r"^\| `(\w+)` \|", part, re.MULTILINE)) for part in page.split("\n##")]
+    models = [Model]
+    for model in models:
+        models += [kind for kind in model.__subclasses__() if kind.__module__.startswith("scenarios.")]
+        own = set(model.file_keys()).difference(
+            *(base.file_keys() for base in model.__bases__ if issubclass(base, Model))
+        )
+        assert any(own <= table for table in tables), model
+    assert "|  |\n" not in page, "a key has no description"
+    anchors = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in re.findall(r"\n#+ (.*)", page)]
+    assert all(anchors.count(anchor) == 1 for anchor in re.findall(r"\]\(#(.*?)\)", page))
+
+
+def test_an_error_lists_every_type_of_device():
+    with pytest.raises(cosim.InputError) as raised:
+        cosim.load(scenario({"thing": {"type": "xyz"}}, 1))
+    listed = str(raised.value).partition("Choose from: ")[2].rstrip(".").split(", ")
+    assert {"storage", "supply", "wind"} < set(listed) == set(types_of(Device))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
