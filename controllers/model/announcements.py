@@ -58,7 +58,8 @@ class Announcements:
     def availability(self, device: str, seen: Observation, steps: int) -> Array:
         """The share of its rating in each step from now; the mean, where an event covers part of a step."""
         now_h, met = self._now_h(seen), seen.availability.get(device, 1.0)
-        deratings = self._deratings.get(device, [])
+        if not (deratings := self._deratings.get(device)):
+            return np.full(steps, round(float(met), 9))
         if any(share == met and span.meets(*self._lately(seen)) for span, share in deratings):
             met = 1.0
         shares, starts_h = np.full(steps, met), now_h + seen.step_h * np.arange(steps)

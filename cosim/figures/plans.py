@@ -18,7 +18,7 @@ from scenarios.core.clock import Array
 
 _MOST_PAIRS = 6
 # Of one series in all its windows. It keeps a page with fifty such series under its size.
-_MOST_VALUES = 20_000
+_MOST_VALUES = 40_000
 _QUANTITIES = {
     "kW": "Power",
     "°C": "Temperature",
