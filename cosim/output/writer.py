@@ -107,6 +107,10 @@ class ResultWriter:
         self._cut_back()
         if not self.lengths["violations.csv"]:
             self._append({"violations.csv": _csv([_VIOLATION_COLUMNS])})
+        for file, (carrier, name) in self._monitored_quantities.items():
+            if self.totals.steps and file not in start.lengths:  # release 0.1 did not record it
+                width = len(study.networks[carrier].monitored_quantities[name].elements)
+                self._append({file: np.full(self.totals.steps * width, np.nan, "<f8").tobytes()})
         if study.networks:
             write_json(folder / "networks" / "networks.json", _describe_networks(study))
 

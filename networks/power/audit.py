@@ -61,8 +61,8 @@ FIXED_OPTIONS = {
         ("init_results", "v_debug", "tdpf_update_r_theta", "copy_constraints_to_ppc", "delta"), False
     ),
 }
-# pandapower's converters write 99999 for a line without a rating.
-_NO_RATING_KA = 100
+# For a line without a rating, pandapower's converters write 99999 kA, and MATPOWER's cases 9900 MVA.
+_NO_RATING_KA, _NO_RATING_MVA = 100, 9899
 
 
 def check_scope(net: Any, key: KeyPath) -> None:
@@ -155,7 +155,9 @@ def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
 
 def _ratings(net: Any) -> Iterator[str]:
     rating_ka = net.line.max_i_ka.astype(float)
-    unrated = net.line.in_service.astype(bool) & ~((rating_ka > 0) & (rating_ka < _NO_RATING_KA))
+    rating_mva = np.sqrt(3) * rating_ka * net.bus.vn_kv.loc[net.line.from_bus].to_numpy(float)
+    rated = (rating_ka > 0) & (rating_ka < _NO_RATING_KA) & (rating_mva < _NO_RATING_MVA)
+    unrated = net.line.in_service.astype(bool) & ~rated
     if names := _named("line", net.line, unrated):
         yield f'There is no rating for {some(names)}, so no overload is found there. Give one under "lines".'
     fused = (net.switch.in_ka.astype(float) > 0) & ~net.switch.index.isin(rated_switches(net).index)

@@ -34,7 +34,7 @@ def release(net: Any, tables: Collection[str], devices: Collection[str], reactiv
 def write_devices(
     net: Any,
     carrier: str,
-    common: Mapping[str, Mapping[str, Any]],
+    common: Mapping[Any, Mapping[str, Any]],
     profiles: Mapping[str, Any],
     factor: float,
 ) -> dict[str, dict[str, Any]]:

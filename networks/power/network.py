@@ -10,9 +10,9 @@ import numpy as np
 from pandapower import LoadflowNotConverged
 
 from networks.base import Flow, Layout, Loadcase, Network, Port
-from networks.elements import judge
 from networks.files import quiet
 from networks.power import audit, preparation
+from networks.power.accounts import Accounts
 from networks.power.controllable import release
 from networks.power.equations import Equations, OperatingPoint
 from networks.power.gradients import linearise
@@ -25,11 +25,11 @@ from networks.power.source import read_net
 from networks.power.switching import Branches, Change
 from networks.power.taps import Taps
 from networks.power.topology import Topology
-from scenarios.core.clock import Array, Mask
+from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.devices.reactive import REACTIVE
 from scenarios.grids.power import PowerSettings
-from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
+from scenarios.messages import OWN_LOADS, Sensitivity, State
 
 # Each holds a copy of the net, so their number is bounded by their buses.
 _TOPOLOGIES_KEPT, _BUSES_KEPT = 8, 10_000
@@ -84,29 +84,36 @@ class PowerNetwork(Network):
             *(f"{name}.{REACTIVE}" for name in self.device_controls),
             *self.own.columns,
         )
-        factors = [port.power_factor for port in placed.values()]
-        effects = [complex(1, math.sqrt(1 - factor**2) / factor) for factor in factors] + [1j] * len(
-            self.device_controls
-        )
-        of_devices = np.zeros((len(net.bus), len(effects)), complex)
-        of_devices[[self._rows[name] for name in (*placed, *self.device_controls)], range(len(effects))] = (
-            effects
-        )
-        self._pattern_kva = np.hstack([of_devices, self.own.pattern_kva])
+        self._pattern_kva = np.hstack([self._device_pattern(placed), self.own.pattern_kva])
         self.intact = Topology(net, (), self._pattern_kva, self.own.saved)
         self._loads_kw, self._generation_kw = self.own.slopes_kw(self.intact.live)
         self.own_load_kw = float(self._loads_kw @ self.own.saved)
         self.own_generation_kw = float(self._generation_kw @ self.own.saved)
         self._shunts_kw = self.intact.nominal_shunts_kw()
         names = self.monitored_quantities[VOLTAGE].elements
-        self._feeds = {names[row]: row for row in self.intact.feed_rows(net)}
+        feeds = {names[row]: row for row in self.intact.feed_rows(net)}
         self.feed_points = {
             name: tuple(n for n in placed if self.intact.nodes[self._rows[n]] == self.intact.nodes[row])
-            for name, row in self._feeds.items()
+            for name, row in feeds.items()
         }
+        rows = {name: self._rows[name] for name in placed}
+        self._accounts = Accounts(
+            self.carrier, self.monitored_quantities, self.own, devices, self.intact, rows, feeds
+        )
         self._controllers = OwnControllers.of(net, self.own, settings, key)
         # A preview knows no state, and so not where the net's controllers have left the taps.
         self.previews = self._controllers is None
+
+    def _device_pattern(self, placed: Mapping[str, Port]) -> Array:
+        """By bus, what a kW of each device injects, and then a kvar of each that is dispatched."""
+        pattern = np.zeros((len(self.net.bus), len(placed) + len(self.device_controls)), complex)
+        for column, (name, port) in enumerate(placed.items()):
+            pattern[self._rows[name], column] = complex(
+                1, math.sqrt(1 - port.power_factor**2) / port.power_factor
+            )
+        for column, name in enumerate(self.device_controls, len(placed)):
+            pattern[self._rows[name], column] = 1j
+        return pattern
 
     def initial_state(self) -> State:
         return self.taps.state(())
@@ -140,7 +147,7 @@ class PowerNetwork(Network):
         extra_kva: Any = None,
     ) -> Equations | None:
         topology = self.topology([*settings, *self._branches.changes(outages)])
-        return topology and Equations(topology, self.capabilities, available, extra_kva)
+        return Equations(topology, self.capabilities, available, extra_kva) if topology else None
 
     def _point(self, case: Loadcase) -> tuple[Array, Array]:
         """With reactive power as far as it can be given; and the availability of the devices that give any."""
@@ -175,76 +182,7 @@ class PowerNetwork(Network):
         equations = self.equations(case.outages, controlled.changes, available, extra_kva)
         at = equations.solve(point) if equations and finite else None
         self._last = (case, state, equations if finite else None, point, at)
-        return self._flow(case, controlled, equations, point, at)
-
-    def _flow(
-        self,
-        case: Loadcase,
-        controlled: Controlled,
-        equations: Equations | None,
-        point: Array,
-        at: OperatingPoint | None,
-    ) -> Flow:
-        topology, devices = equations.topology if equations else self.intact, self.capabilities
-        live, own = topology.live, point[topology.decided :]
-        loads_kw, impedances_kw = (
-            self.own.loads_kw(own) - controlled.loads_kva.real,
-            own[-2] * self.own.impedances_kw,
-        )
-        generation_kw = self.own.generation_kw(own) + controlled.generation_kva.real
-        cut_off = frozenset(device for device in self.placed if not live[self._rows[device]])
-        reactive_kvar = np.zeros(len(devices.devices))
-        reactive_kvar[devices.dispatched] = point[len(self.placed) : topology.decided]
-        if equations is None or at is None:
-            values = {n: np.full(len(m.elements), np.nan) for n, m in self.monitored_quantities.items()}
-            violations = [Violation(self.carrier, "network", "convergence", 0.0, 1.0)]
-            losses_kw, shunts_kw, feeds_kw = 0.0, impedances_kw[live].sum() + self._shunts_kw, {}
-        else:
-            values, losses_kw = topology.values(at.voltage), topology.losses_kw(at.voltage)
-            violations = list(judge(self.carrier, self.monitored_quantities, values))
-            shunts_kw = equations.shunt_loads_kw(at)
-            feeds_kw = self._by_feed(topology, equations.from_sources(at).real.tolist())
-            if devices.devices:
-                reactive_kvar = reactive_kvar * live[devices.rows] + equations.reactive_kvar(at)
-        if not controlled.settled:
-            violations.append(Violation(self.carrier, "controllers", "settled", 0.0, 1.0))
-        violations += self._cut_off(live, cut_off, case, loads_kw + impedances_kw)
-        violations += devices.overloads(self.carrier, point[devices.columns])
-        return Flow(
-            state=self.taps.state(controlled.changes),
-            own_loads_kw=float(
-                loads_kw.sum() + impedances_kw[~live].sum() + shunts_kw - generation_kw[live].sum()
-            ),
-            losses_kw=losses_kw,
-            violations=tuple(violations),
-            cut_off=cut_off,
-            own_loads_cut_off_kw=float((loads_kw + impedances_kw)[~live].sum()),
-            values=values,
-            feeds_kw={name: power * topology.base_kva for name, power in feeds_kw.items()},
-            device_readings={
-                n: {REACTIVE: q} for n, q in zip(devices.devices, reactive_kvar.tolist(), strict=True)
-            },
-        )
-
-    def _by_feed(self, topology: Topology, by_node: Any) -> dict[str, Any]:
-        """Where a closed switch has joined feed points, they share alike, as in pandapower."""
-        nodes = [topology.nodes[row] for row in self._feeds.values()]
-        return {
-            name: by_node[node] / nodes.count(node) for name, node in zip(self._feeds, nodes, strict=True)
-        }
-
-    def _cut_off(
-        self, live: Mask, devices: frozenset[str], case: Loadcase, asked_kw: Array
-    ) -> list[Violation]:
-        """One for each dead bus with a load or a device. The value is the power asked for there, in kW."""
-        rows = {int(row) for row in np.flatnonzero(~live & (asked_kw != 0))}
-        for device in sorted(devices):
-            asked_kw[self._rows[device]] -= min(case.injections_kw.get(device, 0.0), 0.0)
-            rows.add(self._rows[device])
-        names = self.monitored_quantities[VOLTAGE].elements
-        return [
-            Violation(self.carrier, names[row], "cut_off", float(asked_kw[row]), 0.0) for row in sorted(rows)
-        ]
+        return self._accounts.flow(self.taps.state(controlled.changes), controlled, equations, point, at)
 
     def _solved(self, state: State, case: Loadcase) -> tuple[Equations | None, Array, OperatingPoint | None]:
         if not (self._last and self._last[0] is case and self._last[1] is state):
@@ -273,7 +211,7 @@ class PowerNetwork(Network):
         equations, _, at = self._solved(state, case)
         if equations is None or at is None:
             return {}
-        slopes = self._by_feed(equations.topology, equations.source_slopes_kw(at))
+        slopes = self._accounts.by_feed(equations.topology, equations.source_slopes_kw(at))
         # Reactive power moves a feed's active power only through the losses.
         kept = [(place, key) for place, key in enumerate(self.columns) if not key.endswith(f".{REACTIVE}")]
         return {name: {key: float(row[place]) for place, key in kept} for name, row in slopes.items()}

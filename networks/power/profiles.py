@@ -28,6 +28,7 @@ from scenarios.tables.time_columns import find_time_columns
 # The tables of `net.profiles` in which SimBench keeps each kind of element's profiles.
 _GENERATION = ("renewables", "powerplants")
 _SHEETS = {"load": ("load",), "sgen": _GENERATION, "gen": _GENERATION, "storage": ("storage",)}
+_SIMBENCH_ZONE = "Europe/Berlin"
 _VARIABLES = {"p_mw": ("p", "MW"), "q_mvar": ("q", "Mvar"), "scaling": ("scaling", None)}
 _HEADER = re.compile(r"(?i)(.+?)(?:[ ._]+(p|q|scaling)(?:_([km](?:w|var)))?)?")
 _UNITS = {"kw": "kW", "mw": "MW", "kvar": "kvar", "mvar": "Mvar"}
@@ -63,6 +64,7 @@ def _from_simbench(net: Any, options: Mapping[str, Any], file: str | None) -> di
     saved, found, missing = net.get("profiles") or {}, {}, []
     for table in PROFILED_TABLES if saved else ():
         rows = in_service(net, table)
+        rows = rows[~rows.slack.astype(bool)] if table == "gen" else rows
         profiles = dict(rows.get("profile", {}))
         if plain := [
             f"{table} {index}" for index in rows.index if not shared_name(table, profiles.get(index), "p")
@@ -79,10 +81,8 @@ def _from_simbench(net: Any, options: Mapping[str, Any], file: str | None) -> di
                 missing.append(f'"{column}" ({table})')
             elif "time" in saved[sheet]:
                 found[name] = {**options, "file": file, "sheet": sheet, "column": column, "check_unit": False}
-                if "zone" not in options:
-                    notify(
-                        "Stamps without an offset are read in the run's zone. SimBench's are in Europe/Berlin."
-                    )
+                if "zone" not in options and (clock := loading().clock) and clock.zone != _SIMBENCH_ZONE:
+                    notify(f"For SimBench's own zone, write profiles: {{zone: {_SIMBENCH_ZONE}}}.")
             else:
                 found[name] = _by_step(saved[sheet][column], f'the profile "{column}"', options)
     if missing:

@@ -17,7 +17,7 @@ import pandapower
 from pandapower.auxiliary import _add_dcline_gens
 from pandapower.pypower.idx_brch import F_BUS
 from pandapower.pypower.idx_bus import BUS_TYPE, GS, PQ, VA, VM
-from pandapower.pypower.idx_gen import GEN_BUS, QMAX, QMIN
+from pandapower.pypower.idx_gen import GEN_BUS, QMAX, QMIN, VG
 from scipy import sparse
 
 from networks.files import quiet
@@ -51,6 +51,7 @@ class Topology:
         self.jacobian = Jacobian(internal["Ybus"], internal["pv"], internal["pq"])
         self.base_voltage = internal["V"].copy()
         self.tolerance = self._net._options["tolerance_mva"] / 2
+        self._setpoints_pu = self._net._ppc["gen"][:, VG].copy()
         self.slacks = internal["ref"]
         self.bus_case, self.branch_case = internal["bus"].copy(), internal["branch"].copy()
 
@@ -157,6 +158,10 @@ class Topology:
         case["bus"][: len(start), VM] = np.abs(start)
         case["bus"][: len(start), VA] = np.angle(start, deg=True)
         case["bus"][: len(start), BUS_TYPE] = np.where(limited, PQ, self.bus_case[:, BUS_TYPE])
+        # pandapower starts each generator's bus at its setpoint, which one at a limit no longer holds.
+        case["gen"][:, VG] = self._setpoints_pu
+        for node in np.flatnonzero(limited):
+            case["gen"][case["gen"][:, GEN_BUS] == node, VG] = abs(start[node])
         case["internal"]["Sbus"] = power
         with quiet() if estimate is None else nullcontext():
             pandapower.runpp(self._net, recycle=_RECYCLE)

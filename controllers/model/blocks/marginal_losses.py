@@ -24,6 +24,7 @@ from scenarios.devices.reactive import REACTIVE
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.supply import Supply
 from scenarios.messages import Observation
+from scenarios.series.fields import Series
 
 if TYPE_CHECKING:
     from networks.power.network import PowerNetwork
@@ -154,6 +155,10 @@ def _squares(
     return part.each(lambda t: sum(slope * piece[t] for _, slope, piece in pieces))
 
 
+def _value(forecast: Mapping[str, Array], step: int, series: Series) -> float:
+    return float(forecast[series.key][step])
+
+
 class _Outlook:
     """By column and step of a window: the system left alone, and the losses' slopes there. By step, the price."""
 
@@ -188,12 +193,13 @@ class _Outlook:
             return -forecast[device.power_kw.key]
         if not device.is_demand:
             return 0.0
-        flows = (device.nominal_flows_kw(lambda series, t=t: forecast[series.key][t]) for t in range(steps))  # type: ignore[misc]
+        flows = (device.nominal_flows_kw(partial(_value, forecast, t)) for t in range(steps))
         return np.array([flow.get(self._network.carrier, 0.0) for flow in flows])
 
     def _price(self, seen: Observation, lacking_kw: Array, flows_kw: Mapping[str, Array]) -> Array:
         """That of the marginal offer in a merit order of supplies, generators and curtailment; never below 0."""
-        offers, forecast = [], seen.forecast
+        offers: list[tuple[Array | float, Array | float]] = []
+        forecast = seen.forecast
         for name, device in self._devices.items():
             share = seen.availability.get(name, 1.0)
             if isinstance(device, Supply):

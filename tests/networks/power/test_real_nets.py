@@ -116,6 +116,13 @@ def test_generators_keep_their_reactive_limits(saved, tmp_path):
         assert factor < 1 or (net.res_gen.vm_pu < 0.995).any()
 
 
+def test_a_net_whose_generators_all_reach_a_limit_is_solved():
+    settings = PowerSettings(builtin="case_illinois200", enforce_q_lims=True)
+    flow = open_network("electricity", settings, {}).solve({}, Loadcase({}))
+    pp.runpp(net := builtin_net("case_illinois200"), numba=False, enforce_q_lims=True)
+    assert flow.values["bus_voltage_pu"] == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
+
+
 def test_every_table_and_option_of_pandapower_is_known():
     """If this fails, pandapower has grown: decide in networks/power/audit.py what becomes of the new part."""
     net = pp.create_empty_network()
