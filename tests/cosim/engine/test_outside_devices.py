@@ -39,6 +39,13 @@ def test_its_own_steps_are_averaged_and_booked_at_our_prices(tmp_path):
     assert list(steps["battery.cost"]) == pytest.approx([1, 0.5])
 
 
+@pytest.mark.parametrize(("described", "real_kwh", "told"), [(0, 0, False), (0, 60, True), (1, 10, True)])
+def test_another_initial_level_than_described_is_noticed(tmp_path, described, real_kwh, told):
+    source = trading(real_store(content=real_kwh))
+    summary = run(source, tmp_path, overrides={"devices.battery.initial_level": described}).summary
+    assert any("Make initial_level agree" in notice for notice in summary["notices"]) == told
+
+
 def test_a_failure_reaches_it(tmp_path):
     events = [{"type": "derating", "device": "battery", "availability": 0.4, "duration": "1 h"}]
     steps = run(trading(real_store(), more={"events": events}), tmp_path).steps
