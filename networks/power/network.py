@@ -103,6 +103,8 @@ class PowerNetwork(Network):
         self._controllers = OwnControllers.of(net, self.own, settings, key)
         # A preview knows no state, and so not where the net's controllers have left the taps.
         self.previews = self._controllers is None
+        if self._controllers:  # so that a damaged one shows on loading
+            self.solve(self.initial_state(), Loadcase({}))
 
     def _device_pattern(self, placed: Mapping[str, Port]) -> Array:
         """By bus, what a kW of each device injects, and then a kvar of each that is dispatched."""

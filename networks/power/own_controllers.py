@@ -79,6 +79,12 @@ class OwnControllers:
         if not settings.run_control or not active(net):
             return None
         for controller in active(net):
+            if any(isinstance(getattr(controller, part, None), str) for part in ("q_model", "pqv_area")):
+                message = (
+                    f"pandapower saved the net's controller {controller.index} without its curves. Remove it, and "
+                    "write the rule as `reactive_power` under `controllable: {sgen: …}`."
+                )
+                raise InputError(Problem(message, (*key, "run_control")))
             table = getattr(controller, "output_element", getattr(controller, "element", None))
             if table in set(settings.controllable) - {"trafo"}:
                 message = (

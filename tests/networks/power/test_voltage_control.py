@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pandapower as pp
 import pytest
+from pandapower.control.controller.DERController import DERController, QModelQVCurve, QVCurve
 from pandapower.control.controller.shunt_control import DiscreteShuntController
 from power_nets import NORTH, battery, on_net, two_feeders, wind
 from scipy.optimize import brentq
@@ -115,6 +116,13 @@ def test_other_controllers_of_the_net_run_too(add, tmp_path):
     assert results.steps["grid.electricity_kw"].iloc[0] == pytest.approx(
         1000 * net.res_ext_grid.p_mw[0], abs=0.01
     )
+
+
+def test_a_controller_that_pandapower_cannot_save_whole_is_refused(tmp_path):
+    (net := with_tap()).sgen.sn_mva = 1.0
+    DERController(net, [0], q_model=QModelQVCurve(QVCurve([0.9, 1.1], [0.4, -0.4])))
+    with pytest.raises(InputError, match="without its curves"):
+        cosim.load(on_net(net, tmp_path, {}, 1, {"run_control": True}))
 
 
 def test_a_tap_changer_that_hunts_is_a_violation(tmp_path):
