@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from controllers.base import Controller, System, make_controller
 from controllers.model.aims import CompiledAims
@@ -98,7 +99,8 @@ class MilpController(Controller):
         if horizon == self._horizon_in_use:
             return False
         if horizon not in self._models:
-            self._models[horizon] = self.build(horizon)
+            with PauseGC():  # a large model is millions of objects, and none is garbage
+                self._models[horizon] = self.build(horizon)
         self._horizon_in_use = horizon
         self.redispatch.attach(self.compiled.program, self.compiled.windows)
         return True

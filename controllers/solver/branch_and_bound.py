@@ -42,10 +42,10 @@ OtherSearch = Callable[[Problem, float, float], Searched]
 
 @dataclass(frozen=True)
 class Limits:
-    """When a search ends: at this relative gap, after so many of HiGHS's nodes, or at this `time.monotonic`."""
+    """When a search ends: at this relative gap, after so much of HiGHS's work, or at this `time.monotonic`."""
 
     gap: float
-    nodes: int
+    work: int
     deadline: float
     options: Options
     other: OtherSearch | None = None
@@ -77,18 +77,18 @@ class Search:
             self._hand_over({})
             if self.best is None and self.bound < np.inf:
                 raise PlanningError("the solver's plan does not hold once its integers are rounded")
-        elif len(self._try(root, self._leaf)):
+        elif broken := len(self._try(root, self._leaf)):
             try:
-                self._search()
+                self._search(broken)
             except PlanningError:
                 if self.best is None:
                     raise
         return self._solution() if self.best else None
 
-    def _search(self) -> None:
+    def _search(self, broken: int) -> None:
         if huge := self.rounding.leverage.max() > _HUGE:
             self._load(tightened(self.problem))
-        if self._branch():
+        if broken <= _MOST_NODES and self._branch():
             return
         if not huge:
             self._load(tightened(self.problem))
@@ -172,7 +172,7 @@ class Search:
         if limits.other:
             found = limits.other(self.problem, limits.deadline, distance)
         else:
-            found = solve_whole(self.problem, options, limits.deadline, limits.nodes, distance, start)
+            found = solve_whole(self.problem, options, limits.deadline, limits.work, distance, start)
         if found.x is not None:
             # A binary of 0.9999997 lets power leak through, so the rest is solved again with the integers fixed.
             self.relaxation.load(self.problem, self.basis, np.inf)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import highspy
@@ -21,6 +22,8 @@ _KINDS = np.array([highspy.HighsBasisStatus(number) for number in range(4)], dty
 _DUAL, _PRIMAL = 1, 4
 # A reduced cost below this, once the costs are scaled, is a tie.
 _TIE = 1e-8
+# A unit of work is a round of the search on so many coefficients. Even a huge problem gets through its first cuts.
+_ENTRIES_OF_A_ROUND, _FEWEST_ROUNDS = 10_000, 60
 
 
 class Point(NamedTuple):
@@ -181,23 +184,31 @@ class Searched(NamedTuple):
     finished: bool
 
 
+def _count_down(rounds_left: Iterator[int], event: Any) -> None:
+    """HiGHS asks after each round of cuts and each node, and so as often on any machine."""
+    if next(rounds_left, None) is None:
+        event.interrupt()
+
+
 def solve_whole(
-    problem: Problem, options: Options, deadline: float, nodes: int, distance: float, start: Array | None
+    problem: Problem, options: Options, deadline: float, work: int, distance: float, start: Array | None
 ) -> Searched:
-    """HiGHS's own branch and cut, until its plan lies within `distance` of its bound."""
+    """HiGHS's own branch and cut, until its plan lies within `distance` of its bound or the work is done."""
+    rounds = max(work * _ENTRIES_OF_A_ROUND // max(problem.matrix.nnz, 1), min(work, _FEWEST_ROUNDS))
     for presolve in ({}, {"presolve": "off"}):  # presolve can call a feasible problem infeasible
         # These two heuristics take most of the time on small windows, which branching closes sooner.
         quick = {"mip_heuristic_run_feasibility_jump": False, "mip_allow_restart": False}
-        gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": distance * _scale(problem.cost), "mip_max_nodes": nodes}
+        gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": distance * _scale(problem.cost)}
         seconds = max(deadline - time.monotonic(), 0.0)
         highs = open_highs({**gaps, **quick, **options, **presolve, "time_limit": seconds})
         scale = _pass(highs, problem, integer=True)
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        highs.cbMipInterrupt.subscribe(partial(_count_down, iter(range(rounds))))
         highs.run()
         info, status = highs.getInfo(), highs.getModelStatus()
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        if found or status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit):
+        if found or status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt):
             x = np.array(highs.getSolution().col_value) if found else None
             return Searched(x, info.mip_dual_bound / scale + problem.offset, status == _STATUS.kOptimal)
     if status == _STATUS.kInfeasible:

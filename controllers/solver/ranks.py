@@ -33,10 +33,10 @@ class Solver:
         gap: float,
         seconds: float,
         options: Options,
-        nodes: int = 10_000,
+        work: int = 10_000,
         other: OtherSearch | None = None,
     ) -> None:
-        self.gap, self.seconds, self.options, self.nodes, self.other = gap, seconds, options, nodes, other
+        self.gap, self.seconds, self.options, self.work, self.other = gap, seconds, options, work, other
         self._relaxation = Relaxation(options)
         # All that one solve hands to the next.
         self.basis: Basis | None = None
@@ -52,7 +52,7 @@ class Solver:
 
     def _solve(self, problem: Problem) -> Solution:
         """The usual window needs no slack, so that is tried first."""
-        self._limits = Limits(self.gap, self.nodes, time.monotonic() + self.seconds, self.options, self.other)
+        self._limits = Limits(self.gap, self.work, time.monotonic() + self.seconds, self.options, self.other)
         problem = conceded(replace(problem, aims=problem.aims.widened(len(problem.cost))))
         rank, rank_gap = problem.aims.rank, 0.0
         loose = (rank > 0) & (problem.aims.weight > 0) & (problem.upper > 0)

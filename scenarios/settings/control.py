@@ -102,7 +102,8 @@ class SolverSettings(ControllerSettings):
     gap: Fraction = 1e-4
     """The relative distance from the optimum at which a solve stops."""
     work_limit: Annotated[StrictInt, Field(ge=1)] = 1000
-    """The branch-and-bound nodes after which a hard solve takes its best plan. It gives the same on any machine."""
+    """The rounds of search (of cuts, or nodes) after which a hard solve takes its best plan, for a window of 10,000
+    coefficients. A larger one gets fewer in proportion. The result is the same on a busy machine."""
     time_limit_h: Period = 1 / 6
     """A last resort: the time for each solve. After it the best plan found is used, or else the rules."""
     integer_horizon_h: Period | None = None

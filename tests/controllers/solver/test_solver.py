@@ -175,3 +175,15 @@ def test_binaries_that_were_left_out_come_back_where_cheating_pays(tmp_path, mon
     bought_kwh = 200 + (100 - 81) * price.startswith("-")
     total = run(scenario(devices, 2), tmp_path).summary["total_cost"]
     assert total == pytest.approx(bought_kwh * float(price.split()[0]) / 1000)
+
+
+def test_the_work_limit_ends_a_search_at_the_same_plan_each_time():
+    """Market split: ten sums that must each be met by halves are far too hard for branching."""
+    weights = np.random.default_rng(0).integers(1, 100, (10, 90)).astype(float)
+    matrix, halves = sparse.csr_array(np.hstack([weights, np.eye(10), -np.eye(10)])), weights.sum(axis=1) // 2
+    whole = np.arange(110) < 90
+    problem = Problem(
+        1.0 * ~whole, 0.0, np.zeros(110), np.where(whole, 1, 1e4), matrix, halves, halves, whole
+    )
+    first, second = (Solver(0.0, 600, {}, work=3).solve(problem) for _ in range(2))
+    assert first.gap > 0 and list(first.x) == list(second.x)
