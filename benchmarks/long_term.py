@@ -65,25 +65,47 @@ def home_forecasts(home: pd.DataFrame, out: Path) -> dict[str, Any]:
         past = load_kw[midnight - PAST_DAYS * day : midnight - hour]
         means = past.groupby(past.index.hour).mean() if len(past) else pd.Series(load_kw.iloc[0], range(24))
         loads += [(midnight, midnight + lead * hour, means[lead % 24]) for lead in range(1, 72)]
+    return issued(loads, prices, out / "window")
+
+
+def weekly_forecasts(home: pd.DataFrame, out: Path) -> dict[str, Any]:
+    """Each Monday, six weeks of the last four weeks' mean day. The first takes the first hour's load and price."""
+    known = pd.DataFrame(
+        {"load": home["load_kw"], "price": home["tou_nok_per_kwh"] + home["day_ahead_nok_per_kwh"]}
+    )
+    hour = pd.Timedelta(hours=1)
+    rows: dict[str, list[Any]] = {name: [] for name in known}
+    for monday in (home.index[0], *(day for day in home.index[::24] if day.weekday() == 0)):
+        past = known[monday - 28 * 24 * hour : monday - hour]
+        means = past.groupby(past.index.hour).mean() if len(past) else known.iloc[[0] * 24]
+        for name, found in rows.items():
+            found += [(monday, monday + lead * hour, means[name].iloc[lead % 24]) for lead in range(42 * 24)]
+    return issued(rows["load"], rows["price"], out / "weekly")
+
+
+def issued(loads: list[Any], prices: list[Any], stem: Path) -> dict[str, Any]:
     series = {}
     for name, rows, unit in (("home", loads, "kW"), ("grid.price", prices, "NOK/kWh")):
-        path = out.resolve() / f"{name}.csv"
+        path = f"{stem.resolve()}-{name}.csv"
         pd.DataFrame(rows, columns=["issued", "time", "value"]).to_csv(path, index=False)
-        series[name] = {"type": "file", "file": str(path), "column": "value", "unit": unit, "zone": "UTC"}
+        series[name] = {"type": "file", "file": path, "column": "value", "unit": unit, "zone": "UTC"}
     return {"type": "perfect", "series": series}
 
 
 def home_cases(file: Path, out: Path) -> dict[str, dict[str, Any]]:
     keys = ("grid.price.sum.0", "grid.price.sum.1", "home.power")
     shared: dict[str, Any] = {f"devices.{key}.file": str(file) for key in keys}
-    shared["forecast"] = home_forecasts(pd.read_csv(file, index_col="time", parse_dates=True), out)
-    window = {"type": "milp", "horizon": "48 h"}
+    home = pd.read_csv(file, index_col="time", parse_dates=True)
+    shared["forecast"] = home_forecasts(home, out)
+    weekly = {"horizon": "42 d", "replan": "week"}
+    plans = {
+        "home-window": None,
+        "home-long-term": weekly,
+        "home-own-forecast": {**weekly, "forecast": weekly_forecasts(home, out)},
+    }
     return {
-        "home-window": {**shared, "controller": window},
-        "home-long-term": {
-            **shared,
-            "controller": {**window, "long_term": {"horizon": "42 d", "replan": "week"}},
-        },
+        name: {**shared, "controller": {"type": "milp", "horizon": "48 h", "long_term": plan}}
+        for name, plan in plans.items()
     }
 
 

@@ -1,6 +1,7 @@
 """Demand charges, and periods that follow the calendar."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import REFERENCE, demand, grid, hourly, run, scenario, store
 from uncertain import assert_resumes
@@ -137,3 +138,20 @@ def test_a_ladder_starts_anew_with_the_month(horizon, tmp_path):
 def test_a_bad_tariff_is_named(charge, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.load(site([1], {"period": "month", **charge}))
+
+
+def test_the_norwegian_home_s_bill_across_a_month_s_turn(tmp_path, reference_data):
+    """Six days without the battery, against the tariff worked out with pandas."""
+    file = reference_data / "closed_loop" / "peak_tariff" / "norway_home_2022.csv"
+    overrides = {
+        f"devices.{key}.file": str(file) for key in ("grid.price.sum.0", "grid.price.sum.1", "home.power")
+    }
+    overrides |= {"devices.battery": None, "controller": "rules", "time.start": "2022-05-29 00:00"}
+    summary = run(
+        REFERENCE / "norway_home.yaml", tmp_path, overrides={**overrides, "time.duration": "6 d"}
+    ).summary
+    home = pd.read_csv(file, index_col="time", parse_dates=True).loc["2022-05-29":"2022-06-03"]
+    peaks_kw = home["load_kw"].resample("D").max().resample("MS").mean()
+    charge = np.array([83, 147, 252, 371, 490])[np.searchsorted([2, 5, 10, 15], peaks_kw)].sum()
+    energy = home["load_kw"] @ (home["tou_nok_per_kwh"] + home["day_ahead_nok_per_kwh"])
+    assert summary["total_cost"] == pytest.approx(energy + charge)
