@@ -149,8 +149,8 @@ class CutRows:
         wanted = (highest > bounds)[:, :steps]
         if np.count_nonzero(wanted) * self._shape[2] > _MANY_ENTRIES:
             if self._needed is None or self._needed.shape != wanted.shape:
-                ahead = [*guess, *guess[-1:] * (steps - len(guess))]
-                self._needed = wanted & self._likely(ahead, earlier, cuts, gradients, bounds[:steps])
+                expected = [*guess, *list(guess[-1:]) * (steps - len(guess))]
+                self._needed = wanted & self._likely(expected, earlier, cuts, gradients, bounds[:steps])
             self._omitted = _Omitted(
                 wanted & ~self._needed, gradients, bounds[:steps], follows, fixed - follows * constants
             )

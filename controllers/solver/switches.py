@@ -28,7 +28,7 @@ class Switches(NamedTuple):
     open_at_1: Mask
 
     def where(self, wanted: Mask) -> Switches:
-        return Switches(*(values[wanted] for values in self))  # type: ignore[index]
+        return self._make(np.asarray(values)[wanted] for values in self)
 
 
 def switches_in(problem: Problem) -> Switches:
@@ -68,11 +68,16 @@ def without(problem: Problem, switches: Switches) -> tuple[Problem, Indices]:
     kept[switches.rows] = False
     upper, integer, rows = problem.upper.copy(), problem.integer.copy(), np.flatnonzero(kept)
     upper[switches.binaries], integer[switches.binaries] = 0.0, False
-    bounds = {"row_lower": problem.row_lower[rows], "row_upper": problem.row_upper[rows]}
-    keys = all_keys(problem.row_keys, len(kept))[rows]
-    return replace(
-        problem, matrix=problem.matrix[rows], upper=upper, integer=integer, row_keys=keys, **bounds
-    ), rows
+    lighter = replace(
+        problem,
+        matrix=problem.matrix[rows],
+        upper=upper,
+        integer=integer,
+        row_lower=problem.row_lower[rows],
+        row_upper=problem.row_upper[rows],
+        row_keys=all_keys(problem.row_keys, len(kept))[rows],
+    )
+    return lighter, rows
 
 
 def set_binaries(x: Array, switches: Switches) -> tuple[Array, Mask]:

@@ -40,7 +40,7 @@ def perfect_foresight(study: Study) -> Study:
     horizon = max(own, _WINDOW_STEPS) if long and not one_plan else clock.steps
     # Faults of sensors and setpoints are the controller's, and no part of the plant's future.
     events = [e for e in study.data.get("events") or () if not e["type"].startswith(("sensor", "setpoint"))]
-    changes = {
+    changes: dict[str, Any] = {
         "forecast": "perfect",
         "controller.networks": True,
         "controller.model": None,
