@@ -6,7 +6,7 @@ Running both at once seldom pays, so a large problem is solved without them, and
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,8 @@ class Switches(NamedTuple):
     open_at_1: Mask
 
     def where(self, wanted: Mask) -> Switches:
-        return self._make(np.asarray(values)[wanted] for values in self)
+        arrays: tuple[Any, ...] = self
+        return Switches(*(values[wanted] for values in arrays))
 
 
 def switches_in(problem: Problem) -> Switches:
