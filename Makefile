@@ -8,7 +8,7 @@ READY := $(VENV)/.ready
 # The tests run side by side, so each keeps to one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint wheel-check bench docs studies pins
+.PHONY: demo test lint wheel-check bench pypsa-check docs studies pins
 
 demo: $(READY)
 	$(BIN)/cosim run hydrogen-park --out results/demo --overwrite
@@ -28,14 +28,23 @@ wheel-check: $(READY)
 bench: $(READY) $(PYPSA)/.ready
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py $(PYPSA)/bin/python $(DAYS)
 
+pypsa-check: $(PYPSA)/.ready
+	$(ONE_THREAD) $(PYPSA)/bin/python benchmarks/pypsa_reference.py
+
 # PyPSA gets an environment of its own, since pandapower holds pandas back.
 $(PYPSA)/.ready: benchmarks/requirements-pypsa.txt
 	$(PYTHON) -m venv $(PYPSA)
 	$(PYPSA)/bin/pip install -q -r $<
 	touch $@
 
-docs: $(READY)
+docs: $(VENV)/.docs-ready
 	$(BIN)/python scripts/make_reference.py
+	$(BIN)/sphinx-build -q -E -W -c docs/site -d build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+$(VENV)/.docs-ready: $(READY)
+	$(BIN)/pip install -q -c requirements.txt -e ".[docs]"
+	touch $@
 
 # The tables on the studies' pages, from real runs. STUDIES names some; all take long.
 studies: $(READY)
@@ -48,4 +57,4 @@ $(READY): requirements.txt setup.cfg
 
 pins: $(READY)
 	$(BIN)/pip install -q uv
-	$(BIN)/uv pip compile -q setup.cfg --extra dev --universal --python-version 3.11 --no-annotate --no-header -o requirements.txt
+	$(BIN)/uv pip compile -q setup.cfg --extra dev --extra docs --universal --python-version 3.11 --no-annotate --no-header -o requirements.txt

@@ -1,5 +1,9 @@
 """The code in the docs runs, and the docs agree with the package."""
 
+import asyncio
+import configparser
+import json
+import os
 import re
 import runpy
 import shlex
@@ -40,6 +44,60 @@ def follow(tmp_path, monkeypatch):
         return printed
 
     return follow
+
+
+def test_the_first_run(follow):
+    assert follow("first-run.md").count("steps with a violation: 0") == 2
+    assert "battery.level_kwh" in cosim.Results("with").steps
+    assert "battery.level_kwh" not in cosim.Results("without").steps
+
+
+def test_the_rolling_horizon_study(follow):
+    follow("rolling-horizon.md")
+    runs = pd.read_csv("horizons/sweep.csv")
+    cost = runs.groupby(["controller.horizon", "forecast.series.wind.error"])["adjusted_cost"].mean()
+    assert len(runs) == 8
+    assert cost["24 h", 0] < cost["24 h", 0.5] < cost["2 h", 0]
+
+
+def test_the_notebook(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells, names = json.loads((ROOT / "docs" / "first-study.ipynb").read_bytes())["cells"], {}
+
+    async def as_in_jupyter():
+        """Its kernel runs each cell within an event loop."""
+        for cell in cells:
+            if cell["cell_type"] == "code":
+                exec("".join(cell["source"]), names)
+
+    asyncio.run(as_in_jupyter())
+    scores = names["scores"]
+    assert scores["adjusted_cost"].idxmin() == "milp"
+    assert scores["curtailed_kwh"]["ByPrice"] > scores["curtailed_kwh"]["milp"]
+
+
+def test_the_built_in_device_of_the_guide_for_contributors(tmp_path):
+    """In a process of its own, where the packages also look into the folders with the guide's files."""
+    text = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
+    for path, code in re.findall(r"^```python\n# (\S+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        (tmp_path / "new" / path).parent.mkdir(parents=True)
+        (tmp_path / "new" / path).write_text(code, encoding="utf-8")
+    program = f"""
+import importlib, os, runpy
+for package in ("scenarios.devices", "simulators.devices", "controllers.model.blocks"):
+    importlib.import_module(package).__path__.append(os.path.join({str(tmp_path)!r}, "new", *package.split(".")))
+runpy.run_path("new/tests/controllers/model/test_flare.py")["test_a_flare_burns_only_what_pays_for_its_carbon"]("out")
+"""
+    paths = {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests" / "helpers")])}
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=os.environ | paths, check=True)
+
+
+def test_the_citation_names_this_version():
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg", encoding="utf-8")
+    assert f"\nversion: {setup['metadata']['version']}\n" in (ROOT / "CITATION.cff").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_the_tutorial(follow):

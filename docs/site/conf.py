@@ -1,0 +1,100 @@
+"""The manual as a site, from the same pages that are read in the repository. Build it with `make docs`."""
+
+from __future__ import annotations
+
+import configparser
+import inspect
+import re
+import shutil
+import sys
+from pathlib import Path
+
+from sphinx.application import Sphinx
+
+import cosim
+
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE))
+_setup = configparser.ConfigParser()
+_setup.read(HERE.parents[1] / "setup.cfg", encoding="utf-8")
+
+project, release = "ies-cosim", _setup["metadata"]["version"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "equations"]
+root_doc = "README"
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "scenarios/profiles/README.md"]
+exclude_patterns = [".*", "build", "results"]
+myst_heading_anchors = 4
+myst_fence_as_directive = ["math"]
+smartquotes = False
+default_role = "code"
+highlight_language = "text"
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_math_renderer = "svg"
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
+html_show_copyright = html_show_sphinx = html_copy_source = False
+
+# Classes whose other members are internal, or are described by their docstring.
+_MEMBERS = {"MilpController": "extend", "Scenario": None, "Study": None, "RunError": None, "InputError": None}
+
+
+def _navigation(readme: str) -> str:
+    """The README's tables of pages are the site's menu, so a page that they leave out fails the build."""
+    tables = dict(re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", readme, re.MULTILINE))
+    groups = {**dict(re.findall(r"^\| ([^|]+) \| (.*\.md\).*)", tables["Manual"], re.MULTILINE))}
+    groups["studies"] = "\n".join(re.findall(r"^\| \[.*?\)", tables["Studies"], re.MULTILINE))
+    trees = []
+    for caption, links in groups.items():
+        pages = "\n".join(re.findall(r"\(([^()#]+)\.md\)", links))
+        trees.append(f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n")
+    return "".join(trees)
+
+
+def _api() -> str:
+    entries = []
+    for name in cosim.__all__:
+        thing = getattr(cosim, name)
+        kind = "module" if inspect.ismodule(thing) else "class" if inspect.isclass(thing) else "function"
+        entries.append(f".. auto{kind}:: cosim.{name}{'()' * hasattr(thing, 'model_fields')}")
+        if (
+            kind == "class"
+            and not name.endswith("Simulator")
+            and (members := _MEMBERS.get(name, "")) is not None
+        ):
+            entries.append(f"   :members: {members}\n   :exclude-members: model_config, model_post_init")
+        if name == "Device":
+            entries.append("   :inherited-members: CheckedModel, Model, BaseModel")
+        entries.append("")
+    return "\n```{eval-rst}\n" + "\n".join(entries) + "```\n"
+
+
+def _complete(app: Sphinx, page: str, source: list[str]) -> None:
+    if page == root_doc:
+        source[0] += _navigation(source[0])
+    elif page == "docs/api":
+        source[0] += _api()
+
+
+def _keep_columns(
+    app: Sphinx, what: str, name: str, thing: object, options: object, lines: list[str]
+) -> None:
+    if name == "cosim.fields":
+        lines[0] += " ::"
+
+
+def _write_index(app: Sphinx, error: Exception | None) -> None:
+    if not error:
+        shutil.copy(app.outdir / f"{root_doc}.html", app.outdir / "index.html")
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", _complete)
+    app.connect("autodoc-process-docstring", _keep_columns)
+    app.connect("build-finished", _write_index)
