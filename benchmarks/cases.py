@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
+import os
 import resource
 import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -16,7 +16,8 @@ from typing import Any
 import cosim
 
 HERE = Path(__file__).resolve().parent
-HUB = str(HERE.parent / "tests" / "reference" / "hub.yaml")
+REFERENCE = HERE.parent / "tests" / "reference"
+HUB = str(REFERENCE / "hub.yaml")
 
 THREE_NETWORKS = {
     "networks": {
@@ -61,35 +62,66 @@ def copies(count: int) -> dict[str, Any]:
     }
 
 
-def measure(scenario: str, days: int, overrides: dict[str, Any] | None = None) -> dict[str, Any]:
-    """The summary, with `ms` (a step, by part) and `peak_mb`."""
-    request = json.dumps([scenario, {"time.duration": f"{days} d", **(overrides or {})}])
-    return dict(json.loads(subprocess.check_output([sys.executable, __file__], input=request, text=True)))
+def measure(
+    scenario: str,
+    days: int,
+    overrides: dict[str, Any] | None = None,
+    variant: str | None = None,
+    source: Path | None = None,
+) -> dict[str, Any]:
+    """The summary, with `ms` (a step, by part), `peak_mb` and `gaps`. `source` holds another version of ours."""
+    request = json.dumps([scenario, {"time.duration": f"{days} d", **(overrides or {})}, variant, not source])
+    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
+    printed = subprocess.check_output([sys.executable, __file__], input=request, text=True, env=environment)
+    return dict(json.loads(printed))
 
 
-def _timed(function: Callable[..., Any], seconds: dict[str, float], part: str) -> Callable[..., Any]:
-    def timed(*arguments: Any) -> Any:
+def _time_the_solver(seconds: dict[str, float], solutions: list[Any]) -> None:
+    from controllers.solver.ranks import Solver
+
+    solve = Solver.solve
+
+    def timed(solver: Solver, problem: Any) -> Any:
         began = perf_counter()
         try:
-            return function(*arguments)
+            solutions[:] = [solve(solver, problem)]
         finally:
-            seconds[part] += perf_counter() - began
+            seconds["solver"] += perf_counter() - began
+        return solutions[0]
 
-    return timed
+    Solver.solve = timed  # type: ignore[method-assign, assignment]
 
 
-def _run(scenario: str, overrides: dict[str, Any]) -> dict[str, Any]:
-    from controllers.solver.branch_and_bound import Solver
+def _highs_alone_s(problem: Any) -> float:
+    """HiGHS at its defaults on the bare LP: no slacks, no binaries that keep flows apart, no ties, no duals."""
+    from controllers.solver.highs import _pass, open_highs
+    from controllers.solver.switches import dispensable, without
 
+    highs = open_highs({})
+    _pass(highs, without(problem, dispensable(problem))[0], integer=False)
+    began = perf_counter()
+    highs.run()
+    return perf_counter() - began
+
+
+def _run(scenario: str, overrides: dict[str, Any], variant: str | None, present: bool) -> dict[str, Any]:
     seconds: dict[str, float] = defaultdict(float)
-    Solver.solve = _timed(Solver.solve, seconds, "solver")  # type: ignore[method-assign]
+    solutions: list[Any] = []
+    if present:
+        _time_the_solver(seconds, solutions)
     with tempfile.TemporaryDirectory() as folder:
-        summary = cosim.run(scenario, folder, overrides=overrides).summary
+        results = cosim.run(scenario, folder, overrides=overrides, variant=variant)
+        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        summary, gaps = results.summary, results.steps.get("controller.gap")
     seconds |= summary["seconds"]
     seconds["model update"] = seconds["controller"] - seconds["solver"]
     seconds["devices"] += seconds["profiles"]
-    ms = {part: 1000 * value / summary["steps"] for part, value in seconds.items()}
-    return summary | {"ms": ms, "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+    return summary | {
+        "ms": {part: 1000 * value / summary["steps"] for part, value in seconds.items()},
+        "peak_mb": peak_mb,
+        "gaps": [] if gaps is None else gaps.dropna().tolist(),
+        "highs_alone_s": _highs_alone_s(solutions[0].problem) if solutions else None,
+    }
 
 
 if __name__ == "__main__":

@@ -20,8 +20,8 @@ import yaml
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 HORIZON = 24
-# As in our own windows: energy above the target is worth a fifth of the lowest price.
-SURPLUS_VALUE = 0.2 * 0.35
+# As in our own windows: a kWh above the target is credited with the upkeep of storing it.
+SURPLUS_VALUE = 0.018
 QUIET = {"solver_name": "highs", "log_to_console": False, "include_objective_constant": False}
 SETTINGS = {
     f"{api}, presolve {presolve}": {"io_api": api, "solver_options": {"presolve": presolve}}
@@ -103,7 +103,7 @@ def roll(hours: int, settings: dict[str, Any]) -> dict[str, float]:
             model.add_constraints(last == targets, name="end")
         else:
             model.add_constraints(last >= targets, name="end")
-            model.objective = model.objective.expression - (SURPLUS_VALUE + 0.018) * last.sum()
+            model.objective = model.objective.expression - SURPLUS_VALUE * last.sum()
         ours_s += perf_counter() - began
 
     began = perf_counter()
