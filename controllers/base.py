@@ -117,7 +117,7 @@ class Controller(ABC):
         return None
 
     def notes(self) -> Mapping[str, float]:
-        """Numbers to record with the step. Called once it is settled.
+        """Numbers to record with the step. Called after `act` and after each `revise` that repeats the step.
 
         Returns:
             Values by column of steps.csv, with the same names in every step.

@@ -173,7 +173,7 @@ class Observation:
     ledgers: Mapping[str, State]
     """Each market's account for its current period, such as `ledgers["carbon"]["net_kg"]`."""
     trial: Callable[[Setpoints], Trial] = field(default=_no_trial, repr=False, compare=False)
-    """Try setpoints on the plant's model and the forecast. It commits nothing."""
+    """Try setpoints on the controller's own model and the forecast. It commits nothing."""
     long_term_forecast: Mapping[str, Array] | None = None
     """Where a plan of `controller.long_term` is due: like `forecast`, but with that plan's step and horizon."""
 

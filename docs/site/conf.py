@@ -25,11 +25,12 @@ include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "scenarios/pro
 exclude_patterns = [".*", "build", "results"]
 myst_heading_anchors = 4
 myst_fence_as_directive = ["math"]
-smartquotes = False
+smartquotes_action = "D"
 default_role = "code"
 highlight_language = "text"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_numpy_docstring = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
@@ -39,6 +40,8 @@ html_title = f"{project} {release}"
 html_math_renderer = "svg"
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
+# A page that is opened as a file may not fetch the others for their excerpts.
+html_show_search_summary = False
 html_show_copyright = html_show_sphinx = html_copy_source = False
 
 # Classes whose other members are internal, or are described by their docstring.
@@ -48,7 +51,7 @@ _MEMBERS = {"MilpController": "extend", "Scenario": None, "Study": None, "RunErr
 def _navigation(readme: str) -> str:
     """The README's tables of pages are the site's menu, so a page that they leave out fails the build."""
     tables = dict(re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", readme, re.MULTILINE))
-    groups = {**dict(re.findall(r"^\| ([^|]+) \| (.*\.md\).*)", tables["Manual"], re.MULTILINE))}
+    groups = dict(re.findall(r"^\| ([^|]+) \| (.*\.md\).*)", tables["Manual"], re.MULTILINE))
     groups["studies"] = "\n".join(re.findall(r"^\| \[.*?\)", tables["Studies"], re.MULTILINE))
     trees = []
     for caption, links in groups.items():
@@ -69,7 +72,7 @@ def _api() -> str:
             and (members := _MEMBERS.get(name, "")) is not None
         ):
             entries.append(f"   :members: {members}\n   :exclude-members: model_config, model_post_init")
-        if name == "Device":
+        if name in ("Device", "Results"):
             entries.append("   :inherited-members: CheckedModel, Model, BaseModel")
         entries.append("")
     return "\n```{eval-rst}\n" + "\n".join(entries) + "```\n"
@@ -82,11 +85,15 @@ def _complete(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += _api()
 
 
-def _keep_columns(
-    app: Sphinx, what: str, name: str, thing: object, options: object, lines: list[str]
-) -> None:
+def _as_written(app: Sphinx, what: str, name: str, thing: object, options: object, lines: list[str]) -> None:
+    """Napoleon takes what stands before a first colon for a type, so it gets an empty one."""
     if name == "cosim.fields":
         lines[0] += " ::"
+    if what in ("attribute", "property") and lines:
+        lines[0] = ": " + lines[0]
+    if "Returns:" in lines:
+        first = lines.index("Returns:") + 1
+        lines[first] = "    : " + lines[first].lstrip()
 
 
 def _write_index(app: Sphinx, error: Exception | None) -> None:
@@ -96,5 +103,5 @@ def _write_index(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _complete)
-    app.connect("autodoc-process-docstring", _keep_columns)
+    app.connect("autodoc-process-docstring", _as_written, priority=400)
     app.connect("build-finished", _write_index)

@@ -20,8 +20,9 @@ _LETTERS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "
 
 def _svg(tex: str) -> str:
     with rc_context({"mathtext.fontset": "stix"}):
-        # A `math` block is in display style, whose fractions matplotlib calls dfrac.
-        path = TextPath((0, 0), "$" + tex.replace(r"\frac", r"\dfrac") + "$", size=_EM)
+        # A `math` block is in display style, whose fractions matplotlib calls dfrac. Its own prime is too small to see.
+        shown = tex.replace(r"\frac", r"\dfrac").replace("'", r"\prime ")
+        path = TextPath((0, 0), f"${shown}$", size=_EM)
     outline = "".join(
         "Z" if code == Path.CLOSEPOLY else _LETTERS[code] + " ".join(f"{value:.0f}" for value in points)
         for points, code in path.iter_segments(simplify=False)
