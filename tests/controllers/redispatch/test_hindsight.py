@@ -78,7 +78,8 @@ def test_a_standing_violation_curtails_only_for_a_material_relief(tmp_path, shar
 
 def test_rows_added_as_needed_give_the_same_cost_as_all_rows(tmp_path, monkeypatch):
     case = random_case(4, tmp_path)
-    assert run(case, tmp_path / "blind", controller="rules").summary["violation_steps"]
+    blind = {**case, "on_violation": "report", "controller": {"type": "milp", "networks": False}}
+    assert run(blind, tmp_path / "blind").summary["violation_steps"]
     whole = run(case, tmp_path / "whole").summary
     monkeypatch.setattr("controllers.redispatch.cut_rows._MANY_ENTRIES", 0)
     monkeypatch.setattr("controllers.redispatch.cut_rows._CUTS_AT_ONCE", 1)

@@ -40,8 +40,8 @@ def test_all_errors_come_at_once_with_line_key_and_remedy(tmp_path):
     done = command("run", file, "--out", tmp_path / "out")
     expected = [
         (":4: devices.grid.price", "EUR"),
-        (":8: devices.battery.capacity", "450 kWh"),
-        (":9: devices.battery.max_charge", "90 "),
+        (":8: devices.battery.capacity", "a unit such as kWh"),
+        (":9: devices.battery.max_charge", "Add its unit"),
         (":10: devices.battery.max_dischage", '"max_discharge"'),
         (":11: devices.load.carrier", '"heat"'),
     ]
