@@ -9,8 +9,19 @@ from typing import Any
 
 import mosaik_api_v3
 
+from scenarios.core.errors import suggest
+
 MODEL = "FMU"
 _NOT_NUMBERS = ("String", "Binary", "Clock")
+
+
+def _fault(description: Any, start_values: dict[str, Any]) -> str | None:
+    if description.coSimulation is None or description.fmiVersion.startswith("1"):
+        return "it is no co-simulation FMU of FMI 2 or 3. Export it as one."
+    known = [variable.name for variable in description.modelVariables if variable.start is not None]
+    if unknown := [name for name in start_values if name not in known]:
+        return f'the FMU has no start value "{unknown[0]}". {suggest(unknown[0], known)}'
+    return None
 
 
 class FmuSimulator(mosaik_api_v3.Simulator):
@@ -30,18 +41,18 @@ class FmuSimulator(mosaik_api_v3.Simulator):
         step_s: int,
         start_values: dict[str, Any],
     ) -> Any:
-        """`folder` holds the unpacked FMU."""
+        """`folder` holds the unpacked FMU. A fault is sent as `refused`: mosaik passes on no error of `init`."""
         import fmpy
 
         description = fmpy.read_model_description(folder)
-        if description.coSimulation is None or description.fmiVersion.startswith("1"):
-            raise ValueError("it is no co-simulation FMU of FMI 2 or 3. Export it as one.")
+        if fault := _fault(description, start_values):
+            return {**self.meta, "refused": fault}
         self._step_s, self._third = step_s, description.fmiVersion.startswith("3")
         self._variables = {variable.name: variable for variable in description.modelVariables}
         self._fmu = fmpy.instantiate_fmu(folder, description, "CoSimulation")
         if not self._third:
             self._fmu.setupExperiment(startTime=0.0)
-        fmpy.simulation.apply_start_values(self._fmu, description, self._settable(start_values))
+        fmpy.simulation.apply_start_values(self._fmu, description, start_values)
         self._fmu.enterInitializationMode()
         numbers = {
             name: v for name, v in self._variables.items() if v.type not in _NOT_NUMBERS and not v.dimensions
@@ -57,14 +68,6 @@ class FmuSimulator(mosaik_api_v3.Simulator):
             n for n, v in numbers.items() if v.causality == "input" or v.variability == "tunable"
         ]
         return meta
-
-    def _settable(self, values: dict[str, Any]) -> dict[str, Any]:
-        known = [name for name, variable in self._variables.items() if variable.start is not None]
-        if unknown := [name for name in values if name not in known]:
-            raise ValueError(
-                f'the FMU has no start value "{unknown[0]}". Choose from: {", ".join(known[:20])}.'
-            )
-        return values
 
     def create(self, num: int, model: str, **parameters: Any) -> Any:
         return [{"eid": "main", "type": model}]

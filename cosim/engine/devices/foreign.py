@@ -62,6 +62,8 @@ class Foreign(Member):
             parameters = {"folder": self._unpack(cleanup), "step_s": self._own_s, "start_values": parameters}
         cleanup.callback((link := Link(self.name, settings.timeout_h * 3600)).close)
         meta = link.start(how, folder, parameters)
+        if settings.fmu and "refused" in meta:
+            raise CouplingError(f"{self.name}: {meta['refused']}")
         self._host.attach(link, meta, settings.model or fmu.MODEL, settings.model_parameters)
         if settings.fmu:
             self._check_variables(meta)

@@ -91,3 +91,8 @@ def test_an_fmu_that_crashes_takes_only_its_own_process_down(tmp_path, third):
 def test_the_unit_that_an_fmu_declares_is_checked(tmp_path, third):
     with pytest.raises(cosim.RunError, match=r'battery: the FMU has asked in W\. Write "unit: W"'):
         run(trading(third), tmp_path, overrides={"devices.battery.simulator.inputs.asked.unit": "kW"})
+
+
+def test_a_misspelt_start_value_gets_a_remedy(tmp_path, third):
+    with pytest.raises(cosim.RunError, match=r'no start value "keptt"\. Did you mean "kept"'):
+        run(trading(third, keptt=1), tmp_path)
