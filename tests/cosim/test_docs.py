@@ -48,8 +48,9 @@ def follow(tmp_path, monkeypatch):
 
 def test_the_first_run(follow):
     assert follow("first-run.md").count("steps with a violation: 0") == 2
-    assert "battery.level_kwh" in cosim.Results("with").steps
-    assert "battery.level_kwh" not in cosim.Results("without").steps
+    with_battery, without = cosim.Results("with"), cosim.Results("without")
+    assert "battery.level_kwh" in with_battery.steps and "battery.level_kwh" not in without.steps
+    assert with_battery.summary["total_cost"] < 0.99 * without.summary["total_cost"]
 
 
 def test_the_rolling_horizon_study(follow):
@@ -57,7 +58,7 @@ def test_the_rolling_horizon_study(follow):
     runs = pd.read_csv("horizons/sweep.csv")
     cost = runs.groupby(["controller.horizon", "forecast.series.wind.error"])["adjusted_cost"].mean()
     assert len(runs) == 8
-    assert cost["24 h", 0] < cost["24 h", 0.5] < cost["2 h", 0]
+    assert cost["24 h", 0] + 1 < cost["24 h", 0.5] < cost["2 h", 0]
 
 
 def test_the_notebook(tmp_path, monkeypatch):
