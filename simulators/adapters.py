@@ -55,8 +55,8 @@ class Adapter(mosaik_api_v3.Simulator):
         except KeyboardInterrupt:
             raise InterruptError from None
         self.seconds += perf_counter() - started
-        # Without a next step, mosaik keeps a waiter for each step of the run, and slows down quadratically.
-        return time + self.ticks
+        # After any step, mosaik compares each simulator with every step that is due: so none is due needlessly.
+        return time + self.ticks if self.acts_unasked else None
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
         """From the inputs that arrived to the outputs to send."""

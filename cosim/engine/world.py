@@ -18,6 +18,7 @@ from cosim.engine.devices.members import Members
 from cosim.engine.external import join
 from cosim.engine.observer import Observer
 from cosim.engine.recorder import RecorderSimulator
+from cosim.engine.waiters import forget_cancelled_waiters
 from cosim.output.rows import Record
 from scenarios.study import Study
 from simulators.adapters import DevicesSimulator, NetworkSimulator, ProfilesSimulator, start
@@ -102,6 +103,7 @@ class Loop:
             mosaik_config=_CONFIG, time_resolution=tick_s, cache=False, max_loop_iterations=iterations
         ) as world:
             await self._wire(world)
+            forget_cancelled_waiters(world)
             self._began = perf_counter()
             try:
                 await world.run(until=self.steps * self.ticks)
