@@ -1,8 +1,9 @@
 # Shiftable, transferable and curtailable loads in an electricity and hydrogen park, after Kalibuhan and Xie.
-# Values are the paper's unless marked "assumed". Without a variant this is case 4. See docs/studies/flexible-loads.md.
+# Values are the paper's unless marked "assumed", or "sized" so that case 1 has the paper's totals.
+# Without a variant this is case 4. See docs/studies/flexible-loads.md.
 format: 1
 currency: CNY
-time: {start: "2021-05-10 00:00", zone: Europe/Berlin, step: 1 h, duration: 4 d}  # assumed
+time: {start: "2021-05-10 00:00", zone: Europe/Berlin, step: 1 h, duration: 24 h}  # the date is assumed
 
 devices:
   grid:
@@ -13,23 +14,23 @@ devices:
     emissions: 1.08 kg/kWh
     quota: 0.728 kg/kWh
 
-  wind:  # all assumed
+  wind:  # the turbine is assumed
     type: wind
     rated_power: 1000 kW
     rotor_diameter: 60 m
-    wind_speed: {file: "bundled:year.csv", column: wind_speed_100m, unit: m/s}
-    upkeep: 0.05 CNY/kWh
+    wind_speed: {file: day.csv, repeat: true, column: wind_speed, unit: m/s, scale: 8.9}  # sized
+    upkeep: &upkeep 0.09 CNY/kWh  # sized
   pv:
     type: pv
     rated_power: 600 kW  # assumed, as lying flat
     irradiance: {file: "bundled:year.csv", column: irradiance, unit: W/m²}
     air_temperature: {file: "bundled:year.csv", column: air_temperature, unit: °C}
     efficiency: 0.9
-    upkeep: 0.05 CNY/kWh  # assumed
+    upkeep: *upkeep
 
   electrolyser:
     type: electrolyser
-    cell: pem_nrel
+    cell: pem
     rated_input: 500 kW
     ramp: 100 kW/h
     upkeep: 0.05 CNY/kWh
@@ -51,16 +52,19 @@ devices:
     capacity: 450 kWh
     max_charge: 90 kW
     max_discharge: 90 kW
+    min_charge: 9 kW  # assumed: eq. 32's least powers are not printed
+    min_discharge: 9 kW
     charge_efficiency: 0.95  # assumed
     discharge_efficiency: 0.95  # assumed
     min_level: 0.1  # assumed
     max_level: 0.9  # assumed
+    final_level: 0.5  # as it starts
     upkeep: 0.02 CNY/kWh
   hydrogen_tank: {<<: *store, carrier: hydrogen}
 
-  # Every load's power is assumed, and so are the usual hours of the transferable loads.
-  electric_base:
-    {type: demand, carrier: electricity, power: {file: "bundled:year.csv", column: industrial, unit: kW, scale: 300}}
+  # The other loads' powers are assumed, and so are the usual hours of the transferable loads.
+  electric_base:  # sized
+    {type: demand, carrier: electricity, power: {file: day.csv, repeat: true, column: electricity, unit: kW, scale: 631}}
   electric_job_1: &job
     {type: shiftable_load, carrier: electricity, power: 50 kW, duration: 2 h, usual_start: "12:00", compensation: 0.2 CNY/kWh}
   electric_job_2: {<<: *job, duration: 3 h, usual_start: "19:00"}
@@ -92,6 +96,7 @@ devices:
 markets:
   carbon: {price: 250 CNY/t, period: 24 h, interval: 2 t, tiers: 4, growth: 0.3, reward_tiers: 3, reward: 0.2}
 
+# The day is planned anew each hour, since the plan only approximates the stack.
 controller: {type: milp, horizon: 24 h, replan: 1 h, integer_horizon: 1 h}
 
 variants:

@@ -1,14 +1,15 @@
 # Green certificates joined to a carbon ladder, with hydrogen and demand response, after Cai et al.
-# Values are the paper's unless marked "assumed". Without a variant this is case 5. See docs/studies/green-certificates.md.
+# Values are the paper's unless marked "assumed", or "sized" so that case 1 has the paper's totals.
+# Without a variant this is case 5. See docs/studies/green-certificates.md.
 format: 1
 currency: CNY
-time: {start: "2021-05-10 00:00", zone: Europe/Berlin, step: 1 h, duration: 7 d}  # assumed
+time: {start: "2021-05-10 00:00", zone: Europe/Berlin, step: 1 h, duration: 24 h}  # the date is assumed
 
 devices:
   grid:
     type: supply
     carrier: electricity
-    max_import: 3 MW  # assumed
+    max_import: 4 MW  # assumed
     price: &tariff
       {daily: {"07:00": 0.73, "11:00": 1.21, "14:00": 0.73, "18:00": 1.21, "22:00": 0.45}, unit: CNY/kWh}
     max_export: 300 kW  # assumed
@@ -24,20 +25,22 @@ devices:
     emissions: 0.234 kg/kWh
     quota: 0.385 kg/kWh
 
-  # The sizes of the profiles are assumed, and so are all the parameters of the four loads.
+  # The other profiles' sizes are assumed, and so are all the parameters of the four loads' response.
   wind:
     type: renewable
-    available: {file: "bundled:year.csv", column: wind, unit: kW, scale: 3000}
+    available: {file: day.csv, repeat: true, column: wind, unit: kW, scale: 2260}  # sized
     curtailment_cost: 0.2 CNY/kWh
+    upkeep: &upkeep 0.026 CNY/kWh  # sized
   pv:
     type: renewable
     available: {file: "bundled:year.csv", column: pv, unit: kW, scale: 1000}
     curtailment_cost: 0.2 CNY/kWh
+    upkeep: *upkeep
 
   electric_load:
     type: elastic_demand
     carrier: electricity
-    power: {file: "bundled:year.csv", column: industrial, unit: kW, scale: 1600}
+    power: {file: day.csv, repeat: true, column: electricity, unit: kW, scale: 2700}  # sized
     reference_price: 0.765 CNY/kWh  # the tariff's mean
     price: *tariff
     periods: &periods
@@ -50,7 +53,7 @@ devices:
   gas_load:
     type: elastic_demand
     carrier: gas
-    power: {file: "bundled:year.csv", column: household, unit: kW, scale: 600}
+    power: {file: day.csv, repeat: true, column: gas, unit: kW, scale: 500}
     reference_price: 0.37 CNY/kWh  # the tariff's mean
     price: *gas_tariff
     periods: *periods
@@ -60,7 +63,7 @@ devices:
   heat_load: &comfort
     type: comfort_demand
     carrier: heat
-    power: {file: "bundled:year.csv", column: heat, unit: kW, scale: 2000}
+    power: {file: day.csv, repeat: true, column: heat, unit: kW, scale: 850}
     max_decrease: 0.1
     max_increase: 0.1
     compensation: 0.03 CNY/kWh
@@ -94,6 +97,7 @@ devices:
     discharge_efficiency: 0.95  # assumed
     min_level: 0.1
     max_level: 0.9
+    final_level: 0.5  # as it starts
     upkeep: 0.018 CNY/kWh
   heat_tank: {<<: *store, carrier: heat, capacity: 500 kWh, max_charge: 100 kW, max_discharge: 100 kW, upkeep: 0.016 CNY/kWh}
   gas_tank: {<<: *store, carrier: gas, capacity: 150 kWh, max_charge: 30 kW, max_discharge: 30 kW}

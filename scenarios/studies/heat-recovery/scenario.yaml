@@ -1,8 +1,9 @@
 # Hydrogen with heat recovery, a blending CHP unit with an ORC, and demand response, after Zhang and Yang.
-# Values are the paper's unless marked "assumed". Without a variant this is case 7. See docs/studies/heat-recovery.md.
+# Values are the paper's unless marked "assumed", or "sized" so that case 1 has the paper's curtailment.
+# Without a variant this is case 7. See docs/studies/heat-recovery.md.
 format: 1
 currency: CNY
-time: {start: "2021-03-01 00:00", zone: Europe/Berlin, step: 1 h, duration: 7 d}  # assumed
+time: {start: "2021-03-01 00:00", zone: Europe/Berlin, step: 1 h, duration: 24 h}  # the date is assumed
 
 # A small surplus is curtailed, and not taken off the fuel cell, whose hydrogen would then have nowhere to go.
 carriers:
@@ -26,20 +27,19 @@ devices:
       daily: &gas_tariff {"05:00": 1.93, "08:00": 2.16, "12:00": 1.93, "17:00": 2.16, "18:00": 1.93, "23:00": 1.57}
       unit: CNY/m3
 
-  # The sizes of the profiles are assumed.
   wind:
     type: renewable
-    available: {file: "bundled:year.csv", column: wind, unit: kW, scale: 2000}
+    available: &wind {file: day.csv, repeat: true, column: wind, unit: kW, scale: 1534}  # sized
     curtailment_cost: 0.3 CNY/kWh
   pv:
     type: renewable
-    available: {file: "bundled:year.csv", column: pv, unit: kW, scale: 400}
+    available: &pv {file: "bundled:year.csv", column: pv, unit: kW, scale: 400}  # assumed
     curtailment_cost: 0.2 CNY/kWh
 
   electric_load:
     type: priced_demand
     carrier: electricity
-    power: {file: "bundled:year.csv", column: industrial, unit: kW, scale: 1400}
+    power: {file: day.csv, repeat: true, column: electricity, unit: kW, scale: 1750}  # assumed
     reference_price: *tariff
     min_price: 0.35 CNY/kWh
     max_price: 1.30 CNY/kWh
@@ -55,7 +55,7 @@ devices:
   gas_load:
     type: priced_demand
     carrier: gas
-    power: {file: "bundled:year.csv", column: household, unit: kW, scale: 600}
+    power: {file: day.csv, repeat: true, column: gas, unit: kW, scale: 600}  # assumed
     reference_price: {daily: *gas_tariff, unit: CNY/9.87kWh}
     min_price: 1.4 CNY/9.87kWh
     max_price: 2.4 CNY/9.87kWh
@@ -70,7 +70,7 @@ devices:
     min_bill_satisfaction: 0.90
   homes:
     type: building
-    count: 900  # assumed
+    count: 1100  # assumed: the paper's boiler runs at full load at night
     heat_loss: 0.05556 kW/K
     heat_capacity: 0.525 kWh/K  # assumed
     max_heating: 2 kW  # assumed
@@ -79,6 +79,9 @@ devices:
     max_temperature: 24 °C
     target_temperature: 21 °C  # assumed
     initial_temperature: 21 °C  # assumed
+    max_decrease: 0.1  # assumed: eq. 25's cap is not printed
+    max_increase: 0
+    end: free  # the paper has no condition on the last temperature
     compensation: 0.03 CNY/kWh
     threshold: 100 kW  # assumed
     high_compensation: 0.05 CNY/kWh
@@ -137,6 +140,7 @@ devices:
     discharge_efficiency: 0.97
     min_level: 0.1
     max_level: 0.9
+    final_level: 0.5  # as it starts
     upkeep: 0.018 CNY/kWh
   heat_tank: &tank
     {<<: *store, carrier: heat, charge_efficiency: 0.95, discharge_efficiency: 0.95, loss_per_hour: 0.02}
@@ -148,7 +152,7 @@ devices:
 markets:
   carbon: {price: 268 CNY/t, period: 24 h, interval: 2 t, tiers: 4, growth: 0.15, reward_tiers: 2, reward: 0.2}
 
-# Later on/off decisions are relaxed: the two tiers of compensation take minutes to prove for a whole day.
+# The day is planned anew each hour, since the plan only approximates the stacks.
 controller: {type: milp, horizon: 24 h, replan: 1 h, integer_horizon: 1 h}
 
 variants:
@@ -179,3 +183,25 @@ variants:
   7-orc: {}
   7-orc-as-printed:
     devices.chp.orc.efficiency: 0.9
+  7-orc-with-risk:  # table 5's μ as probabilities, and its κ as factors on wind and PV
+    controller.type: cvar
+    controller.replan: 24 h
+    controller.gap: 0.001
+    controller.risk_weight: 0.6
+    controller.confidence: 0.9  # assumed
+    # Ten copies of the stacks' curves take too long to solve, so they have fixed efficiencies here.
+    devices.electrolyser:  # assumed
+      {type: converter, input: electricity, rated_input: 500 kW, outputs: {hydrogen: 0.65, heat: 0.18}, upkeep: 0.03 CNY/kWh}
+    devices.fuel_cell:  # table 3
+      {type: converter, input: hydrogen, rated_input: 300 kW, ramp: 50 kW/h, outputs: {electricity: 0.45, heat: 0.55}, upkeep: 0.025 CNY/kWh}
+    forecast.outcomes:
+      - {probability: 0.112, series: {wind: {sum: [*wind], scale: 0.87}, pv: {sum: [*pv], scale: 0.87}}}
+      - {probability: 0.131, series: {wind: {sum: [*wind], scale: 1.1}, pv: {sum: [*pv], scale: 1.1}}}
+      - {probability: 0.086, series: {wind: {sum: [*wind], scale: 0.94}, pv: {sum: [*pv], scale: 0.94}}}
+      - {probability: 0.097, series: {wind: {sum: [*wind], scale: 0.85}, pv: {sum: [*pv], scale: 0.85}}}
+      - {probability: 0.125, series: {wind: {sum: [*wind], scale: 1.09}, pv: {sum: [*pv], scale: 1.09}}}
+      - {probability: 0.101, series: {wind: {sum: [*wind], scale: 1.14}, pv: {sum: [*pv], scale: 1.14}}}
+      - {probability: 0.087, series: {wind: {sum: [*wind], scale: 0.99}, pv: {sum: [*pv], scale: 0.99}}}
+      - {probability: 0.094, series: {wind: {sum: [*wind], scale: 0.89}, pv: {sum: [*pv], scale: 0.89}}}
+      - {probability: 0.075, series: {wind: {sum: [*wind], scale: 1.12}, pv: {sum: [*pv], scale: 1.12}}}
+      - {probability: 0.092, series: {wind: {sum: [*wind], scale: 0.89}, pv: {sum: [*pv], scale: 0.89}}}

@@ -10,6 +10,7 @@ networks:
   electricity:
     builtin: case30
     planning: dc
+    marginal_losses: false  # the paper's DC flow has none
     own_generation: 0
     own_loads: {file: "bundled:year.csv", column: commercial, scale: 1.058}  # the day's peak is the case's load
     lines:
@@ -92,6 +93,7 @@ devices:
     outputs: {electricity: 0.35, heat: 0.35}
     rated_input: 228.57 MW  # 10 to 80 MW of electricity
     min_input: 28.57 MW
+    must_run: true
     emissions: 0.060667 t/GJ
     quota: 0.0952 t/GJ
   boiler:
@@ -101,6 +103,7 @@ devices:
     outputs: {heat: 0.8}
     rated_input: 100 MW  # 10 to 80 MW of heat
     min_input: 12.5 MW
+    must_run: true
     emissions: 0.052 t/GJ
     quota: 0.0816 t/GJ
 
@@ -108,18 +111,20 @@ devices:
     type: renewable
     at: {electricity: 10}
     available: {file: "bundled:year.csv", column: wind, unit: MW, scale: 200}
-  # A tenth of the hydrogen, made at 70%, is sold. The rest becomes gas, at 60% overall.
+  # A tenth of the hydrogen, made at 70%, is sold. The rest becomes gas, at 60% overall. Table 1 shows that the 70% is
+  # of the higher heating value: 0.07·33.33/39.41 of the lower.
   power_to_gas:
     type: converter
     input: electricity
     at: {electricity: 10, gas: 2}
     rated_input: 150 MW
-    outputs: {hydrogen: 0.07, gas: 0.54}
-  hydrogen_sales: {type: supply, carrier: hydrogen, max_export: 150 MW, export_price: 1200 CNY/MWh}  # 40 CNY/kg
+    outputs: {hydrogen: 0.0592, gas: 0.54}
+  hydrogen_sales: {type: supply, carrier: hydrogen, max_export: 150 MW, export_price: 40 CNY/kg}
   gas_source:  # 3 CNY/m³; ratings assumed
     {type: supply, carrier: gas, max_import: 400 MW, price: 300 CNY/MWh, max_export: 400 MW, export_price: 300 CNY/MWh}
   gas_tank:  # assumed
-    {type: storage, carrier: gas, at: {gas: 6}, capacity: 100 MWh, max_charge: 25 MW, max_discharge: 25 MW, upkeep: 1 CNY/MWh}
+    {type: storage, carrier: gas, at: {gas: 6}, capacity: 100 MWh, max_charge: 25 MW, max_discharge: 25 MW, upkeep: 1 CNY/MWh,
+     final_level: 0.5}
 
   load_5:  # in the IEEE case, but left out of pandapower's case30
     type: demand

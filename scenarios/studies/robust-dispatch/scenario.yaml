@@ -1,5 +1,6 @@
 # Distributionally robust day-ahead orders, carbon capture and a carbon ladder, after Wang et al.
-# Values are the paper's unless marked "assumed". Without a variant this is mode 2. See docs/studies/robust-dispatch.md.
+# Values are the paper's unless marked "assumed", "inferred" from its table 4, or "sized" so that mode 1 has its totals.
+# Without a variant this is mode 2. See docs/studies/robust-dispatch.md.
 format: 1
 currency: CNY
 time: {start: "2021-11-08 00:00", zone: Europe/Berlin, step: 1 h, duration: 24 h}  # the date is assumed
@@ -34,37 +35,41 @@ devices:
 
   wind:
     type: renewable
-    available: {file: "bundled:year.csv", column: wind, unit: kW, scale: 1200}
+    available:
+      sum:
+        - daily: {"00:00": 1.46, "02:00": 1.50, "04:00": 1.40, "06:00": 1.19, "08:00": 0.93, "10:00": 0.70,
+                  "12:00": 0.54, "14:00": 0.50, "16:00": 0.60, "18:00": 0.81, "20:00": 1.07, "22:00": 1.30}
+          unit: kW
+          scale: 459  # sized
+        - {file: "bundled:year.csv", column: wind, unit: kW, scale: 120}  # assumed: a tenth of the farm follows the weather
     curtailment_cost: 0.2 CNY/kWh
   pv:
     type: renewable
     available: {file: "bundled:year.csv", column: pv, unit: kW, scale: 250}
     curtailment_cost: 0.2 CNY/kWh
 
-  # The electric load has the paper's mean of 800 kW. The sizes of the other two are assumed.
-  electric_load:
-    {type: demand, carrier: electricity, power: {file: "bundled:year.csv", column: industrial, unit: kW, scale: 1140}}
-  heat_load: {type: demand, carrier: heat, power: {file: "bundled:year.csv", column: heat, unit: kW, scale: 1000}}
-  gas_load: {type: demand, carrier: gas, power: {file: "bundled:year.csv", column: household, unit: kW, scale: 600}}
+  # The electric load has the paper's mean of 800 kW. The heat load is sized, and the gas load assumed.
+  electric_load: {type: demand, carrier: electricity, power: {file: day.csv, repeat: true, column: electricity, unit: kW, scale: 800}}
+  heat_load: {type: demand, carrier: heat, power: {file: day.csv, repeat: true, column: heat, unit: kW, scale: 627}}
+  gas_load: {type: demand, carrier: gas, power: {file: day.csv, repeat: true, column: gas, unit: kW, scale: 250}}
 
-  chp:  # 92% in all; the split and the range of the ratio are assumed
+  chp:  # 92% in all; the split is assumed
     type: chp
     rated_input: 600 kW
     ramp: 120 kW/h
     electric_efficiency: 0.4
     heat_efficiency: 0.52
-    min_heat_to_power: 1
-    max_heat_to_power: 2
   boiler: {type: boiler, rated_input: 800 kW, ramp: 160 kW/h, efficiency: 0.95}
-  electrolyser:  # the paper's 87%, read as of the higher heating value
-    {type: converter, input: electricity, rated_input: 500 kW, ramp: 100 kW/h, outputs: {hydrogen: 0.736}}
-  fuel_cell:  # 95% in all; the split is assumed
-    type: fuel_cell
+  electrolyser: {type: converter, input: electricity, rated_input: 500 kW, ramp: 100 kW/h, outputs: {hydrogen: 0.87}}
+  fuel_cell:  # 95% in all; the split and the range of eq. 13's ratio are assumed
+    type: chp
+    input: hydrogen
     rated_input: 250 kW
     ramp: 50 kW/h
     electric_efficiency: 0.5
     heat_efficiency: 0.45
-    max_heat_recovery: 112.5 kW
+    min_heat_to_power: 0.6
+    max_heat_to_power: 2
   methanation: {type: methanation, rated_input: 250 kW, ramp: 50 kW/h, efficiency: 0.6, co2_from: [capture]}
   capture:
     type: carbon_capture
@@ -73,9 +78,13 @@ devices:
     ramp: 50 kW/h
     capture_rate: 0.6
     specific_energy: 0.27 kWh/kg  # assumed
-    upkeep: 0.1 CNY/kWh  # assumed
+    fixed_input: 10 kW  # assumed; eq. 6 draws it in every hour
+    min_input: 10 kW
+    must_run: true
+    upkeep: 0.2 CNY/kWh  # sized
+    storage_price: 0 CNY/t  # the paper has no cost of storage
 
-  # The efficiencies, and that the stores start half full, are assumed.
+  # The efficiencies, and that the stores start and end half full, are assumed.
   battery: &store
     type: storage
     carrier: electricity
@@ -86,15 +95,13 @@ devices:
     discharge_efficiency: 0.95
     min_level: 0.1
     max_level: 0.9
+    final_level: 0.5
   heat_tank: {<<: *store, carrier: heat, capacity: 500 kWh, max_charge: 100 kW, max_discharge: 100 kW}
   gas_tank: {<<: *store, carrier: gas, capacity: 150 kWh, max_charge: 30 kW, max_discharge: 30 kW}
   hydrogen_tank: {<<: *store, carrier: hydrogen, capacity: 200 kWh, max_charge: 40 kW, max_discharge: 40 kW}
 
 markets:
-  carbon:
-    period: 24 h
-    price: 100 CNY/t
-    thresholds: [{above: 9500 kg, price: 150 CNY/t}, {above: 10500 kg, price: 200 CNY/t}]
+  carbon: {price: 300 CNY/t, growth: 0.25, interval: 2 t, tiers: 7, period: 24 h}  # inferred
 
 forecast:
   type: outcomes
@@ -103,18 +110,23 @@ forecast:
 controller: {type: robust, horizon: 24 h, replan: 1 h, confidence_1: 0.99, confidence_inf: 0.99}
 
 variants:
-  1-flat-price:  # assumed to be the ladder's base price
+  1-flat-price:  # assumed to be the printed ladder's base price
     markets.carbon: {price: 100 CNY/t}
   1-flat-price-as-implied:  # the paper's carbon cost of mode 1, divided by its emissions
     markets.carbon: {price: 500 CNY/t}
   2-ladder: {}
+  2-ladder-as-printed:
+    markets.carbon:
+      period: 24 h
+      price: 100 CNY/t
+      thresholds: [{above: 9500 kg, price: 150 CNY/t}, {above: 10500 kg, price: 200 CNY/t}]
   3-plain-power-to-gas:  # one unit with the efficiency of the electrolyser and the reactor together
     devices.electrolyser: null
     devices.fuel_cell: null
     devices.hydrogen_tank: null
     devices.capture: null
     devices.methanation: null
-    devices.power_to_gas: {type: converter, input: electricity, rated_input: 500 kW, ramp: 100 kW/h, outputs: {gas: 0.44}}
+    devices.power_to_gas: {type: converter, input: electricity, rated_input: 500 kW, ramp: 100 kW/h, outputs: {gas: 0.522}}
     devices.gas_co2.devices: [chp, boiler, power_to_gas]
   norm-1-alone:
     controller.confidence_1: 0.5
@@ -123,5 +135,5 @@ variants:
     controller.confidence_1: null
   both-norms:
     controller.confidence_1: 0.5
-  seven-tiers:  # the width is assumed
+  seven-tiers:  # of section 4.3; the width is inferred
     markets.carbon: {price: 200 CNY/t, growth: 0.2, interval: 2 t, tiers: 7, period: 24 h}

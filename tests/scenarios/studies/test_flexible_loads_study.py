@@ -1,20 +1,29 @@
-"""The bundled study flexible-loads, on its second day."""
+"""The bundled study flexible-loads."""
 
 from itertools import pairwise
 
 import pytest
 from support import run
 
-DAY = {"time.start": "2021-05-11 00:00", "time.duration": "24 h"}
-
 
 @pytest.fixture(scope="module")
 def cases(tmp_path_factory):
     def summary(variant):
         folder = tmp_path_factory.mktemp(variant)
-        return run("flexible-loads", folder, variant=variant, overrides=DAY).summary
+        return run("flexible-loads", folder, variant=variant).summary
 
     return [summary(name) for name in ("1-fixed-loads", "2-flexible-hydrogen", "3-flexible-both", "4-ladder")]
+
+
+def test_the_base_case_has_the_size_of_the_papers(cases):
+    assert cases[0]["emissions_kg"] == pytest.approx(4987, rel=0.02)
+    assert cases[0]["costs"]["upkeep"] == pytest.approx(1676, rel=0.02)
+
+
+def test_with_night_wind_the_effects_are_near_the_papers(cases):
+    """Table 3 of Kalibuhan and Xie, case 4 against case 1. Wind that peaks by day gives a third of the saving."""
+    assert cases[3]["total_cost"] / cases[0]["total_cost"] == pytest.approx(4539 / 5167, abs=0.03)
+    assert cases[3]["emissions_kg"] / cases[0]["emissions_kg"] == pytest.approx(3464 / 4987, abs=0.03)
 
 
 def test_more_flexibility_never_costs_more(cases):
