@@ -95,13 +95,16 @@ class Bench:
         )
 
     def daily(self) -> None:
-        hourly, daily = (measure("hydrogen-park", 7, own) for own in ({}, {"controller.replan": "24 h"}))
-        seconds = [run["seconds"]["loop"] for run in (daily, hourly)]
-        gaps = ", ".join(f"{gap:.2%}" for gap in dict.fromkeys(daily["gaps"]))
-        print(
-            f"hydrogen-park, replanned daily: {seconds[0]:.1f} s, {seconds[0] / seconds[1]:.1f} times the hourly week. "
-            f"Gaps: {gaps}. Cost {daily['total_cost']:,.0f} against {hourly['total_cost']:,.0f}"
-        )
+        hourly = measure("hydrogen-park", 7)
+        hourly_s = hourly["seconds"]["loop"]
+        print(f"hydrogen-park's week, replanned hourly: {hourly_s:.1f} s, cost {hourly['total_cost']:,.0f}")
+        for work in ({}, {"controller.work_limit": 1}):
+            run = measure("hydrogen-park", 7, {"controller.replan": "24 h", **work})
+            gaps = ", ".join(f"{gap:.1%}" for gap in dict.fromkeys(run["gaps"]))
+            print(
+                f"daily {work}: {run['seconds']['loop'] / hourly_s:.1f} times as long, "
+                f"cost {run['total_cost']:,.0f}, gaps {gaps}"
+            )
 
     def seasonal(self) -> None:
         one_plan = {"controller": {"type": "milp", "horizon": "365 d", "replan": "365 d"}}
