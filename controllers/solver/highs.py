@@ -22,6 +22,7 @@ _KINDS = np.array([highspy.HighsBasisStatus(number) for number in range(4)], dty
 _DUAL, _PRIMAL = 1, 4
 # A reduced cost below this, once the costs are scaled, is a tie.
 _TIE = 1e-8
+_FEASIBLE = 1e-7
 # A unit of work is a round of the search on so many coefficients. Even a huge problem gets through its first cuts.
 _ENTRIES_OF_A_ROUND, _FEWEST_ROUNDS = 10_000, 60
 
@@ -127,22 +128,34 @@ class Relaxation:
 
         They are the points at which every row and column with a dual value stays where it is.
         """
-        highs, last, self._last = self._highs, self._last, None
+        highs, problem, last = self._highs, self.problem, self._last
         assert last
-        problem = self.problem
         fixed = np.abs(self._optimum.col_dual) > _TIE
-        self._set_bounds(np.where(fixed, last.x, self._lower), np.where(fixed, last.x, self._upper))
-        open_rows = problem.row_lower < problem.row_upper
-        self._pinned = rows = np.flatnonzero((np.abs(self._row_duals()) > _TIE) & open_rows)
-        activity, low, high = (
-            (problem.matrix @ last.x)[rows],
-            problem.row_lower[rows],
-            problem.row_upper[rows],
-        )
+        lower, upper = np.where(fixed, last.x, self._lower), np.where(fixed, last.x, self._upper)
+        activity, low, high = problem.matrix @ last.x, problem.row_lower, problem.row_upper
+        pinned = (np.abs(self._row_duals()) > _TIE) & (low < high)
         sides = np.where(high - activity < activity - low, high, low)
-        highs.changeRowsBounds(len(rows), rows, sides, sides)
+        row_bounds = np.where(pinned, sides, low), np.where(pinned, sides, high)
+        # Mostly it is the best already, which one solve with the basis matrix shows for far less than a run.
+        if (duals := self._duals_for(ties)) is not None and (
+            _cannot_gain(ties - duals @ problem.matrix, last.x, lower, upper)
+            and _cannot_gain(duals, activity, *row_bounds)
+        ):
+            return last
+        self._last, rows = None, np.flatnonzero(pinned)
+        self._pinned = rows
+        self._set_bounds(lower, upper)
+        highs.changeRowsBounds(len(rows), rows, sides[rows], sides[rows])
         self._set_costs(ties)
         return self._run(_PRIMAL)
+
+    def _duals_for(self, cost: Array) -> Array | None:
+        """The rows' duals in the present basis, if these were the costs."""
+        known, basic = self._highs.getBasicVariables()
+        if known != highspy.HighsStatus.kOk or not len(basic):
+            return None
+        solved, duals = self._highs.getBasisTransposeSolve(np.where(basic >= 0, cost[basic.clip(0)], 0.0))
+        return np.asarray(duals) if solved == highspy.HighsStatus.kOk else None
 
     def basis(self, x: Array) -> Basis | None:
         """That of the last solve, which gave x."""
@@ -174,6 +187,12 @@ class Relaxation:
                 return None
             highs.clearSolver()  # a stale basis may fail where a fresh solve does not
         raise PlanningError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
+
+
+def _cannot_gain(slopes: Array, values: Array, lower: Array, upper: Array) -> bool:
+    """Whether all that has a slope stands at the bound to which it falls."""
+    room = np.where(slopes > 0, values - lower, upper - values)
+    return not (room[np.abs(slopes) > _TIE] > _FEASIBLE).any()
 
 
 class Searched(NamedTuple):
