@@ -107,7 +107,7 @@ class MilpController(Controller):
 
     def build(self, horizon: int) -> Compiled:
         model, windows = self.build_windows(1, horizon)
-        return self.compile(model, windows, self.settings.gap)
+        return self.compile(model, windows, None, self.settings.gap)
 
     def build_windows(self, count: int, horizon: int) -> tuple[Any, list[Window]]:
         """A model with one copy of the system for each outcome."""
@@ -123,7 +123,10 @@ class MilpController(Controller):
             self.extend(window)
         return model, windows
 
-    def compile(self, model: Any, windows: list[Window], gap: float) -> Compiled:
+    def compile(self, model: Any, windows: list[Window], objective: Any, gap: float) -> Compiled:
+        """An `objective` other than None takes the place of the first window's money, below the ranks."""
+        if objective is not None:
+            windows[0].steering.append(objective - windows[0].objective())
         program = Program(model, model.steps, [window.feeds for window in windows])
         reader, aims = PlanReader(program, windows), CompiledAims(program, windows)
         solver = self._solver(gap)

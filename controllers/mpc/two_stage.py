@@ -73,7 +73,7 @@ class TwoStageController(MilpController):
 
     def build(self, horizon: int) -> Compiled:
         model, windows = self.build_windows(self.count, horizon)
-        compiled = self.compile(model, windows, self.solver_gap())
+        compiled = self.compile(model, windows, None, self.solver_gap())
         self._stages[horizon] = NonAnticipativity(compiled.program, windows, self.replan)
         return compiled
 
