@@ -14,7 +14,7 @@ from typing import Any
 
 from cosim.output.provenance import scenario_as_run
 from scenarios.core.errors import InputError
-from scenarios.schema.document import dump, read_document
+from scenarios.schema.document import dump, is_dumped, read_document
 from scenarios.study import Study
 
 CREATOR = "ies-cosim"
@@ -50,7 +50,7 @@ def _has_keys(*keys: str) -> Callable[[Path], bool]:
 def _is_scenario_as_run(path: Path) -> bool:
     """With a comment or another layout, it has become the user's."""
     data = read_document(path).data
-    return "inputs" in data and is_ours(path.with_name("steps.csv")) and dump(data) == path.read_text("utf-8")
+    return "inputs" in data and is_ours(path.with_name("steps.csv")) and is_dumped(path.read_text("utf-8"))
 
 
 def _network_files(listing: Path) -> list[Path]:

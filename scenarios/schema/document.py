@@ -165,6 +165,14 @@ def dump(data: Any) -> str:
     return stream.getvalue()
 
 
+def is_dumped(text: str) -> bool:
+    """Whether a valid document is just as `dump` writes it. Unlike our reader, this keeps keys that are numbers."""
+    try:
+        return dump(YAML(typ="safe", pure=True).load(text)) == text
+    except YAMLError:
+        return False
+
+
 def _fault(message: str, line: int | None, key: KeyPath = ()) -> InputError:
     return InputError(Problem(message, key, line=line))
 

@@ -134,3 +134,15 @@ def test_a_changed_controller_starts_its_run_anew(tmp_path):
     (tmp_path / "mine.py").write_text(f"{code}# changed\n")
     cosim.compare(SITE, tmp_path / "out", progress=lambda step, _: done.append(step), **options)
     assert done == list(range(5, 13))
+
+
+def test_a_run_whose_keys_were_numbers_is_replaced(tmp_path):
+    source = SITE | {
+        "networks": {"electricity": {"builtin": "case33bw", "lines": {0: {"max_power": "9 MVA"}}}}
+    }
+    changes = {"time.duration": "1 h"}
+    cosim.run(source, tmp_path, overrides=changes, report=False)
+    assert is_ours(tmp_path / "scenario.yaml")
+    with (tmp_path / "scenario.yaml").open("a") as file:
+        file.write("# mine\n")
+    assert not is_ours(tmp_path / "scenario.yaml")
