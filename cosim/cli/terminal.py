@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.output.capital_text import capital_lines
-from cosim.output.cautions import NOTABLE_GAP, cautions
+from cosim.output.cautions import NOTABLE_GAP, cautions, notices_of_runs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +41,7 @@ _RANKING = (
 _SIZES = "Rank sizes by the cost with capital, which adds capital cost and fixed upkeep to that."
 
 
-def table_text(table: pd.DataFrame) -> str:
+def table_text(table: pd.DataFrame, folder: Path) -> str:
     """A comparison or a sweep, the reason for each run without scores, and what else to mind."""
     shown = table.iloc[:, : table.columns.get_loc("status")].astype(str)
     errors = [f"{', '.join(shown.loc[row])}: {error}" for row, error in table["error"].dropna().items()]
@@ -48,7 +49,7 @@ def table_text(table: pd.DataFrame) -> str:
         if column in table:
             values = table[column] * (100 if column == "largest_gap" else 1)
             shown[heading] = [f"{round(v, digits) + 0.0:,.{digits}f}".replace("nan", "-") for v in values]
-    warnings = [f"{label}: {text}" for label, text in cautions(table)]
+    warnings = [f"{label}: {text}" for label, text in (*cautions(table), *notices_of_runs(table, folder))]
     sizes = [_SIZES] * ("capital_cost" in table)
     return "\n".join([shown.to_string(index=False), _RANKING, *sizes, *errors, *warnings])
 

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
+import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+from cosim.output.reader import ResultTables
+from scenarios.core.errors import InputError
+from scenarios.core.notices import some
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NOTABLE_GAP = 0.005
 _MOST_NAMED = 5
+_AMOUNT = re.compile(r"(?<= )-?\d[\d,.]*|^\d[\d,.]*")
 
 
 def cautions(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
@@ -42,6 +50,24 @@ def cautions(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
             "Below the reference",
             "; ".join(f"{row['name']}{_excuse(row)}" for _, row in below.iterrows()) + ".",
         )
+
+
+def notices_of_runs(table: pd.DataFrame, folder: Path) -> Iterator[tuple[str, str]]:
+    """Each notice of the runs in a folder, once, with the runs that gave it."""
+    keys, complete = table.columns[: table.columns.get_loc("status")], table[table["status"] == "complete"]
+    # Notices that differ only in their amounts are of one kind, and the first stands for the rest.
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for _, row in complete.iterrows():
+        with contextlib.suppress(InputError):  # the table may have been passed on without its runs
+            for notice in ResultTables(folder / row["folder"]).summary.get("notices", ()):
+                name = " ".join(map(str, row[keys]))
+                kinds.setdefault(_AMOUNT.sub("", notice), []).append((name, notice))
+    for given in kinds.values():
+        text, names = given[0][1], dict.fromkeys(name for name, _ in given)
+        same = [name for name, notice in given if notice == text]
+        others = [name for name in names if name not in same]
+        where = "" if len(same) == len(complete) else f"In {some(same)}: "
+        yield "Notice", where + text + f" Likewise in {some(others)}." * bool(others)
 
 
 def _excuse(row: pd.Series) -> str:

@@ -43,4 +43,4 @@ def write_sweep(folder: str | Path) -> Path:
             figure.savefig(image, metadata={"Creator": CREATOR})
     identity = folder / "sweep.json"
     name = read_versioned(identity)["name"] if identity.is_file() else folder.resolve().name
-    return write_page(sweep_page(name, table, sets), folder / "sweep.html")
+    return write_page(sweep_page(folder, name, table, sets), folder / "sweep.html")

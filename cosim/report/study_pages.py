@@ -14,7 +14,7 @@ from cosim.figures.abreast import side_by_side
 from cosim.figures.chart import Chart
 from cosim.figures.colours import nth
 from cosim.figures.units import counted, money
-from cosim.output.cautions import cautions
+from cosim.output.cautions import cautions, notices_of_runs
 from cosim.output.reader import ResultTables
 from cosim.report.page import Cell, Note, Page, Section, Table
 from cosim.report.run_tables import column_of
@@ -48,10 +48,12 @@ def comparison_page(folder: Path, table: pd.DataFrame) -> Page:
         Section("Levels", lead, rows=abreast["levels"]),
     ]
     name = next((run.summary["name"] for run in runs.values()), folder.resolve().name)
-    return Page(name, f"A comparison of {counted(len(table), 'run')}", notes=_notes(table), sections=sections)
+    return Page(
+        name, f"A comparison of {counted(len(table), 'run')}", notes=_notes(folder, table), sections=sections
+    )
 
 
-def sweep_page(name: str, table: pd.DataFrame, sets: Sequence[Sequence[Chart]]) -> Page:
+def sweep_page(folder: Path, name: str, table: pd.DataFrame, sets: Sequence[Sequence[Chart]]) -> Page:
     keys, shown = studies.key_columns(table), table.head(_MOST_ROWS)
     head, cells = zip(*_scores(shown), strict=True)
     rows = [list(row) for row in zip(*(shown[key] for key in (*keys, "status")), *cells, strict=True)]
@@ -62,7 +64,7 @@ def sweep_page(name: str, table: pd.DataFrame, sets: Sequence[Sequence[Chart]]) 
         Section("Runs", tables=[Table("", [*keys, "Status", *head], rows, len(keys) + 1, caption)]),
     ]
     subtitle = f"A sweep of {counted(len(table), 'run')} over {', '.join(keys)}"
-    return Page(name, subtitle, notes=_notes(table), sections=sections)
+    return Page(name, subtitle, notes=_notes(folder, table), sections=sections)
 
 
 def _link(folder: Path, place: str) -> str:
@@ -80,7 +82,7 @@ def _scores(table: pd.DataFrame) -> list[tuple[str, list[str]]]:
     return columns
 
 
-def _notes(table: pd.DataFrame) -> list[Note]:
+def _notes(folder: Path, table: pd.DataFrame) -> list[Note]:
     notes = []
     if count := int((table["status"] != "complete").sum()):
         notes.append(Note("Not complete", f"No scores for {count:,} of {counted(len(table), 'run')}.", True))
@@ -89,7 +91,8 @@ def _notes(table: pd.DataFrame) -> list[Note]:
         notes.append(Note("Violations", text, True))
     if count := int((table["unserved_kwh"] > 0.005).sum()):
         notes.append(Note("Unserved", f"Demand goes unserved in {counted(count, 'run')}.", True))
-    return [*notes, *(Note(label, text, True) for label, text in cautions(table))]
+    notes += [Note(label, text, True) for label, text in cautions(table)]
+    return [*notes, *(Note(label, text) for label, text in notices_of_runs(table, folder))]
 
 
 def _unfinished(table: pd.DataFrame) -> list[Section]:

@@ -62,5 +62,5 @@ def sweep(**options: Any) -> None:
 
 
 def _show(table: Any, stem: Path, report: bool) -> None:
-    click.echo(table_text(table))
+    click.echo(table_text(table, stem.parent))
     click.echo(f"Table   {stem}.csv" + (f"\nReport  {stem}.html" if report else ""))

@@ -65,3 +65,15 @@ def test_a_table_without_gaps_still_gives_its_page(tmp_path):
     table = pd.read_csv(tmp_path / "comparison.csv")
     table.drop(columns=table.filter(regex="gap|timed_out")).to_csv(tmp_path / "comparison.csv", index=False)
     assert "Adjusted cost" in write_comparison(tmp_path).read_text(encoding="utf-8")
+
+
+def test_the_notices_of_its_runs_show_once(tmp_path):
+    """Of 100 kW, a supply of 90 kW leaves 40 kWh unserved in four hours, and one of 80 kW twice that."""
+    source = scenario({"grid": grid(), "load": demand("100 kW")}, 4)
+    source["variants"] = {f"at_{kw}": {"devices.grid.max_import": f"{kw} kW"} for kw in (100, 90, 80)}
+    file = saved(source, tmp_path / "short.yaml")
+    text = command("compare", file, "--out", tmp_path / "out").output
+    for shown in (text, (tmp_path / "out" / "comparison.html").read_text(encoding="utf-8")):
+        assert shown.count("at the default price") == 1
+        assert "In at_90: The total cost holds 400.00 EUR for 40.00 kWh of unserved" in shown
+        assert "Likewise in at_80." in shown
