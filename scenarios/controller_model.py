@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import copyreg
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import collecting
+from scenarios.devices.storage import Storage
 from scenarios.devices.supply import ORDERS
 from scenarios.messages import State
 from scenarios.scenario import STANDARD_CARRIERS
@@ -24,6 +25,7 @@ from scenarios.study import Study
 # States that count steps, and those that list a power for each step from now on.
 _COUNTS = ("on_steps", "steps_today", "until_step")
 _SCHEDULES = (ORDERS, "committed_kw")
+LEVEL_BOUNDS = ("min_level", "max_level")
 
 
 def believed(study: Study) -> Study:
@@ -50,6 +52,22 @@ def at_step(study: Study, step_h: float) -> Study:
 def misfits(study: Study, step_h: float) -> list[Problem]:
     """What the devices and markets have against such a step, such as an order period that it does not divide."""
     return _at_step(study, step_h)[1]
+
+
+def blurred(study: Study, step_h: float, limits: Collection[str]) -> list[str]:
+    """Those of the stores' `limits` that change within such a step. Keeping to their means does not keep to them."""
+    ratio = study.clock.steps_in(step_h)
+    keys = [
+        f"{name}.{limit}"
+        for name, device in study.scenario.devices.items()
+        if isinstance(device, Storage)
+        for limit in limits
+    ]
+    return [
+        key
+        for key in keys
+        if key in study.readings and ((np.flatnonzero(np.diff(study.readings[key].values)) + 1) % ratio).any()
+    ]
 
 
 def step_means(values: Array, ratio: int) -> Array:

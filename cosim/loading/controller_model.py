@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from scenarios.controller_model import believed, misfits
+from scenarios.controller_model import LEVEL_BOUNDS, believed, blurred, misfits
 from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.notices import some
 from scenarios.schema.document import override
 from scenarios.study import Study
 from simulators.plant import Plant
@@ -31,7 +32,26 @@ def with_model(study: Study, build: Callable[[dict[str, Any]], Study]) -> Study:
         )
     if settings.step_h and (problems := misfits(believed(study), settings.step_h)):
         raise InputError(Problem(f"at this step, {problem}", ("controller", "step")) for problem in problems)
+    if settings.step_h and (within := _changes_within(believed(study), settings.step_h)):
+        notice = (
+            f"controller.step: Plans see only the mean of what changes within their step: {some(within)}. "
+            "So a bound may be missed, or demand go unserved. Choose a step on which these changes fall."
+        )
+        study = replace(study, notices=(*study.notices, notice))
     return study
+
+
+def _changes_within(study: Study, step_h: float) -> list[str]:
+    clock, ratio = study.clock, study.clock.steps_in(step_h)
+    spans = {f"events.{i}": e.steps(clock) for i, e in enumerate(study.scenario.events) if e.announced}
+    return [
+        *blurred(study, step_h, (*LEVEL_BOUNDS, "max_charge", "max_discharge")),
+        *(
+            k
+            for k, s in spans.items()
+            if any(0 < at < clock.steps and at % ratio for at in (s.start, s.stop))
+        ),
+    ]
 
 
 def _build(study: Study, build: Callable[[dict[str, Any]], Study]) -> Study:

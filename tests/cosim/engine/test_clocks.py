@@ -117,3 +117,22 @@ def test_an_action_in_the_gym_is_rewarded_for_all_of_its_step():
 def test_a_step_that_does_not_fit_is_refused(changes, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.load(hourly_control({"grid": grid(), "battery": store()}, 2), changes)
+
+
+FAILURE = {"type": "failure", "device": "grid", "start": "1 h", "duration": "90 min", "announced": True}
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ({"controller.step": "1 h"}, None),
+        ({"controller.step": "2 h"}, "within their step: car.min_level, car.max_charge."),
+        ({"controller.step": "1 h", "events": [FAILURE]}, "within their step: events.0."),
+        ({"controller.step": "30 min", "events": [FAILURE]}, None),
+        ({"controller.horizon": "6 h", "controller.long_term.step": "6 h"}, "averages car.min_level,"),
+    ],
+)
+def test_a_notice_names_the_limits_that_a_coarser_step_blurs(changes, told):
+    """The car must be full at seven and leaves then, which is in the middle of a step of two hours."""
+    notices = cosim.load(REFERENCE / "car.yaml", {"time.step": "15 min", **changes}).notices
+    assert [told in notice for notice in notices] == [True] * bool(told)
