@@ -25,7 +25,6 @@ from scenarios.study import Study
 # States that count steps, and those that list a power for each step from now on.
 _COUNTS = ("on_steps", "steps_today", "until_step")
 _SCHEDULES = (ORDERS, "committed_kw")
-LEVEL_BOUNDS = ("min_level", "max_level")
 
 
 def believed(study: Study) -> Study:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from scenarios.controller_model import LEVEL_BOUNDS, at_step, believed, blurred, misfits
+from scenarios.controller_model import at_step, believed, blurred, misfits
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import about, as_lines, collecting, notify, some
 from scenarios.devices.supply import Supply, ordered_supplies
@@ -88,7 +88,7 @@ def _simplifications(study: Study) -> Iterator[str]:
     coarser = long_term_step_h(study) > (scenario.controller.step_h or study.clock.step_h)
     if coarser and any(isinstance(d, Supply) and d.demand_charge for d in scenario.devices.values()):
         yield "Its step averages peaks away, so it may mislead the window about a demand charge."
-    if coarser and (bounds := blurred(study, long_term_step_h(study), LEVEL_BOUNDS)):
+    if coarser and (bounds := blurred(study, long_term_step_h(study), ("min_level", "max_level"))):
         yield f"Its step averages {some(bounds)}, so it may prepare too little for a bound beyond the window."
     if scenario.networks and scenario.controller.networks:
         yield "It knows the networks' linear limits, but not what the window learns from their verdicts."

@@ -86,7 +86,8 @@ class ProfilesSimulator(Adapter):
         settings, model = study.scenario.controller, believed(study)
         self.ratio = settings.plant_steps(study.clock)
         self.horizon = settings.horizon_steps(study.clock) // self.ratio
-        self.forecaster = averaged(make_forecaster(model.scenario.forecast, model), model, self.ratio)
+        forecaster = make_forecaster(model.scenario.forecast, model)
+        self.forecaster = averaged(forecaster, model, self.ratio, keep_bounds=True)
         self.long_term = long_term_forecaster(model)
         self.keys = list(study.readings)
         self.truth = np.array([r.values for r in study.readings.values()]).reshape(-1, study.clock.steps)

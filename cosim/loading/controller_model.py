@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from scenarios.controller_model import LEVEL_BOUNDS, believed, blurred, misfits
+from scenarios.controller_model import believed, blurred, misfits
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import some
 from scenarios.schema.document import override
@@ -45,7 +45,7 @@ def _changes_within(study: Study, step_h: float) -> list[str]:
     clock, ratio = study.clock, study.clock.steps_in(step_h)
     spans = {f"events.{i}": e.steps(clock) for i, e in enumerate(study.scenario.events) if e.announced}
     return [
-        *blurred(study, step_h, (*LEVEL_BOUNDS, "max_charge", "max_discharge")),
+        *blurred(study, step_h, ("max_charge", "max_discharge")),
         *(
             k
             for k, s in spans.items()

@@ -126,7 +126,7 @@ FAILURE = {"type": "failure", "device": "grid", "start": "1 h", "duration": "90 
     ("changes", "told"),
     [
         ({"controller.step": "1 h"}, None),
-        ({"controller.step": "2 h"}, "within their step: car.min_level, car.max_charge."),
+        ({"controller.step": "2 h"}, "within their step: car.max_charge."),
         ({"controller.step": "1 h", "events": [FAILURE]}, "within their step: events.0."),
         ({"controller.step": "30 min", "events": [FAILURE]}, None),
         ({"controller.horizon": "6 h", "controller.long_term.step": "6 h"}, "averages car.min_level,"),
@@ -136,3 +136,23 @@ def test_a_notice_names_the_limits_that_a_coarser_step_blurs(changes, told):
     """The car must be full at seven and leaves then, which is in the middle of a step of two hours."""
     notices = cosim.load(REFERENCE / "car.yaml", {"time.step": "15 min", **changes}).notices
     assert [told in notice for notice in notices] == [True] * bool(told)
+
+
+@pytest.mark.parametrize(
+    ("bound", "levels", "prices", "cost"),
+    [
+        # 80 kWh are due from the second hour's first quarter, so they are bought in the dear hour before.
+        ("min_level", [0] * 4 + [0.8] * 4, [300, 100], 80 * 0.3),
+        # A steady rise asks for nothing early.
+        ("min_level", [0.1 * k for k in range(1, 9)], [300, 100], 40 * 0.3 + 40 * 0.1),
+        # It is paid to charge, but must be down to 20 kWh a quarter after that.
+        ("max_level", [1] * 4 + [0.2] * 4, [-100, 0], -20 * 0.1),
+    ],
+)
+def test_a_level_bound_holds_within_the_controllers_step(tmp_path, bound, levels, prices, cost):
+    tank = store(initial_level=0, end="free", **{bound: {"values": levels, "step": "15 min"}})
+    supply = grid(hourly(prices, "EUR/MWh"), max_export="1 MW", export_price="0 EUR/MWh")
+    summary = run(hourly_control({"grid": supply, "tank": tank}, 2), tmp_path).summary
+    assert summary["total_cost"] == pytest.approx(cost)
+    assert summary["devices"]["tank"]["below_min_level_h"] == 0
+    assert summary["devices"]["tank"].get("above_max_level_h", 0) == 0
