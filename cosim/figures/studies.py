@@ -54,6 +54,8 @@ _NOT_DRAWN = (
     "cost_change_percent",
     "emissions_change_percent",
     "reference_timed_out_steps",
+    "reference_proven",
+    "beats_reference",
     *GAPS,
 )
 _MOST_LINES = 8

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cosim.output.reader import ResultTables
 from scenarios.core.errors import InputError
@@ -59,7 +59,8 @@ def notices_of_runs(table: pd.DataFrame, folder: Path) -> Iterator[tuple[str, st
     kinds: dict[str, list[tuple[str, str]]] = {}
     for _, row in complete.iterrows():
         with contextlib.suppress(InputError):  # the table may have been passed on without its runs
-            for notice in ResultTables(folder / row["folder"]).summary.get("notices", ()):
+            summary = ResultTables(folder / row["folder"]).summary
+            for notice in (*_missed_bounds(summary), *summary.get("notices", ())):
                 name = " ".join(map(str, row[keys]))
                 kinds.setdefault(_AMOUNT.sub("", notice), []).append((name, notice))
     for given in kinds.values():
@@ -68,6 +69,13 @@ def notices_of_runs(table: pd.DataFrame, folder: Path) -> Iterator[tuple[str, st
         others = [name for name in names if name not in same]
         where = "" if len(same) == len(complete) else f"In {some(same)}: "
         yield "Notice", where + text + f" Likewise in {some(others)}." * bool(others)
+
+
+def _missed_bounds(summary: Mapping[str, Any]) -> Iterator[str]:
+    for name, device in summary["devices"].items():
+        for side, key in (("below", "min_level"), ("above", "max_level")):
+            if hours := device.get(f"{side}_{key}_h"):
+                yield f"{name} lies {side} its {key} for {hours:g} h, and no cost is charged for that."
 
 
 def _excuse(row: pd.Series) -> str:

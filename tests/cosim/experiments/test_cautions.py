@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from support import command, demand, grid, hourly, saved, scenario, store
+from support import REFERENCE, command, demand, grid, hourly, saved, scenario, store
 
 import cosim
 from controllers.solver.ranks import Solver
@@ -77,3 +77,10 @@ def test_the_notices_of_its_runs_show_once(tmp_path):
         assert shown.count("at the default price") == 1
         assert "In at_90: The total cost holds 400.00 EUR for 40.00 kWh of unserved" in shown
         assert "Likewise in at_80." in shown
+
+
+def test_a_run_that_saves_by_leaving_the_car_empty_is_named(tmp_path):
+    (tmp_path / "drain.py").write_text(DRAIN.replace("'battery': 100", ""))
+    options = ["--controllers", f"{tmp_path / 'drain.py'}:Drain,milp", "--set", "devices.car.end=free"]
+    text = command("compare", REFERENCE / "car.yaml", *options, "--out", tmp_path / "out").output
+    assert "In Drain: car lies below its min_level for 1 h, and no cost is charged" in text
