@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.output.reader import ResultTables
 from scenarios.core.errors import InputError
 from scenarios.core.notices import some
 
@@ -54,6 +53,8 @@ def cautions(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
 
 def notices_of_runs(table: pd.DataFrame, folder: Path) -> Iterator[tuple[str, str]]:
     """Each notice of the runs in a folder, once, with the runs that gave it."""
+    from cosim.output.reader import ResultTables  # the command starts without numpy
+
     keys, complete = table.columns[: table.columns.get_loc("status")], table[table["status"] == "complete"]
     # Notices that differ only in their amounts are of one kind, and the first stands for the rest.
     kinds: dict[str, list[tuple[str, str]]] = {}
