@@ -65,6 +65,8 @@ def _parts(amounts: Mapping[str, float], form: str) -> str:
 
 
 def _lines(results: Results) -> Iterator[tuple[str, str]]:
+    from cosim.output.reader import missed_kw  # the command starts without numpy
+
     summary = results.summary
     yield "Total cost", f"{summary['total_cost']:,.2f} {summary['currency']}"
     yield "", _parts(summary["costs"], "{:,.2f}")
@@ -78,7 +80,7 @@ def _lines(results: Results) -> Iterator[tuple[str, str]]:
     yield "Curtailed", f"{summary['curtailed_kwh']:,.0f} kWh"
     for carrier, kwh in summary["unserved_kwh"].items():
         if kwh > _SMALL:
-            short_kw = results.steps[f"unserved.{carrier}_kw"]
+            short_kw = missed_kw(results, "unserved", carrier)
             worst = f"at worst {short_kw.max():,.1f} kW at {short_kw.idxmax():%Y-%m-%d %H:%M}"
             yield "Unserved", f"{carrier} {kwh:,.1f} kWh, {worst}"
     yield "Dumped", _parts(summary["dumped_kwh"], "{:,.1f} kWh")

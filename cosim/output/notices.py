@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from cosim.output.totals import Totals
 from scenarios.devices.simulator import OutsideDevice
-from scenarios.devices.storage import Storage
+from scenarios.devices.storage import UNSERVED_USE, Storage
 from scenarios.settings.control import MilpSettings, SolverSettings
 from scenarios.study import Study
 
@@ -39,6 +39,13 @@ def run_notices(study: Study, totals: Totals) -> Iterator[str]:
         yield from _long_term_faults(study, totals)
 
 
+def unserved_kwh(study: Study, totals: Totals, carrier: str) -> float:
+    """Demand that was not met, and the use that empty stores could not give."""
+    users = [name for name, device in study.scenario.devices.items() if device.carriers()[:1] == (carrier,)]
+    unused_kwh = sum(totals.sum(f"{name}.{UNSERVED_USE}") for name in users)
+    return totals.sum(f"unserved.{carrier}_kw") * study.clock.step_h + unused_kwh
+
+
 def _default_prices(study: Study, totals: Totals) -> Iterator[str]:
     penalties, currency = study.penalties, study.scenario.currency
     for column, key, prices, stated in (
@@ -46,7 +53,8 @@ def _default_prices(study: Study, totals: Totals) -> Iterator[str]:
         ("dumped", "dump_price", penalties.dump_per_kwh, penalties.may_dump),
     ):
         for carrier, price in prices.items():
-            kwh = abs(totals.sum(f"{column}.{carrier}_kw")) * study.clock.step_h
+            dumped_kwh = abs(totals.sum(f"dumped.{carrier}_kw")) * study.clock.step_h
+            kwh = dumped_kwh if column == "dumped" else unserved_kwh(study, totals, carrier)
             if kwh > _SMALL_KWH and carrier not in stated:
                 yield (
                     f"The total cost holds {kwh * price:,.2f} {currency} for {kwh:,.2f} kWh of {column} {carrier}, "

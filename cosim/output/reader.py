@@ -168,3 +168,14 @@ class ResultTables:
         )
         stamps = pd.to_datetime(table.pop("time"), utc=True)
         return table.set_index(pd.DatetimeIndex(stamps).tz_convert(self.summary["zone"]))
+
+
+def missed_kw(results: ResultTables, part: str, carrier: str) -> pd.Series:
+    """What was `unserved` or `dumped` in each step. The first includes the use that empty stores could not give."""
+    steps, summary = results.steps, results.summary
+    uses = [
+        f"{name}.unserved_use_kwh"
+        for name, device in summary["devices"].items()
+        if part == "unserved" and "unserved_use_kwh" in device and next(iter(device["energy_kwh"])) == carrier
+    ]
+    return steps[f"{part}.{carrier}_kw"].abs() + steps[uses].sum(axis=1) / summary["step_h"]

@@ -11,9 +11,8 @@ from typing import Any
 
 from cosim.output.capital import add_capital
 from cosim.output.hydrogen import add_masses
-from cosim.output.notices import run_notices
+from cosim.output.notices import run_notices, unserved_kwh
 from cosim.output.totals import Totals
-from scenarios.devices.storage import UNSERVED_USE
 from scenarios.scenario import FORMAT
 from scenarios.study import Study
 from simulators.devices.base import summarise
@@ -79,13 +78,6 @@ def build_summary(
     add_masses(scenario, summary)
     add_capital(study, summary)
     return summary
-
-
-def unserved_kwh(study: Study, totals: Totals, carrier: str) -> float:
-    """Demand that was not met, and the use that empty stores could not give."""
-    users = [name for name, device in study.scenario.devices.items() if device.carriers()[:1] == (carrier,)]
-    unused_kwh = sum(totals.sum(f"{name}.{UNSERVED_USE}") for name in users)
-    return totals.sum(f"unserved.{carrier}_kw") * study.clock.step_h + unused_kwh
 
 
 def _device(

@@ -10,7 +10,7 @@ from cosim.figures.plans import every_plan
 from cosim.figures.units import amount, counted, duration, money, number
 from cosim.figures.view import View
 from cosim.output.capital_text import levelised_price
-from cosim.output.reader import ResultTables
+from cosim.output.reader import ResultTables, missed_kw
 from cosim.report import run_tables
 from cosim.report.page import Headline, Note, Page, Section, template
 
@@ -134,7 +134,7 @@ def _notes(view: View) -> Iterator[Note]:
     for part, price in (("unserved", "unserved_price"), ("dumped", "dump_price")):
         for carrier, kwh in summary[f"{part}_kwh"].items():
             if kwh > _SMALL:
-                size_kw = view.steps[f"{part}.{carrier}_kw"].abs()
+                size_kw = missed_kw(view.results, part, carrier)
                 worst = f"at worst {amount(size_kw.max(), 'kW')} at {size_kw.idxmax():%Y-%m-%d %H:%M}"
                 charge = f"The total cost charges {number(summary[price][carrier])} {currency}/kWh for it."
                 yield Note(

@@ -4,6 +4,7 @@ import pytest
 from support import REFERENCE, demand, grid, hourly, run, scenario, store
 
 import cosim
+from cosim.cli.terminal import summary_text
 
 CAR = REFERENCE / "car.yaml"
 
@@ -34,6 +35,15 @@ def test_driving_on_an_empty_battery_is_unserved(tmp_path):
     assert summary["unserved_kwh"]["electricity"] == pytest.approx(15)
     assert summary["total_cost"] == pytest.approx(15 * summary["unserved_price"]["electricity"])
     assert summary["devices"]["car"]["use_kwh"] == pytest.approx(15)
+
+
+def test_a_use_that_is_not_served_is_said_with_its_time_and_price(tmp_path):
+    """Without a charger, 15 kWh last for five hours from seven, at 3 kW."""
+    changes = ["devices.car.initial_level=0.25", "devices.car.max_charge=0 kW", "time.step=30 min"]
+    results = cosim.run(CAR, tmp_path, overrides=changes)
+    for text in (summary_text(results), (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert "kW at 2025-01-15 12:00" in text and "at worst 3" in text
+        assert "for 15.00 kWh of unserved electricity, at the default price" in text
 
 
 def contract(**more):
