@@ -17,7 +17,8 @@ A table follows a comment that says how it is made, and ends at the next blank l
 A cell is a Python expression. It may name `label`, the keys of summary.json, the columns of the comparison or sweep
 (as `row[...]` too), `steps` and `results`. A number gets three significant digits, since the solver may choose
 another of several equally good plans on another machine; `digits(x, n)` gives more or fewer. `change(x)` is x
-against the same expression in the base run, by default the first. `percent(x)` writes a share.
+against the same expression in the base run, by default the first, with one decimal or
+`change(x, decimals=n)`. `percent(x)` writes a share.
 """
 
 from __future__ import annotations
@@ -40,7 +41,7 @@ import cosim
 
 PAGES = Path(__file__).parents[1] / "docs" / "studies"
 TABLE = re.compile(r"^(<!-- table\n(.*?)^-->\n)(?:\n?(?:^\|[^\n]*\n)+)?", re.DOTALL | re.MULTILINE)
-_CHANGE = re.compile(r"change\((.*)\)")
+_CHANGE = re.compile(r"change\((.*?)(?:, decimals=(\d))?\)")
 
 Run = dict[str, Any]
 
@@ -96,7 +97,7 @@ def _cell(expression: str, run: Run, base: Run) -> str:
         return (
             ""
             if run["results"] is base["results"]
-            else percent((value(changed[1], run) - before) / abs(before), 1, "+")
+            else percent((value(changed[1], run) - before) / abs(before), int(changed[2] or 1), "+")
         )
     result = value(expression, run)
     if isinstance(result, numbers.Integral):

@@ -99,6 +99,6 @@ def _listed(rows: pd.DataFrame) -> str:
 
 
 def _state(gap: float, timed_out_steps: float) -> str:
-    size = "no bound on the gap" if gap == float("inf") else f"gap up to {gap:.2%}"
+    size = "no bound on the gap" if gap == float("inf") else f"gap up to {max(gap, 1e-4):.2%}"
     steps = f"{timed_out_steps:,.0f} step{'s' * bool(timed_out_steps != 1)}"
     return f"{size}, timed out for {steps}" if timed_out_steps else size
