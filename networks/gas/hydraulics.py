@@ -131,6 +131,7 @@ class Hydraulics:
 
         self._nodes, self._branches = net["_active_pit"]["node"], net["_active_pit"]["branch"]
         self._index = HydraulicSystemIndex(self._nodes, self._branches)
+        self._lifting = [row for table in ("compressor", "pump") for row in self.rows.get(table, ())]
         self._trickle = np.zeros(len(nodes))
         self._trickle[self.ends[self.rows.get("compressor", [])]] = TRICKLE_KG_PER_S
         tables = [(part, part.table_name()) for part in net["component_list"]]
@@ -188,7 +189,11 @@ class Hydraulics:
         self._draw, self._packing = draw_kg_per_s, packing
         attempts = [(start, _QUICK) for start in [self._starts[0]] * (near is not None) + self._starts]
         attempts += [(self._starts[-1], options) for options in self._patient if patient]
+        bypassed = None
         for (nodes, branches), options in attempts:
+            cold = near is None and nodes is self._starts[-1][0]
+            if bypassed and not cold:
+                continue
             self._nodes[:], self._branches[:] = nodes, branches
             if near:
                 self._load(near)
@@ -212,8 +217,11 @@ class Hydraulics:
             if self._net["converged"] and np.all(self.density(pressure_bar)[self.supplied] > 0):
                 flow = np.full(len(self.open), np.nan)
                 flow[self.open] = self._branches[:, IdxBranch.MDOTINIT]
-                return Solution(pressure_bar, flow)
-        return None
+                # In a loop, a start from backward flow keeps a compressor bypassed even where it could work.
+                if cold or not (flow[self._lifting] < 0).any():
+                    return Solution(pressure_bar, flow)
+                bypassed = Solution(pressure_bar, flow)
+        return bypassed
 
     def derivatives(
         self, solution: Solution, packing: Packing | None, draws: Array, stations: Array

@@ -63,6 +63,14 @@ class Circuit:
         self.cooling_kg_per_s: Array = conductance_kw_per_k / self.cp_kj_per_kg_k
         fall_m = nodes[self.start, Node.HEIGHT] - nodes[self.end, Node.HEIGHT]
         self.lift_bar: Array = branches[:, Branch.PL] + density * GRAVITATION_CONSTANT * fall_m / PA_PER_BAR
+        # A pump lifts by its shut-off head, less what its curve loses with the flow: that counts as friction.
+        self._curves = {
+            int(row): net.std_types["pump"][net.pump.at[self.element[row], "std_type"]]
+            for row in self.rows("pump")
+        }
+        self._curve_density = float(net.fluid.get_density(ZERO_C_K))  # as in pandapipes
+        for row, curve in self._curves.items():
+            self.lift_bar[row] += curve.get_pressure(0.0)
 
         self._roughness_m = np.maximum(branches[:, Branch.K], 1e-9)
         self._reynolds_per_flow = self._diameter_m / (viscosity * area_m2)
@@ -104,4 +112,9 @@ class Circuit:
         quadratic = (self._wall * self._turbulent_friction(flow_kg_per_s) + self._fittings) * abs(
             flow_kg_per_s
         )
-        return (self._laminar + quadratic) * flow_kg_per_s, self._laminar + 2 * quadratic + 1e-14
+        drop_bar, slope = (self._laminar + quadratic) * flow_kg_per_s, self._laminar + 2 * quadratic + 1e-14
+        for row, curve in self._curves.items():
+            m3_per_s = max(flow_kg_per_s[row], 0.0) / self._curve_density
+            drop_bar[row] += curve.get_pressure(0.0) - curve.get_pressure(m3_per_s)
+            slope[row] += max(-curve.get_pressure_derivative(m3_per_s), 0.0) / self._curve_density
+        return drop_bar, slope

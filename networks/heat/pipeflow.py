@@ -38,7 +38,7 @@ class Pipeflow:
     def solve(self, hydraulics: Hydraulics, duty: Duty) -> tuple[Point, Array]:
         """pandapipes' solution, and the lift of each branch in it.
 
-        A pump with a curve or a pressure control lifts by an amount that only pandapipes knows. Where that
+        A pressure control, or a pump that is bypassed, lifts by an amount that only pandapipes knows. Where that
         shifts the flows in a loop, the stations are regulated again.
         """
         circuit, lift_bar, start = self._circuit, self._circuit.lift_bar, None

@@ -85,3 +85,20 @@ def test_an_iteration_may_pass_below_vacuum_on_its_way(tmp_path):
     pp.pipeflow(net, iter=40, use_numba=False)
     np.testing.assert_allclose(found, net.res_junction.p_bar, atol=1e-4)
     assert (round(found.min(), 1), round(found.max(), 1)) == (26.0, 51.7)
+
+
+@pytest.mark.parametrize("own_kg_per_s", [0.0, 6.0])
+def test_a_compressor_in_a_loop_works_again_after_backward_flow(own_kg_per_s, tmp_path):
+    """Started from the step before, or from the saved load, it would stay bypassed: 50 bar at its inlet, not 45.5."""
+    pipes = [("station", "inlet", 50, 200), ("outlet", "town", 10, 300), ("station", "town", 10, 400)]
+    net = build(
+        pipes, feeds={"station": 50}, compressors=[("inlet", "outlet", 1.1)], sinks={"inlet": own_kg_per_s}
+    )
+    network, state = opened({"works": "inlet"}, file=saved(net, tmp_path)), {}
+    for kw, forwards in ((5e3, True), (300e3, False), (5e3, True)):
+        flow = network.solve(state, Loadcase({"works": -kw}, own_loads=0.0))
+        state, expected = flow.state, pipeflow(net, {"inlet": kw}, own_loads=0.0)
+        assert (expected.res_compressor.mdot_from_kg_per_s[0] > 0) == forwards
+        np.testing.assert_allclose(
+            flow.values["junction_pressure_bar"], expected.res_junction.p_bar, atol=1e-4
+        )

@@ -48,6 +48,14 @@ def booster_in_the_loop(net):
     pp.create_pump_from_parameters(net, 0, between, "booster", poly_coefficents=[-0.002, 0.2])
 
 
+def booster_against_the_flow(net):
+    """Without its lift, water would run through it backwards. That solves pandapipes' equations too."""
+    consumer(qext_w=200e3, deltat_k=25)(net)
+    between = pp.create_junction(net, 6, 343.15, height_m=12)
+    net.pipe.loc[2, "to_junction"] = between
+    pp.create_pump_from_parameters(net, 2, between, "booster", poly_coefficents=[-0.01, 2.0])
+
+
 @pytest.mark.parametrize(
     "complete",
     [
@@ -59,6 +67,7 @@ def booster_in_the_loop(net):
         exchanger,
         second_producer,
         booster_in_the_loop,
+        booster_against_the_flow,
     ],
 )
 def test_a_file_matches_plain_pandapipes(tmp_path, complete):
