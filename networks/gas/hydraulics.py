@@ -168,9 +168,9 @@ class Hydraulics:
             leaving += (self.mass_kg(solution.pressure_bar) - packing.before_kg) / packing.seconds
         return leaving[self.stations]
 
-    def start_from(self, draw_kg_per_s: Array) -> None:
+    def start_from(self, draw_kg_per_s: Array, patient: bool = False) -> None:
         """Begin at this load's solution wherever no nearer one is given."""
-        if self.solve(draw_kg_per_s, patient=True) is not None:
+        if self.solve(draw_kg_per_s, patient=patient) is not None:
             self._lift_zero_flows()
             self._starts = [(self._nodes.copy(), self._branches.copy()), self._starts[-1]]
 

@@ -127,5 +127,12 @@ def _check(net: Any, key: KeyPath) -> None:
             faults.append(
                 f"{name} needs a pressure_ratio of 1 or more. To let gas down, use a press_control."
             )
+    if len(rows := net.get("press_control", ())):
+        held = rows["controlled_junction"].where(rows["in_service"] & rows["control_active"])
+        for row in np.flatnonzero(held.duplicated() & held.notna())[:3]:
+            faults.append(
+                f"{element_names('press_control', rows)[row]} holds the same junction as another, which pandapipes "
+                "cannot solve. Keep the one with the highest set pressure, or give each an outlet pipe of its own."
+            )
     if faults:
         raise InputError([Problem(fault, key) for fault in faults])

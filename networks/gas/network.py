@@ -64,7 +64,7 @@ class GasNetwork(Network):
         self._used = (self.own_draw_kg_per_s != 0) | (self.own_feed_kg_per_s != 0)
         self._used[list(self.nodes.values())] = True
         self._base_draw = self.own_draw_kg_per_s - self.own_feed_kg_per_s
-        self.intact.start_from(self._base_draw)
+        self.intact.start_from(self._base_draw, patient=True)
         self._switched = {Switching(): self.intact}
         self._last: tuple[State, Solved, bool] | None = None
         # Behind a regulator, pressure starts from its setpoint and not from the stations'.

@@ -90,22 +90,44 @@ class Regulators:
         self, out: Switching, hydraulics_for: Callable[[Switching], Hydraulics], solve: Solve
     ) -> tuple[Hydraulics, Solution | None]:
         """Start with all regulating, and change one state at a time until each fits its pressures and flow."""
-        switching, tried = out, {out}
-        supplied = hydraulics_for(out).supplied
-        for _ in range(_MOST_SWITCHINGS):
-            if (solution := solve(hydraulics := hydraulics_for(switching))) is None:
-                # Holding a pressure can ask more of the pipes before a regulator than they carry.
-                wanted = [Switching(switching.out, frozenset(self._indices))] if self else []
-            else:
+        switching, tried, untried = out, {out}, list[Switching]()
+        supplied, all_open = hydraulics_for(out).supplied, Switching(out.out, frozenset(self._indices))
+        failures_left = 2 * len(self._indices) + 2
+
+        def cuts_nothing_off(one: Switching) -> bool:
+            return bool((hydraulics_for(one).supplied == supplied).all())
+
+        for _ in range(_MOST_SWITCHINGS + 6 * len(self._indices)):
+            if (solution := solve(hydraulics := hydraulics_for(switching))) is not None:
                 wanted = self._changes(switching, out, solution)
-            # None is shut if that cuts a node off.
-            wanted = [one for one in wanted if (hydraulics_for(one).supplied == supplied).all()]
-            if not wanted:
-                return hydraulics, solution
-            if not (fresh := [one for one in wanted if one not in tried]):
+                if not (first := next(filter(cuts_nothing_off, wanted), None)):
+                    return hydraulics, solution
+                # Where a change leads back to an earlier state, a second one must go with it.
+                untried[:0] = [*wanted, *self._yielding(first)]
+            elif switching == all_open or not (failures_left := failures_left - 1):
                 break
-            tried.add(switching := fresh[0])
+            else:
+                untried[:0] = [all_open, *self._yielding(switching)]
+            if not (
+                fresh := next((one for one in untried if one not in tried and cuts_nothing_off(one)), None)
+            ):
+                break
+            tried.add(switching := fresh)
         return hydraulics_for(out), None
+
+    def _yielding(self, now: Switching) -> list[Switching]:
+        """Each state in which one more regulator gives up its pressure, the lowest set pressure first.
+
+        Holding it can ask more than the pipes carry: of gas to let down, or of gas drawn back from the district.
+        """
+        holding = [
+            index
+            for index in (self._indices[row] for row in np.argsort(self._set_bar, kind="stable"))
+            if index not in now.wide_open and ("press_control", index) not in now.out
+        ]
+        return [Switching(now.out | {("press_control", index)}, now.wide_open) for index in holding] + [
+            Switching(now.out, now.wide_open | {index}) for index in holding
+        ]
 
     def _changes(self, now: Switching, out: Switching, solution: Solution) -> list[Switching]:
         """Each single change that the solution calls for, those of the strongest backward flow first."""

@@ -7,6 +7,7 @@ from gas_nets import HGAS_KW_PER_KG_PER_S, build, opened, pipeflow, saved
 from support import demand, grid, run, scenario
 
 from networks.base import Loadcase
+from scenarios.core.errors import InputError
 
 TOWN = {"at": {"gas": "town"}}
 
@@ -102,3 +103,30 @@ def test_a_compressor_in_a_loop_works_again_after_backward_flow(own_kg_per_s, tm
         np.testing.assert_allclose(
             flow.values["junction_pressure_bar"], expected.res_junction.p_bar, atol=1e-4
         )
+
+
+def two_gates(main_bar, set_bars):
+    pipes = [("station", "a", 2, 80), ("station", "b", 3, 80), ("c", "town", 1, 300), ("d", "town", 1, 300)]
+    net = build(pipes, feeds={"station": main_bar})
+    for (inlet, outlet), set_bar in zip(((1, 3), (2, 5)), set_bars, strict=True):
+        pp.create_pressure_control(net, inlet, outlet, outlet, set_bar, check_controllability=False)
+    return net
+
+
+@pytest.mark.parametrize("set_bars", [(0.5, 0.8), (0.8, 0.5)])
+@pytest.mark.parametrize("town_kw", [50, 1500])
+def test_a_standby_regulator_with_a_lower_set_pressure_stays_shut(set_bars, town_kw, tmp_path):
+    """With both holding their pressures, more gas would circulate than the main carries."""
+    net = two_gates(1.2, set_bars)
+    flow = solved(net, tmp_path, town_kw)
+    net.press_control["in_service"] = net.press_control["controlled_p_bar"] == 0.8
+    assert flow.violations == ()
+    expected_bar = pipeflow(net, {"town": town_kw}).res_junction.p_bar
+    np.testing.assert_allclose(flow.values["junction_pressure_bar"], expected_bar, atol=1e-4)
+
+
+def test_two_regulators_on_one_junction_are_refused(tmp_path):
+    net = two_gates(4, (0.8, 0.7))
+    net.press_control.loc[1, ["to_junction", "controlled_junction"]] = 3
+    with pytest.raises(InputError, match="press_control 1 holds the same junction as another"):
+        solved(net, tmp_path, 100)
