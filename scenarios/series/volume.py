@@ -30,6 +30,11 @@ class _ByEnergyOrVolume(Varying):
         except ValueError as by_energy:
             if measures.VOLUME_PRICE.noun not in str(by_energy):
                 raise
+        if kwh_per_m3 is None and as_meant(self.measure).hydrogen:
+            raise ValueError(
+                "a cubic metre of hydrogen holds more at a higher pressure. Work out the price for a kg or a Nm3, "
+                "or add the heating_value of your cubic metre."
+            )
         if kwh_per_m3 is None:
             raise ValueError('a price by volume needs a heating_value. Add one, such as "10 kWh/m3".')
         series = Varying(measures.VOLUME_PRICE).read(written)

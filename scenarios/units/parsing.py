@@ -26,6 +26,7 @@ from scenarios.units.measures import Measure
 from scenarios.units.names import DEFINITIONS, EXACT, NAMES, money_size, refuse_unclear
 
 _QUANTITY = re.compile(r"([€$£¥₹]|[A-Z]{3})? ?([-+]?[.,]?\d(?:[\d.,'_]| (?=\d{3}))*(?:[eE][-+]?\d+)?) ?(.*)")
+_BY_MASS = ("kg", "kg/h", "EUR/kg", "kg CO2/kg")
 _DIFFERENCES = {"degC": "delta_degC", "degF": "delta_degF"}
 
 
@@ -62,9 +63,8 @@ def parse_quantity(written: object, measure: Measure, currency: str | None) -> f
         remedy = (
             f"Work out the amount in a unit such as {usual}." if unit else f"Add its unit, such as {usual}."
         )
-        remedy = (
-            remedy + _on_hydrogen(unit, measure, currency) if usual else "Work out a number without a unit."
-        )
+        remedy = remedy if usual else "Work out a number without a unit."
+        remedy += _on_hydrogen(unit, measure, currency)
         raise ValueError(f"{quoted(written)} {mismatch}, but this is {measure.noun}. {remedy}") from None
     if not math.isfinite(result := value * factor.numerator / factor.denominator + offset):
         raise ValueError(f"{quoted(written)} is too large. Check its exponent.")
@@ -82,7 +82,8 @@ def convert(values: Array, unit: str, measure: Measure, currency: str | None) ->
             f"Give values that are in a unit such as {likely}." if likely else "Give values without a unit."
         )
         if not unit:
-            remedy = f'Add the unit that the values are in, such as "unit: {likely}".'
+            keys = likely.replace(" or ", '" or "unit: ')
+            remedy = f'Add the unit that the values are in, such as "unit: {keys}".'
         elif fits(f"{unit}/h", measure, currency):
             remedy += f' For an amount in each row, add its period: "{unit}/h", "{unit}/15min".'
         remedy += _on_hydrogen(unit or "", measure, currency)
@@ -172,6 +173,10 @@ def _as_energy(
 
 def _on_hydrogen(unit: str, measure: Measure, currency: str | None) -> str:
     """Why a unit that hydrogen may be written in does not serve here."""
+    inverse = replace(measure, hydrogen=-measure.hydrogen)
+    if measure.hydrogen and not measure.unit and fits(unit, inverse, currency):
+        right = "kg/kWh" if measure.hydrogen > 0 else "kWh/kg"
+        return f" The input stands below the bar, so you can also work out the inverse, in {right}."
     if measure.hydrogen or not any(fits(unit, replace(measure, hydrogen=n), currency) for n in (1, -1)):
         return ""
     return (
@@ -227,4 +232,8 @@ def _likely_unit(unit: str, measure: Measure, currency: str | None) -> str:
     """The written unit with an "h" more or less, if that fits; else the unit of the measure's example."""
     near = [unit + "h", unit.removesuffix("h")] if unit else []
     usual = _example(measure, currency).partition(" ")[2]
+    if measure.hydrogen and measure.unit:
+        # A bare 6 is more likely 6 EUR/kg than 6 EUR/MWh, so both are named.
+        by_mass = (other.replace("EUR", currency or "EUR") for other in _BY_MASS)
+        usual = " or ".join([*(other for other in by_mass if fits(other, measure, currency)), usual])
     return next((other for other in near if other and fits(other, measure, currency)), usual)

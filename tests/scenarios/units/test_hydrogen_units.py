@@ -104,6 +104,22 @@ def test_what_is_no_hydrogen_is_refused_and_no_hint_keeps_its_number(device):
     assert not re.search(r"77|unit: ", str(refused.value).partition("but this is")[2])
 
 
+@pytest.mark.parametrize(
+    ("device", "hint"),
+    [
+        (grid(6, "hydrogen"), "such as EUR/kg or EUR/MWh"),
+        (demand({"values": [12]}, "hydrogen"), '"unit: kg/h" or "unit: MW"'),
+        (store(300, carrier="hydrogen"), "such as kg or kWh"),
+        (grid("0.5 EUR/m3", "hydrogen"), "for a kg or a Nm3"),
+        (unit("1 MW", {"hydrogen": "50 kWh/kg"}, "electricity"), "the inverse, in kg/kWh"),
+    ],
+)
+def test_hints_for_hydrogen_name_kilograms(device, hint):
+    """Not EUR/MWh alone, which is 30 times less, nor the 10 kWh/m³ of natural gas."""
+    with pytest.raises(cosim.InputError, match=hint):
+        cosim.load(scenario({"it": device}, 1))
+
+
 def test_sensors_certificates_and_other_simulators():
     outputs = {"m_dot": {"flow": "hydrogen", "unit": "kg/s"}, "m": {"state": "level_kwh", "unit": "kg"}}
     devices = station()
