@@ -71,6 +71,16 @@ def refused(kind: Kind) -> list[str]:
     return [table for table, (kinds, _) in TABLES.items() if kind not in kinds.split()]
 
 
+def unknown_curves(net: Any) -> list[str]:
+    """A fault for each pump without a curve. pandapipes would silently give it the first that it has."""
+    curves = net.get("std_types", {}).get("pump", {})
+    return [
+        f'pump {index} has the std_type "{name}", which the net lacks. Add it with create_pump_std_type.'
+        for index, name in net.get("pump", {}).get("std_type", {}).items()
+        if name not in curves
+    ]
+
+
 def audit(net: Any, kind: Kind) -> list[str]:
     """A notice for all that the net holds and a run does not follow."""
     tables = {
@@ -99,8 +109,32 @@ def audit(net: Any, kind: Kind) -> list[str]:
         notices.append(
             f"These columns are not checked as limits: {', '.join(sorted(limits))}. See the key `limits`."
         )
+    if dead := _dead_junctions(tables):
+        effect = (
+            "As in pandapipes, each is back in service if gas reaches it."
+            if kind == "gas"
+            else "Those branches are taken out too, whereas pandapipes would put the junctions back."
+        )
+        notices.append(
+            f"Branches in service end at {len(dead)} of the junctions that are out of service, "
+            f"such as junction {dead[0]}. {effect}"
+        )
     options = net.get("user_pf_options", {})
     return [*notices, *_options(options), *(_gas if kind == "gas" else _heat)(tables, options)]
+
+
+def _dead_junctions(tables: dict[str, Any]) -> list[int]:
+    """Those out of service that a branch in service ends at."""
+    ends: set[int] = set()
+    for name in tables.keys() & TABLES.keys():
+        if "from_junction" in (rows := tables[name]):
+            ends.update(rows.loc[rows["in_service"].astype(bool), ["from_junction", "to_junction"]].stack())
+    if "valve" in tables:
+        rows = tables["valve"][tables["valve"]["opened"].astype(bool)]
+        ends.update(rows["junction"], rows.loc[rows["et"] == "ju", "element"])
+    return [
+        int(index) for index, alive in tables["junction"]["in_service"].items() if not alive and index in ends
+    ]
 
 
 def _options(options: dict[str, Any]) -> list[str]:

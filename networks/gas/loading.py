@@ -12,8 +12,8 @@ from networks.elements import element_names
 from networks.files import load_net, quiet
 from networks.gas.hydraulics import LOAD_TABLES
 from networks.gas.table import build_net
-from networks.pipe_audit import audit, refused
-from scenarios.core.clock import Array
+from networks.pipe_audit import audit, refused, unknown_curves
+from scenarios.core.clock import Array, Mask
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.grids.gas import GasSettings
 
@@ -62,16 +62,17 @@ def load_gas_net(carrier: str, settings: GasSettings) -> tuple[Any, float, list[
     return net, kwh_per_kg, notices + audit(net, "gas")
 
 
-def own_draws(net: Any, nodes: int) -> tuple[Array, Array]:
+def own_draws(net: Any, supplied: Mask) -> tuple[Array, Array]:
     """What the net's own sinks take at each node, and what its sources and mass storages give, in kg/s."""
-    flows = {table: np.zeros(nodes) for table in LOAD_TABLES}
+    flows = {table: np.zeros(len(supplied)) for table in LOAD_TABLES}
+    # pandapipes puts a junction back in service where gas reaches it.
+    alive = net.junction["in_service"].to_numpy(bool) | supplied[: len(net.junction)]
     for table in LOAD_TABLES:
         if len(rows := net.get(table, ())):
-            used = rows["in_service"].to_numpy(bool) & net.junction.loc[
-                rows["junction"], "in_service"
-            ].to_numpy(bool)
+            nodes = net.junction.index.get_indexer(rows["junction"])
+            used = rows["in_service"].to_numpy(bool) & alive[nodes]
             kg_per_s = np.nan_to_num((rows["mdot_kg_per_s"] * rows["scaling"]).to_numpy(float)) * used
-            np.add.at(flows[table], net.junction.index.get_indexer(rows["junction"]), kg_per_s)
+            np.add.at(flows[table], nodes, kg_per_s)
     return flows["sink"], flows["source"] - flows["mass_storage"]
 
 
@@ -98,7 +99,7 @@ def _heating_value(fluid: Any) -> float | None:
 
 
 def _check(net: Any, key: KeyPath) -> None:
-    faults = []
+    faults = unknown_curves(net)
     if not getattr(net.get("fluid"), "is_gas", False):
         faults.append("the net's fluid is not a gas. Only the carrier heat can have a network of water.")
     elif found := [table for table in refused("gas") if len(net.get(table, ()))]:

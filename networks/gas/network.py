@@ -58,7 +58,7 @@ class GasNetwork(Network):
             self._junctions[station]: tuple(name for name, node in self.nodes.items() if node == station)
             for station in self.intact.stations
         }
-        self.own_draw_kg_per_s, self.own_feed_kg_per_s = own_draws(self.net, len(self.intact.supplied))
+        self.own_draw_kg_per_s, self.own_feed_kg_per_s = own_draws(self.net, self.intact.supplied)
         self.own_load_kw = float(self.own_draw_kg_per_s.sum()) * self.kw_per_kg_per_s
         self.own_generation_kw = float(self.own_feed_kg_per_s.sum()) * self.kw_per_kg_per_s
         self._used = (self.own_draw_kg_per_s != 0) | (self.own_feed_kg_per_s != 0)

@@ -9,7 +9,7 @@ import numpy as np
 import pandapipes
 
 from networks.files import load_net
-from networks.pipe_audit import audit, refused
+from networks.pipe_audit import audit, refused, unknown_curves
 from networks.pipe_table import read_pipes
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.grids.heat import HeatNetworkSettings
@@ -36,6 +36,11 @@ def load(settings: HeatNetworkSettings, key: KeyPath, notices: list[str]) -> Any
     if fault := _fault(net):
         raise InputError(Problem(fault, key))
     notices += audit(net, "heat")
+    if settings.flow == "constant" and len(in_service(net, "heat_consumer")):
+        notices.append(
+            "At constant flow, the net's own consumers keep their nominal flow and take their heat. "
+            "Their saved temperatures follow from that, and are not held."
+        )
     _correct_ground(net, settings, notices)
     _one_slack(net, settings, notices)
     return net
@@ -88,7 +93,7 @@ def _fault(net: Any) -> str | None:
     for column, least in (("length_km", 0), ("inner_diameter_mm", 1e-3), ("k_mm", 0)):
         if len(bad := net.pipe.index[~(net.pipe[column] >= least)]):
             return f"pipe {bad[0]} has {column} = {net.pipe.at[bad[0], column]}. Give it a positive value."
-    return None
+    return next(iter(unknown_curves(net)), None)
 
 
 def _correct_ground(net: Any, settings: HeatNetworkSettings, notices: list[str]) -> None:

@@ -48,6 +48,7 @@ CHANGES = {
     "not checked as limits: pipe.max_mdot": lambda net: net.pipe.insert(0, "max_mdot", 1.0),
     "ignored: colour": lambda net: pp.set_user_pf_options(net, colour="red"),
     'no friction model "darcy"': lambda net: pp.set_user_pf_options(net, friction_model="darcy"),
+    "out of service, such as junction 1": lambda net: net.junction.update({"in_service": {1: False}}),
     "transient is ignored": lambda net: pp.set_user_pf_options(net, transient=True),
 }
 
@@ -67,6 +68,21 @@ def test_a_gas_net_names_its_store_and_refuses_a_compressor_that_lets_gas_down(t
     net = build([("station", "a", 1, 100)], compressors=[("a", "b", 0.8)])
     with pytest.raises(InputError, match="compressor booster needs a pressure_ratio of 1 or more"):
         opened(file=saved(net, tmp_path))
+
+
+def test_a_sink_counts_where_gas_runs_through_its_junction_out_of_service(tmp_path):
+    net = build([("station", "a", 1, 100), ("a", "b", 1, 100)], sinks={"a": 0.03, "b": 0.02})
+    net.junction.loc[1, "in_service"] = False
+    found = opened(file=saved(net, tmp_path)).solve({}, Loadcase({})).values["junction_pressure_bar"]
+    np.testing.assert_allclose(found, pipeflow(net, {}).res_junction.p_bar, atol=1e-6)
+
+
+@pytest.mark.parametrize(("make", "open_it"), [(spur, opened), (loop, lambda file: open_heat({}, file=file))])
+def test_a_pump_without_a_curve_is_refused(make, open_it, tmp_path):
+    pp.create_pump_from_parameters(net := make(), 0, 1, "mine", poly_coefficents=[-0.01, 2.0])
+    net.pump["std_type"] = "lost"
+    with pytest.raises(InputError, match='pump 0 has the std_type "lost"'):
+        open_it(file=saved(net, tmp_path))
 
 
 @pytest.mark.parametrize("model", known.FRICTION_MODELS)
