@@ -14,9 +14,9 @@ def mass_columns(scenario: Scenario) -> dict[str, str]:
     twins: dict[str, str] = {}
     for carrier in scenario.hydrogen_carriers():
         users = {name: device for name, device in scenario.devices.items() if carrier in device.carriers()}
-        twins |= {
-            f"{name}.{carrier}_kw": f"{name}.{carrier}_kg_per_h" for name in (*users, "unserved", "dumped")
-        }
+        names = (*users, "unserved", "dumped", "own_loads", "networks")
+        twins |= {f"{name}.{carrier}_kw": f"{name}.{carrier}_kg_per_h" for name in names}
+        twins[f"networks.{carrier}.linepack_kwh"] = f"networks.{carrier}.linepack_kg"
         stores = [name for name, device in users.items() if getattr(device, "carrier", None) == carrier]
         twins |= {f"{name}.level_kwh": f"{name}.level_kg" for name in stores}
     return twins

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from networks.pipe_audit import audit, refused, unknown_curves
 from scenarios.core.clock import Array, Mask
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.grids.gas import GasSettings
+from scenarios.units.hydrogen import KWH_PER_KG
 
 BUILTINS = (
     "schutterwald",
@@ -48,6 +50,11 @@ def load_gas_net(carrier: str, settings: GasSettings) -> tuple[Any, float, list[
     if kwh_per_kg is None:
         fault = f'the fluid "{net.fluid.name}" has no lower heating value. Give one, such as 13.2 kWh/kg.'
         raise InputError(Problem(fault, (*key, "heating_value")))
+    if carrier == "hydrogen" and not math.isclose(kwh_per_kg, KWH_PER_KG, rel_tol=2e-3):
+        notices.append(
+            f"The pipes' mass flows count {kwh_per_kg:g} kWh/kg. All other kg of hydrogen, in keys and results, "
+            f"count {KWH_PER_KG:g} kWh/kg."
+        )
     loads = [net[table] for table in LOAD_TABLES if table in net and len(net[table])]
     if replaced and loads:
         for table in loads:

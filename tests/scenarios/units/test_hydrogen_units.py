@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from gas_nets import build, saved
 from stacks import electrolyser
 from support import demand, grid, run, scenario, store, unit
 
@@ -53,6 +54,18 @@ def test_flows_in_every_form_of_a_series(tmp_path, monkeypatch, power, kw):
     )
     study = cosim.load(scenario({"station": demand(power, "hydrogen")}, 1))
     assert study.readings["station.power"].values == pytest.approx([kw])
+
+
+def test_a_net_of_hydrogen_in_kilograms(tmp_path):
+    """The pipe holds 70.69 m³. pandapipes' hydrogen weighs 0.08871 kg/m³ at 0 °C, and has Z = 1.0186 at 30 bar."""
+    net = build([("station", "town", 1, 300)], fluid="hydrogen", feeds={"station": 30}, sinks={"town": 0.01})
+    devices, keys = {"main": grid("6 EUR/kg", "hydrogen")}, {"file": saved(net, tmp_path), "linepack": True}
+    step = run(scenario(devices, 1, networks={"hydrogen": keys}), tmp_path / "out").steps.iloc[0]
+    assert step["own_loads.hydrogen_kg_per_h"] == pytest.approx(-36)
+    held_kg = 70.69 * 0.08871 * 31.01325 / 1.01325 * 273.15 / 283.15 / 1.0186
+    assert step["networks.hydrogen.linepack_kg"] == pytest.approx(held_kg, rel=1e-3)
+    other = scenario(devices, 1, networks={"hydrogen": keys | {"heating_value": "39.4 kWh/kg"}})
+    assert "mass flows count 39.4 kWh/kg" in " ".join(cosim.load(other).notices)
 
 
 def test_prices_ratios_and_forecast_errors():
