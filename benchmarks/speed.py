@@ -116,7 +116,7 @@ class Bench:
         print(
             f"the seasonal year as one plan, cost {run['total_cost']:,.2f}: HiGHS alone takes {alone_s:.1f} s"
         )
-        for part in ("solver", "controller", "loop"):
+        for part in ("solver", "controller", "loop", "total"):
             print(f"our {part}: {seconds[part]:.1f} s, {seconds[part] / alone_s:.2f} times that")
 
 
