@@ -105,8 +105,24 @@ def test_stores_cover_a_job_and_no_more(tmp_path):
     assert by_rules(devices, 4, tmp_path)["battery.electricity_kw"] == pytest.approx([0, 15, 15, 0])
 
 
-@pytest.mark.parametrize("name", bundled_files())
-def test_every_bundled_study_is_served(tmp_path, name):
+# Their heat needs foresight. The CHP unit, its ramp in kW/h, and the boiler's and the tank's limits.
+TIGHT_HEAT = {"green-certificates": ("turbine", 120, 800, 50), "heat-recovery": ("chp", 150, 1111, 80)}
+
+
+@pytest.mark.parametrize("name", TIGHT_HEAT)
+def test_heat_goes_unserved_only_when_nothing_is_left(tmp_path, name):
+    chp, ramp_kw, boiler_kw, empty_kwh = TIGHT_HEAT[name]
+    steps = run(cosim.load(name, {"controller": {"type": "rules"}}), tmp_path).steps
+    short = steps["unserved.heat_kw"] > 1e-3
+    assert short.any()
+    assert steps.filter(like="unserved.").drop(columns="unserved.heat_kw").max().max() < 1e-3
+    assert list(steps["boiler.gas_kw"][short]) == pytest.approx([-boiler_kw] * short.sum())
+    assert list(steps[f"{chp}.gas_kw"].diff()[short]) == pytest.approx([-ramp_kw] * short.sum())
+    assert (steps["heat_tank.level_kwh"][short] < empty_kwh + 1e-3).all()
+
+
+@pytest.mark.parametrize("name", [name for name in bundled_files() if name not in TIGHT_HEAT])
+def test_every_other_bundled_study_is_served(tmp_path, name):
     changes = {"time.duration": "24 h", "controller": {"type": "rules"}}
     summary = run(cosim.load(name, changes), tmp_path).summary
     assert sum(summary["unserved_kwh"].values()) == pytest.approx(0, abs=1e-3)
