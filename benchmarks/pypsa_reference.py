@@ -114,10 +114,6 @@ class Hub:
             device["charge_efficiency"],
             device["discharge_efficiency"],
         )
-        low, high = (pd.Series(device[key], self.network.snapshots) for key in ("min_level", "max_level"))
-        low.iloc[-1] = high.iloc[-1] = device.get("final_level", device["initial_level"])
-        # PyPSA leaves out the loss of the first step.
-        initial = size * device["initial_level"] * (1 - loss) ** self.hours
         add = self.network.add
         add("Bus", name)
         add(
@@ -125,9 +121,9 @@ class Hub:
             name,
             bus=name,
             e_nom=size,
-            e_min_pu=low,
-            e_max_pu=high,
-            e_initial=initial,
+            e_min_pu=device["min_level"],
+            e_max_pu=device["max_level"],
+            e_initial=size * device["initial_level"],
             standing_loss=loss,
         )
         charge, discharge = amount(device["max_charge"]), amount(device["max_discharge"]) / out
@@ -183,7 +179,13 @@ class Hub:
             model.add_constraints(unsettled == 0)
 
     def least_cost(self) -> float:
+        stores = self.network.stores
+        # PyPSA leaves out the loss of the first step.
+        stores["e_initial"] *= (1 - stores.standing_loss) ** self.hours
         model = self.network.optimize.create_model(include_objective_constant=False)
+        for name, size in stores.e_nom.items():
+            final = size * self.devices[name].get("final_level", self.devices[name]["initial_level"])
+            model.add_constraints(model["Store-e"].sel(name=name, snapshot=self.steps - 1) == final)
         self.forbid_charging_while_discharging(model)
         if self.carbon:
             self.settle_carbon(model)
