@@ -59,10 +59,13 @@ class Extension:
         places = (rows.astype(np.int32), columns.astype(np.int32))
         matrix = sparse.csr_array((values, places), shape=(self._height, self.width))
         cost = np.pad(self._problem.cost, (0, self.width - len(self._problem.cost)))
-        bounds: dict[str, Any] = {
-            "lower": lower,
-            "upper": upper,
-            "row_lower": row_lower,
-            "row_upper": row_upper,
-        }
-        return replace(self._problem, cost=cost, matrix=matrix, integer=integer, **bounds)
+        return replace(
+            self._problem,
+            cost=cost,
+            lower=lower,
+            upper=upper,
+            matrix=matrix,
+            row_lower=row_lower,
+            row_upper=row_upper,
+            integer=integer,
+        )

@@ -22,6 +22,7 @@ _KINDS = np.array([highspy.HighsBasisStatus(number) for number in range(4)], dty
 _DUAL, _PRIMAL = 1, 4
 # A reduced cost below this, once the costs are scaled, is a tie.
 _TIE = 1e-8
+# HiGHS's own tolerance for standing at a bound.
 _FEASIBLE = 1e-7
 # A unit of work is a round of the search on so many coefficients. Even a huge problem gets through its first cuts.
 _ENTRIES_OF_A_ROUND, _FEWEST_ROUNDS = 10_000, 60

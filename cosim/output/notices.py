@@ -46,16 +46,18 @@ def unserved_kwh(study: Study, totals: Totals, carrier: str) -> float:
     return totals.sum(f"unserved.{carrier}_kw") * study.clock.step_h + unused_kwh
 
 
+def _dumped_kwh(study: Study, totals: Totals, carrier: str) -> float:
+    return abs(totals.sum(f"dumped.{carrier}_kw")) * study.clock.step_h
+
+
 def _default_prices(study: Study, totals: Totals) -> Iterator[str]:
     penalties, currency = study.penalties, study.scenario.currency
-    for column, key, prices, stated in (
-        ("unserved", "unserved_price", penalties.unserved_per_kwh, penalties.may_shed),
-        ("dumped", "dump_price", penalties.dump_per_kwh, penalties.may_dump),
+    for column, amount_kwh, key, prices, stated in (
+        ("unserved", unserved_kwh, "unserved_price", penalties.unserved_per_kwh, penalties.may_shed),
+        ("dumped", _dumped_kwh, "dump_price", penalties.dump_per_kwh, penalties.may_dump),
     ):
         for carrier, price in prices.items():
-            dumped_kwh = abs(totals.sum(f"dumped.{carrier}_kw")) * study.clock.step_h
-            kwh = dumped_kwh if column == "dumped" else unserved_kwh(study, totals, carrier)
-            if kwh > _SMALL_KWH and carrier not in stated:
+            if (kwh := amount_kwh(study, totals, carrier)) > _SMALL_KWH and carrier not in stated:
                 yield (
                     f"The total cost holds {kwh * price:,.2f} {currency} for {kwh:,.2f} kWh of {column} {carrier}, "
                     f"at the default price of {price:,g} {currency}/kWh. For your own, set carriers.{carrier}.{key}."
