@@ -55,8 +55,8 @@ class Adapter(mosaik_api_v3.Simulator):
         except KeyboardInterrupt:
             raise InterruptError from None
         self.seconds += perf_counter() - started
-        # After any step, mosaik compares each simulator with every step that is due: so none is due needlessly.
-        return time + self.ticks if self.acts_unasked else None
+        # After any step, mosaik compares each simulator with every step that is due: so none is due before its turn.
+        return None
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
         """From the inputs that arrived to the outputs to send."""
@@ -74,13 +74,16 @@ async def start(world: AsyncWorld, name: str, simulator: Adapter, ticks: int) ->
 
 
 class ProfilesSimulator(Adapter):
-    """Sends the truth to the devices, and the forecast to the controller. Its inputs replace true values."""
+    """Sends the truth to the devices, and the forecast to the controller.
+
+    It acts once the step before is `closed`. Its other inputs replace true values.
+    """
 
     acts_unasked = True
 
     def __init__(self, study: Study, first_step: int = 0) -> None:
         inputs = [f"values_{number}" for number in range(len(study.scenario.simulators))]
-        super().__init__(inputs, ["conditions", "outlook"])
+        super().__init__(["closed", *inputs], ["conditions", "outlook"])
         self.clock, self.first_step = study.clock, first_step
         self.timetable = Timetable(study)
         settings, model = study.scenario.controller, believed(study)
@@ -94,10 +97,8 @@ class ProfilesSimulator(Adapter):
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
         step = self.first_step + time // self.ticks
-        return {
-            "conditions": self.conditions(step, *received.values()),
-            "outlook": (step, self.outlook(step)),
-        }
+        replacements = [values for attribute, values in received.items() if attribute != "closed"]
+        return {"conditions": self.conditions(step, *replacements), "outlook": (step, self.outlook(step))}
 
     def conditions(self, step: int, *replacements: Mapping[str, float]) -> Conditions:
         values = dict(zip(self.keys, self.truth[:, step].tolist(), strict=True))
@@ -117,7 +118,8 @@ class DevicesSimulator(Adapter):
     """The balance, and each device that is no simulator of its own.
 
     New setpoints within a step start that step again from the same state. If it `confers`, a device that cannot repeat
-    a step is not stepped until the controller has said that an attempt `stands`.
+    a step is not stepped until the controller has said that an attempt `stands`. Otherwise only a violation goes back
+    to the controller. Its `notes` go on to the recorder with the attempt that they belong to.
     """
 
     def __init__(
@@ -127,7 +129,7 @@ class DevicesSimulator(Adapter):
         asked = [to_device(name, a) for name, coupling in couplings.items() for a in coupling.inputs]
         answers = [from_device(name, a) for name, coupling in couplings.items() for a in coupling.outputs]
         super().__init__(
-            ["conditions", "setpoints", "stands", "solution", *answers],
+            ["conditions", "setpoints", "notes", "stands", "solution", *answers],
             ["settled", "verdict", *cases, *asked],
         )
         self.plant, self.after, self.couplings, self.confers = plant, state, couplings, confers
@@ -139,7 +141,7 @@ class DevicesSimulator(Adapter):
             self.first: Settled | None = None
             self.retries = -1
         if "setpoints" in received:
-            sent = received["setpoints"]
+            sent, self.notes = received["setpoints"], received["notes"]
             # An order is placed before the step is seen, so a repeat may neither change nor lose it.
             sent = keep_orders(sent, self.first.requested, self.plant.ranges) if self.first else sent
             self.attempt = self._attempt(sent)
@@ -167,9 +169,13 @@ class DevicesSimulator(Adapter):
             else:
                 self.first = None
         self.after, self.first = settled.state, self.first or settled
-        outputs = {"settled": (settled, self.first, self.retries)}
+        outputs = {"settled": (settled, self.first, self.retries, *self.notes)}
         is_new = judged is None or judged.balanced != settled.balanced
-        return outputs | {"verdict": settled.state.verdict} if is_new else outputs
+        return (
+            outputs | {"verdict": settled.state.verdict}
+            if is_new and not settled.state.verdict.feasible
+            else outputs
+        )
 
 
 class NetworkSimulator(Adapter):

@@ -39,6 +39,10 @@ class _Feeder(Adapter):
         self.meta["type"] = "hybrid"
         self.meta["models"]["Main"]["trigger"] = ["measurements"]
 
+    def step(self, time: int, inputs: Any, max_advance: int) -> int | None:
+        super().step(time, inputs, max_advance)
+        return time + self.ticks
+
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
         step, readings = time // self.study.clock.step_s, self.study.readings
         for attribute, feed in self.feeds.items():

@@ -16,11 +16,11 @@ class RecorderSimulator(Adapter):
     def __init__(
         self, record: Callable[[Record], Mapping[str, float]], tell: Callable[[Measurements], None]
     ) -> None:
-        super().__init__(["settled", "notes"], ["state", "measurements"])
+        super().__init__(["settled"], ["state", "measurements", "closed"])
         self.record, self.tell = record, tell
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
-        settled, first, retries = received["settled"]
-        row = self.record(Record(settled, first, retries, *received["notes"]))
-        self.tell(measurements := Measurements(row, settled.state.verdict))
-        return {"state": settled.state, "measurements": measurements}
+        record = Record(*received["settled"])
+        row, state = self.record(record), record.settled.state
+        self.tell(measurements := Measurements(row, state.verdict))
+        return {"state": state, "measurements": measurements, "closed": True}

@@ -33,8 +33,8 @@ _CONFIG: Any = {"start_timeout": 60}
 class Loop:
     """profiles → controller → devices ⇄ networks and devices' own simulators, then the recorder.
 
-    Verdicts and network solutions return within the step, on weak connections. The settled state returns to
-    the controller in the next step, on a time-shifted one.
+    Violations and network solutions return within the step, on weak connections. The recorder begins the next
+    step, on time-shifted ones: it wakes the profiles, and gives the controller the settled state.
     """
 
     def __init__(
@@ -106,7 +106,8 @@ class Loop:
             forget_cancelled_waiters(world)
             self._began = perf_counter()
             try:
-                await world.run(until=self.steps * self.ticks)
+                # Each of our own waits for an input, so only other simulators need to be kept from running ahead.
+                await world.run(self.steps * self.ticks, lazy_stepping=bool(self.study.scenario.simulators))
             finally:
                 self._ended = perf_counter()
 
@@ -122,7 +123,7 @@ class Loop:
         world.set_initial_event("profiles", self.ticks - 1)
         world.connect(profiles, controller, "outlook")
         world.connect(profiles, devices, "conditions")
-        world.connect(controller, devices, "setpoints")
+        world.connect(controller, devices, "setpoints", "notes")
         for carrier, network in networks.items():
             world.connect(devices, network, (f"case_{carrier}", "case"))
             world.connect(network, devices, "solution", weak=True)
@@ -131,7 +132,7 @@ class Loop:
             if not all(member.repeatable for member in self.members.by_name.values()):
                 world.connect(controller, devices, "stands")
         world.connect(devices, recorder, "settled")
-        world.connect(controller, recorder, "notes")
+        world.connect(recorder, profiles, "closed", time_shifted=self.ticks)
         world.connect(recorder, controller, "state", time_shifted=self.ticks)
         if self.study.scenario.simulators:
             await join(world, self.study, profiles, recorder)
