@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from networks.base import Flow, Loadcase, Network
 from scenarios.devices.storage import UNSERVED_USE
 from scenarios.messages import ByElement, Sensitivity, Setpoint, Setpoints, State, Verdict, Violation
 from scenarios.schema.model import import_modules
 from scenarios.study import Study
-from simulators.balancing.balancer import Balancer
+from simulators.balancing.balancer import Balancer, Followed
 from simulators.balancing.feed_points import Feeds
 from simulators.balancing.state import Balanced, Overhead
 from simulators.devices.base import Moment, clip, initial_state
@@ -114,35 +115,40 @@ class Plant:
         solutions: dict[str, Solution] = {}
         # By carrier, for each solve: what the network was assumed to lose and store, and what it did.
         solves: dict[str, list[tuple[float, float]]] = {carrier: [] for carrier in self.networks}
+        moved_kw: dict[str, float] = {}
         availability = dict(conditions.availability)
         controls = {
             c: {key: clip(v, *net.controls[key]) for key, v in requested.get(f"networks.{c}", {}).items()}
             for c, net in self.networks.items()
         }
+        followed: Followed = {}
+        balance = partial(
+            self.balancer.balance, before.states, requested, now, availability, followed=followed
+        )
+        balanced_for = None
         while True:
-            balanced = self.balancer.balance(before.states, requested, now, availability, overheads)
+            # A network that loses nothing and cuts nothing off leaves the balance as it was.
+            if balanced_for != (overheads, availability):
+                balanced, balanced_for = balance(overheads), (dict(overheads), dict(availability))
             for c, net in self.networks.items():
                 if net.storing_control and abs(balanced.stored_kw[c] - overheads[c].stored_kw) > _ONE_WATT_KW:
                     controls[c] = {**controls[c], net.storing_control: balanced.stored_kw[c]}
                     overheads[c] = replace(overheads[c], stored_kw=balanced.stored_kw[c])
-            wanted = {
-                c: self._loadcase(c, balanced, controls[c], requested, availability, conditions)
-                for c in self.networks
-            }
-            moved_kw = {c: self._moved_kw(c, cases.get(c), case) for c, case in wanted.items()}
-            carrier = next((c for c in self.networks if moved_kw[c] and len(solves[c]) < MAX_SOLVES), None)
-            if carrier is None:
+            for carrier in self.networks:
+                case = self._loadcase(
+                    carrier, balanced, controls[carrier], requested, availability, conditions
+                )
+                moved_kw[carrier] = self._moved_kw(carrier, cases.get(carrier), case)
+                if moved_kw[carrier] and len(solves[carrier]) < MAX_SOLVES:
+                    break
+            else:
                 break
             assumed = overheads[carrier]
             if len(solves[carrier]) > 1:
                 assumed = replace(assumed, losses_kw=_agreeing_kw(*solves[carrier][-2:]) - assumed.stored_kw)
-                trial = self.balancer.balance(
-                    before.states, requested, now, availability, {**overheads, carrier: assumed}
-                )
-                wanted[carrier] = self._loadcase(
-                    carrier, trial, controls[carrier], requested, availability, conditions
-                )
-            case = cases[carrier] = wanted[carrier]
+                trial = balance({**overheads, carrier: assumed})
+                case = self._loadcase(carrier, trial, controls[carrier], requested, availability, conditions)
+            cases[carrier] = case
             solutions[carrier] = yield carrier, before.states[f"networks.{carrier}"], case
             flow = solutions[carrier][0]
             solves[carrier].append((assumed.losses_kw + assumed.stored_kw, flow.losses_kw + flow.stored_kw))

@@ -17,6 +17,10 @@ from simulators.devices.base import DeviceStep, Moment, advance, clip, marginal_
 from simulators.devices.demand import go_short
 
 _MAX_SWEEPS = 12
+_NO_OVERHEAD = Overhead()
+
+# By device and availability: a state, and what the device does from it with the requested setpoint.
+Followed = dict[tuple[str, float], tuple[State, DeviceStep]]
 
 
 class Balancer:
@@ -45,10 +49,13 @@ class Balancer:
         now: Moment,
         availability: Mapping[str, float],
         overheads: Mapping[str, Overhead],
+        followed: Followed,
     ) -> Balanced:
+        """`followed` is filled in, and shared among the balances that have the same `requested` and `now`."""
+
         def run(given: Mapping[str, State]) -> Balanced:
             def attempt(*resting: str) -> _Attempt:
-                return _Attempt(self, given, requested, now, availability, overheads, set(resting))
+                return _Attempt(self, given, requested, now, availability, overheads, followed, set(resting))
 
             balanced = (first := attempt()).run()
             moved = [name for name in first.moved_for if len(self.devices[name].carriers()) > 1]
@@ -81,14 +88,15 @@ class _Attempt:
         now: Moment,
         availability: Mapping[str, float],
         overheads: Mapping[str, Overhead],
+        followed: Followed,
         pinned: set[str],
     ) -> None:
         self.plant, self.states, self.requested = plant, states, requested
-        self.overheads = {carrier: overheads.get(carrier) or Overhead() for carrier in plant.carriers}
+        self.overheads = {carrier: overheads.get(carrier, _NO_OVERHEAD) for carrier in plant.carriers}
         self.stored_kw = {carrier: net.stored_kw for carrier, net in self.overheads.items()}
         self.moments = dict.fromkeys(plant.devices, now)
         self.moments |= {name: replace(now, availability=share) for name, share in availability.items()}
-        self.as_requested = {name: self._try(name) for name in plant.devices}
+        self.as_requested = {name: self._follow(name, followed) for name in plant.devices}
         self.steps = dict(self.as_requested)
         # The carrier for which a device was moved, and the devices that may not be moved.
         self.moved_for: dict[str, str] = {}
@@ -125,6 +133,12 @@ class _Attempt:
                 if (served := share * now.availability) < 1:
                     self.steps[name] = go_short(device, self.steps[name], carrier, served, now)
         return Balanced(self.steps, unserved_kw, dumped_kw, served_share, self.stored_kw)
+
+    def _follow(self, name: str, followed: Followed) -> DeviceStep:
+        key, state = (name, self.moments[name].availability), self.states[name]
+        if (known := followed.get(key)) is None or known[0] is not state:
+            known = followed[key] = state, self._try(name)
+        return known[1]
 
     def _try(self, name: str, main_kw: float | None = None, now: Moment | None = None) -> DeviceStep:
         setpoint = self.requested.get(name, {})

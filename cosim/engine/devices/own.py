@@ -19,6 +19,7 @@ from cosim.engine.devices.simulator import MODEL, DeviceSimulator, Physics, as_j
 from cosim.loading.user_code import import_file
 from scenarios.devices.simulator import AVAILABILITY
 from scenarios.devices.supply import ORDER, ORDERS, Supply, orders_with
+from scenarios.messages import State
 from scenarios.study import Study
 from simulators.devices.base import DeviceStep
 from simulators.outside.stepping import Call
@@ -30,12 +31,11 @@ class Own(Member):
     """The plant keeps its state between steps, so a repeat and a checkpoint need nothing more."""
 
     own = True
-    simulator: DeviceSimulator | Host
 
     def __init__(self, study: Study, name: str) -> None:
         self.study, self.name, self.physics = study, name, Physics.of(study, name)
         self._asked, self._given = self.physics.inputs(), self.physics.outputs()
-        self.simulator = DeviceSimulator().in_loop(self.physics)
+        self.simulator = self._device = DeviceSimulator().in_loop(self.physics)
         self.inputs, self.outputs = [STEP, *self._asked], self._given
 
     @property
@@ -47,7 +47,7 @@ class Own(Member):
         if isinstance(device, Supply) and ORDER in device.setpoints():
             # An order for many steps is no plain number.
             state = {**state, ORDERS: orders_with(device, state, call.setpoint, now.clock, now.step)}
-        self.simulator.load_state(as_json(state))
+        self._load(state)
         values = {f"setpoint_{key}": float(value) for key, value in call.setpoint.items()}
         values |= {AVAILABILITY: now.availability, **{key: now.values[key] for key in self.physics.series}}
         return {
@@ -57,7 +57,14 @@ class Own(Member):
 
     def read(self, call: Call, outputs: Mapping[str, float]) -> DeviceStep:
         values = {key: outputs[attribute] for attribute, key in zip(self.outputs, self._given, strict=True)}
-        return from_attributes(values, self.simulator.save_state(), call.described)
+        return from_attributes(values, self._state(), call.described)
+
+    def _load(self, state: State) -> None:
+        """A step never changes a state, so within one process it need not be copied."""
+        self._device.state = state
+
+    def _state(self) -> State:
+        return self._device.state
 
 
 class OwnProcess(Own):
@@ -78,6 +85,13 @@ class OwnProcess(Own):
         cleanup.callback((link := Link(self.name, _TIMEOUT_S)).close)
         meta = link.start({"cmd": module_command(__name__, str(folder / "device"))}, Path.cwd(), {})
         self._host.attach(link, meta, MODEL, {})
+
+    def _load(self, state: State) -> None:
+        self._host.load_state(as_json(state))
+
+    def _state(self) -> State:
+        state: State = self._host.save_state()
+        return state
 
 
 def _serve(file: str, address: str) -> None:
