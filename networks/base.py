@@ -6,7 +6,10 @@ import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from scenarios.core.clock import Array
 from scenarios.devices.reactive import ReactivePower
@@ -81,6 +84,12 @@ class MonitoredQuantity:
     elements: Sequence[str]
     lower: Array
     upper: Array
+
+    @cached_property
+    def sides(self) -> list[tuple[bool, Array]]:
+        """Whether it is the upper one, and its limits: for each side that has any."""
+        both = (False, self.lower), (True, self.upper)
+        return [(upper, limits) for upper, limits in both if not np.isnan(limits).all()]
 
 
 @dataclass(frozen=True)

@@ -76,8 +76,11 @@ def judge(
     violations = []
     for name, monitored in monitored_quantities.items():
         value = values[name]
-        for sign, limits in ((-1, monitored.lower), (1, monitored.upper)):
-            broken = sign * (value - limits) > TOLERANCE * np.maximum(np.abs(limits), 1)
+        for upper, limits in monitored.sides:
+            beyond = value - limits if upper else limits - value
+            if not np.count_nonzero(beyond > 0):
+                continue
+            broken = beyond > TOLERANCE * np.maximum(np.abs(limits), 1)
             violations += [
                 Violation(
                     carrier,
@@ -117,11 +120,14 @@ def near_limits(
     found = []
     for name, monitored in monitored_quantities.items():
         value = values[name]
-        band = monitored.upper - monitored.lower
-        for upper, limits in ((False, monitored.lower), (True, monitored.upper)):
-            margin = (margins or {}).get(name, 0.1 * np.where(np.isfinite(band), band, np.abs(limits)))
+        for upper, limits in monitored.sides:
+            margin: float | Array | None = (margins or {}).get(name)
+            if margin is None:
+                band = monitored.upper - monitored.lower
+                margin = 0.1 * np.where(np.isfinite(band), band, np.abs(limits))
             room = limits - value if upper else value - limits
-            rows = np.flatnonzero(room <= margin)
+            if not len(rows := (room <= margin).nonzero()[0]):
+                continue
             found += [
                 NearLimit(
                     name,

@@ -27,7 +27,7 @@ from pandapipes.pipeflow import init_pipeflow
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
-from networks.files import quiet
+from networks.pipe_solves import quiet_pandapipes, remember_properties
 from scenarios.core.clock import Array, Indices, Mask
 
 LOAD_TABLES = ("sink", "source", "mass_storage")
@@ -102,7 +102,7 @@ class Hydraulics:
             net[table].loc[index, "opened" if table == "valve" else "in_service"] = False
         for index in switching.wide_open:
             net.press_control.loc[index, "control_active"] = False
-        with quiet():
+        with quiet_pandapipes():
             init_pipeflow(net, **_OPTIONS)
             HydraulicCalculation().prepare(net)
         own = {key: net["_options"][key] for key in _QUICK}
@@ -110,6 +110,7 @@ class Hydraulics:
         # As `pipeflow` would go on with the net's own options, and then with shorter steps.
         self._patient = [own, {**_QUICK, "max_iter_hyd": _PATIENT_ITERATIONS, "alpha": 0.5}]
         lookups, nodes, branches = net["_lookups"], net["_pit"]["node"], net["_pit"]["branch"]
+        remember_properties(net.fluid)
         self.fluid = net.fluid
         self.supplied: Mask = lookups["node_active_hydraulics"]
         self.open: Mask = lookups["branch_active_hydraulics"]
@@ -207,7 +208,7 @@ class Hydraulics:
             near = None
             self._net["_options"].update(options)
             try:
-                with quiet():
+                with quiet_pandapipes():
                     _Newton(patient=options is not _QUICK).run(self._net)
             except (PipeflowNotConverged, UserWarning):
                 continue
@@ -233,7 +234,7 @@ class Hydraulics:
         self._packing = packing
         self._load(solution)
         registry, size, count = ComponentRegistry(), self._index.size(), len(self._nodes)
-        with quiet():
+        with quiet_pandapipes():
             for part in self._net["component_list"]:
                 part.register_equations(
                     self._net, self._branches, self._nodes, self._index, registry, mode="hydraulics"

@@ -82,6 +82,8 @@ class Regulators:
 
     def read(self, pressures: Array, flows: Array) -> dict[str, Array]:
         """The monitored quantities, which are linear: so also their changes, from those of nodes and branches."""
+        if not self.monitored_quantities:
+            return {}
         drop_bar = (self._drop_sign * (pressures[self._flow.inlets] - pressures[self._flow.outlets]).T).T
         values = {FORWARD_FLOW: np.nan_to_num(flows[self._pressure.branches]), VALVE_DROP: drop_bar}
         return {name: values[name] for name in self.monitored_quantities}

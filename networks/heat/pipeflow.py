@@ -10,12 +10,12 @@ from pandapipes.pf.calculation import execute_heat, execute_hydraulics
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 from pandapipes.properties.fluids import FluidPropertyConstant
 
-from networks.files import quiet
 from networks.heat.circuit import Circuit
 from networks.heat.hydraulics import STILL_KG_PER_S, Hydraulics, NoSolution
 from networks.heat.regulation import settle
 from networks.heat.sources import ZERO_C_K
 from networks.heat.thermal import Duty, Point, still_c
+from networks.pipe_solves import quiet_pandapipes, remember_properties
 from scenarios.core.clock import Array
 
 # How far pandapipes' heat at the regulated stations may be from what they ask for, as a share of it all.
@@ -31,6 +31,7 @@ class Pipeflow:
         self._circuit, self._net = circuit, circuit.net
         self._nodes, self._branches = (self._net["_pit"][kind].copy() for kind in ("node", "branch"))
         self._consumers = circuit.rows("heat_consumer")
+        remember_properties(self._net.fluid)
         self._properties = self._net.fluid.all_properties
         self._density = self._properties["density"]
         self._mean_density = FluidPropertyConstant(circuit.mean_density_kg_per_m3)
@@ -71,7 +72,7 @@ class Pipeflow:
             ambient_temperature=still_c(circuit, duty.ground_c) + ZERO_C_K,
         )
         try:
-            with quiet():
+            with quiet_pandapipes():
                 self._properties["density"] = self._density
                 execute_hydraulics(net)
                 self._properties["density"] = self._mean_density

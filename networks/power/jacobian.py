@@ -93,7 +93,7 @@ class Jacobian:
                     except RuntimeError:  # singular
                         break
                 step, last_error = factors.solve(mismatch), error
-                size = np.linalg.norm(step)
+                size = np.linalg.norm(step) if law else 0.0
                 for _ in range(_MOST_HALVINGS):
                     turned, raised = angle.copy(), magnitude.copy()
                     turned[self._angles] += step[: len(self._angles)]

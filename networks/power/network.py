@@ -125,7 +125,8 @@ class PowerNetwork(Network):
 
     def own_power_kw(self, factors: Mapping[str, Any]) -> tuple[Any, Any]:
         """Shunts cannot be shed, so they count against the generation. Impedances are at nominal voltage."""
-        own = np.array(np.broadcast_arrays(*(factors[name] for name in self.own.columns)))
+        values = [factors[name] for name in self.own.columns]
+        own = np.array(values if all(isinstance(v, float) for v in values) else np.broadcast_arrays(*values))
         return self._loads_kw @ own, self._generation_kw @ own - self._shunts_kw
 
     def topology(self, changes: Sequence[Change]) -> Topology | None:
