@@ -25,17 +25,14 @@ Rows = Iterator[list[Any]]
 _SPELLINGS = {"delta_degC": "K", "degC": "°C", "**2": "²", "**3": "³", "dimensionless": ""}
 
 
-def true_series_rows(study: Study, step: int, values: Mapping[str, float], first: bool) -> Rows:
-    """A run that an earlier release began lacks the file, so the `first` rows catch up with it."""
-    clock = study.clock
-    if first:
-        yield ["time", *(f"{key} [{_unit(study, key)}]" for key in study.readings)]
-        for earlier in range(step):
-            yield [
-                clock.time(earlier).isoformat(),
-                *(float(r.values[earlier]) for r in study.readings.values()),
-            ]
-    yield [clock.time(step).isoformat(), *(float(values[key]) for key in study.readings)]
+def true_series_before(study: Study, step: int) -> Rows:
+    """The header. A run that an earlier release began lacks the file, so its earlier steps follow."""
+    yield ["time", *(f"{key} [{_unit(study, key)}]" for key in study.readings)]
+    for earlier in range(step):
+        yield [
+            study.clock.time(earlier).isoformat(),
+            *(float(r.values[earlier]) for r in study.readings.values()),
+        ]
 
 
 def _unit(study: Study, key: str) -> str:

@@ -26,8 +26,10 @@ class Totals:
         self._compared = [
             c for c in (column.replace(".planned_", ".") for column in planned) if c in self.places
         ]
-        self._actual = [self.places[column] for column in self._compared]
-        self._planned = [self.places[".planned_".join(column.rsplit(".", 1))] for column in self._compared]
+        self._actual = np.array([self.places[column] for column in self._compared], np.intp)
+        self._planned = np.array(
+            [self.places[".planned_".join(c.rsplit(".", 1))] for c in self._compared], np.intp
+        )
         self._misses = np.zeros(len(self._compared))
         self._supplies = _supplies(self.places)
         self._resold = dict.fromkeys(self._supplies, 0.0)

@@ -23,7 +23,7 @@ from cosim.output.decisions import (
     TRUE_SERIES,
     limit_price_rows,
     plan_rows,
-    true_series_rows,
+    true_series_before,
     write_windows,
 )
 from cosim.output.folder import write_json
@@ -79,6 +79,17 @@ def _table(rows: Iterable[list[Any]]) -> bytes:
     return _csv([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
+def _in_order(row: Mapping[str, float], columns: Mapping[str, int]) -> list[float]:
+    if list(row) == list(columns):
+        return list(row.values())
+    # A run of release 0.1 goes on without marginal prices.
+    if new := {c for c in row.keys() - columns.keys() if not c.startswith("controller.marginal_price.")}:
+        raise ValueError(
+            f"the columns {sorted(new)} were not there in the first step. Give them in every step."
+        )
+    return [row.get(column, math.nan) for column in columns]
+
+
 class ResultWriter:
     """The streamed files. They are cut back to the checkpoint, so that every step stands in them once."""
 
@@ -122,14 +133,7 @@ class ResultWriter:
         totals, header = self.totals, b""
         if not totals.steps:
             totals, header = Totals(list(row)), _csv([["time", "feasible", *map(as_text, row)]])
-        # A run of release 0.1 goes on without marginal prices.
-        if new := {
-            c for c in row.keys() - totals.places.keys() if not c.startswith("controller.marginal_price.")
-        }:
-            raise ValueError(
-                f"the columns {sorted(new)} were not there in the first step. Give them in every step."
-            )
-        values = np.array([row.get(column, math.nan) for column in totals.places], dtype=float) + 0.0
+        values = np.array(_in_order(row, totals.places), dtype=float) + 0.0
         if not math.isfinite(row["total_cost"]):
             raise ValueError("the step's cost is not a number: a device gave a NaN or an infinite value.")
         time, verdict = self.study.clock.time(settled.step).isoformat(), settled.state.verdict
@@ -151,9 +155,9 @@ class ResultWriter:
                 for v in verdict.violations
             )
         blank = {name: not length for name, length in self.lengths.items()}
-        chunks[TRUE_SERIES] = _table(
-            true_series_rows(self.study, settled.step, settled.inputs, blank[TRUE_SERIES])
-        )
+        earlier = _table(true_series_before(self.study, settled.step)) if blank[TRUE_SERIES] else b""
+        true = [repr(float(settled.inputs[key])) for key in self.study.readings]
+        chunks[TRUE_SERIES] = earlier + f"{','.join([time, *true])}\n".encode()
         if PLANS in blank:
             chunks[PLANS] = _table(plan_rows(self.study, settled.step, controller, seen, blank[PLANS]))
         if LIMIT_PRICES in blank:
