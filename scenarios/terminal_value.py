@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from functools import singledispatch
 from typing import NamedTuple
 
+import numpy as np
+
 from scenarios.core.clock import Array, Clock
 from scenarios.devices.base import Device
 from scenarios.devices.building import Building
@@ -192,12 +194,14 @@ class TerminalValue:
         self._values: dict[Stock, Value] = {}
 
     def observe(self, series: Mapping[str, Array]) -> None:
-        for key in self._keys:
-            values = series[key].tolist()
-            low, high = before = self._seen.by_key.get(key, (math.inf, -math.inf))
-            after = min([low, *(value for value in values if value > 0)]), max(high, *values)
-            if after != before:
-                self._seen.by_key[key] = after
+        if not self._keys:
+            return
+        values = np.array([series[key] for key in self._keys])
+        lows = np.minimum.reduce(values, axis=1, where=values > 0, initial=math.inf).tolist()
+        for key, least, most in zip(self._keys, lows, np.fmax.reduce(values, axis=1).tolist(), strict=True):
+            low, high = self._seen.by_key.get(key, (math.inf, -math.inf))
+            if least < low or most > high:
+                self._seen.by_key[key] = min(low, least), max(high, most)
                 self._forget()
 
     def of(self, held: Stock) -> Value:

@@ -29,6 +29,7 @@ SLIGHT = 1e-2
 _BY_PLACE = 1e-3
 # An outcome's slack counts at least this much, however unlikely the outcome.
 _LEAST_PROBABILITY = 1e-3
+_IS_NETWORK = [rank == Rank.NETWORK for rank in Rank]
 
 
 def late(part: Part, weight: float) -> list[float]:
@@ -97,6 +98,7 @@ class CompiledAims:
         self._slacks = program.linear([sum(window.slacks[rank]) for window in windows for rank in Rank])
         self._rank = np.zeros(len(program.variables), np.int8)
         self._rank[self._slacks.columns] = 1 + self._slacks.rows % len(Rank)
+        self._peers = -1 - np.arange(len(self._rank))
 
     def objectives(self) -> tuple[sparse.csr_array, Array]:
         """For each outcome, the coefficients and the constant of its money with the terminal value."""
@@ -109,15 +111,16 @@ class CompiledAims:
 
     def added_to(self, problem: Problem, probabilities: Array, costed: bool = True) -> Problem:
         """The problem with its ranks and ties, and if `costed` with the expected money as its cost."""
-        program, width = self._program, len(self._rank)
-        counts = np.maximum(probabilities, _LEAST_PROBABILITY)
+        program, counts = self._program, np.maximum(probabilities, _LEAST_PROBABILITY)
         # A network's limit counts in full in every outcome, as its cuts do.
-        by_rank = np.where(np.array(Rank) == Rank.NETWORK, 1.0, counts[:, None]).ravel()
+        by_rank = np.array(
+            [1.0 if is_network else count for count in counts.tolist() for is_network in _IS_NETWORK]
+        )
         own, own_offset = program.weighted(self._own, probabilities)
         aims = Aims(
             rank=self._rank,
             weight=program.weighted(self._slacks, by_rank)[0],
-            peers=-1 - np.arange(width),
+            peers=self._peers,
             ties=program.weighted(self._ties, counts)[0],
             own=own,
             own_offset=own_offset,

@@ -57,12 +57,12 @@ class Announcements:
 
     def availability(self, device: str, seen: Observation, steps: int) -> Array:
         """The share of its rating in each step from now; the mean, where an event covers part of a step."""
-        now_h, met = self._now_h(seen), seen.availability.get(device, 1.0)
+        met = seen.availability.get(device, 1.0)
         if not (deratings := self._deratings.get(device)):
             return np.full(steps, round(float(met), 9))
         if any(share == met and span.meets(*self._lately(seen)) for span, share in deratings):
             met = 1.0
-        shares, starts_h = np.full(steps, met), now_h + seen.step_h * np.arange(steps)
+        shares, starts_h = np.full(steps, met), self._now_h(seen) + seen.step_h * np.arange(steps)
         for piece in _pieces(span for span, _ in deratings):
             least = min([met, *(share for span, share in deratings if span.meets(*piece))])
             within_h = np.minimum(starts_h + seen.step_h, piece.end_h) - np.maximum(starts_h, piece.start_h)
@@ -71,7 +71,9 @@ class Announcements:
 
     def outages(self, carrier: str, seen: Observation, met: frozenset[str], ahead: int) -> frozenset[str]:
         """The branches that are out in the step that lies so far ahead, where those in `met` were seen to be out."""
-        outages, start_h = self._outages.get(carrier, []), self._now_h(seen) + ahead * seen.step_h
+        if not (outages := self._outages.get(carrier)):
+            return met
+        start_h = self._now_h(seen) + ahead * seen.step_h
         explained = {branch for span, branch in outages if span.meets(*self._lately(seen))}
         return met - explained | {b for span, b in outages if span.meets(start_h, start_h + seen.step_h)}
 

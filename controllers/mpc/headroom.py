@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 
 from controllers.base import System
 from controllers.rule_based.flexibility import Flexibility
@@ -14,24 +13,28 @@ _LOSS_SHARE = 0.15
 
 
 class Headroom:
-    """What the supplies and the balancing devices have left in the present step."""
+    """What the supplies and the balancing devices of a network's carrier have left in a step."""
 
-    def __init__(self, system: System, seen: Observation) -> None:
-        self._system, self._seen = system, seen
+    def __init__(self, system: System) -> None:
+        self._system, devices = system, system.scenario.devices_in_order()
+        self._balancing = {carrier: system.scenario.balancing(carrier) for carrier in system.networks}
+        self._supplies = {
+            carrier: [name for name, d in devices.items() if d.takes_remainder and carrier in d.carriers()]
+            for carrier in system.networks
+        }
 
-    @cached_property
-    def _ranges(self) -> Flexibility:
-        return Flexibility(self._system, self._seen)
-
-    def suffices(self, expected: Mapping[str, float], carrier: str, losses_kw: float) -> bool:
+    def suffices(
+        self, seen: Observation, expected: Mapping[str, float], carrier: str, losses_kw: float
+    ) -> bool:
         """`expected` is what the plan expects of this step, by column."""
-        scenario, ranges = self._system.scenario, self._ranges
+        scenario, balancing = self._system.scenario, self._balancing[carrier]
+        ranges = Flexibility(self._system, seen, dict.fromkeys([*self._supplies[carrier], *balancing]))
         flows_kw = {
             n: expected[c] for n in scenario.devices if (c := f"{n}.planned_{carrier}_kw") in expected
         }
         planned_kw = sum(kw for name, kw in flows_kw.items() if scenario.devices[name].takes_remainder)
         lowest_kw, highest_kw = -ranges.export_kw[carrier], ranges.import_kw[carrier]
-        for name in scenario.balancing(carrier):
+        for name in balancing:
             if store := ranges.stores[carrier].get(name):
                 ends_kw = [store.lowest_kw, store.highest_kw]
             elif unit := ranges.units.get(name):

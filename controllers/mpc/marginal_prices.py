@@ -69,14 +69,14 @@ class MarginalPrices:
         if not isinstance(solution, Solution) or not solution.duals or not solution.problem:
             return plan
         prices = solution.duals.probed.reshape(*self._balance.shape[:2], -1) / self._hours
-        steps, ranked = prices.shape[2], solution.problem.aims.rank > 0
-        weights = np.reshape(
-            [one.probability for one in seen.outcomes] if len(prices) > 1 else 1.0, (-1, 1, 1)
-        )
+        steps = prices.shape[2]
         # A default price is not in the duals, but a kWh more would be booked at it.
         for slacks, price in ((self._dumped, -self._dump_price), (self._unserved, self._unserved_price)):
             own = slacks[..., :steps]
-            prices = np.where(ranked[own] & (solution.x[own] > _NOISE_KW), weights * price, prices)
+            if np.count_nonzero(used := solution.x[own] > _NOISE_KW):
+                weights = [one.probability for one in seen.outcomes] if len(prices) > 1 else [1.0]
+                ranked = solution.problem.aims.rank[own] > 0
+                prices = np.where(ranked & used, np.reshape(weights, (-1, 1, 1)) * price, prices)
         total = prices.sum(axis=0)
         # At a stated price, more demand could always be shed.
         total = np.where(self._may_shed, np.fmin(total, self._unserved_price), total)

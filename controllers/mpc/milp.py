@@ -72,7 +72,7 @@ class MilpController(Controller):
         self.settings = given if isinstance(given, SolverSettings) else MilpSettings()
         self.horizon, self.replan = given.horizon_steps(clock), given.replan_steps(clock)
         self.ordered = ordered_supplies(system.scenario.devices)
-        self.redispatch = Redispatch(system)
+        self.redispatch, self._headroom = Redispatch(system), Headroom(system)
         self.terminal_value = TerminalValue(system.scenario, clock)
         self.long_term = LongTermPlanner(system, self.settings, self.extend) if system.long_term else None
         self.guidance = Guidance(expected=bool(self.long_term))
@@ -189,9 +189,8 @@ class MilpController(Controller):
     def _rehearsed(self, plan: Plan, observation: Observation, to_plan_from: Observation) -> Setpoints:
         """Correct a plan on the controller's own model of the networks, adopt it, and give its setpoints."""
         reader, step = self.compiled.reader, observation.step
-        headroom = Headroom(self.system, observation)
         for _ in range(REHEARSALS if self.redispatch.managers else 0):
-            has_headroom = partial(headroom.suffices, reader.expected(plan, step))
+            has_headroom = partial(self._headroom.suffices, observation, reader.expected(plan, step))
             if not self.redispatch.rehearse(observation, reader.setpoints(plan, step), has_headroom):
                 break
             if not (better := self._try_to_plan(self.redispatch.informed(to_plan_from))):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import singledispatch
 
@@ -54,7 +55,8 @@ class UnitRange:
 class Flexibility:
     """By carrier: the surplus with all stores and units idle, the supplies' limits, stores and renewables."""
 
-    def __init__(self, system: System, seen: Observation) -> None:
+    def __init__(self, system: System, seen: Observation, only: Iterable[str] | None = None) -> None:
+        """With `only`, it has the ranges of those devices, and no meaningful surplus."""
         self.seen, self.clock = seen, system.clock
         self.surplus_kw: dict[str, float] = defaultdict(float)
         self.import_kw: dict[str, float] = defaultdict(float)
@@ -62,9 +64,10 @@ class Flexibility:
         self.stores: dict[str, dict[str, StoreRange]] = defaultdict(dict)
         self.renewables_kw: dict[str, dict[str, float]] = defaultdict(dict)
         self.units: dict[str, UnitRange] = {}
-        for name, device in system.scenario.devices_in_order().items():
-            enter(device, name, float(announcements(system).availability(name, seen, 1)[0]), self)
-        for carrier, network in system.networks.items():
+        scenario, told = system.scenario, announcements(system)
+        for name in scenario.devices_in_order() if only is None else only:
+            enter(scenario.devices[name], name, float(told.availability(name, seen, 1)[0]), self)
+        for carrier, network in system.networks.items() if only is None else ():
             loads_kw, generation_kw = network.own_power_kw(network.factors(seen.forecast))
             losses_kw = seen.verdict.losses_kw.get(carrier, 0.0)
             self.surplus_kw[carrier] += float((generation_kw - loads_kw)[0]) - losses_kw

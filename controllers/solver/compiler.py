@@ -36,8 +36,12 @@ class Program:
     """The matrix form of a model. What is indexed first by `steps` drops out beyond the end of a short window."""
 
     def __init__(self, model: Any, steps: Any, feeds: Sequence[Feeds]) -> None:
-        self.variables, self.column_steps, self._column_ids = _by_step(model, pyo.Var, steps)
-        self.constraints, self._row_steps, self._row_ids = _by_step(model, pyo.Constraint, steps)
+        self.variables, self.column_steps, column_ids = _by_step(model, pyo.Var, steps)
+        self.constraints, self._row_steps, row_ids = _by_step(model, pyo.Constraint, steps)
+        self._column_keys, self._row_keys = (
+            _Keys(column_ids, self.column_steps),
+            _Keys(row_ids, self._row_steps),
+        )
         self._parameters = [p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()]
         self._expander = Expander(self.variables, self._parameters)
         places = self._expander.places
@@ -60,16 +64,14 @@ class Program:
 
     def linear(self, expressions: Sequence[Expression]) -> Linear:
         """Compile expressions, to evaluate them with `values` or to build rows from them with `matrix`."""
-        return Linear([self._expander.expand(expression) for expression in expressions])
+        return Linear([self._expander.expand(expression) for expression in expressions], len(self.variables))
 
     def values(self, linear: Linear, x: Array) -> Array:
         return linear.at(self._values, x)
 
     def matrix(self, linear: Linear) -> tuple[sparse.csr_array, Array]:
         """The expressions' coefficients and constants in the present window."""
-        constants = linear.constants.at(self._values)
-        parts = (linear.coefficients.at(self._values), linear.columns, linear.starts)
-        return sparse.csr_array(parts, shape=(len(constants), len(self.variables))), constants
+        return linear.matrix(self._values), linear.constants.at(self._values)
 
     def weighted(self, linear: Linear, weights: Array) -> tuple[Array, float]:
         """The coefficients and the constant of the expressions' weighted sum."""
@@ -79,15 +81,15 @@ class Program:
 
     def update(self, views: Sequence[Observation], length: int, integer_steps: int) -> Problem:
         """The problem of a window of `length` steps, from one observation for each outcome. It costs nothing yet."""
-        inputs = np.zeros_like(self._inputs)
+        inputs = np.zeros(len(self._inputs))
         inputs[0] = 1.0
         for feeds, view in zip(self._feeds, views, strict=True):
             for first, size, get in feeds:
                 value = get(view)
-                if hasattr(value, "__len__"):
-                    inputs[first : first + min(len(value), size)] = value[:size]
-                else:
+                if isinstance(value, float) or not hasattr(value, "__len__") or len(value) == size:
                     inputs[first : first + size] = value
+                else:
+                    inputs[first : first + min(len(value), size)] = value[:size]
         for place, parameter in self._set_by_hand:
             inputs[place] = parameter.value
         self._set(inputs)
@@ -111,8 +113,8 @@ class Program:
             np.where(dropped, -np.inf, self._row_lower.at(self._values) - constants),
             np.where(dropped, np.inf, self._row_upper.at(self._values) - constants),
             self._integer & (self.column_steps < integer_steps),
-            column_keys=_keys(self._column_ids, self.column_steps, views[0].step),
-            row_keys=_keys(self._row_ids, self._row_steps, views[0].step),
+            column_keys=self._column_keys.at(views[0].step),
+            row_keys=self._row_keys.at(views[0].step),
         )
 
     def _column_bounds(self, beyond: Any) -> tuple[Array, Array]:
@@ -155,5 +157,10 @@ def _by_step(model: Any, kind: Any, steps: Any) -> tuple[list[Any], Any, Keys]:
     return members, np.array(member_steps, dtype=np.intp), np.array(ids, dtype=np.int64)
 
 
-def _keys(ids: Keys, steps: Any, first_step: int) -> Keys:
-    return np.asarray((ids << STEP_BITS) + np.where(steps == _TIMELESS, 0, first_step + steps))
+class _Keys:
+    def __init__(self, ids: Keys, steps: Any) -> None:
+        self._timed: Keys = (steps != _TIMELESS).astype(np.int64)
+        self._first: Keys = (ids << STEP_BITS) + self._timed * steps
+
+    def at(self, first_step: int) -> Keys:
+        return self._first + self._timed * first_step

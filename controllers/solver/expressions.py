@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyomo.core.expr import numeric_expr as nodes
+from scipy import sparse
 
 from scenarios.core.clock import Array
 
@@ -125,9 +128,11 @@ class Vector:
         self._positions = np.array([position for position, _, _ in varying], dtype=np.intp)
         self._factors = np.array([factor for _, _, factor in varying])
         padded = [places + (0,) * (degree - len(places)) for _, places, _ in varying]
-        self._places = np.array(padded, dtype=np.intp).reshape(len(varying), degree).T.copy()
+        self._places = list(np.array(padded, dtype=np.intp).reshape(len(varying), degree).T.copy())
 
     def at(self, parameters: Array) -> Array:
+        if not len(self._positions):
+            return self._fixed.copy()
         products = self._factors
         for places in self._places:
             products = products * parameters[places]
@@ -137,7 +142,7 @@ class Vector:
 class Linear:
     """Linear expressions as a sparse matrix, row by row, and their constants."""
 
-    def __init__(self, expressions: Sequence[Terms]) -> None:
+    def __init__(self, expressions: Sequence[Terms], width: int) -> None:
         starts, columns, coefficients, constants = [0], list[int](), [], []
         for row, terms in enumerate(expressions):
             slots: dict[int, int] = {}
@@ -149,11 +154,23 @@ class Linear:
                     coefficients.append((slots.setdefault(column, len(columns) + len(slots)), places, factor))
             columns += slots
             starts.append(len(columns))
-        self.starts = np.array(starts, dtype=np.int32)
-        self.columns = np.array(columns, dtype=np.int32)
+        self.starts = np.array(starts, dtype=np.intp)
+        self.columns = np.array(columns, dtype=np.intp)
         self.rows = np.repeat(np.arange(len(expressions)), np.diff(self.starts))
         self.coefficients = Vector(len(columns), coefficients)
         self.constants = Vector(len(expressions), constants)
+        self._shape = len(expressions), width
+
+    @cached_property
+    def _pattern(self) -> sparse.csr_array:
+        parts = np.zeros(len(self.columns)), self.columns.astype(np.int32), self.starts.astype(np.int32)
+        return sparse.csr_array(parts, shape=self._shape)
+
+    def matrix(self, parameters: Array) -> sparse.csr_array:
+        """scipy takes longer to check a pattern than numpy takes to fill it, so it is checked once."""
+        matrix = copy.copy(self._pattern)
+        matrix.data = self.coefficients.at(parameters)
+        return matrix
 
     def at(self, parameters: Array, x: Array) -> Array:
         constants = self.constants.at(parameters)
