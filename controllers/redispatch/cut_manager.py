@@ -137,10 +137,11 @@ class CutManager:
         if self._previewed or not self._subject[1].previews:
             return False
         self._previewed, urgent = True, self._follows_plans or not self.lookahead.by_step
+        first = min(self.plan, default=0)
         later = {
             step: expected.x[0]
             for step, expected in self.plan.items()
-            if step > self.step and step - min(self.plan) not in self._switched_at
+            if step > self.step and step - first not in self._switched_at
         }
         return self.lookahead.check(self.step, later, self.pool.cuts(), self._outages) and urgent
 

@@ -195,16 +195,11 @@ class CutRows:
         )
         # A new tangent takes the place of the one before it, in the basis too.
         seen: Counter[str] = Counter()
-        names = []
-        for cut in np.unique(which).tolist():
+        names, (used, numbers) = [], np.unique(which, return_inverse=True)
+        for cut in used.tolist():
             names.append(f"{cuts[cut].limit} {seen[cuts[cut].limit]}")
             seen[cuts[cut].limit] += 1
-        keys = (
-            self._keys(names)[np.unique(which, return_inverse=True)[1]]
-            + (outcomes << STEP_BITS)
-            + step
-            + times
-        )
+        keys = self._keys(names)[numbers] + (outcomes << STEP_BITS) + step + times
         return problem.with_rows(soft, np.full(count, -np.inf), self._upper, keys)
 
     def _likely(

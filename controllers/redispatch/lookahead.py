@@ -65,21 +65,21 @@ class Lookahead:
         bounds_kw = np.array([cut.bound_kw for cut in cuts])
         excess_kw, sizes_kw = x @ gradients.T - bounds_kw, np.abs(x) @ np.abs(gradients).T
         near = excess_kw > -_NEAR * sizes_kw
-        before_kw = self.shifts_kw(cuts, now, max(planned) - now + 1)
-        rows = []
-        for row, step in enumerate(planned):
-            if not (places := np.flatnonzero(near[row])).size:
-                continue
-            limits = [cuts[place].limit for place in places]
+        steps, due = list(planned), {}
+        for row in near.any(axis=1).nonzero()[0].tolist():
+            step, places = steps[row], near[row].nonzero()[0]
+            limits = [cuts[place].limit for place in places.tolist()]
             if (old := self.by_step.get(step)) and all(limit in old.excess for limit in limits):
                 moved_kw = np.abs(gradients[places]) @ np.abs(x[row] - old.x)
                 if (moved_kw <= _MOVED * (step - now) * sizes_kw[row, places]).all():
                     continue
-            self._preview(step, planned[step], limits, outages)
-            rows.append(row)
-        if not rows:
+            due[row] = limits
+        if not (rows := list(due)):
             return False
-        ahead = np.array(list(planned))[rows] - now
+        before_kw = self.shifts_kw(cuts, now, max(steps) - now + 1)
+        for row, limits in due.items():
+            self._preview(steps[row], planned[steps[row]], limits, outages)
+        ahead = np.array(steps)[rows] - now
         before_kw, after_kw = before_kw[ahead], self.shifts_kw(cuts, now, len(before_kw))[ahead]
         binds = excess_kw[rows] + np.maximum(before_kw, after_kw) > -CLOSE * sizes_kw[rows]
         return bool((binds & (np.abs(after_kw - before_kw) > CLOSE * sizes_kw[rows])).any())
