@@ -94,11 +94,12 @@ def _time_the_solver(seconds: dict[str, float], solutions: list[Any]) -> None:
 
 def _highs_alone_s(problem: Any) -> float:
     """HiGHS at its defaults on the bare LP: no slacks, no binaries that keep flows apart, no ties, no duals."""
-    from controllers.solver.highs import _pass, open_highs
+    from controllers.solver.highs import cost_scale, open_highs, pass_problem
     from controllers.solver.switches import dispensable, without
 
     highs = open_highs({})
-    _pass(highs, without(problem, dispensable(problem))[0], integer=False)
+    bare = without(problem, dispensable(problem))[0]
+    pass_problem(highs, bare, cost_scale(bare.cost) * bare.cost, integer=False)
     began = perf_counter()
     highs.run()
     return perf_counter() - began

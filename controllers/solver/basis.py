@@ -18,6 +18,8 @@ from scenarios.core.clock import Array
 from scenarios.messages import State
 
 Status = NDArray[np.int8]
+# The basic variables: a column by its number, and a row as −1 less its number.
+Basic = NDArray[np.int32]
 # As HiGHS numbers them.
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
 
@@ -30,10 +32,9 @@ class Basis:
     rows: Status
 
     @classmethod
-    def of(cls, problem: Problem, x: Array, basic: NDArray[np.int32]) -> Basis:
-        """`basic` lists a column by its number, and a row as −1 less its number."""
+    def of(cls, problem: Problem, x: Array, activity: Array, basic: Basic) -> Basis:
         columns = _sides(x, problem.lower, problem.upper)
-        rows = _sides(problem.matrix @ x, problem.row_lower, problem.row_upper)
+        rows = _sides(activity, problem.row_lower, problem.row_upper)
         columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
         return cls(
             all_keys(problem.column_keys, len(columns)), columns, all_keys(problem.row_keys, len(rows)), rows

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 import heapq
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from controllers.solver.basis import Basis
-from controllers.solver.duals import Probe
-from controllers.solver.highs import Options, Point, Relaxation, Searched, solve_whole
+from controllers.solver.highs import Options, Searched, solve_whole
 from controllers.solver.problem import (
     STEP_BITS,
-    Duals,
+    Bounds,
     PlanningError,
     Problem,
     Solution,
@@ -23,6 +21,7 @@ from controllers.solver.problem import (
     relative_gap,
     resolution,
 )
+from controllers.solver.relaxation import Point, Relaxation
 from controllers.solver.rounding import Rounding
 from controllers.solver.tightening import tightened
 from scenarios.core.clock import Array, Indices, Mask
@@ -30,12 +29,9 @@ from scenarios.core.clock import Array, Indices, Mask
 # A warm relaxation takes about a hundredth of the time of HiGHS's own search, which takes over after these.
 _MOST_NODES = 80
 _MOST_DEAD_ENDS = 30
-# Breaking ties may break integers anew. After this many tries they all stay as the cheapest plan has them.
-_TIE_ROUNDS = 3
 # Beyond this a big M is shrunk before any branching: it would swamp the solver's tolerances.
 _HUGE = 1e5
 
-Bounds = tuple[Array, Array]
 # Another solver's search, from the problem, the deadline and the distance from the bound that will do.
 OtherSearch = Callable[[Problem, float, float], Searched]
 
@@ -58,10 +54,11 @@ class Search:
         self.relaxation, self.limits, self.basis = relaxation, limits, basis
         self.best: Point | None = None
         self.bound = -np.inf
-        self._given = problem
         self._load(problem)
         # The bounds within which `best` is the relaxation's optimum.
-        self._leaf: Bounds = problem.lower, problem.upper
+        self.leaf: Bounds = problem.lower, problem.upper
+        # The branches that were left, each with the least that it may cost.
+        self.left: list[tuple[float, Bounds]] = []
 
     def _load(self, problem: Problem) -> None:
         self.problem, self.rounding = problem, Rounding(problem)
@@ -69,21 +66,21 @@ class Search:
 
     def run(self) -> Solution | None:
         """None where the problem is infeasible. Raises `PlanningError` where the limits end it without a plan."""
-        if (root := self.relaxation.solve(*self._leaf)) is None:
+        if (root := self.relaxation.solve(*self.leaf)) is None:
             return None
-        self.bound, self.basis = root.objective, self.relaxation.basis(root.x)
+        self.bound, self.basis = root.objective, self.relaxation.basis()
         if self.limits.other:
             self._load(tightened(self.problem))
             self._hand_over({})
             if self.best is None and self.bound < np.inf:
                 raise PlanningError("the solver's plan does not hold once its integers are rounded")
-        elif broken := len(self._try(root, self._leaf)):
+        elif broken := len(self._try(root, self.leaf)):
             try:
                 self._search(broken)
             except PlanningError:
                 if self.best is None:
                     raise
-        return self._solution() if self.best else None
+        return self.solution() if self.best else None
 
     def _search(self, broken: int) -> None:
         if huge := self.rounding.leverage.max() > _HUGE:
@@ -100,7 +97,7 @@ class Search:
         if self.best is None and self.bound < np.inf:
             raise PlanningError("the search reached its limit before it found a plan")
 
-    def _solution(self) -> Solution:
+    def solution(self) -> Solution:
         assert self.best
         x, objective = self.best
         bound = min(self.bound, objective)
@@ -114,14 +111,19 @@ class Search:
     def _worth_trying(self, bound: float) -> bool:
         return self.best is None or bound < self.best.objective - self._distance(self.best)
 
+    def rounded(self, x: Array, bounds: Bounds) -> tuple[Array, Indices]:
+        """A relaxed plan with the integers rounded that can be, and those that cannot."""
+        x, broken = self.rounding.round(x)
+        # One that its bounds fix is off only within the solver's tolerance.
+        free = bounds[0][broken] < bounds[1][broken]
+        x[broken[~free]] = bounds[0][broken[~free]]
+        return x, broken[free]
+
     def _try(self, relaxed: Point, bounds: Bounds) -> Indices:
         """Take it as the best plan if it can be rounded. Return the integers that cannot."""
-        x, broken = self.rounding.round(relaxed.x)
-        # One that its bounds fix is off only within the solver's tolerance.
-        broken = broken[bounds[0][broken] < bounds[1][broken]]
+        x, broken = self.rounded(relaxed.x, bounds)
         if not len(broken) and (self.best is None or relaxed.objective < self.best.objective):
-            x = np.where(self.problem.integer, np.round(x), x)
-            self.best, self._leaf = Point(x, relaxed.objective), bounds
+            self.best, self.leaf = Point(x, relaxed.objective), bounds
         return broken
 
     def _branch(self) -> bool:
@@ -133,12 +135,14 @@ class Search:
             if relaxed := self.relaxation.solve(*bounds):
                 self.bound = min(relaxed.objective, closed, waiting[0][0] if waiting else np.inf)
                 if self._worth_trying(relaxed.objective) and len(broken := self._try(relaxed, bounds)):
-                    bounds, other = _branches(bounds, relaxed.x, broken)
+                    bounds, other = branches(bounds, relaxed.x, broken)
                     heapq.heappush(waiting, (relaxed.objective, next(order), other))
                     continue
                 closed = min(closed, relaxed.objective)
+                self.left.append((relaxed.objective, bounds))
             if not waiting or not self._worth_trying(waiting[0][0]):
                 self.bound = min(closed, waiting[0][0] if waiting else np.inf)
+                self.left += [(least, other) for least, _, other in waiting]
                 return True
             bounds = heapq.heappop(waiting)[2]
         return False
@@ -153,7 +157,7 @@ class Search:
             if not self._worth_trying(relaxed.objective) or not len(broken := self._try(relaxed, bounds)):
                 return
             sides = []
-            for side in _branches(bounds, relaxed.x, broken[steps[broken] == steps[broken].min()]):
+            for side in branches(bounds, relaxed.x, broken[steps[broken] == steps[broken].min()]):
                 if found := self.relaxation.solve(*side):
                     sides.append((found, side))
                     if found.objective <= relaxed.objective + resolution(relaxed.objective):
@@ -176,76 +180,26 @@ class Search:
         if found.x is not None:
             # A binary of 0.9999997 lets power leak through, so the rest is solved again with the integers fixed.
             self.relaxation.load(self.problem, self.basis, np.inf)
-            bounds = self._fixed((self.problem.lower, self.problem.upper), self.problem.integer, found.x)
+            bounds = fixed((self.problem.lower, self.problem.upper), self.problem.integer, found.x)
             if exact := self.relaxation.solve(*bounds):
                 self._try(exact, bounds)
         if found.x is not None or self.best is None:
             self.bound = max(self.bound, found.bound)
         return found.finished and found.x is not None
 
-    @staticmethod
-    def _fixed(bounds: Bounds, columns: Indices | Mask, x: Array) -> Bounds:
-        lower, upper = bounds[0].copy(), bounds[1].copy()
-        lower[columns] = upper[columns] = np.round(x[columns])
-        return lower, upper
 
-    def break_ties(self, probe: Probe | None = None) -> Solution:
-        """Of the plans that cost no more than the best and share its hard decisions, the one that the ties prefer.
-
-        With a `probe`, it comes with its duals.
-        """
-        assert self.best
-        problem, cheapest, bounds = self.problem, self.best, self._leaf
-        if not problem.aims.ties.any():
-            return replace(self._solution(), duals=probe and self._duals_afresh(probe))
-        gap, duals = self._solution().gap, None
-        if not (bounds[0] < bounds[1])[problem.integer].any():
-            # HiGHS's plan has all integers fixed. Those that it does not need, such as an idle store's, are freed.
-            _, needed = self.rounding.round(np.where(problem.integer, 0.5, cheapest.x))
-            bounds = self._fixed((problem.lower, problem.upper), needed, cheapest.x)
-        with contextlib.suppress(PlanningError):
-            for tries_left in reversed(range(_TIE_ROUNDS + 1)):
-                if not self.relaxation.solve(*bounds):
-                    break
-                # A shrunk big M would stand in the way of a little more.
-                found = self.relaxation.duals(probe) if probe and problem is self._given else None
-                if not (tied := self.relaxation.break_ties(problem.aims.ties)):
-                    break
-                x, broken = self.rounding.round(tied.x)
-                if not len(broken):
-                    if tied.objective <= cheapest.objective + 1e-7 * (1 + np.abs(problem.cost) @ np.abs(x)):
-                        self.best, duals = tied._replace(x=x), found
-                    if bounds[0] is problem.lower:
-                        self.basis = self.relaxation.basis(tied.x)
-                    break
-                bounds = self._fixed(bounds, broken if tries_left > 1 else problem.integer, cheapest.x)
-        return replace(self._solution(), gap=gap, duals=duals or (probe and self._duals_afresh(probe)))
-
-    def _duals_afresh(self, probe: Probe) -> Duals | None:
-        """Integers that the plan does not need, such as an idle store's direction, stay free if that gains nothing."""
-        assert self.best
-        problem, (x, objective) = self._given, self.best
-        rounding = Rounding(problem)
-        _, needed = rounding.round(np.where(problem.integer, 0.5, x))
-        bounds = self._fixed((problem.lower, problem.upper), needed, x)
-        self.relaxation.load(problem, self.basis, np.inf)
-        with contextlib.suppress(PlanningError):
-            for tries_left in reversed(range(_TIE_ROUNDS + 1)):
-                if not (found := self.relaxation.solve(*bounds)):
-                    break
-                if not tries_left or found.objective > objective - 10 * resolution(objective):
-                    return self.relaxation.duals(probe)
-                _, broken = rounding.round(found.x)
-                bounds = self._fixed(bounds, broken if tries_left > 1 else problem.integer, x)
-        return None
+def fixed(bounds: Bounds, columns: Indices | Mask, x: Array) -> Bounds:
+    lower, upper = bounds[0].copy(), bounds[1].copy()
+    lower[columns] = upper[columns] = np.round(x[columns])
+    return lower, upper
 
 
-def _branches(bounds: Bounds, x: Array, broken: Indices) -> list[Bounds]:
+def branches(bounds: Bounds, x: Array, broken: Indices) -> list[Bounds]:
     """The bounds of both branches on the most fractional of the broken integers, the nearer first."""
     column = broken[np.argmax(np.abs(x[broken] - np.round(x[broken])))]
     (lower, upper), value = bounds, x[column]
     below = min(max(np.floor(value), lower[column]), upper[column] - 1)
     raised, lowered = lower.copy(), upper.copy()
     raised[column], lowered[column] = below + 1, below
-    branches = [(lower, lowered), (raised, upper)]
-    return branches if value - below < 0.5 else branches[::-1]
+    sides = [(lower, lowered), (raised, upper)]
+    return sides if value - below < 0.5 else sides[::-1]

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from controllers.solver.problem import Problem
+from controllers.solver.basis import Basic
+from controllers.solver.problem import Bounds, Problem
 from scenarios.core.clock import Array, Indices
 
 # By how much the rows rise: far above the solver's tolerance, and below any power that matters.
@@ -28,22 +29,12 @@ class Probe(NamedTuple):
     spare: Indices
 
 
-def rising_duals(
-    highs: Any,
-    problem: Problem,
-    bounds: tuple[Array, Array],
-    scale: float,
-    x: Array,
-    duals: Array,
-    probe: Probe,
-) -> Array:
-    """The probe's duals; NaN where a row cannot rise. HiGHS stands on the optimum `x`, with its costs times `scale`.
+def rising_duals(highs: Any, problem: Problem, bounds: Bounds, scale: float, probe: Probe) -> Array:
+    """The probe's duals; NaN where a row cannot rise. HiGHS stands on an optimum, with its costs times `scale`.
 
-    `duals` are those of all rows there. The problem is left as it was, but perhaps with another basis.
+    The problem is left as it was, but perhaps with another basis.
     """
     rows, spare = probe
-    if _stays_feasible(highs, problem, bounds, x, rows):
-        return duals[rows]
     count, sides, (lower, upper) = len(rows), problem.row_lower[rows], (bound[spare] for bound in bounds)
     prohibitive = _PROHIBITIVE * (float(np.abs(problem.cost).max()) or 1.0)
     highs.changeRowsBounds(count, rows, sides + _RISE, sides + _RISE)
@@ -67,14 +58,14 @@ def _solves(highs: Any) -> bool:
     return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
 
-def _stays_feasible(
-    highs: Any, problem: Problem, bounds: tuple[Array, Array], x: Array, rows: Indices
+def stays_feasible(
+    highs: Any, problem: Problem, bounds: Bounds, x: Array, basic: Basic, rows: Indices
 ) -> bool:
-    """One solve with the basis matrix, which is far cheaper than a run."""
+    """Whether the basis that HiGHS stands on is such a one. One solve with its matrix is far cheaper than a run."""
     rise = np.zeros(len(problem.row_lower))
     rise[rows] = _RISE
-    (known, basic), (solved, change) = highs.getBasicVariables(), highs.getBasisSolve(rise)
-    if not known == solved == highspy.HighsStatus.kOk:
+    solved, change = highs.getBasisSolve(rise)
+    if solved != highspy.HighsStatus.kOk:
         return False
     moved, columns = x.copy(), basic >= 0
     moved[basic[columns]] += change[columns]

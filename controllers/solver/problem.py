@@ -12,6 +12,7 @@ from scipy import sparse
 
 from scenarios.core.clock import Array
 
+Bounds = tuple[Array, Array]
 Keys = NDArray[np.int64]
 # A key is a row's or a column's identity, followed by this many bits for its step of the run.
 STEP_BITS = 22
@@ -129,6 +130,8 @@ class Problem:
 
 def all_keys(keys: Keys, count: int) -> Keys:
     """With a key, by its place, for each row or column that has none."""
+    if len(keys) == count:
+        return keys
     return np.concatenate([keys, -np.arange(1, count - len(keys) + 1) << STEP_BITS])
 
 

@@ -12,17 +12,19 @@ from scipy import sparse
 from controllers.solver.basis import Basis
 from controllers.solver.branch_and_bound import Limits, OtherSearch, Search
 from controllers.solver.duals import Probe
-from controllers.solver.highs import Options, Relaxation
-from controllers.solver.problem import Aims, PlanningError, Problem, Rank, Solution
+from controllers.solver.highs import Options
+from controllers.solver.problem import STEP_BITS, Aims, PlanningError, Problem, Rank, Solution, all_keys
+from controllers.solver.relaxation import Relaxation
 from controllers.solver.standing import conceded
 from controllers.solver.switches import dispensable, set_binaries, without
+from controllers.solver.ties import break_ties
 from scenarios.core.clock import Array, Mask
 
 _NOISE = 1e-7
 # Only a first guess, which shows the ranks that need no slack, weighs one rank against the next.
 _GUESS_RATIO = 10.0
-# With fewer, leaving some out saves less than it costs. After these rounds all that were left out come back.
-_MANY_BINARIES, _SWITCH_ROUNDS = 1000, 4
+# After these rounds all switches that were left out come back.
+_MANY_SWITCHES, _SWITCH_ROUNDS = 1000, 4
 
 
 class Solver:
@@ -101,9 +103,15 @@ class Solver:
         return self._minimised(problem, self._limits, final=True)
 
     def _minimised(self, problem: Problem, limits: Limits, final: bool) -> Solution | None:
-        left_out = dispensable(problem) if np.count_nonzero(problem.integer) > _MANY_BINARIES else None
+        left_out = dispensable(problem)
+        # Of a few, one that breaks comes back in all steps, and stays: the last window's basis shows which did.
+        if few := len(left_out.rows) < _MANY_SWITCHES:
+            kinds = all_keys(problem.row_keys, len(problem.row_lower)) >> STEP_BITS
+            if self.basis:
+                left_out = left_out.where(~np.isin(kinds[left_out.rows], self.basis.row_keys >> STEP_BITS))
         for _ in range(_SWITCH_ROUNDS):
-            if left_out is None or len(left_out.rows) < _MANY_BINARIES:
+            # Where other binaries make the search hard, the risk of a second one outweighs the gain.
+            if len(left_out.rows) <= (np.count_nonzero(problem.integer) if few else _MANY_SWITCHES - 1):
                 break
             lighter, rows = without(problem, left_out)
             probe = self.probe and self.probe._replace(rows=np.searchsorted(rows, self.probe.rows))
@@ -116,6 +124,8 @@ class Solver:
                     by_row[rows] = duals.rows
                     duals = duals._replace(rows=by_row)
                 return replace(found, x=x, problem=problem, duals=duals)
+            if few:
+                broken = np.isin(kinds[left_out.rows], kinds[left_out.rows[broken]])
             left_out = left_out.where(~broken)
         return self._searched(problem, limits, final, self.probe)
 
@@ -124,7 +134,7 @@ class Solver:
     ) -> Solution | None:
         search = Search(problem, self._relaxation, self.basis, limits)
         if (solution := search.run()) and final:
-            solution = search.break_ties(probe)
+            solution = break_ties(search, problem, probe)
             self.basis = search.basis
         return solution
 

@@ -28,6 +28,8 @@ class Rounding:
     def round(self, x: Array) -> tuple[Array, Indices]:
         """Round what can be rounded at no cost, and name the integers that cannot."""
         problem = self.problem
+        if not problem.integer.any():
+            return x.copy(), np.zeros(0, np.intp)
         whole = np.where(problem.integer, np.clip(np.round(x), problem.lower, problem.upper), x)
         inside = (x > problem.lower) & (x < problem.upper)
         distance = np.abs(x - whole)

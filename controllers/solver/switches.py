@@ -1,6 +1,6 @@
 """Binaries that only keep two flows apart, such as a store's charge and discharge.
 
-Running both at once seldom pays, so a large problem is solved without them, and gets back those that its plan breaks.
+Running both at once seldom pays, so a problem is first solved without them, and gets back those that its plan breaks.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ class Switches(NamedTuple):
 
     def where(self, wanted: Mask) -> Switches:
         arrays: tuple[Any, ...] = self
-        return Switches(*(values[wanted] for values in arrays))
+        return self if wanted.all() else Switches(*(values[wanted] for values in arrays))
 
 
 def switches_in(problem: Problem) -> Switches:

@@ -15,6 +15,7 @@ from controllers.solver import highs
 from controllers.solver.highs import Searched
 from controllers.solver.problem import PlanningError, Problem
 from controllers.solver.ranks import Solver
+from controllers.solver.relaxation import Relaxation
 
 HUB = REFERENCE / "hub.yaml"
 
@@ -85,7 +86,7 @@ def test_a_nan_is_a_recorded_fallback_not_the_last_value(tmp_path):
 
 def test_each_solve_has_the_whole_time_limit(monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: 0.0)
-    relaxation, problem = highs.Relaxation({}), random_problem(1)
+    relaxation, problem = Relaxation({}), random_problem(1)
     for seed in range(5):
         relaxation.load(problem := random_problem(seed), None, time.monotonic() + 3000)
         used_s = relaxation._highs.getRunTime()
@@ -130,14 +131,14 @@ def test_a_dive_improves_on_a_poor_plan_at_the_time_limit(monkeypatch):
 
 
 def test_a_false_infeasible_is_tried_again_without_presolve(monkeypatch):
-    opened, real_pass = [], highs._pass
+    opened, real_pass = [], highs.pass_problem
 
-    def spoiled_by_presolve(instance, problem, integer):
+    def spoiled_by_presolve(instance, problem, cost, integer):
         opened.append(instance.getOptionValue("presolve")[1])
         impossible = replace(problem, row_lower=problem.row_upper + 1)
-        return real_pass(instance, problem if opened[-1] == "off" else impossible, integer)
+        return real_pass(instance, problem if opened[-1] == "off" else impossible, cost, integer)
 
-    monkeypatch.setattr(highs, "_pass", spoiled_by_presolve)
+    monkeypatch.setattr(highs, "pass_problem", spoiled_by_presolve)
     assert highs.solve_whole(random_problem(0), {}, np.inf, 10**6, 0.0, None).bound < 3
     assert opened == ["choose", "off"]
 
@@ -171,7 +172,7 @@ def test_binaries_that_were_left_out_come_back_where_cheating_pays(tmp_path, mon
     """Paid to consume, a full store could charge and discharge at once. It may only take turns: 0.9² of 100 kWh."""
     battery = store("90 kWh", initial_level=1, charge_efficiency=0.9, discharge_efficiency=0.9)
     devices = {"grid": grid(price), "load": demand("100 kW"), "battery": battery}
-    monkeypatch.setattr("controllers.solver.ranks._MANY_BINARIES", 1)
+    monkeypatch.setattr("controllers.solver.ranks._MANY_SWITCHES", 1)
     bought_kwh = 200 + (100 - 81) * price.startswith("-")
     total = run(scenario(devices, 2), tmp_path).summary["total_cost"]
     assert total == pytest.approx(bought_kwh * float(price.split()[0]) / 1000)

@@ -1,0 +1,229 @@
+"""The problem without integrality, solved by HiGHS's simplex method from a given basis."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from controllers.solver.basis import Basic, Basis
+from controllers.solver.duals import Probe, rising_duals, stays_feasible
+from controllers.solver.highs import Options, cost_scale, open_highs, pass_problem
+from controllers.solver.problem import Bounds, Duals, PlanningError, Problem
+from scenarios.core.clock import Array
+
+_STATUS, _OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
+_KINDS = np.array([highspy.HighsBasisStatus(number) for number in range(4)], dtype=object)
+# A reduced cost below this, once the costs are scaled, is a tie.
+_TIE = 1e-8
+# HiGHS's own tolerance for standing at a bound.
+_FEASIBLE = 1e-7
+# So much of the ties is added to the scaled costs. That saves a run for them; whether it cost money is checked.
+_LEAN = 1e-5
+_PLAIN = {
+    "simplex_strategy": 1,
+    "dual_feasibility_tolerance": 1e-7,
+    "dual_simplex_cost_perturbation_multiplier": 1.0,
+}
+_PRIMAL = _PLAIN | {"simplex_strategy": 4}
+# HiGHS's own perturbation and tolerance would drown so small a share.
+_LEANING = _PLAIN | {"dual_feasibility_tolerance": 1e-9, "dual_simplex_cost_perturbation_multiplier": 0.0}
+
+
+class Point(NamedTuple):
+    x: Array
+    objective: float
+
+
+class Slopes(NamedTuple):
+    """What an objective gains with each column and each row, in one basis."""
+
+    columns: Array
+    rows: Array
+
+
+@dataclass
+class _Vertex:
+    """Where a run ended. `money` are the slopes of the scaled costs, if the run did not minimise those alone."""
+
+    problem: Problem
+    solution: Any
+    basic: Basic | None
+    money: Slopes | None = None
+
+    @cached_property
+    def point(self) -> Point:
+        x = np.array(self.solution.col_value)
+        return Point(x, self.problem.objective(x))
+
+    @cached_property
+    def activity(self) -> Array:
+        return np.asarray(self.problem.matrix @ self.point.x)
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        return self.money or Slopes(np.array(self.solution.col_dual), np.array(self.solution.row_dual))
+
+    @cached_property
+    def basis(self) -> Basis | None:
+        return None if self.basic is None else Basis.of(self.problem, self.point.x, self.activity, self.basic)
+
+    def is_least(self, slopes: Slopes | None, bounds: Bounds, row_bounds: Bounds) -> bool:
+        return (
+            slopes is not None
+            and _cannot_gain(slopes.columns, self.point.x, *bounds)
+            and _cannot_gain(slopes.rows, self.activity, *row_bounds)
+        )
+
+
+class Relaxation:
+    """Each solve starts where the last one ended. The other methods are about the last solve."""
+
+    def __init__(self, options: Options) -> None:
+        self._highs, self._options = open_highs(options), options
+        self._settings: Options = {}
+
+    def load(self, problem: Problem, basis: Basis | None, deadline: float) -> None:
+        self.problem, self._deadline, self._scale = problem, deadline, cost_scale(problem.cost)
+        self._money, ties = self._scale * problem.cost, problem.aims.ties
+        self._leaning = self._money + _LEAN * ties if ties.any() else None
+        self._costs = self._money if self._leaning is None else self._leaning
+        pass_problem(self._highs, problem, self._costs, integer=False)
+        self._bounds: Bounds = problem.lower, problem.upper
+        self._entries = np.diff(problem.matrix.indptr)
+        # The last optimum; where the last run ended, if HiGHS still stands there; and the rows pinned for the ties.
+        self._cheapest: _Vertex | None = None
+        self._standing: _Vertex | None = None
+        self._pinned: Any = None
+        if basis:
+            given = highspy.HighsBasis()
+            given.col_status, given.row_status = (
+                _KINDS[kind].tolist() for kind in basis.for_problem(problem)
+            )
+            given.alien = True
+            self._highs.setBasis(given)
+
+    def solve(self, lower: Array, upper: Array) -> Point | None:
+        """The optimum within these bounds, or None where there is none."""
+        if (rows := self._pinned) is not None:
+            problem, self._pinned = self.problem, None
+            self._highs.changeRowsBounds(len(rows), rows, problem.row_lower[rows], problem.row_upper[rows])
+        if self._set_bounds(lower, upper) or not self._cheapest or self._cheapest is not self._standing:
+            self._cheapest = None
+            self._cheapest = self._minimise()
+        return self._cheapest and self._cheapest.point
+
+    def _minimise(self) -> _Vertex | None:
+        if self._leaning is not None:
+            with contextlib.suppress(PlanningError):
+                if not (found := self._run(self._leaning, _LEANING)):
+                    return None
+                found.money, problem = self._slopes(self._money), self.problem
+                if found.is_least(found.money, self._bounds, (problem.row_lower, problem.row_upper)):
+                    return found
+            self._leaning = None
+        return self._run(self._money, _PLAIN)
+
+    def basis(self) -> Basis | None:
+        assert self._cheapest
+        return self._cheapest.basis
+
+    def duals(self, probe: Probe) -> Duals:
+        highs, problem, last = self._highs, self.problem, self._cheapest
+        assert last and last is self._standing
+        rows = last.slopes.rows / self._scale
+        if last.basic is not None and stays_feasible(
+            highs, problem, self._bounds, last.point.x, last.basic, probe.rows
+        ):
+            return Duals(rows, rows[probe.rows])
+        self._prepare(self._money, _PLAIN)
+        return Duals(rows, rising_duals(highs, problem, self._bounds, self._scale, probe))
+
+    def break_ties(self, probe: Probe | None) -> tuple[Point, Basis | None, Duals | None] | None:
+        """Of all the optima, the one that the ties prefer; with its basis, and the duals of the costs.
+
+        The optima are the points at which every row and column with a dual value stays where it is.
+        """
+        problem, last = self.problem, self._cheapest
+        assert last and last is self._standing
+        x, fixed = last.point.x, np.abs(last.slopes.columns) > _TIE
+        bounds = np.where(fixed, x, self._bounds[0]), np.where(fixed, x, self._bounds[1])
+        low, high = problem.row_lower, problem.row_upper
+        pinned = (np.abs(last.slopes.rows) > _TIE) & (low < high)
+        sides = np.where(high - last.activity < last.activity - low, high, low)
+        row_bounds = np.where(pinned, sides, low), np.where(pinned, sides, high)
+        best_already = last.is_least(self._slopes(problem.aims.ties), bounds, row_bounds)
+        duals = self.duals(probe) if probe else None
+        if best_already:
+            return last.point, last.basis, duals
+        self._pinned = rows = np.flatnonzero(pinned)
+        self._set_bounds(*bounds)
+        self._highs.changeRowsBounds(len(rows), rows, sides[rows], sides[rows])
+        tied = self._run(problem.aims.ties, _PRIMAL)
+        return (tied.point, tied.basis, duals) if tied else None
+
+    def _slopes(self, cost: Array) -> Slopes | None:
+        """Those of these costs, where HiGHS stands. One solve with the basis matrix is far cheaper than a run."""
+        if not self._standing or (basic := self._standing.basic) is None:
+            return None
+        solved, rows = self._highs.getBasisTransposeSolve(
+            np.where(basic >= 0, cost[np.maximum(basic, 0)], 0.0)
+        )
+        if solved != _OK:
+            return None
+        matrix = self.problem.matrix
+        return Slopes(
+            cost - np.bincount(matrix.indices, matrix.data * rows.repeat(self._entries), len(cost)), rows
+        )
+
+    def _set_bounds(self, lower: Array, upper: Array) -> bool:
+        old, self._bounds = self._bounds, (lower, upper)
+        if lower is old[0] and upper is old[1]:
+            return False
+        if len(at := np.flatnonzero((lower != old[0]) | (upper != old[1]))):
+            self._highs.changeColsBounds(len(at), at, lower[at], upper[at])
+        return bool(len(at))
+
+    def _prepare(self, cost: Array, settings: Options) -> None:
+        """For a run, which leaves the last vertex."""
+        self._standing = None
+        if cost is not self._costs:
+            at, self._costs = np.flatnonzero(cost != self._costs), cost
+            self._highs.changeColsCost(len(at), at, cost[at])
+        if settings is not self._settings:
+            self._settings = settings
+            for name, value in settings.items():
+                self._highs.setOptionValue(name, self._options.get(name, value))
+
+    def _run(self, cost: Array, settings: Options) -> _Vertex | None:
+        highs = self._highs
+        self._prepare(cost, settings)
+        for _ in range(2):
+            # HiGHS compares the limit with the time of all its solves so far.
+            highs.setOptionValue("time_limit", highs.getRunTime() + max(self._deadline - time.monotonic(), 0))
+            highs.run()
+            status = highs.getModelStatus()
+            if status == _STATUS.kOptimal:
+                solution, (known, basic) = highs.getSolution(), highs.getBasicVariables()
+                self._standing = _Vertex(
+                    self.problem, solution, basic if known == _OK and len(basic) else None
+                )
+                return self._standing
+            if status == _STATUS.kInfeasible:
+                return None
+            highs.clearSolver()  # a stale basis may fail where a fresh solve does not
+        raise PlanningError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
+
+
+def _cannot_gain(slopes: Array, values: Array, lower: Array, upper: Array) -> bool:
+    """Whether all that has a slope stands at the bound to which it falls."""
+    falls, rises = (
+        (slopes > _TIE) & (values > lower + _FEASIBLE),
+        (slopes < -_TIE) & (values < upper - _FEASIBLE),
+    )
+    return not (falls | rises).any()

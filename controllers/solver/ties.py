@@ -1,0 +1,119 @@
+"""Of the plans that cost as little as the best of a search, find the one that the ties prefer, and its duals."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from controllers.solver.branch_and_bound import Search, branches, fixed
+from controllers.solver.duals import Probe
+from controllers.solver.problem import Bounds, Duals, PlanningError, Problem, Solution, resolution
+from controllers.solver.relaxation import Point
+from controllers.solver.rounding import Rounding
+from scenarios.core.clock import Array, Indices
+
+# Breaking ties may break integers anew. After this many tries they all stay as the cheapest plan has them.
+_ROUNDS = 3
+# So many branches are searched for other integers that cost the same.
+_MOST_NODES = 40
+
+
+def break_ties(search: Search, given: Problem, probe: Probe | None) -> Solution:
+    """`given` is the problem before the search tightened it. With a `probe`, the solution comes with its duals."""
+    gap = search.solution().gap
+    # A shrunk big M would stand in the way of a little more.
+    ties = _Ties(search, probe if search.problem is given else None)
+    if given.aims.ties.any():
+        with contextlib.suppress(PlanningError):
+            ties.among_other_integers([] if ties.near_the_cheapest() else [search.leaf])
+    duals = ties.duals or (probe and _duals_afresh(search, given, probe))
+    return replace(search.solution(), gap=gap, duals=duals)
+
+
+class _Ties:
+    """Improves `search.best` in the ties. `duals` belong to it."""
+
+    def __init__(self, search: Search, probe: Probe | None) -> None:
+        assert search.best
+        self._search, self._probe, self._cheapest = search, probe, search.best
+        self._problem = search.problem
+        self.duals: Duals | None = None
+
+    def near_the_cheapest(self) -> bool:
+        """With the hard decisions of the cheapest plan. Return whether no other integers of its branch do better."""
+        search, problem, x = self._search, self._problem, self._cheapest.x
+        bounds = search.leaf
+        if problem.integer.any() and not (bounds[0] < bounds[1])[problem.integer].any():
+            # HiGHS's plan has all integers fixed. Those that it does not need, such as an idle store's, are freed.
+            bounds = _needed(search.rounding, x)
+        for tries in range(_ROUNDS + 1):
+            if not search.relaxation.solve(*bounds) or not (found := self._preferred(bounds)):
+                break
+            tied, broken, duals = found
+            if not len(broken):
+                if tied.objective <= self._cheapest.objective + 1e-7 * (1 + self._turnover(tied.x)):
+                    search.best, self.duals = tied, duals
+                return not tries
+            bounds = fixed(bounds, broken if tries < _ROUNDS - 1 else problem.integer, x)
+        return False
+
+    def among_other_integers(self, waiting: list[Bounds]) -> None:
+        """Branch and bound on the ties, in these branches and in those that the search left as no cheaper."""
+        search, ties, (x, cheapest) = self._search, self._problem.aims.ties, self._cheapest
+        if not waiting and not search.left:
+            return
+        noise = resolution(cheapest) + 1e-10 * self._turnover(x)
+        waiting += [b for least, b in search.left if abs(least - cheapest) <= noise and b is not search.leaf]
+        for _ in range(_MOST_NODES):
+            if not waiting:
+                return
+            relaxed = search.relaxation.solve(*(bounds := waiting.pop()))
+            if not relaxed or relaxed.objective > cheapest + noise or not (found := self._preferred(bounds)):
+                continue
+            tied, broken, duals = found
+            assert search.best
+            if ties @ (search.best.x - tied.x) <= 1e-7 + 1e-12 * np.abs(ties) @ np.abs(tied.x):
+                continue
+            if len(broken):
+                waiting += reversed(branches(bounds, tied.x, broken))
+            elif tied.objective <= cheapest + noise:
+                search.best, self.duals = tied, duals
+
+    def _preferred(self, bounds: Bounds) -> tuple[Point, Indices, Duals | None] | None:
+        """Of the optima of the last solve, rounded; and the integers that cannot be."""
+        search = self._search
+        if not (found := search.relaxation.break_ties(self._probe)):
+            return None
+        tied, basis, duals = found
+        if bounds[0] is self._problem.lower and bounds[1] is self._problem.upper:
+            search.basis = basis
+        x, broken = search.rounded(tied.x, bounds)
+        return tied._replace(x=x), broken, duals
+
+    def _turnover(self, x: Array) -> float:
+        return float(np.abs(self._problem.cost) @ np.abs(x))
+
+
+def _needed(rounding: Rounding, x: Array) -> Bounds:
+    """The bounds that fix only the integers which this plan needs as they are."""
+    problem = rounding.problem
+    return fixed((problem.lower, problem.upper), rounding.round(np.where(problem.integer, 0.5, x))[1], x)
+
+
+def _duals_afresh(search: Search, problem: Problem, probe: Probe) -> Duals | None:
+    """Integers that the plan does not need, such as an idle store's direction, stay free if that gains nothing."""
+    assert search.best
+    relaxation, rounding, (x, objective) = search.relaxation, Rounding(problem), search.best
+    bounds = _needed(rounding, x)
+    relaxation.load(problem, search.basis, np.inf)
+    with contextlib.suppress(PlanningError):
+        for tries_left in reversed(range(_ROUNDS + 1)):
+            if not (found := relaxation.solve(*bounds)):
+                break
+            if not tries_left or found.objective > objective - 10 * resolution(objective):
+                return relaxation.duals(probe)
+            _, broken = rounding.round(found.x)
+            bounds = fixed(bounds, broken if tries_left > 1 else problem.integer, x)
+    return None
