@@ -3,34 +3,32 @@
 from __future__ import annotations
 
 import heapq
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from controllers.solver.basis import Basis
-from controllers.solver.highs import Options, Searched, solve_whole
-from controllers.solver.problem import (
-    STEP_BITS,
-    Bounds,
-    PlanningError,
-    Problem,
-    Solution,
-    all_keys,
-    relative_gap,
-    resolution,
-)
-from controllers.solver.relaxation import Point, Relaxation
+from controllers.solver.branching import Branching, fixed
+from controllers.solver.highs import Options, Searched, rounds_for, solve_whole
+from controllers.solver.problem import PlanningError, Problem, Solution
+from controllers.solver.relaxation import Relaxation
 from controllers.solver.rounding import Rounding
 from controllers.solver.tightening import tightened
-from scenarios.core.clock import Array, Indices, Mask
+from controllers.solver.tree import Node, Tree
+from scenarios.core.clock import Indices
 
 # A warm relaxation takes about a hundredth of the time of HiGHS's own search, which takes over after these.
 _MOST_NODES = 80
-_MOST_DEAD_ENDS = 30
 # Beyond this a big M is shrunk before any branching: it would swamp the solver's tolerances.
 _HUGE = 1e5
+# HiGHS is slow on many curves, so they get this many relaxations for each round of its work.
+_NODES_OF_A_ROUND = 3
+# The last of their gap is spread thinly over all steps. Once it is this small, the search ends at a share of its
+# relaxations, and HiGHS goes on only if the work allows it so many rounds.
+_NEARLY_PROVEN, _SHARE_ONCE_NEARLY, _USEFUL_ROUNDS = 0.01, 0.15, 500
+# The share of the relaxations that goes to dives, once the first have shown where to dive from.
+_DIVING, _BEFORE_DIVING = 0.25, 120
 
 # Another solver's search, from the problem, the deadline and the distance from the bound that will do.
 OtherSearch = Callable[[Problem, float, float], Searched]
@@ -47,18 +45,13 @@ class Limits:
     other: OtherSearch | None = None
 
 
-class Search:
-    """`best` is the cheapest plan found, and no plan is cheaper than `bound`."""
+class Search(Tree):
+    """`basis` is the one to start from, and afterwards that of the whole relaxation."""
 
     def __init__(self, problem: Problem, relaxation: Relaxation, basis: Basis | None, limits: Limits) -> None:
-        self.relaxation, self.limits, self.basis = relaxation, limits, basis
-        self.best: Point | None = None
-        self.bound = -np.inf
+        super().__init__(relaxation, limits.gap)
+        self.limits, self.basis, self.leaf = limits, basis, (problem.lower, problem.upper)
         self._load(problem)
-        # The bounds within which `best` is the relaxation's optimum.
-        self.leaf: Bounds = problem.lower, problem.upper
-        # The branches that were left, each with the least that it may cost.
-        self.left: list[tuple[float, Bounds]] = []
 
     def _load(self, problem: Problem) -> None:
         self.problem, self.rounding = problem, Rounding(problem)
@@ -74,7 +67,7 @@ class Search:
             self._hand_over({})
             if self.best is None and self.bound < np.inf:
                 raise PlanningError("the solver's plan does not hold once its integers are rounded")
-        elif broken := len(self._try(root, self.leaf)):
+        elif len(broken := self.offer(root, self.leaf)):
             try:
                 self._search(broken)
             except PlanningError:
@@ -82,88 +75,70 @@ class Search:
                     raise
         return self.solution() if self.best else None
 
-    def _search(self, broken: int) -> None:
+    def _search(self, broken: Indices) -> None:
+        curves = self.relaxation.curves
+        self.branching = Branching(self.problem, curves.binaries if curves else broken[:0])
         if huge := self.rounding.leverage.max() > _HUGE:
             self._load(tightened(self.problem))
-        if broken <= _MOST_NODES and self._branch():
-            return
+        if len(self.branching.major(broken)) <= _MOST_NODES:
+            (self._branch_on_curves if curves else self._branch)()
+            if not self.worth_trying(self.bound) or self.bound == np.inf:
+                return
+            if (
+                curves
+                and self._nearly_proven()
+                and rounds_for(self.problem, self.limits.work) < _USEFUL_ROUNDS
+            ):
+                return
         if not huge:
             self._load(tightened(self.problem))
-        self._fix_in_time()
+        self.fix_in_time(self.root())
         # The first pass knows the own costs only roughly. A binary that leaked needs a finer tolerance.
         for finer in ({}, {"mip_feasibility_tolerance": 1e-9}):
-            if not self._worth_trying(self.bound) or not self._hand_over(finer):
+            if not self.worth_trying(self.bound) or not self._hand_over(finer):
                 break
         if self.best is None and self.bound < np.inf:
             raise PlanningError("the search reached its limit before it found a plan")
 
-    def solution(self) -> Solution:
-        assert self.best
-        x, objective = self.best
-        bound = min(self.bound, objective)
-        gap = relative_gap(objective, bound, self.problem.own_cost(x))
-        return Solution(x, objective, gap, bound, self.problem)
-
-    def _distance(self, point: Point) -> float:
-        """How far above the bound a plan may lie."""
-        return max(self.limits.gap * abs(self.problem.own_cost(point.x)), resolution(point.objective))
-
-    def _worth_trying(self, bound: float) -> bool:
-        return self.best is None or bound < self.best.objective - self._distance(self.best)
-
-    def rounded(self, x: Array, bounds: Bounds) -> tuple[Array, Indices]:
-        """A relaxed plan with the integers rounded that can be, and those that cannot."""
-        x, broken = self.rounding.round(x)
-        # One that its bounds fix is off only within the solver's tolerance.
-        free = bounds[0][broken] < bounds[1][broken]
-        x[broken[~free]] = bounds[0][broken[~free]]
-        return x, broken[free]
-
-    def _try(self, relaxed: Point, bounds: Bounds) -> Indices:
-        """Take it as the best plan if it can be rounded. Return the integers that cannot."""
-        x, broken = self.rounded(relaxed.x, bounds)
-        if not len(broken) and (self.best is None or relaxed.objective < self.best.objective):
-            self.best, self.leaf = Point(x, relaxed.objective), bounds
-        return broken
-
-    def _branch(self) -> bool:
-        """Dive to a plan, then go on from the lowest bound. Return whether that settles it."""
-        order = itertools.count()
-        waiting: list[tuple[float, int, Bounds]] = []
-        bounds, closed = (self.problem.lower, self.problem.upper), np.inf
-        for _ in range(_MOST_NODES):
-            if relaxed := self.relaxation.solve(*bounds):
-                self.bound = min(relaxed.objective, closed, waiting[0][0] if waiting else np.inf)
-                if self._worth_trying(relaxed.objective) and len(broken := self._try(relaxed, bounds)):
-                    bounds, other = branches(bounds, relaxed.x, broken)
-                    heapq.heappush(waiting, (relaxed.objective, next(order), other))
-                    continue
-                closed = min(closed, relaxed.objective)
-                self.left.append((relaxed.objective, bounds))
-            if not waiting or not self._worth_trying(waiting[0][0]):
-                self.bound = min(closed, waiting[0][0] if waiting else np.inf)
-                self.left += [(least, other) for least, _, other in waiting]
-                return True
-            bounds = heapq.heappop(waiting)[2]
-        return False
-
-    def _fix_in_time(self) -> None:
-        """Fix the integers step by step, each to its cheaper side. In a long window HiGHS needs far longer."""
-        steps = all_keys(self.problem.column_keys, len(self.problem.cost)) % 2**STEP_BITS
-        bounds, dead_ends = (self.problem.lower, self.problem.upper), 0
-        waiting = [(root, bounds)] if (root := self.relaxation.solve(*bounds)) else []
-        while waiting and dead_ends <= _MOST_DEAD_ENDS:
-            relaxed, bounds = waiting.pop()
-            if not self._worth_trying(relaxed.objective) or not len(broken := self._try(relaxed, bounds)):
+    def _branch(self) -> None:
+        """Dive to a plan, then go on from the lowest bound."""
+        waiting: list[Node] = []
+        for node in self.open_nodes(waiting, next_up := [self.root()]):
+            if self.solved >= _MOST_NODES:
                 return
-            sides = []
-            for side in branches(bounds, relaxed.x, broken[steps[broken] == steps[broken].min()]):
-                if found := self.relaxation.solve(*side):
-                    sides.append((found, side))
-                    if found.objective <= relaxed.objective + resolution(relaxed.objective):
-                        break
-            dead_ends += not sides
-            waiting += sorted(sides, key=lambda pair: -pair[0].objective)
+            children = self.children(node, self.branching.costliest)
+            next_up += children[:1]
+            for child in children[1:]:
+                heapq.heappush(waiting, child)
+
+    def _branch_on_curves(self) -> None:
+        """Always go on from the lowest bound, and now and then fix a plan from there.
+
+        The other integers come first, until the lowest branch breaks only curves: its plan is next to the best. The
+        search then begins anew, with whichever integers raise the bound most.
+        """
+        most = _NODES_OF_A_ROUND * rounds_for(self.relaxation.problem, self.limits.work)
+        waiting, dived, all_alike = [self.root()], 0, False
+        for node in self.open_nodes(waiting, []):
+            if self.solved >= (_SHARE_ONCE_NEARLY * most if self._nearly_proven() else most):
+                return
+            turn = not all_alike and node.x is not None and not len(self.branching.major(node.broken))
+            if turn or dived < _DIVING * (self.solved - _BEFORE_DIVING):
+                dived -= self.solved
+                self.fix_in_time(node)
+                dived += self.solved
+            if turn:
+                waiting[:], all_alike = [self.root()], True
+                continue
+            if all_alike:
+                self.probe(node)
+            for child in self.children(
+                node, self.branching.costliest if all_alike else self.branching.major_first
+            ):
+                heapq.heappush(waiting, child)
+
+    def _nearly_proven(self) -> bool:
+        return self.best is not None and self.solution().gap <= _NEARLY_PROVEN
 
     def _hand_over(self, options: Options) -> bool:
         """Let HiGHS or the other solver search. Return whether it finished."""
@@ -172,7 +147,7 @@ class Search:
             self.bound = np.inf
             return False
         limits, start = self.limits, self.best and self.best.x
-        distance, options = 0.95 * self._distance(near), {**options, **limits.options}
+        distance, options = 0.95 * self.distance(near), {**options, **limits.options}
         if limits.other:
             found = limits.other(self.problem, limits.deadline, distance)
         else:
@@ -182,24 +157,7 @@ class Search:
             self.relaxation.load(self.problem, self.basis, np.inf)
             bounds = fixed((self.problem.lower, self.problem.upper), self.problem.integer, found.x)
             if exact := self.relaxation.solve(*bounds):
-                self._try(exact, bounds)
+                self.offer(exact, bounds)
         if found.x is not None or self.best is None:
             self.bound = max(self.bound, found.bound)
         return found.finished and found.x is not None
-
-
-def fixed(bounds: Bounds, columns: Indices | Mask, x: Array) -> Bounds:
-    lower, upper = bounds[0].copy(), bounds[1].copy()
-    lower[columns] = upper[columns] = np.round(x[columns])
-    return lower, upper
-
-
-def branches(bounds: Bounds, x: Array, broken: Indices) -> list[Bounds]:
-    """The bounds of both branches on the most fractional of the broken integers, the nearer first."""
-    column = broken[np.argmax(np.abs(x[broken] - np.round(x[broken])))]
-    (lower, upper), value = bounds, x[column]
-    below = min(max(np.floor(value), lower[column]), upper[column] - 1)
-    raised, lowered = lower.copy(), upper.copy()
-    raised[column], lowered[column] = below + 1, below
-    sides = [(lower, lowered), (raised, upper)]
-    return sides if value - below < 0.5 else sides[::-1]

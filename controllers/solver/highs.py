@@ -76,11 +76,14 @@ def _count_down(rounds_left: Iterator[int], event: Any) -> None:
         event.interrupt()
 
 
+def rounds_for(problem: Problem, work: int) -> int:
+    return max(work * _ENTRIES_OF_A_ROUND // max(int(problem.matrix.nnz), 1), min(work, _FEWEST_ROUNDS))
+
+
 def solve_whole(
     problem: Problem, options: Options, deadline: float, work: int, distance: float, start: Array | None
 ) -> Searched:
     """HiGHS's own branch and cut, until its plan lies within `distance` of its bound or the work is done."""
-    rounds = max(work * _ENTRIES_OF_A_ROUND // max(problem.matrix.nnz, 1), min(work, _FEWEST_ROUNDS))
     scale = cost_scale(problem.cost)
     for presolve in ({}, {"presolve": "off"}):  # presolve can call a feasible problem infeasible
         # These two heuristics take most of the time on small windows, which branching closes sooner.
@@ -91,7 +94,7 @@ def solve_whole(
         pass_problem(highs, problem, scale * problem.cost, integer=True)
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        highs.cbMipInterrupt.subscribe(partial(_count_down, iter(range(rounds))))
+        highs.cbMipInterrupt.subscribe(partial(_count_down, iter(range(rounds_for(problem, work)))))
         highs.run()
         info, status = highs.getInfo(), highs.getModelStatus()
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible

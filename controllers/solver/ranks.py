@@ -114,15 +114,12 @@ class Solver:
             if len(left_out.rows) <= (np.count_nonzero(problem.integer) if few else _MANY_SWITCHES - 1):
                 break
             lighter, rows = without(problem, left_out)
-            probe = self.probe and self.probe._replace(rows=np.searchsorted(rows, self.probe.rows))
+            probe = self.probe and self.probe.within(rows)
             if not (found := self._searched(lighter, limits, final, probe)):
                 return None
             x, broken = set_binaries(found.x, left_out)
             if not broken.any():
-                if duals := found.duals:
-                    by_row = np.zeros(len(problem.row_lower))
-                    by_row[rows] = duals.rows
-                    duals = duals._replace(rows=by_row)
+                duals = found.duals and found.duals.among(rows, len(problem.row_lower))
                 return replace(found, x=x, problem=problem, duals=duals)
             if few:
                 broken = np.isin(kinds[left_out.rows], kinds[left_out.rows[broken]])

@@ -12,6 +12,7 @@ import highspy
 import numpy as np
 
 from controllers.solver.basis import Basic, Basis
+from controllers.solver.curves import curves_in
 from controllers.solver.duals import Probe, rising_duals, stays_feasible
 from controllers.solver.highs import Options, cost_scale, open_highs, pass_problem
 from controllers.solver.problem import Bounds, Duals, PlanningError, Problem
@@ -29,8 +30,11 @@ _PLAIN = {
     "simplex_strategy": 1,
     "dual_feasibility_tolerance": 1e-7,
     "dual_simplex_cost_perturbation_multiplier": 1.0,
+    "simplex_dual_edge_weight_strategy": -1,
 }
 _PRIMAL = _PLAIN | {"simplex_strategy": 4}
+# Steepest-edge weights would be worked out anew for each basis, which takes longer than the few pivots.
+_FROM_A_MARK = _PLAIN | {"simplex_dual_edge_weight_strategy": 1}
 # HiGHS's own perturbation and tolerance would drown so small a share.
 _LEANING = _PLAIN | {"dual_feasibility_tolerance": 1e-9, "dual_simplex_cost_perturbation_multiplier": 0.0}
 
@@ -55,6 +59,7 @@ class _Vertex:
     solution: Any
     basic: Basic | None
     money: Slopes | None = None
+    mark: Any = None
 
     @cached_property
     def point(self) -> Point:
@@ -89,9 +94,12 @@ class Relaxation:
         self._settings: Options = {}
 
     def load(self, problem: Problem, basis: Basis | None, deadline: float) -> None:
+        self.curves, self._height = curves_in(problem), len(problem.row_lower)
+        if self.curves:
+            problem = problem.only_rows(self.curves.rows)
         self.problem, self._deadline, self._scale = problem, deadline, cost_scale(problem.cost)
         self._money, ties = self._scale * problem.cost, problem.aims.ties
-        self._leaning = self._money + _LEAN * ties if ties.any() else None
+        self._leaning = self._money + _LEAN * ties if ties.any() and not self.curves else None
         self._costs = self._money if self._leaning is None else self._leaning
         pass_problem(self._highs, problem, self._costs, integer=False)
         self._bounds: Bounds = problem.lower, problem.upper
@@ -108,15 +116,30 @@ class Relaxation:
             given.alien = True
             self._highs.setBasis(given)
 
-    def solve(self, lower: Array, upper: Array) -> Point | None:
-        """The optimum within these bounds, or None where there is none."""
+    def solve(self, lower: Array, upper: Array, mark: Any = None) -> Point | None:
+        """The optimum within these bounds, or None where there is none. A `mark` says where to start instead."""
         if (rows := self._pinned) is not None:
             problem, self._pinned = self.problem, None
             self._highs.changeRowsBounds(len(rows), rows, problem.row_lower[rows], problem.row_upper[rows])
+        if self.curves:
+            lower, upper = self.curves.closed(lower, upper)
         if self._set_bounds(lower, upper) or not self._cheapest or self._cheapest is not self._standing:
+            if mark is not None and not (self._standing and mark is self._standing.mark):
+                self._highs.setBasis(mark)
             self._cheapest = None
-            self._cheapest = self._minimise()
-        return self._cheapest and self._cheapest.point
+            self._cheapest = self._minimise() if mark is None else self._run(self._money, _FROM_A_MARK)
+        return self._point(self._cheapest) if self._cheapest else None
+
+    def mark(self) -> Any:
+        """To come back to this basis. None where a search is too short for that to pay."""
+        if self.curves and self._standing:
+            self._standing.mark = self._highs.getBasis()
+            return self._standing.mark
+        return None
+
+    def _point(self, vertex: _Vertex) -> Point:
+        point = vertex.point
+        return point._replace(x=self.curves.filled(point.x, self._bounds[0])) if self.curves else point
 
     def _minimise(self) -> _Vertex | None:
         if self._leaning is not None:
@@ -134,6 +157,11 @@ class Relaxation:
         return self._cheapest.basis
 
     def duals(self, probe: Probe) -> Duals:
+        if self.curves:
+            return self._duals(probe.within(self.curves.rows)).among(self.curves.rows, self._height)
+        return self._duals(probe)
+
+    def _duals(self, probe: Probe) -> Duals:
         highs, problem, last = self._highs, self.problem, self._cheapest
         assert last and last is self._standing
         rows = last.slopes.rows / self._scale
@@ -160,12 +188,12 @@ class Relaxation:
         best_already = last.is_least(self._slopes(problem.aims.ties), bounds, row_bounds)
         duals = self.duals(probe) if probe else None
         if best_already:
-            return last.point, last.basis, duals
+            return self._point(last), last.basis, duals
         self._pinned = rows = np.flatnonzero(pinned)
         self._set_bounds(*bounds)
         self._highs.changeRowsBounds(len(rows), rows, sides[rows], sides[rows])
         tied = self._run(problem.aims.ties, _PRIMAL)
-        return (tied.point, tied.basis, duals) if tied else None
+        return (self._point(tied), tied.basis, duals) if tied else None
 
     def _slopes(self, cost: Array) -> Slopes | None:
         """Those of these costs, where HiGHS stands. One solve with the basis matrix is far cheaper than a run."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controllers.solver.problem import Problem, all_keys
+from controllers.solver.problem import Problem
 from scenarios.core.clock import Array, Indices, Mask
 
 _NOISE = 1e-7
@@ -69,16 +69,7 @@ def without(problem: Problem, switches: Switches) -> tuple[Problem, Indices]:
     kept[switches.rows] = False
     upper, integer, rows = problem.upper.copy(), problem.integer.copy(), np.flatnonzero(kept)
     upper[switches.binaries], integer[switches.binaries] = 0.0, False
-    lighter = replace(
-        problem,
-        matrix=problem.matrix[rows],
-        upper=upper,
-        integer=integer,
-        row_lower=problem.row_lower[rows],
-        row_upper=problem.row_upper[rows],
-        row_keys=all_keys(problem.row_keys, len(kept))[rows],
-    )
-    return lighter, rows
+    return replace(problem.only_rows(rows), upper=upper, integer=integer), rows
 
 
 def set_binaries(x: Array, switches: Switches) -> tuple[Array, Mask]:

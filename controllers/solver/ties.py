@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.solver.branch_and_bound import Search, branches, fixed
+from controllers.solver.branch_and_bound import Search
+from controllers.solver.branching import branches, fixed
 from controllers.solver.duals import Probe
 from controllers.solver.problem import Bounds, Duals, PlanningError, Problem, Solution, resolution
 from controllers.solver.relaxation import Point
@@ -62,10 +63,12 @@ class _Ties:
     def among_other_integers(self, waiting: list[Bounds]) -> None:
         """Branch and bound on the ties, in these branches and in those that the search left as no cheaper."""
         search, ties, (x, cheapest) = self._search, self._problem.aims.ties, self._cheapest
-        if not waiting and not search.left:
+        if not waiting and not search.closed:
             return
         noise = resolution(cheapest) + 1e-10 * self._turnover(x)
-        waiting += [b for least, b in search.left if abs(least - cheapest) <= noise and b is not search.leaf]
+        waiting += [
+            b for least, b in search.closed if abs(least - cheapest) <= noise and b is not search.leaf
+        ]
         for _ in range(_MOST_NODES):
             if not waiting:
                 return
@@ -77,7 +80,7 @@ class _Ties:
             if ties @ (search.best.x - tied.x) <= 1e-7 + 1e-12 * np.abs(ties) @ np.abs(tied.x):
                 continue
             if len(broken):
-                waiting += reversed(branches(bounds, tied.x, broken))
+                waiting += reversed(branches(bounds, broken[0], tied.x[broken[0]]))
             elif tied.objective <= cheapest + noise:
                 search.best, self.duals = tied, duals
 

@@ -8,22 +8,26 @@ from itertools import pairwise
 import numpy as np
 
 from controllers.model.aims import SLIGHT, avoid, forbid, late
-from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
 from controllers.model.blocks.converter import build_unit
 from controllers.model.blocks.stack_ageing import add_wear, as_aged
 from controllers.model.blocks.stack_states import StackPlan, Steps, build_stacks
-from controllers.model.blocks.surfaces import Surface, exact_steps, load_points, near_binary
+from controllers.model.blocks.stack_warmth import (
+    Cold,
+    WarmShare,
+    add_recovery,
+    coldest_c,
+    keep_shares_apart,
+    measured_c,
+    nearly_warm_k,
+)
+from controllers.model.blocks.surfaces import Surface, exact_steps, load_points
 from controllers.model.window import Part
 from controllers.solver.problem import Rank
-from scenarios.core.clock import Array
 from scenarios.core.exponential import exponential_means
 from scenarios.devices.electrolyser import HYDROGEN_ENTHALPY, Electrolyser
-from scenarios.messages import Observation
 
 _WIDEST_CELL_K = 16
-# Recovery may be planned for a stack that warms to its lowest temperature in this share of a step at full load.
-_WARMING_SHARE = 0.1
 
 
 @build.register
@@ -33,8 +37,8 @@ def _electrolyser(device: Electrolyser, part: Part) -> None:
 
     The temperature's mean and end follow the exact response of the heat capacity and the loss to that heat.
     """
-    coldest_c, hottest_c = _coldest_c(device), device.max_temperature_c
-    temperature, mean = (part.var(name, coldest_c, hottest_c) for name in ("temperature_c", "mean_c"))
+    range_c = coldest_c(device), device.max_temperature_c
+    temperature, mean = (part.var(name, *range_c) for name in ("temperature_c", "mean_c"))
     made = [
         part.var(f"hydrogen_kw_{n}", 0, device.highest_input_kw / device.stacks) for n in range(device.stacks)
     ]
@@ -50,16 +54,21 @@ def _electrolyser(device: Electrolyser, part: Part) -> None:
 
     k_per_kw = part.hours / device.capacity_kwh_per_k
     at_end, on_average = exponential_means(-device.loss_kw_per_k * k_per_kw)
-    cold = _Cold(device, part, temperature, stacks, at_end * k_per_kw)
+    cold = Cold(device, part, temperature, stacks, at_end * k_per_kw)
     late = on_average / at_end
     mean_cold_k = part.each(lambda t: (1 - late) * cold.before_k[t] + late * cold.k[t])
-    cells = _add_curves(device, part, stacks, made, mean, mean_cold_k)
+    # One step is searched in no time. Over more, the search needs the tighter relaxation.
+    in_shares = bool(device.max_heat_recovery_kw) and exact_steps(device, part) > 1
+    surfaces, cells = _add_curves(device, part, stacks, made, mean, mean_cold_k, in_shares)
 
     taken = _add_cooler(device, part)
     if device.max_heat_recovery_kw:
-        recovered = _add_recovery(device, part, cold)
+        recovered, warm = add_recovery(device, part, cold)
         taken = [kw + heat / device.recovery_efficiency for kw, heat in zip(taken, recovered, strict=True)]
-    before = [part.scalar(lambda seen: _measured_c(device, part, seen)), *temperature]
+        if in_shares:
+            share = _warm_share(device, part, surfaces, warm, recovered)
+            keep_shares_apart(device, part, cold, share, temperature, late, at_end * k_per_kw)
+    before = [part.scalar(lambda seen: measured_c(device, part, seen)), *temperature]
     net = part.var("net_heat_kw", None, None)
     arising = part.each(
         lambda t: sum(dc[t] - HYDROGEN_ENTHALPY * kw[t] for dc, kw in zip(cells, made, strict=True))
@@ -71,57 +80,18 @@ def _electrolyser(device: Electrolyser, part: Part) -> None:
     part.reading("temperature_c", temperature)
 
 
-def _coldest_c(device: Electrolyser) -> float:
-    return min(device.ambient_temperature_c, device.first_temperature_c) - 1
-
-
-def _measured_c(device: Electrolyser, part: Part, seen: Observation) -> float:
-    """A noisy sensor may show what cannot be."""
-    measured_c = seen.states[part.name]["temperature_c"]
-    return float(min(max(measured_c, _coldest_c(device) + 1), device.max_temperature_c))
-
-
-class _Cold:
-    """How far the stack ends each step below min_temperature: `k`, at most `most_k`.
-
-    No heat is drawn there, so only the loss adds to it, and a running stack takes from it.
-    """
-
-    def __init__(
-        self, device: Electrolyser, part: Part, temperature: Steps, stacks: list[StackPlan], k_per_kw: float
-    ) -> None:
-        lowest_c, ahead = device.lowest_draw_c, np.arange(1, part.window.horizon + 1)
-        at_rest_k, kept = lowest_c - device.ambient_temperature_c, 1 - device.loss_kw_per_k * k_per_kw
-        inputs_kw = np.linspace(0, device.highest_input_kw / device.stacks, 21)[1:]
-        # Near the least input, nearly all may go to the auxiliaries.
-        heat_share = not device.auxiliary_power_kw and min(
-            (device.cells_kw(kw) - HYDROGEN_ENTHALPY * device.hydrogen_kw(kw, device.max_temperature_c)) / kw
-            for kw in inputs_kw
-        )
-        warming_k = 0.9 * k_per_kw * max(heat_share, 0) * device.highest_input_kw
-
-        def measured_k(seen: Observation) -> float:
-            return max(lowest_c - _measured_c(device, part, seen), 0.0)
-
-        def idle_k(seen: Observation) -> Array:
-            return np.asarray(at_rest_k + (measured_k(seen) - at_rest_k) * kept**ahead + 1e-6)
-
-        self.measured_k, self.most_k = measured_k, part.vector(idle_k)
-        self.k = part.var("cold_k", 0, self.most_k)
-        self.before_k = [part.scalar(measured_k), *self.k]
-        relief_k = part.vector(lambda seen: np.minimum(idle_k(seen), warming_k))
-        load = part.each(lambda t: sum(stack.input_kw[t] for stack in stacks) / device.highest_input_kw)
-        part.rows("is_cold", lambda t: temperature[t] >= lowest_c - self.k[t])
-        part.rows("cools", lambda t: self.k[t] <= kept * self.before_k[t] + (1 - kept) * at_rest_k + 1e-6)
-        part.rows("warms", lambda t: self.k[t] <= self.most_k[t] - relief_k[t] * load[t])
-
-
 def _add_curves(
-    device: Electrolyser, part: Part, stacks: list[StackPlan], made: list[Steps], mean: Steps, cold_k: Steps
-) -> list[Steps]:
-    """Return the power that reaches each stack's cells."""
+    device: Electrolyser,
+    part: Part,
+    stacks: list[StackPlan],
+    made: list[Steps],
+    mean: Steps,
+    cold_k: Steps,
+    in_shares: bool,
+) -> tuple[list[Surface], list[Steps]]:
+    """Return each stack's surface over input, temperature and `warm`, and the power that reaches its cells."""
     lowest_c, hottest_c = device.lowest_draw_c, device.max_temperature_c
-    far_c = sorted({_coldest_c(device), lowest_c, hottest_c})
+    far_c = sorted({coldest_c(device), lowest_c, hottest_c})
     near_c = far_c[:1]
     for low_c, high_c in pairwise(far_c):
         near_c += np.linspace(low_c, high_c, math.ceil((high_c - low_c) / _WIDEST_CELL_K) + 1)[1:].tolist()
@@ -132,24 +102,55 @@ def _add_curves(
         device.stack_kw,
     )
 
-    def add(number: int, stack: StackPlan, hydrogen: Steps) -> Steps:
+    near, far = [near_kw, near_c, [0.0, 1.0] if in_shares else [0.0]], [far_kw, far_c, [0.0]]
+    warm_from_c = max((c for c in near_c if c <= lowest_c - nearly_warm_k(device, part)), default=near_c[0])
+
+    def add(number: int, stack: StackPlan, hydrogen: Steps) -> tuple[Surface, Steps]:
         name = f"curve_{number}"
-        surface = Surface(part, name, [near_kw, near_c], [far_kw, far_c], exact_steps(device, part))
-        surface.tie("input", stack.input_kw, lambda kw, c: kw)
-        surface.tie("temperature", mean, lambda kw, c: c)
+        surface = Surface(
+            part, name, near, far, exact_steps(device, part), lambda kw, c, warm: c >= warm_from_c or not warm
+        )
+        surface.tie("input", stack.input_kw, lambda kw, c, _: kw)
+        surface.tie("temperature", mean, lambda kw, c, _: c)
         curve = as_aged(
-            device, part, number, lambda v: surface.of(lambda kw, c: device.hydrogen_kw(kw, c, v))
+            device, part, number, lambda v: surface.of(lambda kw, c, _: device.hydrogen_kw(kw, c, v))
         )
         part.rows(f"{name}_hydrogen", lambda t: hydrogen[t] == curve[t])
         if stack.on:
-            surface.tie("on", stack.on, lambda kw, c: kw > 0)
+            surface.tie("on", stack.on, lambda kw, c, _: kw > 0)
         # Else the hull would take part load for a mix of hot work and cold rest.
-        below_k = surface.of(lambda kw, c: max(lowest_c - c, 0))
+        below_k = surface.of(lambda kw, c, _: max(lowest_c - c, 0))
         part.rows(f"{name}_cold", lambda t: below_k[t] <= cold_k[t] + 1e-6)
         lossless = all(device.cells_kw(kw) == kw for kw in near_kw)
-        return stack.input_kw if lossless else surface.of(lambda kw, c: device.cells_kw(kw))
+        return surface, stack.input_kw if lossless else surface.of(lambda kw, c, _: device.cells_kw(kw))
 
-    return [add(number, *pair) for number, pair in enumerate(zip(stacks, made, strict=True))]
+    added = [add(number, *pair) for number, pair in enumerate(zip(stacks, made, strict=True))]
+    return [surface for surface, _ in added], [cells for _, cells in added]
+
+
+def _warm_share(
+    device: Electrolyser, part: Part, surfaces: list[Surface], warm: Steps, recovered: Steps
+) -> WarmShare:
+    lowest_c, exact = device.lowest_draw_c, exact_steps(device, part)
+
+    def arising_kw(number: int, surface: Surface) -> Steps:
+        def at_age(aged_v: float) -> Steps:
+            return surface.of(
+                lambda kw, c, w: (
+                    w and device.cells_kw(kw) - HYDROGEN_ENTHALPY * device.hydrogen_kw(kw, c, aged_v)
+                )
+            )
+
+        surface.tie("warm", part.each(lambda t: warm[t] if t < exact else 0), lambda kw, c, w: w)
+        return as_aged(device, part, number, at_age)
+
+    arising = [arising_kw(number, surface) for number, surface in enumerate(surfaces)]
+    return WarmShare(
+        warm,
+        part.each(lambda t: sum(kw[t] for kw in arising) - recovered[t] / device.recovery_efficiency),
+        [surface.of(lambda kw, c, w: w * (c - lowest_c)) for surface in surfaces],
+        [surface.of(lambda kw, c, w: w * max(lowest_c - c, 0)) for surface in surfaces],
+    )
 
 
 def _add_cooler(device: Electrolyser, part: Part) -> Steps:
@@ -162,24 +163,3 @@ def _add_cooler(device: Electrolyser, part: Part) -> Steps:
     excess = part.var("excess_heat_kw")
     forbid(part, Rank.PHYSICS, 100 * part.hours * sum(excess))
     return part.each(lambda t: rejected[t] + excess[t])
-
-
-def _add_recovery(device: Electrolyser, part: Part, cold: _Cold) -> Steps:
-    """recovered ≤ max·warm,   and a warm stack is at min_temperature or above, at both ends of the step"""
-    nearly_k = _WARMING_SHARE * device.rated_heat_kw * part.hours / device.capacity_kwh_per_k
-    ready = part.scalar(lambda seen: cold.measured_k(seen) <= nearly_k + 1e-5)
-    warm = near_binary(part, "warm", exact_steps(device, part), lambda t: 1 if t else ready)
-    # A generous rating would let a fraction of `warm` do.
-    held_kw = device.capacity_kwh_per_k * (device.max_temperature_c - device.lowest_draw_c) / part.hours
-    plenty_kw = held_kw + device.highest_input_kw / 2
-    most_kw = min(device.max_heat_recovery_kw, device.recovery_efficiency * plenty_kw)
-    recovered = part.var("recovered_heat_kw", 0, [device.recoverable_kw * a for a in availability(part)])
-    part.rows("recovers", lambda t: recovered[t] <= most_kw * warm[t])
-    part.rows("ends_warm", lambda t: cold.k[t] <= cold.most_k[t] * (1 - warm[t]))
-    part.rows(
-        "starts_warm",
-        lambda t: cold.k[t - 1] <= nearly_k * warm[t] + cold.most_k[t - 1] * (1 - warm[t]) if t else None,
-    )
-    part.flow("heat", recovered)
-    part.setpoint("recovered_heat_kw", recovered)
-    return recovered

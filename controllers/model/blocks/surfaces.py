@@ -73,17 +73,25 @@ class Surface:
 
     The first `exact` steps use the `near` grid, and binaries keep their weights within one of its cells:
 
-        Σ w beyond node k ≤ reachedₖ ≤ Σ w from node k on,   along each axis
+        Σ w beyond node k ≤ reachedₖ ≤ 1 − Σ w before node k,   along each axis
 
-    In later steps the point may lie anywhere in the convex hull of the `far` grid.
+    In later steps the point may lie anywhere in the convex hull of the `far` grid. `occurs` may rule nodes out.
     """
 
-    def __init__(self, part: Part, name: str, near: Axes, far: Axes, exact: int) -> None:
+    def __init__(
+        self,
+        part: Part,
+        name: str,
+        near: Axes,
+        far: Axes,
+        exact: int,
+        occurs: Callable[..., bool] = lambda *_: True,
+    ) -> None:
         self._part, self._name = part, name
         near_steps, far_steps = list(part.steps)[:exact], list(part.steps)[exact:]
         self._weights: list[dict[Node, Expression]] = [{} for _ in part.steps]
         for label, axes, steps in (("near", near, near_steps), ("far", far, far_steps)):
-            for number, node in enumerate(itertools.product(*axes)):
+            for number, node in enumerate(node for node in itertools.product(*axes) if occurs(*node)):
                 for t, weight in self._fractions(f"{label}_{number}", steps, pyo.Reals).items():
                     self._weights[t][node] = weight
         self.tie("whole", part.each(1), lambda *node: 1)
@@ -99,12 +107,9 @@ class Surface:
 
     def _order(self, name: str, axis: int, point: float, steps: list[int]) -> None:
         reached, rows = self._fractions(name, steps, pyo.Integers), self._part.rows
-        beyond, onwards = (
-            self.of(lambda *node: node[axis] > point),
-            self.of(lambda *node: node[axis] >= point),
-        )
+        beyond, before = self.of(lambda *node: node[axis] > point), self.of(lambda *node: node[axis] < point)
         rows(f"{self._name}_{name}_low", lambda t: beyond[t] <= reached[t] if t in reached else None)
-        rows(f"{self._name}_{name}_high", lambda t: reached[t] <= onwards[t] if t in reached else None)
+        rows(f"{self._name}_{name}_high", lambda t: before[t] + reached[t] <= 1 if t in reached else None)
 
     def of(self, function: Callable[..., float]) -> list[Expression]:
         """A function of the coordinates, in each step."""
