@@ -23,12 +23,12 @@ _MOST_NODES = 80
 # Beyond this a big M is shrunk before any branching: it would swamp the solver's tolerances.
 _HUGE = 1e5
 # HiGHS is slow on many curves, so they get this many relaxations for each round of its work.
-_NODES_OF_A_ROUND = 3
+_NODES_OF_A_ROUND = 4
 # The last of their gap is spread thinly over all steps. Once it is this small, the search ends at a share of its
 # relaxations, and HiGHS goes on only if the work allows it so many rounds.
-_NEARLY_PROVEN, _SHARE_ONCE_NEARLY, _USEFUL_ROUNDS = 0.01, 0.15, 500
+_NEARLY_PROVEN, _SHARE_ONCE_NEARLY, _USEFUL_ROUNDS = 0.01, 0.1, 500
 # The share of the relaxations that goes to dives, once the first have shown where to dive from.
-_DIVING, _BEFORE_DIVING = 0.25, 120
+_DIVING, _BEFORE_DIVING = 1 / 3, 120
 
 # Another solver's search, from the problem, the deadline and the distance from the bound that will do.
 OtherSearch = Callable[[Problem, float, float], Searched]
@@ -92,7 +92,8 @@ class Search(Tree):
                 return
         if not huge:
             self._load(tightened(self.problem))
-        self.fix_in_time(self.root())
+        # In a long window HiGHS needs far longer for a first plan than fixing the integers step by step does.
+        self.dive(self.root(), self.branching.earliest)
         # The first pass knows the own costs only roughly. A binary that leaked needs a finer tolerance.
         for finer in ({}, {"mip_feasibility_tolerance": 1e-9}):
             if not self.worth_trying(self.bound) or not self._hand_over(finer):
@@ -125,7 +126,7 @@ class Search(Tree):
             turn = not all_alike and node.x is not None and not len(self.branching.major(node.broken))
             if turn or dived < _DIVING * (self.solved - _BEFORE_DIVING):
                 dived -= self.solved
-                self.fix_in_time(node)
+                self.dive(node, self.branching.major_first)
                 dived += self.solved
             if turn:
                 waiting[:], all_alike = [self.root()], True

@@ -113,11 +113,11 @@ class Tree:
                 for side in branches(node.bounds, column, node.x[column]):
                     self._side(node, column, side)
 
-    def fix_in_time(self, start: Node) -> None:
-        """Fix the integers step by step, each to its cheaper side. In a long window HiGHS needs far longer."""
+    def dive(self, start: Node, choose: Choice) -> None:
+        """Fix the integers one by one, each to its cheaper side, until that gives a plan or cannot beat the best."""
         waiting, dead_ends = [start], 0
         while waiting and dead_ends <= _MOST_DEAD_ENDS and self._is_open(node := waiting.pop()):
-            children = self.children(node, self.branching.earliest, thorough=True)
+            children = self.children(node, choose, thorough=True)
             dead_ends += not children
             waiting += reversed(children)
 
