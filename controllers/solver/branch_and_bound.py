@@ -26,7 +26,7 @@ _HUGE = 1e5
 _NODES_OF_A_ROUND = 4
 # The last of their gap is spread thinly over all steps. Once it is this small, the search ends at a share of its
 # relaxations, and HiGHS goes on only if the work allows it so many rounds.
-_NEARLY_PROVEN, _SHARE_ONCE_NEARLY, _USEFUL_ROUNDS = 0.01, 0.1, 500
+_NEARLY_PROVEN, _SHARE_ONCE_NEARLY, _USEFUL_ROUNDS = 0.01, 0.1, 300
 # The share of the relaxations that goes to dives, once the first have shown where to dive from.
 _DIVING, _BEFORE_DIVING = 1 / 3, 120
 
@@ -54,7 +54,7 @@ class Search(Tree):
         self._load(problem)
 
     def _load(self, problem: Problem) -> None:
-        self.problem, self.rounding = problem, Rounding(problem)
+        self.problem, self.rounding, self.leaf_mark = problem, Rounding(problem), None
         self.relaxation.load(problem, self.basis, self.limits.deadline)
 
     def run(self) -> Solution | None:
@@ -107,7 +107,7 @@ class Search(Tree):
         for node in self.open_nodes(waiting, next_up := [self.root()]):
             if self.solved >= _MOST_NODES:
                 return
-            children = self.children(node, self.branching.costliest)
+            children = self.children(node, self.branching.most_fractional)
             next_up += children[:1]
             for child in children[1:]:
                 heapq.heappush(waiting, child)

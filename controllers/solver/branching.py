@@ -47,12 +47,17 @@ class Branching:
         ]
         return int(columns[np.maximum(rises, 1e-2 * rises.mean()).prod(axis=0).argmax()])
 
+    def most_fractional(self, x: Array, broken: Indices) -> int:
+        """For a search too short to learn anything."""
+        columns = self._candidates(x, broken)
+        return int(columns[np.abs(x[columns] - np.round(x[columns])).argmax()])
+
     def major_first(self, x: Array, broken: Indices) -> int:
         return self.costliest(x, major if len(major := self.major(broken)) else broken)
 
     def earliest(self, x: Array, broken: Indices) -> int:
         broken = major if len(major := self.major(broken)) else broken
-        return self.costliest(x, broken[self._steps[broken] == self._steps[broken].min()])
+        return self.most_fractional(x, broken[self._steps[broken] == self._steps[broken].min()])
 
     def _candidates(self, x: Array, broken: Indices) -> Indices:
         """All the binaries between two far points of a curve have one value. The middle one halves the span."""

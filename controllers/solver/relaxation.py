@@ -131,11 +131,10 @@ class Relaxation:
         return self._point(self._cheapest) if self._cheapest else None
 
     def mark(self) -> Any:
-        """To come back to this basis. None where a search is too short for that to pay."""
-        if self.curves and self._standing:
-            self._standing.mark = self._highs.getBasis()
-            return self._standing.mark
-        return None
+        """To come back to this basis, until another problem is loaded."""
+        assert self._standing
+        self._standing.mark = self._highs.getBasis()
+        return self._standing.mark
 
     def _point(self, vertex: _Vertex) -> Point:
         point = vertex.point

@@ -15,7 +15,9 @@ class Rounding:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        matrix = problem.matrix
+        matrix, self._any = problem.matrix, problem.integer.any()
+        if not self._any:
+            return
         entries = np.flatnonzero(problem.integer[matrix.indices] & (matrix.data != 0))
         self.rows = np.searchsorted(matrix.indptr, entries, side="right") - 1
         self.columns, self.coefficients = matrix.indices[entries], matrix.data[entries]
@@ -28,7 +30,7 @@ class Rounding:
     def round(self, x: Array) -> tuple[Array, Indices]:
         """Round what can be rounded at no cost, and name the integers that cannot."""
         problem = self.problem
-        if not problem.integer.any():
+        if not self._any:
             return x.copy(), np.zeros(0, np.intp)
         whole = np.where(problem.integer, np.clip(np.round(x), problem.lower, problem.upper), x)
         inside = (x > problem.lower) & (x < problem.upper)

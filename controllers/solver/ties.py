@@ -50,7 +50,8 @@ class _Ties:
             # HiGHS's plan has all integers fixed. Those that it does not need, such as an idle store's, are freed.
             bounds = _needed(search.rounding, x)
         for tries in range(_ROUNDS + 1):
-            if not search.relaxation.solve(*bounds) or not (found := self._preferred(bounds)):
+            solved = search.relaxation.solve(*bounds, None if tries else search.leaf_mark)
+            if not solved or not (found := self._preferred(bounds)):
                 break
             tied, broken, duals = found
             if not len(broken):

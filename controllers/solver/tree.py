@@ -40,8 +40,9 @@ class Tree:
     problem: Problem
     rounding: Rounding
     branching: Branching
-    # The bounds within which `best` is the relaxation's optimum.
+    # The bounds within which `best` is the relaxation's optimum, and the mark of its basis.
     leaf: Bounds
+    leaf_mark: Any
 
     def __init__(self, relaxation: Relaxation, gap: float) -> None:
         self.relaxation, self._gap = relaxation, gap
@@ -72,11 +73,11 @@ class Tree:
         x[broken[~free]] = bounds[0][broken[~free]]
         return x, broken[free]
 
-    def offer(self, relaxed: Point, bounds: Bounds) -> Indices:
+    def offer(self, relaxed: Point, bounds: Bounds, mark: Any = None) -> Indices:
         """Take it as the best plan if it can be rounded. Return the integers that cannot."""
         x, broken = self.rounded(relaxed.x, bounds)
         if not len(broken) and (self.best is None or relaxed.objective < self.best.objective):
-            self.best, self.leaf = Point(x, relaxed.objective), bounds
+            self.best, self.leaf, self.leaf_mark = Point(x, relaxed.objective), bounds, mark
         return broken
 
     def root(self) -> Node:
@@ -130,7 +131,7 @@ class Tree:
             return None
         node = Node(relaxed.objective, next(self._numbers), bounds, self.relaxation.mark(), relaxed.x)
         if self.worth_trying(node.least):
-            node.broken = self.offer(relaxed, bounds)
+            node.broken = self.offer(relaxed, bounds, node.mark)
         return node
 
     def _side(self, node: Node, column: int, bounds: Bounds) -> Node | None:
