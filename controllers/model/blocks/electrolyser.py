@@ -28,6 +28,8 @@ from scenarios.core.exponential import exponential_means
 from scenarios.devices.electrolyser import HYDROGEN_ENTHALPY, Electrolyser
 
 _WIDEST_CELL_K = 16
+# One exact step is searched in no time. More need the tighter relaxation.
+_WITH_SHARES_FROM = 2
 
 
 @build.register
@@ -57,8 +59,7 @@ def _electrolyser(device: Electrolyser, part: Part) -> None:
     cold = Cold(device, part, temperature, stacks, at_end * k_per_kw)
     late = on_average / at_end
     mean_cold_k = part.each(lambda t: (1 - late) * cold.before_k[t] + late * cold.k[t])
-    # One step is searched in no time. Over more, the search needs the tighter relaxation.
-    in_shares = bool(device.max_heat_recovery_kw) and exact_steps(device, part) > 1
+    in_shares = bool(device.max_heat_recovery_kw) and exact_steps(device, part) >= _WITH_SHARES_FROM
     surfaces, cells = _add_curves(device, part, stacks, made, mean, mean_cold_k, in_shares)
 
     taken = _add_cooler(device, part)

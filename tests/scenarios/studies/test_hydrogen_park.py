@@ -55,3 +55,10 @@ def test_five_devices_are_simulators_and_give_what_the_fast_path_gives(tmp_path)
 def test_the_whole_year_loads():
     study = cosim.load("hydrogen-park", {"time.start": "2021-01-01 00:00", "time.duration": "365 d"})
     assert study.clock.steps == 8760
+
+
+def test_a_windy_day_is_planned_at_once_within_a_percent(tmp_path):
+    """Its income nearly cancels its costs, so a percent is a few EUR."""
+    day = park(tmp_path, None, WINDY | {"time.duration": "1 d", "controller.replan": "24 h"}).summary
+    assert day["largest_gap"] <= 0.01 and abs(day["total_cost"]) < 1000
+    assert (day["violation_steps"], day["fallback_steps"]) == (0, 0)
