@@ -149,7 +149,7 @@ def test_a_binary_that_is_nearly_whole_lets_nothing_leak(monkeypatch):
     cost, lower, upper, row_lower, row_upper, integer = arrays
     problem = Problem(cost, 0.0, lower, upper, sparse.csr_array([[1.0, 1e6]]), row_lower, row_upper, integer)
     monkeypatch.setattr(solver, "_MOST_NODES", 0)
-    monkeypatch.setattr(solver, "_MOST_DEAD_ENDS", -1)
+    monkeypatch.setattr("controllers.solver.tree._MOST_DEAD_ENDS", -1)
     monkeypatch.setattr(solver, "solve_whole", lambda *_: Searched(np.array([0.3, 0.9999997]), -10.3, True))
     assert list(Solver(0.0, 60, {}).solve(problem).x) == [0, 1]
 
@@ -167,12 +167,13 @@ def test_options_that_highs_would_ignore_are_errors(options, message):
         cosim.load(HUB, {"controller.solver_options": options})
 
 
+@pytest.mark.parametrize("many", [1, 1000])
 @pytest.mark.parametrize("price", ["100 EUR/MWh", "-100 EUR/MWh"])
-def test_binaries_that_were_left_out_come_back_where_cheating_pays(tmp_path, monkeypatch, price):
+def test_binaries_that_were_left_out_come_back_where_cheating_pays(tmp_path, monkeypatch, price, many):
     """Paid to consume, a full store could charge and discharge at once. It may only take turns: 0.9² of 100 kWh."""
     battery = store("90 kWh", initial_level=1, charge_efficiency=0.9, discharge_efficiency=0.9)
     devices = {"grid": grid(price), "load": demand("100 kW"), "battery": battery}
-    monkeypatch.setattr("controllers.solver.ranks._MANY_SWITCHES", 1)
+    monkeypatch.setattr("controllers.solver.ranks._MANY_SWITCHES", many)
     bought_kwh = 200 + (100 - 81) * price.startswith("-")
     total = run(scenario(devices, 2), tmp_path).summary["total_cost"]
     assert total == pytest.approx(bought_kwh * float(price.split()[0]) / 1000)
