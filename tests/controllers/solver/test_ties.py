@@ -26,7 +26,7 @@ def three_units(prices, ties, start_cost):
     )
 
 
-@pytest.mark.parametrize("ties", permutations([1, 2, 3]))
+@pytest.mark.parametrize("ties", list(permutations([1, 2, 3])))
 def test_of_equally_cheap_starts_the_preferred_one_is_taken(ties):
     found = Solver(1e-4, 60, {}).solve(three_units([1, 1, 1], ties, start_cost=5))
     assert found.objective == pytest.approx(3 + 5)
