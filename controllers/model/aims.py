@@ -27,6 +27,8 @@ KEEP = 100.0
 SLIGHT = 1e-2
 # The spread between the first device and the last.
 _BY_PLACE = 1e-3
+# The spread between the first step and the last: what is otherwise equal happens as late as it can.
+_BY_STEP = 1e-2
 # An outcome's slack counts at least this much, however unlikely the outcome.
 _LEAST_PROBABILITY = 1e-3
 _IS_NETWORK = [rank == Rank.NETWORK for rank in Rank]
@@ -39,7 +41,7 @@ def late(part: Part, weight: float) -> list[float]:
 def avoid(part: Part, weight: float | Sequence[float], power_kw: Sequence[Expression]) -> None:
     """Of equally cheap plans, take the one with the least of this energy."""
     factor = part.hours * _place_factor(part)
-    weights = part.each(weight)
+    weights = [w * (1 + _BY_STEP * (1 - t / part.window.horizon)) for t, w in enumerate(part.each(weight))]
     part.window.ties.append(sum(factor * w * kw for w, kw in zip(weights, power_kw, strict=True)))
 
 
