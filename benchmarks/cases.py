@@ -98,7 +98,7 @@ def _highs_alone_s(problem: Any) -> float:
     from controllers.solver.switches import dispensable, without
 
     highs = open_highs({})
-    bare = without(problem, dispensable(problem))[0]
+    bare = without(problem, dispensable(problem)).problem
     pass_problem(highs, bare, cost_scale(bare.cost) * bare.cost, integer=False)
     began = perf_counter()
     highs.run()

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from controllers.solver.problem import Bounds, Problem
-from scenarios.core.clock import Array, Indices
+from scenarios.core.clock import Array, Indices, Mask
 
 _MANY = 80
 
@@ -25,7 +25,7 @@ class Curves:
 
     binaries: Indices
     sides: sparse.csr_array
-    rows: Indices
+    rows: Mask
 
     def closed(self, lower: Array, upper: Array) -> Bounds:
         """The bounds, with the weights at 0 that the fixed binaries rule out."""
@@ -70,4 +70,4 @@ def curves_in(problem: Problem) -> Curves | None:
     sides = np.concatenate([at_1[binaries], at_0[binaries]])
     weights = sparse.csr_array((is_weight * 1.0, columns, matrix.indptr), matrix.shape)[sides]
     weights.eliminate_zeros()
-    return Curves(binaries, weights, np.setdiff1d(np.arange(height), sides))
+    return Curves(binaries, weights, ~np.isin(np.arange(height), sides))

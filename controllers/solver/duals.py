@@ -28,10 +28,6 @@ class Probe(NamedTuple):
     rows: Indices
     spare: Indices
 
-    def within(self, rows: Indices) -> Probe:
-        """For a problem with only these rows."""
-        return Probe(np.searchsorted(rows, self.rows), self.spare)
-
 
 def rising_duals(highs: Any, problem: Problem, bounds: Bounds, scale: float, probe: Probe) -> Array:
     """The probe's duals; NaN where a row cannot rise. HiGHS stands on an optimum, with its costs times `scale`.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from scenarios.core.clock import Array, Indices
+from scenarios.core.clock import Array
 
 Bounds = tuple[Array, Array]
 Keys = NDArray[np.int64]
@@ -120,15 +120,6 @@ class Problem:
             row_keys=_joined(self.row_keys, own.shape[0], keys),
         )
 
-    def only_rows(self, rows: Indices) -> Problem:
-        return replace(
-            self,
-            matrix=self.matrix[rows],
-            row_lower=self.row_lower[rows],
-            row_upper=self.row_upper[rows],
-            row_keys=all_keys(self.row_keys, len(self.row_lower))[rows],
-        )
-
     def objective(self, x: Array) -> float:
         return float(self.cost @ x[: len(self.cost)]) + self.offset
 
@@ -153,12 +144,6 @@ class Duals(NamedTuple):
 
     rows: Array
     probed: Array
-
-    def among(self, rows: Indices, height: int) -> Duals:
-        """Those of a problem with only these rows, for the whole problem."""
-        by_row = np.zeros(height)
-        by_row[rows] = self.rows
-        return Duals(by_row, self.probed)
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from controllers.solver.basis import Basis
 from controllers.solver.branch_and_bound import Limits, OtherSearch, Search
 from controllers.solver.duals import Probe
 from controllers.solver.highs import Options
-from controllers.solver.problem import STEP_BITS, Aims, PlanningError, Problem, Rank, Solution, all_keys
+from controllers.solver.problem import Aims, PlanningError, Problem, Rank, Solution, all_keys
 from controllers.solver.relaxation import Relaxation
 from controllers.solver.standing import conceded
-from controllers.solver.switches import dispensable, set_binaries, without
+from controllers.solver.switches import dispensable, set_binaries, unlike, without
 from controllers.solver.ties import break_ties
 from scenarios.core.clock import Array, Mask
 
@@ -105,25 +105,23 @@ class Solver:
     def _minimised(self, problem: Problem, limits: Limits, final: bool) -> Solution | None:
         left_out = dispensable(problem)
         # Of a few, one that breaks comes back in all steps, and stays: the last window's basis shows which did.
-        if few := len(left_out.rows) < _MANY_SWITCHES:
-            kinds = all_keys(problem.row_keys, len(problem.row_lower)) >> STEP_BITS
-            if self.basis:
-                left_out = left_out.where(~np.isin(kinds[left_out.rows], self.basis.row_keys >> STEP_BITS))
+        if (few := len(left_out.rows) < _MANY_SWITCHES) and self.basis:
+            left_out = unlike(left_out, problem, self.basis.row_keys)
         for _ in range(_SWITCH_ROUNDS):
             # Where other binaries make the search hard, the risk of a second one outweighs the gain.
             if len(left_out.rows) <= (np.count_nonzero(problem.integer) if few else _MANY_SWITCHES - 1):
                 break
-            lighter, rows = without(problem, left_out)
-            probe = self.probe and self.probe.within(rows)
-            if not (found := self._searched(lighter, limits, final, probe)):
+            lighter = without(problem, left_out, self.probe.spare if self.probe else None)
+            probe = self.probe and lighter.probe(self.probe)
+            if not (found := self._searched(lighter.problem, limits, final, probe)):
                 return None
-            x, broken = set_binaries(found.x, left_out)
+            x, broken = set_binaries(lighter.whole_x(found.x), left_out)
             if not broken.any():
-                duals = found.duals and found.duals.among(rows, len(problem.row_lower))
-                return replace(found, x=x, problem=problem, duals=duals)
-            if few:
-                broken = np.isin(kinds[left_out.rows], kinds[left_out.rows[broken]])
-            left_out = left_out.where(~broken)
+                return replace(
+                    found, x=x, problem=problem, duals=found.duals and lighter.whole_duals(found.duals)
+                )
+            keys = all_keys(problem.row_keys, len(problem.row_lower))[left_out.rows[broken]]
+            left_out = unlike(left_out, problem, keys) if few else left_out.where(~broken)
         return self._searched(problem, limits, final, self.probe)
 
     def _searched(

@@ -14,6 +14,7 @@ import numpy as np
 from controllers.solver.basis import Basic, Basis
 from controllers.solver.curves import curves_in
 from controllers.solver.duals import Probe, rising_duals, stays_feasible
+from controllers.solver.excerpt import Excerpt
 from controllers.solver.highs import Options, cost_scale, open_highs, pass_problem
 from controllers.solver.problem import Bounds, Duals, PlanningError, Problem
 from scenarios.core.clock import Array
@@ -37,6 +38,8 @@ _PRIMAL = _PLAIN | {"simplex_strategy": 4}
 _FROM_A_MARK = _PLAIN | {"simplex_dual_edge_weight_strategy": 1}
 # HiGHS's own perturbation and tolerance would drown so small a share.
 _LEANING = _PLAIN | {"dual_feasibility_tolerance": 1e-9, "dual_simplex_cost_perturbation_multiplier": 0.0}
+# In so small a problem, those weights never repay their making.
+_FEW_ROWS, _SMALL = 500, _LEANING | {"simplex_dual_edge_weight_strategy": 1}
 
 
 class Point(NamedTuple):
@@ -94,9 +97,10 @@ class Relaxation:
         self._settings: Options = {}
 
     def load(self, problem: Problem, basis: Basis | None, deadline: float) -> None:
-        self.curves, self._height = curves_in(problem), len(problem.row_lower)
+        self.curves, self._excerpt = curves_in(problem), None
         if self.curves:
-            problem = problem.only_rows(self.curves.rows)
+            self._excerpt = Excerpt(problem, self.curves.rows, np.ones(len(problem.cost), bool))
+            problem = self._excerpt.problem
         self.problem, self._deadline, self._scale = problem, deadline, cost_scale(problem.cost)
         self._money, ties = self._scale * problem.cost, problem.aims.ties
         self._leaning = self._money + _LEAN * ties if ties.any() and not self.curves else None
@@ -143,7 +147,9 @@ class Relaxation:
     def _minimise(self) -> _Vertex | None:
         if self._leaning is not None:
             with contextlib.suppress(PlanningError):
-                if not (found := self._run(self._leaning, _LEANING)):
+                if not (
+                    found := self._run(self._leaning, _SMALL if len(self._entries) < _FEW_ROWS else _LEANING)
+                ):
                     return None
                 found.money, problem = self._slopes(self._money), self.problem
                 if found.is_least(found.money, self._bounds, (problem.row_lower, problem.row_upper)):
@@ -156,8 +162,8 @@ class Relaxation:
         return self._cheapest.basis
 
     def duals(self, probe: Probe) -> Duals:
-        if self.curves:
-            return self._duals(probe.within(self.curves.rows)).among(self.curves.rows, self._height)
+        if lean := self._excerpt:
+            return lean.whole_duals(self._duals(lean.probe(probe)))
         return self._duals(probe)
 
     def _duals(self, probe: Probe) -> Duals:

@@ -5,12 +5,12 @@ Running both at once seldom pays, so a problem is first solved without them, and
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from controllers.solver.problem import Problem
+from controllers.solver.excerpt import Excerpt
+from controllers.solver.problem import STEP_BITS, Keys, Problem, all_keys, padded
 from scenarios.core.clock import Array, Indices, Mask
 
 _NOISE = 1e-7
@@ -63,13 +63,21 @@ def dispensable(problem: Problem) -> Switches:
     return found.where(free[found.binaries])
 
 
-def without(problem: Problem, switches: Switches) -> tuple[Problem, Indices]:
-    """The problem without them, and the rows that it keeps."""
-    kept = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)  # the others lie beyond the window
-    kept[switches.rows] = False
-    upper, integer, rows = problem.upper.copy(), problem.integer.copy(), np.flatnonzero(kept)
-    upper[switches.binaries], integer[switches.binaries] = 0.0, False
-    return replace(problem.only_rows(rows), upper=upper, integer=integer), rows
+def unlike(switches: Switches, problem: Problem, keys: Keys) -> Switches:
+    """Those that are not the rows of these keys, in whatever step."""
+    kinds = all_keys(problem.row_keys, len(problem.row_lower))[switches.rows] >> STEP_BITS
+    shared = set(kinds.tolist()).intersection((keys >> STEP_BITS).tolist())
+    return switches.where(~np.isin(kinds, list(shared))) if shared else switches
+
+
+def without(problem: Problem, switches: Switches, needed: Indices | None = None) -> Excerpt:
+    """The problem without them, and without the slacks that are held at 0 and not `needed`."""
+    rows = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)  # the others lie beyond the window
+    columns = (padded(problem.aims.rank, len(problem.cost)) == 0) | (problem.upper > 0)
+    rows[switches.rows] = columns[switches.binaries] = False
+    if needed is not None:
+        columns[needed] = True
+    return Excerpt(problem, rows, columns)
 
 
 def set_binaries(x: Array, switches: Switches) -> tuple[Array, Mask]:

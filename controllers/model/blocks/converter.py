@@ -71,7 +71,8 @@ def _last_input_kw(unit: Unit, part: Part, seen: Observation) -> float:
     """Within the model's range, which the plant's may exceed either way."""
     state = seen.states[part.name]
     last_kw = max(state["input_kw"] or 0.0, unit.lowest_input_kw * state["on"])
-    return float(min(last_kw, _most_kw(unit, part, seen)[0]))
+    most_kw = unit.rated_input_kw * float(available_ahead(part, seen)[0])
+    return float(min(last_kw, most_kw * (most_kw >= unit.lowest_input_kw)))
 
 
 def _forced_drop(unit: Unit, part: Part, power: list[Expression]) -> list[Expression]:
