@@ -66,8 +66,8 @@ def _carried(old_keys: Keys, old: Status, keys: Keys, default: int) -> Status:
         return old
     if not len(old):
         return np.full(len(keys), default, np.int8)
-    order = np.argsort(old_keys, kind="stable")
-    found = order[np.maximum(np.searchsorted(old_keys, keys, "right", order) - 1, 0)]
+    order = old_keys.argsort(kind="stable")
+    found = order[np.maximum(old_keys[order].searchsorted(keys, "right") - 1, 0)]
     return np.where(old_keys[found] >> STEP_BITS == keys >> STEP_BITS, old[found], default).astype(np.int8)
 
 

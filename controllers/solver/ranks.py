@@ -12,6 +12,7 @@ from scipy import sparse
 from controllers.solver.basis import Basis
 from controllers.solver.branch_and_bound import Limits, OtherSearch, Search
 from controllers.solver.duals import Probe
+from controllers.solver.excerpt import Excerpt
 from controllers.solver.highs import Options
 from controllers.solver.problem import Aims, PlanningError, Problem, Rank, Solution, all_keys
 from controllers.solver.relaxation import Relaxation
@@ -40,6 +41,7 @@ class Solver:
     ) -> None:
         self.gap, self.seconds, self.options, self.work, self.other = gap, seconds, options, work, other
         self._relaxation = Relaxation(options)
+        self._lighter: Excerpt | None = None
         # All that one solve hands to the next.
         self.basis: Basis | None = None
         # With this, a solution has duals.
@@ -111,7 +113,7 @@ class Solver:
             # Where other binaries make the search hard, the risk of a second one outweighs the gain.
             if len(left_out.rows) <= (np.count_nonzero(problem.integer) if few else _MANY_SWITCHES - 1):
                 break
-            lighter = without(problem, left_out, self.probe.spare if self.probe else None)
+            self._lighter = lighter = without(problem, left_out, self.probe, self._lighter)
             probe = self.probe and lighter.probe(self.probe)
             if not (found := self._searched(lighter.problem, limits, final, probe)):
                 return None

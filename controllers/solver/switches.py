@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controllers.solver.duals import Probe
 from controllers.solver.excerpt import Excerpt
 from controllers.solver.problem import STEP_BITS, Keys, Problem, all_keys, padded
 from scenarios.core.clock import Array, Indices, Mask
@@ -70,14 +71,16 @@ def unlike(switches: Switches, problem: Problem, keys: Keys) -> Switches:
     return switches.where(~np.isin(kinds, list(shared))) if shared else switches
 
 
-def without(problem: Problem, switches: Switches, needed: Indices | None = None) -> Excerpt:
-    """The problem without them, and without the slacks that are held at 0 and not `needed`."""
+def without(
+    problem: Problem, switches: Switches, probe: Probe | None = None, last: Excerpt | None = None
+) -> Excerpt:
+    """The problem without them, and without the slacks that are held at 0, but for the probe's."""
     rows = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)  # the others lie beyond the window
     columns = (padded(problem.aims.rank, len(problem.cost)) == 0) | (problem.upper > 0)
     rows[switches.rows] = columns[switches.binaries] = False
-    if needed is not None:
-        columns[needed] = True
-    return Excerpt(problem, rows, columns)
+    if probe:
+        columns[probe.spare] = True
+    return Excerpt(problem, rows, columns, last)
 
 
 def set_binaries(x: Array, switches: Switches) -> tuple[Array, Mask]:
