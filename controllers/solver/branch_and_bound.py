@@ -10,6 +10,7 @@ import numpy as np
 
 from controllers.solver.basis import Basis
 from controllers.solver.branching import Branching, fixed
+from controllers.solver.duals import Probe
 from controllers.solver.highs import Options, Searched, rounds_for, solve_whole
 from controllers.solver.problem import PlanningError, Problem, Solution
 from controllers.solver.relaxation import Relaxation
@@ -48,14 +49,21 @@ class Limits:
 class Search(Tree):
     """`basis` is the one to start from, and afterwards that of the whole relaxation."""
 
-    def __init__(self, problem: Problem, relaxation: Relaxation, basis: Basis | None, limits: Limits) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        relaxation: Relaxation,
+        basis: Basis | None,
+        limits: Limits,
+        probe: Probe | None,
+    ) -> None:
         super().__init__(relaxation, limits.gap)
         self.limits, self.basis, self.leaf = limits, basis, (problem.lower, problem.upper)
-        self._load(problem)
+        self._load(problem, probe)
 
-    def _load(self, problem: Problem) -> None:
+    def _load(self, problem: Problem, probe: Probe | None = None) -> None:
         self.problem, self.rounding, self.leaf_mark = problem, Rounding(problem), None
-        self.relaxation.load(problem, self.basis, self.limits.deadline)
+        self.relaxation.load(problem, self.basis, self.limits.deadline, probe)
 
     def run(self) -> Solution | None:
         """None where the problem is infeasible. Raises `PlanningError` where the limits end it without a plan."""

@@ -35,9 +35,9 @@ def rising_duals(highs: Any, problem: Problem, bounds: Bounds, scale: float, pro
     The problem is left as it was, but perhaps with another basis.
     """
     rows, spare = probe
-    count, sides, (lower, upper) = len(rows), problem.row_lower[rows], (bound[spare] for bound in bounds)
+    count, (lower, upper) = len(rows), (bound[spare] for bound in bounds)
     prohibitive = _PROHIBITIVE * (float(np.abs(problem.cost).max()) or 1.0)
-    highs.changeRowsBounds(count, rows, sides + _RISE, sides + _RISE)
+    set_risen(highs, problem, rows, True)
     if spared := not (solved := _solves(highs)):
         highs.changeColsBounds(count, spare, lower, upper + 2 * _RISE)
         highs.changeColsCost(count, spare, np.full(count, scale * prohibitive))
@@ -46,11 +46,16 @@ def rising_duals(highs: Any, problem: Problem, bounds: Bounds, scale: float, pro
     if solved:
         all_duals = highs.getSolution().row_dual
         found = np.array([all_duals[row] for row in rows.tolist()]) / scale
-    highs.changeRowsBounds(count, rows, sides, sides)
+    set_risen(highs, problem, rows, False)
     if spared:
         highs.changeColsBounds(count, spare, lower, upper)
         highs.changeColsCost(count, spare, scale * problem.cost[spare])
     return np.where(np.abs(found) < prohibitive / 100, found, np.nan)
+
+
+def set_risen(highs: Any, problem: Problem, rows: Indices, risen: bool) -> None:
+    sides = problem.row_lower[rows] + risen * _RISE
+    highs.changeRowsBounds(len(rows), rows, sides, sides)
 
 
 def _solves(highs: Any) -> bool:
@@ -58,21 +63,20 @@ def _solves(highs: Any) -> bool:
     return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
 
-def stays_feasible(
-    highs: Any, problem: Problem, bounds: Bounds, x: Array, basic: Basic, rows: Indices
-) -> bool:
-    """Whether the basis that HiGHS stands on is such a one. One solve with its matrix is far cheaper than a run."""
+def moved(
+    highs: Any, problem: Problem, bounds: Bounds, x: Array, basic: Basic, rows: Indices, up: bool
+) -> Array | None:
+    """The plan x once the rows have risen, or fallen back, if the basis that HiGHS stands on stays feasible.
+
+    One solve with its matrix is far cheaper than a run.
+    """
     rise = np.zeros(len(problem.row_lower))
     rise[rows] = _RISE
     solved, change = highs.getBasisSolve(rise)
     if solved != highspy.HighsStatus.kOk:
-        return False
-    moved, columns = x.copy(), basic >= 0
-    moved[basic[columns]] += change[columns]
-    activity = problem.matrix @ moved - rise
-    return bool(
-        (moved >= bounds[0] - _TOLERANCE).all()
-        and (moved <= bounds[1] + _TOLERANCE).all()
-        and (activity >= problem.row_lower - _TOLERANCE).all()
-        and (activity <= problem.row_upper + _TOLERANCE).all()
-    )
+        return None
+    x, columns = x.copy(), basic >= 0
+    x[basic[columns]] += change[columns] if up else -change[columns]
+    activity = problem.matrix @ x - up * rise
+    excesses = bounds[0] - x, x - bounds[1], problem.row_lower - activity, activity - problem.row_upper
+    return x if np.concatenate(excesses).max() <= _TOLERANCE else None

@@ -129,7 +129,7 @@ class Solver:
     def _searched(
         self, problem: Problem, limits: Limits, final: bool, probe: Probe | None
     ) -> Solution | None:
-        search = Search(problem, self._relaxation, self.basis, limits)
+        search = Search(problem, self._relaxation, self.basis, limits, probe if final else None)
         if (solution := search.run()) and final:
             solution = break_ties(search, problem, probe)
             self.basis = search.basis

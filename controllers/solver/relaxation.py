@@ -13,7 +13,7 @@ import numpy as np
 
 from controllers.solver.basis import Basic, Basis
 from controllers.solver.curves import curves_in
-from controllers.solver.duals import Probe, rising_duals, stays_feasible
+from controllers.solver.duals import Probe, moved, rising_duals, set_risen
 from controllers.solver.excerpt import Excerpt
 from controllers.solver.highs import Options, cost_scale, open_highs, pass_problem
 from controllers.solver.problem import Bounds, Duals, PlanningError, Problem
@@ -60,18 +60,19 @@ class _Vertex:
 
     problem: Problem
     solution: Any
+    x: Array
     basic: Basic | None
     money: Slopes | None = None
     mark: Any = None
+    may_rise: bool = False
 
     @cached_property
     def point(self) -> Point:
-        x = np.array(self.solution.col_value)
-        return Point(x, self.problem.objective(x))
+        return Point(self.x, self.problem.objective(self.x))
 
     @cached_property
     def activity(self) -> Array:
-        return np.asarray(self.problem.matrix @ self.point.x)
+        return np.asarray(self.problem.matrix @ self.x)
 
     @cached_property
     def slopes(self) -> Slopes:
@@ -79,12 +80,12 @@ class _Vertex:
 
     @cached_property
     def basis(self) -> Basis | None:
-        return None if self.basic is None else Basis.of(self.problem, self.point.x, self.activity, self.basic)
+        return None if self.basic is None else Basis.of(self.problem, self.x, self.activity, self.basic)
 
     def is_least(self, slopes: Slopes | None, bounds: Bounds, row_bounds: Bounds) -> bool:
         return (
             slopes is not None
-            and _cannot_gain(slopes.columns, self.point.x, *bounds)
+            and _cannot_gain(slopes.columns, self.x, *bounds)
             and _cannot_gain(slopes.rows, self.activity, *row_bounds)
         )
 
@@ -96,7 +97,10 @@ class Relaxation:
         self._highs, self._options = open_highs(options), options
         self._settings: Options = {}
 
-    def load(self, problem: Problem, basis: Basis | None, deadline: float) -> None:
+    def load(
+        self, problem: Problem, basis: Basis | None, deadline: float, probe: Probe | None = None
+    ) -> None:
+        """With a `probe`, the first solve looks for a basis that gives its duals too."""
         self.curves, self._excerpt = curves_in(problem), None
         if self.curves:
             self._excerpt = Excerpt(problem, self.curves.rows, np.ones(len(problem.cost), bool))
@@ -107,6 +111,7 @@ class Relaxation:
         self._costs = self._money if self._leaning is None else self._leaning
         pass_problem(self._highs, problem, self._costs, integer=False)
         self._bounds: Bounds = problem.lower, problem.upper
+        self._to_rise = probe.rows if probe else None
         self._entries = np.diff(problem.matrix.indptr)
         # The last optimum; where the last run ended, if HiGHS still stands there; and the rows pinned for the ties.
         self._cheapest: _Vertex | None = None
@@ -147,15 +152,31 @@ class Relaxation:
     def _minimise(self) -> _Vertex | None:
         if self._leaning is not None:
             with contextlib.suppress(PlanningError):
-                if not (
-                    found := self._run(self._leaning, _SMALL if len(self._entries) < _FEW_ROWS else _LEANING)
-                ):
+                settings = _SMALL if len(self._entries) < _FEW_ROWS else _LEANING
+                if not (found := self._risen(self._leaning, settings) or self._run(self._leaning, settings)):
                     return None
                 found.money, problem = self._slopes(self._money), self.problem
                 if found.is_least(found.money, self._bounds, (problem.row_lower, problem.row_upper)):
                     return found
             self._leaning = None
         return self._run(self._money, _PLAIN)
+
+    def _risen(self, cost: Array, settings: Options) -> _Vertex | None:
+        """The optimum, by way of that with the probe's rows a little higher. That saves a run for the duals."""
+        highs, problem, rows, self._to_rise = self._highs, self.problem, self._to_rise, None
+        if rows is None:
+            return None
+        set_risen(highs, problem, rows, True)
+        try:
+            found = self._run(cost, settings)
+        finally:
+            set_risen(highs, problem, rows, False)
+        if not found or found.basic is None:
+            return None
+        if (x := moved(highs, problem, self._bounds, found.x, found.basic, rows, up=False)) is None:
+            return None
+        found.x, found.may_rise = x, True
+        return found
 
     def basis(self) -> Basis | None:
         assert self._cheapest
@@ -170,8 +191,9 @@ class Relaxation:
         highs, problem, last = self._highs, self.problem, self._cheapest
         assert last and last is self._standing
         rows = last.slopes.rows / self._scale
-        if last.basic is not None and stays_feasible(
-            highs, problem, self._bounds, last.point.x, last.basic, probe.rows
+        if last.may_rise or (
+            last.basic is not None
+            and moved(highs, problem, self._bounds, last.x, last.basic, probe.rows, up=True) is not None
         ):
             return Duals(rows, rows[probe.rows])
         self._prepare(self._money, _PLAIN)
@@ -184,7 +206,7 @@ class Relaxation:
         """
         problem, last = self.problem, self._cheapest
         assert last and last is self._standing
-        x, fixed = last.point.x, np.abs(last.slopes.columns) > _TIE
+        x, fixed = last.x, np.abs(last.slopes.columns) > _TIE
         bounds = np.where(fixed, x, self._bounds[0]), np.where(fixed, x, self._bounds[1])
         low, high = problem.row_lower, problem.row_upper
         pinned = (np.abs(last.slopes.rows) > _TIE) & (low < high)
@@ -244,7 +266,10 @@ class Relaxation:
             if status == _STATUS.kOptimal:
                 solution, (known, basic) = highs.getSolution(), highs.getBasicVariables()
                 self._standing = _Vertex(
-                    self.problem, solution, basic if known == _OK and len(basic) else None
+                    self.problem,
+                    solution,
+                    np.array(solution.col_value),
+                    basic if known == _OK and len(basic) else None,
                 )
                 return self._standing
             if status == _STATUS.kInfeasible:
