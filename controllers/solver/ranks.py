@@ -64,7 +64,7 @@ class Solver:
         while loose.any():
             with contextlib.suppress(PlanningError):
                 if found := self._cheapest(_held(problem, loose)):
-                    return replace(found, gap=max(found.gap, rank_gap))
+                    return replace(found, gap=rank_gap) if rank_gap > found.gap else found
             if guess is None:
                 weights = loose * problem.aims.weight * _GUESS_RATIO ** (rank[loose].max() - rank)
                 guess = self._least(problem, weights, replace(self._limits, gap=1.0)).x
@@ -73,7 +73,7 @@ class Solver:
                 guess, rank_gap = least.x, max(rank_gap, least.gap)
         if not (found := self._cheapest(problem)):
             raise PlanningError("the window is infeasible")
-        return replace(found, gap=max(found.gap, rank_gap))
+        return replace(found, gap=rank_gap) if rank_gap > found.gap else found
 
     def _settle_one(
         self, problem: Problem, loose: Mask, guess: Array

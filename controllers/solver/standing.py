@@ -26,7 +26,8 @@ def conceded(problem: Problem, x: Array | None = None) -> Problem:
     so that the window may do without slack.
     """
     aims, matrix = problem.aims, problem.matrix
-    is_slack = aims.rank == Rank.NETWORK
+    if not (is_slack := aims.rank == Rank.NETWORK.value).any():
+        return problem
     slack_entries = np.flatnonzero(is_slack[matrix.indices])
     rows = np.searchsorted(matrix.indptr, slack_entries, side="right") - 1
     one_sided = np.isinf(problem.row_lower[rows]) & (matrix.data[slack_entries] < 0)

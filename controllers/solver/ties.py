@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import replace
 
 import numpy as np
 
@@ -23,14 +22,16 @@ _MOST_NODES = 40
 
 def break_ties(search: Search, given: Problem, probe: Probe | None) -> Solution:
     """`given` is the problem before the search tightened it. With a `probe`, the solution comes with its duals."""
-    gap = search.solution().gap
+    cheapest = search.solution()
     # A shrunk big M would stand in the way of a little more.
     ties = _Ties(search, probe if search.problem is given else None)
     if given.aims.ties.any():
         with contextlib.suppress(PlanningError):
             ties.among_other_integers([] if ties.near_the_cheapest() else [search.leaf])
     duals = ties.duals or (probe and _duals_afresh(search, given, probe))
-    return replace(search.solution(), gap=gap, duals=duals)
+    assert search.best
+    x, objective = search.best
+    return Solution(x, objective, cheapest.gap, min(cheapest.bound, objective), search.problem, duals)
 
 
 class _Ties:
