@@ -15,7 +15,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from statistics import median
+from statistics import median, quantiles
 from typing import Any
 
 import simbench_grid
@@ -48,13 +48,18 @@ class Bench:
             return
         (first := self._folder / "release").mkdir()
         subprocess.run(["tar", "-xC", str(first)], input=archive.stdout, check=True)
-        for name, scenario in (("the hub", HUB), ("hydrogen-park", "hydrogen-park")):
+        # The machine's speed drifts, so the two take turns, and each turn gives a ratio.
+        for name, scenario, count in (("the hub", HUB, 21), ("hydrogen-park", "hydrogen-park", 5)):
             turns = [
                 [measure(scenario, self._days, source=s)["ms"]["loop"] for s in (None, first)]
-                for _ in range(3)
+                for _ in range(count)
             ]
             now_ms, then_ms = map(median, zip(*turns, strict=True))
-            print(f"{name}: {now_ms:.1f} ms a step, 0.1 took {then_ms:.1f}: {now_ms / then_ms:.2f} times")
+            low, middle, high = quantiles(now / then for now, then in turns)
+            print(
+                f"{name}: {now_ms:.1f} ms a step, 0.1 took {then_ms:.1f}: "
+                f"{middle:.2f} times (quartiles {low:.2f} and {high:.2f})"
+            )
 
     def pypsa(self) -> None:
         peer, run = self._in_pypsa("pypsa_hub.py", self._days), measure(HUB, self._days)

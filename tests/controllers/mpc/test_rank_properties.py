@@ -71,9 +71,22 @@ def rolling(data):
     return data | {"forecast": {"type": "persistence", "lag": "1 h"}, "controller": {"horizon": "3 h"}}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_an_unconnected_device_changes_nothing(tmp_path, seed):
-    data = rolling(system(seed)[0])
+def with_equal_hours(data, money):
+    """A flat price, a free store and two like engines leave many starts equally cheap."""
+    devices = data["devices"]
+    engine = devices["engine"] | {"min_input": "8 kW", "min_up": "2 h"}
+    flat = devices["grid"] | {"price": f"{3 * money} EUR/kWh"}
+    battery = devices["battery"] | {"upkeep": "0 EUR/kWh"}
+    tied = changed(data, grid=flat, battery=battery, engine=engine, second=engine | {"rated_input": "50 kW"})
+    return tied | {"controller": {"horizon": "5 h"}}
+
+
+# The further seeds have an engine's start, or a store's move, that costs the same in two steps.
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 32, 58, 80, 150}))
+@pytest.mark.parametrize("tied", [False, True])
+def test_an_unconnected_device_changes_nothing(tmp_path, seed, tied):
+    data, money, _ = system(seed)
+    data = with_equal_hours(rolling(data), money) if tied else rolling(data)
     cavern = store("1 GWh", "1 MW", "hydrogen", initial_level=0.1, final_level=0.9)
     assert outcome(changed(data, cavern=cavern), tmp_path) == pytest.approx(
         outcome(data, tmp_path), rel=1e-6, abs=1e-4
