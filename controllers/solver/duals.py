@@ -60,6 +60,9 @@ def set_risen(highs: Any, problem: Problem, rows: Indices, risen: bool) -> None:
 
 def _solves(highs: Any) -> bool:
     highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kUnknown:
+        highs.clearSolver()  # a stale basis may fail where a fresh solve does not
+        highs.run()
     return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
 

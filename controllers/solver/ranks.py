@@ -61,6 +61,7 @@ class Solver:
         rank, rank_gap = problem.aims.rank, 0.0
         loose = (rank > 0) & (problem.aims.weight > 0) & (problem.upper > 0)
         guess: Array | None = None
+        height = len(problem.row_upper)
         while loose.any():
             with contextlib.suppress(PlanningError):
                 if found := self._cheapest(_held(problem, loose)):
@@ -71,9 +72,17 @@ class Solver:
             problem, loose, least = self._settle_one(problem, loose, guess)
             if least:
                 guess, rank_gap = least.x, max(rank_gap, least.gap)
-        if not (found := self._cheapest(problem)):
+        if not (found := self._cheapest(problem) or self._with_more_room(problem, height)):
             raise PlanningError("the window is infeasible")
         return replace(found, gap=rank_gap) if rank_gap > found.gap else found
+
+    def _with_more_room(self, problem: Problem, height: int) -> Solution | None:
+        """A rank's best may rest on the solver's tolerance, and so be out of reach. Its rows follow `height`."""
+        if len(problem.row_upper) == height:
+            return None
+        row_upper = problem.row_upper.copy()
+        row_upper[height:] += 100 * _NOISE * problem.matrix[height:].max(axis=1).toarray().ravel()
+        return self._cheapest(replace(problem, row_upper=row_upper))
 
     def _settle_one(
         self, problem: Problem, loose: Mask, guess: Array

@@ -65,10 +65,12 @@ def dispensable(problem: Problem) -> Switches:
 
 
 def unlike(switches: Switches, problem: Problem, keys: Keys) -> Switches:
-    """Those that are not the rows of these keys, in whatever step."""
+    """Those whose binary stands in none of the rows of these keys, in whatever step."""
     kinds = all_keys(problem.row_keys, len(problem.row_lower))[switches.rows] >> STEP_BITS
     shared = set(kinds.tolist()).intersection((keys >> STEP_BITS).tolist())
-    return switches.where(~np.isin(kinds, list(shared))) if shared else switches
+    if not shared:
+        return switches
+    return switches.where(~np.isin(switches.binaries, switches.binaries[np.isin(kinds, list(shared))]))
 
 
 def without(

@@ -3,15 +3,16 @@
 import time
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from scipy import optimize, sparse
-from support import REFERENCE, demand, grid, run, scenario, store
+from support import REFERENCE, demand, grid, hourly, run, scenario, store, unit
 
 import cosim
 from controllers.solver import branch_and_bound as solver
-from controllers.solver import highs
+from controllers.solver import duals, highs
 from controllers.solver.highs import Searched
 from controllers.solver.problem import PlanningError, Problem
 from controllers.solver.ranks import Solver
@@ -189,3 +190,55 @@ def test_the_work_limit_ends_a_search_at_the_same_plan_each_time():
     )
     first, second = (Solver(0.0, 600, {}, work=3).solve(problem) for _ in range(2))
     assert first.gap > 0 and list(first.x) == list(second.x)
+
+
+def test_a_binary_comes_back_with_all_its_rows(tmp_path):
+    """One of its two rows is missing in a plan's first step. The store fills at 10 EUR/MWh, and saves a dear hour."""
+
+    class Mine(cosim.MilpController):
+        def extend(self, window):
+            part, block = window.part("mine"), window.part("battery").block
+            may = part.var("may_charge", 0, lambda t: 1 if t else 0, binary=True)
+            part.rows("charges", lambda t: block.charge_kw[t] <= 100 * may[t])
+            part.rows("discharges", lambda t: block.discharge_kw[t] <= 100 * (1 - may[t]) if t else None)
+
+    devices = {
+        "grid": grid(hourly([100, 100, 100, 10, 300, 300, 300, 300], "EUR/MWh")),
+        "site": demand("100 kW"),
+        "battery": store(initial_level=0, end="free"),
+        "heat": grid(carrier="heat"),
+        "tank": store(carrier="heat"),
+        "second_tank": store("50 kWh", carrier="heat"),
+    }
+    data = scenario(devices, 8, controller={"horizon": "4 h", "replan": "2 h", "gap": 0})
+    assert run(data, tmp_path, controller=Mine).summary["total_cost"] == pytest.approx(3 * 10 + 2 + 3 * 30)
+
+
+@pytest.mark.parametrize("horizon", ["5 h", "6 h"])
+def test_a_rank_that_rests_on_the_tolerance_still_gives_a_plan(tmp_path, horizon):
+    """The boiler gives 9.9 kW, which is 4.1 and 1.1 too little."""
+    devices = {
+        "grid": grid("53 EUR/kWh"),
+        "site": demand("4 kW"),
+        "gas": grid("26 EUR/kWh", "gas"),
+        "rooms": demand(hourly([14, 11, 0, 0, 6, 3]), "heat"),
+        "boiler": unit("11 kW", {"heat": 0.9}, start_cost="15.9 EUR"),
+    }
+    summary = run(scenario(devices, 6, controller={"horizon": horizon, "gap": 0}), tmp_path).summary
+    assert not summary["fallback_steps"] and summary["unserved_kwh"]["heat"] == pytest.approx(5.2, abs=1e-4)
+
+
+def test_prices_are_solved_afresh_where_the_old_basis_fails():
+    class Stale:
+        status = highspy.HighsModelStatus.kUnknown
+
+        def run(self):
+            pass
+
+        def getModelStatus(self):
+            return self.status
+
+        def clearSolver(self):
+            self.status = highspy.HighsModelStatus.kOptimal
+
+    assert duals._solves(Stale())
