@@ -27,6 +27,8 @@ _TIE = 1e-8
 _FEASIBLE = 1e-7
 # So much of the ties is added to the scaled costs. That saves a run for them; whether it cost money is checked.
 _LEAN = 1e-5
+# With so many rows and no basis to start from, it doubles the time instead.
+_MANY_ROWS = 10_000
 _PLAIN = {
     "simplex_strategy": 1,
     "dual_feasibility_tolerance": 1e-7,
@@ -107,7 +109,8 @@ class Relaxation:
             problem = self._excerpt.problem
         self.problem, self._deadline, self._scale = problem, deadline, cost_scale(problem.cost)
         self._money, ties = self._scale * problem.cost, problem.aims.ties
-        self._leaning = self._money + _LEAN * ties if ties.any() and not self.curves else None
+        leans = ties.any() and not self.curves and (basis or len(problem.row_lower) < _MANY_ROWS)
+        self._leaning = self._money + _LEAN * ties if leans else None
         self._costs = self._money if self._leaning is None else self._leaning
         pass_problem(self._highs, problem, self._costs, integer=False)
         self._bounds: Bounds = problem.lower, problem.upper
