@@ -34,7 +34,7 @@ def devices() -> None:
 
 
 def shortcuts() -> None:
-    """A window that is exact for all 24 h takes over a minute, so the fully exact run has a shorter horizon."""
+    """A window that is exact for all 24 h is proven only within 1%, so the fully exact run has a shorter horizon."""
     for horizon, longest in (("24 h", "3 h"), ("4 h", "4 h")):
         costs = []
         for exact in (longest, "1 h"):
