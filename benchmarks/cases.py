@@ -77,7 +77,7 @@ def measure(
 
 
 def _time_the_solver(seconds: dict[str, float], solutions: list[Any]) -> None:
-    from controllers.solver.ranks import Solver
+    from controllers.solver.lexicographic import Solver
 
     solve = Solver.solve
 

@@ -10,7 +10,7 @@ from time import perf_counter
 from cosim.engine.errors import CouplingError
 from cosim.engine.execution import Execution, Progress
 from cosim.loading.controller_factory import ControllerSource, choose_controller
-from cosim.loading.load import Overrides, Source, load
+from cosim.loading.load import Overrides, ScenarioSource, load
 from cosim.output.checkpoint import FILE, Checkpoint, Identity
 from cosim.output.folder import locked, new_folder, write_atomically
 from cosim.output.ownership import clear_for_run
@@ -57,7 +57,7 @@ class RunError(RuntimeError):
 
 
 def run(
-    scenario: Source,
+    scenario: ScenarioSource,
     out: str | Path | None = None,
     *,
     overrides: Overrides = (),

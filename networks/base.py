@@ -93,7 +93,7 @@ class MonitoredQuantity:
 
 
 @dataclass(frozen=True)
-class Layout:
+class NetworkLayout:
     """A drawing of the net: node positions, each branch's two nodes, and each device's node."""
 
     nodes: Mapping[str, tuple[float, float]]
@@ -185,7 +185,7 @@ class Network(ABC):
         """The full name of a line, transformer or pipe. Raises `ValueError` with a suggestion."""
 
     @abstractmethod
-    def layout(self) -> Layout:
+    def layout(self) -> NetworkLayout:
         """The net's own coordinates, or computed ones where it has none."""
 
 

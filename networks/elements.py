@@ -18,7 +18,7 @@ from scenarios.messages import Violation
 # Relative to a limit (or to 1, if that is more): the solvers' own noise, and no margin.
 TOLERANCE = 1e-6
 
-Node = TypeVar("Node", bound=Hashable)
+NodeId = TypeVar("NodeId", bound=Hashable)
 
 
 def _own_names(table: Any) -> list[str]:
@@ -161,13 +161,13 @@ def geodata(net: Any, table: str) -> dict[int, tuple[float, float]]:
 
 
 def positions(
-    nodes: Sequence[Node],
-    edges: Iterable[tuple[Node, Node]],
-    known: Mapping[Node, tuple[float, float]] | None = None,
-    roots: Iterable[Node] = (),
-) -> dict[Node, tuple[float, float]]:
+    nodes: Sequence[NodeId],
+    edges: Iterable[tuple[NodeId, NodeId]],
+    known: Mapping[NodeId, tuple[float, float]] | None = None,
+    roots: Iterable[NodeId] = (),
+) -> dict[NodeId, tuple[float, float]]:
     """Coordinates to draw: `known` ones if most nodes have them, else a tree that grows from `roots`."""
-    neighbours: dict[Node, list[Node]] = {node: [] for node in nodes}
+    neighbours: dict[NodeId, list[NodeId]] = {node: [] for node in nodes}
     for start, end in edges:
         neighbours[start].append(end)
         neighbours[end].append(start)
@@ -185,15 +185,15 @@ def positions(
 
 
 def _tree_positions(
-    neighbours: Mapping[Node, list[Node]], roots: list[Node]
-) -> dict[Node, tuple[float, float]]:
+    neighbours: Mapping[NodeId, list[NodeId]], roots: list[NodeId]
+) -> dict[NodeId, tuple[float, float]]:
     """Depth from left to right. The largest branch runs straight on, and each other one takes a new row."""
-    placed: dict[Node, tuple[float, float]] = {}
+    placed: dict[NodeId, tuple[float, float]] = {}
     row = 0
     for root in roots:
         if root in placed:
             continue
-        children: dict[Node, list[Node]] = {root: []}
+        children: dict[NodeId, list[NodeId]] = {root: []}
         order = [root]
         for node in order:
             for other in neighbours[node]:
@@ -201,7 +201,7 @@ def _tree_positions(
                     children[other] = []
                     children[node].append(other)
                     order.append(other)
-        size: dict[Node, int] = {}
+        size: dict[NodeId, int] = {}
         for node in reversed(order):
             size[node] = 1 + sum(size[child] for child in children[node])
         stack = [(root, 0)]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from networks.base import Network
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.supply import Supply
 
 
@@ -23,7 +23,7 @@ class Connection:
         return {name: sum(row.get(name, 0.0) for row in rows) for name in rows[0]}
 
 
-def connections(network: Network, devices: Mapping[str, Device]) -> list[Connection]:
+def connections(network: Network, devices: Mapping[str, BaseDevice]) -> list[Connection]:
     """A supply on a feed point pays for that one, and those without a node for all others.
 
     The first connection holds the first feed point, where devices without a node sit.
@@ -40,7 +40,7 @@ def connections(network: Network, devices: Mapping[str, Device]) -> list[Connect
     return [Connection(feeds, names) for names, feeds in found.items()]
 
 
-def feed_notices(network: Network, devices: Mapping[str, Device]) -> list[str]:
+def feed_notices(network: Network, devices: Mapping[str, BaseDevice]) -> list[str]:
     """What was assumed about a net with several feed points."""
     found = connections(network, devices)
     notices = [
@@ -54,7 +54,7 @@ def feed_notices(network: Network, devices: Mapping[str, Device]) -> list[str]:
     return notices
 
 
-def unplaced_devices(network: Network, devices: Mapping[str, Device]) -> tuple[str, ...]:
+def unplaced_devices(network: Network, devices: Mapping[str, BaseDevice]) -> tuple[str, ...]:
     """The devices at the first feed point that the net does not see, other than supplies."""
     return tuple(
         name

@@ -6,18 +6,18 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.series.fields import Series
 from scenarios.series.reading import Reading
 
 
-def by_parameters(devices: Mapping[str, Device], readings: Mapping[str, Reading]) -> list[str]:
+def by_parameters(devices: Mapping[str, BaseDevice], readings: Mapping[str, Reading]) -> list[str]:
     """By type, then by their own keys as the reference lists them, the larger first. Only twins go by name."""
 
-    def traits(device: Device) -> list[tuple[Any, ...]]:
+    def traits(device: BaseDevice) -> list[tuple[Any, ...]]:
         found = []
         for path, value in device.walk():
-            common = path[0] in Device.model_fields
+            common = path[0] in BaseDevice.model_fields
             if isinstance(value, Series) and value.key in readings:
                 values = readings[value.key].values
                 found.append((common, str(path), -float(values.sum()), str(zlib.crc32(values.tobytes()))))

@@ -12,7 +12,7 @@ from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.limits import MAX_DEVICES
 from scenarios.core.notices import notify
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.simulator import CodeFile
 from scenarios.grids.base import NetworkSettings, network_settings
 from scenarios.markets.base import Market
@@ -125,7 +125,9 @@ class Scenario(CheckedModel):
     """Settings by carrier, and carriers beyond electricity, heat, gas, hydrogen and cooling."""
     networks: Annotated[dict[str, NetworkSettings], _by_key(network_settings)] = Field(default_factory=dict)
     """A network by carrier. A carrier without one is a single node."""
-    devices: dict[Name, Annotated[Device, by_type(Device)]] = Field(min_length=1, max_length=MAX_DEVICES)
+    devices: dict[Name, Annotated[BaseDevice, by_type(BaseDevice)]] = Field(
+        min_length=1, max_length=MAX_DEVICES
+    )
     """The devices, by name."""
     discount_rate: Fraction = 0.0
     """The yearly interest on each device's `investment`."""
@@ -160,7 +162,7 @@ class Scenario(CheckedModel):
 
     _order: list[str] = PrivateAttr(default_factory=list)
 
-    def devices_in_order(self) -> dict[str, Device]:
+    def devices_in_order(self) -> dict[str, BaseDevice]:
         """The devices in the order that decides among equals: by type, and then the larger first.
 
         Returns:

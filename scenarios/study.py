@@ -16,7 +16,7 @@ from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.core.limits import MAX_DEVICES
 from scenarios.core.notices import about, as_lines, collecting, notify
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.forecasts.inputs import read_forecast_inputs
 from scenarios.grids.base import NetworkSettings
 from scenarios.order import by_parameters
@@ -29,7 +29,7 @@ from scenarios.series.fields import Series
 from scenarios.series.reading import Reading
 
 # Opens one carrier's network for these devices, or raises `InputError`. This package cannot import networks.
-NetworkOpener = Callable[[str, NetworkSettings, Mapping[str, Device]], Any]
+NetworkOpener = Callable[[str, NetworkSettings, Mapping[str, BaseDevice]], Any]
 # Writes out the series and devices that a network's file brings, or raises `InputError`.
 Expander = Callable[[Mapping[str, Any]], Mapping[str, Any]]
 
@@ -171,7 +171,7 @@ def _surroundings(parts: Mapping[KeyPath, Any], data: Mapping[str, Any], clock: 
         return [str(name) for name in data[section]] if isinstance(data.get(section), dict) else []
 
     everything = _everything(parts)
-    devices = {str(path[1]): part for path, part in everything if isinstance(part, Device)}
+    devices = {str(path[1]): part for path, part in everything if isinstance(part, BaseDevice)}
     around = Surroundings(clock, [*STANDARD_CARRIERS, *names("carriers")], names("devices"), devices)
     for path, series in everything:
         if isinstance(series, Series) and series.reading is not None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.core.clock import Array, Clock
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.building import Building
 from scenarios.devices.converter import Conversion, Unit
 from scenarios.devices.generator import Generator
@@ -93,7 +93,7 @@ class Extremes:
 
 
 @singledispatch
-def recipes(device: Device, seen: Extremes) -> Iterable[Recipe]:
+def recipes(device: BaseDevice, seen: Extremes) -> Iterable[Recipe]:
     """The ways in which a device can refill a store."""
     return ()
 
@@ -131,7 +131,7 @@ def _unit(unit: Unit, seen: Extremes) -> Iterable[Recipe]:
 
 
 @singledispatch
-def stocks(device: Device, hours: float) -> Iterable[Stock]:
+def stocks(device: BaseDevice, hours: float) -> Iterable[Stock]:
     """What it holds that has a value at the end, at steps of this length."""
     return ()
 

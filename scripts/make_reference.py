@@ -12,10 +12,10 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.cells import Cell
 from scenarios.grids.base import NetworkSettings
-from scenarios.grids.gas import Compressor
+from scenarios.grids.gas import NetworkCompressor
 from scenarios.markets.base import Market
 from scenarios.scenario import Scenario
 from scenarios.schema.model import Model, types_of
@@ -37,7 +37,7 @@ and [Series and units](series.md) how values are written.
 A *series* may be a constant or vary in time.
 """
 FAMILIES = {
-    "Devices": Device,
+    "Devices": BaseDevice,
     "Electrolyser cells": Cell,
     "Markets": Market,
     "Controllers": ControllerSettings,
@@ -50,7 +50,7 @@ _PLAIN = {bool: "true or false", int: "a whole number", float: "a number", str: 
 
 
 def _title(model: type[Model]) -> str:
-    if model is Compressor:  # its own name is that of a device
+    if model is NetworkCompressor:  # its own name is that of a device
         return "Compressor in a net"
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", model.__name__).capitalize()
 

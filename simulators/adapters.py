@@ -178,7 +178,7 @@ class DevicesSimulator(Adapter):
         )
 
 
-class NetworkSimulator(Adapter):
+class LoadcaseSimulator(Adapter):
     """Solves the load cases of one network. Its state travels with each case, so a repeat advances nothing."""
 
     def __init__(self, network: Network, linearise: bool) -> None:

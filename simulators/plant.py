@@ -30,8 +30,8 @@ _ONE_WATT_KW = 1e-3
 # Pipes that store within this of a request have followed it.
 _FOLLOWED_KW = 1.0
 
-Request = tuple[str, State, Loadcase]
-Solution = tuple[Flow, tuple[Sensitivity, ...]]
+NetworkRequest = tuple[str, State, Loadcase]
+NetworkResult = tuple[Flow, tuple[Sensitivity, ...]]
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Plant:
 
     def step(
         self, before: PlantState, setpoints: Setpoints, conditions: Conditions
-    ) -> Generator[Request, Solution, Settled]:
+    ) -> Generator[NetworkRequest, NetworkResult, Settled]:
         """Yield each load case that a network must solve, and return the settled step.
 
         Networks are asked one at a time, so that the boiler covers the heat losses before gas is solved.
@@ -112,7 +112,7 @@ class Plant:
         now = Moment(conditions.step, self.clock.step_h, self.clock, conditions.values, truth=self.truth)
         overheads = {c: self._overhead(c, now, before.verdict.losses_kw.get(c, 0.0)) for c in self.networks}
         cases: dict[str, Loadcase] = {}
-        solutions: dict[str, Solution] = {}
+        solutions: dict[str, NetworkResult] = {}
         # By carrier, for each solve: what the network was assumed to lose and store, and what it did.
         solves: dict[str, list[tuple[float, float]]] = {carrier: [] for carrier in self.networks}
         moved_kw: dict[str, float] = {}

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from controllers.model.window import Part, Window
 from controllers.solver.compiler import Expression, Program
-from controllers.solver.problem import Aims, Problem, Rank
+from controllers.solver.problem import Aims, MilpProblem, Rank
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
 from scenarios.terminal_value import Stock
@@ -111,7 +111,7 @@ class CompiledAims:
         """What the plant would book in each outcome."""
         return self._program.values(self._own, x) + self._program.values(self._booked, x)
 
-    def added_to(self, problem: Problem, probabilities: Array, costed: bool = True) -> Problem:
+    def added_to(self, problem: MilpProblem, probabilities: Array, costed: bool = True) -> MilpProblem:
         """The problem with its ranks and ties, and if `costed` with the expected money as its cost."""
         program, counts = self._program, np.maximum(probabilities, _LEAST_PROBABILITY)
         # A network's limit counts in full in every outcome, as its cuts do.

@@ -19,10 +19,10 @@ from scenarios.schema.model import import_modules
 import_modules("controllers.model.blocks")
 
 # Planned losses of a carrier's network, for each step of the window or one number for all.
-Losses = Callable[[str, Observation], Any]
+LossForecast = Callable[[str, Observation], Any]
 
 
-def assemble(window: Window, losses_kw: Losses) -> None:
+def assemble(window: Window, losses_kw: LossForecast) -> None:
     """Add every device, network, balance and market."""
     scenario = window.system.scenario
     # The solver meets the devices in this order, so neither their names nor the file's order can sway it.
@@ -44,7 +44,7 @@ def assemble(window: Window, losses_kw: Losses) -> None:
         build(market, window.part(f"markets.{name}"))
 
 
-def _add_network(window: Window, carrier: str, losses_kw: Losses) -> list[list[Expression]]:
+def _add_network(window: Window, carrier: str, losses_kw: LossForecast) -> list[list[Expression]]:
     """Return what the network itself draws."""
     scenario, network = window.system.scenario, window.system.networks[carrier]
     settings, part = scenario.networks[carrier], window.part(f"networks.{carrier}")

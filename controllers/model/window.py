@@ -19,7 +19,7 @@ import pyomo.core as pyo
 
 from controllers.base import System
 from controllers.model.guidance import Carried, Guidance
-from controllers.solver.compiler import Expression, Feeds
+from controllers.solver.compiler import Expression, ParameterSources
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
 from scenarios.series.fields import Series
@@ -62,7 +62,7 @@ class Window:
         self.terminal_value = terminal_value or TerminalValue(system.scenario, system.clock)
         self.places = {name: place for place, name in enumerate(system.scenario.devices_in_order())}
         self.horizon, self.hours = len(steps), system.clock.step_h
-        self.feeds = Feeds()
+        self.feeds = ParameterSources()
         # What a long-term plan tells this window; and by `PART.NAME`, what this one would tell if it were that plan.
         self.guidance = Guidance()
         self.carried: dict[str, Carried] = {}

@@ -16,9 +16,9 @@ from controllers.model.guidance import LongPlan
 from controllers.model.window import Window
 from controllers.redispatch.loop import Redispatch
 from controllers.solver.compiler import Program
-from controllers.solver.duals import Probe
+from controllers.solver.duals import PricedRows
+from controllers.solver.lexicographic import Solver
 from controllers.solver.problem import PlanningError
-from controllers.solver.ranks import Solver
 from scenarios.controller_model import coarse_states
 from scenarios.messages import Observation, Verdict
 from scenarios.settings.control import SolverSettings
@@ -79,7 +79,7 @@ class LongTermPlanner:
         solver = Solver(
             self._settings.gap, self._seconds, self._settings.solver_options, self._settings.work_limit
         )
-        solver.probe = Probe(*np.zeros((2, 0), np.intp))
+        solver.priced_rows = PricedRows(*np.zeros((2, 0), np.intp))
         solution = solver.solve(limits.constrain(problem, [seen]))
         while not limits.planned(solution):
             solution = solver.solve(limits.constrain(problem, [seen]))

@@ -12,8 +12,8 @@ from controllers.model.plan import LimitPrice, Plan
 from controllers.model.window import Window
 from controllers.redispatch.cut_manager import CutManager
 from controllers.solver.compiler import Program
-from controllers.solver.duals import Probe
-from controllers.solver.problem import Problem, Solution
+from controllers.solver.duals import PricedRows
+from controllers.solver.problem import MilpProblem, Solution
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
 
@@ -43,8 +43,8 @@ class MarginalPrices:
         self._unserved_price = np.array([[system.penalties.unserved_per_kwh[c]] for c in carriers])
         self._dump_price = np.array([[system.penalties.dump_per_kwh[c]] for c in carriers])
 
-    def probe(self, steps: int) -> Probe:
-        return Probe(self._balance[..., :steps].ravel(), self._deficit[..., :steps].ravel())
+    def rows(self, steps: int) -> PricedRows:
+        return PricedRows(self._balance[..., :steps].ravel(), self._deficit[..., :steps].ravel())
 
     def of_step(self, plan: Plan | None, step: int) -> dict[str, float]:
         """By column; NaN for no price."""
@@ -61,14 +61,14 @@ class MarginalPrices:
     def added_to(
         self,
         plan: Plan,
-        solution: Solution | Problem | None,
+        solution: Solution | MilpProblem | None,
         seen: Observation,
         managers: Mapping[str, CutManager],
     ) -> Plan:
         """The plan with the prices of its solution, for the steps of the probe."""
         if not isinstance(solution, Solution) or not solution.duals or not solution.problem:
             return plan
-        prices = solution.duals.probed.reshape(*self._balance.shape[:2], -1) / self._hours
+        prices = solution.duals.priced.reshape(*self._balance.shape[:2], -1) / self._hours
         steps = prices.shape[2]
         # A default price is not in the duals, but a kWh more would be booked at it.
         for slacks, price in ((self._dumped, -self._dump_price), (self._unserved, self._unserved_price)):

@@ -22,13 +22,13 @@ from controllers.model.window import Window
 from controllers.mpc.headroom import Headroom
 from controllers.mpc.long_term import LongTermPlanner
 from controllers.mpc.marginal_prices import MarginalPrices
-from controllers.mpc.window_file import Solved
+from controllers.mpc.window_file import SolvedWindow
 from controllers.redispatch.loop import REHEARSALS, Redispatch
 from controllers.rule_based.rules import RulesController
 from controllers.solver.basis import Basis
 from controllers.solver.compiler import Program
-from controllers.solver.problem import PlanningError, Problem, Solution
-from controllers.solver.ranks import Solver
+from controllers.solver.lexicographic import Solver
+from controllers.solver.problem import MilpProblem, PlanningError, Solution
 from scenarios.devices.supply import ORDERS, ordered_supplies, orders_with, steps_to_order, window_steps
 from scenarios.messages import Observation, Setpoints, State, Verdict
 from scenarios.settings.control import MilpSettings, SolverSettings
@@ -80,7 +80,7 @@ class MilpController(Controller):
         self.rules.start(system)
         self.plan: Plan | None = None
         # The window behind the plan; or the last that had none, while the rules decide.
-        self.solved: Solved | None = None
+        self.solved: SolvedWindow | None = None
         self._step = 0
         # By horizon. There is more than one only where an order reaches beyond the usual window.
         self._models: dict[int, Compiled] = {}
@@ -140,7 +140,7 @@ class MilpController(Controller):
 
         return Solver(gap, seconds, {}, other=OtherSolver(settings.solver, settings.solver_options).search)
 
-    def update(self, views: Sequence[Observation]) -> Problem:
+    def update(self, views: Sequence[Observation]) -> MilpProblem:
         """The window that starts now, from one observation for each outcome."""
         length, exact_h = self.compiled.windows[0].length(views[0]), self.settings.integer_horizon_h
         exact = length if exact_h is None else max(self.system.clock.steps_in(exact_h), self.replan)
@@ -214,16 +214,16 @@ class MilpController(Controller):
         compiled, managers = self.compiled, self.redispatch.managers
         # Only the steps until the next plan need prices.
         steps = min(compiled.windows[0].length(observation), self.replan - observation.step % self.replan)
-        compiled.solver.probe, compiled.solver.last = compiled.prices.probe(steps), None
+        compiled.solver.priced_rows, compiled.solver.last = compiled.prices.rows(steps), None
         try:
             plan = self.make_plan(observation)
         except PlanningError as error:
             logger.warning("No plan at %s: %s.", f"{observation.time:%Y-%m-%d %H:%M}", error)
             plan = None
-        last: Solution | Problem | None = compiled.solver.last
+        last: Solution | MilpProblem | None = compiled.solver.last
         cuts = {carrier: manager.rows.added for carrier, manager in managers.items() if manager.rows.added}
         if plan or not (self.plan and self.plan.first_step == observation.step):
-            self.solved = Solved(last, compiled.program, len(compiled.windows), cuts) if last else None
+            self.solved = SolvedWindow(last, compiled.program, len(compiled.windows), cuts) if last else None
         return compiled.prices.added_to(plan, last, observation, managers) if plan else None
 
     def figure_names(self) -> list[str]:

@@ -15,7 +15,7 @@ from scipy import sparse
 from controllers.model.window import Window
 from controllers.solver.compiler import Expression, Program
 from controllers.solver.extension import Columns, Extension
-from controllers.solver.problem import Problem
+from controllers.solver.problem import MilpProblem
 from scenarios.core.clock import Array
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.supply import ORDER, ORDERS, Supply, ordered_supplies
@@ -23,7 +23,7 @@ from scenarios.messages import Observation
 
 _NOISE_KW = 1e-6
 
-Key = tuple[str, str]
+DecisionKey = tuple[str, str]
 
 
 @dataclass
@@ -70,7 +70,7 @@ class NonAnticipativity:
         def compiled(pick: Callable[[Window], Sequence[Expression]], steps: int = replan) -> _Values:
             return _Values(program, [pick(window)[:steps] for window in windows])
 
-        self._values: dict[Key, _Values] = {}
+        self._values: dict[DecisionKey, _Values] = {}
         for key in first.setpoints:
             if carrier := self._balanced_by(key):
                 self._values[key] = compiled(lambda w, c=carrier, n=key[0]: w.flows[c][n])  # type: ignore[misc]
@@ -91,18 +91,18 @@ class NonAnticipativity:
         dearest = max((np.abs(view.forecast[key]).max() for view in views for key in keys), default=0.0)
         return float(dearest) * self._window.hours
 
-    def _is_main(self, key: Key) -> bool:
+    def _is_main(self, key: DecisionKey) -> bool:
         return key[0] in self._devices and key[1] == next(iter(self._devices[key[0]].setpoints()), None)
 
-    def _is_cap(self, key: Key) -> bool:
+    def _is_cap(self, key: DecisionKey) -> bool:
         return self._is_main(key) and isinstance(self._devices[key[0]], Renewable)
 
-    def _balanced_by(self, key: Key) -> str | None:
+    def _balanced_by(self, key: DecisionKey) -> str | None:
         return self._balances.get(key[0]) if self._is_main(key) and not self._is_cap(key) else None
 
     def add(
-        self, problem: Problem, seen: Observation, probabilities: Array, steps: int
-    ) -> tuple[Problem, Shared]:
+        self, problem: MilpProblem, seen: Observation, probabilities: Array, steps: int
+    ) -> tuple[MilpProblem, Shared]:
         """Share the orders that are due, and the setpoints of the first `steps` steps."""
         more, shared = Extension(problem), Shared()
         movers: dict[str, dict[int, _Values]] = {carrier: {} for carrier in self._totals}

@@ -15,7 +15,7 @@ from scipy import sparse
 from controllers.base import Controller, System, make_controller
 from controllers.mpc.two_stage import TwoStage, TwoStageController
 from controllers.solver.extension import Extension
-from controllers.solver.problem import PlanningError, Problem, Solution, relative_gap
+from controllers.solver.problem import MilpProblem, PlanningError, Solution, relative_gap
 from scenarios.core.clock import Array
 from scenarios.settings.control import RobustSettings
 
@@ -114,7 +114,7 @@ class RobustController(TwoStageController):
         return float(worst @ costs + problem.cost @ x + problem.offset), worst, x
 
 
-def _master(stages: TwoStage, found: list[Array]) -> Problem:
+def _master(stages: TwoStage, found: list[Array]) -> MilpProblem:
     """min Σ p₀·cost + premium   with   premium ≥ Σ (p − p₀)·cost for each p found, p₀ among them"""
     more = Extension(stages.problem)
     premium, shifts = more.columns(1, 0), np.array(found)[1:] - stages.probabilities
@@ -125,7 +125,7 @@ def _master(stages: TwoStage, found: list[Array]) -> Problem:
     return stages.weighted(problem, stages.probabilities)
 
 
-def _recourse(stages: TwoStage, master: Problem, x: Array) -> Problem:
+def _recourse(stages: TwoStage, master: MilpProblem, x: Array) -> MilpProblem:
     """Each outcome's least cost after the shared decisions. It keeps the master's shape, and so its basis."""
     lower, upper, row_upper = master.lower.copy(), master.upper.copy(), master.row_upper.copy()
     lower[stages.shared] = upper[stages.shared] = x[stages.shared]

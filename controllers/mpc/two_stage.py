@@ -13,7 +13,7 @@ from controllers.model.plan import Plan
 from controllers.mpc.milp import Compiled, MilpController
 from controllers.mpc.nonanticipativity import NonAnticipativity
 from controllers.solver.extension import Columns
-from controllers.solver.problem import Problem, Solution
+from controllers.solver.problem import MilpProblem, Solution
 from scenarios.core.clock import Array
 from scenarios.devices.supply import steps_to_order
 from scenarios.messages import Observation, Outcome
@@ -26,7 +26,7 @@ class TwoStage:
     `problem` has its ranks and ties, but no cost yet.
     """
 
-    problem: Problem
+    problem: MilpProblem
     costs: sparse.csr_array
     constants: Array
     probabilities: Array
@@ -36,7 +36,7 @@ class TwoStage:
     def costs_at(self, x: Array) -> Array:
         return np.asarray(self.costs @ x[: self.costs.shape[1]] + self.constants)
 
-    def weighted(self, problem: Problem, weights: Array) -> Problem:
+    def weighted(self, problem: MilpProblem, weights: Array) -> MilpProblem:
         """The problem, or an extension of it, with Σ weight·cost added to its objective."""
         added = np.pad(weights @ self.costs, (0, len(problem.cost) - self.costs.shape[1]))
         return replace(

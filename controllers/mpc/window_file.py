@@ -11,14 +11,14 @@ import numpy as np
 
 from controllers.redispatch.cut_rows import Added
 from controllers.solver.compiler import Program
-from controllers.solver.problem import Problem, Rank, Solution
+from controllers.solver.problem import MilpProblem, Rank, Solution
 
 
 @dataclass(frozen=True)
-class Solved:
+class SolvedWindow:
     """A window as it went to the solver: its solution, or the problem that had none; and its cuts, by carrier."""
 
-    result: Solution | Problem
+    result: Solution | MilpProblem
     program: Program
     outcomes: int
     cuts: Mapping[str, Added]
@@ -39,7 +39,7 @@ class Solved:
         comments = [title, "The number in brackets is the step of the window, from 0.", *comments]
         return as_text(problem, *self._names(problem), file_format, comments)
 
-    def _names(self, problem: Problem) -> tuple[list[str], list[str]]:
+    def _names(self, problem: MilpProblem) -> tuple[list[str], list[str]]:
         """What ties the outcomes together or weighs their risk has no name of its own."""
         (height, width), matrix = problem.matrix.shape, problem.matrix
         columns = [self._name(variable) for variable in self.program.variables]

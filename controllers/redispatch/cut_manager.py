@@ -16,7 +16,7 @@ from controllers.redispatch.cut_rows import Correction, CutRows, Expected
 from controllers.redispatch.lookahead import Lookahead
 from controllers.redispatch.unforeseen import Unforeseen
 from controllers.solver.compiler import Program
-from controllers.solver.problem import Problem
+from controllers.solver.problem import MilpProblem
 from scenarios.core.clock import Array
 from scenarios.messages import Observation, State, Verdict
 
@@ -102,7 +102,7 @@ class CutManager:
             x = self._correction.follows * x + self._correction.offset[0]
         return dict(zip(self.inputs.names, x.tolist(), strict=True))
 
-    def constrain(self, problem: Problem, views: Sequence[Observation], length: int) -> Problem:
+    def constrain(self, problem: MilpProblem, views: Sequence[Observation], length: int) -> MilpProblem:
         cuts, steps = self.pool.cuts(), length if self._looks_ahead else 1
         margins_kw = np.outer([self._aim(), *[AIM] * (self._horizon - 1)], [cut.size_kw for cut in cuts])
         margins_kw += self.lookahead.shifts_kw(cuts, self.step, self._horizon)

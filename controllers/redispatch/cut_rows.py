@@ -13,7 +13,7 @@ from scipy import sparse
 from controllers.model.cuts import Cut, Inputs
 from controllers.model.window import Window
 from controllers.solver.compiler import Program
-from controllers.solver.problem import STEP_BITS, Keys, Problem, Rank
+from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, Rank
 from networks.base import Network
 from scenarios.core.clock import Array, Mask
 from scenarios.messages import Observation
@@ -113,14 +113,14 @@ class CutRows:
 
     def add(
         self,
-        problem: Problem,
+        problem: MilpProblem,
         views: Sequence[Observation],
         cuts: Sequence[Cut],
         steps: int,
         correction: Correction | None,
         margins_kw: Array,
         guess: Sequence[Expected],
-    ) -> Problem:
+    ) -> MilpProblem:
         """Append rows for the first `steps` steps. Margins are by step and cut.
 
         Where that would be many, only the cuts that bound an earlier plan, the `guess`, get a row. `read` finds the
@@ -232,7 +232,7 @@ class CutRows:
         numbers = [zlib.crc32(f"{self._carrier} {name}".encode()) for name in names]
         return np.array(numbers, np.int64) + 2**32 << STEP_BITS
 
-    def _ranges(self, problem: Problem) -> tuple[Array, Array]:
+    def _ranges(self, problem: MilpProblem) -> tuple[Array, Array]:
         """The lowest and highest value that the variables can add to each input."""
         matrix, rows = self._matrix, self._linear.rows
         ends = [

@@ -14,7 +14,7 @@ from controllers.redispatch.cut_manager import CutManager
 from controllers.redispatch.losses import Losses
 from controllers.redispatch.replay import replay, reproduces
 from controllers.solver.compiler import Program
-from controllers.solver.problem import Problem, Solution
+from controllers.solver.problem import MilpProblem, Solution
 from scenarios.core.clock import Array
 from scenarios.devices.renewable import Renewable
 from scenarios.messages import Observation, Setpoints, State, Verdict
@@ -71,7 +71,7 @@ class Redispatch:
         """The losses to plan for: the latest measured for the present step, and the recent mean after it."""
         return self._losses[carrier].ahead_kw(self._window.length(observation))
 
-    def constrain(self, problem: Problem, views: Sequence[Observation]) -> Problem:
+    def constrain(self, problem: MilpProblem, views: Sequence[Observation]) -> MilpProblem:
         """Add what was learned to a window's problem."""
         for manager in self.managers.values():
             problem = manager.constrain(problem, views, self._window.length(views[0]))

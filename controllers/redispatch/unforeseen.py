@@ -15,7 +15,7 @@ from scipy import sparse
 from controllers.model.blocks.balance import UNFORESEEN
 from controllers.model.window import Window
 from controllers.solver.compiler import Program
-from controllers.solver.problem import Problem
+from controllers.solver.problem import MilpProblem
 from scenarios.core.clock import Array
 from scenarios.devices.renewable import Renewable
 
@@ -38,7 +38,7 @@ class Unforeseen:
     def true_outputs_kw(self) -> Mapping[str, float]:
         return {name: true_kw for name, (_, true_kw) in self.renewables_kw.items()}
 
-    def add(self, problem: Problem) -> Problem:
+    def add(self, problem: MilpProblem) -> MilpProblem:
         """Σ output − kept out ≤ Σ expected,   and other surprises enter the balance only to relieve a limit."""
         if self.other_kw is None:
             return problem

@@ -11,7 +11,7 @@ import numpy as np
 
 from controllers.base import System
 from controllers.model.announcements import announcements
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.converter import Unit
 from scenarios.devices.electrolyser import Electrolyser
 from scenarios.devices.renewable import Renewable
@@ -77,7 +77,7 @@ class Flexibility:
 
 
 @singledispatch
-def enter(device: Device, name: str, available: float, flexibility: Flexibility) -> None:
+def enter(device: BaseDevice, name: str, available: float, flexibility: Flexibility) -> None:
     """Add a device, of whose rating the share `available` can be used. By default it is left alone."""
     for carrier, kw in device.nominal_flows_kw(flexibility.now).items():
         flexibility.surplus_kw[carrier] += kw * available

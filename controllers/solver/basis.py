@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.solver.problem import STEP_BITS, Keys, Problem, all_keys
+from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, all_keys
 from scenarios.core.clock import Array
 from scenarios.messages import State
 
@@ -32,7 +32,7 @@ class Basis:
     rows: Status
 
     @classmethod
-    def of(cls, problem: Problem, x: Array, activity: Array, basic: Basic) -> Basis:
+    def of(cls, problem: MilpProblem, x: Array, activity: Array, basic: Basic) -> Basis:
         columns = _sides(x, problem.lower, problem.upper)
         rows = _sides(activity, problem.row_lower, problem.row_upper)
         columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
@@ -40,7 +40,7 @@ class Basis:
             all_keys(problem.column_keys, len(columns)), columns, all_keys(problem.row_keys, len(rows)), rows
         )
 
-    def for_problem(self, problem: Problem) -> tuple[Status, Status]:
+    def for_problem(self, problem: MilpProblem) -> tuple[Status, Status]:
         """The status of its columns and rows. One of a new step takes that of the step before."""
         height, width = problem.matrix.shape
         columns = _carried(self.column_keys, self.columns, all_keys(problem.column_keys, width), AT_LOWER)

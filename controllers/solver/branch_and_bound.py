@@ -10,13 +10,13 @@ import numpy as np
 
 from controllers.solver.basis import Basis
 from controllers.solver.branching import Branching, fixed
-from controllers.solver.duals import Probe
+from controllers.solver.duals import PricedRows
 from controllers.solver.highs import Options, Searched, rounds_for, solve_whole
-from controllers.solver.problem import PlanningError, Problem, Solution
+from controllers.solver.problem import MilpProblem, PlanningError, Solution
 from controllers.solver.relaxation import Relaxation
 from controllers.solver.rounding import Rounding
 from controllers.solver.tightening import tightened
-from controllers.solver.tree import Node, Tree
+from controllers.solver.tree import Tree, TreeNode
 from scenarios.core.clock import Indices
 
 # A warm relaxation takes about a hundredth of the time of HiGHS's own search, which takes over after these.
@@ -32,7 +32,7 @@ _NEARLY_PROVEN, _SHARE_ONCE_NEARLY, _USEFUL_ROUNDS = 0.01, 0.1, 300
 _DIVING, _BEFORE_DIVING = 1 / 3, 120
 
 # Another solver's search, from the problem, the deadline and the distance from the bound that will do.
-OtherSearch = Callable[[Problem, float, float], Searched]
+OtherSearch = Callable[[MilpProblem, float, float], Searched]
 
 
 @dataclass(frozen=True)
@@ -51,17 +51,17 @@ class Search(Tree):
 
     def __init__(
         self,
-        problem: Problem,
+        problem: MilpProblem,
         relaxation: Relaxation,
         basis: Basis | None,
         limits: Limits,
-        probe: Probe | None,
+        probe: PricedRows | None,
     ) -> None:
         super().__init__(relaxation, limits.gap)
         self.limits, self.basis, self.leaf = limits, basis, (problem.lower, problem.upper)
         self._load(problem, probe)
 
-    def _load(self, problem: Problem, probe: Probe | None = None) -> None:
+    def _load(self, problem: MilpProblem, probe: PricedRows | None = None) -> None:
         self.problem, self.rounding, self.leaf_mark = problem, Rounding(problem), None
         self.relaxation.load(problem, self.basis, self.limits.deadline, probe)
 
@@ -111,7 +111,7 @@ class Search(Tree):
 
     def _branch(self) -> None:
         """Dive to a plan, then go on from the lowest bound."""
-        waiting: list[Node] = []
+        waiting: list[TreeNode] = []
         for node in self.open_nodes(waiting, next_up := [self.root()]):
             if self.solved >= _MOST_NODES:
                 return

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from controllers.solver.problem import STEP_BITS, Bounds, Problem, all_keys
+from controllers.solver.problem import STEP_BITS, Bounds, MilpProblem, all_keys
 from scenarios.core.clock import Array, Indices, Mask
 
 
 class Branching:
     """`minor` are the integers that only choose a piece of a curve."""
 
-    def __init__(self, problem: Problem, minor: Indices) -> None:
+    def __init__(self, problem: MilpProblem, minor: Indices) -> None:
         width = len(problem.cost)
         self._steps = all_keys(problem.column_keys, width) % 2**STEP_BITS
         self._minor = np.zeros(width, bool)

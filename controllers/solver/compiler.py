@@ -13,8 +13,8 @@ import numpy as np
 import pyomo.core as pyo
 from scipy import sparse
 
-from controllers.solver.expressions import CONSTANT, Expander, Linear, Vector
-from controllers.solver.problem import STEP_BITS, Keys, PlanningError, Problem
+from controllers.solver.expressions import CONSTANT, ExpressionExpander, Linear, Vector
+from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, PlanningError
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
 
@@ -23,7 +23,7 @@ _TIMELESS = -1
 
 
 @dataclass
-class Feeds:
+class ParameterSources:
     """Where the mutable parameters of one outcome's blocks get their values."""
 
     # Parameters, and what gives their values; a short answer is padded with zeros.
@@ -35,7 +35,7 @@ class Feeds:
 class Program:
     """The matrix form of a model. What is indexed first by `steps` drops out beyond the end of a short window."""
 
-    def __init__(self, model: Any, steps: Any, feeds: Sequence[Feeds]) -> None:
+    def __init__(self, model: Any, steps: Any, feeds: Sequence[ParameterSources]) -> None:
         self.variables, self.column_steps, column_ids = _by_step(model, pyo.Var, steps)
         self.constraints, self._row_steps, row_ids = _by_step(model, pyo.Constraint, steps)
         self._column_keys, self._row_keys = (
@@ -43,7 +43,7 @@ class Program:
             _Keys(row_ids, self._row_steps),
         )
         self._parameters = [p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()]
-        self._expander = Expander(self.variables, self._parameters)
+        self._expander = ExpressionExpander(self.variables, self._parameters)
         places = self._expander.places
         self._feeds = [[(places[id(ps[0])], len(ps), get) for ps, get in f.observed] for f in feeds]
         self._reaches = [(places[id(p)], self.linear(parts)) for f in feeds for p, parts in f.reaches]
@@ -79,7 +79,7 @@ class Program:
         coefficients = np.bincount(linear.columns, products, len(self.variables))
         return np.asarray(coefficients, float), float(weights @ linear.constants.at(self._values))
 
-    def update(self, views: Sequence[Observation], length: int, integer_steps: int) -> Problem:
+    def update(self, views: Sequence[Observation], length: int, integer_steps: int) -> MilpProblem:
         """The problem of a window of `length` steps, from one observation for each outcome. It costs nothing yet."""
         inputs = np.zeros(len(self._inputs))
         inputs[0] = 1.0
@@ -104,7 +104,7 @@ class Program:
             lower, upper = self._column_bounds(beyond)
         matrix, constants = self.matrix(self._rows)
         dropped = self._row_steps >= length
-        return Problem(
+        return MilpProblem(
             np.zeros(len(self.variables)),
             0.0,
             lower,

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from controllers.solver.problem import Bounds, Problem
+from controllers.solver.problem import Bounds, MilpProblem
 from scenarios.core.clock import Array, Indices, Mask
 
 _MANY = 80
@@ -42,7 +42,7 @@ class Curves:
         return x
 
 
-def curves_in(problem: Problem) -> Curves | None:
+def curves_in(problem: MilpProblem) -> Curves | None:
     """None where they are too few to matter."""
     if np.count_nonzero(problem.integer) < _MANY or np.count_nonzero(problem.row_upper == 1) < _MANY:
         return None

@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 
 from controllers.solver.basis import Basic
-from controllers.solver.problem import Bounds, Problem
+from controllers.solver.problem import Bounds, MilpProblem
 from scenarios.core.clock import Array, Indices
 
 # By how much the rows rise: far above the solver's tolerance, and below any power that matters.
@@ -22,14 +22,14 @@ _TOLERANCE = 1e-7
 _PROHIBITIVE = 1e5
 
 
-class Probe(NamedTuple):
+class PricedRows(NamedTuple):
     """Equations whose duals are wanted. Each has a `spare` column that is held at 0 and could fill it."""
 
     rows: Indices
     spare: Indices
 
 
-def rising_duals(highs: Any, problem: Problem, bounds: Bounds, scale: float, probe: Probe) -> Array:
+def rising_duals(highs: Any, problem: MilpProblem, bounds: Bounds, scale: float, probe: PricedRows) -> Array:
     """The probe's duals; NaN where a row cannot rise. HiGHS stands on an optimum, with its costs times `scale`.
 
     The problem is left as it was, but perhaps with another basis.
@@ -53,7 +53,7 @@ def rising_duals(highs: Any, problem: Problem, bounds: Bounds, scale: float, pro
     return np.where(np.abs(found) < prohibitive / 100, found, np.nan)
 
 
-def set_risen(highs: Any, problem: Problem, rows: Indices, risen: bool) -> None:
+def set_risen(highs: Any, problem: MilpProblem, rows: Indices, risen: bool) -> None:
     sides = problem.row_lower[rows] + risen * _RISE
     highs.changeRowsBounds(len(rows), rows, sides, sides)
 
@@ -67,7 +67,7 @@ def _solves(highs: Any) -> bool:
 
 
 def moved(
-    highs: Any, problem: Problem, bounds: Bounds, x: Array, basic: Basic, rows: Indices, up: bool
+    highs: Any, problem: MilpProblem, bounds: Bounds, x: Array, basic: Basic, rows: Indices, up: bool
 ) -> Array | None:
     """The plan x once the rows have risen, or fallen back, if the basis that HiGHS stands on stays feasible.
 

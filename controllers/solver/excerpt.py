@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from controllers.solver.duals import Probe
-from controllers.solver.problem import Aims, Duals, Problem, all_keys, padded
+from controllers.solver.duals import PricedRows
+from controllers.solver.problem import Aims, Duals, MilpProblem, all_keys, padded
 from scenarios.core.clock import Array, Indices, Mask
 
 
@@ -34,7 +34,7 @@ def _pattern(matrix: sparse.csr_array, rows: Mask, columns: Mask) -> _Pattern:
 class Excerpt:
     """The columns that are left out stand at 0. Of the aims, `problem` keeps the ties and the own costs."""
 
-    def __init__(self, whole: Problem, rows: Mask, columns: Mask, last: Excerpt | None = None) -> None:
+    def __init__(self, whole: MilpProblem, rows: Mask, columns: Mask, last: Excerpt | None = None) -> None:
         """Most windows have the pattern of the `last`, which then is not worked out again."""
         self._rows, self._columns, self._indices = rows, columns, whole.matrix.indices
         self._pattern: _Pattern = (
@@ -42,7 +42,7 @@ class Excerpt:
         )
         matrix, aims, width = copy.copy(self._pattern.matrix), whole.aims, len(columns)
         matrix.data = whole.matrix.data[self._pattern.entries]
-        self.problem = Problem(
+        self.problem = MilpProblem(
             whole.cost[columns],
             whole.offset,
             whole.lower[columns],
@@ -67,9 +67,9 @@ class Excerpt:
             and np.array_equal(self._columns, other._columns)
         )
 
-    def probe(self, probe: Probe) -> Probe:
+    def probe(self, probe: PricedRows) -> PricedRows:
         """Its rows and columns must have been kept."""
-        return Probe(self._pattern.rows[probe.rows], self._pattern.columns[probe.spare])
+        return PricedRows(self._pattern.rows[probe.rows], self._pattern.columns[probe.spare])
 
     def whole_x(self, x: Array) -> Array:
         return _spread(x, self._columns)

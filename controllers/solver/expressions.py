@@ -20,7 +20,7 @@ CONSTANT = -1
 _NUMBERS = (int, float, np.number)
 
 
-class Expander:
+class ExpressionExpander:
     """Numbers a model's variables and mutable parameters, and expands expressions over them."""
 
     def __init__(self, variables: Sequence[Any], parameters: Sequence[Any]) -> None:

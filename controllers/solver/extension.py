@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from controllers.solver.problem import Problem
+from controllers.solver.problem import MilpProblem
 
 Columns = NDArray[np.intp]
 # Either a matrix over the columns, or coefficients and their columns: one entry, or a row of entries, a row.
-Term: TypeAlias = sparse.csr_array | tuple[Any, Columns]
+RowTerm: TypeAlias = sparse.csr_array | tuple[Any, Columns]
 
 
 class Extension:
     """Collects what is to be added. New columns cost nothing."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: MilpProblem) -> None:
         self._problem, self.width, self._height = problem, len(problem.cost), problem.matrix.shape[0]
         matrix = problem.matrix.tocoo()
         self._entries = [(matrix.data, matrix.row, matrix.col)]
@@ -36,7 +36,7 @@ class Extension:
         self.width += numbers.size
         return numbers
 
-    def rows(self, count: int, lower: Any, upper: Any, *terms: Term) -> None:
+    def rows(self, count: int, lower: Any, upper: Any, *terms: RowTerm) -> None:
         """lower ≤ Σ terms ≤ upper"""
         if not count:
             return
@@ -52,7 +52,7 @@ class Extension:
         self._bounds.append((low, high))
         self._height += count
 
-    def problem(self) -> Problem:
+    def problem(self) -> MilpProblem:
         values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
         lower, upper, integer = map(np.concatenate, zip(*self._columns, strict=True))
         row_lower, row_upper = map(np.concatenate, zip(*self._bounds, strict=True))

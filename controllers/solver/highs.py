@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from controllers.solver.problem import PlanningError, Problem
+from controllers.solver.problem import MilpProblem, PlanningError
 from scenarios.core.clock import Array
 
 Options = Mapping[str, bool | int | float | str]
@@ -45,7 +45,7 @@ def cost_scale(cost: Array) -> float:
     return 2.0 ** -round(math.log2(largest * max(float(sizes.min()), 1e-8 * largest)) / 2)
 
 
-def pass_problem(highs: Any, problem: Problem, cost: Array, integer: bool) -> None:
+def pass_problem(highs: Any, problem: MilpProblem, cost: Array, integer: bool) -> None:
     """With this cost in place of its own. The offset is left out, since it only blurs the objective."""
     matrix = problem.matrix
     kinds = problem.integer.astype(np.int32) * integer
@@ -76,12 +76,12 @@ def _count_down(rounds_left: Iterator[int], event: Any) -> None:
         event.interrupt()
 
 
-def rounds_for(problem: Problem, work: int) -> int:
+def rounds_for(problem: MilpProblem, work: int) -> int:
     return max(work * _ENTRIES_OF_A_ROUND // max(int(problem.matrix.nnz), 1), min(work, _FEWEST_ROUNDS))
 
 
 def solve_whole(
-    problem: Problem, options: Options, deadline: float, work: int, distance: float, start: Array | None
+    problem: MilpProblem, options: Options, deadline: float, work: int, distance: float, start: Array | None
 ) -> Searched:
     """HiGHS's own branch and cut, until its plan lies within `distance` of its bound or the work is done."""
     scale = cost_scale(problem.cost)

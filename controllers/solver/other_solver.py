@@ -16,7 +16,7 @@ from scipy import sparse
 
 from controllers.solver.highs import Options, Searched
 from controllers.solver.portable import as_model
-from controllers.solver.problem import PlanningError, Problem
+from controllers.solver.problem import MilpProblem, PlanningError
 from scenarios.core.errors import suggest
 
 _ENDED = pyo.TerminationCondition
@@ -44,7 +44,9 @@ class OtherSolver:
     def check(self) -> None:
         """Raises `ValueError` unless it finds the least whole number above 0.5 with these options."""
         one = np.ones(1)
-        problem = Problem(one, 0.0, 0 * one, 9 * one, sparse.csr_array([[2.0]]), one, np.inf * one, one > 0)
+        problem = MilpProblem(
+            one, 0.0, 0 * one, 9 * one, sparse.csr_array([[2.0]]), one, np.inf * one, one > 0
+        )
         try:
             x = self.search(problem, time.monotonic() + 60, 0.0).x
         except PlanningError as error:
@@ -54,7 +56,7 @@ class OtherSolver:
                 f"{self.name} does not solve mixed-integer programs with these options. Choose another."
             )
 
-    def search(self, problem: Problem, deadline: float, distance: float) -> Searched:
+    def search(self, problem: MilpProblem, deadline: float, distance: float) -> Searched:
         """Until its plan lies within `distance` of its bound."""
         model, solver = as_model(problem), pyo.SolverFactory(self.interface)
         seconds = max(math.ceil(deadline - time.monotonic()), 1)

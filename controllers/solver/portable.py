@@ -13,13 +13,13 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from controllers.solver.problem import Problem
+from controllers.solver.problem import MilpProblem
 
 # CBC's LP reader takes 100 characters, and Pyomo adds five to the name of a row.
 _LONGEST_NAME = 88
 
 
-def as_model(problem: Problem) -> Any:
+def as_model(problem: MilpProblem) -> Any:
     """`x` by column, and `rows` by row. Rows without a bound are left out."""
     model, matrix = pyo.ConcreteModel("window"), problem.matrix
     lower, upper, whole = _sides(problem.lower), _sides(problem.upper), problem.integer.tolist()
@@ -57,7 +57,11 @@ def _sides(bounds: Any) -> list[float | None]:
 
 
 def as_text(
-    problem: Problem, columns: Sequence[str], rows: Sequence[str], file_format: str, comments: Sequence[str]
+    problem: MilpProblem,
+    columns: Sequence[str],
+    rows: Sequence[str],
+    file_format: str,
+    comments: Sequence[str],
 ) -> str:
     """The content of an `lp` or `mps` file with these names."""
     model, names = as_model(problem), _legal([*columns, *rows])

@@ -66,7 +66,7 @@ class Aims:
 
 
 @dataclass(frozen=True)
-class Problem:
+class MilpProblem:
     """Minimise `offset + cost·x` with `row_lower ≤ matrix·x ≤ row_upper` and `lower ≤ x ≤ upper`, within `aims`."""
 
     cost: Array
@@ -84,7 +84,7 @@ class Problem:
 
     def with_columns(
         self, cost: Array, lower: Array, upper: Array, keys: Keys | None = None, **aims: Any
-    ) -> Problem:
+    ) -> MilpProblem:
         """Append continuous variables, which only rows appended later can use. `aims` are fields of `Aims`."""
         rows, columns = self.matrix.shape
         parts = (self.matrix.data, self.matrix.indices, self.matrix.indptr)
@@ -104,7 +104,7 @@ class Problem:
 
     def with_rows(
         self, matrix: sparse.csr_array, lower: Array, upper: Array, keys: Keys | None = None
-    ) -> Problem:
+    ) -> MilpProblem:
         """Append constraints. `matrix` may be narrower than the problem."""
         own = self.matrix
         parts = (
@@ -143,7 +143,7 @@ class Duals(NamedTuple):
     """What a unit more on a row's side costs, with the integers fixed: for every row, and for those of a probe."""
 
     rows: Array
-    probed: Array
+    priced: Array
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ class Solution:
     gap: float
     bound: float = -np.inf
     # The problem whose cost it minimises: with each rank held at its best.
-    problem: Problem | None = None
+    problem: MilpProblem | None = None
     duals: Duals | None = None
 
 

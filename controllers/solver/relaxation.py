@@ -13,10 +13,10 @@ import numpy as np
 
 from controllers.solver.basis import Basic, Basis
 from controllers.solver.curves import curves_in
-from controllers.solver.duals import Probe, moved, rising_duals, set_risen
+from controllers.solver.duals import PricedRows, moved, rising_duals, set_risen
 from controllers.solver.excerpt import Excerpt
 from controllers.solver.highs import Options, cost_scale, open_highs, pass_problem
-from controllers.solver.problem import Bounds, Duals, PlanningError, Problem
+from controllers.solver.problem import Bounds, Duals, MilpProblem, PlanningError
 from scenarios.core.clock import Array
 
 _STATUS, _OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
@@ -44,7 +44,7 @@ _LEANING = _PLAIN | {"dual_feasibility_tolerance": 1e-9, "dual_simplex_cost_pert
 _FEW_ROWS, _SMALL = 500, _LEANING | {"simplex_dual_edge_weight_strategy": 1}
 
 
-class Point(NamedTuple):
+class LpSolution(NamedTuple):
     x: Array
     objective: float
 
@@ -60,7 +60,7 @@ class Slopes(NamedTuple):
 class _Vertex:
     """Where a run ended. `money` are the slopes of the scaled costs, if the run did not minimise those alone."""
 
-    problem: Problem
+    problem: MilpProblem
     solution: Any
     x: Array
     basic: Basic | None
@@ -69,8 +69,8 @@ class _Vertex:
     may_rise: bool = False
 
     @cached_property
-    def point(self) -> Point:
-        return Point(self.x, self.problem.objective(self.x))
+    def point(self) -> LpSolution:
+        return LpSolution(self.x, self.problem.objective(self.x))
 
     @cached_property
     def activity(self) -> Array:
@@ -100,7 +100,7 @@ class Relaxation:
         self._settings: Options = {}
 
     def load(
-        self, problem: Problem, basis: Basis | None, deadline: float, probe: Probe | None = None
+        self, problem: MilpProblem, basis: Basis | None, deadline: float, probe: PricedRows | None = None
     ) -> None:
         """With a `probe`, the first solve looks for a basis that gives its duals too."""
         self.curves, self._excerpt = curves_in(problem), None
@@ -128,7 +128,7 @@ class Relaxation:
             given.alien = True
             self._highs.setBasis(given)
 
-    def solve(self, lower: Array, upper: Array, mark: Any = None) -> Point | None:
+    def solve(self, lower: Array, upper: Array, mark: Any = None) -> LpSolution | None:
         """The optimum within these bounds, or None where there is none. A `mark` says where to start instead."""
         if (rows := self._pinned) is not None:
             problem, self._pinned = self.problem, None
@@ -148,7 +148,7 @@ class Relaxation:
         self._standing.mark = self._highs.getBasis()
         return self._standing.mark
 
-    def _point(self, vertex: _Vertex) -> Point:
+    def _point(self, vertex: _Vertex) -> LpSolution:
         point = vertex.point
         return point._replace(x=self.curves.filled(point.x, self._bounds[0])) if self.curves else point
 
@@ -185,12 +185,12 @@ class Relaxation:
         assert self._cheapest
         return self._cheapest.basis
 
-    def duals(self, probe: Probe) -> Duals:
+    def duals(self, probe: PricedRows) -> Duals:
         if lean := self._excerpt:
             return lean.whole_duals(self._duals(lean.probe(probe)))
         return self._duals(probe)
 
-    def _duals(self, probe: Probe) -> Duals:
+    def _duals(self, probe: PricedRows) -> Duals:
         highs, problem, last = self._highs, self.problem, self._cheapest
         assert last and last is self._standing
         rows = last.slopes.rows / self._scale
@@ -202,7 +202,7 @@ class Relaxation:
         self._prepare(self._money, _PLAIN)
         return Duals(rows, rising_duals(highs, problem, self._bounds, self._scale, probe))
 
-    def break_ties(self, probe: Probe | None) -> tuple[Point, Basis | None, Duals | None] | None:
+    def break_ties(self, probe: PricedRows | None) -> tuple[LpSolution, Basis | None, Duals | None] | None:
         """Of all the optima, the one that the ties prefer; with its basis, and the duals of the costs.
 
         The optima are the points at which every row and column with a dual value stays where it is.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from controllers.solver.problem import Problem
+from controllers.solver.problem import MilpProblem
 from scenarios.core.clock import Array, Indices, Mask
 
 _ROW_TOLERANCE = 1e-6
@@ -13,7 +13,7 @@ _ROW_TOLERANCE = 1e-6
 class Rounding:
     """Most fractional binaries break no rule: a store that only charges needs just `charging` rounded up."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: MilpProblem) -> None:
         self.problem = problem
         matrix, self._any = problem.matrix, problem.integer.any()
         if not self._any:

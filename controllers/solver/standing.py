@@ -12,14 +12,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from controllers.solver.problem import Problem, Rank
+from controllers.solver.problem import MilpProblem, Rank
 from scenarios.core.clock import Array
 
 IMMATERIAL = 0.05
 _NOISE = 1e-6
 
 
-def conceded(problem: Problem, x: Array | None = None) -> Problem:
+def conceded(problem: MilpProblem, x: Array | None = None) -> MilpProblem:
     """Leave out the weak, for the violations of the plan x that keeps the limits best.
 
     Without a plan, for those that the variables' bounds alone make certain. That much is also taken off the limit,

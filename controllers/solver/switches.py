@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controllers.solver.duals import Probe
+from controllers.solver.duals import PricedRows
 from controllers.solver.excerpt import Excerpt
-from controllers.solver.problem import STEP_BITS, Keys, Problem, all_keys, padded
+from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, all_keys, padded
 from scenarios.core.clock import Array, Indices, Mask
 
 _NOISE = 1e-7
@@ -33,7 +33,7 @@ class Switches(NamedTuple):
         return self if wanted.all() else Switches(*(values[wanted] for values in arrays))
 
 
-def switches_in(problem: Problem) -> Switches:
+def switches_in(problem: MilpProblem) -> Switches:
     matrix = problem.matrix
     rows = np.flatnonzero((np.diff(matrix.indptr) == 2) & np.isinf(problem.row_lower))
     first = matrix.indptr[rows]
@@ -52,7 +52,7 @@ def switches_in(problem: Problem) -> Switches:
     return Switches(rows, flows, binaries, entries, matrix.data[others], on_binary < 0).where(fits)
 
 
-def dispensable(problem: Problem) -> Switches:
+def dispensable(problem: MilpProblem) -> Switches:
     """Those whose binary is free, costs nothing and stands in no other row, and whose M is no limit by itself."""
     found, width = switches_in(problem), len(problem.cost)
     big_m = np.abs(problem.matrix.data[found.entries])
@@ -64,7 +64,7 @@ def dispensable(problem: Problem) -> Switches:
     return found.where(free[found.binaries])
 
 
-def unlike(switches: Switches, problem: Problem, keys: Keys) -> Switches:
+def unlike(switches: Switches, problem: MilpProblem, keys: Keys) -> Switches:
     """Those whose binary stands in none of the rows of these keys, in whatever step."""
     kinds = all_keys(problem.row_keys, len(problem.row_lower))[switches.rows] >> STEP_BITS
     shared = set(kinds.tolist()).intersection((keys >> STEP_BITS).tolist())
@@ -74,7 +74,7 @@ def unlike(switches: Switches, problem: Problem, keys: Keys) -> Switches:
 
 
 def without(
-    problem: Problem, switches: Switches, probe: Probe | None = None, last: Excerpt | None = None
+    problem: MilpProblem, switches: Switches, probe: PricedRows | None = None, last: Excerpt | None = None
 ) -> Excerpt:
     """The problem without them, and without the slacks that are held at 0, but for the probe's."""
     rows = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)  # the others lie beyond the window

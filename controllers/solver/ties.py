@@ -8,9 +8,9 @@ import numpy as np
 
 from controllers.solver.branch_and_bound import Search
 from controllers.solver.branching import branches, fixed
-from controllers.solver.duals import Probe
-from controllers.solver.problem import Bounds, Duals, PlanningError, Problem, Solution, resolution
-from controllers.solver.relaxation import Point
+from controllers.solver.duals import PricedRows
+from controllers.solver.problem import Bounds, Duals, MilpProblem, PlanningError, Solution, resolution
+from controllers.solver.relaxation import LpSolution
 from controllers.solver.rounding import Rounding
 from scenarios.core.clock import Array, Indices
 
@@ -20,7 +20,7 @@ _ROUNDS = 3
 _MOST_NODES = 40
 
 
-def break_ties(search: Search, given: Problem, probe: Probe | None) -> Solution:
+def break_ties(search: Search, given: MilpProblem, probe: PricedRows | None) -> Solution:
     """`given` is the problem before the search tightened it. With a `probe`, the solution comes with its duals."""
     cheapest = search.solution()
     # A shrunk big M would stand in the way of a little more.
@@ -37,7 +37,7 @@ def break_ties(search: Search, given: Problem, probe: Probe | None) -> Solution:
 class _Ties:
     """Improves `search.best` in the ties. `duals` belong to it."""
 
-    def __init__(self, search: Search, probe: Probe | None) -> None:
+    def __init__(self, search: Search, probe: PricedRows | None) -> None:
         assert search.best
         self._search, self._probe, self._cheapest = search, probe, search.best
         self._problem = search.problem
@@ -86,7 +86,7 @@ class _Ties:
             elif tied.objective <= cheapest + noise:
                 search.best, self.duals = tied, duals
 
-    def _preferred(self, bounds: Bounds) -> tuple[Point, Indices, Duals | None] | None:
+    def _preferred(self, bounds: Bounds) -> tuple[LpSolution, Indices, Duals | None] | None:
         """Of the optima of the last solve, rounded; and the integers that cannot be."""
         search = self._search
         if not (found := search.relaxation.break_ties(self._probe)):
@@ -107,7 +107,7 @@ def _needed(rounding: Rounding, x: Array) -> Bounds:
     return fixed((problem.lower, problem.upper), rounding.round(np.where(problem.integer, 0.5, x))[1], x)
 
 
-def _duals_afresh(search: Search, problem: Problem, probe: Probe) -> Duals | None:
+def _duals_afresh(search: Search, problem: MilpProblem, probe: PricedRows) -> Duals | None:
     """Integers that the plan does not need, such as an idle store's direction, stay free if that gains nothing."""
     assert search.best
     relaxation, rounding, (x, objective) = search.relaxation, Rounding(problem), search.best

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from controllers.solver.problem import Problem
+from controllers.solver.problem import MilpProblem
 from controllers.solver.switches import Switches, switches_in
 from scenarios.core.clock import Array, Indices
 
@@ -17,7 +17,7 @@ _ROUNDS = 5
 _ROOM = 1 + 1e-6
 
 
-def tightened(problem: Problem) -> Problem:
+def tightened(problem: MilpProblem) -> MilpProblem:
     """The same plans, in a tighter relaxation."""
     switches = switches_in(problem)
     if not len(switches.rows):
@@ -41,7 +41,7 @@ def _opposites(switches: Switches, width: int) -> Indices:
     return opposites
 
 
-def _highest(problem: Problem, opposites: Indices) -> Array:
+def _highest(problem: MilpProblem, opposites: Indices) -> Array:
     """The most that each column can be, given the bounds of the others in its rows."""
     entries = problem.matrix.tocoo()
     used = entries.data != 0

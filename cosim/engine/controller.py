@@ -10,7 +10,7 @@ from cosim.engine.clocks import held_setpoints, spread_notes
 from cosim.engine.observer import Observer
 from cosim.engine.standalone import Standalone, without_simulators
 from cosim.loading.controller_factory import ControllerSource, choose_controller
-from cosim.loading.load import Overrides, Source, load
+from cosim.loading.load import Overrides, ScenarioSource, load
 from scenarios.core.errors import InputError
 from scenarios.messages import Setpoints, Verdict, read_only
 from simulators.adapters import ProfilesSimulator
@@ -34,7 +34,7 @@ class ControllerSimulator(Standalone):
         sid: str,
         time_resolution: float = 1.0,
         *,
-        scenario: Source | None = None,
+        scenario: ScenarioSource | None = None,
         overrides: Overrides = (),
         controller: ControllerSource | None = None,
     ) -> Any:

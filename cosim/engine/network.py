@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim.engine.standalone import Standalone
-from cosim.loading.load import Overrides, Source, load
+from cosim.loading.load import Overrides, ScenarioSource, load
 from networks.base import Flow, Loadcase, Network, Port, open_network
 from scenarios.core.errors import InputError, suggest
 from scenarios.messages import State
@@ -30,7 +30,7 @@ class NetworkSimulator(Standalone):
         sid: str,
         time_resolution: float = 1.0,
         *,
-        scenario: Source,
+        scenario: ScenarioSource,
         carrier: str,
         overrides: Overrides = (),
     ) -> Any:

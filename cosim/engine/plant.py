@@ -9,7 +9,7 @@ from typing import Any
 
 from cosim.engine.standalone import Standalone, without_simulators
 from cosim.engine.trials import solve_step
-from cosim.loading.load import Overrides, Source, load
+from cosim.loading.load import Overrides, ScenarioSource, load
 from cosim.output.rows import Record, step_row
 from scenarios.core.errors import InputError
 from scenarios.devices.simulator import OutsideDevice
@@ -25,7 +25,7 @@ class PlantSimulator(Standalone):
     """
 
     def init(  # type: ignore[override]
-        self, sid: str, time_resolution: float = 1.0, *, scenario: Source, overrides: Overrides = ()
+        self, sid: str, time_resolution: float = 1.0, *, scenario: ScenarioSource, overrides: Overrides = ()
     ) -> Any:
         """Called by mosaik, with the keywords given to `world.start`.
 

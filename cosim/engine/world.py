@@ -21,7 +21,7 @@ from cosim.engine.recorder import RecorderSimulator
 from cosim.engine.waiters import forget_cancelled_waiters
 from cosim.output.rows import Record
 from scenarios.study import Study
-from simulators.adapters import DevicesSimulator, NetworkSimulator, ProfilesSimulator, start
+from simulators.adapters import DevicesSimulator, LoadcaseSimulator, ProfilesSimulator, start
 from simulators.outside.stepping import MAX_CORRECTIONS
 from simulators.plant import MAX_SOLVES, Plant, PlantState
 from simulators.signals import Signals
@@ -61,7 +61,9 @@ class Loop:
         self.members = Members(study, saved_devices)
         self.devices = DevicesSimulator(plant, state, self.members.by_name, self.redispatches)
         linearise = self.redispatches or scenario.controller.networks
-        self.networks = {carrier: NetworkSimulator(net, linearise) for carrier, net in plant.networks.items()}
+        self.networks = {
+            carrier: LoadcaseSimulator(net, linearise) for carrier, net in plant.networks.items()
+        }
         self.recorder = RecorderSimulator(record, self.members.measure)
         # Set from any thread; `record` looks at it after each step.
         self.interrupt = threading.Event()

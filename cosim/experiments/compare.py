@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 from cosim.engine.execution import Progress
 from cosim.experiments.continuing import TABLE, UNFINISHED, prepare
-from cosim.experiments.kpis import Row, as_table, failure, score, write_table
+from cosim.experiments.kpis import KpiRow, as_table, failure, score, write_table
 from cosim.experiments.reference import REFERENCE, beats, is_proven, perfect_foresight
 from cosim.loading.controller_factory import ControllerSource, choose_controller
-from cosim.loading.load import Overrides, Source, load, parse_overrides
+from cosim.loading.load import Overrides, ScenarioSource, load, parse_overrides
 from cosim.output.folder import locked, new_folder, safe_name
 from cosim.running import RunError, resume, run
 from scenarios.core.errors import InputError
@@ -34,7 +34,7 @@ class _Case:
 
 
 def compare(
-    scenario: Source,
+    scenario: ScenarioSource,
     out: str | Path | None = None,
     *,
     controllers: Sequence[ControllerSource] | Mapping[str, ControllerSource] | None = None,
@@ -112,7 +112,7 @@ def compare(
 
 
 def _variant_cases(
-    scenario: Source, names: Sequence[str] | None, changes: Overrides, trust: bool
+    scenario: ScenarioSource, names: Sequence[str] | None, changes: Overrides, trust: bool
 ) -> tuple[str, list[_Case]]:
     base = load(scenario, changes, trust=trust)
     if not (names := list(dict.fromkeys(names or base.scenario.variants))):
@@ -154,7 +154,7 @@ def _part_of(progress: Progress | None, before: int, total: int) -> Progress | N
     return None if progress is None else lambda done, _: progress(before + done, total)
 
 
-def _run(case: _Case, folder: Path, begun: bool, report: bool, progress: Progress | None) -> Row:
+def _run(case: _Case, folder: Path, begun: bool, report: bool, progress: Progress | None) -> KpiRow:
     try:
         if begun:
             trust = case.study.trusted
@@ -169,7 +169,7 @@ def _run(case: _Case, folder: Path, begun: bool, report: bool, progress: Progres
     return score(case.study, results)
 
 
-def _with_differences(rows: list[Row], of_controllers: bool) -> pd.DataFrame:
+def _with_differences(rows: list[KpiRow], of_controllers: bool) -> pd.DataFrame:
     """Controllers are set against perfect foresight, and variants against the first."""
     table = as_table(rows[:-1] if of_controllers else rows, ["name"])
     if of_controllers:

@@ -18,7 +18,7 @@ from scenarios.study import Study
 if TYPE_CHECKING:
     import pandas as pd
 
-Row = dict[str, Any]
+KpiRow = dict[str, Any]
 
 SCORES = (
     "total_cost",
@@ -43,7 +43,7 @@ _OF_PRODUCT = ("product_kwh", "levelised_cost_per_kwh", "product_kg", "levelised
 _COUNTS = ("steps", "violation_steps", "starts", "fallback_steps", "timed_out_steps")
 
 
-def score(study: Study, results: Results) -> Row:
+def score(study: Study, results: Results) -> KpiRow:
     """A run that ended early has no scores, since its totals would look like a good result."""
     summary = results.summary
     row = {"status": summary["status"], "steps": summary["steps"], "currency": summary["currency"]}
@@ -65,11 +65,11 @@ def score(study: Study, results: Results) -> Row:
     return row | {name: derived[name] if name in derived else summary[name] for name in SCORES}
 
 
-def failure(reason: object) -> Row:
+def failure(reason: object) -> KpiRow:
     return {"status": "failed", "error": "; ".join(str(reason).splitlines())}
 
 
-def _optimality(study: Study, results: Results) -> Row:
+def _optimality(study: Study, results: Results) -> KpiRow:
     if "controller.gap" not in results.steps:
         return {"largest_gap": np.nan, "timed_out_steps": 0}
     gaps = results.steps["controller.gap"]

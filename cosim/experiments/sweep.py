@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 from cosim.engine.execution import Progress
 from cosim.experiments.dask_client import dask_client
-from cosim.experiments.kpis import Row, as_table, failure, score, write_table
+from cosim.experiments.kpis import KpiRow, as_table, failure, score, write_table
 from cosim.experiments.run_bundle import RunBundle, fingerprint, pack, run_bundle, unpack_results
 from cosim.loading.controller_factory import ControllerSource, choose_controller
-from cosim.loading.load import Overrides, Source, load, open_source, parse_overrides, reseeded
+from cosim.loading.load import Overrides, ScenarioSource, load, open_source, parse_overrides, reseeded
 from cosim.output.folder import locked, new_folder, read_versioned, write_json
 from cosim.output.ownership import replaceable
 from cosim.results import Results
@@ -35,11 +35,11 @@ _MAX_RUNS = 100_000
 # Runs sent ahead of the results, for each worker. It bounds memory, and keeps the workers busy.
 _AHEAD = 3
 
-Point = dict[str, Any]
+SweepPoint = dict[str, Any]
 
 
 def sweep(
-    scenario: Source,
+    scenario: ScenarioSource,
     vary: Mapping[str, Iterable[Any]] | Iterable[str] = (),
     out: str | Path | None = None,
     *,
@@ -84,7 +84,7 @@ def sweep(
     axes, fixed = _axes(vary, seeds), dict(parse_overrides(overrides))
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
-    def study_at(point: Point) -> Study:
+    def study_at(point: SweepPoint) -> Study:
         changes = fixed | {key: value for key, value in point.items() if key != "seed"}
         study = load(scenario, changes, variant, trust=trust)
         return choose_controller(reseeded(study, point["seed"]) if "seed" in point else study, controller)[0]
@@ -153,7 +153,7 @@ def _axes(
     return axes
 
 
-def _refuse_if_none_loads(points: Sequence[Point], study_at: Callable[[Point], Study]) -> None:
+def _refuse_if_none_loads(points: Sequence[SweepPoint], study_at: Callable[[SweepPoint], Study]) -> None:
     """A misspelt key is bad input, not a table of failed runs."""
     errors = []
     for point in points:
@@ -180,7 +180,7 @@ class _Runs:
     def __init__(
         self,
         folder: Path,
-        points: Sequence[Point],
+        points: Sequence[SweepPoint],
         controller: ControllerSource | None,
         overwrite: bool,
         progress: Progress | None,
@@ -240,7 +240,7 @@ class _Runs:
                 unpack_results(files, study, bundle.scenario, self._place(index))
                 self.finish(index)
 
-    def finish(self, index: int, row: Row | None = None) -> None:
+    def finish(self, index: int, row: KpiRow | None = None) -> None:
         opened = self._open.pop(index, None)
         self.rows[index] |= score(opened[0], Results(self._place(index))) if opened and not row else row or {}
         self._done += 1

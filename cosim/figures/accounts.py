@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cosim.figures.chart import BarChart, Chart, Series, TimeChart, active, area, bars
+from cosim.figures.chart import BarChart, Chart, ChartSeries, TimeChart, active, area, bars
 from cosim.figures.colours import ALARM, INK, nth
 from cosim.figures.units import money, split_unit, words
 from cosim.figures.view import View
@@ -44,7 +44,7 @@ def costs_over_time(view: View) -> Iterator[Chart]:
         colours = cost_colours(list(parts))
         series = [area(p.replace("_", " "), colours[p], values / view.hours) for p, values in parts.items()]
         if any(active(values.clip(max=0)) for values in parts.values()):
-            series.append(Series("net cost", INK, "step", view.column("total_cost") / view.hours))
+            series.append(ChartSeries("net cost", INK, "step", view.column("total_cost") / view.hours))
         yield TimeChart(
             title="Cost over time",
             quantity="Cost",
@@ -58,7 +58,7 @@ def emissions(view: View) -> Iterator[Chart]:
     """CO₂ by device, against the free quota."""
     if series := view.stack({name: kg / view.hours for name, kg in view.by_device("emissions_kg").items()}):
         if active(quota_kg := view.column("quota_kg")):
-            series.append(Series("free quota", INK, "step", quota_kg / view.hours, broken=True))
+            series.append(ChartSeries("free quota", INK, "step", quota_kg / view.hours, broken=True))
         yield TimeChart(title="Emissions", quantity="CO₂", unit="kg/h", edges=view.edges, series=series)
 
 
@@ -80,7 +80,7 @@ def markets(view: View) -> Iterator[Chart]:
             keys={"market": market},
             edges=view.edges,
             series=[
-                Series(label, nth(place), "line" if ledger else "step", read(column))
+                ChartSeries(label, nth(place), "line" if ledger else "step", read(column))
                 for place, (label, column) in enumerate(columns.items())
             ],
         )

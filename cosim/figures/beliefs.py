@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cosim.figures.chart import Chart, Series, TimeChart
+from cosim.figures.chart import Chart, ChartSeries, TimeChart
 from cosim.figures.colours import ALARM, GREY
 from cosim.figures.view import View
 from scenarios.core.clock import Array
@@ -40,17 +40,19 @@ def planned_states(view: View) -> Iterator[Chart]:
             )
 
 
-def _lines(view: View, name: str, key: str) -> list[Series]:
-    lines = [Series("plant", view.colours[name], "line", view.at_edges(f"{name}.{key}"))]
+def _lines(view: View, name: str, key: str) -> list[ChartSeries]:
+    lines = [ChartSeries("plant", view.colours[name], "line", view.at_edges(f"{name}.{key}"))]
     if (column := f"{name}.planned_{key}") in view.steps:
-        lines.append(Series("plan", GREY, "line", joined(view.at_edges(column)), broken=True))
+        lines.append(ChartSeries("plan", GREY, "line", joined(view.at_edges(column)), broken=True))
     if (column := f"controller.{name}.measured_{key}") in view.steps:
         # A reading belongs to a step's start.
-        lines.append(Series("sensor", ALARM, "line", np.append(view.column(column), np.nan), broken=True))
+        lines.append(
+            ChartSeries("sensor", ALARM, "line", np.append(view.column(column), np.nan), broken=True)
+        )
     return lines
 
 
-def _error(lines: list[Series]) -> float:
+def _error(lines: list[ChartSeries]) -> float:
     plant, *others = (line.values for line in lines)
     miss = max((float(np.nan_to_num(np.abs(values - plant)).max()) for values in others), default=0.0)
     return miss / max(float(np.nanmax(plant) - np.nanmin(plant)), 1.0)

@@ -17,7 +17,7 @@ NOISE = 1e-6
 
 
 @dataclass(frozen=True)
-class Series:
+class ChartSeries:
     """One entry of a legend.
 
     | style | `values` | `low` |
@@ -57,14 +57,14 @@ class Chart:
 class SeriesChart(Chart):
     """Its unit is scaled to suit the values: kW become MW."""
 
-    series: Sequence[Series]
+    series: Sequence[ChartSeries]
 
     def __post_init__(self) -> None:
         divisor, unit = scale(self.unit, float(np.abs(self.reach()).max(initial=0.0)))
         object.__setattr__(self, "series", self.divided(divisor))
         object.__setattr__(self, "unit", unit)
 
-    def divided(self, divisor: float) -> list[Series]:
+    def divided(self, divisor: float) -> list[ChartSeries]:
         return [
             replace(s, values=s.values / divisor, low=None if s.low is None else s.low / divisor)
             for s in self.series
@@ -161,13 +161,13 @@ class MapChart(Chart):
     node_size: float
 
 
-def area(name: str, colour: str, values: Array, broken: bool = False) -> Series:
+def area(name: str, colour: str, values: Array, broken: bool = False) -> ChartSeries:
     """Stack a column, or several as one. What they give and what they take do not cancel."""
     columns = np.where(np.isfinite(values), values, 0.0).reshape(len(values), -1)
-    return Series(name, colour, "area", columns.clip(min=0).sum(1), columns.clip(max=0).sum(1), broken)
+    return ChartSeries(name, colour, "area", columns.clip(min=0).sum(1), columns.clip(max=0).sum(1), broken)
 
 
-def bars(values: Array, colours: Sequence[str], labels: Sequence[str]) -> list[Series]:
+def bars(values: Array, colours: Sequence[str], labels: Sequence[str]) -> list[ChartSeries]:
     """One bar for each value, in a colour of its own."""
     return list(map(area, labels, colours, np.diag(values)))
 

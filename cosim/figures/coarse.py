@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosim.figures.chart import Series, TimeChart, active
+from cosim.figures.chart import ChartSeries, TimeChart, active
 from cosim.figures.colours import GREY
 from cosim.figures.units import duration
 
@@ -49,7 +49,7 @@ def coarsen(chart: TimeChart, factor: int) -> TimeChart:
     top, bottom = chart.stacks()
     if active(top) or active(bottom):
         peaks = np.maximum.reduceat(top, firsts), np.minimum.reduceat(bottom, firsts)
-        series.append(Series("peak step", GREY, "outline", *peaks))
+        series.append(ChartSeries("peak step", GREY, "outline", *peaks))
     span = duration(factor * step_hours(chart))
     title = f"{chart.title} ({'means' if len(top) else 'ranges'} of {span})"
     return replace(chart, title=title, edges=chart.edges[bounds], series=series)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.figures.beliefs import joined
-from cosim.figures.chart import BarChart, Chart, Series, TimeChart, active, area, bars
+from cosim.figures.chart import BarChart, Chart, ChartSeries, TimeChart, active, area, bars
 from cosim.figures.colours import ALARM, nth
 from cosim.figures.units import amount, number, words
 from cosim.figures.view import MOST_SERIES, View
@@ -87,7 +87,7 @@ def temperature_error(view: View) -> Iterator[Chart]:
             quantity="Difference",
             unit="K",
             edges=view.edges,
-            series=[Series(name, view.colours[name], "line", errors_k[name]) for name in names],
+            series=[ChartSeries(name, view.colours[name], "line", errors_k[name]) for name in names],
         )
 
 

@@ -8,7 +8,7 @@ from functools import singledispatch
 
 import numpy as np
 
-from cosim.figures.chart import BarChart, Chart, LineChart, MapChart, Mark, Series, TimeChart, active
+from cosim.figures.chart import BarChart, Chart, ChartSeries, LineChart, MapChart, Mark, TimeChart, active
 from cosim.figures.colours import ALARM, GREY, INK, faint, shade
 from cosim.figures.shapes import Axis, Bars, ColourBar, Dots, Drawing, Fill, Key, Line, Notes, Shape
 from cosim.figures.units import number, shortened
@@ -39,7 +39,7 @@ def _over_time(chart: TimeChart) -> Drawing:
     )
 
 
-def _shapes_over_time(series: Series) -> Iterator[Shape]:
+def _shapes_over_time(series: ChartSeries) -> Iterator[Shape]:
     name, colour, high, low = series.name, series.colour, series.values, series.low
     if series.style == "area":
         for stack, part in (("above", high), ("below", low)):
@@ -58,7 +58,7 @@ def _shapes_over_time(series: Series) -> Iterator[Shape]:
             yield Line(y=side, held=True, colour=colour, width=width, dashed=series.broken, name=name)
 
 
-def _stroke(series: Series) -> tuple[str, float]:
+def _stroke(series: ChartSeries) -> tuple[str, float]:
     return (faint(series.colour, 0.4), 3.0) if series.bold else (series.colour, 1.1)
 
 
@@ -68,7 +68,7 @@ def _has_a_lone_value(values: np.ndarray) -> bool:
     return bool((known[1:-1] & ~known[:-2] & ~known[2:]).any())
 
 
-def _key_over_time(series: Series) -> Key:
+def _key_over_time(series: ChartSeries) -> Key:
     stacked, band = series.style == "area", series.low is not None and not series.broken
     return Key(
         series.name,

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from cosim.figures.chart import Chart, Series, TimeChart, active, area
+from cosim.figures.chart import Chart, ChartSeries, TimeChart, active, area
 from cosim.figures.colours import ALARM, INK, nth
 from cosim.figures.units import counted, number, split_unit, words
 from cosim.figures.view import View
@@ -53,15 +53,15 @@ def network(view: View) -> Iterator[Chart]:
             )
 
 
-def _band(values: Array, name: str, colour: str) -> Series:
+def _band(values: Array, name: str, colour: str) -> ChartSeries:
     if name:
-        return Series(name, colour, "step", values[:, 0])
+        return ChartSeries(name, colour, "step", values[:, 0])
     name = f"range of {counted(values.shape[1], 'element')}"
-    return Series(name, colour, "step", np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1))
+    return ChartSeries(name, colour, "step", np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1))
 
 
-def _limit(view: View, limit: float, colour: str) -> Series:
-    return Series(f"limit {number(limit)}", colour, "step", np.full(len(view.steps), limit), broken=True)
+def _limit(view: View, limit: float, colour: str) -> ChartSeries:
+    return ChartSeries(f"limit {number(limit)}", colour, "step", np.full(len(view.steps), limit), broken=True)
 
 
 def pipe_storage(view: View) -> Iterator[Chart]:
@@ -75,7 +75,7 @@ def pipe_storage(view: View) -> Iterator[Chart]:
                 unit="kWh",
                 keys={"carrier": carrier},
                 edges=view.edges,
-                series=[Series("pipes", nth(0), "line", held_kwh[view.rows.start : view.rows.stop + 1])],
+                series=[ChartSeries("pipes", nth(0), "line", held_kwh[view.rows.start : view.rows.stop + 1])],
             )
 
 
@@ -88,7 +88,7 @@ def violations(view: View) -> Iterator[Chart]:
         series.append(area(name, nth(place - 1) if place else ALARM, counts.to_numpy(float)))
     before = view.column("violations_before_redispatch")
     if active(before - view.column("violations")):
-        series.append(Series("before redispatch", INK, "step", before))
+        series.append(ChartSeries("before redispatch", INK, "step", before))
     if series:
         yield TimeChart(
             title="Violations",

@@ -12,7 +12,7 @@ from cosim.figures.chart import Chart, MapChart, Mark, Site
 from cosim.figures.colours import DIVERGING, SEQUENTIAL
 from cosim.figures.placing import Points, place_nodes, place_sites
 from cosim.figures.units import counted, split_unit, words
-from cosim.figures.view import Extremes, View
+from cosim.figures.view import ElementExtremes, View
 from scenarios.core.clock import Array
 
 
@@ -32,7 +32,9 @@ def maps(view: View) -> Iterator[Chart]:
             if on_map or _broken(view, carrier, monitored["quantity"]) & _device_nodes(layout).keys():
                 drawable.setdefault(monitored["quantity"], []).append(name)
         for place, (quantity, names) in enumerate(drawable.items()):
-            extremes = Extremes(*np.concatenate([view.extremes(carrier, name) for name in names], axis=1))
+            extremes = ElementExtremes(
+                *np.concatenate([view.extremes(carrier, name) for name in names], axis=1)
+            )
             if place == 0 or np.isfinite([extremes.lower, extremes.upper]).any():
                 yield _map(view, carrier, quantity, names, extremes, points, sites)
 
@@ -42,7 +44,7 @@ def _map(
     carrier: str,
     quantity: str,
     names: list[str],
-    extremes: Extremes,
+    extremes: ElementExtremes,
     points: Points,
     sites: list[Site],
 ) -> MapChart:
@@ -52,7 +54,7 @@ def _map(
         homes.get(element, element) for name in names for element in monitored_quantities[name]["elements"]
     ]
     drawn = np.array([element in points or element in layout["branches"] for element in elements])
-    extremes = Extremes(*(np.where(drawn, values, np.nan) for values in extremes))
+    extremes = ElementExtremes(*(np.where(drawn, values, np.nan) for values in extremes))
     worst, meaning, colours = _worst(extremes)
     broken = {homes.get(element, element) for element in _broken(view, carrier, quantity, "cut_off")}
     missing = len(broken - points.keys() - layout["branches"].keys())
@@ -96,7 +98,7 @@ def _broken(view: View, carrier: str, *quantities: str) -> set[str]:
     return set(rows["element"][(rows["network"] == carrier) & rows["quantity"].isin(quantities)])
 
 
-def _worst(extremes: Extremes) -> tuple[Array, str, Sequence[str]]:
+def _worst(extremes: ElementExtremes) -> tuple[Array, str, Sequence[str]]:
     """The value nearest to a limit or furthest beyond it, a word for that, and colours that darken towards it."""
     lowest, highest, lower, upper = extremes
     if not np.isfinite(upper).any():

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from cosim.figures.chart import Chart, Series, TimeChart, active, area
+from cosim.figures.chart import Chart, ChartSeries, TimeChart, active, area
 from cosim.figures.colours import ALARM, GREY, INK, PALE, nth
 from cosim.figures.units import split_unit, words
 from cosim.figures.view import View
@@ -117,7 +117,7 @@ def _states(
     """A line through each state at the ends of the steps."""
     names, note = view.few({n: float(np.ptp(view.column(f"{n}.{own[0]}"))) for n, own in columns.items()})
     series = [
-        Series(
+        ChartSeries(
             name if len(columns[name]) == 1 else f"{name}: {split_unit(key)[0].lower()}",
             view.colours[name],
             "line",

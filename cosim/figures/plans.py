@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cosim.figures.chart import Chart, Series, TimeChart, WindowsChart, active
+from cosim.figures.chart import Chart, ChartSeries, TimeChart, WindowsChart, active
 from cosim.figures.colours import nth
 from cosim.figures.units import words
 from cosim.figures.view import View
@@ -158,8 +158,10 @@ def _chart(
     for place, name in enumerate(name for name in swings if name in largest):
         colour, expected, happened = pairs[name]
         colour, held = colour or nth(place + (place > 4)), expected.shape[1] == windows.length
-        series.append(Series(name, colour, "step" if held else "line", happened, bold=True))
-        series.append(Series(f"{name}: {word}", colour, "step" if held else "line", expected, broken=True))
+        series.append(ChartSeries(name, colour, "step" if held else "line", happened, bold=True))
+        series.append(
+            ChartSeries(f"{name}: {word}", colour, "step" if held else "line", expected, broken=True)
+        )
     if series:
         yield WindowsChart(
             title=title + f" ({len(largest)} of {len(swings)})" * (len(swings) > len(largest)),

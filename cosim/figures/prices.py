@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cosim.figures.chart import Chart, Series, TimeChart, active
+from cosim.figures.chart import Chart, ChartSeries, TimeChart, active
 from cosim.figures.colours import INK, nth
 from cosim.figures.units import words
 from cosim.figures.view import View
@@ -27,14 +27,14 @@ def prices(view: View) -> Iterator[Chart]:
             {n: max(float(np.ptp(v)) for v in own.values()) for n, own in given.items()}, 4
         )
         series = [
-            Series(f"{name}: {label}", nth(number), "step", values, broken=place > 0)
+            ChartSeries(f"{name}: {label}", nth(number), "step", values, broken=place > 0)
             for number, name in enumerate(names)
             for place, (label, values) in enumerate(given[name].items())
         ]
         marginal = view.column(f"controller.marginal_price.{carrier}")
         if planned := active(marginal):
             # Behind the others, with which it often coincides.
-            series.insert(0, Series("marginal price", INK, "step", marginal, bold=True))
+            series.insert(0, ChartSeries("marginal price", INK, "step", marginal, bold=True))
         if any(active(one.values - np.fmin.reduce(one.values)) for one in series):
             yield TimeChart(
                 title=f"Price of {words(carrier).lower()}{note}",

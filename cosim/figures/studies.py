@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.figures.accounts import cost_colours
-from cosim.figures.chart import BarChart, Chart, LineChart, Series, TimeChart, active, area, bars
+from cosim.figures.chart import BarChart, Chart, ChartSeries, LineChart, TimeChart, active, area, bars
 from cosim.figures.colours import nth
 from cosim.figures.units import amounts, money, split_unit
 from cosim.figures.view import View
@@ -140,7 +140,7 @@ def cost_details(table: pd.DataFrame, runs: Mapping[int, ResultTables]) -> Itera
             series=[area(part.replace("_", " "), colours[part], costs[part].to_numpy()) for part in parts],
         )
     series = [
-        Series(table["name"][row], nth(row), "line", np.append(0.0, more.cumsum()))
+        ChartSeries(table["name"][row], nth(row), "line", np.append(0.0, more.cumsum()))
         for row, run in others
         if run.steps.index.equals(base.steps.index)
         and active(more := run.steps["total_cost"].to_numpy() - base.steps["total_cost"].to_numpy())
@@ -185,8 +185,8 @@ def _over(table: pd.DataFrame, key: str, others: list[str]) -> Iterator[Chart]:
             name = ", ".join(f"{_short(k)} = {value}" for k, value in zip(others, choice, strict=True))
             figures = rows.groupby(key)[column].agg(["mean", "max", "min"]).reindex(texts).to_numpy(float).T
             if spread:
-                series.append(Series(name, nth(place), "line", figures[1], figures[2]))
-            series.append(Series(name, nth(place), "line", figures[0]))
+                series.append(ChartSeries(name, nth(place), "line", figures[1], figures[2]))
+            series.append(ChartSeries(name, nth(place), "line", figures[0]))
         title, quantity, unit = describe(table, column)
         yield LineChart(
             title=title,

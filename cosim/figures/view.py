@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 
 from cosim.figures import colours
-from cosim.figures.chart import Series, active, area
+from cosim.figures.chart import ChartSeries, active, area
 from cosim.output.reader import ResultTables
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, suggest
 from scenarios.units.hydrogen import KWH_PER_KG
 
-Moment = str | date | None
+TimeBound = str | date | None
 MOST_SERIES = 14
 _CARRIER_ORDER = ("electricity", "heat", "cooling", "gas", "hydrogen")
 
 
-class Extremes(NamedTuple):
+class ElementExtremes(NamedTuple):
     """A network quantity: each element's lowest and highest value and its limits, NaN for none."""
 
     lowest: Array
@@ -37,8 +37,8 @@ class View:
     def __init__(
         self,
         results: ResultTables,
-        start: Moment = None,
-        end: Moment = None,
+        start: TimeBound = None,
+        end: TimeBound = None,
         chosen: Sequence[str] | None = None,
     ) -> None:
         self.results, self.summary = results, results.summary
@@ -58,9 +58,9 @@ class View:
         order = {carrier: place for place, carrier in enumerate(_CARRIER_ORDER)}
         self.carriers = sorted(self.summary["unserved_kwh"], key=lambda c: (order.get(c, len(order)), c))
         self.colours = device_colours([self])
-        self._extremes: dict[tuple[str, str], Extremes] = {}
+        self._extremes: dict[tuple[str, str], ElementExtremes] = {}
 
-    def _row(self, moment: Moment, key: str, default: int) -> int:
+    def _row(self, moment: TimeBound, key: str, default: int) -> int:
         if moment is None:
             return default
         try:
@@ -113,14 +113,14 @@ class View:
                 found.setdefault(name, []).append(key)
         return found
 
-    def stack(self, columns: Mapping[str, Array]) -> list[Series]:
+    def stack(self, columns: Mapping[str, Array]) -> list[ChartSeries]:
         """An area for each active device. Where they are too many, the commonest types are merged."""
         columns = {name: values for name, values in columns.items() if active(values)}
         groups: dict[str, list[str]] = {}
         for name in columns:
             if name not in (self.chosen or ()):
                 groups.setdefault("other" if self.chosen else self.devices[name]["type"], []).append(name)
-        merged: list[Series] = []
+        merged: list[ChartSeries] = []
         for kind, names in sorted(groups.items(), key=lambda group: -len(group[1])):
             if len(names) > 1 and (self.chosen or len(columns) + len(merged) > MOST_SERIES):
                 kinds = list(dict.fromkeys(device["type"] for device in self.devices.values()))
@@ -142,10 +142,12 @@ class View:
         values = self.results.network(carrier, name).to_numpy(float)[self.rows]
         monitored = self.results.networks[carrier]["gauges"][name]
         limits = (np.array(monitored[side], dtype=float) for side in ("lower", "upper"))
-        self._extremes[carrier, name] = Extremes(np.fmin.reduce(values), np.fmax.reduce(values), *limits)
+        self._extremes[carrier, name] = ElementExtremes(
+            np.fmin.reduce(values), np.fmax.reduce(values), *limits
+        )
         return values
 
-    def extremes(self, carrier: str, name: str) -> Extremes:
+    def extremes(self, carrier: str, name: str) -> ElementExtremes:
         if (carrier, name) not in self._extremes:
             self.monitored(carrier, name)
         return self._extremes[carrier, name]

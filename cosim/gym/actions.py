@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 
 from scenarios.core.errors import InputError, suggest
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.reactive import REACTIVE
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.supply import ORDER, Supply
@@ -83,7 +83,7 @@ def _check(given: ActionRanges, ranges: Ranges) -> None:
             )
 
 
-def _active_rating_kw(study: Study, device: Device, methods: Mapping[str, object]) -> float | None:
+def _active_rating_kw(study: Study, device: BaseDevice, methods: Mapping[str, object]) -> float | None:
     """The most electric power that it draws or feeds."""
     span = next(iter(device.setpoints().values()), (math.inf,))
     if device.is_demand or not all(map(math.isfinite, span)):
@@ -91,7 +91,7 @@ def _active_rating_kw(study: Study, device: Device, methods: Mapping[str, object
     return abs(device.nominal_flows_kw(lambda _: 1.0).get("electricity", 0.0)) or max(map(abs, span))
 
 
-def _rating_kw(study: Study, device: Device, methods: Mapping[str, object]) -> float | None:
+def _rating_kw(study: Study, device: BaseDevice, methods: Mapping[str, object]) -> float | None:
     """From its parameters, or from its powers if each is constant or has a `max` in its noisy forecast."""
     if isinstance(device, Pv | Wind):
         return device.rated_power_kw * (device.turbines if isinstance(device, Wind) else 1)
@@ -116,7 +116,7 @@ def _top_kw(study: Study, powers: list[Series], methods: Mapping[str, object]) -
     return max(tops_kw, default=None)
 
 
-def _largest_rating_kw(study: Study, ranges: Ranges, device: Device) -> float:
+def _largest_rating_kw(study: Study, ranges: Ranges, device: BaseDevice) -> float:
     """Among the devices that share a carrier with it."""
     ratings_kw = []
     for name, other in study.scenario.devices.items():
@@ -129,9 +129,9 @@ def _largest_rating_kw(study: Study, ranges: Ranges, device: Device) -> float:
     return max((kw for kw in ratings_kw if 0 < kw < math.inf), default=_LAST_RESORT_KW)
 
 
-def _has_power(device: Device) -> bool:
+def _has_power(device: BaseDevice) -> bool:
     return bool(_powers(device) or device.nominal_flows_kw(lambda _: 0.0))
 
 
-def _powers(device: Device) -> list[Series]:
+def _powers(device: BaseDevice) -> list[Series]:
     return [part for _, part in device.walk() if isinstance(part, Series) and part.measure == measures.POWER]

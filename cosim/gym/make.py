@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from cosim.loading.load import Overrides, Source, load
+from cosim.loading.load import Overrides, ScenarioSource, load
 
 if TYPE_CHECKING:
     from cosim.gym.actions import ActionRanges
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def make_env(
-    scenario: Source,
+    scenario: ScenarioSource,
     *,
     overrides: Overrides = (),
     variant: str | None = None,

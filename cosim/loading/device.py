@@ -12,7 +12,7 @@ from controllers.model.window import Part
 from scenarios.context import Surroundings
 from scenarios.core.errors import Problem
 from scenarios.core.notices import notify
-from scenarios.devices.base import Device as Parameters
+from scenarios.devices.base import BaseDevice
 from scenarios.messages import Setpoint, State
 from scenarios.series.fields import Series
 from scenarios.terminal_value import Extremes, Recipe, Stock, recipes, stocks
@@ -23,7 +23,7 @@ _LEVEL = "level_kwh"
 _TRIED_STEPS = 12
 
 
-class Device(Parameters):
+class Device(BaseDevice):
     """A type of device of your own: parameters, physics and optimisation model in one class.
 
     Giving `type` a default registers it. Its fields take their types from `cosim.fields`, which read units; a field's

@@ -17,7 +17,7 @@ from networks.base import Network, Port, expand_networks, open_network
 from networks.feed_points import feed_notices
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import as_lines, collecting, notify
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.grids.base import NetworkSettings
 from scenarios.long_term import with_long_term_checked
 from scenarios.scenario import Scenario
@@ -29,13 +29,13 @@ from scenarios.study import Study, build_study
 from simulators.events import check_sensors
 from simulators.signals import check_signals
 
-Source = str | Path | Mapping[str, Any] | Scenario | Study
+ScenarioSource = str | Path | Mapping[str, Any] | Scenario | Study
 # Values by dotted key, or texts of the form "KEY=VALUE" as on the command line.
 Overrides = Mapping[str, Any] | Iterable[str]
 
 
 def load(
-    scenario: Source, overrides: Overrides = (), variant: str | None = None, *, trust: bool = False
+    scenario: ScenarioSource, overrides: Overrides = (), variant: str | None = None, *, trust: bool = False
 ) -> Study:
     """Read and check a scenario, with its series and networks.
 
@@ -136,7 +136,7 @@ def parse_overrides(overrides: Overrides) -> list[tuple[str, Any]]:
     return changes
 
 
-def open_source(scenario: Source) -> tuple[str, dict[str, Any], Path, Document | None]:
+def open_source(scenario: ScenarioSource) -> tuple[str, dict[str, Any], Path, Document | None]:
     """A scenario's name, its data as written, the folder of its paths, and its document if it is a file."""
     if isinstance(scenario, Study):
         return scenario.name, dict(scenario.data), scenario.folder, None
@@ -188,7 +188,7 @@ def _locate(
     return replace(problem, file=document.file, line=document.line_of(key)) if document else problem
 
 
-def _open_network(carrier: str, settings: NetworkSettings, devices: Mapping[str, Device]) -> Network:
+def _open_network(carrier: str, settings: NetworkSettings, devices: Mapping[str, BaseDevice]) -> Network:
     ports = {
         name: Port(device.at.get(carrier), device.power_factor, device.voltage_pu, device.reactive_power)
         for name, device in sorted(devices.items())

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from scenarios.core.errors import KeyPath, Problem, suggest
 from scenarios.core.notices import notify
-from scenarios.devices.base import Device
-from scenarios.devices.signals import Conversion, network_value
+from scenarios.devices.base import BaseDevice
+from scenarios.devices.signals import UnitConversion, network_value
 from scenarios.devices.simulator import DeviceInput, DeviceOutput, OutsideDevice
 from scenarios.settings.extensions import Feed
 from scenarios.settings.wiring import Wire, wires
@@ -41,7 +41,7 @@ def check_outside_devices(study: Study) -> Iterator[Problem]:
         _tell_gaps(device, settings, path)
 
 
-def _input_faults(feed: DeviceInput, device: Device, study: Study) -> Iterator[str]:
+def _input_faults(feed: DeviceInput, device: BaseDevice, study: Study) -> Iterator[str]:
     source = feed.source or ""
     if feed.setpoint and feed.setpoint not in device.setpoints():
         yield f'this device has no setpoint "{feed.setpoint}". {suggest(feed.setpoint, device.setpoints())}'
@@ -58,7 +58,7 @@ def _input_faults(feed: DeviceInput, device: Device, study: Study) -> Iterator[s
         yield str(error)
 
 
-def _output_faults(output: DeviceOutput, device: Device, study: Study) -> Iterator[str]:
+def _output_faults(output: DeviceOutput, device: BaseDevice, study: Study) -> Iterator[str]:
     states = [key for key, value in initial_state(device).items() if isinstance(value, int | float | None)]
     if output.flow and output.flow not in device.carriers():
         yield f'this device does not use "{output.flow}". {suggest(output.flow, device.carriers())}'
@@ -66,12 +66,12 @@ def _output_faults(output: DeviceOutput, device: Device, study: Study) -> Iterat
         yield f'this device has no state "{output.state}". {suggest(output.state, states)}'
     else:
         try:
-            Conversion.of(output.unit, output.measure(), study.scenario.currency)
+            UnitConversion.of(output.unit, output.measure(), study.scenario.currency)
         except ValueError as error:
             yield str(error)
 
 
-def _tell_gaps(device: Device, settings: OutsideDevice, path: KeyPath) -> None:
+def _tell_gaps(device: BaseDevice, settings: OutsideDevice, path: KeyPath) -> None:
     given = {output.flow or output.state for output in settings.outputs.values()}
     missing = [f"the flow of {carrier}" for carrier in device.carriers() if carrier not in given]
     missing += [key for key in initial_state(device) if key.endswith(("_kwh", "_c")) and key not in given]

@@ -16,7 +16,7 @@ from cosim.output.folder import write_atomically
 from cosim.report.payload import payload
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     """A table's cell with a colour chip or a link. Any other cell is a string."""
 
     text: str
@@ -25,10 +25,10 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class HtmlTable:
     title: str
-    head: Sequence[str | Cell]
-    rows: Sequence[Sequence[str | Cell]]
+    head: Sequence[str | TableCell]
+    rows: Sequence[Sequence[str | TableCell]]
     # This many columns are text; those after them are numbers.
     text_columns: int = 1
     caption: str = ""
@@ -44,7 +44,7 @@ class Section:
     lead: str = ""
     charts: Sequence[Chart] = ()
     paired: Sequence[Chart] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[HtmlTable] = ()
     rows: Sequence[Sequence[Chart]] = ()
     picker: bool = False
 

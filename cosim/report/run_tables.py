@@ -9,7 +9,7 @@ import pandas as pd
 from cosim.figures.chart import active
 from cosim.figures.units import money, number, scale, split_unit, words
 from cosim.figures.view import View
-from cosim.report.page import Cell, Table
+from cosim.report.page import HtmlTable, TableCell
 
 _MOST_VIOLATIONS = 20
 _LABELS = {"emissions_kg": "CO₂"}
@@ -22,7 +22,7 @@ def column_of(label: str, unit: str, values: pd.Series) -> tuple[str, list[str]]
     return f"{label} ({unit})" if unit else label, cells
 
 
-def violations(view: View) -> list[Table]:
+def violations(view: View) -> list[HtmlTable]:
     """A row for each limit that was broken, the most frequent first."""
     table = view.violations.reset_index()
     if table.empty:
@@ -43,10 +43,10 @@ def violations(view: View) -> list[Table]:
         )
     head = ["Network", "Element", "Quantity", "Worst at", "Why it stands", "Worst value", "Limit", "Steps"]
     more = f"These are {len(rows)} of {len(worst):,} limits; violations.csv has them all."
-    return [Table("Broken limits", head, rows, 5, more * (len(worst) > len(rows)))]
+    return [HtmlTable("Broken limits", head, rows, 5, more * (len(worst) > len(rows)))]
 
 
-def limit_prices(view: View) -> list[Table]:
+def limit_prices(view: View) -> list[HtmlTable]:
     """A row for each limit that cost the plan money, the dearest first."""
     if (table := view.results.limit_prices).empty:
         return []
@@ -76,10 +76,10 @@ def limit_prices(view: View) -> list[Table]:
     caption += f" These are {len(rows)} of {len(limits):,}; limit_prices.csv has them all." * (
         len(limits) > len(rows)
     )
-    return [Table("What the binding limits cost", head, rows, 3, caption)]
+    return [HtmlTable("What the binding limits cost", head, rows, 3, caption)]
 
 
-def devices(view: View) -> list[Table]:
+def devices(view: View) -> list[HtmlTable]:
     table = view.results.devices
     if view.steps.empty:
         return []
@@ -96,17 +96,17 @@ def devices(view: View) -> list[Table]:
             columns.append(column_of(_LABELS.get(key, label), unit, table[key]))
     head, cells = zip(*columns, strict=True)
     rows = [
-        [Cell(name, view.colours[name]), kind, *figures]
+        [TableCell(name, view.colours[name]), kind, *figures]
         for name, kind, *figures in zip(table.index, table["type"], *cells, strict=True)
     ]
     caption = "A carrier's energy is net, and positive where the device gives more than it takes."
-    return [Table("", ["Device", "Type", *head], rows, 2, caption)]
+    return [HtmlTable("", ["Device", "Type", *head], rows, 2, caption)]
 
 
-def provenance(view: View) -> list[Table]:
+def provenance(view: View) -> list[HtmlTable]:
     summary = view.summary
     facts = [["Status", summary["status"]], ["Controller", summary["controller"]]]
     if summary["largest_gap"]:
         facts.append(["Largest optimality gap", f"{number(100 * summary['largest_gap'], 2)}%"])
     facts += [[f"{words(part)} time", f"{seconds:,.2f} s"] for part, seconds in summary["seconds"].items()]
-    return [Table("This run", (), facts), Table("Versions", (), list(summary["versions"].items()))]
+    return [HtmlTable("This run", (), facts), HtmlTable("Versions", (), list(summary["versions"].items()))]

@@ -16,7 +16,7 @@ from cosim.figures.colours import nth
 from cosim.figures.units import counted, money
 from cosim.output.cautions import cautions, notices_of_runs
 from cosim.output.reader import ResultTables
-from cosim.report.page import Cell, Note, Page, Section, Table
+from cosim.report.page import HtmlTable, Note, Page, Section, TableCell
 from cosim.report.run_tables import column_of
 from scenarios.core.errors import InputError
 
@@ -32,9 +32,11 @@ def comparison_page(folder: Path, table: pd.DataFrame) -> Page:
     for row in table.index[table["status"] == "complete"]:
         with contextlib.suppress(InputError):  # the table may have been passed on without its runs
             runs[row] = ResultTables(folder / table["folder"][row])
-    names = [Cell(row["name"], nth(place), _link(folder, row["folder"])) for place, row in table.iterrows()]
+    names = [
+        TableCell(row["name"], nth(place), _link(folder, row["folder"])) for place, row in table.iterrows()
+    ]
     scores = [[head, *cells] for head, cells in _scores(table)]
-    board = Table("", ["", *names], [["Status", *table["status"]], *scores], caption=_STOCK)
+    board = HtmlTable("", ["", *names], [["Status", *table["status"]], *scores], caption=_STOCK)
     shown = {table["name"][row]: run for row, run in list(runs.items())[:_MOST_ABREAST]}
     abreast = side_by_side(shown, ["dispatch", "levels"])
     lead = "A carrier's charts share their scale. Zooming one zooms all."
@@ -61,7 +63,7 @@ def sweep_page(folder: Path, name: str, table: pd.DataFrame, sets: Sequence[Sequ
     sections = [
         *(Section(f"Over {charts[0].keys['key']}", paired=charts) for charts in sets if charts),
         *_unfinished(table),
-        Section("Runs", tables=[Table("", [*keys, "Status", *head], rows, len(keys) + 1, caption)]),
+        Section("Runs", tables=[HtmlTable("", [*keys, "Status", *head], rows, len(keys) + 1, caption)]),
     ]
     subtitle = f"A sweep of {counted(len(table), 'run')} over {', '.join(keys)}"
     return Page(name, subtitle, notes=_notes(folder, table), sections=sections)
@@ -100,5 +102,5 @@ def _unfinished(table: pd.DataFrame) -> list[Section]:
     rows = table.loc[table["status"] != "complete", [*keys, "status", "error"]]
     head = [*keys, "Status", "Reason"]
     more = f"These are the first {_MOST_ROWS} of {len(rows):,}." * (len(rows) > _MOST_ROWS)
-    listed = Table("", head, rows.head(_MOST_ROWS).to_numpy().tolist(), len(head), more)
+    listed = HtmlTable("", head, rows.head(_MOST_ROWS).to_numpy().tolist(), len(head), more)
     return [Section("Runs without scores", tables=[listed])] if len(rows) else []

@@ -14,7 +14,7 @@ import numpy as np
 from networks.base import Loadcase
 from networks.gas.monitored import LEVEL, PRESSURE
 from networks.gas.sensitivity import directions, limit_uses, worst_use
-from networks.gas.state import GasModel, Solved
+from networks.gas.state import GasModel, SolvedLoadcase
 from scenarios.core.clock import Array
 from scenarios.messages import Sensitivity
 
@@ -75,11 +75,11 @@ def _with_reserve(plane: Sensitivity, reserve_kwh: float) -> Sensitivity:
     return replace(plane, limit=plane.limit + tighter * reserve_kwh)
 
 
-def _level_kwh(network: GasModel, solved: Solved) -> float:
+def _level_kwh(network: GasModel, solved: SolvedLoadcase) -> float:
     return network.point(solved)[f"networks.{network.carrier}.{LEVEL}"]
 
 
-def _lowest_shift_bar(network: GasModel, idle: Solved) -> float:
+def _lowest_shift_bar(network: GasModel, idle: SolvedLoadcase) -> float:
     """How far the stations' pressure can fall before the idle net meets a limit."""
     room_bar = (
         network.instruments.measure(idle.solution)[PRESSURE] - network.monitored_quantities[PRESSURE].lower
@@ -89,7 +89,7 @@ def _lowest_shift_bar(network: GasModel, idle: Solved) -> float:
     return float(np.max(-room_bar[moves] / slopes[moves], initial=network.lowest_shift_bar))
 
 
-def _slopes(network: GasModel, solved: Solved) -> tuple[dict[str, Array], Array]:
+def _slopes(network: GasModel, solved: SolvedLoadcase) -> tuple[dict[str, Array], Array]:
     """Of the monitored quantities and of the level at rest, by injection, own loads, gain, and the stations' pressure.
 
     A gain spreads over the nodes by their capacity, as it does when all pressures move together.
@@ -128,7 +128,7 @@ class _Slice:
         signs = np.where((random.random(shares.shape) < 0.5) & (draws[:, -1] == 0), -1, 1)
         self._follow_mixtures((shares * signs)[(signs < 0).any(axis=1)], draws, rays // 2)
 
-    def _solve(self, x: Array) -> Solved:
+    def _solve(self, x: Array) -> SolvedLoadcase:
         injections_kw = dict(zip(self.network.placed, x.tolist(), strict=False))
         return self.network.at_rest(Loadcase(injections_kw, own_loads=float(x[-1])), self.shift_bar)
 
@@ -184,7 +184,7 @@ class _Slice:
                 scale /= 5
         return None
 
-    def _add_plane(self, solved: Solved, x: Array, uses: dict[tuple[str, bool], Array]) -> None:
+    def _add_plane(self, solved: SolvedLoadcase, x: Array, uses: dict[tuple[str, bool], Array]) -> None:
         network = self.network
         name, upper = max(uses, key=lambda side: worst_use({side: uses[side]}))
         monitored, row = network.monitored_quantities[name], int(np.nanargmax(uses[name, upper]))

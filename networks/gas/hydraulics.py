@@ -50,7 +50,7 @@ _PATIENT_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
-class Switching:
+class SwitchingState:
     """The `(table, index)` branches that are out of service or shut, and the regulators that are wide open."""
 
     out: frozenset[tuple[str, int]] = frozenset()
@@ -69,7 +69,7 @@ class Packing:
 
 
 @dataclass(frozen=True)
-class Solution:
+class GasSolution:
     """By pandapipes' internal nodes and branches, of which junctions come first. NaN where cut off."""
 
     pressure_bar: Array
@@ -93,10 +93,10 @@ class _Newton(HydraulicCalculation):
         return step
 
 
-class Hydraulics:
+class GasHydraulics:
     """One net in one switching state."""
 
-    def __init__(self, net: Any, switching: Switching) -> None:
+    def __init__(self, net: Any, switching: SwitchingState) -> None:
         self._net = net = copy.deepcopy(net)
         for table, index in switching.out:
             net[table].loc[index, "opened" if table == "valve" else "in_service"] = False
@@ -161,7 +161,7 @@ class Hydraulics:
         """What each node gains as its pressure rises; 0 where it is cut off."""
         return np.nan_to_num(self.volume_m3 * self.density_slope(pressure_bar))
 
-    def fed_kg_per_s(self, solution: Solution, draw_kg_per_s: Array, packing: Packing | None) -> Array:
+    def fed_kg_per_s(self, solution: GasSolution, draw_kg_per_s: Array, packing: Packing | None) -> Array:
         """What each feed station gives."""
         flow, count = np.nan_to_num(solution.flow_kg_per_s), len(self.supplied)
         leaving = np.bincount(self.starts, flow, count) - np.bincount(self.ends, flow, count) + draw_kg_per_s
@@ -179,9 +179,9 @@ class Hydraulics:
         self,
         draw_kg_per_s: Array,
         packing: Packing | None = None,
-        near: Solution | None = None,
+        near: GasSolution | None = None,
         patient: bool = False,
-    ) -> Solution | None:
+    ) -> GasSolution | None:
         """The flow for a draw at each node, or None if there is no solution. `near` is tried first as a start.
 
         A search for a limit gives up early. Only the `patient` solve goes as far as pandapipes, and may call a step
@@ -220,12 +220,12 @@ class Hydraulics:
                 flow[self.open] = self._branches[:, IdxBranch.MDOTINIT]
                 # In a loop, a start from backward flow keeps a compressor bypassed even where it could work.
                 if cold or not (flow[self._lifting] < 0).any():
-                    return Solution(pressure_bar, flow)
-                bypassed = Solution(pressure_bar, flow)
+                    return GasSolution(pressure_bar, flow)
+                bypassed = GasSolution(pressure_bar, flow)
         return bypassed
 
     def derivatives(
-        self, solution: Solution, packing: Packing | None, draws: Array, stations: Array
+        self, solution: GasSolution, packing: Packing | None, draws: Array, stations: Array
     ) -> tuple[Array, Array]:
         """How pressures and flows change along each column of `draws`, in kg/s, and entry of `stations`.
 
@@ -292,7 +292,7 @@ class Hydraulics:
         rows = np.tile(self._index.idx(HydVarEq.BRANCH), 2)
         return ComponentEquations(rows, ends.ravel(), entries.ravel(), rows[:0], slope[:0])
 
-    def _load(self, solution: Solution) -> None:
+    def _load(self, solution: GasSolution) -> None:
         self._nodes[:, IdxNode.PINIT] = solution.pressure_bar[self.supplied]
         self._branches[:, IdxBranch.MDOTINIT] = np.nan_to_num(solution.flow_kg_per_s[self.open])
         self._lift_zero_flows()

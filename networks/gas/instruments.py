@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from networks.base import MonitoredQuantity
-from networks.gas.hydraulics import Hydraulics, Solution
+from networks.gas.hydraulics import GasHydraulics, GasSolution
 from networks.gas.monitored import MASS_FLOW, PRESSURE, VELOCITY
 from networks.gas.regulators import Regulators
 from scenarios.core.clock import Array, Indices
 
 
-class Instruments:
+class GasInstruments:
     """They need only the net's shape, so those of the intact net serve every switching state."""
 
     def __init__(
         self,
         net: Any,
-        intact: Hydraulics,
+        intact: GasHydraulics,
         regulators: Regulators,
         quantities: Mapping[str, MonitoredQuantity],
     ) -> None:
@@ -29,7 +29,7 @@ class Instruments:
         sections = net.pipe["sections"].to_numpy(int)
         self._first_sections = np.cumsum(sections) - sections
 
-    def measure(self, solution: Solution | None) -> dict[str, Array]:
+    def measure(self, solution: GasSolution | None) -> dict[str, Array]:
         """The value of each quantity. A pipe's velocity is its highest, at the end where pressure is lowest."""
         if solution is None:
             return {
@@ -43,7 +43,7 @@ class Instruments:
             **self.regulators.read(solution.pressure_bar, solution.flow_kg_per_s),
         }
 
-    def responses(self, solution: Solution, pressures: Array, flows: Array) -> dict[str, Array]:
+    def responses(self, solution: GasSolution, pressures: Array, flows: Array) -> dict[str, Array]:
         """The changes of the monitored quantities with limits, from those of pandapipes' nodes and branches."""
         hydraulics = self.intact
         branch, node, velocity = self._fastest(solution)
@@ -56,7 +56,7 @@ class Instruments:
             **self.regulators.read(pressures, flows),
         }
 
-    def _fastest(self, solution: Solution) -> tuple[Indices, Indices, Array]:
+    def _fastest(self, solution: GasSolution) -> tuple[Indices, Indices, Array]:
         """For each pipe, the section and the node where gas is fastest, and its speed there."""
         pipes, density = self._sections, self.intact.density(solution.pressure_bar)
         starts, ends = self.intact.starts[pipes], self.intact.ends[pipes]

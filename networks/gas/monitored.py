@@ -9,7 +9,7 @@ import numpy as np
 
 from networks.base import MonitoredQuantity, Port
 from networks.elements import element_names, find_element
-from networks.gas.hydraulics import Hydraulics
+from networks.gas.hydraulics import GasHydraulics
 from scenarios.core.clock import Array
 from scenarios.core.errors import Problem
 from scenarios.grids.gas import GasSettings
@@ -22,7 +22,7 @@ LINEPACK, LEVEL = "linepack_kw", "linepack_kwh"
 
 
 def place(
-    net: Any, intact: Hydraulics, carrier: str, ports: Mapping[str, Port], problems: list[Problem]
+    net: Any, intact: GasHydraulics, carrier: str, ports: Mapping[str, Port], problems: list[Problem]
 ) -> dict[str, int]:
     """The node of each device that is not at the slack."""
     nodes = {}
@@ -41,7 +41,7 @@ def place(
 
 
 def monitor_quantities(
-    net: Any, intact: Hydraulics, carrier: str, settings: GasSettings, problems: list[Problem]
+    net: Any, intact: GasHydraulics, carrier: str, settings: GasSettings, problems: list[Problem]
 ) -> dict[str, MonitoredQuantity]:
     limits, key = settings.limits, ("networks", carrier)
     junctions, pipes = (element_names(table, net[table]) for table in ("junction", "pipe"))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from networks.base import Layout
+from networks.base import NetworkLayout
 from networks.elements import element_names, find_element, geodata, positions
 from scenarios.core.errors import suggest
 
@@ -38,7 +38,7 @@ def find_branch(net: Any, name: str | int) -> str:
     raise ValueError(f'there is no pipe, valve or compressor "{name}". {hint}')
 
 
-def layout(net: Any, nodes: Mapping[str, int], first_station: int) -> Layout:
+def layout(net: Any, nodes: Mapping[str, int], first_station: int) -> NetworkLayout:
     """A drawing of the net, with each device at its node."""
     junctions, named = element_names("junction", net.junction), branches(net)
     names = dict(zip(net.junction.index, junctions, strict=True))
@@ -52,4 +52,4 @@ def layout(net: Any, nodes: Mapping[str, int], first_station: int) -> Layout:
     known = {names[index]: xy for index, xy in geodata(net, "junction").items() if index in names}
     slack = junctions[first_station]
     devices = {name: junctions[node] for name, node in nodes.items()}
-    return Layout(positions(junctions, ends.values(), known, [slack]), ends, devices)
+    return NetworkLayout(positions(junctions, ends.values(), known, [slack]), ends, devices)

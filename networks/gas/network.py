@@ -10,17 +10,17 @@ from functools import cached_property
 import numpy as np
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
-from networks.base import Flow, Layout, Loadcase, Network, Port
+from networks.base import Flow, Loadcase, Network, NetworkLayout, Port
 from networks.elements import element_names, judge
 from networks.gas.envelope import Envelope
-from networks.gas.hydraulics import Hydraulics, Packing, Solution, Switching
-from networks.gas.instruments import Instruments
+from networks.gas.hydraulics import GasHydraulics, GasSolution, Packing, SwitchingState
+from networks.gas.instruments import GasInstruments
 from networks.gas.loading import load_gas_net, own_draws
 from networks.gas.monitored import LEVEL, LINEPACK, PRESSURE, monitor_quantities, place
 from networks.gas.names import branches, find_branch, layout
 from networks.gas.regulators import Regulators
 from networks.gas.sensitivity import linearise
-from networks.gas.state import Solved
+from networks.gas.state import SolvedLoadcase
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.grids.gas import GasSettings
@@ -38,7 +38,7 @@ class GasNetwork(Network):
         self.net, kwh_per_kg, self.notices = load_gas_net(carrier, settings)
         self.kw_per_kg_per_s = 3600 * kwh_per_kg
         try:
-            self.intact = Hydraulics(self.net, Switching())
+            self.intact = GasHydraulics(self.net, SwitchingState())
         except (PipeflowNotConverged, UserWarning, LookupError, ValueError) as error:
             fault = f"pandapipes cannot set this net up ({str(error).strip()}). Check it with pipeflow."
             raise InputError(Problem(fault, ("networks", carrier))) from None
@@ -53,7 +53,7 @@ class GasNetwork(Network):
             raise InputError(problems)
         self.regulators = Regulators(self.net, self.intact)
         self.monitored_quantities |= self.regulators.monitored_quantities
-        self.instruments = Instruments(self.net, self.intact, self.regulators, self.monitored_quantities)
+        self.instruments = GasInstruments(self.net, self.intact, self.regulators, self.monitored_quantities)
         self.feed_points = {
             self._junctions[station]: tuple(name for name, node in self.nodes.items() if node == station)
             for station in self.intact.stations
@@ -65,8 +65,8 @@ class GasNetwork(Network):
         self._used[list(self.nodes.values())] = True
         self._base_draw = self.own_draw_kg_per_s - self.own_feed_kg_per_s
         self.intact.start_from(self._base_draw, patient=True)
-        self._switched = {Switching(): self.intact}
-        self._last: tuple[State, Solved, bool] | None = None
+        self._switched = {SwitchingState(): self.intact}
+        self._last: tuple[State, SolvedLoadcase, bool] | None = None
         # Behind a regulator, pressure starts from its setpoint and not from the stations'.
         idle = (
             self._settle(frozenset(), 0 * self._base_draw, None, None, True)[1] if self.regulators else None
@@ -128,14 +128,14 @@ class GasNetwork(Network):
     def branch(self, name: str | int) -> str:
         return find_branch(self.net, name)
 
-    def layout(self) -> Layout:
+    def layout(self) -> NetworkLayout:
         return layout(
             self.net,
             dict.fromkeys(self._ports, self.intact.stations[0]) | self.nodes,
             self.intact.stations[0],
         )
 
-    def run(self, state: State, case: Loadcase, patient: bool = False) -> Solved:
+    def run(self, state: State, case: Loadcase, patient: bool = False) -> SolvedLoadcase:
         """Solve a case, unless it is the same as the last one."""
         if self._last and self._last[1].case == case and self._last[0] == state and self._last[2] >= patient:
             return self._last[1]
@@ -148,7 +148,7 @@ class GasNetwork(Network):
                 request_kw = (case.controls[LEVEL] - state[LEVEL]) / case.hours
             if request_kw is not None:
                 packing = replace(packing, gain_kg_per_s=request_kw / self.kw_per_kg_per_s)
-        near = Solution(*map(np.array, state[_START])) if _START in state and not case.outages else None
+        near = GasSolution(*map(np.array, state[_START])) if _START in state and not case.outages else None
         # A request that the stations cannot follow has no solution, and is cut back below.
         hydraulics, solution = self._settle(case.outages, draw, packing, near, patient and request_kw is None)
         if packing and packing.gain_kg_per_s is not None:
@@ -159,10 +159,10 @@ class GasNetwork(Network):
             if (held_bar := min(max(shift_bar, self.lowest_shift_bar), 0.0)) != shift_bar:
                 packing = replace(packing, shift_bar=held_bar, gain_kg_per_s=None)
                 hydraulics, solution = self._settle(case.outages, draw, packing, solution or near, patient)
-        self._last = (state, Solved(case, hydraulics, packing, solution, request_kw), patient)
+        self._last = (state, SolvedLoadcase(case, hydraulics, packing, solution, request_kw), patient)
         return self._last[1]
 
-    def stored_kw(self, solved: Solved) -> float:
+    def stored_kw(self, solved: SolvedLoadcase) -> float:
         """The power that goes into linepack."""
         if not (solved.packing and solved.solution):
             return 0.0
@@ -171,7 +171,7 @@ class GasNetwork(Network):
         )
         return float(gain_kg) / solved.packing.seconds * self.kw_per_kg_per_s
 
-    def point(self, solved: Solved) -> dict[str, float]:
+    def point(self, solved: SolvedLoadcase) -> dict[str, float]:
         """The case's inputs by the names that a gradient uses."""
         point = {name: solved.case.injections_kw.get(name, 0.0) for name in self.placed}
         point[OWN_LOADS] = solved.case.own_loads
@@ -182,7 +182,7 @@ class GasNetwork(Network):
             point[f"networks.{self.carrier}.{LEVEL}"] = float(held_kg) * self.kw_per_kg_per_s / 3600
         return point
 
-    def gradients(self, solved: Solved) -> dict[str, Array]:
+    def gradients(self, solved: SolvedLoadcase) -> dict[str, Array]:
         """For each quantity with limits, its elements' derivatives: a column for each entry of `point`.
 
         Gain and level are told apart by varying what the pipes held before, so that a cut serves later steps too.
@@ -215,43 +215,43 @@ class GasNetwork(Network):
             draw[node] -= case.injections_kw.get(name, 0.0) / self.kw_per_kg_per_s
         return draw
 
-    def at_rest(self, case: Loadcase, shift_bar: float, patient: bool = False) -> Solved:
+    def at_rest(self, case: Loadcase, shift_bar: float, patient: bool = False) -> SolvedLoadcase:
         """The steady flow of the intact net, with the feed stations' pressure shifted."""
         packing = Packing(np.zeros(len(self._used)), math.inf, shift_bar) if self.settings.linepack else None
         hydraulics, solution = self._settle(frozenset(), self.draw_kg_per_s(case), packing, None, patient)
-        return Solved(case, hydraulics, packing, solution)
+        return SolvedLoadcase(case, hydraulics, packing, solution)
 
     def _settle(
         self,
         outages: frozenset[str],
         draw: Array,
         packing: Packing | None,
-        near: Solution | None,
+        near: GasSolution | None,
         patient: bool,
-    ) -> tuple[Hydraulics, Solution | None]:
-        out = Switching(frozenset(self._branches[name] for name in outages))
+    ) -> tuple[GasHydraulics, GasSolution | None]:
+        out = SwitchingState(frozenset(self._branches[name] for name in outages))
         return self.regulators.settle(
             out, self._hydraulics, lambda net: net.solve(draw, packing, near, patient)
         )
 
-    def _hydraulics(self, switching: Switching) -> Hydraulics:
+    def _hydraulics(self, switching: SwitchingState) -> GasHydraulics:
         if switching not in self._switched:
             if len(self._switched) > 32:
-                self._switched = {Switching(): self.intact}
-            self._switched[switching] = Hydraulics(self.net, switching)
+                self._switched = {SwitchingState(): self.intact}
+            self._switched[switching] = GasHydraulics(self.net, switching)
             self._switched[switching].start_from(self._base_draw)
         return self._switched[switching]
 
-    def _feeds_kw(self, solved: Solved) -> dict[str, float]:
+    def _feeds_kw(self, solved: SolvedLoadcase) -> dict[str, float]:
         if solved.solution is None:
             return {}
         fed = solved.hydraulics.fed_kg_per_s(solved.solution, self.draw_kg_per_s(solved.case), solved.packing)
         return dict(zip(self.feed_points, (fed * self.kw_per_kg_per_s).tolist(), strict=True))
 
-    def _shift_bar(self, solution: Solution) -> float:
+    def _shift_bar(self, solution: GasSolution) -> float:
         return float(solution.pressure_bar[self.intact.stations[0]] - self.intact.station_bar[0])
 
-    def _state(self, mass_kg: Array, solution: Solution) -> State:
+    def _state(self, mass_kg: Array, solution: GasSolution) -> State:
         return {
             LEVEL: float(mass_kg.sum()) * self.kw_per_kg_per_s / 3600,
             "pressure_bar": float(solution.pressure_bar[self.intact.stations[0]]),

@@ -20,20 +20,20 @@ import numpy as np
 
 from networks.base import MonitoredQuantity
 from networks.elements import TOLERANCE, element_names
-from networks.gas.hydraulics import Hydraulics, Solution, Switching
+from networks.gas.hydraulics import GasHydraulics, GasSolution, SwitchingState
 from scenarios.core.clock import Array
 
 FORWARD_FLOW = "regulator_flow_kg_per_s"
 VALVE_DROP = "flow_control_drop_bar"
 _MOST_SWITCHINGS = 30
 
-Solve = Callable[[Hydraulics], Solution | None]
+Solve = Callable[[GasHydraulics], GasSolution | None]
 
 
 class _Controlled:
     """The rows of one table whose control is active."""
 
-    def __init__(self, net: Any, table: str, intact: Hydraulics) -> None:
+    def __init__(self, net: Any, table: str, intact: GasHydraulics) -> None:
         rows = net.get(table)
         active = np.flatnonzero(rows["control_active"] & rows["in_service"]) if table in net else np.arange(0)
         self.table = rows.iloc[active] if len(active) else {}
@@ -46,7 +46,7 @@ class _Controlled:
 class Regulators:
     """The `press_control` and `flow_control` rows of a net."""
 
-    def __init__(self, net: Any, intact: Hydraulics) -> None:
+    def __init__(self, net: Any, intact: GasHydraulics) -> None:
         self._pressure, self._flow = (_Controlled(net, t, intact) for t in ("press_control", "flow_control"))
         table = self._pressure.table
         self._indices = [int(index) for index in getattr(table, "index", ())]
@@ -69,7 +69,7 @@ class Regulators:
     def __bool__(self) -> bool:
         return bool(self._indices)
 
-    def sole(self, intact: Hydraulics) -> set[str]:
+    def sole(self, intact: GasHydraulics) -> set[str]:
         """The regulators that are the only way into a district."""
         graph = nx.MultiGraph(zip(intact.starts[intact.open], intact.ends[intact.open], strict=True))
         graph.add_edges_from(("outside", station) for station in intact.stations)
@@ -89,14 +89,14 @@ class Regulators:
         return {name: values[name] for name in self.monitored_quantities}
 
     def settle(
-        self, out: Switching, hydraulics_for: Callable[[Switching], Hydraulics], solve: Solve
-    ) -> tuple[Hydraulics, Solution | None]:
+        self, out: SwitchingState, hydraulics_for: Callable[[SwitchingState], GasHydraulics], solve: Solve
+    ) -> tuple[GasHydraulics, GasSolution | None]:
         """Start with all regulating, and change one state at a time until each fits its pressures and flow."""
-        switching, tried, untried = out, {out}, list[Switching]()
-        supplied, all_open = hydraulics_for(out).supplied, Switching(out.out, frozenset(self._indices))
+        switching, tried, untried = out, {out}, list[SwitchingState]()
+        supplied, all_open = hydraulics_for(out).supplied, SwitchingState(out.out, frozenset(self._indices))
         failures_left = 2 * len(self._indices) + 2
 
-        def cuts_nothing_off(one: Switching) -> bool:
+        def cuts_nothing_off(one: SwitchingState) -> bool:
             return bool((hydraulics_for(one).supplied == supplied).all())
 
         for _ in range(_MOST_SWITCHINGS + 6 * len(self._indices)):
@@ -117,7 +117,7 @@ class Regulators:
             tried.add(switching := fresh)
         return hydraulics_for(out), None
 
-    def _yielding(self, now: Switching) -> list[Switching]:
+    def _yielding(self, now: SwitchingState) -> list[SwitchingState]:
         """Each state in which one more regulator gives up its pressure, the lowest set pressure first.
 
         Holding it can ask more than the pipes carry: of gas to let down, or of gas drawn back from the district.
@@ -127,11 +127,13 @@ class Regulators:
             for index in (self._indices[row] for row in np.argsort(self._set_bar, kind="stable"))
             if index not in now.wide_open and ("press_control", index) not in now.out
         ]
-        return [Switching(now.out | {("press_control", index)}, now.wide_open) for index in holding] + [
-            Switching(now.out, now.wide_open | {index}) for index in holding
+        return [SwitchingState(now.out | {("press_control", index)}, now.wide_open) for index in holding] + [
+            SwitchingState(now.out, now.wide_open | {index}) for index in holding
         ]
 
-    def _changes(self, now: Switching, out: Switching, solution: Solution) -> list[Switching]:
+    def _changes(
+        self, now: SwitchingState, out: SwitchingState, solution: GasSolution
+    ) -> list[SwitchingState]:
         """Each single change that the solution calls for, those of the strongest backward flow first."""
         rows, bar = self._pressure, solution.pressure_bar
         flow, low_bar = solution.flow_kg_per_s[rows.branches], self._set_bar - bar[self._sensed]
@@ -146,10 +148,10 @@ class Regulators:
                 pushed = drop_bar[row] > TOLERANCE
                 held_low = low_bar[row] > TOLERANCE
                 if (pushed or held_low) if rows.lifts[row] else (pushed and held_low):
-                    changes.append(Switching(now.out - {branch}, now.wide_open))
+                    changes.append(SwitchingState(now.out - {branch}, now.wide_open))
                 continue
             if flow[row] < -TOLERANCE:
-                changes.append(Switching(now.out | {branch}, now.wide_open - {index}))
+                changes.append(SwitchingState(now.out | {branch}, now.wide_open - {index}))
             if sign[row] * (low_bar if index in now.wide_open else drop_bar)[row] < -TOLERANCE:
-                changes.append(Switching(now.out, now.wide_open ^ {index}))
+                changes.append(SwitchingState(now.out, now.wide_open ^ {index}))
         return changes

@@ -14,7 +14,7 @@ import numpy as np
 from networks.base import Loadcase
 from networks.elements import TOLERANCE
 from networks.gas.monitored import LINEPACK, PRESSURE
-from networks.gas.state import GasModel, Solved
+from networks.gas.state import GasModel, SolvedLoadcase
 from scenarios.core.clock import Array
 from scenarios.messages import Sensitivity, State
 
@@ -33,7 +33,7 @@ def linearise(network: GasModel, state: State, case: Loadcase) -> tuple[Sensitiv
     return (*cuts, *(_station(network, solved) if cuts else ()), *directions(network, solved))
 
 
-def directions(network: GasModel, solved: Solved, near_only: bool = True) -> list[Sensitivity]:
+def directions(network: GasModel, solved: SolvedLoadcase, near_only: bool = True) -> list[Sensitivity]:
     """Tangents to the limits that keep a regulator's flow, or a valve's drop, from turning round."""
     if solved.solution is None or not (quantities := network.regulators.monitored_quantities):
         return []
@@ -53,7 +53,7 @@ def directions(network: GasModel, solved: Solved, near_only: bool = True) -> lis
     return found
 
 
-def _station(network: GasModel, solved: Solved) -> list[Sensitivity]:
+def _station(network: GasModel, solved: SolvedLoadcase) -> list[Sensitivity]:
     """Where linepack is to relieve a limit, the plan must also know that the stations' pressure has a top."""
     if solved.request_kw is None or solved.solution is None:
         return []
@@ -67,7 +67,7 @@ def _station(network: GasModel, solved: Solved) -> list[Sensitivity]:
     return [Sensitivity(network.carrier, element, monitored.quantity, bar, top_bar, True, gradient, point)]
 
 
-def _limits(network: GasModel, state: State, solved: Solved) -> tuple[Sensitivity, ...]:
+def _limits(network: GasModel, state: State, solved: SolvedLoadcase) -> tuple[Sensitivity, ...]:
     uses = limit_uses(network, solved)
     backed_off = _back_off(network, state, solved, uses) if worst_use(uses) > 1 + CLOSE else None
     cuts = _tangents(network, backed_off) if backed_off else []
@@ -90,7 +90,7 @@ def _excess(cut: Sensitivity, point: Mapping[str, float]) -> float:
     return (value - cut.limit if cut.upper else cut.limit - value) - TOLERANCE * max(abs(cut.limit), 1)
 
 
-def limit_uses(network: GasModel, solved: Solved) -> dict[tuple[str, bool], Array]:
+def limit_uses(network: GasModel, solved: SolvedLoadcase) -> dict[tuple[str, bool], Array]:
     """How much of each limit is used, by quantity and side, on a scale that is roughly linear in flow."""
     if solved.solution is None:
         return {}
@@ -119,8 +119,8 @@ def worst_use(uses: Mapping[tuple[str, bool], Array]) -> float:
 
 
 def _back_off(
-    network: GasModel, state: State, solved: Solved, uses: Mapping[tuple[str, bool], Array]
-) -> Solved | None:
+    network: GasModel, state: State, solved: SolvedLoadcase, uses: Mapping[tuple[str, bool], Array]
+) -> SolvedLoadcase | None:
     """The same case scaled down until the worst limit is about met, or as near to that as was found."""
     case = solved.case
     broken = {side: use > 1 + CLOSE for side, use in uses.items()}
@@ -153,7 +153,7 @@ def _back_off(
     return best if best_miss <= CLOSE or solved.solution is None else None
 
 
-def _tangents(network: GasModel, solved: Solved) -> list[Sensitivity]:
+def _tangents(network: GasModel, solved: SolvedLoadcase) -> list[Sensitivity]:
     """The worst limits first. Of those that respond alike, as a street's houses do, only the worst counts."""
     near = {side: np.flatnonzero(use >= NEARLY_BINDING) for side, use in limit_uses(network, solved).items()}
     if not any(len(rows) for rows in near.values()):

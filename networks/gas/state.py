@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from networks.base import Loadcase, MonitoredQuantity
-from networks.gas.hydraulics import Hydraulics, Packing, Solution
-from networks.gas.instruments import Instruments
+from networks.gas.hydraulics import GasHydraulics, GasSolution, Packing
+from networks.gas.instruments import GasInstruments
 from networks.gas.regulators import Regulators
 from scenarios.core.clock import Array
 from scenarios.grids.gas import GasSettings
@@ -16,13 +16,13 @@ from scenarios.messages import State
 
 
 @dataclass(frozen=True)
-class Solved:
+class SolvedLoadcase:
     """A load case with its solution, if it has one. `packing` says what the feed stations did."""
 
     case: Loadcase
-    hydraulics: Hydraulics
+    hydraulics: GasHydraulics
     packing: Packing | None
-    solution: Solution | None
+    solution: GasSolution | None
     # The power into linepack that the controller asked for.
     request_kw: float | None = None
 
@@ -32,7 +32,7 @@ class GasModel(Protocol):
 
     carrier: str
     settings: GasSettings
-    intact: Hydraulics
+    intact: GasHydraulics
     placed: tuple[str, ...]
     nodes: dict[str, int]
     monitored_quantities: Mapping[str, MonitoredQuantity]
@@ -41,10 +41,10 @@ class GasModel(Protocol):
     lowest_shift_bar: float
     idle_bar: Array
     regulators: Regulators
-    instruments: Instruments
+    instruments: GasInstruments
 
-    def run(self, state: State, case: Loadcase, patient: bool = False) -> Solved: ...
-    def at_rest(self, case: Loadcase, shift_bar: float) -> Solved: ...
-    def point(self, solved: Solved) -> dict[str, float]: ...
-    def gradients(self, solved: Solved) -> dict[str, Array]: ...
+    def run(self, state: State, case: Loadcase, patient: bool = False) -> SolvedLoadcase: ...
+    def at_rest(self, case: Loadcase, shift_bar: float) -> SolvedLoadcase: ...
+    def point(self, solved: SolvedLoadcase) -> dict[str, float]: ...
+    def gradients(self, solved: SolvedLoadcase) -> dict[str, Array]: ...
     def draws_by_input(self, spare: int) -> Array: ...

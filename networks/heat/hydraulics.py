@@ -17,7 +17,7 @@ class NoSolution(Exception):
     """The equations of the net could not be solved."""
 
 
-class Hydraulics:
+class HeatHydraulics:
     """The circuit with some branches out. `prescribed` branches set their own flow; the others carry it."""
 
     def __init__(self, circuit: Circuit, in_service: Mask, prescribed: Mask) -> None:

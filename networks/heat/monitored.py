@@ -13,12 +13,12 @@ from networks.heat.pipeflow import heat_taken_kw
 from networks.heat.sides import Sides
 from networks.heat.sources import PUMPS
 from networks.heat.stations import Stations
-from networks.heat.thermal import Duty, Point
+from networks.heat.thermal import CircuitState, Duty
 from scenarios.core.clock import Array, Indices
 from scenarios.grids.heat import HeatNetworkSettings
 
 
-class Instruments:
+class HeatInstruments:
     """A value is NaN where it does not apply, such as the supply temperature of an idle consumer."""
 
     def __init__(
@@ -86,7 +86,7 @@ class Instruments:
             for row, name in zip(rows, element_names(table, circuit.net[table]), strict=True)
         }
 
-    def read(self, duty: Duty, point: Point) -> dict[str, Array]:
+    def read(self, duty: Duty, point: CircuitState) -> dict[str, Array]:
         """Every quantity at one operating point."""
         circuit, rows, flow = self._circuit, self.exchangers, point.flow_kg_per_s
         taken_kw = heat_taken_kw(circuit, point)

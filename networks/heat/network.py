@@ -8,18 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from networks.base import Flow, Layout, Loadcase, Network, Port
+from networks.base import Flow, Loadcase, Network, NetworkLayout, Port
 from networks.elements import judge, near_limits
 from networks.files import quiet
 from networks.heat import assembly, sources
 from networks.heat.circuit import Circuit
-from networks.heat.hydraulics import Hydraulics, NoSolution
-from networks.heat.monitored import Instruments
+from networks.heat.hydraulics import HeatHydraulics, NoSolution
+from networks.heat.monitored import HeatInstruments
 from networks.heat.pipeflow import Pipeflow, heat_taken_kw
 from networks.heat.regulation import settle
 from networks.heat.sides import Sides
 from networks.heat.stations import ROOM_C, SUPPLY_TEMPERATURE, Stations
-from networks.heat.thermal import Duty, Point
+from networks.heat.thermal import CircuitState, Duty
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.grids.heat import HeatNetworkSettings
@@ -35,7 +35,7 @@ MARGINS = {
     "pump_flow_kg_per_s": 0.1,
 }
 
-Trace = list[tuple[Duty, Point]]
+Trace = list[tuple[Duty, CircuitState]]
 
 
 class HeatNetwork(Network):
@@ -54,11 +54,11 @@ class HeatNetwork(Network):
             self.circuit = circuit = Circuit(net, supply_c, return_c)
         self.placed = tuple(name for name in ports if self._junctions[name] != sides.slack)
         self.stations = stations = Stations(circuit, settings, self.placed, supply_c, return_c)
-        self.instruments = Instruments(circuit, sides, stations, settings)
+        self.instruments = HeatInstruments(circuit, sides, stations, settings)
         self.monitored_quantities = self.instruments.monitored_quantities
         self.own_load_kw, self.own_generation_kw = stations.own_load_kw, stations.own_generation_kw
         self._pipeflow = Pipeflow(circuit)
-        self._hydraulics: dict[frozenset[str], Hydraulics] = {}
+        self._hydraulics: dict[frozenset[str], HeatHydraulics] = {}
         self._water = np.flatnonzero(circuit.water_kg > 0)
         self._lift_bar = circuit.lift_bar
         self._is_device = np.isin(np.arange(circuit.branches), stations.device_rows)
@@ -103,14 +103,14 @@ class HeatNetwork(Network):
                 )
                 raise InputError(Problem(message, (*key, "consumer_flows")))
 
-    def hydraulics(self, outages: frozenset[str] = frozenset()) -> Hydraulics:
+    def hydraulics(self, outages: frozenset[str] = frozenset()) -> HeatHydraulics:
         """The tree and loops of the net with these pipes out."""
         if outages not in self._hydraulics:
             circuit = self.circuit
             pipes, in_service = circuit.rows("pipe"), circuit.in_service.copy()
             out = [index for name in outages for index in self._sides.pipes_out(name)]
             in_service[pipes[np.isin(circuit.element[pipes], out)]] = False
-            self._hydraulics[outages] = Hydraulics(circuit, in_service, self.stations.prescribed)
+            self._hydraulics[outages] = HeatHydraulics(circuit, in_service, self.stations.prescribed)
         return self._hydraulics[outages]
 
     def initial_state(self) -> State:
@@ -130,7 +130,7 @@ class HeatNetwork(Network):
         delay = self.settings.transport_delay
         return max(math.ceil(hours / delay.time_step_h - 1e-9), 1) if delay else 0
 
-    def _trace(self, state: State, case: Loadcase, solve: Callable[[Duty, int], Point]) -> Trace:
+    def _trace(self, state: State, case: Loadcase, solve: Callable[[Duty, int], CircuitState]) -> Trace:
         """The operating point of each sub-step."""
         duty = self.stations.duty(case)
         if not (self.hydraulics(case.outages).live[self.circuit.slack] and np.isfinite(duty.heat_kw).all()):
@@ -157,7 +157,7 @@ class HeatNetwork(Network):
         circuit, stations, hydraulics = self.circuit, self.stations, self.hydraulics(case.outages)
         cut_off = frozenset(name for name, row in stations.devices.items() if not hydraulics.live[row])
 
-        def by_pandapipes(duty: Duty, _: int) -> Point:
+        def by_pandapipes(duty: Duty, _: int) -> CircuitState:
             point, self._lift_bar = self._pipeflow.solve(hydraulics, duty)
             return point
 
@@ -208,14 +208,14 @@ class HeatNetwork(Network):
         """The monitored quantities by the regulation's equations alone: several times faster than `solve`."""
         hydraulics = self.hydraulics(case.outages)
 
-        def settled(duty: Duty, number: int) -> Point:
+        def settled(duty: Duty, number: int) -> CircuitState:
             return settle(hydraulics, duty, self._lift_bar, near[number][1] if near else None)
 
         with np.errstate(all="ignore"):
             trace = self._trace(state, case, settled)
         return self._values(trace), trace
 
-    def steady_point(self, case: Loadcase) -> Point:
+    def steady_point(self, case: Loadcase) -> CircuitState:
         """Where the net would settle under a lasting load, by the regulation's own equations."""
         with np.errstate(all="ignore"):
             return settle(self.hydraulics(case.outages), self.stations.duty(case), self.circuit.lift_bar)
@@ -277,5 +277,5 @@ class HeatNetwork(Network):
     def branch(self, name: str | int) -> str:
         return self._sides.pipe(name)
 
-    def layout(self) -> Layout:
+    def layout(self) -> NetworkLayout:
         return self._sides.layout(self._junctions)

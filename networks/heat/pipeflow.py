@@ -11,10 +11,10 @@ from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 from pandapipes.properties.fluids import FluidPropertyConstant
 
 from networks.heat.circuit import Circuit
-from networks.heat.hydraulics import STILL_KG_PER_S, Hydraulics, NoSolution
+from networks.heat.hydraulics import STILL_KG_PER_S, HeatHydraulics, NoSolution
 from networks.heat.regulation import settle
 from networks.heat.sources import ZERO_C_K
-from networks.heat.thermal import Duty, Point, still_c
+from networks.heat.thermal import CircuitState, Duty, still_c
 from networks.pipe_solves import quiet_pandapipes, remember_properties
 from scenarios.core.clock import Array
 
@@ -36,7 +36,7 @@ class Pipeflow:
         self._density = self._properties["density"]
         self._mean_density = FluidPropertyConstant(circuit.mean_density_kg_per_m3)
 
-    def solve(self, hydraulics: Hydraulics, duty: Duty) -> tuple[Point, Array]:
+    def solve(self, hydraulics: HeatHydraulics, duty: Duty) -> tuple[CircuitState, Array]:
         """pandapipes' solution, and the lift of each branch in it.
 
         A pressure control, or a pump that is bypassed, lifts by an amount that only pandapipes knows. Where that
@@ -56,7 +56,7 @@ class Pipeflow:
                 return point, lift_bar
         raise NoSolution
 
-    def _run(self, hydraulics: Hydraulics, duty: Duty, start: Point) -> Point:
+    def _run(self, hydraulics: HeatHydraulics, duty: Duty, start: CircuitState) -> CircuitState:
         circuit, net = self._circuit, self._net
         pit = net["_pit"]
         nodes, branches = pit["node"], pit["branch"] = self._nodes.copy(), self._branches.copy()
@@ -95,9 +95,9 @@ class Pipeflow:
         # The water of a pipe that is out of service cools on its own.
         outlet_c = np.where(hydraulics.live, branches[:, Branch.TOUTINIT] - ZERO_C_K, start.outlet_c)
         inlet_c = node_c[np.where(flow < 0, circuit.end, circuit.start)]
-        return Point(flow, node_c, inlet_c, outlet_c, start.held, nodes[:, Node.PINIT])
+        return CircuitState(flow, node_c, inlet_c, outlet_c, start.held, nodes[:, Node.PINIT])
 
 
-def heat_taken_kw(circuit: Circuit, point: Point) -> Array:
+def heat_taken_kw(circuit: Circuit, point: CircuitState) -> Array:
     """The heat that the water gives up between each branch's inlet and outlet."""
     return np.abs(point.flow_kg_per_s) * circuit.cp_kj_per_kg_k * (point.inlet_c - point.outlet_c)

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from networks.heat.hydraulics import Hydraulics, NoSolution, solve_linear
-from networks.heat.thermal import Duty, Mixing, Point
+from networks.heat.hydraulics import HeatHydraulics, NoSolution, solve_linear
+from networks.heat.thermal import CircuitState, Duty, Mixing
 from scenarios.core.clock import Array
 
 # On the heat that each station exchanges.
@@ -21,7 +21,9 @@ CAUTION = [0.0] * 25 + [1.0] * 75 + [4.0] * 200 + [20.0] * 700
 MAX_LOG_STEP = 1.5
 
 
-def settle(hydraulics: Hydraulics, duty: Duty, lift_bar: Array, near: Point | None = None) -> Point:
+def settle(
+    hydraulics: HeatHydraulics, duty: Duty, lift_bar: Array, near: CircuitState | None = None
+) -> CircuitState:
     """The operating point. Without `near`, the search starts from the flows of a net without losses."""
     circuit = hydraulics.circuit
     rows = np.flatnonzero((duty.regulated != 0) & hydraulics.live)
@@ -51,7 +53,9 @@ def settle(hydraulics: Hydraulics, duty: Duty, lift_bar: Array, near: Point | No
         free = held[rows] | (spare_k < 0)
         spare_k *= free
         if (np.abs(spare_k) <= RELATIVE_TOLERANCE * needed_k + TOLERANCE_K).all():
-            return Point(flow, node_c, inlet_c, outlet_c, mixing.held, hydraulics.pressures(flow, lift_bar))
+            return CircuitState(
+                flow, node_c, inlet_c, outlet_c, mixing.held, hydraulics.pressures(flow, lift_bar)
+            )
 
         # Unknowns: the change of each flow, then of each node's temperature.
         first = circuit.branches

@@ -7,7 +7,7 @@ from typing import Any
 
 import networkx as nx
 
-from networks.base import Layout
+from networks.base import NetworkLayout
 from networks.elements import element_names, find_element, geodata, positions
 from networks.heat.sources import in_service, slack_pump
 from scenarios.core.errors import suggest
@@ -114,7 +114,7 @@ class Sides:
             'with a consumer, or give both the same coordinates or names such as "a supply" and "a return".'
         )
 
-    def layout(self, devices: dict[str, int]) -> Layout:
+    def layout(self, devices: dict[str, int]) -> NetworkLayout:
         """A pipe table is drawn as its supply side; any other net in full."""
         shown = [
             index for index in self.junctions if not self._from_table or index < len(self.junctions) // 2
@@ -122,7 +122,7 @@ class Sides:
         pipes = self._net.pipe[self._net.pipe.from_junction.isin(shown)]
         edges = [*self._lines.subgraph(shown).edges, *self._stations.subgraph(shown).edges]
         places = positions(shown, edges, geodata(self._net, "junction"), [self.slack])
-        return Layout(
+        return NetworkLayout(
             {self.junctions[index]: place for index, place in places.items()},
             {
                 self.pipes[index]: (self.junctions[start], self.junctions[end])

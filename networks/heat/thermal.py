@@ -28,7 +28,7 @@ class Duty:
 
 
 @dataclass(frozen=True)
-class Point:
+class CircuitState:
     """A state of the circuit."""
 
     flow_kg_per_s: Array

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from networks.base import Layout
+from networks.base import NetworkLayout
 from networks.elements import geodata, positions
 from networks.power.preparation import slack_buses
 from networks.power.switching import Branches
@@ -13,7 +13,7 @@ from networks.power.switching import Branches
 _ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "trafo3w": ("hv_bus", "mv_bus")}
 
 
-def draw(net: Any, buses: Sequence[str], branches: Branches, rows: Mapping[str, int]) -> Layout:
+def draw(net: Any, buses: Sequence[str], branches: Branches, rows: Mapping[str, int]) -> NetworkLayout:
     """`rows` has each device's row in the table of buses."""
     names: dict[Any, str] = dict(zip(net.bus.index, buses, strict=True))
     ends = {
@@ -30,4 +30,4 @@ def draw(net: Any, buses: Sequence[str], branches: Branches, rows: Mapping[str, 
     drawn = {name: (names[start], names[end]) for name, (start, end) in ends.items()}
     known = {names[bus]: point for bus, point in geodata(net, "bus").items() if bus in names}
     nodes = positions(list(buses), drawn.values(), known, [names[bus] for bus in slack_buses(net)])
-    return Layout(nodes, drawn, {device: buses[row] for device, row in rows.items()})
+    return NetworkLayout(nodes, drawn, {device: buses[row] for device, row in rows.items()})

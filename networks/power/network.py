@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pandapower import LoadflowNotConverged
 
-from networks.base import Flow, Layout, Loadcase, Network, Port
+from networks.base import Flow, Loadcase, Network, NetworkLayout, Port
 from networks.files import quiet
 from networks.power import audit, preparation
 from networks.power.accounts import Accounts
@@ -243,5 +243,5 @@ class PowerNetwork(Network):
     def branch(self, name: str | int) -> str:
         return self._branches.find(name)
 
-    def layout(self) -> Layout:
+    def layout(self) -> NetworkLayout:
         return draw(self.net, self.monitored_quantities[VOLTAGE].elements, self._branches, self._rows)

@@ -34,7 +34,7 @@ _SCALED_COLUMNS = {
 _POWERS = ("p_mw", "q_mvar", "scaling")
 
 # From the changed settings and further injections by bus, to the voltage and the devices' power at each bus.
-Solver = Callable[[Sequence[Change], Array], tuple[Array, Array] | None]
+PowerFlowFunction = Callable[[Sequence[Change], Array], tuple[Array, Array] | None]
 
 
 class Controlled(NamedTuple):
@@ -102,7 +102,7 @@ class OwnControllers:
             self._devices = pandapower.create_sgens(self._net, net.bus.index, 0.0)
 
     def run(
-        self, start: Sequence[Change], switched: Sequence[Change], factors: Array, solve: Solver
+        self, start: Sequence[Change], switched: Sequence[Change], factors: Array, solve: PowerFlowFunction
     ) -> Controlled:
         """`switched` holds for this step alone. Without a solution of the flow, all stays as at the start."""
         net = self._fresh(factors)

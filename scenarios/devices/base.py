@@ -34,7 +34,7 @@ Node = Annotated[str | int, PlainValidator(_node)]
 PowerFactor = Annotated[float, Quantity(measures.NUMBER, low=-1, high=1), AfterValidator(_not_zero)]
 
 
-class Device(CheckedModel, CountsCarrier):
+class BaseDevice(CheckedModel, CountsCarrier):
     """The parameters of a device. A subclass that gives `type` a default is a new type of device."""
 
     # Supplies take a carrier's remainder before any other device.

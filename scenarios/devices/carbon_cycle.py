@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.converter import Unit
 from scenarios.devices.emission_curve import EmissionCurve
 from scenarios.schema.quantities import Efficiency, Fraction, Power, Quantity
@@ -71,7 +71,7 @@ class Co2Taker(Unit):
         return None
 
 
-def _emission_series(device: Device) -> list[Series]:
+def _emission_series(device: BaseDevice) -> list[Series]:
     return [value for key, value in device.walk() if key == ("emissions",) and isinstance(value, Series)]
 
 
@@ -183,7 +183,7 @@ class Methanation(Co2Taker):
                 yield Problem(f"{fault} Book CO₂ only where the gas burns.", ("co2_from",))
 
 
-def co2_pools(devices: Mapping[str, Device]) -> list[tuple[tuple[str, ...], dict[str, Co2Taker]]]:
+def co2_pools(devices: Mapping[str, BaseDevice]) -> list[tuple[tuple[str, ...], dict[str, Co2Taker]]]:
     """Each set of sources with the units that share it. Pools that hold carbon capture come last."""
     pools: dict[tuple[str, ...], dict[str, Co2Taker]] = defaultdict(dict)
     for name, device in sorted(devices.items()):

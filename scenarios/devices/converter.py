@@ -11,7 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.renewable import Lookup
 from scenarios.schema.hydrogen import by_carrier, is_hydrogen
 from scenarios.schema.quantities import Duration, EnergyCost, Money, Power, Ramp, Rating
@@ -28,7 +28,7 @@ _OF_THE_INPUT = (
 )
 
 
-class Unit(Device):
+class Unit(BaseDevice):
     """A device with a rated input, which may be limited in how fast it moves and how often it starts."""
 
     # Whether the trade quotes its price for a kW of what `rated_input_kw` counts.

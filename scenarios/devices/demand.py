@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import ClassVar, Literal
 
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.series.fields import PowerSeries, Series
 
 
-class Demand(Device):
+class Demand(BaseDevice):
     """Draws a given power. What the carrier cannot cover is unserved."""
 
     is_demand: ClassVar[bool] = True

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.renewable import Renewable
 
 
-def direction(device: Device, carrier: str) -> int:
+def direction(device: BaseDevice, carrier: str) -> int:
     """1 where it only ever feeds the carrier, −1 where it only draws it, and 0 for a store or a supply."""
     if carrier not in device.carriers():
         return 0

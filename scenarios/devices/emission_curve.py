@@ -10,13 +10,13 @@ from pydantic import Field, model_validator
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.directions import direction
 from scenarios.schema.quantities import Quantity, Rating
 from scenarios.units import measures as m
 
 
-class EmissionCurve(Device):
+class EmissionCurve(BaseDevice):
     """Books CO₂ at the rate constant + linear·P + quadratic·P², where P is all that its devices feed in."""
 
     type: Literal["emission_curve"] = "emission_curve"
@@ -60,6 +60,6 @@ class EmissionCurve(Device):
                 yield Problem(f'"{name}" has no output. Name a supply or a converter.', key)
 
 
-def fed_carriers(device: Device) -> list[str]:
+def fed_carriers(device: BaseDevice) -> list[str]:
     """The carriers that a supply imports, or that another device only ever feeds."""
     return [c for c in device.carriers() if device.takes_remainder or direction(device, c) > 0]

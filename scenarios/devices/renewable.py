@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.schema.quantities import EnergyCost
 from scenarios.series.fields import PowerSeries, Series
 
@@ -14,7 +14,7 @@ from scenarios.series.fields import PowerSeries, Series
 Lookup = Callable[[Series], Any]
 
 
-class Renewable(Device):
+class Renewable(BaseDevice):
     """Feeds in what is available, up to the cap that the controller sets."""
 
     carrier: str = "electricity"

@@ -11,7 +11,7 @@ from scenarios.context import Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.daily import Hours, daily_bounds
 from scenarios.core.errors import InputError, Problem
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.messages import State
 from scenarios.schema.quantities import EnergyCost, Power
 from scenarios.series.fields import PowerSeries, Series, Varying
@@ -22,7 +22,7 @@ ShareSeries = Annotated[Series, Varying(measures.NUMBER, low=0, high=1)]
 _ROUNDING = 1e-6
 
 
-class Responsive(Device):
+class Responsive(BaseDevice):
     """A demand that can depart from its usual course. Left alone, it keeps to it."""
 
     is_demand: ClassVar[bool] = True

@@ -31,7 +31,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Timetable:
+class JobTimetable:
     """The jobs of a run, in order, and a job's mean power in each of its steps."""
 
     jobs: tuple[Job, ...]
@@ -95,7 +95,7 @@ class ShiftableLoad(Responsive):
     def shift_cost(self) -> float:
         return self.compensation_per_kwh * self.duration_h * sum(self.power_kw) / len(self.power_kw)
 
-    def timetable(self, clock: Clock) -> Timetable:
+    def timetable(self, clock: Clock) -> JobTimetable:
         return _timetable(clock, self.power_kw, self.duration_h, self._usual_h, self.window, self.responsive)
 
     def carriers(self) -> tuple[str, ...]:
@@ -118,7 +118,7 @@ class ShiftableLoad(Responsive):
 @lru_cache(maxsize=256)
 def _timetable(
     clock: Clock, power_kw: tuple[float, ...], duration_h: float, usual_h: float, window: Hours, movable: bool
-) -> Timetable:
+) -> JobTimetable:
     """A run owes the jobs that it would usually see. One that its start or end cuts stays where it is."""
     length = max(clock.steps_in(duration_h), 1)
     done_kwh = np.cumsum([0.0, *power_kw]) * duration_h / len(power_kw)
@@ -137,4 +137,4 @@ def _timetable(
             jobs.append(Job(usual, usual, usual))
         elif -length < usual < 0:
             under_way_kw = profile_kw[-usual:]
-    return Timetable(tuple(jobs), profile_kw, under_way_kw)
+    return JobTimetable(tuple(jobs), profile_kw, under_way_kw)

@@ -32,14 +32,14 @@ def measure_of(name: str) -> Measure:
     return next((measure for end, measure in _MEASURES.items() if name.endswith(end)), measures.NUMBER)
 
 
-class Conversion(NamedTuple):
+class UnitConversion(NamedTuple):
     """ours = factor·theirs + offset"""
 
     factor: float = 1.0
     offset: float = 0.0
 
     @classmethod
-    def of(cls, unit: str, measure: Measure, currency: str) -> Conversion:
+    def of(cls, unit: str, measure: Measure, currency: str) -> UnitConversion:
         """Raises `ValueError` with a remedy."""
         zero, one = convert(np.array([0.0, 1.0]), unit, measure, currency).tolist()
         return cls(one - zero, zero)

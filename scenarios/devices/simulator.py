@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, model_v
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.devices.signals import Conversion, measure_of
+from scenarios.devices.signals import UnitConversion, measure_of
 from scenarios.schema.hydrogen import is_hydrogen
 from scenarios.schema.model import LOADING, Model
 from scenarios.schema.quantities import InputFile, Period
@@ -115,12 +115,12 @@ class DeviceInput(_Signal):
         name = self.setpoint or self.source or "_kw"
         return series[name].measure if name in series else self._measure(name)
 
-    def conversion(self, series: Mapping[str, Series], currency: str) -> Conversion:
+    def conversion(self, series: Mapping[str, Series], currency: str) -> UnitConversion:
         """Raises `ValueError` for a unit that does not fit."""
         return (
-            Conversion.of(self.unit, self.measure(series), currency)
+            UnitConversion.of(self.unit, self.measure(series), currency)
             if self.unit or self.setpoint or self.flow
-            else Conversion()
+            else UnitConversion()
         )
 
 

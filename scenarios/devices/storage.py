@@ -11,7 +11,7 @@ from pydantic import PrivateAttr, model_validator
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.ageing import StorageAgeing
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.messages import State
 from scenarios.schema.quantities import Efficiency, Energy, EnergyCost, Fraction, Power
 from scenarios.series.fields import PowerSeries, Series
@@ -21,7 +21,7 @@ from scenarios.series.steady import CostOrSeries, FractionOrSeries, PowerOrSerie
 UNSERVED_USE = "unserved_use_kwh"
 
 
-class Storage(Device):
+class Storage(BaseDevice):
     """Holds energy. It never charges and discharges at once. Levels are fractions of the capacity."""
 
     type: Literal["storage"] = "storage"

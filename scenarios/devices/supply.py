@@ -13,7 +13,7 @@ from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.gates import gates
 from scenarios.core.notices import notify
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.demand_charge import DemandCharge
 from scenarios.messages import State
 from scenarios.schema.model import file_key
@@ -40,7 +40,7 @@ class Order(float):
         return (self.steps_kw,)
 
 
-class Supply(Device):
+class Supply(BaseDevice):
     """Buys a carrier and may sell it, never both at once. It takes the carrier's remainder."""
 
     takes_remainder: ClassVar[bool] = True
@@ -139,7 +139,7 @@ class Supply(Device):
             )
 
 
-def ordered_supplies(devices: Mapping[str, Device]) -> dict[str, Supply]:
+def ordered_supplies(devices: Mapping[str, BaseDevice]) -> dict[str, Supply]:
     """The supplies that are ordered ahead, by name."""
     return {n: d for n, d in sorted(devices.items()) if isinstance(d, Supply) and d.imbalance_price_per_kwh}
 

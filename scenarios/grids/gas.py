@@ -40,7 +40,7 @@ class GasLimits(PressureLimits):
     """The highest speed of the gas anywhere in a pipe. Default: the pipe's `max_v_m_per_s`, or else none."""
 
 
-class Compressor(Model):
+class NetworkCompressor(Model):
     """A compressor between two nodes of a pipe table. Gas that flows backwards bypasses it."""
 
     inlet: str | int = Field(alias="from")
@@ -72,7 +72,7 @@ class GasSettings(NetworkSettings):
     """The pressure at `slack`."""
     temperature_c: Annotated[float, Quantity(TEMPERATURE, low=-50, high=100)] = 10.0
     """The temperature of the gas in a net built from a pipe table."""
-    compressors: dict[str, Compressor] = Field(default_factory=dict)
+    compressors: dict[str, NetworkCompressor] = Field(default_factory=dict)
     """Compressors in a net built from a pipe table, by name."""
     fluid: Fluid | None = None
     """One of pandapipes' gases. Default: the net's own; for a pipe table, `hgas` or `hydrogen` by carrier."""

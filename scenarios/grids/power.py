@@ -22,7 +22,7 @@ _PROFILE_NAME = re.compile(rf"({'|'.join(PROFILED_TABLES)}) (\d+ (?:(p|q)|scalin
 
 Voltage = Annotated[float, Quantity(NUMBER, low=0, high=2, above=True)]
 # The cap catches a percentage that was written as a bare number.
-Loading = Annotated[float, Quantity(NUMBER, low=0, high=3, above=True)]
+LoadingLimit = Annotated[float, Quantity(NUMBER, low=0, high=3, above=True)]
 
 
 class PowerLimits(Model):
@@ -32,9 +32,9 @@ class PowerLimits(Model):
     """The lowest voltage, per unit. Default: each bus's `min_vm_pu`, or else 0.9."""
     max_voltage_pu: Voltage | None = None
     """The highest voltage, per unit. Default: each bus's `max_vm_pu`, or else 1.1."""
-    max_line_loading: Loading | None = None
+    max_line_loading: LoadingLimit | None = None
     """A line's highest current over its rating. Default: its `max_loading_percent`, or else 1."""
-    max_transformer_loading: Loading | None = None
+    max_transformer_loading: LoadingLimit | None = None
     """The same for a transformer."""
 
     @model_validator(mode="after")

@@ -7,15 +7,15 @@ from collections.abc import Iterator, Mapping
 from scenarios.context import Surroundings
 from scenarios.core.errors import Problem, suggest
 from scenarios.core.notices import notify
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.storage import Storage
 from scenarios.devices.supply import Supply
 
 
-def takers(devices: Mapping[str, Device], product: str) -> dict[str, Device]:
+def takers(devices: Mapping[str, BaseDevice], product: str) -> dict[str, BaseDevice]:
     """Those that the product is delivered to: its demands, stores with a `use`, and supplies that only export it."""
 
-    def takes(device: Device) -> bool:
+    def takes(device: BaseDevice) -> bool:
         if isinstance(device, Storage):
             return device.carrier == product and device.use_kw is not None
         return (

@@ -64,7 +64,7 @@ _REWRITES = [
 ]
 
 
-class Stamp(NamedTuple):
+class ParsedStamp(NamedTuple):
     """`date` is still text, since day and month can be told apart only across a column."""
 
     date: str | None
@@ -73,7 +73,7 @@ class Stamp(NamedTuple):
     interval: bool
 
 
-def split_stamp(text: str) -> Stamp | None:
+def split_stamp(text: str) -> ParsedStamp | None:
     """The parts of a stamp, or of the start of an interval; None if the text is not one."""
     if len(text) > 90:
         return None
@@ -101,7 +101,7 @@ def split_stamp(text: str) -> Stamp | None:
         offset_s = _OFFSETS_H.get((match["name"] or "z").lower(), 0) * HOUR + (
             -ahead if match["sign"] == "-" else ahead
         )
-    return Stamp(match["date"], seconds, offset_s, bool(match["until"]))
+    return ParsedStamp(match["date"], seconds, offset_s, bool(match["until"]))
 
 
 def lacks_year(text: str) -> bool:

@@ -22,7 +22,7 @@ from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.numerals import read_numeral
 from scenarios.core.text import decode, plain, quoted
 from scenarios.tables.dialect import Dialect
-from scenarios.tables.rows import Cell, LongRow, Row
+from scenarios.tables.rows import CellValue, LongRow, Row
 from scenarios.tables.saved_profiles import holds_a_net, profile_rows
 
 _SEPARATORS = ("\t", ";", "|", ",", "，")
@@ -172,7 +172,7 @@ def _rejoin_stamps(rows: list[Row]) -> None:
             rows[index] = [f"{day} {clock}", *rest]
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: Any) -> CellValue:
     if value is None:
         return ""
     if isinstance(value, int | float | Decimal):
@@ -183,7 +183,7 @@ def _cell(value: Any) -> Cell:
     return value.isoformat() if isinstance(value, date | time) else _tidy(str(value))
 
 
-def _workbook_cell(cell: Any) -> Cell:
+def _workbook_cell(cell: Any) -> CellValue:
     value, shown = cell.value, getattr(cell, "number_format", None) or ""
     if isinstance(value, int | float) and re.search(r"(?<![\\\"])%", shown):
         return f"{value * 100:.12f}%"
@@ -193,7 +193,7 @@ def _workbook_cell(cell: Any) -> Cell:
     return _cell(value)
 
 
-def _collect(rows: Iterable[list[Cell]]) -> Sheet:
+def _collect(rows: Iterable[list[CellValue]]) -> Sheet:
     sheet, cells = Sheet([], []), 0
     for number, row in enumerate(rows, 1):
         cells += len(row)
@@ -243,7 +243,7 @@ def _has_figures(page: Any) -> bool:
     return sum(any(re.fullmatch(r"[-\d.,: ]+", str(value)) for value in row) for row in rows) > 1
 
 
-def _parquet_cells(column: Any) -> list[Cell]:
+def _parquet_cells(column: Any) -> list[CellValue]:
     if str(column.type) == "double" and not np.isnan(values := column.to_numpy()).any():
         return list(values.tolist())
     return [_cell(value) for value in column.to_pylist()]

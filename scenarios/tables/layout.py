@@ -12,7 +12,7 @@ from scenarios.core.errors import InputError, Problem
 from scenarios.tables.dates import split_stamp
 from scenarios.tables.files import Sheet
 from scenarios.tables.labels import UNIT_TITLE, unit_in
-from scenarios.tables.rows import Cell, Row
+from scenarios.tables.rows import CellValue, Row
 from scenarios.units.parsing import is_unit
 
 MISSING = frozenset("|-|--|---|?|.|na|n/a|n.a.|n/e|nan|nat|null|none|#n/a|#nv|k.a.".split("|"))  # noqa: SIM905
@@ -53,11 +53,11 @@ class Layout:
         return ["\n".join(column) for column in zip(*parts, strict=True)]
 
 
-def as_text(cell: Cell) -> str:
+def as_text(cell: CellValue) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def kind_of(cell: Cell) -> str:
+def kind_of(cell: CellValue) -> str:
     """One of number, stamp, empty and text."""
     if not isinstance(cell, str):
         return "number"

@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.core.clock import Array
 from scenarios.core.numerals import read_numeral
 from scenarios.tables.layout import kind_of
-from scenarios.tables.rows import Cell
+from scenarios.tables.rows import CellValue
 from scenarios.units.parsing import is_unit
 
 _WITH_UNIT = re.compile(r"([€$£¥]?) ?([-+]?[\d.,' ]*\d) ?(\D.{0,15})?")
@@ -22,7 +22,7 @@ _SURELY_DECIMAL = re.compile(r"(?m)[.,](?:\d{0,2}|\d{4,})$|^[-+]?(?:0|\d{4,})[.,
 
 
 def read_plain(
-    cells: list[Cell], missing: frozenset[str], is_decimal: Callable[[str, bool], bool]
+    cells: list[CellValue], missing: frozenset[str], is_decimal: Callable[[str, bool], bool]
 ) -> Array | None:
     """All at once, if each cell is a bare number or missing, with one kind of mark at most. Else None.
 
@@ -50,7 +50,7 @@ def read_plain(
     return None if np.isinf(values).any() else values
 
 
-def _floats(texts: Sequence[Cell]) -> Array:
+def _floats(texts: Sequence[CellValue]) -> Array:
     if len(texts) < _LONG_COLUMN:
         return np.array(texts, dtype=float)
     import pyarrow as pa
@@ -58,7 +58,7 @@ def _floats(texts: Sequence[Cell]) -> Array:
     return np.array(pa.array(texts, pa.string()).cast(pa.float64()))
 
 
-def unit_beside(cells: list[Cell]) -> str | None:
+def unit_beside(cells: list[CellValue]) -> str | None:
     """The unit in cells such as "12.5 kW"."""
     parts = (_WITH_UNIT.fullmatch(cell[:80]) for cell in cells if isinstance(cell, str))
     units = Counter((part[1] + (part[3] or "")).strip() for part in parts if part)
@@ -66,7 +66,7 @@ def unit_beside(cells: list[Cell]) -> str | None:
     return unit if unit and is_unit(unit) else None
 
 
-def decimal_proof(cells: list[Cell]) -> dict[str, int]:
+def decimal_proof(cells: list[CellValue]) -> dict[str, int]:
     """The first row that reads only with a decimal point, only with a comma, and differently with either."""
     proof: dict[str, int] = {}
     for row, cell in enumerate(cells):
@@ -79,7 +79,7 @@ def decimal_proof(cells: list[Cell]) -> dict[str, int]:
     return proof
 
 
-def prevailing_mark(cells: list[Cell]) -> str | None:
+def prevailing_mark(cells: list[CellValue]) -> str | None:
     """Of a column with both decimal marks, the one that all but one cell in twenty follow."""
     texts = [cell for cell in cells if isinstance(cell, str)]
     misfits = {mark: sum(read_numeral(text, mark) is None for text in texts if text) for mark in ".,"}

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 # A float comes only from a format that has no decimal mark to misread, such as a workbook.
-Cell = str | float
-Row = Sequence[Cell]
+CellValue = str | float
+Row = Sequence[CellValue]
 
 
-class LongRow(Sequence[Cell]):
+class LongRow(Sequence[CellValue]):
     """A line without quotes or padding, which is split on demand.
 
     As separate strings, the cells of a wide table would take ten times the memory of its file.
@@ -30,7 +30,7 @@ class LongRow(Sequence[Cell]):
         most_splits = index + 1 if isinstance(index, int) and index >= 0 else -1
         return self._line.split(self._separator, most_splits)[index]
 
-    def __iter__(self) -> Iterator[Cell]:
+    def __iter__(self) -> Iterator[CellValue]:
         return iter(self._line.split(self._separator))
 
     def __eq__(self, other: object) -> bool:

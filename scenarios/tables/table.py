@@ -22,7 +22,7 @@ from scenarios.tables.dialect import Dialect
 from scenarios.tables.labels import UNIT_TITLE, general_unit, unit_in, unit_in_notes
 from scenarios.tables.layout import MISSING, Layout, as_text, usual_kind
 from scenarios.tables.numbers import decimal_proof, prevailing_mark, read_plain, unit_beside
-from scenarios.tables.rows import Cell
+from scenarios.tables.rows import CellValue
 from scenarios.units.parsing import is_unit
 
 _WIDE = 30
@@ -162,7 +162,7 @@ class Table:
                 return f' The file is not in {self.encoding}. Add "encoding: {encoding}".'
         return ""
 
-    def cells(self, column: str, rows: slice = slice(None)) -> list[Cell]:
+    def cells(self, column: str, rows: slice = slice(None)) -> list[CellValue]:
         place = self._places[self.find(column)]
         if self._layout.only_text and rows == slice(None) and len(self.columns) > _WIDE:
             return [*self._layout.column_texts[place].split("\n")]
@@ -171,7 +171,7 @@ class Table:
         except IndexError:
             return [row[place] if place < len(row) else "" for row in self._layout.rows[rows]]
 
-    def sample(self, column: str, count: int = 40) -> list[Cell]:
+    def sample(self, column: str, count: int = 40) -> list[CellValue]:
         """Cells at even distances."""
         return self.cells(column, slice(None, None, len(self) // count + 1))
 
@@ -230,7 +230,7 @@ class Table:
         values, unreadable = self.derived["numbers", column]
         return values.copy(), unreadable
 
-    def _one_by_one(self, column: str, cells: list[Cell]) -> tuple[Array, list[int]]:
+    def _one_by_one(self, column: str, cells: list[CellValue]) -> tuple[Array, list[int]]:
         cells = ["" if isinstance(cell, str) and cell.lower() in self._missing else cell for cell in cells]
         if unit := unit_beside(self.sample(column, 20)):
             cells = [as_text(cell).removesuffix(unit).removeprefix(unit).strip() for cell in cells]
@@ -253,7 +253,7 @@ class Table:
         usual = mark == "." and self._separator == "," and self._proven_marks != {","}
         return usual or self._proven_marks == {mark}
 
-    def _decimal_mark(self, cells: list[Cell]) -> str:
+    def _decimal_mark(self, cells: list[CellValue]) -> str:
         """The mark that the column's own numbers prove, or else those of the other columns."""
         proof = decimal_proof(cells)
         if "." in proof and "," in proof:

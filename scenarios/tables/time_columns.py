@@ -9,7 +9,7 @@ import numpy as np
 from scenarios.core.clock import Array
 from scenarios.core.text import plain
 from scenarios.core.zones import DAY, HOUR
-from scenarios.tables.dates import Stamp, split_stamp
+from scenarios.tables.dates import ParsedStamp, split_stamp
 from scenarios.tables.table import Table
 
 _ROLES = {
@@ -41,7 +41,7 @@ def marks_end(column: str) -> bool:
     return bool(_END.search(words_of(column)))
 
 
-def _sample(table: Table, column: str) -> list[Stamp]:
+def _sample(table: Table, column: str) -> list[ParsedStamp]:
     texts = map(str, table.cells(column, slice(30)) + table.sample(column, 30))
     return [stamp for stamp in map(split_stamp, texts) if stamp]
 

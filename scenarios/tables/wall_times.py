@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.core.clock import Array
 from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR
-from scenarios.tables.dates import Stamp, day_start, lacks_year, midnight, needs_order, split_stamp
+from scenarios.tables.dates import ParsedStamp, day_start, lacks_year, midnight, needs_order, split_stamp
 from scenarios.tables.layout import MISSING
 from scenarios.tables.table import Table
 from scenarios.tables.time_columns import (
@@ -72,7 +72,7 @@ def _add_text(table: Table, column: str, times: WallTimes) -> None:
         # A date in merged cells, or written only in the first row of its day.
         texts = list(accumulate(texts, lambda above, text: text or above, initial=""))[1:]
     split = {text: split_stamp(text) for text in set(texts)}
-    stamps = [split[text] or Stamp(None, np.nan, None, False) for text in texts]
+    stamps = [split[text] or ParsedStamp(None, np.nan, None, False) for text in texts]
     seconds = np.array([stamp.seconds or 0.0 for stamp in stamps])
     offset_s = np.array([stamp.offset_s for stamp in stamps], dtype=float)
     dates = [stamp.date for stamp in stamps]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.carbon_cycle import CarbonCapture, Co2Taker, Methanation, co2_pools
 from scenarios.devices.emission_curve import EmissionCurve, fed_carriers
 from scenarios.messages import State
@@ -24,7 +24,7 @@ _MOST_ROUNDS = 30
 class Co2Routes:
     """Emission curves, and the CO₂ that capture and methanation take from other devices."""
 
-    def __init__(self, devices: Mapping[str, Device]) -> None:
+    def __init__(self, devices: Mapping[str, BaseDevice]) -> None:
         self.curves = {
             name: (curve, [(member, c) for member in curve.devices for c in fed_carriers(devices[member])])
             for name, curve in devices.items()

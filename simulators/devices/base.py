@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import singledispatch
 
 from scenarios.core.clock import Array, Clock
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.messages import Setpoint, State
 from scenarios.series.fields import Series
 
@@ -60,25 +60,25 @@ class DeviceStep:
 
 
 @singledispatch
-def initial_state(device: Device) -> State:
+def initial_state(device: BaseDevice) -> State:
     """The state before the first step."""
     return {}
 
 
 @singledispatch
-def advance(device: Device, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
+def advance(device: BaseDevice, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     """Follow the setpoint as far as physics allows. A setpoint may be missing, infinite or out of range."""
     raise NotImplementedError(f'no physics is registered for devices of type "{device.type}"')
 
 
 @singledispatch
-def marginal_price(device: Device, now: Moment, importing: bool) -> float:
+def marginal_price(device: BaseDevice, now: Moment, importing: bool) -> float:
     """What a kWh costs or earns at a supply. It orders several supplies of one carrier."""
     return 0.0
 
 
 @singledispatch
-def summarise(device: Device, state: State) -> Mapping[str, float]:
+def summarise(device: BaseDevice, state: State) -> Mapping[str, float]:
     """Figures for the summary, from the device's last state."""
     return {}
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from functools import singledispatch
 
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.demand import Demand
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance
@@ -22,6 +22,6 @@ def _advance(demand: Demand, state: State, setpoint: Setpoint, now: Moment) -> D
 
 
 @singledispatch
-def go_short(device: Device, step: DeviceStep, carrier: str, served: float, now: Moment) -> DeviceStep:
+def go_short(device: BaseDevice, step: DeviceStep, carrier: str, served: float, now: Moment) -> DeviceStep:
     """The step of a demand that got only the share `served` of a carrier. Its flows stay as it asked for them."""
     return step

@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.converter import Unit
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.storage import Storage
@@ -24,7 +24,7 @@ _OFF = 1e-6
 
 
 def booked(
-    device: Device, call: Call, flows_kw: Mapping[str, float], states: Mapping[str, float]
+    device: BaseDevice, call: Call, flows_kw: Mapping[str, float], states: Mapping[str, float]
 ) -> DeviceStep:
     """The step of a device that reported these flows and states."""
     step = call.described
@@ -43,7 +43,7 @@ def booked(
     )
 
 
-def _main_flows(device: Device, call: Call) -> Mapping[str, float]:
+def _main_flows(device: BaseDevice, call: Call) -> Mapping[str, float]:
     """The flows that add up to its main setpoint, each with its sign. Empty where that is no power."""
     if isinstance(device, Storage | Supply | Renewable):
         return {device.carrier: 1.0}
@@ -63,7 +63,7 @@ def _main_flows(device: Device, call: Call) -> Mapping[str, float]:
     return {}
 
 
-def _freed(device: Device, call: Call, main: Mapping[str, float]) -> DeviceStep:
+def _freed(device: BaseDevice, call: Call, main: Mapping[str, float]) -> DeviceStep:
     state = call.state
     if isinstance(device, Unit):
         state = {**state, "input_kw": None, "held_h": math.inf}
@@ -73,7 +73,7 @@ def _freed(device: Device, call: Call, main: Mapping[str, float]) -> DeviceStep:
     return advance(device, state, {**call.setpoint, **main}, replace(call.now, availability=1.0))
 
 
-def _following(device: Device, call: Call, key: str, main_kw: float) -> DeviceStep:
+def _following(device: BaseDevice, call: Call, key: str, main_kw: float) -> DeviceStep:
     if isinstance(device, Renewable):
         return _renewable(device, call, main_kw)
     asked_kw = main_kw

@@ -13,12 +13,12 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.messages import Setpoint, Setpoints, State
 from simulators.devices.base import DeviceStep, Moment
 from simulators.plant import Conditions, Plant, PlantState, Settled
 
-Physics = Callable[[Device, State, Setpoint, Moment], DeviceStep]
+StepFunction = Callable[[BaseDevice, State, Setpoint, Moment], DeviceStep]
 # Yields attributes to send through mosaik, and is given those that come back.
 Exchange = Generator[dict[str, Any], Mapping[str, Any], Settled]
 
@@ -169,14 +169,14 @@ class Stepping:
         return settled
 
 
-def _fixed(step: DeviceStep) -> Physics:
+def _fixed(step: DeviceStep) -> StepFunction:
     return lambda *_: step
 
 
 def _overheard(
-    physics: Physics, calls: list[tuple[DeviceStep, Call]], miss_kw: Mapping[str, float] | None
-) -> Physics:
-    def advance(device: Device, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
+    physics: StepFunction, calls: list[tuple[DeviceStep, Call]], miss_kw: Mapping[str, float] | None
+) -> StepFunction:
+    def advance(device: BaseDevice, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
         step = described = physics(device, state, setpoint, now)
         if miss_kw:
             step = replace(step, flows_kw={c: kw + miss_kw[c] for c, kw in step.flows_kw.items()})

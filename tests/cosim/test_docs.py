@@ -17,7 +17,7 @@ import pytest
 from support import command, run, scenario
 
 import cosim
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.schema.model import Model, types_of
 
 ROOT = Path(__file__).parents[2]
@@ -170,7 +170,7 @@ def test_an_error_lists_every_type_of_device():
     with pytest.raises(cosim.InputError) as raised:
         cosim.load(scenario({"thing": {"type": "xyz"}}, 1))
     listed = str(raised.value).partition("Choose from: ")[2].rstrip(".").split(", ")
-    assert {"storage", "supply", "wind"} < set(listed) == set(types_of(Device))
+    assert {"storage", "supply", "wind"} < set(listed) == set(types_of(BaseDevice))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

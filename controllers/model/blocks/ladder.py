@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from controllers.model.blocks.periods import Period
+from controllers.model.blocks.periods import WindowPeriod
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.markets.base import Ladder, Tiers
@@ -16,7 +16,12 @@ def prices_of(market: Ladder) -> list[float]:
 
 
 def settle_period(
-    market: Ladder, part: Part, period: Period, net: list[Expression], key: str, exact_sides: bool = False
+    market: Ladder,
+    part: Part,
+    period: WindowPeriod,
+    net: list[Expression],
+    key: str,
+    exact_sides: bool = False,
 ) -> Expression:
     """Add the period's cost, and return the amount sold. `key` and `run_KEY` are the ledger's sums of `net`.
 

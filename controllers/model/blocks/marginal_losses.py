@@ -17,7 +17,7 @@ import numpy as np
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.demand import Demand
 from scenarios.devices.generator import Generator
 from scenarios.devices.reactive import REACTIVE
@@ -110,7 +110,7 @@ def _charge(
         steering.append(-sum(price[t] * offset[t] for t in part.steps))
 
 
-def _size_kw(devices: Mapping[str, Device], name: str, carrier: str) -> float:
+def _size_kw(devices: Mapping[str, BaseDevice], name: str, carrier: str) -> float:
     """How far an input can move, as far as the ratings say."""
     device = devices[name.removesuffix(f".{REACTIVE}")]
     if name.endswith(REACTIVE):
@@ -162,7 +162,7 @@ def _value(forecast: Mapping[str, Array], step: int, series: Series) -> float:
 class _Outlook:
     """By column and step of a window: the system left alone, and the losses' slopes there. By step, the price."""
 
-    def __init__(self, network: PowerNetwork, model: LossModel, devices: Mapping[str, Device]) -> None:
+    def __init__(self, network: PowerNetwork, model: LossModel, devices: Mapping[str, BaseDevice]) -> None:
         self._network, self._model = network, model
         self._devices = {
             name: device for name, device in devices.items() if network.carrier in device.carriers()

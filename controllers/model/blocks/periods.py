@@ -18,7 +18,7 @@ from scenarios.messages import Observation
 
 
 @dataclass
-class Period:
+class WindowPeriod:
     """One settlement period. The first is the one under way.
 
     Where it outlasts the window, its rest is taken to go on at the mean rate of the run so far and of the
@@ -107,7 +107,7 @@ class Period:
         return booked + self._rest_share * self._part.scalar(lambda seen: seen.ledgers[market][run_so_far])
 
 
-def periods(market: Market, part: Part) -> Iterator[Period]:
+def periods(market: Market, part: Part) -> Iterator[WindowPeriod]:
     slots = Slots(part, market.periods(part.window.system.clock))
 
     def rest_shares(seen: Observation) -> Array:
@@ -119,4 +119,4 @@ def periods(market: Market, part: Part) -> Iterator[Period]:
     weights = part.vector(lambda seen: (slots.sizes(seen) > 0) / (1 + rest_shares(seen)), slots.count)
     step_shares = part.vector(lambda seen: 1 / np.maximum(slots.sizes(seen), 1), slots.count)
     for number, rest_share in enumerate(part.vector(rest_shares, slots.count)):
-        yield Period(number, weights[number], part, slots, rest_share, step_shares[number])
+        yield WindowPeriod(number, weights[number], part, slots, rest_share, step_shares[number])

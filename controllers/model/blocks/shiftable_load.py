@@ -9,7 +9,7 @@ from controllers.model.blocks.responsive import draw, once_per_plan
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array
-from scenarios.devices.shiftable_load import ShiftableLoad, Timetable
+from scenarios.devices.shiftable_load import JobTimetable, ShiftableLoad
 from scenarios.messages import Observation
 
 
@@ -35,7 +35,7 @@ def _shiftable_load(load: ShiftableLoad, part: Part) -> None:
     part.setpoint("start", start, lambda planned, _: np.round(planned))
 
 
-def _choices(table: Timetable, part: Part, seen: Observation) -> dict[str, Array]:
+def _choices(table: JobTimetable, part: Part, seen: Observation) -> dict[str, Array]:
     """A job is moved only if the window holds both its usual run and the new one: past it, no cost is known."""
     length = part.window.length(seen)
     last_seen = length - len(table.profile_kw)

@@ -15,7 +15,7 @@ from scenarios.core.clock import Array
 from scenarios.devices.stack import StackUnit
 
 Axes = Sequence[Sequence[float]]
-Node = tuple[float, ...]
+GridPoint = tuple[float, ...]
 
 # An output may be off by this share of the input, or of a fifth of the rated input.
 _TOLERANCE = 0.0025
@@ -89,7 +89,7 @@ class Surface:
     ) -> None:
         self._part, self._name = part, name
         near_steps, far_steps = list(part.steps)[:exact], list(part.steps)[exact:]
-        self._weights: list[dict[Node, Expression]] = [{} for _ in part.steps]
+        self._weights: list[dict[GridPoint, Expression]] = [{} for _ in part.steps]
         for label, axes, steps in (("near", near, near_steps), ("far", far, far_steps)):
             for number, node in enumerate(node for node in itertools.product(*axes) if occurs(*node)):
                 for t, weight in self._fractions(f"{label}_{number}", steps, pyo.Reals).items():

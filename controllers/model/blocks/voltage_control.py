@@ -11,7 +11,7 @@ from controllers.model.blocks.availability import availability
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from controllers.solver.problem import Rank
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.reactive import REACTIVE
 from scenarios.devices.renewable import Renewable
 
@@ -21,7 +21,7 @@ _SIDE = math.radians(7.5)
 _TAP_STEP_KWH = 10.0
 
 
-def plan_reactive_power(device: Device, part: Part, carrier: str, dispatched: bool) -> None:
+def plan_reactive_power(device: BaseDevice, part: Part, carrier: str, dispatched: bool) -> None:
     """Q = raising − lowering,   raising + lowering ≤ |P|·tan φ,   (|P|, |Q|) within a polygon inside the circle
 
     `beyond` is active power above the apparent power, where the device has no choice.
@@ -55,7 +55,7 @@ def plan_reactive_power(device: Device, part: Part, carrier: str, dispatched: bo
         part.rows(f"apparent_power_{side}", rows.__getitem__)
 
 
-def _magnitude(device: Device, part: Part, carrier: str) -> list[Expression]:
+def _magnitude(device: BaseDevice, part: Part, carrier: str) -> list[Expression]:
     """|P|. Only a device that may both draw and feed needs a binary."""
     flow = part.window.flows[carrier][part.name]
     sign = (

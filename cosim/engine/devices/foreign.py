@@ -19,7 +19,7 @@ from cosim.engine.errors import CouplingError
 from cosim.engine.measurements import Measurements
 from scenarios.core.errors import suggest
 from scenarios.devices.renewable import Renewable
-from scenarios.devices.signals import Conversion
+from scenarios.devices.signals import UnitConversion
 from scenarios.devices.simulator import AVAILABILITY, DeviceInput, OutsideDevice
 from scenarios.study import Study
 from simulators.devices.base import DeviceStep, clip
@@ -46,7 +46,7 @@ class Foreign(Member):
         self.inputs, self.outputs = [STEP, *map(fed, settings.inputs)], list(map(tapped, settings.outputs))
         currency = study.scenario.currency
         self._in = {a: feed.conversion(study.series, currency) for a, feed in settings.inputs.items()}
-        self._out = {a: Conversion.of(o.unit, o.measure(), currency) for a, o in settings.outputs.items()}
+        self._out = {a: UnitConversion.of(o.unit, o.measure(), currency) for a, o in settings.outputs.items()}
         self._late = {a: feed.initial for a, feed in settings.inputs.items() if feed.is_late(study.series)}
         self._told_of_events = any(feed.source == AVAILABILITY for feed in settings.inputs.values())
         self._takes_setpoints = any(feed.setpoint or feed.flow for feed in settings.inputs.values())

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cosim.engine.errors import CouplingError
-from scenarios.devices.signals import Conversion
+from scenarios.devices.signals import UnitConversion
 from scenarios.series.fields import Series
 from scenarios.study import Study
 from scenarios.units import measures
@@ -88,7 +88,7 @@ def check_declared_unit(
     variable: str,
     declared: str | None,
     measure: Measure,
-    written: Conversion,
+    written: UnitConversion,
     scale: float,
     currency: str,
 ) -> None:
@@ -97,7 +97,7 @@ def check_declared_unit(
     if not unit or measure == measures.NUMBER:
         return
     if fits(unit, measure, currency):
-        stated = Conversion.of(unit, measure, currency)
+        stated = UnitConversion.of(unit, measure, currency)
         factors = (written.factor, written.factor * abs(scale))
         if math.isclose(stated.offset, written.offset) and any(
             math.isclose(stated.factor, f) for f in factors

@@ -9,10 +9,10 @@ from typing import Any, Self
 
 from cosim.engine.devices.host import STEP
 from cosim.engine.standalone import Standalone
-from cosim.loading.load import Overrides, Source, load
+from cosim.loading.load import Overrides, ScenarioSource, load
 from scenarios.core.clock import Array, Clock
 from scenarios.core.errors import InputError, suggest
-from scenarios.devices.base import Device
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.simulator import AVAILABILITY
 from scenarios.messages import State
 from scenarios.study import Study
@@ -33,7 +33,7 @@ _NAMES = {
 class Physics:
     """A device, with all that it needs of its study."""
 
-    device: Device
+    device: BaseDevice
     clock: Clock
     series: Mapping[str, Array]
 
@@ -96,7 +96,7 @@ class DeviceSimulator(Standalone):
         sid: str,
         time_resolution: float = 1.0,
         *,
-        scenario: Source | None = None,
+        scenario: ScenarioSource | None = None,
         device: str | None = None,
         overrides: Overrides = (),
     ) -> Any:

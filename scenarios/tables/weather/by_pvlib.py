@@ -12,7 +12,7 @@ from scenarios.core.text import quoted
 from scenarios.tables.convention import Convention
 from scenarios.tables.files import Sheet
 from scenarios.tables.layout import Layout
-from scenarios.tables.rows import Cell, Row
+from scenarios.tables.rows import CellValue, Row
 from scenarios.tables.weather.common import (
     ANY_YEAR,
     UNITS,
@@ -45,7 +45,7 @@ def _as_csv(rows: Sequence[Row]) -> str:
 
 
 def _layout(frame: Any, lines: Sequence[int]) -> Layout:
-    def cell(value: Any) -> Cell:
+    def cell(value: Any) -> CellValue:
         return value if isinstance(value, str) else float(value) if value == value else ""
 
     rows: list[Row] = [list(map(cell, row)) for row in frame.itertuples(index=False)]

@@ -7,7 +7,7 @@ import pytest
 from support import demand, grid, hourly, run, scenario, store
 
 from controllers.model.blocks import electrolyser
-from controllers.solver.ranks import Solver
+from controllers.solver.lexicographic import Solver
 
 STEPS = 4
 

@@ -8,9 +8,9 @@ import pytest
 from scipy import sparse
 
 from controllers.solver.curves import curves_in
-from controllers.solver.duals import Probe
-from controllers.solver.problem import Problem
-from controllers.solver.ranks import Solver
+from controllers.solver.duals import PricedRows
+from controllers.solver.lexicographic import Solver
+from controllers.solver.problem import MilpProblem
 
 POINTS, UNITS = 24, 4
 
@@ -30,7 +30,9 @@ def shared_load(costs, load):
     matrix = sparse.csr_array(np.vstack([np.hstack(row[:2]) for row in rows]))
     low, high = (np.concatenate([np.full(len(row[0]), float(row[k])) for row in rows]) for k in (2, 3))
     cost, width = np.concatenate([costs.ravel(), np.zeros(count)]), weights + count
-    return Problem(cost, 0.0, np.zeros(width), np.ones(width), matrix, low, high, np.arange(width) >= weights)
+    return MilpProblem(
+        cost, 0.0, np.zeros(width), np.ones(width), matrix, low, high, np.arange(width) >= weights
+    )
 
 
 def cheapest(costs, load):
@@ -66,10 +68,10 @@ def test_the_marginal_price_is_that_of_the_piece_in_use():
     """Ten for the first of a unit, then 1: one unit takes all 5.5. The relaxation's slope would be 32/23."""
     problem = shared_load(np.tile([0.0, *range(10, 33)], (UNITS, 1)), 5.5)
     solver, last = Solver(0.0, 60, {}), len(problem.row_lower) - 1
-    solver.probe = Probe(np.array([last]), np.array([0]))
+    solver.priced_rows = PricedRows(np.array([last]), np.array([0]))
     found = solver.solve(problem)
     assert found.objective == pytest.approx(14.5)
-    assert found.duals.probed == pytest.approx([1]) and found.duals.rows[last] == pytest.approx(1)
+    assert found.duals.priced == pytest.approx([1]) and found.duals.rows[last] == pytest.approx(1)
 
 
 def test_rows_that_only_look_like_a_curve_s_stay():

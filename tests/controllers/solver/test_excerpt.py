@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from controllers.solver.excerpt import Excerpt
-from controllers.solver.problem import Problem
+from controllers.solver.problem import MilpProblem
 
 
 def test_no_pattern_goes_stale():
     rng, last = np.random.default_rng(0), None
     matrix = sparse.random_array((6, 8), density=0.5, format="csr", rng=rng)
-    problem = Problem(
+    problem = MilpProblem(
         np.ones(8), 0.0, np.zeros(8), np.ones(8), matrix, np.zeros(6), np.ones(6), np.zeros(8, bool)
     )
     rows, columns = np.ones(6, bool), np.ones(8, bool)

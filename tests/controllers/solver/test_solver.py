@@ -14,8 +14,8 @@ import cosim
 from controllers.solver import branch_and_bound as solver
 from controllers.solver import duals, highs
 from controllers.solver.highs import Searched
-from controllers.solver.problem import PlanningError, Problem
-from controllers.solver.ranks import Solver
+from controllers.solver.lexicographic import Solver
+from controllers.solver.problem import MilpProblem, PlanningError
 from controllers.solver.relaxation import Relaxation
 
 HUB = REFERENCE / "hub.yaml"
@@ -27,7 +27,7 @@ def random_problem(seed, size=14):
     integer = rng.random(size) < 0.6
     upper, free = np.where(integer, rng.integers(1, 4, size), 2.5), np.full(8, -np.inf)
     cost, limits = rng.uniform(-5, 1, size), rng.uniform(1, 6, 8)
-    return Problem(cost, 3.0, np.zeros(size), upper, sparse.csr_array(matrix), free, limits, integer)
+    return MilpProblem(cost, 3.0, np.zeros(size), upper, sparse.csr_array(matrix), free, limits, integer)
 
 
 def test_branching_agrees_with_scipy_on_one_reused_solver():
@@ -112,7 +112,9 @@ def test_a_time_out_with_a_plan_gives_it_with_its_gap(monkeypatch):
     # A knapsack whose items are much alike needs far more nodes than our own search tries.
     weights = np.random.default_rng(0).uniform(10, 11, 12)
     matrix, ones = sparse.csr_array([weights]), np.ones(12)
-    problem = Problem(-weights - 1, 0.0, 0 * ones, ones, matrix, np.array([0.0]), np.array([37.0]), ones > 0)
+    problem = MilpProblem(
+        -weights - 1, 0.0, 0 * ones, ones, matrix, np.array([0.0]), np.array([37.0]), ones > 0
+    )
     found = Solver(0.0, 60, {}).solve(problem)
     best = problem.objective(highs.solve_whole(problem, {}, np.inf, 10**6, 0.0, None).x)
     assert found.gap > 0
@@ -122,7 +124,7 @@ def test_a_time_out_with_a_plan_gives_it_with_its_gap(monkeypatch):
 def test_a_dive_improves_on_a_poor_plan_at_the_time_limit(monkeypatch):
     """Of two items worth 3 and 2, each weighing 2, one fits into 3. The relaxation is worth 4."""
     ones, matrix = np.ones(2), sparse.csr_array([[2.0, 2.0]])
-    problem = Problem(
+    problem = MilpProblem(
         np.array([-3.0, -2.0]), 0.0, 0 * ones, ones, matrix, np.zeros(1), np.array([3.0]), ones > 0
     )
     monkeypatch.setattr(solver, "_MOST_NODES", 1)
@@ -148,7 +150,9 @@ def test_a_binary_that_is_nearly_whole_lets_nothing_leak(monkeypatch):
     """power ≤ 1e6·(1 − off), with off = 0.9999997, would pass 0.3 kW."""
     arrays = map(np.array, ([-1.0, -10.0], [0.0, 0.0], [5.0, 1.0], [-np.inf], [1e6], [False, True]))
     cost, lower, upper, row_lower, row_upper, integer = arrays
-    problem = Problem(cost, 0.0, lower, upper, sparse.csr_array([[1.0, 1e6]]), row_lower, row_upper, integer)
+    problem = MilpProblem(
+        cost, 0.0, lower, upper, sparse.csr_array([[1.0, 1e6]]), row_lower, row_upper, integer
+    )
     monkeypatch.setattr(solver, "_MOST_NODES", 0)
     monkeypatch.setattr("controllers.solver.tree._MOST_DEAD_ENDS", -1)
     monkeypatch.setattr(solver, "solve_whole", lambda *_: Searched(np.array([0.3, 0.9999997]), -10.3, True))
@@ -174,7 +178,7 @@ def test_binaries_that_were_left_out_come_back_where_cheating_pays(tmp_path, mon
     """Paid to consume, a full store could charge and discharge at once. It may only take turns: 0.9² of 100 kWh."""
     battery = store("90 kWh", initial_level=1, charge_efficiency=0.9, discharge_efficiency=0.9)
     devices = {"grid": grid(price), "load": demand("100 kW"), "battery": battery}
-    monkeypatch.setattr("controllers.solver.ranks._MANY_SWITCHES", many)
+    monkeypatch.setattr("controllers.solver.lexicographic._MANY_SWITCHES", many)
     bought_kwh = 200 + (100 - 81) * price.startswith("-")
     total = run(scenario(devices, 2), tmp_path).summary["total_cost"]
     assert total == pytest.approx(bought_kwh * float(price.split()[0]) / 1000)
@@ -185,7 +189,7 @@ def test_the_work_limit_ends_a_search_at_the_same_plan_each_time():
     weights = np.random.default_rng(0).integers(1, 100, (10, 90)).astype(float)
     matrix, halves = sparse.csr_array(np.hstack([weights, np.eye(10), -np.eye(10)])), weights.sum(axis=1) // 2
     whole = np.arange(110) < 90
-    problem = Problem(
+    problem = MilpProblem(
         1.0 * ~whole, 0.0, np.zeros(110), np.where(whole, 1, 1e4), matrix, halves, halves, whole
     )
     first, second = (Solver(0.0, 600, {}, work=3).solve(problem) for _ in range(2))

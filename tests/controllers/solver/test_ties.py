@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from controllers.solver.problem import Aims, Problem
-from controllers.solver.ranks import Solver
+from controllers.solver.lexicographic import Solver
+from controllers.solver.problem import Aims, MilpProblem
 
 
 def three_units(prices, ties, start_cost):
     """They share a load of 3. Each gives up to 10 once it is on."""
     matrix = np.block([[np.eye(3), -10 * np.eye(3)], [np.ones(3), np.zeros(3)]])
-    return Problem(
+    return MilpProblem(
         np.array([*prices, *[start_cost] * 3], float),
         0.0,
         np.zeros(6),

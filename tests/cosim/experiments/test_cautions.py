@@ -7,7 +7,7 @@ import pytest
 from support import REFERENCE, command, demand, grid, hourly, saved, scenario, store
 
 import cosim
-from controllers.solver.ranks import Solver
+from controllers.solver.lexicographic import Solver
 from cosim.report import write_comparison
 
 HOUSE = scenario(

@@ -8,7 +8,7 @@ from stacks import electrolyser
 from support import demand, grid, run, scenario, store, unit
 
 import cosim
-from scenarios.devices.signals import Conversion
+from scenarios.devices.signals import UnitConversion
 
 NM3 = 33.33 * 0.08988
 OWN = {"carriers": {"tube": {"substance": "hydrogen"}}}
@@ -150,7 +150,7 @@ def test_sensors_certificates_and_other_simulators():
     assert read.events[0].sigma() == pytest.approx(99.99)
     assert read.markets["green_certificates"].price_per_kwh == pytest.approx(2 / 33.33)
     factors = [
-        Conversion.of(o.unit, o.measure(), "EUR").factor
+        UnitConversion.of(o.unit, o.measure(), "EUR").factor
         for o in read.devices["tank"].simulator.outputs.values()
     ]
     assert factors == pytest.approx([3600 * 33.33, 33.33])

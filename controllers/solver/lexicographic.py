@@ -11,10 +11,10 @@ from scipy import sparse
 
 from controllers.solver.basis import Basis
 from controllers.solver.branch_and_bound import Limits, OtherSearch, Search
-from controllers.solver.duals import Probe
+from controllers.solver.duals import PricedRows
 from controllers.solver.excerpt import Excerpt
 from controllers.solver.highs import Options
-from controllers.solver.problem import Aims, PlanningError, Problem, Rank, Solution, all_keys
+from controllers.solver.problem import Aims, MilpProblem, PlanningError, Rank, Solution, all_keys
 from controllers.solver.relaxation import Relaxation
 from controllers.solver.standing import conceded
 from controllers.solver.switches import dispensable, set_binaries, unlike, without
@@ -45,16 +45,16 @@ class Solver:
         # All that one solve hands to the next.
         self.basis: Basis | None = None
         # With this, a solution has duals.
-        self.probe: Probe | None = None
+        self.priced_rows: PricedRows | None = None
         # The last solution, or the problem that had none.
-        self.last: Solution | Problem | None = None
+        self.last: Solution | MilpProblem | None = None
 
-    def solve(self, problem: Problem) -> Solution:
+    def solve(self, problem: MilpProblem) -> Solution:
         self.last = problem
         self.last = solution = self._solve(problem)
         return solution
 
-    def _solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: MilpProblem) -> Solution:
         """The usual window needs no slack, so that is tried first."""
         self._limits = Limits(self.gap, self.work, time.monotonic() + self.seconds, self.options, self.other)
         problem = conceded(replace(problem, aims=problem.aims.widened(len(problem.cost))))
@@ -76,7 +76,7 @@ class Solver:
             raise PlanningError("the window is infeasible")
         return replace(found, gap=rank_gap) if rank_gap > found.gap else found
 
-    def _with_more_room(self, problem: Problem, height: int) -> Solution | None:
+    def _with_more_room(self, problem: MilpProblem, height: int) -> Solution | None:
         """A rank's best may rest on the solver's tolerance, and so be out of reach. Its rows follow `height`."""
         if len(problem.row_upper) == height:
             return None
@@ -85,8 +85,8 @@ class Solver:
         return self._cheapest(replace(problem, row_upper=row_upper))
 
     def _settle_one(
-        self, problem: Problem, loose: Mask, guess: Array
-    ) -> tuple[Problem, Mask, Solution | None]:
+        self, problem: MilpProblem, loose: Mask, guess: Array
+    ) -> tuple[MilpProblem, Mask, Solution | None]:
         """Hold the ranks at their best, down to the first that needs slack."""
         aims, least = problem.aims, None
         for rank in np.unique(aims.rank[loose]).tolist():
@@ -104,16 +104,16 @@ class Solver:
             problem = _held(problem, own, guess)
         return problem, loose, least
 
-    def _least(self, problem: Problem, weights: Array, limits: Limits) -> Solution:
+    def _least(self, problem: MilpProblem, weights: Array, limits: Limits) -> Solution:
         alone = replace(problem, cost=weights, offset=0.0, aims=Aims())
         if not (found := self._minimised(alone, limits, final=False)):
             raise PlanningError("the window is infeasible")
         return found
 
-    def _cheapest(self, problem: Problem) -> Solution | None:
+    def _cheapest(self, problem: MilpProblem) -> Solution | None:
         return self._minimised(problem, self._limits, final=True)
 
-    def _minimised(self, problem: Problem, limits: Limits, final: bool) -> Solution | None:
+    def _minimised(self, problem: MilpProblem, limits: Limits, final: bool) -> Solution | None:
         left_out = dispensable(problem)
         # Of a few, one that breaks comes back in all steps, and stays: the last window's basis shows which did.
         if (few := len(left_out.rows) < _MANY_SWITCHES) and self.basis:
@@ -122,8 +122,8 @@ class Solver:
             # Where other binaries make the search hard, the risk of a second one outweighs the gain.
             if len(left_out.rows) <= (np.count_nonzero(problem.integer) if few else _MANY_SWITCHES - 1):
                 break
-            self._lighter = lighter = without(problem, left_out, self.probe, self._lighter)
-            probe = self.probe and lighter.probe(self.probe)
+            self._lighter = lighter = without(problem, left_out, self.priced_rows, self._lighter)
+            probe = self.priced_rows and lighter.probe(self.priced_rows)
             if not (found := self._searched(lighter.problem, limits, final, probe)):
                 return None
             x, broken = set_binaries(lighter.whole_x(found.x), left_out)
@@ -133,10 +133,10 @@ class Solver:
                 )
             keys = all_keys(problem.row_keys, len(problem.row_lower))[left_out.rows[broken]]
             left_out = unlike(left_out, problem, keys) if few else left_out.where(~broken)
-        return self._searched(problem, limits, final, self.probe)
+        return self._searched(problem, limits, final, self.priced_rows)
 
     def _searched(
-        self, problem: Problem, limits: Limits, final: bool, probe: Probe | None
+        self, problem: MilpProblem, limits: Limits, final: bool, probe: PricedRows | None
     ) -> Solution | None:
         search = Search(problem, self._relaxation, self.basis, limits, probe if final else None)
         if (solution := search.run()) and final:
@@ -145,5 +145,5 @@ class Solver:
         return solution
 
 
-def _held(problem: Problem, slacks: Mask, noise: Array | None = None) -> Problem:
+def _held(problem: MilpProblem, slacks: Mask, noise: Array | None = None) -> MilpProblem:
     return replace(problem, upper=np.where(slacks, 0.0 if noise is None else noise.clip(0), problem.upper))
