@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +12,6 @@ import numpy as np
 
 from scenarios.core.clock import Array
 from scenarios.devices.reactive import ReactivePower
-from scenarios.grids.base import NetworkSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
 
 # The share by which an input is moved to find a slope.
@@ -187,25 +185,3 @@ class Network(ABC):
     @abstractmethod
     def layout(self) -> NetworkLayout:
         """The net's own coordinates, or computed ones where it has none."""
-
-
-def open_network(carrier: str, settings: NetworkSettings, ports: Mapping[str, Port]) -> Network:
-    """Load a net. Settings from `scenarios.grids.X` are opened by `networks.X.open_network`.
-
-    The import is late because pandapower takes seconds to import, and many scenarios have no network.
-    """
-    kind = type(settings).__module__.rpartition(".")[2]
-    network: Network = importlib.import_module(f"networks.{kind}").open_network(carrier, settings, ports)
-    return network
-
-
-def expand_networks(data: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A scenario's data, with the series and devices that its power net brings written out."""
-    networks = data.get("networks")
-    power = networks.get("electricity") if isinstance(networks, dict) else None
-    if not isinstance(power, dict) or not any(map(power.get, ("profiles", "controllable", "run_control"))):
-        return data
-    expanded: Mapping[str, Any] = importlib.import_module("networks.power.expansion").expand(
-        data, "electricity"
-    )
-    return expanded

@@ -8,7 +8,8 @@ from typing import Any
 
 from cosim.engine.standalone import Standalone
 from cosim.loading.load import Overrides, ScenarioSource, load
-from networks.base import Flow, Loadcase, Network, Port, open_network
+from networks.base import Flow, Loadcase, Network, Port
+from networks.opening import open_network
 from scenarios.core.errors import InputError, suggest
 from scenarios.messages import State
 from simulators.events import Timetable

@@ -13,8 +13,9 @@ from cosim.loading.bundled import bundled_files
 from cosim.loading.controller_model import with_model
 from cosim.loading.simulators import check_outside_devices, check_sources
 from cosim.loading.user_code import import_file
-from networks.base import Network, Port, expand_networks, open_network
+from networks.base import Network, Port
 from networks.feed_points import feed_notices
+from networks.opening import expand_networks, open_network
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import as_lines, collecting, notify
 from scenarios.devices.base import BaseDevice

@@ -10,12 +10,12 @@ import numpy as np
 
 from networks.base import Flow, MonitoredQuantity
 from networks.elements import judge
-from networks.power.equations import Equations, OperatingPoint
-from networks.power.own_controllers import Controlled
-from networks.power.own_power import OwnPower
-from networks.power.preparation import VOLTAGE
-from networks.power.reactive import Capabilities
-from networks.power.topology import Topology
+from networks.power.control.own_controllers import Controlled
+from networks.power.flow.equations import Equations, OperatingPoint
+from networks.power.flow.reactive import Capabilities
+from networks.power.flow.topology import Topology
+from networks.power.tables.own_power import OwnPower
+from networks.power.tables.preparation import VOLTAGE
 from scenarios.core.clock import Array, Mask
 from scenarios.devices.reactive import REACTIVE
 from scenarios.messages import State, Violation

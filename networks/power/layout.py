@@ -7,8 +7,8 @@ from typing import Any
 
 from networks.base import NetworkLayout
 from networks.elements import geodata, positions
-from networks.power.preparation import slack_buses
-from networks.power.switching import Branches
+from networks.power.tables.preparation import slack_buses
+from networks.power.tables.switching import Branches
 
 _ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "trafo3w": ("hv_bus", "mv_bus")}
 

@@ -11,20 +11,21 @@ from pandapower import LoadflowNotConverged
 
 from networks.base import Flow, Loadcase, Network, NetworkLayout, Port
 from networks.files import quiet
-from networks.power import audit, preparation
 from networks.power.accounts import Accounts
-from networks.power.controllable import release
-from networks.power.equations import Equations, OperatingPoint
-from networks.power.gradients import linearise
+from networks.power.control.own_controllers import Controlled, OwnControllers, drop_time_series
+from networks.power.control.taps import Taps
+from networks.power.flow.equations import Equations, OperatingPoint
+from networks.power.flow.reactive import Capabilities
+from networks.power.flow.topology import Topology
 from networks.power.layout import draw
-from networks.power.own_controllers import Controlled, OwnControllers, drop_time_series
-from networks.power.own_power import OwnPower
-from networks.power.preparation import VOLTAGE
-from networks.power.reactive import Capabilities
-from networks.power.source import read_net
-from networks.power.switching import Branches, Change
-from networks.power.taps import Taps
-from networks.power.topology import Topology
+from networks.power.linear.gradients import linearise
+from networks.power.loading import audit
+from networks.power.loading.controllable import release
+from networks.power.loading.source import read_net
+from networks.power.tables import preparation
+from networks.power.tables.own_power import OwnPower
+from networks.power.tables.preparation import VOLTAGE
+from networks.power.tables.switching import Branches, Change
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.devices.reactive import REACTIVE

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandapipes as pp
 
-from networks.base import Port, open_network
+from networks.base import Port
+from networks.opening import open_network
 from scenarios.grids.gas import GasSettings
 
 SPUR = Path(__file__).parents[1] / "reference" / "gas_spur.json"

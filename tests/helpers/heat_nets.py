@@ -2,7 +2,8 @@
 
 import math
 
-from networks.base import Loadcase, Port, open_network
+from networks.base import Loadcase, Port
+from networks.opening import open_network
 from scenarios.grids.heat import HeatNetworkSettings
 
 HEADER = "name,from,to,length_m,diameter_mm,heat loss [W/m/K]"

@@ -27,8 +27,8 @@ from scenarios.messages import Observation
 from scenarios.series.fields import Series
 
 if TYPE_CHECKING:
+    from networks.power.linear.planning import LossModel
     from networks.power.network import PowerNetwork
-    from networks.power.planning import LossModel
 
 # Changes of a marginal loss, in kW for each kW: the least that is worth a variable, and the most that is resolved.
 _LEAST, _MOST = 0.005, 0.5

@@ -30,7 +30,7 @@ _FACTORS = np.array([(load, generation) for load in (0, 0.5, 1, 1.5) for generat
 
 @build_network.register
 def _build(settings: PowerSettings, network: Network, part: Part) -> None:
-    from networks.power.planning import loss_model  # late, since pandapower takes seconds to import
+    from networks.power.linear.planning import loss_model  # late, since pandapower takes seconds to import
 
     grid, window = cast("PowerNetwork", network), part.window
     for name in grid.capabilities.devices:
@@ -56,7 +56,7 @@ def _intact(settings: PowerSettings, network: Network, inputs: Inputs) -> list[C
 def _power(settings: PowerSettings, network: Network, inputs: Inputs, outages: frozenset[str]) -> list[Cut]:
     """Σ gradient[device]·injection[device, t] + Σ gradient[series]·factor[series, t] ≤ bound"""
     grid = cast("PowerNetwork", network)
-    from networks.power.planning import linear_limits  # late, since pandapower takes seconds to import
+    from networks.power.linear.planning import linear_limits  # late, since pandapower takes seconds to import
 
     if not (parts := linear_limits(grid, settings.planning, outages)):
         return []

@@ -8,8 +8,9 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from networks.base import Loadcase, Port, open_network
-from networks.power.catalogue import builtin_net
+from networks.base import Loadcase, Port
+from networks.opening import open_network
+from networks.power.loading.catalogue import builtin_net
 from scenarios.core.errors import InputError
 from scenarios.grids.power import PowerSettings
 

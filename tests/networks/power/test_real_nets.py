@@ -10,9 +10,10 @@ from power_nets import NORTH, SOUTH, on_net, save, two_feeders
 from support import grid, run, scenario
 
 import cosim
-from networks.base import Loadcase, Port, open_network
-from networks.power import audit
-from networks.power.catalogue import builtin_net
+from networks.base import Loadcase, Port
+from networks.opening import open_network
+from networks.power.loading import audit
+from networks.power.loading.catalogue import builtin_net
 from scenarios.core.errors import InputError
 from scenarios.grids.power import PowerSettings
 
@@ -124,7 +125,7 @@ def test_a_net_whose_generators_all_reach_a_limit_is_solved():
 
 
 def test_every_table_and_option_of_pandapower_is_known():
-    """If this fails, pandapower has grown: decide in networks/power/audit.py what becomes of the new part."""
+    """If this fails, pandapower has grown: decide in networks/power/loading/audit.py what becomes of the new part."""
     net = pp.create_empty_network()
     tables = {name for name, part in net.items() if isinstance(part, pd.DataFrame)}
     tables = {name for name in tables if not name.startswith(("res_", "_"))}

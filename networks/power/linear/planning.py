@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from networks.power.preparation import VOLTAGE
-from networks.power.ptdf import LinearLimits, dc_limits, reference, suits_dc, voltage_limits
+from networks.power.linear.ptdf import LinearLimits, dc_limits, reference, suits_dc, voltage_limits
+from networks.power.tables.preparation import VOLTAGE
 from scenarios.core.clock import Array
-
-if TYPE_CHECKING:
-    from networks.power.network import PowerNetwork
 
 
 class LossModel(NamedTuple):
@@ -22,7 +19,7 @@ class LossModel(NamedTuple):
     curvature: Array
 
 
-def linear_limits(network: PowerNetwork, planning: str, outages: frozenset[str]) -> list[LinearLimits]:
+def linear_limits(network: Any, planning: str, outages: frozenset[str]) -> list[LinearLimits]:
     """The limits over the net's `tap_columns` and then its `columns`, by the model that `planning` names."""
     equations = network.equations(outages, ())
     if planning == "none" or not (network.placed or network.controls) or equations is None:
@@ -44,7 +41,7 @@ def linear_limits(network: PowerNetwork, planning: str, outages: frozenset[str])
     return parts
 
 
-def loss_model(network: PowerNetwork) -> LossModel | None:
+def loss_model(network: Any) -> LossModel | None:
     """Σ r·|I|² over the branches, with each current linear in the point. The net is intact, and as it was saved."""
     equations = network.equations(frozenset(), ())
     if equations is None or (at := reference(equations)) is None:

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from networks.power.audit import check_scope
-from networks.power.controllable import write_devices
-from networks.power.own_power import followed_profiles
-from networks.power.profiles import find_profiles, from_controllers
-from networks.power.source import read_net
+from networks.power.loading.audit import check_scope
+from networks.power.loading.controllable import write_devices
+from networks.power.loading.source import read_net
+from networks.power.tables.own_power import followed_profiles
+from networks.power.tables.profiles import find_profiles, from_controllers
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import about, collecting
 from scenarios.grids.power import PowerSettings, names_profiles, read_profiles

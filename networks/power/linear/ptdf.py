@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from networks.base import MonitoredQuantity
-from networks.power.equations import Equations, OperatingPoint
-from networks.power.gradients import gradients
-from networks.power.preparation import VOLTAGE
-from networks.power.topology import Topology
+from networks.power.flow.equations import Equations, OperatingPoint
+from networks.power.flow.topology import Topology
+from networks.power.linear.gradients import gradients
+from networks.power.tables.preparation import VOLTAGE
 from scenarios.core.clock import Array
 
 # The sides of the polygon around a current's circle, as angles from the flow of active power.

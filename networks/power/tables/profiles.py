@@ -15,7 +15,7 @@ import numpy as np
 from pandapower.control import ConstControl
 
 from networks.elements import find_element
-from networks.power.preparation import in_service
+from networks.power.tables.preparation import in_service
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify, some
 from scenarios.grids.power import PROFILED_TABLES

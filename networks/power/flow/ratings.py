@@ -10,7 +10,7 @@ from pandapower.pypower.idx_brch import F_BUS, T_BUS
 from pandapower.pypower.idx_bus import BASE_KV
 from scipy import sparse
 
-from networks.power.preparation import BRANCH_TABLES, SWITCHES, rated_switches
+from networks.power.tables.preparation import BRANCH_TABLES, SWITCHES, rated_switches
 from scenarios.core.clock import Array, Indices
 
 # For one end of some elements: their rows, which of up to three ends, the internal branches, their side, the rating.

@@ -18,9 +18,9 @@ from pandapower.control.controller.shunt_control import ShuntController
 from pandapower.control.controller.trafo_control import TrafoController
 
 from networks.files import quiet
-from networks.power.own_power import OwnPower
-from networks.power.profiles import replays_a_profile
-from networks.power.switching import Change, apply
+from networks.power.tables.own_power import OwnPower
+from networks.power.tables.profiles import replays_a_profile
+from networks.power.tables.switching import Change, apply
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.grids.power import PROFILED_TABLES, PowerSettings

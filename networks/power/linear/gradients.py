@@ -8,9 +8,9 @@ import numpy as np
 
 from networks.base import MonitoredQuantity
 from networks.elements import NearLimit, judge, near_limits
-from networks.power.equations import Equations, OperatingPoint
-from networks.power.preparation import VOLTAGE
-from networks.power.topology import Topology
+from networks.power.flow.equations import Equations, OperatingPoint
+from networks.power.flow.topology import Topology
+from networks.power.tables.preparation import VOLTAGE
 from scenarios.core.clock import Array
 
 _MOST_LIMITS = 16

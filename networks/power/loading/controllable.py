@@ -8,8 +8,8 @@ from typing import Any
 
 from pandapower.topology import unsupplied_buses
 
-from networks.power.own_power import profile_of
-from networks.power.preparation import in_service, slack_buses
+from networks.power.tables.own_power import profile_of
+from networks.power.tables.preparation import in_service, slack_buses
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify, some
 from scenarios.schema.model import loading

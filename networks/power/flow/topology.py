@@ -21,10 +21,10 @@ from pandapower.pypower.idx_gen import GEN_BUS, QMAX, QMIN, VG
 from scipy import sparse
 
 from networks.files import quiet
-from networks.power.jacobian import Jacobian
-from networks.power.preparation import VOLTAGE, slack_buses, ward_impedances_kva
-from networks.power.ratings import loading_scales
-from networks.power.switching import Change, apply
+from networks.power.flow.jacobian import Jacobian
+from networks.power.flow.ratings import loading_scales
+from networks.power.tables.preparation import VOLTAGE, slack_buses, ward_impedances_kva
+from networks.power.tables.switching import Change, apply
 from scenarios.core.clock import Array, Mask
 
 # The injections are written straight into pandapower's internal case, so it has nothing to rebuild.

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from networks.files import load_net
-from networks.power.catalogue import builtin_net
+from networks.power.loading.catalogue import builtin_net
 from scenarios.core.errors import KeyPath
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from networks.power.preparation import in_service, ward_impedances_kva
-from networks.power.profiles import shared_name
+from networks.power.tables.preparation import in_service, ward_impedances_kva
+from networks.power.tables.profiles import shared_name
 from scenarios.core.clock import Array, Mask
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.grids.power import PROFILED_TABLES

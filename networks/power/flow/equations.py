@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from networks.power.jacobian import Jacobian, Law
-from networks.power.reactive import Capabilities
-from networks.power.topology import Topology
+from networks.power.flow.jacobian import Jacobian, Law
+from networks.power.flow.reactive import Capabilities
+from networks.power.flow.topology import Topology
 from scenarios.core.clock import Array
 
 _NUDGE_KW = 1e-3

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from networks.elements import element_names
-from networks.power.own_controllers import active, stepped_by
-from networks.power.preparation import in_service, rated_switches, slack_buses
-from networks.power.profiles import replays_a_profile
-from networks.power.switching import TRANSFORMER_TABLES, has_tap, tap_works
+from networks.power.control.own_controllers import active, stepped_by
+from networks.power.tables.preparation import in_service, rated_switches, slack_buses
+from networks.power.tables.profiles import replays_a_profile
+from networks.power.tables.switching import TRANSFORMER_TABLES, has_tap, tap_works
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import some
 from scenarios.grids.power import PowerSettings

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from networks.elements import element_names
-from networks.power.own_controllers import active, stepped_by
-from networks.power.switching import TRANSFORMER_TABLES, Change, tap_works
+from networks.power.control.own_controllers import active, stepped_by
+from networks.power.tables.switching import TRANSFORMER_TABLES, Change, tap_works
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.grids.power import PowerSettings

@@ -1,0 +1,1 @@
+"""The taps, and the pandapower controllers that are saved in a net."""

@@ -1,0 +1,1 @@
+"""Read and change the element tables of a pandapower net."""
