@@ -16,14 +16,13 @@ from simulators.balancing.balancer import Balancer, Followed
 from simulators.balancing.feed_points import Feeds
 from simulators.balancing.state import Balanced, Overhead
 from simulators.devices.base import Moment, clip, initial_state
+from simulators.losses import LossSearch
 from simulators.markets.base import Delivered, MarketStep, initial_ledger, settle
 from simulators.setpoints import count_clipped, read_setpoints
 
 import_modules("simulators.devices")
 import_modules("simulators.markets")
 
-# Losses move the balancing devices, which moves the losses. This bounds that loop, for each network.
-MAX_SOLVES = 12
 # A network is solved again when an injection has moved by this share of the largest one.
 _INJECTION_TOLERANCE = 1e-5
 _ONE_WATT_KW = 1e-3
@@ -113,8 +112,7 @@ class Plant:
         overheads = {c: self._overhead(c, now, before.verdict.losses_kw.get(c, 0.0)) for c in self.networks}
         cases: dict[str, Loadcase] = {}
         solutions: dict[str, NetworkResult] = {}
-        # By carrier, for each solve: what the network was assumed to lose and store, and what it did.
-        solves: dict[str, list[tuple[float, float]]] = {carrier: [] for carrier in self.networks}
+        searches = {carrier: LossSearch() for carrier in self.networks}
         moved_kw: dict[str, float] = {}
         availability = dict(conditions.availability)
         controls = {
@@ -125,6 +123,14 @@ class Plant:
         balance = partial(
             self.balancer.balance, before.states, requested, now, availability, followed=followed
         )
+
+        def loadcase(carrier: str, balanced: Balanced) -> Loadcase:
+            return self._loadcase(carrier, balanced, controls[carrier], requested, availability, conditions)
+
+        def assuming(carrier: str, lost_and_stored_kw: float) -> tuple[Overhead, Loadcase]:
+            assumed = replace(overheads[carrier], losses_kw=lost_and_stored_kw - overheads[carrier].stored_kw)
+            return assumed, loadcase(carrier, balance({**overheads, carrier: assumed}))
+
         balanced_for = None
         while True:
             # A network that loses nothing and cuts nothing off leaves the balance as it was.
@@ -134,24 +140,29 @@ class Plant:
                 if net.storing_control and abs(balanced.stored_kw[c] - overheads[c].stored_kw) > _ONE_WATT_KW:
                     controls[c] = {**controls[c], net.storing_control: balanced.stored_kw[c]}
                     overheads[c] = replace(overheads[c], stored_kw=balanced.stored_kw[c])
-            for carrier in self.networks:
-                case = self._loadcase(
-                    carrier, balanced, controls[carrier], requested, availability, conditions
-                )
+            for carrier, search in searches.items():
+                assumed, case = overheads[carrier], loadcase(carrier, balanced)
                 moved_kw[carrier] = self._moved_kw(carrier, cases.get(carrier), case)
-                if moved_kw[carrier] and len(solves[carrier]) < MAX_SOLVES:
+                if search.is_exhausted:
+                    continue
+                if search.least_kw is not None:
+                    least, trial = assuming(carrier, search.least_kw)
+                    if self._moved_kw(carrier, cases[carrier], trial):
+                        assumed, case = least, trial
+                        break
+                    search.accept_surplus()
+                if moved_kw[carrier]:
+                    if (next_kw := search.next_kw()) is not None:
+                        assumed, case = assuming(carrier, next_kw)
                     break
             else:
                 break
-            assumed = overheads[carrier]
-            if len(solves[carrier]) > 1:
-                assumed = replace(assumed, losses_kw=_agreeing_kw(*solves[carrier][-2:]) - assumed.stored_kw)
-                trial = balance({**overheads, carrier: assumed})
-                case = self._loadcase(carrier, trial, controls[carrier], requested, availability, conditions)
             cases[carrier] = case
             solutions[carrier] = yield carrier, before.states[f"networks.{carrier}"], case
             flow = solutions[carrier][0]
-            solves[carrier].append((assumed.losses_kw + assumed.stored_kw, flow.losses_kw + flow.stored_kw))
+            searches[carrier].record(assumed.losses_kw + assumed.stored_kw, flow)
+            for other in searches.keys() - {carrier}:
+                searches[other].drop_bracket()
             overheads[carrier] = self._overhead(carrier, now, flow.losses_kw, flow, case)
             availability |= dict.fromkeys(flow.cut_off, 0.0)
         flows = {carrier: flow for carrier, (flow, _) in solutions.items()}
@@ -306,13 +317,3 @@ def _by_element(network: Network, flow: Flow) -> dict[str, ByElement]:
 
 def _own_loads_kw(network: Network, case: Loadcase) -> float:
     return float(network.own_power_kw({**case.conditions, "own_loads": case.own_loads})[0])
-
-
-def _agreeing_kw(before: tuple[float, float], last: tuple[float, float]) -> float:
-    """A secant step from two pairs of assumed and found losses.
-
-    Plain substitution is too slow: a heat net in summer loses nine of every ten further kW.
-    """
-    (assumed_kw, found_kw), moved_kw = last, last[0] - before[0]
-    slope = (found_kw - before[1]) / moved_kw if moved_kw else 0.0
-    return assumed_kw + (found_kw - assumed_kw) / (1 - min(slope, 0.95)) if abs(slope) < 1 else found_kw

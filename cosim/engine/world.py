@@ -22,8 +22,9 @@ from cosim.engine.waiters import forget_cancelled_waiters
 from cosim.output.rows import Record
 from scenarios.study import Study
 from simulators.adapters import DevicesSimulator, LoadcaseSimulator, ProfilesSimulator, start
+from simulators.losses import MAX_SOLVES
 from simulators.outside.stepping import MAX_CORRECTIONS
-from simulators.plant import MAX_SOLVES, Plant, PlantState
+from simulators.plant import Plant, PlantState
 from simulators.signals import Signals
 
 # A simulator that imports large libraries on a busy machine needs more than mosaik's 10 s.
