@@ -117,7 +117,8 @@ def _at_step(study: Study, step_h: float) -> tuple[Study, list[Problem]]:
     problems = []
     # A check also lays a device's timetable over the clock. Its notices were given on loading.
     with collecting():
-        for path, part in walk({"devices": scenario.devices, "markets": scenario.markets}, ()):
+        sections = {key: getattr(scenario, key) for key in ("devices", "markets", "constraints")}
+        for path, part in walk(sections, ()):
             if isinstance(part, CheckedModel):
                 problems += problems_in(InputError(part.check(around)), path)
     coarse = replace(study, scenario=scenario, clock=clock, readings=readings, model=None)

@@ -6,8 +6,9 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, field_validator
+from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, ValidationInfo, field_validator
 
+from scenarios.constraints import Constraint, read_constraints
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.limits import MAX_DEVICES
@@ -135,6 +136,8 @@ class Scenario(CheckedModel):
     """The carrier whose levelised cost is reported: all costs, over what its demands and buyers got."""
     markets: Annotated[dict[str, Market], _by_key(_market)] = Field(default_factory=dict)
     """The markets, by type."""
+    constraints: dict[Name, Constraint] = Field(default_factory=dict)
+    """Bounds on sums of flows or emissions, by name: deliveries, quotas, CO₂ caps and shared connections."""
     forecast: Annotated[Forecast, by_type(Forecast, "perfect")] = Field(
         default="perfect", validate_default=True
     )
@@ -176,6 +179,11 @@ class Scenario(CheckedModel):
     def _prices_by_mass(cls, written: Any, validate: Callable[[Any], Any]) -> Any:
         return by_carrier(written, validate, lambda carrier: 0 if is_hydrogen(carrier) else None)
 
+    @field_validator("constraints", mode="wrap")
+    @classmethod
+    def _bounds_by_mass(cls, written: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        return read_constraints(written, validate, info.data.get("devices", {}))
+
     def hydrogen_carriers(self) -> list[str]:
         """The used carriers that are hydrogen, which is counted at 33.33 kWh/kg.
 
@@ -215,6 +223,10 @@ class Scenario(CheckedModel):
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from check_wiring(self.simulators)
         used = self.used_carriers()
+        if self.constraints and "constraints" in self.devices:
+            yield Problem(
+                "the results use this name for the constraints. Rename it.", ("devices", "constraints")
+            )
         if self.product is not None:
             yield from check_product(self.product, used, around)
         if "discount_rate" not in self.model_fields_set and any(d.investment for d in self.devices.values()):

@@ -18,6 +18,7 @@ from simulators.balancing.state import Balanced, Overhead
 from simulators.devices.base import Moment, clip, initial_state
 from simulators.losses import LossSearch
 from simulators.markets.base import Delivered, MarketStep, initial_ledger, settle
+from simulators.markets.constraints import opening_ledger, record
 from simulators.setpoints import count_clipped, read_setpoints
 
 import_modules("simulators.devices")
@@ -74,6 +75,12 @@ class Settled:
     def total_cost(self) -> float:
         return sum(self.costs.values())
 
+    @property
+    def violations(self) -> tuple[Violation, ...]:
+        """The networks' broken limits, and the missed commitments."""
+        missed = (violation for booked in self.markets.values() for violation in booked.violations or ())
+        return (*self.state.verdict.violations, *missed)
+
 
 class Plant:
     """The physical system of a study."""
@@ -98,7 +105,9 @@ class Plant:
     def initial_state(self) -> PlantState:
         states = {name: initial_state(device) for name, device in self.scenario.devices.items()}
         states |= {f"networks.{carrier}": net.initial_state() for carrier, net in self.networks.items()}
-        return PlantState(states, {name: initial_ledger(market) for name, market in self.markets.items()})
+        ledgers = {name: initial_ledger(market) for name, market in self.markets.items()}
+        ledgers |= {f"constraints.{name}": opening_ledger(c) for name, c in self.scenario.constraints.items()}
+        return PlantState(states, ledgers)
 
     def step(
         self, before: PlantState, setpoints: Setpoints, conditions: Conditions
@@ -278,7 +287,10 @@ class Plant:
         for carrier, names in self.balancer.demands.items():
             for name in names:
                 flows_kw[name][carrier] *= balanced.served_share[carrier] * availability.get(name, 1.0)
-        return Delivered(flows_kw, balanced.dumped_kw)
+        emissions_kg = {
+            name: step.tallies.get("emissions_kg", 0.0) for name, step in balanced.devices.items()
+        }
+        return Delivered(flows_kw, balanced.dumped_kw, emissions_kg)
 
     def _book(
         self, ledgers: Mapping[str, State], balanced: Balanced, availability: Mapping[str, float], now: Moment
@@ -301,6 +313,12 @@ class Plant:
             delivered = self._delivered(balanced, availability)
             markets[name] = settle(market, ledgers[name], dict(tallies), delivered, now)
             add(markets[name].costs, markets[name].tallies)
+        for name, constraint in self.scenario.constraints.items():
+            key = f"constraints.{name}"
+            markets[key] = record(
+                name, constraint, ledgers[key], self._delivered(balanced, availability), now
+            )
+            add(markets[key].costs, {})
         costs["unserved"] += unserved
         for carrier in self.balancer.carriers:
             costs["unserved"] += (

@@ -23,7 +23,7 @@ LossForecast = Callable[[str, Observation], Any]
 
 
 def assemble(window: Window, losses_kw: LossForecast) -> None:
-    """Add every device, network, balance and market."""
+    """Add every device, network, balance, market and constraint."""
     scenario = window.system.scenario
     # The solver meets the devices in this order, so neither their names nor the file's order can sway it.
     for name in window.places:
@@ -42,6 +42,8 @@ def assemble(window: Window, losses_kw: LossForecast) -> None:
         add_balance(window, carrier, sheddable)
     for name, market in sorted(scenario.markets.items(), key=lambda item: item[1].order):
         build(market, window.part(f"markets.{name}"))
+    for name, constraint in sorted(scenario.constraints.items()):
+        build(constraint, window.part(f"constraints.{name}"))
 
 
 def _add_network(window: Window, carrier: str, losses_kw: LossForecast) -> list[list[Expression]]:

@@ -90,6 +90,8 @@ def _lines(results: Results) -> Iterator[tuple[str, str]]:
             "Violations",
             f"in {summary['violation_steps']} steps; {summary['redispatch_steps']} steps redispatched",
         )
+    elif summary["violation_steps"]:
+        yield "Violations", f"in {summary['violation_steps']} steps"
     if summary["violation_steps"]:
         time, first = next(results.violations.iterrows())
         where = f"{first['network']}, {first['element']}, {first['quantity']}"

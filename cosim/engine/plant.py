@@ -71,7 +71,7 @@ class PlantSimulator(Standalone):
                 raise InputError(f'"{attribute}" is an output. Send setpoints or series.')
         settled = solve_step(self.plant, self.state, setpoints, conditions)
         row = step_row(Record(settled, settled, 0, {}, "not_redispatched"), self.plant.ranges)
-        return {"state": settled.state, "feasible": settled.state.verdict.feasible, **row}
+        return {"state": settled.state, "feasible": not settled.violations, **row}
 
     def advance(self, step: int, received: dict[str, Any]) -> Mapping[str, Any]:
         values = self._settle(step, received)

@@ -62,13 +62,14 @@ def perfect_foresight(study: Study) -> Study:
 
 
 def _outlasts(study: Study, horizon: int) -> bool:
-    """Whether a store's cycle, a billing period or a market's tiers reach beyond a window of so many steps."""
+    """Whether a store's cycle, a billing period, a market's tiers or a constraint outlast a window of so many steps."""
     scenario, clock = study.scenario, study.clock
     devices = scenario.devices.values()
     periods = [d.demand_charge.periods(clock) for d in devices if isinstance(d, Supply) and d.demand_charge]
     periods += [
         m.periods(clock) for m in scenario.markets.values() if isinstance(m, Ladder) and _has_tiers(m)
     ]
+    periods += [constraint.periods(clock) for constraint in scenario.constraints.values()]
     return (
         bool(scenario.controller.long_term)
         or any(isinstance(d, Storage) and d.cycle_h() > horizon * clock.step_h for d in devices)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 import pandas as pd
 
-from cosim.figures import accounts, beliefs, control, limits, maps, operation, plans, prices
+from cosim.figures import accounts, beliefs, commitments, control, limits, maps, operation, plans, prices
 from cosim.figures.chart import Chart
 from cosim.figures.view import View
 from scenarios.core.errors import InputError, suggest
@@ -24,6 +24,7 @@ CHARTS: Mapping[str, Callable[[View], Iterator[Chart]]] = {
     "costs_over_time": accounts.costs_over_time,
     "emissions": accounts.emissions,
     "markets": accounts.markets,
+    "constraints": commitments.constraints,
     "plan": plans.plan,
     "plan_error": control.plan_error,
     "plan_error_over_time": control.plan_error_over_time,

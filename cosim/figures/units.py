@@ -8,6 +8,7 @@ from collections.abc import Sequence
 # The longest ending comes first.
 _ENDINGS = {
     "_kg_per_s": "kg/s",
+    "_kg_per_h": "kg/h",
     "_m_per_s": "m/s",
     "_a_per_cm2": "A/cm²",
     "_kelvin_hours": "K·h",

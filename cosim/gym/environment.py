@@ -21,6 +21,7 @@ from scenarios.core.errors import InputError, suggest
 from scenarios.devices.renewable import Renewable
 from scenarios.messages import Observation, Setpoints, State
 from scenarios.study import Study
+from simulators.markets.base import ledger_path
 from simulators.plant import Plant
 from simulators.setpoints import read_setpoints
 
@@ -56,7 +57,7 @@ class Environment(gymnasium.Env[Array, Any]):
             *("hour", "steps_left", "violations"),
             *(f"{name}.availability" for name in study.scenario.devices),
             *(f"{name}.{key}" for name, key in self._states),
-            *(f"markets.{name}.{key}" for name, key in self._ledgers),
+            *(f"{ledger_path(name)}.{key}" for name, key in self._ledgers),
             *(f"{key}[{lead}]" for key in self._series for lead in range(self._horizon)),
             *(f"{carrier}.{name}[{element}]" for carrier, name, element in self._measured),
         ]
@@ -125,7 +126,7 @@ class Environment(gymnasium.Env[Array, Any]):
             self.close()
             raise
         feasible, complete = episode.feasible, self.observation is None
-        stopped = not feasible and self.study.scenario.on_violation == "stop"
+        stopped = not episode.state.verdict.feasible and self.study.scenario.on_violation == "stop"
         row = {column: value for column, value in episode.row.items() if not math.isnan(value)}
         info: dict[str, Any] = {"feasible": feasible, "row": row}
         if complete or stopped:

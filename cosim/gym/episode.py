@@ -70,7 +70,7 @@ class Episode(Controller):
         self.totals = self.totals if self.totals.steps else Totals(list(self.row))
         self.totals.add(np.array([self.row.get(column, math.nan) for column in self.totals.places]))
         self.cost += self.row["total_cost"]
-        self.feasible &= self.state.verdict.feasible
+        self.feasible &= not record.settled.violations
         return self.row
 
     def _run(self) -> None:

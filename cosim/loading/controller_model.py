@@ -102,7 +102,7 @@ def _under_its_override(problem: Problem, changes: Mapping[str, Any]) -> Problem
 def _mismatches(study: Study, model: Study) -> Iterator[Problem]:
     """A model may leave a device out, or describe it more simply. It cannot use what the plant does not have."""
     real, own = study.scenario, model.scenario
-    for section in ("devices", "networks", "markets"):
+    for section in ("devices", "networks", "markets", "constraints"):
         for name in getattr(own, section).keys() - (known := getattr(real, section)).keys():
             yield Problem(f'the plant has no "{name}" under {section}. {suggest(name, known)}', _MODEL)
     for carrier in real.networks.keys() - own.networks.keys():

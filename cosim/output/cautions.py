@@ -81,7 +81,7 @@ def _missed_bounds(summary: Mapping[str, Any]) -> Iterator[str]:
 
 def _excuse(row: pd.Series) -> str:
     faults = {
-        "violation_steps": "breaks network limits",
+        "violation_steps": "breaks limits",
         "unserved_kwh": "sheds demand",
         "dumped_kwh": "dumps energy",
     }

@@ -19,6 +19,11 @@ def mass_columns(scenario: Scenario) -> dict[str, str]:
         twins[f"networks.{carrier}.linepack_kwh"] = f"networks.{carrier}.linepack_kg"
         stores = [name for name, device in users.items() if getattr(device, "carrier", None) == carrier]
         twins |= {f"{name}.level_kwh": f"{name}.level_kg" for name in stores}
+    for name, constraint in scenario.constraints.items():
+        if constraint.counts_hydrogen(scenario.devices, scenario.hydrogen_carriers()):
+            own = f"constraints.{name}"
+            twins |= {f"{own}.{key}_kwh": f"{own}.{key}_kg" for key in ("sum", "min", "max", "missed")}
+            twins |= {f"{own}.{key}_kw": f"{own}.{key}_kg_per_h" for key in ("sum", "min", "max")}
     return twins
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from simulators.markets.base import ledger_path
 from simulators.plant import Settled
 from simulators.setpoints import Ranges
 
@@ -52,11 +53,12 @@ def step_row(record: Record, ranges: Ranges) -> dict[str, float]:
         for name, readings in flow.device_readings.items():
             row |= {f"{name}.{key}": value for key, value in readings.items()}
     for name, booked in settled.markets.items():
-        row |= {f"markets.{name}.{key}": value for key, value in booked.readings.items()}
+        row |= {f"{ledger_path(name)}.{key}": value for key, value in booked.readings.items()}
     row["clipped_setpoints"] = settled.clipped
+    if settled.networks or any(booked.violations is not None for booked in settled.markets.values()):
+        row["violations"] = len(settled.violations)
     if settled.networks:
-        row["violations"] = len(settled.state.verdict.violations)
-        row["violations_before_redispatch"] = len(first.state.verdict.violations)
+        row["violations_before_redispatch"] = len(first.violations)
         row["retries"] = record.retries
         row["redispatch_cost"] = settled.total_cost - first.total_cost
         for name, step in balanced.devices.items():

@@ -10,6 +10,7 @@ from importlib import metadata
 from typing import Any
 
 from cosim.output.capital import add_capital
+from cosim.output.commitments import add_commitments
 from cosim.output.hydrogen import add_masses
 from cosim.output.notices import run_notices, unserved_kwh
 from cosim.output.totals import Totals
@@ -75,6 +76,7 @@ def build_summary(
         "seconds": dict(seconds),
         "versions": _versions(),
     }
+    add_commitments(study, totals, summary)
     add_masses(scenario, summary)
     add_capital(study, summary)
     return summary

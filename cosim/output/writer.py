@@ -136,12 +136,12 @@ class ResultWriter:
         values = np.array(_in_order(row, totals.places), dtype=float) + 0.0
         if not math.isfinite(row["total_cost"]):
             raise ValueError("the step's cost is not a number: a device gave a NaN or an infinite value.")
-        time, verdict = self.study.clock.time(settled.step).isoformat(), settled.state.verdict
+        time, violations = self.study.clock.time(settled.step).isoformat(), settled.violations
         chunks = {
             file: np.asarray(settled.networks[carrier].values[name], dtype="<f8").tobytes()
             for file, (carrier, name) in self._monitored_quantities.items()
         }
-        if verdict.violations:
+        if violations:
             chunks["violations.csv"] = _csv(
                 (
                     time,
@@ -150,9 +150,9 @@ class ResultWriter:
                     v.quantity,
                     float(v.value),
                     float(v.limit),
-                    record.outcome,
+                    record.outcome if v.network in settled.networks else "missed",
                 )
-                for v in verdict.violations
+                for v in violations
             )
         blank = {name: not length for name, length in self.lengths.items()}
         earlier = _table(true_series_before(self.study, settled.step)) if blank[TRUE_SERIES] else b""
@@ -166,7 +166,7 @@ class ResultWriter:
             )
         write_windows(self.folder, self.study, settled.step, controller, seen)
         numbers = ",".join(map(repr, values.tolist())).replace("nan", "")
-        chunks["steps.csv"] = header + f"{time},{verdict.feasible},{numbers}\n".encode()
+        chunks["steps.csv"] = header + f"{time},{not violations},{numbers}\n".encode()
         self._append(chunks)
         self.totals = totals
         totals.add(values)

@@ -46,6 +46,7 @@ def run_page(results: ResultTables) -> Page:
         _plans(view),
         Section("Costs", "A revenue is negative.", named("costs", "costs_over_time")),
         Section("Emissions and markets", paired=named("emissions", "markets")),
+        Section("Commitments", paired=named("constraints")),
         Section(
             "Plan against plant",
             "The controller plans with forecasts and a simpler model. Every other figure here is the plant's."
@@ -142,9 +143,7 @@ def _notes(view: View) -> Iterator[Note]:
                 )
     if steps := summary["violation_steps"]:
         first = f"{view.violations.index[0]:%Y-%m-%d %H:%M}"
-        yield Note(
-            "Violations", f"A network limit is broken in {counted(steps, 'step')}, first at {first}.", True
-        )
+        yield Note("Violations", f"A limit is broken in {counted(steps, 'step')}, first at {first}.", True)
     if steps := summary["fallback_steps"]:
         yield Note("Fallbacks", f"{counted(steps, 'step')} had no plan and followed the rules.", bad=True)
     if steps := summary["redispatch_steps"]:

@@ -89,7 +89,7 @@ def _notes(folder: Path, table: pd.DataFrame) -> list[Note]:
     if count := int((table["status"] != "complete").sum()):
         notes.append(Note("Not complete", f"No scores for {count:,} of {counted(len(table), 'run')}.", True))
     if count := int((table["violation_steps"] > 0).sum()):
-        text = f"Network limits are broken in {counted(count, 'run')}, and no cost is charged for that."
+        text = f"Limits are broken in {counted(count, 'run')}, and no cost is charged for that."
         notes.append(Note("Violations", text, True))
     if count := int((table["unserved_kwh"] > 0.005).sum()):
         notes.append(Note("Unserved", f"Demand goes unserved in {counted(count, 'run')}.", True))

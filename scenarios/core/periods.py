@@ -93,3 +93,16 @@ def periods_of(clock: Clock, *lengths: float | Calendar | None) -> Periods:
             edges_h.append(np.arange(0.0, edges_h[0][1], length))
     steps = np.ceil(np.concatenate(edges_h) / clock.step_h - 1e-6)
     return Periods(np.unique(np.clip(steps, 0, clock.steps)).astype(np.intp))
+
+
+@lru_cache(maxsize=64)
+def shares_in_run(clock: Clock, length: float | Calendar) -> Array:
+    """For each of `periods_of(clock, length)`, the share of its whole length that lies within the run."""
+    run_h = clock.steps * clock.step_h
+    if isinstance(length, Calendar):
+        edges_h = length.edges_h(clock)
+    else:
+        edges_h = length * np.arange(np.ceil(run_h / length - 1e-9) + 1)
+    shares = np.diff(edges_h.clip(0, run_h)) / np.diff(edges_h)
+    first_steps = np.ceil(edges_h[:-1] / clock.step_h - 1e-6).clip(0, clock.steps - 1).astype(np.intp)
+    return np.asarray(np.bincount(periods_of(clock, length).number[first_steps], shares), float)

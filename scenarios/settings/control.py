@@ -17,7 +17,7 @@ from scenarios.settings.forecast import Forecast
 from scenarios.settings.long_term import LongTerm
 from scenarios.settings.outcomes import OutcomeSource
 
-_MODELLED = ("devices", "networks", "markets", "carriers")
+_MODELLED = ("devices", "networks", "markets", "constraints", "carriers")
 
 
 def _below_one(confidence: float) -> float:

@@ -21,7 +21,8 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
     """A forecaster that counts in steps of `ratio` of the study's, and gives the means of the same forecast.
 
     The output at the mean wind speed is not the mean output, so that is added, as `NAME.available`. With
-    `keep_bounds`, the bounds of a store's level are those that keep it within the study's at all of its steps.
+    `keep_bounds`, the bounds of a store's level are those that keep it within the study's at all of its steps, and a
+    constraint's are the strictest within each step.
     """
     if ratio == 1:
         return forecaster
@@ -37,12 +38,23 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
         for bound, sign in ((device.min_level, 1), (device.max_level, -1))
         if isinstance(bound, Series)
     }
+    strictest = {
+        side.bound.key: side.sign
+        for constraint in study.scenario.constraints.values()
+        for side in constraint.sides()
+        if keep_bounds and isinstance(side.bound, Series)
+    }
 
     def means(series: Mapping[str, Array]) -> Mapping[str, Array]:
         outputs = {key: d.free_output_kw(lambda wanted: series[wanted.key]) for key, d in by_weather.items()}
         found = {key: step_means(values, ratio) for key, values in {**series, **outputs}.items()}
         found |= {
             key: sign * _floor(sign * series[key], ratio) for key, sign in signs.items() if key in series
+        }
+        found |= {
+            key: sign * np.reshape(sign * series[key], (-1, ratio)).max(axis=1)
+            for key, sign in strictest.items()
+            if key in series
         }
         for values in found.values():
             values.flags.writeable = False

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import singledispatch
 
 from scenarios.markets.base import Market
-from scenarios.messages import State
+from scenarios.messages import State, Violation
 from simulators.devices.base import Moment
 
 
@@ -20,6 +20,8 @@ class MarketStep:
     # Added to the step's tallies, where later markets see them.
     tallies: Mapping[str, float] = field(default_factory=dict)
     readings: Mapping[str, float] = field(default_factory=dict)
+    # The commitments that were missed and have no price. None for an account that has no such commitments.
+    violations: tuple[Violation, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,13 @@ class Delivered:
 
     flows_kw: Mapping[str, Mapping[str, float]]
     dumped_kw: Mapping[str, float]
+    # By device.
+    emissions_kg: Mapping[str, float]
+
+
+def ledger_path(name: str) -> str:
+    """How the columns of a ledger begin. A constraint's name has its section in front already."""
+    return name if "." in name else f"markets.{name}"
 
 
 @singledispatch

@@ -126,6 +126,11 @@ def test_the_tutorial_s_controller_is_scored_on_the_flagship(follow, variant):
     assert scores["cost_above_perfect"].notna().all()
 
 
+def test_constraints(follow):
+    follow("constraints.md")
+    assert cosim.Results("week").summary["total_cost"] == pytest.approx(42 * 30 + 42 * 80)
+
+
 def test_extending(follow):
     """The engine makes the dear hour's 950 kWh from 250 + 1,900 kWh of gas, and the battery gives 50."""
     follow("extending.md")

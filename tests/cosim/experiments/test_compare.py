@@ -164,4 +164,4 @@ def test_the_reference_sees_the_whole_run(tmp_path):
 def test_a_run_below_an_unproven_reference_is_marked(tmp_path):
     done = command("compare", REFERENCE / "feeder.yaml", "--controllers", "rules", "--out", tmp_path)
     for text in (done.output, (tmp_path / "comparison.html").read_text(encoding="utf-8")):
-        assert "rules, which breaks network limits" in text and "not proven optimal" in text
+        assert "rules, which breaks limits" in text and "not proven optimal" in text

@@ -1,0 +1,63 @@
+"""What the summary says of constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cosim.output.totals import Totals
+from scenarios.core.notices import some
+from scenarios.study import Study
+from scenarios.units.hydrogen import KWH_PER_KG
+
+
+def add_commitments(study: Study, totals: Totals, summary: dict[str, Any]) -> None:
+    if study.scenario.constraints:
+        summary["constraints"] = {
+            name: _constraint(study, totals, name) for name in study.scenario.constraints
+        }
+        summary["notices"] += [*_paced_evenly(study, totals), *_misses(study, summary["constraints"])]
+
+
+def _constraint(study: Study, totals: Totals, name: str) -> dict[str, float]:
+    scenario = study.scenario
+    constraint = scenario.constraints[name]
+    key = f"missed_{constraint.unit}"
+    figures = {
+        "misses": totals.count(f"constraints.{name}.{key}"),
+        key: totals.sum(f"constraints.{name}.{key}"),
+        "cost": totals.sum(f"constraints.{name}.cost"),
+    }
+    if constraint.counts_hydrogen(scenario.devices, scenario.hydrogen_carriers()):
+        figures["missed_kg"] = figures[key] / KWH_PER_KG
+    return figures
+
+
+def _paced_evenly(study: Study, totals: Totals) -> Iterator[str]:
+    settings, clock = study.scenario.controller, study.clock
+    if "controller.gap" not in totals.places:
+        return
+    steps, key, remedy = settings.horizon_steps(clock), "horizon", ", or set controller.long_term"
+    if settings.long_term:
+        steps, key, remedy = settings.long_term.horizon_steps(clock), "long_term.horizon", ""
+    names = [
+        n for n, c in study.scenario.constraints.items() if np.diff(c.periods(clock).edges).max() > steps
+    ]
+    if names:
+        yield (
+            f"The period of {some(names)} outlasts the plans of {steps * clock.step_h:g} h, so what remains of it is "
+            f"spread evenly over time. The cost may be too high. Lengthen controller.{key}{remedy}."
+        )
+
+
+def _misses(study: Study, figures: dict[str, dict[str, float]]) -> Iterator[str]:
+    for name, constraint in study.scenario.constraints.items():
+        if count := (own := figures[name])["misses"]:
+            amount = f"{own['missed_kg']:,.2f} kg" if "missed_kg" in own else f"{own['missed_kwh']:,.2f} kWh"
+            times = f"{count:,} {'period' if constraint.period_h else 'step'}{'s' * (count > 1)}"
+            charge = f"The total cost holds {own['cost']:,.2f} {study.scenario.currency} for that."
+            if constraint.penalty is None:
+                charge = "It has no penalty, so the total cost holds nothing for that."
+            yield f"The constraint {name} is missed in {times}, by {amount} in all. {charge}"
