@@ -186,7 +186,8 @@ def read_constraints(
     """Validate the section. Where all flows of a sum are hydrogen, its keys may be written in kg or Nm³."""
     if not isinstance(written := as_written(written) or {}, dict):
         raise ValueError("it must be a mapping of names to constraints.")
-    constraints, problems = {}, []
+    constraints: dict[str, Constraint] = {}
+    problems = []
     for name, item in written.items():
         try:
             terms = _written_weights(item["sum"])
