@@ -58,7 +58,7 @@ def _prices_per_kwh(
             if name.endswith("_per_kwh") and "_kg_" not in name and isinstance(value, float):
                 yield abs(value)
         if isinstance(device, Generator):
-            yield device.dearest_fuel_per_kwh(largest(device.linear_cost_per_kwh.key))
+            yield device.dearest_fuel_per_kwh(lambda cost: largest(cost.key))
     most_kg = max((largest(key) for key in series if key.endswith((".emissions", ".quota"))), default=0.0)
     for market in scenario.markets.values():
         if isinstance(market, Ladder):

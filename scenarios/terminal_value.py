@@ -120,7 +120,7 @@ def _unit(unit: Unit, seen: Extremes) -> Iterable[Recipe]:
     if isinstance(unit, Conversion | Generator):
         net_kg = seen.highest(unit.emissions_kg_per_kwh) - seen.lowest(unit.quota_kg_per_kwh)
     if isinstance(unit, Generator):
-        per_kwh += unit.dearest_fuel_per_kwh(seen.highest(unit.linear_cost_per_kwh))
+        per_kwh += unit.dearest_fuel_per_kwh(seen.highest)
     start_cost = unit.start_cost
     if isinstance(unit, StackUnit) and unit.ageing:
         per_kwh += unit.wear_price_per_v * unit.ageing.wear_v(1, 1, 0) / unit.stack_kw

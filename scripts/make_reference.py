@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.cells import Cell
+from scenarios.devices.load_curve import LoadCurve, VaryingOrByLoad
 from scenarios.grids.base import NetworkSettings
 from scenarios.grids.gas import NetworkCompressor
 from scenarios.markets.base import Market
@@ -100,6 +101,8 @@ class Page:
         origin, arguments = get_origin(annotation), get_args(annotation)
         if origin is Annotated:
             if quantity := _quantity(annotation):
+                if isinstance(quantity, VaryingOrByLoad):
+                    return f"{quantity.measure.noun} (series), or a {self._kind(LoadCurve)}"
                 return quantity.measure.noun + (" (series)" if isinstance(quantity, Varying) else "")
             return self._kind(arguments[0])
         if origin is Literal:

@@ -34,8 +34,8 @@ class Compressor(Compression, Conversion):
     def carriers(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*super().carriers(), "electricity"]))
 
-    def extra_shares(self, value: Lookup) -> Mapping[str, Any]:
-        others = dict(super().extra_shares(value))
+    def extra_shares(self, load: float, value: Lookup) -> Mapping[str, Any]:
+        others = dict(super().extra_shares(load, value))
         return others | {
             "electricity": others.get("electricity", 0) + self.electricity(value(self.outlet_pressure_bar))
         }

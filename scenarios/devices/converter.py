@@ -6,16 +6,18 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from scenarios.context import Surroundings
-from scenarios.core.errors import InputError, Problem
+from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import notify
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.load_curve import Factor, LoadCurve, Ratio, breakpoints, factor_at
 from scenarios.devices.renewable import Lookup
 from scenarios.schema.hydrogen import by_carrier, is_hydrogen
 from scenarios.schema.quantities import Duration, EnergyCost, Money, Power, Ramp, Rating
-from scenarios.series.fields import EmissionSeries, FactorSeries, Series, constant
+from scenarios.series.fields import EmissionSeries, Series, constant
 
 # Higher over lower heating value, of natural gas and of hydrogen.
 HIGHER_HEATING_RATIO = {"gas": 1.11, "hydrogen": 1.183}
@@ -107,6 +109,23 @@ class Unit(BaseDevice):
         ):
             if before_h is not None and not least_h:
                 notify(f"Its {key}_time_before changes nothing without min_{key}.")
+        for path, curve in self.load_curves().items():
+            curve.check_range(*self.load_range(), path)
+
+    def load_curves(self) -> dict[KeyPath, LoadCurve]:
+        """Its part-load curves, by their keys."""
+        return {path: value for path, value in self.walk() if isinstance(value, LoadCurve)}
+
+    def load_range(self) -> tuple[float, float]:
+        """The least and the most load at which it runs, as shares of the rating."""
+        return self.lowest_input_kw / self.rated_input_kw, 1.0
+
+    def breakpoints_kw(self) -> list[float]:
+        """Its least input, its rating, and the inputs between them at which a part-load curve bends."""
+        inner = breakpoints(self.load_curves().values(), *self.load_range())[1:-1]
+        return sorted(
+            {self.lowest_input_kw, *(load * self.rated_input_kw for load in inner), self.rated_input_kw}
+        )
 
     @property
     def held_before_h(self) -> float:
@@ -136,7 +155,7 @@ class Unit(BaseDevice):
 
 
 class Conversion(Unit):
-    """A unit whose outputs are proportional to its input."""
+    """A unit whose outputs follow from its input: in proportion, or by a part-load curve."""
 
     input: str
     """The carrier that it draws."""
@@ -144,7 +163,7 @@ class Conversion(Unit):
     """CO₂ booked on its input, beside what the input's supply books."""
     quota_kg_per_kwh: EmissionSeries = constant(0)
     """Free CO₂ allowance earned on its input."""
-    extra_inputs: dict[str, FactorSeries] = Field(default_factory=dict)
+    extra_inputs: dict[str, Ratio] = Field(default_factory=dict)
     """For each further carrier that it draws, the kWh for a kWh of input; for hydrogen also `2 kWh/kg`."""
 
     @field_validator("extra_inputs", "outputs", mode="wrap", check_fields=False)
@@ -153,20 +172,25 @@ class Conversion(Unit):
         below = is_hydrogen(info.data.get("input"))
         return by_carrier(written, validate, lambda carrier: (is_hydrogen(carrier) - below) or None)
 
-    def extra_shares(self, value: Lookup) -> Mapping[str, Any]:
-        """For each further carrier that it draws, the kWh for a kWh of input."""
-        return {carrier: value(share) for carrier, share in self.extra_inputs.items()}
+    def extra_shares(self, load: float, value: Lookup) -> Mapping[str, Any]:
+        """For each further carrier that it draws, the kWh for a kWh of input at this share of the rating."""
+        return {carrier: factor_at(share, load, value) for carrier, share in self.extra_inputs.items()}
 
-    def shares(self) -> Mapping[str, Series]:
+    def shares(self) -> Mapping[str, Factor]:
         """For each carrier that it feeds, the kWh given for a kWh of input."""
         raise NotImplementedError
 
-    def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
-        fed_kw = {carrier: self.rated_input_kw * value(share) for carrier, share in self.shares().items()}
-        drawn_kw = {
-            carrier: -self.rated_input_kw * share for carrier, share in self.extra_shares(value).items()
+    def flows_kw(self, input_kw: float, value: Lookup) -> dict[str, Any]:
+        """Its flows while it runs at this input, positive into the carrier. `value` looks up a series."""
+        load = input_kw / self.rated_input_kw
+        drawn_kw = {carrier: -input_kw * share for carrier, share in self.extra_shares(load, value).items()}
+        fed_kw = {
+            carrier: input_kw * factor_at(share, load, value) for carrier, share in self.shares().items()
         }
-        return {self.input: -self.rated_input_kw, **drawn_kw, **fed_kw}
+        return {self.input: -input_kw, **drawn_kw, **fed_kw}
+
+    def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
+        return self.flows_kw(self.rated_input_kw, value)
 
     def carriers(self) -> tuple[str, ...]:
         return (self.input, *self.shares(), *self.extra_inputs)
@@ -183,16 +207,15 @@ class Conversion(Unit):
 
     def excess(self, around: Surroundings, counted: Iterable[str]) -> str | None:
         """What is wrong where these outputs hold more energy than the input."""
-        shares = [around.values(share) for carrier, share in self.shares().items() if carrier in set(counted)]
-        extras = [
-            HIGHER_HEATING_RATIO.get(c, 1.0) * kwh for c, kwh in self.extra_shares(around.values).items()
-        ]
-        fault = (
-            more_than_fuel(self.input, float((sum(shares[1:], shares[0]) - sum(extras)).max()))
-            if shares
-            else None
-        )
-        return f"less the extra inputs, {fault}" if fault and extras else fault
+        shares = [share for carrier, share in self.shares().items() if carrier in set(counted)]
+        for load in breakpoints(self.load_curves().values(), *self.load_range()):
+            extras = self.extra_shares(load, around.values)
+            drawn = sum(HIGHER_HEATING_RATIO.get(carrier, 1.0) * kwh for carrier, kwh in extras.items())
+            given = sum(factor_at(share, load, around.values) for share in shares)
+            if fault := more_than_fuel(self.input, float(np.max(given - drawn))):
+                where = f"at a load of {load:g}, " if self.load_curves() else ""
+                return f"{where}less the extra inputs, {fault}" if extras else where + fault
+        return None
 
 
 def more_than_fuel(fuel: str, total: float) -> str | None:
@@ -207,12 +230,12 @@ class Converter(Conversion):
     """Turns one carrier into one or more others, each at its own efficiency."""
 
     type: Literal["converter"] = "converter"
-    outputs: dict[str, FactorSeries] = Field(min_length=1)
+    outputs: dict[str, Ratio] = Field(min_length=1)
     """For each carrier that it feeds, the kWh given for a kWh of input."""
     moves_heat: bool = False
     """Set for a fuel-fired heat pump, whose heat may exceed the fuel's heating value."""
 
-    def shares(self) -> Mapping[str, Series]:
+    def shares(self) -> Mapping[str, Factor]:
         return self.outputs
 
     def check(self, around: Surroundings) -> Iterable[Problem]:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.converter import Unit
+from scenarios.devices.load_curve import Factor, VaryingOrByLoad, factor_at
+from scenarios.devices.renewable import Lookup
 from scenarios.schema.quantities import EnergyCost, Power, Quantity, Ramp, Rating
-from scenarios.series.fields import EmissionSeries, PriceSeries, Series, constant
-from scenarios.units.measures import Measure
+from scenarios.series.fields import EmissionSeries, Series, constant
+from scenarios.units.measures import ENERGY_PRICE, Measure
 
 COST_RATE = Measure("a cost per hour", "money/h", "75 EUR/h")
 COST_CURVATURE = Measure("a cost per hour and squared power", "money/kWh/kW", "0.002 EUR/MWh/MW")
@@ -38,8 +41,8 @@ class Generator(Unit):
     """The cost of each kWh of output, beside the fuel."""
     no_load_cost_per_h: Annotated[float, Quantity(COST_RATE, low=0)] = 0.0
     """The cost of fuel for each hour that it is on."""
-    linear_cost_per_kwh: PriceSeries
-    """The cost of fuel for each kWh of output."""
+    linear_cost_per_kwh: Annotated[Factor, VaryingOrByLoad(ENERGY_PRICE)]
+    """The cost of fuel for each kWh of output. In a part-load curve, the mean over all its output at that load."""
     quadratic_cost_per_kwh_per_kw: Annotated[float, Quantity(COST_CURVATURE, low=0)] = 0.0
     """The factor on P², such as `0.002 EUR/MWh/MW`."""
     emissions_kg_per_kwh: EmissionSeries = constant(0)
@@ -69,9 +72,22 @@ class Generator(Unit):
     def committed(self) -> bool:
         return super().committed or bool(self.no_load_cost_per_h)
 
-    def dearest_fuel_per_kwh(self, linear_per_kwh: float) -> float:
-        """The cost of the last kWh at its rating, with its share of the no-load cost."""
+    def fuel_cost_per_h(self, output_kw: float, value: Lookup) -> Any:
+        """The cost of fuel while it runs at this output. `value` looks up a series."""
+        linear_per_kwh = factor_at(self.linear_cost_per_kwh, output_kw / self.rated_input_kw, value)
+        per_kwh = linear_per_kwh + self.quadratic_cost_per_kwh_per_kw * output_kw
+        return self.no_load_cost_per_h + per_kwh * output_kw
+
+    def dearest_fuel_per_kwh(self, value: Callable[[Series], float]) -> float:
+        """The highest cost of one more kWh, with its share of the no-load cost."""
         rated_kw = self.rated_input_kw
+        costs = {
+            kw: kw * factor_at(self.linear_cost_per_kwh, kw / rated_kw, value)
+            for kw in sorted({0.0, *self.breakpoints_kw()})
+        }
+        linear_per_kwh: float = max(
+            (costs[high] - costs[low]) / (high - low) for low, high in pairwise(costs)
+        )
         return (
             linear_per_kwh
             + 2 * self.quadratic_cost_per_kwh_per_kw * rated_kw

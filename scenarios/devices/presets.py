@@ -8,10 +8,8 @@ from typing import Annotated, ClassVar, Literal
 from scenarios.context import Surroundings
 from scenarios.core.errors import Problem
 from scenarios.devices.converter import Conversion
-from scenarios.series.fields import FactorSeries, Series, Varying
+from scenarios.devices.load_curve import Factor, PositiveRatio, Ratio, VaryingOrByLoad
 from scenarios.units import measures
-
-_Share = Annotated[Series, Varying(measures.NUMBER, low=0, above=True)]
 
 
 class _Preset(Conversion):
@@ -35,12 +33,12 @@ class GasTurbine(_Preset):
     type: Literal["gas_turbine"] = "gas_turbine"
     input: str = "gas"
     """Its fuel."""
-    electric_efficiency: Annotated[Series, Varying(measures.NUMBER, low=0, high=1, above=True)]
+    electric_efficiency: Annotated[Factor, VaryingOrByLoad(measures.NUMBER, low=0, high=1, above=True)]
     """The electricity from a kWh of fuel."""
-    heat_efficiency: FactorSeries | None = None
+    heat_efficiency: Ratio | None = None
     """The heat recovered from a kWh of fuel. Without it, none is."""
 
-    def shares(self) -> Mapping[str, Series]:
+    def shares(self) -> Mapping[str, Factor]:
         heat = {"heat": self.heat_efficiency} if self.heat_efficiency else {}
         return {"electricity": self.electric_efficiency, **heat}
 
@@ -53,10 +51,10 @@ class Boiler(_Preset):
     type: Literal["boiler"] = "boiler"
     input: str = "gas"
     """Its fuel: `electricity` for an electric boiler."""
-    efficiency: _Share
+    efficiency: PositiveRatio
     """The heat from a kWh of input."""
 
-    def shares(self) -> Mapping[str, Series]:
+    def shares(self) -> Mapping[str, Factor]:
         return {"heat": self.efficiency}
 
 
@@ -66,18 +64,18 @@ class HeatPump(_Preset):
     type: Literal["heat_pump"] = "heat_pump"
     input: str = "electricity"
     """What drives it."""
-    cop: _Share
+    cop: PositiveRatio
     """The coefficient of performance: the heat for a kWh of input."""
 
-    def shares(self) -> Mapping[str, Series]:
+    def shares(self) -> Mapping[str, Factor]:
         return {"heat": self.cop}
 
 
 class _Chiller(_Preset):
-    cop: _Share
+    cop: PositiveRatio
     """The coefficient of performance: the cooling for a kWh of input."""
 
-    def shares(self) -> Mapping[str, Series]:
+    def shares(self) -> Mapping[str, Factor]:
         return {"cooling": self.cop}
 
 

@@ -5,8 +5,8 @@
     |input − last input| ≤ ramp·Δt,   but it may always start to min_input, and stop from there
     cost = upkeep·input·Δt + start_cost·starts + stop_cost·stops,   CO₂ = emissions·input·Δt
 
-Δt is the step. Once switched, a unit stays on for min_up and off for min_down, unless its availability stops it.
-One that must run stays on for as long as it is available.
+Δt is the step. A factor may follow the load by a part-load curve. Once switched, a unit stays on for min_up and off
+for min_down, unless its availability stops it. One that must run stays on for as long as it is available.
 """
 
 from __future__ import annotations
@@ -72,11 +72,9 @@ def run_unit(unit: Unit, state: State, wanted_kw: float, now: Moment, most_kw: f
 @advance.register
 def _advance(converter: Conversion, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     run = run_unit(converter, state, setpoint.get("input_kw", 0.0), now)
-    flows_kw = {converter.input: -run.input_kw}
-    for carrier, share in converter.extra_shares(now.__getitem__).items():
-        flows_kw[carrier] = -run.input_kw * float(share)
-    for carrier, efficiency in converter.shares().items():
-        flows_kw[carrier] = run.input_kw * now[efficiency]
+    flows_kw = {
+        carrier: float(kw) for carrier, kw in converter.flows_kw(run.input_kw, now.__getitem__).items()
+    }
     run.tallies["emissions_kg"] = run.input_kw * now.hours * now[converter.emissions_kg_per_kwh]
     run.tallies["quota_kg"] = run.input_kw * now.hours * now[converter.quota_kg_per_kwh]
     return DeviceStep(run.state, flows_kw, {"input_kw": run.input_kw}, run.costs, run.tallies)

@@ -5,7 +5,7 @@
 
 P is the setpoint `output_kw`, within the rating, ramp and minimum times of `run_unit`; `must_run` raises the
 setpoint to the minimum output. u is 1 while it is on, else 0. c₀, c₁ and c₂ are `no_load_cost`, `linear_cost` and
-`quadratic_cost`, c is `upkeep`, e `emissions`, q `quota`, and Δt the step in hours.
+`quadratic_cost`, c is `upkeep`, e `emissions`, q `quota`, and Δt the step in hours. c₁ may follow P by a curve.
 """
 
 from __future__ import annotations
@@ -20,8 +20,8 @@ from simulators.devices.converter import run_unit
 def _advance(unit: Generator, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     run = run_unit(unit, state, setpoint.get("output_kw", 0.0), now)
     output_kw, output_kwh = run.input_kw, run.input_kw * now.hours
-    price = now[unit.linear_cost_per_kwh] + unit.quadratic_cost_per_kwh_per_kw * output_kw
-    run.costs["fuel"] = unit.no_load_cost_per_h * now.hours * run.state["on"] + price * output_kwh
+    hourly_cost = unit.fuel_cost_per_h(output_kw, now.__getitem__) if run.state["on"] else 0.0
+    run.costs["fuel"] = hourly_cost * now.hours
     run.tallies["emissions_kg"] = output_kwh * now[unit.emissions_kg_per_kwh]
     run.tallies["quota_kg"] = output_kwh * now[unit.quota_kg_per_kwh]
     return DeviceStep(run.state, {unit.carrier: output_kw}, {"output_kw": output_kw}, run.costs, run.tallies)

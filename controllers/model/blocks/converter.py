@@ -9,6 +9,7 @@ import numpy as np
 from controllers.model.aims import MOVE, avoid
 from controllers.model.blocks.availability import availability, available_ahead, varies
 from controllers.model.blocks.base import build
+from controllers.model.blocks.curves import Position
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array, Mask
@@ -128,22 +129,28 @@ def _commit(unit: Unit, part: Part, power: list[Expression]) -> UnitVariables:
     return UnitVariables(power, on, start, stop)
 
 
-def _drawn_kw(converter: Conversion, part: Part, carrier: str, power: list[Expression]) -> list[Expression]:
-    shares = part.vector(
-        lambda seen: converter.extra_shares(lambda series: seen.forecast[series.key])[carrier]
-    )
-    return part.each(lambda t: -shares[t] * power[t])
+def _flow_kw(converter: Conversion, part: Part, carrier: str, position: Position) -> list[Expression]:
+    def at(input_kw: float) -> list[Expression]:
+        return part.vector(
+            lambda seen: converter.flows_kw(input_kw, lambda series: seen.forecast[series.key])[carrier]
+        )
+
+    return position.along(at)
 
 
 @build.register
 def _converter(converter: Conversion, part: Part) -> None:
-    """output[carrier] = efficiency[carrier]·input,   further draw[carrier] = extra_inputs[carrier]·input"""
-    power = build_unit(converter, part).input_kw
+    """output[carrier] = efficiency[carrier]·input,   further draw[carrier] = extra_inputs[carrier]·input
+
+    With a part-load curve, each flow is piecewise linear in the input.
+    """
+    unit = build_unit(converter, part)
+    power = unit.input_kw
+    points_kw = converter.breakpoints_kw() if converter.load_curves() else None
+    position = Position(part, "curve", power, unit.on, points_kw)
     part.flow(converter.input, lambda t: -power[t])
-    for carrier in converter.extra_shares(lambda _: 0.0):
-        part.flow(carrier, _drawn_kw(converter, part, carrier, power))
-    for carrier, efficiency in converter.shares().items():
-        part.flow(carrier, [share * kw for share, kw in zip(part.series(efficiency), power, strict=True)])
+    for carrier in converter.carriers()[1:]:
+        part.flow(carrier, _flow_kw(converter, part, carrier, position))
     emissions, quota = part.series(converter.emissions_kg_per_kwh), part.series(converter.quota_kg_per_kwh)
     part.tally("emissions_kg", lambda t: part.hours * emissions[t] * power[t])
     part.tally("quota_kg", lambda t: part.hours * quota[t] * power[t])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from controllers.model.window import Part
@@ -25,7 +25,7 @@ class Segments:
         self._part, self._on = part, part.each(1.0 if on is None else on)
         self._filled = [part.var(f"{name}_filled_{k}", 0, 1) for k in range(count)]
         if on is not None:
-            for k in range(1 if ordered else count):
+            for k in range(min(count, 1) if ordered else count):
                 self._at_most(f"{name}_needs_on_{k}", self._filled[k], self._on)
         for k, (earlier, later) in enumerate(pairwise(self._filled if ordered else ())):
             full = part.var(f"{name}_full_{k}", binary=True)
@@ -36,10 +36,41 @@ class Segments:
         self._part.rows(name, lambda t: smaller[t] <= larger[t])
 
     def along(self, points: Sequence[Expression]) -> list[Expression]:
-        """A quantity in each step, from its values at the `count + 1` breakpoints. It is 0 when off."""
-        rises = [after - before for before, after in pairwise(points)]
+        """A quantity in each step, from its values at the `count + 1` breakpoints. It is 0 when off.
+
+        Each of those values is one for all steps, or a list with one for each step.
+        """
+        values = [self._part.each(point) for point in points]
+        pieces = list(zip(pairwise(values), self._filled, strict=True))
         return [
-            points[0] * self._on[t]
-            + sum(rise * filled[t] for rise, filled in zip(rises, self._filled, strict=True))
+            values[0][t] * self._on[t] + sum((high[t] - low[t]) * filled[t] for (low, high), filled in pieces)
             for t in self._part.steps
         ]
+
+
+class Position:
+    """A unit's power as a position on its part-load curves, which bend at `points_kw`.
+
+    Without `points_kw`, every quantity is proportional to the power, and nothing is added to the model.
+    """
+
+    def __init__(
+        self,
+        part: Part,
+        name: str,
+        power_kw: Sequence[Expression],
+        on: Sequence[Expression] | None,
+        points_kw: Sequence[float] | None,
+        ordered: bool = True,
+    ) -> None:
+        self._part, self._power_kw, self._points_kw = part, power_kw, points_kw
+        if points_kw:
+            self._segments = Segments(part, name, len(points_kw) - 1, on, ordered)
+            position_kw = self._segments.along(points_kw)
+            part.rows(f"on_the_{name}", lambda t: power_kw[t] == position_kw[t])
+
+    def along(self, at: Callable[[float], Expression]) -> list[Expression]:
+        """A quantity in each step. `at` gives it for a power, as one value or as one for each step."""
+        if self._points_kw:
+            return self._segments.along([at(kw) for kw in self._points_kw])
+        return [factor * kw for factor, kw in zip(self._part.each(at(1.0)), self._power_kw, strict=True)]

@@ -215,10 +215,10 @@ class _Outlook:
                     )
                     lacking_kw = lacking_kw + offers[-1][1]
             elif isinstance(device, Generator):
-                rising = device.quadratic_cost_per_kwh_per_kw * device.rated_input_kw + device.upkeep_per_kwh
-                offers.append(
-                    (forecast[device.linear_cost_per_kwh.key] + rising, share * device.rated_input_kw)
-                )
+                rated_kw = device.rated_input_kw
+                per_h = device.fuel_cost_per_h(rated_kw, lambda series: forecast[series.key])
+                mean_per_kwh = (per_h - device.no_load_cost_per_h) / rated_kw + device.upkeep_per_kwh
+                offers.append((mean_per_kwh, share * rated_kw))
             elif isinstance(device, Renewable):
                 offers.append((device.upkeep_per_kwh - device.curtailment_cost_per_kwh, flows_kw[name]))
                 lacking_kw = lacking_kw + flows_kw[name]
