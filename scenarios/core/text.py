@@ -6,10 +6,17 @@ import re
 import unicodedata
 from pathlib import Path
 
-from scenarios.core.encodings import detect_encoding
+import chardet
+
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.limits import MEGABYTE
 
+_ENCODINGS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
+    *("cp1252", "cp1251", "gb18030", "cp932", "cp949"),
+)
+# More NUL bytes than the last character of any encoding has.
+_PADDING = bytes(4)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
 
 
@@ -42,9 +49,29 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise ValueError(f"the file cannot be read: {error.strerror}.") from None
 
 
+def encoding_of(data: bytes) -> str:
+    """The encoding that chardet finds among those that the manual lists. Raises ValueError."""
+    data = data.rstrip(b"\0") if data.endswith(_PADDING) else data
+    # Rows of figures would outweigh the few letters, so chardet gets only the lines that are not plain ASCII text.
+    lines = [line for line in data.splitlines(keepends=True) if not line.isascii() or b"\0" in line]
+    found = chardet.detect(b"".join(lines) or data, include_encodings=_ENCODINGS)["encoding"]
+    if found is None:
+        raise _not_text(data.decode("ascii", "replace"))
+    return found.lower()
+
+
+def _not_text(text: str) -> ValueError:
+    if not re.search("[\x01-\x08]", text) and 0 < text.count("\0") < len(text) / 10:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        return InputError(
+            Problem("this line holds a NUL character, as padding or damage. Remove it.", line=line)
+        )
+    return ValueError("this is not a text file. Save it as UTF-8 text.")
+
+
 def decode(data: bytes, encoding: str | None = None) -> str:
     """The text, with every line ending as a line feed. Raises ValueError."""
-    encoding = encoding or detect_encoding(data)
+    encoding = encoding or encoding_of(data)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -53,13 +80,8 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(Problem(f"this is not {encoding} text. Save it as UTF-8.", line=line)) from None
     text = unicodedata.normalize("NFC", text.rstrip("\0\x1a").lstrip("\ufeff"))
-    if "\0" in text and not re.search("[\x01-\x08]", text) and text.count("\0") < len(text) / 10:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(
-            Problem("this line holds a NUL character, as padding or damage. Remove it.", line=line)
-        )
     if "\0" in text:
-        raise ValueError("this is not a text file. Save it as UTF-8 text.")
+        raise _not_text(text)
     if text.count("\r") == text.count("\r\n"):
         return text.replace("\r\n", "\n")
     return re.sub(r"\r+\n?", lambda end: "\n" * (1 if end[0][-1] == "\n" else len(end[0])), text)

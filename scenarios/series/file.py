@@ -132,8 +132,8 @@ def _remark_on(column: Column, form: FileSeries, preceding: bool) -> None:
     if lines := [str(table.line(odd.row)) for odd in column.odd_rows]:
         listed = ", ".join(lines[:5]) + f" and {len(lines) - 5} more" * (len(lines) > 5)
         remarks.append(f"Left out for a stamp that cannot be read: row {listed}.")
-    if table.encoding and not "".join(table.columns).isascii():
-        remarks.append(f"Its encoding is taken to be {table.encoding}.")
+    if table.encoding:
+        remarks.append(f"It is read as {table.encoding}. Set `encoding` to change that.")
     if isinstance(form.column, int) and table.place(column.name) != form.column:
         remarks.append(f"Column {form.column} is the one of that name, not of that number.")
     if text := " ".join(filter(None, remarks)):

@@ -17,10 +17,9 @@ from typing import Any
 import numpy as np
 
 from scenarios.core import limits
-from scenarios.core.encodings import detect_encoding
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.numerals import read_numeral
-from scenarios.core.text import decode, plain, quoted
+from scenarios.core.text import decode, encoding_of, plain, quoted
 from scenarios.tables.dialect import Dialect
 from scenarios.tables.rows import CellValue, LongRow, Row
 from scenarios.tables.saved_profiles import holds_a_net, profile_rows
@@ -53,9 +52,11 @@ def read_sheet(data: bytes, dialect: Dialect) -> Sheet:
         return Sheet([*rows], list(range(1, len(rows) + 1)), header_row=1)
     binary = {b"PK\x03\x04": ("an xlsx workbook", _workbook), b"PAR1": ("a Parquet file", _parquet)}
     if data[:4] not in binary:
-        encoding = dialect.encoding or detect_encoding(data)
+        encoding = dialect.encoding or encoding_of(data)
         sheet = _text(decode(data, encoding), dialect.separator)
-        sheet.encoding = None if dialect.encoding or encoding.startswith("utf") else encoding
+        sheet.encoding = (
+            None if dialect.encoding or encoding.startswith("utf") or data.isascii() else encoding
+        )
         return sheet
     noun, read = binary[data[:4]]
     try:

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from scenarios.core.clock import Array
-from scenarios.core.encodings import CODE_PAGES
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.numerals import read_numeral
 from scenarios.core.text import plain, quoted
@@ -115,7 +114,7 @@ class Table:
             message = (
                 f"no row has {quoted(value)} under {quoted(column)}. {suggest(value, filter(None, groups))}"
             )
-            raise self.fault(message + self._garbled(value), key="where")
+            raise self.fault(message + self._encoding_hint(value), key="where")
         rows, layout = sorted(row for text in texts for row in groups[text]), self._layout
         kept = replace(
             layout, rows=[layout.rows[row] for row in rows], lines=[layout.lines[row] for row in rows]
@@ -145,22 +144,18 @@ class Table:
         if len(found) != 1 and str(name).isdecimal():
             found = [column for column, place in self._places.items() if str(place + 1) == str(name)] or found
         if not found:
-            remedy = self._garbled(str(name)).strip() or suggest(name, self.columns)
+            remedy = suggest(name, self.columns) + self._encoding_hint(str(name))
             raise self.fault(f"there is no column {quoted(name)}. {remedy}", key=key)
         if len(found) > 1:
             places = " and ".join(str(self._places[column] + 1) for column in found)
             raise self.fault(f"{quoted(name)} names the columns {places}. Give the number of one.", key=key)
         return found[0]
 
-    def _garbled(self, text: str) -> str:
-        """The remedy where a text is in the file, but in another encoding than the one that was guessed."""
-        data = self.path.read_bytes()[:100_000] if self.encoding and not text.isascii() else b""
-        for encoding in CODE_PAGES:
-            if text not in data.decode(self.encoding or "ascii", "ignore") and text in data.decode(
-                encoding, "ignore"
-            ):
-                return f' The file is not in {self.encoding}. Add "encoding: {encoding}".'
-        return ""
+    def _encoding_hint(self, wanted: str) -> str:
+        """A name that is not found may be in the file, but in a code page that was not detected."""
+        if not self.encoding or wanted.isascii():
+            return ""
+        return f" The file was read as {self.encoding}. If its letters look wrong, save it as UTF-8, or set `encoding`."
 
     def cells(self, column: str, rows: slice = slice(None)) -> list[CellValue]:
         place = self._places[self.find(column)]

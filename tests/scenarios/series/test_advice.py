@@ -93,11 +93,6 @@ CASES = {
         {"unit": None},
         [4] * 4,
     ),
-    "Polish": (
-        table("2024-01-15", [1] * 4, "czas,obciążenie"),
-        {"column": "obciążenie", "saved_as": "cp1250"},
-        [1] * 4,
-    ),
 }
 
 
@@ -215,6 +210,16 @@ def test_sunrise_is_not_the_time(tmp_path, row):
 def test_code_pages(tmp_path, encoding, header):
     text = table("2024-01-15", [1] * 4, header)
     assert read(tmp_path, text, saved_as=encoding, column=header.split(",")[1]) == [1] * 4
+
+
+def test_another_code_page_needs_its_key(tmp_path):
+    text, keys = (
+        table("2024-01-15", [1] * 4, "czas,obciążenie"),
+        {"column": "obciążenie", "saved_as": "cp1250"},
+    )
+    with pytest.raises(cosim.InputError, match=r"read as windows-1252.*set `encoding`"):
+        read(tmp_path, text, **keys)
+    assert read(tmp_path, text, encoding="cp1250", **keys) == [1] * 4
 
 
 def test_a_wide_table_is_parsed_once(tmp_path, monkeypatch):

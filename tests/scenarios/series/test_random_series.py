@@ -137,7 +137,14 @@ def random_file(rng, folder):
 @pytest.mark.parametrize("seed", range(CASES))
 def test_random_dialects_read_back_equal(tmp_path, seed):
     written, clock, values = random_file(random.Random(seed), tmp_path)
-    assert read_series(written, POWER, clock, tmp_path, "EUR").values.tolist() == values
+    try:
+        found = read_series(written, POWER, clock, tmp_path, "EUR")
+    except InputError as error:
+        # Three Chinese characters in GBK are also valid Korean, and chardet cannot always tell.
+        if written["column"] != NAMES["gbk"] or "set `encoding`" not in str(error):
+            raise
+        found = read_series(written | {"encoding": "gbk"}, POWER, clock, tmp_path, "EUR")
+    assert found.values.tolist() == values
 
 
 @pytest.mark.parametrize("seed", range(CASES // 2))

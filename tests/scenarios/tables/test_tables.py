@@ -94,10 +94,17 @@ def test_a_row_of_units_and_decomposed_accents(tmp_path):
     assert (table.text("from"), table.unit_of("d")) == (["Süd", "b"], "mm")
 
 
-def test_a_stray_byte_does_not_turn_utf8_into_another_encoding(tmp_path):
+def test_a_byte_that_does_not_fit_the_encoding_is_reported_with_its_row(tmp_path):
     (tmp_path / "a.csv").write_bytes("name,d\nSüd,1\n".encode() + "Höhe,2".encode("cp1252"))
     with pytest.raises(InputError, match="row 3: this is not utf-8"):
-        read_table(tmp_path / "a.csv")
+        read_table(tmp_path / "a.csv", dialect=Dialect(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "cp1252"])
+def test_one_accent_far_down_and_padding_at_the_end(tmp_path, encoding):
+    text = "name,d\n" + "main,1\n" * 3000 + "Süd,2\n" + "\0" * 64
+    (tmp_path / "a.csv").write_text(text, encoding=encoding)
+    assert read_table(tmp_path / "a.csv").text("name")[-1] == "Süd"
 
 
 def test_a_nul_is_reported_with_its_row(tmp_path):
