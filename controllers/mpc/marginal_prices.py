@@ -44,7 +44,8 @@ class MarginalPrices:
         self._dump_price = np.array([[system.penalties.dump_per_kwh[c]] for c in carriers])
 
     def rows(self, steps: int) -> PricedRows:
-        return PricedRows(self._balance[..., :steps].ravel(), self._deficit[..., :steps].ravel())
+        """Return the balances of the first steps, with one group for each carrier."""
+        return PricedRows(*(places[..., :steps].swapaxes(0, 1) for places in (self._balance, self._deficit)))
 
     def of_step(self, plan: Plan | None, step: int) -> dict[str, float]:
         """By column; NaN for no price."""
@@ -65,10 +66,10 @@ class MarginalPrices:
         seen: Observation,
         managers: Mapping[str, CutManager],
     ) -> Plan:
-        """The plan with the prices of its solution, for the steps of the probe."""
+        """The plan with the prices of its solution, for the steps that `rows` was asked for."""
         if not isinstance(solution, Solution) or not solution.duals or not solution.problem:
             return plan
-        prices = solution.duals.priced.reshape(*self._balance.shape[:2], -1) / self._hours
+        prices = solution.duals.priced.swapaxes(0, 1) / self._hours
         steps = prices.shape[2]
         # A default price is not in the duals, but a kWh more would be booked at it.
         for slacks, price in ((self._dumped, -self._dump_price), (self._unserved, self._unserved_price)):

@@ -10,7 +10,6 @@ import numpy as np
 
 from controllers.solver.basis import Basis
 from controllers.solver.branching import Branching, fixed
-from controllers.solver.duals import PricedRows
 from controllers.solver.highs import Options, Searched, rounds_for, solve_whole
 from controllers.solver.problem import MilpProblem, PlanningError, Solution
 from controllers.solver.relaxation import Relaxation
@@ -55,15 +54,15 @@ class Search(Tree):
         relaxation: Relaxation,
         basis: Basis | None,
         limits: Limits,
-        probe: PricedRows | None,
+        priced: Indices | None,
     ) -> None:
         super().__init__(relaxation, limits.gap)
         self.limits, self.basis, self.leaf = limits, basis, (problem.lower, problem.upper)
-        self._load(problem, probe)
+        self._load(problem, priced)
 
-    def _load(self, problem: MilpProblem, probe: PricedRows | None = None) -> None:
+    def _load(self, problem: MilpProblem, priced: Indices | None = None) -> None:
         self.problem, self.rounding, self.leaf_mark = problem, Rounding(problem), None
-        self.relaxation.load(problem, self.basis, self.limits.deadline, probe)
+        self.relaxation.load(problem, self.basis, self.limits.deadline, priced)
 
     def run(self) -> Solution | None:
         """None where the problem is infeasible. Raises `PlanningError` where the limits end it without a plan."""

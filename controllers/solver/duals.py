@@ -1,85 +1,212 @@
-"""Dual values that say what a little more costs, also where less would save another amount.
+"""Marginal prices: what a little more on the right-hand side of some equations costs, with the integers fixed.
 
-At a kink, such as a supply that stands at 0, every value between the two slopes is a dual, and the simplex method
-returns any. The one for more is that of a basis which stays feasible when the rows rise a little.
+At a degenerate optimum, such as a supply that stands at 0, the cost of more differs from the saving of less. Every
+value between the two is a dual, and the simplex method may return any of them. The cost of more is the directional
+derivative of the optimal cost. It is the dual of a second linear program, over the changes d of the plan:
+
+    min cost·d   with   d in the plan's tangent cone,   A·d = 1 in the priced rows
+
+That program has no step size, so it is exact at any scale. Where it is infeasible, no more can be had. Mostly the
+basis of the plan's own solve is optimal for it too, which is checked first.
 """
 
 from __future__ import annotations
 
+import contextlib
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from controllers.solver.basis import Basic
-from controllers.solver.problem import Bounds, MilpProblem
-from scenarios.core.clock import Array, Indices
+from controllers.solver.excerpt import Excerpt
+from controllers.solver.highs import cost_scale, pass_basis, pass_problem
+from controllers.solver.problem import Aims, Duals, MilpProblem, PlanningError
+from controllers.solver.relaxation import Sensitivity
+from controllers.solver.tangent_cone import TangentCone, direction_bounds
+from scenarios.core.clock import Array, Indices, Mask
 
-# By how much the rows rise: far above the solver's tolerance, and below any power that matters.
-_RISE = 1e-4
-_TOLERANCE = 1e-7
-# What cannot be had costs this many times the dearest column.
-_PROHIBITIVE = 1e5
+_STATUS = highspy.HighsModelStatus
+# The priced rows rise by this much. It keeps a change of the share of a large rating above HiGHS's tolerance.
+_RISE = 1e3
+# A change or a scaled reduced cost below this is rounding.
+_TOLERANCE = 1e-6
+# The room of a row that an undecided binary releases. Without a bound, a store could waste energy without end.
+_RELEASED_ROOM = 1e4 * _RISE
 
 
 class PricedRows(NamedTuple):
-    """Equations whose duals are wanted. Each has a `spare` column that is held at 0 and could fill it."""
+    """The equations whose marginal prices are wanted, in groups along the first axis. A group's rows rise together.
+
+    Each row has a `spare` column, which can fill it alone. It shows which rows of a group cannot rise.
+    """
 
     rows: Indices
     spare: Indices
 
 
-def rising_duals(highs: Any, problem: MilpProblem, bounds: Bounds, scale: float, probe: PricedRows) -> Array:
-    """The probe's duals; NaN where a row cannot rise. HiGHS stands on an optimum, with its costs times `scale`.
+class _Prices(NamedTuple):
+    """The result for one group: the duals of all rows, those of the group or NaN, and the plan's change."""
 
-    The problem is left as it was, but perhaps with another basis.
+    duals: Array
+    priced: Array
+    direction: Array
+
+    def order(self) -> tuple[int, float]:
+        return int(np.isnan(self.priced).sum()), float(np.nansum(self.priced))
+
+
+def marginal_prices(
+    highs: Any, problem: MilpProblem, x: Array, wanted: PricedRows, known: Sensitivity | None
+) -> Duals | None:
+    """Return the duals of the plan x, or None where HiGHS finds none.
+
+    `known` is what the last basis of the plan's own solve gives. `highs` is an instance for further solves.
     """
-    rows, spare = probe
-    count, (lower, upper) = len(rows), (bound[spare] for bound in bounds)
-    prohibitive = _PROHIBITIVE * (float(np.abs(problem.cost).max()) or 1.0)
-    set_risen(highs, problem, rows, True)
-    if spared := not (solved := _solves(highs)):
-        highs.changeColsBounds(count, spare, lower, upper + 2 * _RISE)
-        highs.changeColsCost(count, spare, np.full(count, scale * prohibitive))
-        solved = _solves(highs)
-    found = np.full(count, np.nan)
-    if solved:
-        all_duals = highs.getSolution().row_dual
-        found = np.array([all_duals[row] for row in rows.tolist()]) / scale
-    set_risen(highs, problem, rows, False)
-    if spared:
-        highs.changeColsBounds(count, spare, lower, upper)
-        highs.changeColsCost(count, spare, scale * problem.cost[spare])
-    return np.where(np.abs(found) < prohibitive / 100, found, np.nan)
+    cone, priced = TangentCone(problem, x), np.full(wanted.rows.shape, np.nan)
+    duals = known.duals if known and _is_dual_feasible(cone, known.duals) else None
+    program = _DirectionProgram(highs, cone, wanted.spare, known)
+    for group, (rows, spare) in enumerate(zip(*wanted, strict=True)):
+        if known and duals is known.duals and _is_optimal(cone, known.directions[group], duals, rows):
+            priced[group] = known.duals[rows]
+            continue
+        with contextlib.suppress(PlanningError):
+            found = program.cheapest(np.ravel(rows), np.ravel(spare))
+            priced[group] = found.priced.reshape(np.shape(rows))
+            duals = found.duals if duals is None else duals
+    if duals is None:
+        with contextlib.suppress(PlanningError):
+            duals = program.cheapest(*np.zeros((2, 0), np.intp)).duals
+    return None if duals is None else Duals(duals, priced)
 
 
-def set_risen(highs: Any, problem: MilpProblem, rows: Indices, risen: bool) -> None:
-    sides = problem.row_lower[rows] + risen * _RISE
-    highs.changeRowsBounds(len(rows), rows, sides, sides)
+def _is_dual_feasible(cone: TangentCone, duals: Array) -> bool:
+    """Return whether every row and column with a dual value or a reduced cost is at the bound that its sign needs."""
+    problem = cone.problem
+    matrix, tolerance = problem.matrix, _TOLERANCE / cost_scale(problem.cost)
+    weighted = matrix.data * duals.repeat(np.diff(matrix.indptr))
+    reduced = problem.cost - np.bincount(matrix.indices, weighted, len(problem.cost))
+    pressing = _outwards(-duals, tolerance)
+    if (_outwards(-reduced, tolerance) & ~cone.active_columns).any() or (pressing & ~cone.active_rows).any():
+        return False
+    in_the_way = problem.integer & (np.abs(reduced) > tolerance)
+    return not (in_the_way.any() and (pressing & cone.released_rows(in_the_way)).any())
 
 
-def _solves(highs: Any) -> bool:
+def _is_optimal(cone: TangentCone, direction: Array, duals: Array, rows: Indices) -> bool:
+    """Return whether this change for a rise of 1 lies in the cone, and costs what the feasible `duals` predict."""
+    problem = cone.problem
+    direction = np.where(problem.integer, 0.0, _RISE * direction)
+    violated = _violated_rows(problem, direction, rows)
+    if (_outwards(direction) & cone.active_columns).any():
+        return False
+    if (violated & cone.active_rows).any():
+        at_present, at_other = cone.blocking(violated)
+        if (violated & cone.active_rows & ~cone.released_rows(at_present & ~at_other)).any():
+            return False
+    error = abs(problem.cost @ direction - _RISE * duals[rows].sum())
+    return bool(error <= 1e-9 * (np.abs(problem.cost) @ np.abs(direction)))
+
+
+def _outwards(change: Array, tolerance: float = _TOLERANCE) -> Mask:
+    """Mark, by side, what moves towards its lower bound and what moves towards its upper bound."""
+    return np.array([change < -tolerance, change > tolerance])
+
+
+def _violated_rows(problem: MilpProblem, direction: Array, risen: Indices) -> Mask:
+    change = problem.matrix @ direction
+    change[risen] -= _RISE
+    return _outwards(change)
+
+
+class _DirectionProgram:
+    """The linear program over a plan's tangent cone. It is passed to HiGHS only once it is needed."""
+
+    def __init__(self, highs: Any, cone: TangentCone, spare: Indices, known: Sensitivity | None) -> None:
+        self._highs, self._cone, self._spare, self._known = highs, cone, spare, known
+
+    def cheapest(self, rows: Indices, spare: Indices) -> _Prices:
+        """Find the cheapest change that raises these rows, with the best values of the undecided binaries.
+
+        The binaries start free. One that the change uses at both values at once is held at the plan's value. If the
+        change then does not need that value, the other is tried too.
+        """
+        cone, held = self._cone, np.zeros(len(self._cone.x), bool)
+        while True:
+            found = self._solve(cone, cone.undecided & ~held, rows, spare)
+            at_present, at_other = self._blocking(cone, found, rows)
+            if not (conflicts := at_present & at_other & ~held).any():
+                break
+            held |= conflicts
+        if (unused := held & ~at_other).any():
+            with contextlib.suppress(PlanningError):
+                other_cone = cone.flipped(unused)
+                other = self._solve(other_cone, cone.undecided & ~held, rows, spare)
+                if not np.logical_and(*self._blocking(other_cone, other, rows)).any():
+                    return min(found, other, key=_Prices.order)
+        return found
+
+    def _blocking(self, cone: TangentCone, found: _Prices, rows: Indices) -> tuple[Mask, Mask]:
+        return cone.blocking(_violated_rows(cone.problem, found.direction, rows[~np.isnan(found.priced)]))
+
+    @cached_property
+    def _excerpt(self) -> Excerpt:
+        """Pass the rows that can be active, and the columns that can move, to HiGHS."""
+        cone, problem = self._cone, self._cone.problem
+        lower, upper = direction_bounds(cone.active_columns)
+        rows = cone.active_rows.any(axis=0) | (abs(problem.matrix) @ cone.undecided.astype(float) > 0)
+        columns = lower < upper
+        columns[self._spare] = True
+        changes = replace(problem, lower=lower, upper=upper, aims=Aims())
+        excerpt = Excerpt(changes, rows, columns)
+        self._scale = cost_scale(problem.cost)
+        pass_problem(self._highs, excerpt.problem, self._scale * excerpt.problem.cost, integer=False)
+        if self._known and (basis := self._known.basis()):
+            pass_basis(self._highs, *basis.for_problem(excerpt.problem))
+        return excerpt
+
+    def _solve(self, cone: TangentCone, free: Mask, rows: Indices, spare: Indices) -> _Prices:
+        """Solve with the `free` binaries' rows released. Rows that cannot rise are left as they are, and get NaN."""
+        excerpt, highs, released = self._excerpt, self._highs, cone.released_rows(free)
+        lower, upper = direction_bounds(cone.active_rows)
+        lower[released[0]], upper[released[1]] = -_RELEASED_ROOM, _RELEASED_ROOM
+        height, rising = len(excerpt.problem.row_lower), np.ones(len(rows), bool)
+        while True:
+            lower[rows] = upper[rows] = _RISE * rising
+            highs.changeRowsBounds(height, np.arange(height), lower[excerpt.rows], upper[excerpt.rows])
+            if _run(highs):
+                break
+            if not rising.any():
+                raise PlanningError("the plan itself is not in its tangent cone")
+            rising[rising] = rising.sum() > 1 and self._can_rise(excerpt.column_places(spare[rising]))
+        solution = highs.getSolution()
+        duals = excerpt.whole_rows(np.array(solution.row_dual) / self._scale)
+        return _Prices(
+            duals, np.where(rising, duals[rows], np.nan), excerpt.whole_x(np.array(solution.col_value))
+        )
+
+    def _can_rise(self, spare: Indices) -> Mask:
+        """Minimise the sum of the spare columns, and return which rows rise without theirs (phase 1)."""
+        highs, problem = self._highs, self._excerpt.problem
+        width, cost = len(problem.cost), np.zeros(len(problem.cost))
+        cost[spare] = 1.0
+        highs.changeColsCost(width, np.arange(width), cost)
+        highs.changeColsBounds(len(spare), spare, np.zeros(len(spare)), np.full(len(spare), _RISE))
+        try:
+            needed = np.array(highs.getSolution().col_value)[spare] if _run(highs) else cost[spare]
+        finally:
+            highs.changeColsCost(width, np.arange(width), self._scale * problem.cost)
+            highs.changeColsBounds(len(spare), spare, problem.lower[spare], problem.upper[spare])
+        return np.asarray(needed < min(_TOLERANCE, needed.max()))
+
+
+def _run(highs: Any) -> bool:
+    """Solve, and return whether the program is feasible. Raises `PlanningError` where it has no optimum otherwise."""
     highs.run()
-    if highs.getModelStatus() == highspy.HighsModelStatus.kUnknown:
-        highs.clearSolver()  # a stale basis may fail where a fresh solve does not
+    if highs.getModelStatus() == _STATUS.kUnknown:
+        highs.clearSolver()  # a fresh solve may succeed where one from an old basis fails
         highs.run()
-    return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
-
-
-def moved(
-    highs: Any, problem: MilpProblem, bounds: Bounds, x: Array, basic: Basic, rows: Indices, up: bool
-) -> Array | None:
-    """The plan x once the rows have risen, or fallen back, if the basis that HiGHS stands on stays feasible.
-
-    One solve with its matrix is far cheaper than a run.
-    """
-    rise = np.zeros(len(problem.row_lower))
-    rise[rows] = _RISE
-    solved, change = highs.getBasisSolve(rise)
-    if solved != highspy.HighsStatus.kOk:
-        return None
-    x, columns = x.copy(), basic >= 0
-    x[basic[columns]] += change[columns] if up else -change[columns]
-    activity = problem.matrix @ x - up * rise
-    excesses = bounds[0] - x, x - bounds[1], problem.row_lower - activity, activity - problem.row_upper
-    return x if np.concatenate(excesses).max() <= _TOLERANCE else None
+    if (status := highs.getModelStatus()) not in (_STATUS.kOptimal, _STATUS.kInfeasible):
+        raise PlanningError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
+    return bool(status == _STATUS.kOptimal)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from controllers.solver.duals import PricedRows
-from controllers.solver.problem import Aims, Duals, MilpProblem, all_keys, padded
+from controllers.solver.problem import Aims, MilpProblem, all_keys, padded
 from scenarios.core.clock import Array, Indices, Mask
 
 
@@ -36,7 +35,7 @@ class Excerpt:
 
     def __init__(self, whole: MilpProblem, rows: Mask, columns: Mask, last: Excerpt | None = None) -> None:
         """Most windows have the pattern of the `last`, which then is not worked out again."""
-        self._rows, self._columns, self._indices = rows, columns, whole.matrix.indices
+        self.rows, self.columns, self._indices = rows, columns, whole.matrix.indices
         self._pattern: _Pattern = (
             last._pattern if last and self._is_like(last) else _pattern(whole.matrix, rows, columns)
         )
@@ -63,19 +62,22 @@ class Excerpt:
     def _is_like(self, other: Excerpt) -> bool:
         return (
             self._indices is other._indices
-            and np.array_equal(self._rows, other._rows)
-            and np.array_equal(self._columns, other._columns)
+            and np.array_equal(self.rows, other.rows)
+            and np.array_equal(self.columns, other.columns)
         )
 
-    def probe(self, probe: PricedRows) -> PricedRows:
-        """Its rows and columns must have been kept."""
-        return PricedRows(self._pattern.rows[probe.rows], self._pattern.columns[probe.spare])
+    def row_places(self, rows: Indices) -> Indices:
+        """Return where these rows of the whole problem are in the excerpt, which must hold them."""
+        return self._pattern.rows[rows]
+
+    def column_places(self, columns: Indices) -> Indices:
+        return self._pattern.columns[columns]
 
     def whole_x(self, x: Array) -> Array:
-        return _spread(x, self._columns)
+        return _spread(x, self.columns)
 
-    def whole_duals(self, duals: Duals) -> Duals:
-        return duals._replace(rows=_spread(duals.rows, self._rows))
+    def whole_rows(self, values: Array) -> Array:
+        return _spread(values, self.rows)
 
 
 def _spread(values: Array, places: Mask) -> Array:

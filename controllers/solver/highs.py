@@ -16,6 +16,7 @@ from scenarios.core.clock import Array
 
 Options = Mapping[str, bool | int | float | str]
 _STATUS = highspy.HighsModelStatus
+_BASIS_STATUSES = np.array([highspy.HighsBasisStatus(number) for number in range(4)], dtype=object)
 # A unit of work is a round of the search on so many coefficients. Even a huge problem gets through its first cuts.
 _ENTRIES_OF_A_ROUND, _FEWEST_ROUNDS = 10_000, 60
 
@@ -60,6 +61,14 @@ def pass_problem(highs: Any, problem: MilpProblem, cost: Array, integer: bool) -
     )
     if status == highspy.HighsStatus.kError:
         raise PlanningError("HiGHS refused the problem: a number in it is too large")
+
+
+def pass_basis(highs: Any, columns: Any, rows: Any) -> None:
+    """Set the statuses to start from. HiGHS repairs them if they do not form a basis."""
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = _BASIS_STATUSES[columns].tolist(), _BASIS_STATUSES[rows].tolist()
+    basis.alien = True
+    highs.setBasis(basis)
 
 
 class Searched(NamedTuple):

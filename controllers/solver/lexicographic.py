@@ -11,15 +11,15 @@ from scipy import sparse
 
 from controllers.solver.basis import Basis
 from controllers.solver.branch_and_bound import Limits, OtherSearch, Search
-from controllers.solver.duals import PricedRows
+from controllers.solver.duals import PricedRows, marginal_prices
 from controllers.solver.excerpt import Excerpt
-from controllers.solver.highs import Options
+from controllers.solver.highs import Options, open_highs
 from controllers.solver.problem import Aims, MilpProblem, PlanningError, Rank, Solution, all_keys
 from controllers.solver.relaxation import Relaxation
 from controllers.solver.standing import conceded
 from controllers.solver.switches import dispensable, set_binaries, unlike, without
 from controllers.solver.ties import break_ties
-from scenarios.core.clock import Array, Mask
+from scenarios.core.clock import Array, Indices, Mask
 
 _NOISE = 1e-7
 # Only a first guess, which shows the ranks that need no slack, weighs one rank against the next.
@@ -40,7 +40,7 @@ class Solver:
         other: OtherSearch | None = None,
     ) -> None:
         self.gap, self.seconds, self.options, self.work, self.other = gap, seconds, options, work, other
-        self._relaxation = Relaxation(options)
+        self._relaxation, self._highs_for_prices = Relaxation(options), open_highs({"presolve": "off"})
         self._lighter: Excerpt | None = None
         # All that one solve hands to the next.
         self.basis: Basis | None = None
@@ -115,6 +115,7 @@ class Solver:
 
     def _minimised(self, problem: MilpProblem, limits: Limits, final: bool) -> Solution | None:
         left_out = dispensable(problem)
+        priced = self.priced_rows.rows if self.priced_rows and final else None
         # Of a few, one that breaks comes back in all steps, and stays: the last window's basis shows which did.
         if (few := len(left_out.rows) < _MANY_SWITCHES) and self.basis:
             left_out = unlike(left_out, problem, self.basis.row_keys)
@@ -122,27 +123,38 @@ class Solver:
             # Where other binaries make the search hard, the risk of a second one outweighs the gain.
             if len(left_out.rows) <= (np.count_nonzero(problem.integer) if few else _MANY_SWITCHES - 1):
                 break
-            self._lighter = lighter = without(problem, left_out, self.priced_rows, self._lighter)
-            probe = self.priced_rows and lighter.probe(self.priced_rows)
-            if not (found := self._searched(lighter.problem, limits, final, probe)):
+            self._lighter = lighter = without(problem, left_out, self._lighter)
+            places = None if priced is None else lighter.row_places(priced)
+            if not (found := self._searched(lighter.problem, limits, final, places)):
                 return None
             x, broken = set_binaries(lighter.whole_x(found.x), left_out)
             if not broken.any():
-                return replace(
-                    found, x=x, problem=problem, duals=found.duals and lighter.whole_duals(found.duals)
-                )
+                found = replace(found, x=x, problem=problem)
+                return self._with_duals(found, problem, lighter) if final else found
             keys = all_keys(problem.row_keys, len(problem.row_lower))[left_out.rows[broken]]
             left_out = unlike(left_out, problem, keys) if few else left_out.where(~broken)
-        return self._searched(problem, limits, final, self.priced_rows)
+        found = self._searched(problem, limits, final, priced)
+        return self._with_duals(found, problem, None) if found and final else found
 
     def _searched(
-        self, problem: MilpProblem, limits: Limits, final: bool, probe: PricedRows | None
+        self, problem: MilpProblem, limits: Limits, final: bool, priced: Indices | None
     ) -> Solution | None:
-        search = Search(problem, self._relaxation, self.basis, limits, probe if final else None)
+        search = Search(problem, self._relaxation, self.basis, limits, priced)
         if (solution := search.run()) and final:
-            solution = break_ties(search, problem, probe)
+            solution = break_ties(search)
             self.basis = search.basis
         return solution
+
+    def _with_duals(self, solution: Solution, problem: MilpProblem, solved: Excerpt | None) -> Solution:
+        """Add the duals, if they are wanted. `solved` is the part of the problem that the search was given."""
+        if (wanted := self.priced_rows) is None:
+            return solution
+        known = self._relaxation.sensitivity(solved.row_places(wanted.rows) if solved else wanted.rows)
+        if known and solved:
+            known = known.of_whole(solved)
+        return replace(
+            solution, duals=marginal_prices(self._highs_for_prices, problem, solution.x, wanted, known)
+        )
 
 
 def _held(problem: MilpProblem, slacks: Mask, noise: Array | None = None) -> MilpProblem:

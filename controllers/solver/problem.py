@@ -140,7 +140,7 @@ def _joined(keys: Keys, count: int, more: Keys | None) -> Keys:
 
 
 class Duals(NamedTuple):
-    """What a unit more on a row's side costs, with the integers fixed: for every row, and for those of a probe."""
+    """What a unit more on a row's side costs, with the integers fixed: for every row, and for the `PricedRows`."""
 
     rows: Array
     priced: Array

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,18 +14,18 @@ import numpy as np
 
 from controllers.solver.basis import Basic, Basis
 from controllers.solver.curves import curves_in
-from controllers.solver.duals import PricedRows, moved, rising_duals, set_risen
 from controllers.solver.excerpt import Excerpt
-from controllers.solver.highs import Options, cost_scale, open_highs, pass_problem
-from controllers.solver.problem import Bounds, Duals, MilpProblem, PlanningError
-from scenarios.core.clock import Array
+from controllers.solver.highs import Options, cost_scale, open_highs, pass_basis, pass_problem
+from controllers.solver.problem import Bounds, MilpProblem, PlanningError
+from scenarios.core.clock import Array, Indices
 
 _STATUS, _OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
-_KINDS = np.array([highspy.HighsBasisStatus(number) for number in range(4)], dtype=object)
 # A reduced cost below this, once the costs are scaled, is a tie.
 _TIE = 1e-8
 # HiGHS's own tolerance for standing at a bound.
 _FEASIBLE = 1e-7
+# The ε by which the priced rows rise: far above that tolerance, and below any usual power.
+_PERTURBATION = 1e-4
 # So much of the ties is added to the scaled costs. That saves a run for them; whether it cost money is checked.
 _LEAN = 1e-5
 # With so many rows and no basis to start from, it doubles the time instead.
@@ -49,6 +50,20 @@ class LpSolution(NamedTuple):
     objective: float
 
 
+class Sensitivity(NamedTuple):
+    """What one basis gives: the duals of all rows, and how the plan changes when a group of rows rises by 1."""
+
+    duals: Array
+    directions: list[Array]
+    basis: Callable[[], Basis | None]
+
+    def of_whole(self, excerpt: Excerpt) -> Sensitivity:
+        """Convert it from an excerpt's rows and columns to those of the whole problem."""
+        return Sensitivity(
+            excerpt.whole_rows(self.duals), list(map(excerpt.whole_x, self.directions)), self.basis
+        )
+
+
 class Slopes(NamedTuple):
     """What an objective gains with each column and each row, in one basis."""
 
@@ -66,7 +81,6 @@ class _Vertex:
     basic: Basic | None
     money: Slopes | None = None
     mark: Any = None
-    may_rise: bool = False
 
     @cached_property
     def point(self) -> LpSolution:
@@ -100,9 +114,9 @@ class Relaxation:
         self._settings: Options = {}
 
     def load(
-        self, problem: MilpProblem, basis: Basis | None, deadline: float, probe: PricedRows | None = None
+        self, problem: MilpProblem, basis: Basis | None, deadline: float, priced: Indices | None = None
     ) -> None:
-        """With a `probe`, the first solve looks for a basis that gives its duals too."""
+        """Pass a problem to HiGHS. The first solve looks for a basis that stays feasible if the `priced` rows rise."""
         self.curves, self._excerpt = curves_in(problem), None
         if self.curves:
             self._excerpt = Excerpt(problem, self.curves.rows, np.ones(len(problem.cost), bool))
@@ -114,19 +128,14 @@ class Relaxation:
         self._costs = self._money if self._leaning is None else self._leaning
         pass_problem(self._highs, problem, self._costs, integer=False)
         self._bounds: Bounds = problem.lower, problem.upper
-        self._to_rise = probe.rows if probe else None
+        self._to_perturb = None if priced is None or not priced.size else priced.ravel()
         self._entries = np.diff(problem.matrix.indptr)
         # The last optimum; where the last run ended, if HiGHS still stands there; and the rows pinned for the ties.
         self._cheapest: _Vertex | None = None
         self._standing: _Vertex | None = None
         self._pinned: Any = None
         if basis:
-            given = highspy.HighsBasis()
-            given.col_status, given.row_status = (
-                _KINDS[kind].tolist() for kind in basis.for_problem(problem)
-            )
-            given.alien = True
-            self._highs.setBasis(given)
+            pass_basis(self._highs, *basis.for_problem(problem))
 
     def solve(self, lower: Array, upper: Array, mark: Any = None) -> LpSolution | None:
         """The optimum within these bounds, or None where there is none. A `mark` says where to start instead."""
@@ -156,7 +165,8 @@ class Relaxation:
         if self._leaning is not None:
             with contextlib.suppress(PlanningError):
                 settings = _SMALL if len(self._entries) < _FEW_ROWS else _LEANING
-                if not (found := self._risen(self._leaning, settings) or self._run(self._leaning, settings)):
+                found = self._solve_perturbed(self._leaning, settings) or self._run(self._leaning, settings)
+                if not found:
                     return None
                 found.money, problem = self._slopes(self._money), self.problem
                 if found.is_least(found.money, self._bounds, (problem.row_lower, problem.row_upper)):
@@ -164,46 +174,50 @@ class Relaxation:
             self._leaning = None
         return self._run(self._money, _PLAIN)
 
-    def _risen(self, cost: Array, settings: Options) -> _Vertex | None:
-        """The optimum, by way of that with the probe's rows a little higher. That saves a run for the duals."""
-        highs, problem, rows, self._to_rise = self._highs, self.problem, self._to_rise, None
+    def _solve_perturbed(self, cost: Array, settings: Options) -> _Vertex | None:
+        """Solve with demand raised by ε, so that a degenerate optimum gives the marginal price of one more kWh.
+
+        This only saves a later solve for the prices. Return None if the basis is not feasible without the ε.
+        """
+        highs, problem, rows, self._to_perturb = self._highs, self.problem, self._to_perturb, None
         if rows is None:
             return None
-        set_risen(highs, problem, rows, True)
+        sides = problem.row_lower[rows]
+        highs.changeRowsBounds(len(rows), rows, sides + _PERTURBATION, sides + _PERTURBATION)
         try:
             found = self._run(cost, settings)
         finally:
-            set_risen(highs, problem, rows, False)
+            highs.changeRowsBounds(len(rows), rows, sides, sides)
         if not found or found.basic is None:
             return None
-        if (x := moved(highs, problem, self._bounds, found.x, found.basic, rows, up=False)) is None:
-            return None
-        found.x, found.may_rise = x, True
-        return found
+        found.x = x = found.x - _PERTURBATION * self._direction(found.basic, rows)
+        (lower, upper), activity = self._bounds, found.activity
+        excesses = lower - x, x - upper, problem.row_lower - activity, activity - problem.row_upper
+        return found if np.concatenate(excesses).max() <= _FEASIBLE else None
+
+    def _direction(self, basic: Basic, rows: Indices) -> Array:
+        """Return how the plan changes in HiGHS's present basis when these rows rise by 1: B·d = rise."""
+        rise, direction = np.zeros(len(self.problem.row_lower)), np.zeros(len(self.problem.cost))
+        rise[rows], is_column = 1.0, basic >= 0
+        direction[basic[is_column]] = self._highs.getBasisSolve(rise)[1][is_column]
+        return direction
 
     def basis(self) -> Basis | None:
         assert self._cheapest
         return self._cheapest.basis
 
-    def duals(self, probe: PricedRows) -> Duals:
-        if lean := self._excerpt:
-            return lean.whole_duals(self._duals(lean.probe(probe)))
-        return self._duals(probe)
+    def sensitivity(self, groups: Indices) -> Sensitivity | None:
+        """Return what HiGHS's present basis gives for these groups of rows, or None where it has no basis."""
+        vertex, excerpt = self._standing, self._excerpt
+        if not vertex or vertex.basic is None or not (slopes := vertex.money or self._slopes(self._money)):
+            return None
+        places = excerpt.row_places(groups) if excerpt else groups
+        directions = [self._direction(vertex.basic, rows) for rows in places]
+        found = Sensitivity(slopes.rows / self._scale, directions, lambda: vertex.basis)
+        return found.of_whole(excerpt) if excerpt else found
 
-    def _duals(self, probe: PricedRows) -> Duals:
-        highs, problem, last = self._highs, self.problem, self._cheapest
-        assert last and last is self._standing
-        rows = last.slopes.rows / self._scale
-        if last.may_rise or (
-            last.basic is not None
-            and moved(highs, problem, self._bounds, last.x, last.basic, probe.rows, up=True) is not None
-        ):
-            return Duals(rows, rows[probe.rows])
-        self._prepare(self._money, _PLAIN)
-        return Duals(rows, rising_duals(highs, problem, self._bounds, self._scale, probe))
-
-    def break_ties(self, probe: PricedRows | None) -> tuple[LpSolution, Basis | None, Duals | None] | None:
-        """Of all the optima, the one that the ties prefer; with its basis, and the duals of the costs.
+    def break_ties(self) -> tuple[LpSolution, Basis | None] | None:
+        """Of all the optima, the one that the ties prefer; with its basis.
 
         The optima are the points at which every row and column with a dual value stays where it is.
         """
@@ -216,14 +230,13 @@ class Relaxation:
         sides = np.where(high - last.activity < last.activity - low, high, low)
         row_bounds = np.where(pinned, sides, low), np.where(pinned, sides, high)
         best_already = last.is_least(self._slopes(problem.aims.ties), bounds, row_bounds)
-        duals = self.duals(probe) if probe else None
         if best_already:
-            return self._point(last), last.basis, duals
+            return self._point(last), last.basis
         self._pinned = rows = np.flatnonzero(pinned)
         self._set_bounds(*bounds)
         self._highs.changeRowsBounds(len(rows), rows, sides[rows], sides[rows])
         tied = self._run(problem.aims.ties, _PRIMAL)
-        return (self._point(tied), tied.basis, duals) if tied else None
+        return (self._point(tied), tied.basis) if tied else None
 
     def _slopes(self, cost: Array) -> Slopes | None:
         """Those of these costs, where HiGHS stands. One solve with the basis matrix is far cheaper than a run."""

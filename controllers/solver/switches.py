@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controllers.solver.duals import PricedRows
 from controllers.solver.excerpt import Excerpt
 from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, all_keys, padded
 from scenarios.core.clock import Array, Indices, Mask
@@ -73,15 +72,11 @@ def unlike(switches: Switches, problem: MilpProblem, keys: Keys) -> Switches:
     return switches.where(~np.isin(switches.binaries, switches.binaries[np.isin(kinds, list(shared))]))
 
 
-def without(
-    problem: MilpProblem, switches: Switches, probe: PricedRows | None = None, last: Excerpt | None = None
-) -> Excerpt:
-    """The problem without them, and without the slacks that are held at 0, but for the probe's."""
+def without(problem: MilpProblem, switches: Switches, last: Excerpt | None = None) -> Excerpt:
+    """The problem without them, and without the slacks that are held at 0."""
     rows = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)  # the others lie beyond the window
     columns = (padded(problem.aims.rank, len(problem.cost)) == 0) | (problem.upper > 0)
     rows[switches.rows] = columns[switches.binaries] = False
-    if probe:
-        columns[probe.spare] = True
     return Excerpt(problem, rows, columns, last)
 
 

@@ -1,4 +1,4 @@
-"""Of the plans that cost as little as the best of a search, find the one that the ties prefer, and its duals."""
+"""Of the plans that cost as little as the best of a search, find the one that the ties prefer."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ import numpy as np
 
 from controllers.solver.branch_and_bound import Search
 from controllers.solver.branching import branches, fixed
-from controllers.solver.duals import PricedRows
-from controllers.solver.problem import Bounds, Duals, MilpProblem, PlanningError, Solution, resolution
+from controllers.solver.problem import Bounds, PlanningError, Solution, resolution
 from controllers.solver.relaxation import LpSolution
 from controllers.solver.rounding import Rounding
 from scenarios.core.clock import Array, Indices
@@ -20,28 +19,23 @@ _ROUNDS = 3
 _MOST_NODES = 40
 
 
-def break_ties(search: Search, given: MilpProblem, probe: PricedRows | None) -> Solution:
-    """`given` is the problem before the search tightened it. With a `probe`, the solution comes with its duals."""
-    cheapest = search.solution()
-    # A shrunk big M would stand in the way of a little more.
-    ties = _Ties(search, probe if search.problem is given else None)
-    if given.aims.ties.any():
+def break_ties(search: Search) -> Solution:
+    cheapest, ties = search.solution(), _Ties(search)
+    if search.problem.aims.ties.any():
         with contextlib.suppress(PlanningError):
             ties.among_other_integers([] if ties.near_the_cheapest() else [search.leaf])
-    duals = ties.duals or (probe and _duals_afresh(search, given, probe))
     assert search.best
     x, objective = search.best
-    return Solution(x, objective, cheapest.gap, min(cheapest.bound, objective), search.problem, duals)
+    return Solution(x, objective, cheapest.gap, min(cheapest.bound, objective), search.problem)
 
 
 class _Ties:
-    """Improves `search.best` in the ties. `duals` belong to it."""
+    """Improves `search.best` in the ties."""
 
-    def __init__(self, search: Search, probe: PricedRows | None) -> None:
+    def __init__(self, search: Search) -> None:
         assert search.best
-        self._search, self._probe, self._cheapest = search, probe, search.best
+        self._search, self._cheapest = search, search.best
         self._problem = search.problem
-        self.duals: Duals | None = None
 
     def near_the_cheapest(self) -> bool:
         """With the hard decisions of the cheapest plan. Return whether no other integers of its branch do better."""
@@ -54,10 +48,10 @@ class _Ties:
             solved = search.relaxation.solve(*bounds, None if tries else search.leaf_mark)
             if not solved or not (found := self._preferred(bounds)):
                 break
-            tied, broken, duals = found
+            tied, broken = found
             if not len(broken):
                 if tied.objective <= self._cheapest.objective + 1e-7 * (1 + self._turnover(tied.x)):
-                    search.best, self.duals = tied, duals
+                    search.best = tied
                 return not tries
             bounds = fixed(bounds, broken if tries < _ROUNDS - 1 else problem.integer, x)
         return False
@@ -77,25 +71,25 @@ class _Ties:
             relaxed = search.relaxation.solve(*(bounds := waiting.pop()))
             if not relaxed or relaxed.objective > cheapest + noise or not (found := self._preferred(bounds)):
                 continue
-            tied, broken, duals = found
+            tied, broken = found
             assert search.best
             if ties @ (search.best.x - tied.x) <= 1e-7 + 1e-12 * np.abs(ties) @ np.abs(tied.x):
                 continue
             if len(broken):
                 waiting += reversed(branches(bounds, broken[0], tied.x[broken[0]]))
             elif tied.objective <= cheapest + noise:
-                search.best, self.duals = tied, duals
+                search.best = tied
 
-    def _preferred(self, bounds: Bounds) -> tuple[LpSolution, Indices, Duals | None] | None:
+    def _preferred(self, bounds: Bounds) -> tuple[LpSolution, Indices] | None:
         """Of the optima of the last solve, rounded; and the integers that cannot be."""
         search = self._search
-        if not (found := search.relaxation.break_ties(self._probe)):
+        if not (found := search.relaxation.break_ties()):
             return None
-        tied, basis, duals = found
+        tied, basis = found
         if bounds[0] is self._problem.lower and bounds[1] is self._problem.upper:
             search.basis = basis
         x, broken = search.rounded(tied.x, bounds)
-        return tied._replace(x=x), broken, duals
+        return tied._replace(x=x), broken
 
     def _turnover(self, x: Array) -> float:
         return float(np.abs(self._problem.cost) @ np.abs(x))
@@ -105,20 +99,3 @@ def _needed(rounding: Rounding, x: Array) -> Bounds:
     """The bounds that fix only the integers which this plan needs as they are."""
     problem = rounding.problem
     return fixed((problem.lower, problem.upper), rounding.round(np.where(problem.integer, 0.5, x))[1], x)
-
-
-def _duals_afresh(search: Search, problem: MilpProblem, probe: PricedRows) -> Duals | None:
-    """Integers that the plan does not need, such as an idle store's direction, stay free if that gains nothing."""
-    assert search.best
-    relaxation, rounding, (x, objective) = search.relaxation, Rounding(problem), search.best
-    bounds = _needed(rounding, x)
-    relaxation.load(problem, search.basis, np.inf)
-    with contextlib.suppress(PlanningError):
-        for tries_left in reversed(range(_ROUNDS + 1)):
-            if not (found := relaxation.solve(*bounds)):
-                break
-            if not tries_left or found.objective > objective - 10 * resolution(objective):
-                return relaxation.duals(probe)
-            _, broken = rounding.round(found.x)
-            bounds = fixed(bounds, broken if tries_left > 1 else problem.integer, x)
-    return None

@@ -52,6 +52,42 @@ def test_a_unit_that_is_on_is_priced_without_its_start(tmp_path):
     assert prices(run(scenario(devices, 2), tmp_path)) == [0, 0.08]
 
 
+@pytest.mark.parametrize("rating", ["100 kW", "1 MW", "999999 MW"])
+@pytest.mark.parametrize("cost", [{"start_cost": "20 EUR"}, {"no_load_cost": "20 EUR/h"}])
+def test_a_unit_that_is_off_sets_no_price(tmp_path, rating, cost):
+    """The grid is at its limit. A fraction of the engine would give 0.20 + 20/100, where a kWh more costs 25.10."""
+    engine = {
+        "type": "generator",
+        "rated_output": rating,
+        "min_output": "50 kW",
+        "linear_cost": "0.2 EUR/kWh",
+    }
+    devices = {"grid": grid(max_import="100 kW"), "site": demand(hourly([100, 50])), "engine": engine | cost}
+    assert prices(run(scenario(devices, 2), tmp_path)) == [np.nan, 0.1]
+
+
+def test_a_carrier_at_its_limit_leaves_the_price_of_another(tmp_path):
+    """No more electricity can be had, since its heat would be dumped. More heat takes 2 kWh of gas and saves 0.5."""
+    devices = {
+        "grid": grid(max_import="50 kW"),
+        "gas": grid("40 EUR/MWh", "gas"),
+        "chp": unit("1 MW", {"electricity": 0.25, "heat": 0.5}),
+        "site": demand("100 kW"),
+        "rooms": demand("100 kW", "heat"),
+    }
+    results = run(scenario(devices, 1), tmp_path)
+    assert (prices(results), prices(results, "heat")) == ([np.nan], [2 * 0.04 - 0.5 * 0.1])
+
+
+def test_a_price_may_be_thousands_of_times_that_of_any_supply(tmp_path):
+    devices = {
+        "grid": grid(),
+        "chiller": unit("1 MW", {"cooling": 1e-4}, "electricity"),
+        "hall": demand("0 kW", "cooling"),
+    }
+    assert prices(run(scenario(devices, 1), tmp_path), "cooling") == [1000]
+
+
 @pytest.mark.parametrize("stated", [False, True])
 def test_at_and_beyond_a_supply_s_limit(tmp_path, stated):
     """At the limit, a kWh more is not to be had, unless shedding has a price. The default is 10 EUR/kWh."""

@@ -74,6 +74,14 @@ def test_the_marginal_price_is_that_of_the_piece_in_use():
     assert found.duals.priced == pytest.approx([1]) and found.duals.rows[last] == pytest.approx(1)
 
 
+@pytest.mark.parametrize(("load", "slope"), [(0, 10), (1, 3), (2, 1), (2.5, 1)])
+def test_at_a_breakpoint_of_a_concave_curve_the_price_is_that_of_the_next_piece(load, slope):
+    problem = shared_load(np.tile([0.0, 10, *range(13, 35)], (UNITS, 1)), load)
+    solver = Solver(0.0, 60, {})
+    solver.priced_rows = PricedRows(np.array([len(problem.row_lower) - 1]), np.array([0]))
+    assert solver.solve(problem).duals.priced == pytest.approx([slope])
+
+
 def test_rows_that_only_look_like_a_curve_s_stay():
     """Where the weights may sum to more than 1, these rows are limits of their own."""
     problem = shared_load(np.ones((UNITS, POINTS)), 5.0)

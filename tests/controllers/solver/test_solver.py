@@ -245,4 +245,4 @@ def test_prices_are_solved_afresh_where_the_old_basis_fails():
         def clearSolver(self):
             self.status = highspy.HighsModelStatus.kOptimal
 
-    assert duals._solves(Stale())
+    assert duals._run(Stale())
