@@ -119,12 +119,16 @@ class Network(ABC):
     monitored_quantities: Mapping[str, MonitoredQuantity]
     # What a controller may set on the network itself, with the lowest and highest value.
     controls: Mapping[str, tuple[float, float]] = {}
+    # Those of the controls that are whole numbers, such as tap positions.
+    integer_controls: frozenset[str] = frozenset()
     # By device, the further setpoints that the network carries out for it.
     device_controls: Mapping[str, Mapping[str, tuple[float, float]]] = {}
     # The control that sets the power into the pipes. The plant cuts it back where the balance cannot follow.
     storing_control: str | None = None
     # The nodes that hold a voltage or pressure, each with the placed devices on it. Other devices sit at the first.
     feed_points: Mapping[str, tuple[str, ...]] = {}
+    # The devices that stand for a slack. They take what the supplies leave of the balance.
+    slack_units: tuple[str, ...] = ()
     # What was corrected or assumed on loading.
     notices: Sequence[str] = ()
     # Whether `preview` is implemented.

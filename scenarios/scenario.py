@@ -129,7 +129,7 @@ class Scenario(CheckedModel):
     devices: dict[Name, Annotated[BaseDevice, by_type(BaseDevice)]] = Field(
         min_length=1, max_length=MAX_DEVICES
     )
-    """The devices, by name."""
+    """The devices, by name. They may be left out where a network's `controllable` brings some."""
     discount_rate: Fraction = 0.0
     """The yearly interest on each device's `investment`."""
     product: str | None = None
@@ -164,6 +164,8 @@ class Scenario(CheckedModel):
     """The SHA-256 of each input file. Results record it; a new run ignores it."""
 
     _order: list[str] = PrivateAttr(default_factory=list)
+    # By carrier, the devices that stand for a slack of its network.
+    _slack_units: dict[str, tuple[str, ...]] = PrivateAttr(default_factory=dict)
 
     def devices_in_order(self) -> dict[str, BaseDevice]:
         """The devices in the order that decides among equals: by type, and then the larger first.
@@ -212,13 +214,14 @@ class Scenario(CheckedModel):
             carrier: The carrier's name.
 
         Returns:
-            Their names, in the order in which they step in.
+            Their names, in the order in which they step in. The generator that stands for a slack is the first.
         """
+        first = self._slack_units.get(carrier, ())
         if (settings := self.carriers.get(carrier)) and settings.balancing is not None:
-            return settings.balancing
+            return list(dict.fromkeys([*first, *settings.balancing]))
         members = {name: d for name, d in self.devices_in_order().items() if carrier in d.carriers()}
         ranks = {name: rank for name, d in members.items() if (rank := d.balancing_rank(carrier)) is not None}
-        return sorted(ranks, key=ranks.__getitem__)
+        return list(dict.fromkeys([*first, *sorted(ranks, key=ranks.__getitem__)]))
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from check_wiring(self.simulators)

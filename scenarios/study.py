@@ -131,6 +131,7 @@ def _build(
     finally:
         LOADING.reset(token)
     scenario._order = by_parameters(scenario.devices, around.readings)
+    scenario._slack_units = {carrier: net.slack_units for carrier, net in around.networks.items()}
     files = frozenset(load.files)
     return Study(
         name,

@@ -48,13 +48,13 @@ class Accounts:
         impedances_kw = own[-2] * self.own.impedances_kw
         generation_kw = self.own.generation_kw(own) + controlled.generation_kva.real
         reactive_kvar = np.zeros(len(devices.devices))
-        reactive_kvar[devices.dispatched] = point[len(self.rows) : topology.decided]
+        reactive_kvar[devices.dispatched] = point[len(self.rows) :][: devices.dispatched.sum()]
         if equations is None or at is None:
             values = {n: np.full(len(m.elements), np.nan) for n, m in self.monitored_quantities.items()}
             violations = [Violation(self.carrier, "network", "convergence", 0.0, 1.0)]
             losses_kw, shunts_kw, feeds_kw = 0.0, impedances_kw[live].sum() + topology.nominal_shunts_kw(), {}
         else:
-            values, losses_kw = topology.values(at.voltage), topology.losses_kw(at.voltage)
+            values, losses_kw = equations.values(at), topology.losses_kw(at.voltage)
             violations = list(judge(self.carrier, self.monitored_quantities, values))
             shunts_kw = equations.shunt_loads_kw(at)
             feeds_kw = self.by_feed(topology, (topology.base_kva * equations.from_sources(at).real).tolist())

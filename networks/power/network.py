@@ -14,20 +14,23 @@ from networks.files import quiet
 from networks.power.accounts import Accounts
 from networks.power.control.own_controllers import Controlled, OwnControllers, drop_time_series
 from networks.power.control.taps import Taps
+from networks.power.control.voltages import HeldVoltages
 from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.flow.reactive import Capabilities
-from networks.power.flow.topology import Topology
+from networks.power.flow.topology import Columns, Topology
 from networks.power.layout import draw
 from networks.power.linear.gradients import linearise
 from networks.power.loading import audit
-from networks.power.loading.controllable import release
+from networks.power.loading.controllable import device_name, release, slack_devices
 from networks.power.loading.source import read_net
 from networks.power.tables import preparation
 from networks.power.tables.own_power import OwnPower
-from networks.power.tables.preparation import VOLTAGE
+from networks.power.tables.preparation import GENERATORS, VOLTAGE
 from networks.power.tables.switching import Branches, Change
+from networks.power.tables.units import held_buses, pool_reactive_ranges
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
+from scenarios.core.notices import some
 from scenarios.devices.reactive import REACTIVE
 from scenarios.grids.power import PowerSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State
@@ -37,7 +40,7 @@ _TOPOLOGIES_KEPT, _BUSES_KEPT = 8, 10_000
 
 
 class PowerNetwork(Network):
-    """A point has a value for each of `columns`: the devices' injections, their reactive power, and the series."""
+    """A point has a value for each of `columns`: the devices' powers, the voltage setpoints and the series."""
 
     def __init__(self, carrier: str, settings: PowerSettings, ports: Mapping[str, Port]) -> None:
         self.carrier, key = carrier, ("networks", carrier)
@@ -66,27 +69,30 @@ class PowerNetwork(Network):
         preparation.rate_lines(net, settings, key)
         enforce_q_lims = preparation.keep_reactive_limits(net, settings)
         self.notices = list(audit.notices(net, settings, enforce_q_lims))
-        preparation.set_options(net, audit.KEPT_OPTIONS, enforce_q_lims)
         drop_time_series(net)
-        release(
-            net, settings.controllable, placed, [name for name, port in placed.items() if port.reactive_power]
-        )
-        self.own = OwnPower(net, settings.profiles, key)
+        self.slack_units = slack_devices(net, settings.controllable, placed)
         buses, changes = preparation.attach(net, self.carrier, ports)
         self.notices += changes
         self._rows = {device: net.bus.index.get_loc(bus) for device, bus in buses.items()}
         self.monitored_quantities = preparation.monitor_quantities(net, settings.limits, key)
+        self.voltages = self._free_voltages(settings, placed, buses)
+        with_limits = [name for name, port in placed.items() if port.reactive_power]
+        release(net, settings.controllable, placed, with_limits)
+        preparation.set_options(net, audit.KEPT_OPTIONS, enforce_q_lims)
+        self.own = OwnPower(net, settings.profiles, key)
         self._branches, self.taps = Branches(net), Taps(net, settings, key)
         self.capabilities = devices = Capabilities(placed, self._rows)
-        self.controls, self.device_controls = self.taps.controls, devices.ranges()
-        self.tap_columns = tuple(f"networks.{self.carrier}.{name}" for name in self.controls)
-        self.columns = (
-            *self.placed,
-            *(f"{name}.{REACTIVE}" for name in self.device_controls),
-            *self.own.columns,
+        self.controls, self.device_controls = self.taps.controls | self.voltages.controls, devices.ranges()
+        self.integer_controls = frozenset(self.taps.controls)
+        self.tap_columns = tuple(f"networks.{self.carrier}.{name}" for name in self.taps.controls)
+        self.voltage_columns = tuple(f"networks.{self.carrier}.{name}" for name in self.voltages.controls)
+        reactive_columns = (f"{name}.{REACTIVE}" for name in self.device_controls)
+        self.columns = (*self.placed, *reactive_columns, *self.voltage_columns, *self.own.columns)
+        self._columns = self._describe_columns(placed)
+        self._by_apparent_power = (
+            settings.ratings == "apparent_power" if settings.ratings else settings.is_matpower
         )
-        self._pattern_kva = np.hstack([self._device_pattern(placed), self.own.pattern_kva])
-        self.intact = Topology(net, (), self._pattern_kva, self.own.saved)
+        self.intact = Topology(net, (), self._columns, self._by_apparent_power)
         self._loads_kw, self._generation_kw = self.own.slopes_kw(self.intact.live)
         self.own_load_kw = float(self._loads_kw @ self.own.saved)
         self.own_generation_kw = float(self._generation_kw @ self.own.saved)
@@ -107,19 +113,42 @@ class PowerNetwork(Network):
         if self._controllers:  # so that a damaged one shows on loading
             self.solve(self.initial_state(), Loadcase({}))
 
-    def _device_pattern(self, placed: Mapping[str, Port]) -> Array:
-        """By bus, what a kW of each device injects, and then a kvar of each that is dispatched."""
-        pattern = np.zeros((len(self.net.bus), len(placed) + len(self.device_controls)), complex)
+    def _free_voltages(
+        self, settings: PowerSettings, placed: Mapping[str, Port], buses: Mapping[str, int]
+    ) -> HeldVoltages:
+        """Pool the units' reactive ranges, and find the voltages that are setpoints."""
+        net, free = self.net, "voltage" in settings.controllable
+        own_limits = {name: port for name, port in placed.items() if port.reactive_power}
+        if free or settings.is_matpower:
+            without = [index for index in net.sgen.index if device_name("sgen", index) in own_limits]
+            pool_reactive_ranges(net, without, hold_own_bus=free and settings.is_matpower)
+        fixed = [name for name, port in own_limits.items() if port.voltage_pu is not None]
+        if free and fixed:
+            self.notices = [
+                *self.notices,
+                f"The voltage of {some(fixed)} is no setpoint, since reactive_power bounds it. It stays as written.",
+            ]
+        held = held_buses(net, [buses[name] for name in fixed]) if free else []
+        voltages = HeldVoltages(net, held, self.monitored_quantities[VOLTAGE])
+        if held:
+            self.monitored_quantities = {**self.monitored_quantities, GENERATORS: voltages.reactive_power}
+        return voltages
+
+    def _describe_columns(self, placed: Mapping[str, Port]) -> Columns:
+        powers = len(placed) + len(self.device_controls)
+        pattern = np.zeros((len(self.net.bus), powers + len(self.voltage_columns)), complex)
         for column, (name, port) in enumerate(placed.items()):
             pattern[self._rows[name], column] = complex(
                 1, math.sqrt(1 - port.power_factor**2) / port.power_factor
             )
         for column, name in enumerate(self.device_controls, len(placed)):
             pattern[self._rows[name], column] = 1j
-        return pattern
+        base_point = np.concatenate([np.zeros(powers), self.voltages.saved_pu, self.own.saved])
+        whole = np.hstack([pattern, self.own.pattern_kva])
+        return Columns(whole, base_point, pattern.shape[1], self.voltages.rows)
 
     def initial_state(self) -> State:
-        return self.taps.state(())
+        return self.taps.state(()) | self.voltages.state(self.voltages.saved_pu)
 
     def factors(self, values: Mapping[str, Any], served: float = 1.0) -> dict[str, Any]:
         return self.own.factors(super().factors(values, served))
@@ -131,14 +160,14 @@ class PowerNetwork(Network):
         return self._loads_kw @ own, self._generation_kw @ own - self._shunts_kw
 
     def topology(self, changes: Sequence[Change]) -> Topology | None:
-        """None where what is left of the net has no solution at any load."""
+        """None where what is left of the net is no case that pandapower can build."""
         if not (key := frozenset({change[:3]: change for change in changes}.values())):
             return self.intact
         if key not in self._topologies:
             if len(self._topologies) >= max(_TOPOLOGIES_KEPT, min(_BUSES_KEPT // len(self.net.bus), 40)):
                 del self._topologies[next(iter(self._topologies))]
             try:
-                self._topologies[key] = Topology(self.net, key, self._pattern_kva, self.own.saved)
+                self._topologies[key] = Topology(self.net, key, self._columns, self._by_apparent_power)
             except LoadflowNotConverged:
                 self._topologies[key] = None
         return self._topologies[key]
@@ -149,11 +178,12 @@ class PowerNetwork(Network):
         settings: Sequence[Change],
         available: Any = None,
         extra_kva: Any = None,
+        switching: bool = True,
     ) -> Equations | None:
         topology = self.topology([*settings, *self._branches.changes(outages)])
-        return Equations(topology, self.capabilities, available, extra_kva) if topology else None
+        return Equations(topology, self.capabilities, available, extra_kva, switching) if topology else None
 
-    def _point(self, case: Loadcase) -> tuple[Array, Array]:
+    def _point(self, state: State, case: Loadcase) -> tuple[Array, Array]:
         """With reactive power as far as it can be given; and the availability of the devices that give any."""
         devices = self.capabilities
         active_kw = np.array([case.injections_kw.get(device, 0.0) for device in self.placed], float)
@@ -162,10 +192,12 @@ class PowerNetwork(Network):
         asked_kvar = [case.device_controls.get(name, {}).get(REACTIVE, 0.0) for name in self.device_controls]
         series = {**case.conditions, OWN_LOADS: case.own_loads}
         own = [series.get(name, saved) for name, saved in zip(self.own.columns, self.own.saved, strict=True)]
-        return np.concatenate([active_kw, np.clip(asked_kvar, -limits_kvar, limits_kvar), own]), available
+        reactive_kvar = np.clip(asked_kvar, -limits_kvar, limits_kvar)
+        held_pu = self.voltages.setpoints_pu(state, case.controls)
+        return np.concatenate([active_kw, reactive_kvar, held_pu, own]), available
 
     def solve(self, state: State, case: Loadcase) -> Flow:
-        (point, available), count = self._point(case), self.intact.decided
+        (point, available), count = self._point(state, case), self.intact.decided
         nothing = np.zeros(len(self.net.bus), complex)
         controlled = Controlled(self.taps.changes(state, case.controls), nothing, nothing, True)
         finite = bool(np.isfinite(point).all())
@@ -175,7 +207,7 @@ class PowerNetwork(Network):
                 equations = self.equations(case.outages, changes, available, extra_kva)
                 if equations is None or (at := equations.estimate(point)) is None:
                     return None
-                devices_kva = self._pattern_kva[:, :count] @ point[:count]
+                devices_kva = self._columns.pattern_kva[:, :count] @ point[:count]
                 by_rule_kvar = np.where(self.capabilities.follows_rule, equations.reactive_kvar(at), 0.0)
                 np.add.at(devices_kva, self.capabilities.rows, 1j * by_rule_kvar)
                 return equations.topology.values(at.voltage)[VOLTAGE], devices_kva
@@ -186,7 +218,9 @@ class PowerNetwork(Network):
         equations = self.equations(case.outages, controlled.changes, available, extra_kva)
         at = equations.solve(point) if equations and finite else None
         self._last = (case, state, equations if finite else None, point, at)
-        return self._accounts.flow(self.taps.state(controlled.changes), controlled, equations, point, at)
+        held_pu = point[count - len(self.voltage_columns) : count]
+        after = self.taps.state(controlled.changes) | self.voltages.state(held_pu)
+        return self._accounts.flow(after, controlled, equations, point, at)
 
     def _solved(self, state: State, case: Loadcase) -> tuple[Equations | None, Array, OperatingPoint | None]:
         if not (self._last and self._last[0] is case and self._last[1] is state):
@@ -202,10 +236,10 @@ class PowerNetwork(Network):
             return ()
         names, changes = (*self.tap_columns, *self.columns), self.taps.changes(flow.state, {})
         where = dict(zip(names, [*self.taps.positions(changes).values(), *at.point.tolist()], strict=True))
-        by_tap = self.taps.slopes(changes, self.values_at(case.outages, at.point)) if self.controls else {}
+        by_tap = self.taps.slopes(changes, self.values_at(case.outages, at.point)) if self.tap_columns else {}
         found = []
         for limit, gradient in limits:
-            taps = by_tap[limit.monitored][limit.row].tolist() if by_tap else [0.0] * len(self.controls)
+            taps = by_tap[limit.monitored][limit.row].tolist() if by_tap else [0.0] * len(self.tap_columns)
             slopes = dict(zip(names, [*taps, *gradient.tolist()], strict=True))
             side = limit.element, limit.quantity, limit.value, limit.limit, limit.upper
             found.append(Sensitivity(self.carrier, *side, slopes, where))
@@ -228,17 +262,18 @@ class PowerNetwork(Network):
         def values(changes: Sequence[Change]) -> Mapping[str, Array]:
             equations = self.equations(outages, changes)
             at = equations.estimate(point) if equations else None
-            return equations.topology.values(at.voltage) if equations and at else {}
+            return equations.values(at) if equations and at else {}
 
         return values
 
     def preview(self, point: Mapping[str, float], outages: frozenset[str]) -> Mapping[str, Array]:
         taps = {
             name: point[key]
-            for name, key in zip(self.controls, self.tap_columns, strict=True)
+            for name, key in zip(self.taps.controls, self.tap_columns, strict=True)
             if key in point
         }
-        values_at = self.values_at(outages, np.array([point.get(name, 0.0) for name in self.columns]))
+        defaults = zip(self.columns, self.intact.scaled(self.intact.base_point, 0, 0), strict=True)
+        values_at = self.values_at(outages, np.array([point.get(name, value) for name, value in defaults]))
         return values_at(self.taps.changes({}, taps))
 
     def branch(self, name: str | int) -> str:

@@ -20,7 +20,7 @@ class NetworkSettings(Model):
     sources: ClassVar[tuple[str, ...]] = ("file", "builtin")
 
     file: InputFile | None = None
-    """A pandapower or pandapipes net, saved as JSON."""
+    """A pandapower or pandapipes net, saved as JSON; for electricity also a MATPOWER case (`.m` or `.mat`)."""
     builtin: str | None = None
     """The name of a net that ships with pandapower, pandapipes or this package."""
     own_loads: FactorSeries = constant(1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -77,6 +78,11 @@ def read_profiles(written: Any) -> dict[str, Series]:
     return profiles
 
 
+def is_matpower(file: Path | None) -> bool:
+    """Whether a net's file is a MATPOWER case."""
+    return file is not None and file.suffix.lower() in (".m", ".mat")
+
+
 def _by_table(written: Any) -> Any:
     if isinstance(written, dict):
         return {table: keys or {} for table, keys in written.items()}
@@ -92,19 +98,29 @@ class PowerSettings(NetworkSettings):
     """Limits on voltage and loading."""
     lines: dict[int | str, LineRating] = Field(default_factory=dict)
     """New ratings, by a line's index or name: `{17: {max_current: 120 A}}`."""
+    ratings: Literal["current", "apparent_power"] | None = None
+    """What the rating of a line or transformer bounds. Default: `current`; for a MATPOWER case, `apparent_power`."""
     own_generation: FactorSeries = constant(1)
     """A factor on the generators and stores that the net already has. Write 0 where devices replace them."""
     profiles: Annotated[Any, PlainValidator(read_profiles)] = Field(default_factory=dict)
     """`true` for the profiles saved in the net, or a table with a column for each element. See networks.md."""
     controllable: Annotated[
-        dict[Literal["sgen", "gen", "storage", "trafo"], dict[str, Any]], BeforeValidator(_by_table)
+        dict[Literal["sgen", "gen", "storage", "ext_grid", "trafo", "voltage"], dict[str, Any]],
+        BeforeValidator(_by_table),
     ] = Field(default_factory=dict)
-    """`sgen`, `gen` and `storage` become devices; `trafo` frees the taps. A list, or a mapping to devices' keys."""
+    """`sgen`, `gen`, `storage` and `ext_grid` become devices. `trafo` makes setpoints of the taps, and `voltage` of the
+    voltages that generators and slacks hold. A list, or a mapping to devices' keys."""
     run_control: bool = False
     """Whether the pandapower controllers saved in the net run, such as tap changers."""
     enforce_q_lims: bool | None = None
-    """Whether the net's generators keep their reactive limits. By default as saved in its options, else not."""
+    """Whether the net's generators keep their reactive limits. By default they do in a MATPOWER case, with
+    `controllable: [voltage]`, or where the net's saved options say so."""
     planning: Literal["auto", "dc", "voltage", "none"] = "auto"
     """The MILP's linear model of the net. `auto` is `dc` for a meshed, reactive grid, else `voltage`."""
     marginal_losses: bool = True
     """Whether the MILP counts what each device's power adds to the losses, or saves."""
+
+    @property
+    def is_matpower(self) -> bool:
+        """Whether the net is read from a MATPOWER case."""
+        return is_matpower(self.file)

@@ -37,7 +37,10 @@ def _build(settings: PowerSettings, network: Network, part: Part) -> None:
         device = window.system.scenario.devices[name]
         plan_reactive_power(device, window.part(name), grid.carrier, name in grid.device_controls)
     for name, (low, high) in grid.controls.items():
-        plan_tap(part, name, low, high)
+        if name in grid.integer_controls:
+            plan_tap(part, name, low, high)
+        else:
+            part.setpoint(name, part.var(name, low, high))
     if (
         settings.marginal_losses
         and settings.planning != "none"

@@ -18,6 +18,7 @@ from pandapower.control.controller.shunt_control import ShuntController
 from pandapower.control.controller.trafo_control import TrafoController
 
 from networks.files import quiet
+from networks.pandapower_internals import shallow_copy
 from networks.power.tables.own_power import OwnPower
 from networks.power.tables.profiles import replays_a_profile
 from networks.power.tables.switching import Change, apply
@@ -86,7 +87,8 @@ class OwnControllers:
                 )
                 raise InputError(Problem(message, (*key, "run_control")))
             table = getattr(controller, "output_element", getattr(controller, "element", None))
-            if table in set(settings.controllable) - {"trafo"}:
+            variable = getattr(controller, "output_variable", getattr(controller, "variable", None))
+            if ("voltage" if variable == "vm_pu" else table) in set(settings.controllable) - {"trafo"}:
                 message = (
                     f"the net's controller {controller.index} sets a {table} too. Take it out of service."
                 )
@@ -134,9 +136,7 @@ class OwnControllers:
     def _fresh(self, factors: Array) -> Any:
         """A net whose controllers and tables may be written to, with this step's loads and generation."""
         if not self._reads_tables:
-            net = pandapower.pandapowerNet.__new__(pandapower.pandapowerNet)
-            dict.update(net, self._net)
-            net._setattr("_allow_invalid_attributes", True)
+            net = shallow_copy(self._net)
             for table in (*self._tables, "controller", "line", "switch", "ext_grid", "gen"):
                 net[table] = net[table].copy()
             net.controller["object"] = [copy.deepcopy(one) for one in net.controller.object]

@@ -1,21 +1,30 @@
 """The flow equations of one switching state, with all that depends on the voltages.
 
-Our own Newton steps find the voltages. For a reported step, pandapower then solves the same injections from there.
+pandapower solves each reported step from its usual start (`solve`). Our own Newton method (`estimate`) serves the
+controller's model, and finds the injections that depend on the voltage.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from networks.files import quiet
 from networks.power.flow.jacobian import Jacobian, Law
 from networks.power.flow.reactive import Capabilities
 from networks.power.flow.topology import Topology
-from scenarios.core.clock import Array
+from networks.power.tables.preparation import GENERATORS
+from scenarios.core.clock import Array, Mask
 
 _NUDGE_KW = 1e-3
+# Two solutions whose voltages differ by less than this are the same one.
+_SAME_PU = 1e-5
+
+# From injections, starting voltages and the nodes that no longer hold their voltage, to the voltages.
+_Solver = Callable[[Array, Array, Mask], Array | None]
 
 
 @dataclass(frozen=True)
@@ -37,14 +46,21 @@ class Equations:
         capabilities: Capabilities,
         available: Array | None = None,
         extra_kva: Array | None = None,
+        switching: bool = True,
     ) -> None:
-        """`available` is by device with reactive power. `extra_kva` is by bus, beside what the pattern gives."""
+        """`available` is by device with reactive power. `extra_kva` is by bus, beside what the pattern gives.
+
+        Without `switching`, a bus whose voltage is a setpoint holds it beyond its units' reactive limits too.
+        """
         self.topology, self._devices = topology, capabilities
         live = topology.live[capabilities.rows]
         self.available = live * (1.0 if available is None else available)
         self._nodes = np.where(live, topology.nodes[capabilities.rows], 0)
         self._fixed = topology.dc_links + (0 if extra_kva is None else topology.by_node(extra_kva))
         self._has_rules = bool(capabilities.follows_rule.any())
+        self._reactive_limits = topology.reactive_limits.copy()
+        if not switching:
+            self._reactive_limits[:, topology.setpoint_nodes] = [[-np.inf], [np.inf]]
 
     def injection(self, point: Array, magnitude: Array) -> Array:
         return self.topology.pattern @ point + self._fixed + self._varying(point, magnitude)
@@ -69,46 +85,91 @@ class Equations:
         limits_kvar = self._devices.limits_kvar(point[self._devices.columns], self.available)
         return np.where(self._devices.holds_voltage, limits_kvar, 0.0)
 
-    def estimate(self, point: Array) -> OperatingPoint | None:
-        """It does not depend on any earlier run. As in pandapower, a generator at a limit stays there."""
+    def estimate(self, point: Array, near: OperatingPoint | None = None) -> OperatingPoint | None:
+        """Solve by our own Newton method, from a nearby solution of this topology or else from a DC flow."""
         topology, law = self.topology, self._law(point)
-        power, limited = topology.pattern @ point + self._fixed, np.full(len(self._fixed), np.nan)
-        jacobian, start, factors = topology.jacobian, topology.base_voltage, topology.base_factors
-        more = self._at_nodes(self._held_limits_kvar(point)) if self._devices.holds_voltage.any() else 0.0
-        low, high = topology.reactive_limits[0] - more, topology.reactive_limits[1] + more
-        while True:
-            voltage = jacobian.predict(
-                power + 1j * np.nan_to_num(limited), start, factors, topology.tolerance, law
-            )
-            if voltage is None:
+        power = topology.pattern @ point + self._fixed
+
+        def newton(power: Array, start: Array, limited: Mask) -> Array | None:
+            return topology.jacobian_without(limited).predict(power, start, topology.case.tolerance / 2, law)
+
+        return self._first_solution(
+            newton, point, power, topology.starts(point, power, near and near.voltage)
+        )
+
+    def solve(self, point: Array) -> OperatingPoint | None:
+        """Solve by pandapower, from a start that owes nothing to our own method. None where it finds no solution."""
+        if not self._law(point):
+            return self._by_pandapower(point, self.topology.pattern @ point + self._fixed)
+        # pandapower knows no local rules. It gets the injections that they give, and must find the voltages of those.
+        found = None
+        for _ in range(2):
+            if (ours := self.estimate(point, found)) is None:
                 return None
-            found = OperatingPoint(point, voltage, jacobian, limited)
+            found = self._by_pandapower(point, self.injection(point, np.abs(ours.voltage)), ours.limited)
+            if found is None or np.abs(found.voltage - ours.voltage).max() < _SAME_PU:
+                return found
+        return None
+
+    def _by_pandapower(
+        self, point: Array, power: Array, limited: Array | None = None
+    ) -> OperatingPoint | None:
+        with quiet():
+            starts = self.topology.starts(point, power)
+            return self._first_solution(self.topology.case.run, point, power, starts, limited)
+
+    def _first_solution(
+        self,
+        solver: _Solver,
+        point: Array,
+        power: Array,
+        starts: Iterable[Array],
+        limited: Array | None = None,
+    ) -> OperatingPoint | None:
+        limited = np.full(len(power), np.nan) if limited is None else limited
+        solutions = (self._within_limits(solver, point, power, start, limited) for start in starts)
+        return next(filter(None, solutions), None)
+
+    def _within_limits(
+        self, solver: _Solver, point: Array, power: Array, start: Array, limited: Array
+    ) -> OperatingPoint | None:
+        """Solve again while generators pass a reactive limit. As in pandapower, one that has reached it stays there."""
+        topology = self.topology
+        more = self._at_nodes(self._held_limits_kvar(point)) if self._devices.holds_voltage.any() else 0.0
+        low, high = self._reactive_limits[0] - more, self._reactive_limits[1] + more
+        while (voltage := solver(power + 1j * np.nan_to_num(limited), start, ~np.isnan(limited))) is not None:
+            found = OperatingPoint(point, voltage, topology.jacobian_without(~np.isnan(limited)), limited)
             if not topology.limits_reactive_power:
                 return found
             given = self.from_sources(found).imag
             beyond = np.isnan(limited) & ((given < low) | (given > high))
             if not beyond.any():
                 return found
-            limited = np.where(beyond, np.clip(given, low, high), limited)
-            jacobian, start, factors = topology.jacobian_without(~np.isnan(limited)), voltage, None
+            limited, start = np.where(beyond, np.clip(given, low, high), limited), voltage
+        return None
 
-    def solve(self, point: Array) -> OperatingPoint | None:
-        """With pandapower's voltages, or None where it finds no solution."""
-        topology = self.topology
-        if found := self.estimate(point):
-            power = self.injection(point, np.abs(found.voltage)) + 1j * np.nan_to_num(found.limited)
-            voltage = topology.run(power, found.voltage, ~np.isnan(found.limited))
-            return None if voltage is None else OperatingPoint(point, voltage, found.jacobian, found.limited)
-        if self._law(point):
-            return None
-        limited = np.full(len(self._fixed), np.nan)
-        voltage = topology.run(topology.pattern @ point + self._fixed, None, ~np.isnan(limited))
-        if voltage is None:
-            return None
-        found = OperatingPoint(point, voltage, topology.jacobian, limited)
-        given, (low, high) = self.from_sources(found).imag, topology.reactive_limits
-        more = self._at_nodes(self._held_limits_kvar(point))
-        return None if ((given < low - more) | (given > high + more)).any() else found
+    def values(self, at: OperatingPoint) -> dict[str, Array]:
+        """Each monitored quantity, by its name."""
+        topology, nodes = self.topology, self.topology.held_nodes
+        values = topology.values(at.voltage)
+        if len(nodes):
+            given = np.where(np.isnan(at.limited), self.from_sources(at).imag, at.limited)
+            values[GENERATORS] = np.where(nodes < 0, np.nan, given[nodes] * self._held_shares_kva())
+        return values
+
+    def gradients(self, at: OperatingPoint, change: Array | None = None) -> dict[str, Array]:
+        """The derivatives of `values`, with a column for each entry of the point. `change` is `response(at)`."""
+        change = self.response(at) if change is None else change
+        gradients = self.topology.gradients(at.voltage, change)
+        if len(nodes := self.topology.held_nodes):
+            slopes = self._source_slopes(at, change)[nodes].imag
+            gradients[GENERATORS] = slopes * self._held_shares_kva()[:, None]
+        return gradients
+
+    def _held_shares_kva(self) -> Array:
+        """From per unit at its node to kvar at each held bus. Buses that a switch has joined share alike."""
+        nodes = self.topology.held_nodes
+        return self.topology.base_kva * (nodes >= 0) / np.bincount(nodes + 1)[nodes + 1]
 
     def from_sources(self, at: OperatingPoint) -> Array:
         """What the slacks give, and the reactive power of the generators that hold a voltage."""
@@ -126,13 +187,31 @@ class Equations:
 
     def response(self, at: OperatingPoint) -> Array:
         """The change of each complex voltage with each entry of the point."""
-        return at.jacobian.response(at.voltage, self.columns_at(at), self._law(at.point))
+        topology, law, power = self.topology, self._law(at.point), self.columns_at(at)
+        holds = np.isnan(at.limited[topology.setpoint_nodes])
+        nodes, columns = topology.setpoint_nodes[holds], topology.setpoint_columns[holds]
+        if not len(nodes):
+            return at.jacobian.response(at.voltage, power, law)
+        # A setpoint raises the voltage of its own node. The other nodes answer the power that this moves.
+        raised = np.zeros((len(power), len(nodes)), complex)
+        raised[nodes, np.arange(len(nodes))] = np.exp(1j * np.angle(at.voltage[nodes]))
+        power[:, columns] -= at.jacobian.power_change(at.voltage, raised, law)
+        change = at.jacobian.response(at.voltage, power, law)
+        change[:, columns] += raised
+        return change
 
-    def source_slopes_kw(self, at: OperatingPoint) -> Array:
-        """By node and entry of the point, the change of what a slack there gives."""
-        change, admittance, voltage = self.response(at), at.jacobian.admittance, at.voltage[:, None]
-        injected = change * np.conj(admittance @ voltage) + voltage * np.conj(admittance @ change)
-        return (injected - self.columns_at(at)).real * self.topology.base_kva
+    def _source_slopes(self, at: OperatingPoint, change: Array) -> Array:
+        return at.jacobian.power_change(at.voltage, change, self._law(at.point)) - self.columns_at(at)
+
+    def source_slopes_kw(self, at: OperatingPoint, change: Array | None = None) -> Array:
+        """By node and entry of the point, the change of what a slack there gives. `change` is `response(at)`."""
+        change = self.response(at) if change is None else change
+        return self._source_slopes(at, change).real * self.topology.base_kva
+
+    def loss_slopes_kw(self, at: OperatingPoint, change: Array | None = None) -> Array:
+        """By entry of the point, the change of the losses and of what shunts draw. `change` is `response(at)`."""
+        slacks_kw = self.source_slopes_kw(at, change)[self.topology.slacks].sum(axis=0)
+        return slacks_kw + self.topology.pattern.real.sum(axis=0) * self.topology.base_kva
 
     def reactive_kvar(self, at: OperatingPoint) -> Array:
         """By device with a rule or a held voltage; 0 for the others. Those at one bus share by their limits."""

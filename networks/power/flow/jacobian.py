@@ -1,4 +1,4 @@
-"""The Jacobian of the AC flow equations: it gives sensitivities, and starting values for pandapower."""
+"""The Jacobian of the AC flow equations: it gives sensitivities, and solves the controller's model."""
 
 from __future__ import annotations
 
@@ -60,6 +60,14 @@ class Jacobian:
     def _stack(self, power: Array) -> Array:
         return np.concatenate([power.real[self._angles], power.imag[self._magnitudes]])
 
+    def power_change(self, voltage: Array, change: Array, law: Law | None = None) -> Array:
+        """For each column of changes in the voltages, what each bus must inject more, beside what the law gives."""
+        at = voltage[:, None]
+        injected = change * np.conj(self.admittance @ at) + at * np.conj(self.admittance @ change)
+        if law is None:
+            return injected
+        return injected - np.reshape(slope(law, np.abs(voltage)), (-1, 1)) * magnitude_change(voltage, change)
+
     def response(self, voltage: Array, power_changes: Array, law: Law | None = None) -> Array:
         """The change of each complex voltage for each column of changes in the injected power."""
         step = self.factorise(voltage, law).solve(self._stack(power_changes))
@@ -68,16 +76,14 @@ class Jacobian:
         relative[self._magnitudes] += step[len(self._angles) :] / np.abs(voltage[self._magnitudes, None])
         return voltage[:, None] * relative
 
-    def predict(
-        self, power: Array, start: Array, factors: Any, tolerance: float, law: Law | None = None
-    ) -> Array | None:
+    def predict(self, power: Array, start: Array, tolerance: float, law: Law | None = None) -> Array | None:
         """Newton's method from `start`, keeping each factorisation for as long as it works well."""
 
         def mismatch_at(voltage: Array) -> Array:
             return self._stack(power - self.power(voltage) + (law(np.abs(voltage)) if law else 0))
 
         angle, magnitude, voltage = np.angle(start), np.abs(start), start
-        last_error, factorisations = np.inf, 0
+        last_error, factors, factorisations = np.inf, None, 0
         with np.errstate(all="ignore"):
             mismatch = mismatch_at(voltage)
             for _ in range(_MOST_STEPS):
@@ -106,6 +112,11 @@ class Jacobian:
                     step /= 2
                 angle, magnitude = turned, raised
         return None
+
+
+def magnitude_change(value: Array, change: Array) -> Array:
+    """The change of |value| for each column of changes in the complex value."""
+    return (np.exp(-1j * np.angle(value))[:, None] * change).real
 
 
 def slope(law: Law | None, magnitude: Array) -> Array | float:

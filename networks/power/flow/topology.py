@@ -1,182 +1,206 @@
-"""One switching state of a net, kept ready for recycled runs of pandapower.
+"""One switching state of a net: its admittances, and what follows from its voltages.
 
-A recycled run sees no switching, so each state has its own copy of the net. It also starts from whatever
-the last run left, so every run is given its starting voltages afresh and a divergence spoils nothing.
+pandapower's recycled runs see no switching, so each state has its own copy of the net.
 """
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection
-from contextlib import nullcontext
+from collections.abc import Collection, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandapower
-from pandapower.auxiliary import _add_dcline_gens
-from pandapower.pypower.idx_brch import F_BUS
-from pandapower.pypower.idx_bus import BUS_TYPE, GS, PQ, VA, VM
-from pandapower.pypower.idx_gen import GEN_BUS, QMAX, QMIN, VG
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from networks.files import quiet
-from networks.power.flow.jacobian import Jacobian
+from networks.pandapower_internals import Case
+from networks.power.flow.jacobian import Jacobian, magnitude_change
 from networks.power.flow.ratings import loading_scales
-from networks.power.tables.preparation import VOLTAGE, slack_buses, ward_impedances_kva
+from networks.power.tables.preparation import BRANCH_TABLES, VOLTAGE, slack_buses, ward_impedances_kva
 from networks.power.tables.switching import Change, apply
-from scenarios.core.clock import Array, Mask
+from scenarios.core.clock import Array, Indices, Mask
 
-# The injections are written straight into pandapower's internal case, so it has nothing to rebuild.
-_RECYCLE = {"bus_pq": False, "gen": False, "trafo": False}
-_SCALED_TABLES = ("load", "sgen", "gen", "storage", "motor", "asymmetric_load", "asymmetric_sgen")
 # pandapower gives a generator without reactive limits some of 10⁹ Mvar.
 _NO_LIMIT_MVAR = 1e8
 
 
-class Topology:
-    """Vectors are by node, which is pandapower's internal bus: fused buses are one, and dead ones absent.
+class Columns(NamedTuple):
+    """What a point of the flow holds: first the devices' powers, then voltage setpoints, then the net's series.
 
-    `pattern_kva` has a row for each bus and a column for each thing that can vary. The net's own series come
-    last, with the values `saved`, and end in its own loads and own generation.
+    The last two series are the factors on the net's own loads and generation.
     """
 
-    def __init__(self, net: Any, changes: Collection[Change], pattern_kva: Array, saved: Array) -> None:
-        self._net = copy.deepcopy(net)
-        apply(self._net, changes)
-        with quiet():
-            own_factor = self._first_run()
-        internal = self._net._ppc["internal"]
-        self.base_kva = 1000 * float(internal["baseMVA"])
-        self.jacobian = Jacobian(internal["Ybus"], internal["pv"], internal["pq"])
-        self.base_voltage = internal["V"].copy()
-        self.tolerance = self._net._options["tolerance_mva"] / 2
-        self._setpoints_pu = self._net._ppc["gen"][:, VG].copy()
-        self.slacks = internal["ref"]
-        self.bus_case, self.branch_case = internal["bus"].copy(), internal["branch"].copy()
+    # By bus and column, what one unit of that column injects.
+    pattern_kva: Array
+    # Idle devices, and the voltages and series as they were saved.
+    base_point: Array
+    # The number of columns before the series.
+    decided: int
+    # For each voltage setpoint, its row in the table of buses.
+    held_rows: Indices
 
-        size = len(self.base_voltage)
-        self.nodes = self._net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
-        self.live = (self.nodes >= 0) & (self.nodes < size)
-        self.pattern = self.by_node(pattern_kva)
-        # The columns before this one are the devices'.
-        self.decided = pattern_kva.shape[1] - len(saved)
-        self.base_point = np.concatenate([np.zeros(self.decided), own_factor * saved])
-        self.dc_links = self._dc_link_power(size)
+
+class Topology:
+    """Vectors are by node, which is pandapower's internal bus, and per unit."""
+
+    def __init__(
+        self, net: Any, changes: Collection[Change], columns: Columns, by_apparent_power: bool
+    ) -> None:
+        switched = copy.deepcopy(net)
+        apply(switched, changes)
+        with quiet():
+            _add_stub(switched)
+            self.case = case = Case(switched)
+        self.base_kva, self.slacks, self.base_voltage = case.base_kva, case.slacks, case.flat_voltage
+        self.jacobian = Jacobian(case.admittance, case.pv, case.pq)
+        self._last_limited = np.zeros(0, bool), self.jacobian
+        self.nodes = case.nodes(net.bus.index)
+        self.live = self.nodes >= 0
+        self.pattern = self.by_node(columns.pattern_kva)
+        self.decided, self.base_point = columns.decided, columns.base_point
+        # The node of each voltage setpoint, or -1. Where a switch has joined two such nodes, the first setpoint holds.
+        self.held_nodes = self.nodes[columns.held_rows]
+        self._holding = np.union1d(case.slacks, case.pv)
+        nodes, first = np.unique(self.held_nodes, return_index=True)
+        used = np.isin(nodes, self._holding)
+        self.setpoint_nodes = nodes[used]
+        self.setpoint_columns = self.decided - len(self.held_nodes) + first[used]
+        self.dc_links = self._dc_link_power(switched)
         self.ward_impedances = self.by_node(ward_impedances_kva(net))
-        # By quantity, with three rows an element: its loading at each end, from the currents or the voltages.
-        self.scales = loading_scales(self._net, self.base_kva)
-        currents = sparse.vstack([internal["Yf"], internal["Yt"]])
-        self.ends = {name: sparse.csr_array(scales @ currents) for name, scales in self.scales.items()}
-        self._find_shunts(internal)
-        self._find_reactive_limits(internal)
+        # By quantity, with three rows an element: its loading at nominal voltage, from the currents or the voltages.
+        self.scales = loading_scales(switched, case, by_apparent_power)
+        self.ends = {name: sparse.csr_array(scales @ case.currents) for name, scales in self.scales.items()}
+        # For ratings in MVA, the node at each of those rows.
+        self._end_nodes = {
+            name: (self.scales[name] != 0) @ case.end_nodes for name in BRANCH_TABLES if by_apparent_power
+        }
+        self._find_shunts()
+        self._find_reactive_limits()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "base_factors"}
-
-    @cached_property
-    def base_factors(self) -> Any:
-        return self.jacobian.factorise(self.base_voltage)
+        return {name: value for name, value in vars(self).items() if name != "_dc_flow"}
 
     def by_node(self, by_bus_kva: Array) -> Array:
         power = np.zeros((len(self.base_voltage), *by_bus_kva.shape[1:]), complex)
         np.add.at(power, self.nodes[self.live], by_bus_kva[self.live] / self.base_kva)
         return power
 
-    def _find_shunts(self, internal: Any) -> None:
-        """The star point of three windings is no bus, and what is booked there is a loss."""
-        self._conductances_kw = np.zeros(len(self.base_voltage))
-        self._conductances_kw[self.nodes[self.live]] = 1000 * self.bus_case[self.nodes[self.live], GS]
+    def _find_shunts(self) -> None:
+        """The star point of three windings is no bus, and what is drawn there is a loss."""
+        at_buses = np.isin(np.arange(len(self.base_voltage)), self.nodes)
+        self._conductances_kw = self.case.conductances * at_buses * self.base_kva
         # An extended ward has a branch of its own, to a source that gives no active power.
-        live = internal["branch_is"]
-        branches = np.arange(*self._net._pd2ppc_lookups["branch"].get("xward", (0, 0)))
-        branches = (np.cumsum(live) - 1)[branches[live[branches]]]
+        branches = self.case.branches("xward")
         self._xwards = (
-            self.branch_case[branches, F_BUS].real.astype(int),
-            sparse.csr_array(internal["Yf"])[branches],
+            self.case.end_nodes[branches[branches >= 0]],
+            self.case.currents[branches[branches >= 0]],
         )
 
-    def _find_reactive_limits(self, internal: Any) -> None:
+    def _find_reactive_limits(self) -> None:
         """By node: the sum of its generators' limits, and the same where they can bind."""
-        nodes, size = internal["gen"][:, GEN_BUS].real.astype(int), len(self.base_voltage)
-        limits_mvar = np.array([np.bincount(nodes, internal["gen"][:, q].real, size) for q in (QMIN, QMAX)])
+        case, size = self.case, len(self.base_voltage)
+        limits_mvar = np.array(
+            [np.bincount(case.generator_nodes, q, size) for q in case.generator_limits_mvar]
+        )
         self.generator_limits = 1000 * limits_mvar / self.base_kva
-        binding = np.isin(np.arange(size), self.jacobian.pv) & (np.abs(limits_mvar) < _NO_LIMIT_MVAR)
+        binding = np.isin(np.arange(size), case.pv) & (np.abs(limits_mvar) < _NO_LIMIT_MVAR)
         self.reactive_limits = np.where(binding, self.generator_limits, [[-np.inf], [np.inf]])
         self.limits_reactive_power = bool(binding.any())
 
-    def jacobian_without(self, limited: Mask) -> Jacobian:
-        """For a flow in which these nodes no longer hold their voltage."""
-        pv = self.jacobian.pv
-        return Jacobian(
-            self.jacobian.admittance, pv[~limited[pv]], np.union1d(self.jacobian.pq, pv[limited[pv]])
-        )
-
-    def _first_run(self) -> float:
-        """Build pandapower's case. A net that cannot carry its own loads is built with less of them."""
-        net = self._net
-        # With nothing but slacks left, pandapower builds no case that could be recycled.
-        slack = slack_buses(net)[0]
-        stub = pandapower.create_bus(net, net.bus.vn_kv.at[slack])
-        pandapower.create_impedance(net, slack, stub, rft_pu=0.0, xft_pu=1.0, sn_mva=net.sn_mva)
-        scalings = {table: net[table].scaling.copy() for table in _SCALED_TABLES}
-        for factor, start in ((1.0, "auto"), (1.0, "flat"), (0.5, "auto"), (0.0, "auto")):
-            for table, scaling in scalings.items():
-                net[table]["scaling"] = factor * scaling
-            try:
-                pandapower.runpp(
-                    net,
-                    init=start,
-                    max_iteration=30,
-                    numba=False,
-                    lightsim2grid=False,
-                    voltage_depend_loads=False,
-                )
-            except pandapower.LoadflowNotConverged:
-                continue
-            # A run removes the generators that stand for each DC link, but a recycled run expects them.
-            _add_dcline_gens(net)
-            # The result tables would take longer to fill than the flow takes to solve.
-            net._options.update(only_v_results=True, max_iteration=10)
-            return factor
-        raise pandapower.LoadflowNotConverged("the power flow has no solution even without load")
-
-    def _dc_link_power(self, size: int) -> Array:
+    def _dc_link_power(self, net: Any) -> Array:
         """What the two ends of each `dcline` inject, which no factor scales."""
-        power = np.zeros(size, complex)
-        links = self._net.res_dcline.fillna(0.0)
+        power = np.zeros(len(self.base_voltage), complex)
         for end in ("from", "to"):
-            nodes = self._net._pd2ppc_lookups["bus"][self._net.dcline[f"{end}_bus"].to_numpy(int)]
-            live = nodes < size
-            np.add.at(power, nodes[live], -1000 * links[f"p_{end}_mw"].to_numpy(float)[live] / self.base_kva)
+            nodes = self.case.nodes(net.dcline[f"{end}_bus"])
+            drawn_kw = 1000 * np.nan_to_num(net.res_dcline[f"p_{end}_mw"].to_numpy(float))
+            np.add.at(power, nodes[nodes >= 0], -drawn_kw[nodes >= 0] / self.base_kva)
         return power
 
-    def run(self, power: Array, estimate: Array | None, limited: Mask) -> Array | None:
-        """pandapower's complex voltages for these injections, or None where it finds no solution."""
-        start = self.base_voltage if estimate is None else estimate
-        case = self._net._ppc
-        case["bus"][: len(start), VM] = np.abs(start)
-        case["bus"][: len(start), VA] = np.angle(start, deg=True)
-        case["bus"][: len(start), BUS_TYPE] = np.where(limited, PQ, self.bus_case[:, BUS_TYPE])
-        # pandapower starts each generator's bus at its setpoint, which one at a limit no longer holds.
-        case["gen"][:, VG] = self._setpoints_pu
-        for node in np.flatnonzero(limited):
-            case["gen"][case["gen"][:, GEN_BUS] == node, VG] = abs(start[node])
-        case["internal"]["Sbus"] = power
-        with quiet() if estimate is None else nullcontext():
-            pandapower.runpp(self._net, recycle=_RECYCLE)
-        case = self._net._ppc
-        return case["internal"]["V"].copy() if case["success"] else None
+    def jacobian_without(self, limited: Mask) -> Jacobian:
+        """For a flow in which these nodes no longer hold their voltage."""
+        if not limited.any():
+            return self.jacobian
+        if not np.array_equal(self._last_limited[0], limited):
+            pv, pq = self.case.pv, self.case.pq
+            jacobian = Jacobian(self.case.admittance, pv[~limited[pv]], np.union1d(pq, pv[limited[pv]]))
+            self._last_limited = limited, jacobian
+        return self._last_limited[1]
+
+    def scaled(self, point: Array, devices: float, series: float) -> Array:
+        """A point with its devices' powers and its series multiplied, at the same voltage setpoints."""
+        sizes = self.decided - len(self.held_nodes), len(self.held_nodes), len(point) - self.decided
+        return point * np.repeat([devices, 1.0, series], sizes)
+
+    def starts(self, point: Array, power: Array, near: Array | None = None) -> Iterator[Array]:
+        """Voltages from which to start Newton's method, the best first. Each has the held voltages at their setpoints.
+
+        After `near` come pandapower's usual start, which is the angles of a DC flow at the mean of the held voltages,
+        and its flat start.
+        """
+        held = np.abs(self.base_voltage)
+        held[self.setpoint_nodes] = point[self.setpoint_columns]
+
+        def start(magnitude: Array | float, angle: Array) -> Array:
+            magnitudes = np.full(len(held), magnitude)
+            magnitudes[self._holding] = held[self._holding]
+            return magnitudes * np.exp(1j * angle)
+
+        if near is not None:
+            yield start(np.abs(near), np.angle(near))
+        angle = np.angle(self.base_voltage)
+        if self._dc_flow:
+            factors, free, offset = self._dc_flow
+            by_dc_flow = angle.copy()
+            by_dc_flow[free] = factors.solve((power.real - offset)[free])
+            yield start(held[self._holding].mean(), by_dc_flow)
+        yield start(1.0, angle)
+
+    @cached_property
+    def _dc_flow(self) -> tuple[Any, Indices, Array] | None:
+        """The factors of B, the nodes with a free angle, and the injections that leave those angles at 0."""
+        model, free = self.case.dc_model(), np.concatenate([self.case.pv, self.case.pq])
+        offset = model.shifted_in + self.case.conductances + model.by_node @ np.angle(self.base_voltage)
+        try:
+            return splu(model.by_node[free][:, free]), free, offset
+        except RuntimeError:  # singular, as where a series capacitor cancels a line's reactance
+            return None
+
+    def loadings(self, voltage: Array) -> dict[str, Array]:
+        """By quantity, with three rows an element: a complex number whose size is that end's loading in percent."""
+        found = {name: ends @ voltage for name, ends in self.ends.items() if ends.shape[0]}
+        for name in found.keys() & self._end_nodes.keys():
+            found[name] *= np.conj(voltage[self._end_nodes[name]])
+        return found
+
+    def loading_changes(self, voltage: Array, change: Array) -> dict[str, Array]:
+        """The change of `loadings` for each column of changes in the voltages."""
+        found = {name: ends @ change for name, ends in self.ends.items() if ends.shape[0]}
+        for name in found.keys() & self._end_nodes.keys():
+            nodes, current = self._end_nodes[name], self.ends[name] @ voltage
+            found[name] = found[name] * np.conj(voltage[nodes, None]) + current[:, None] * np.conj(
+                change[nodes]
+            )
+        return found
 
     def values(self, voltage: Array) -> dict[str, Array]:
-        """By quantity. A dead bus has a voltage of NaN, and a dead branch a loading of 0."""
-        magnitudes = np.full(len(self.nodes), np.nan)
-        magnitudes[self.live] = np.abs(voltage[self.nodes[self.live]])
+        """Voltages and loadings, by quantity. A dead bus has a voltage of NaN, and a dead branch a loading of 0."""
+        magnitudes = np.where(self.live, np.abs(voltage[self.nodes]), np.nan)
+        loadings = self.loadings(voltage).items()
         return {VOLTAGE: magnitudes} | {
-            name: np.abs(ends @ voltage).reshape(-1, 3).max(axis=1)
-            for name, ends in self.ends.items()
-            if ends.shape[0]
+            name: np.abs(ends).reshape(-1, 3).max(axis=1) for name, ends in loadings
         }
+
+    def gradients(self, voltage: Array, change: Array) -> dict[str, Array]:
+        """The change of `values` for each column of changes in the voltages. A loading is that of the worse end."""
+        found = {VOLTAGE: magnitude_change(voltage, change)[self.nodes] * self.live[:, None]}
+        changes = self.loading_changes(voltage, change)
+        for name, loading in self.loadings(voltage).items():
+            worst = np.arange(0, len(loading), 3) + np.abs(loading).reshape(-1, 3).argmax(axis=1)
+            found[name] = magnitude_change(loading[worst], changes[name][worst])
+        return found
 
     def feed_rows(self, net: Any) -> list[int]:
         """A row of the bus table for each node with a slack."""
@@ -204,3 +228,10 @@ class Topology:
         """In lines, transformers, impedances, switches and DC links."""
         injected = (self.jacobian.power(voltage) - self.dc_links).real.sum()
         return float(injected) * self.base_kva - self.shunts_kw(voltage)
+
+
+def _add_stub(net: Any) -> None:
+    """Add an idle bus, since pandapower builds no case that could be recycled where only slacks are left."""
+    slack = slack_buses(net)[0]
+    stub = pandapower.create_bus(net, net.bus.vn_kv.at[slack])
+    pandapower.create_impedance(net, slack, stub, rft_pu=0.0, xft_pu=1.0, sn_mva=net.sn_mva)

@@ -9,7 +9,6 @@ import numpy as np
 from networks.base import MonitoredQuantity
 from networks.elements import NearLimit, judge, near_limits
 from networks.power.flow.equations import Equations, OperatingPoint
-from networks.power.flow.topology import Topology
 from networks.power.tables.preparation import VOLTAGE
 from scenarios.core.clock import Array
 
@@ -19,23 +18,6 @@ _PARALLEL = 0.9999
 # Per kW, in the quantity's unit: rounding noise.
 _NO_EFFECT = 1e-12
 _FAR_ABOVE_PU = 0.1
-
-
-def gradients(topology: Topology, voltage: Array, change: Array) -> dict[str, Array]:
-    """By quantity: each element's derivative by each column of `change`, which has those of the voltages."""
-    by_bus = np.zeros((len(topology.nodes), change.shape[1]))
-    by_bus[topology.live] = _of_magnitude(voltage, change)[topology.nodes[topology.live]]
-    found = {VOLTAGE: by_bus}
-    for name, ends in topology.ends.items():
-        if ends.shape[0]:
-            loading = ends @ voltage
-            worst = np.arange(0, len(loading), 3) + np.abs(loading).reshape(-1, 3).argmax(axis=1)
-            found[name] = _of_magnitude(loading[worst], (ends @ change)[worst])
-    return found
-
-
-def _of_magnitude(value: Array, change: Array) -> Array:
-    return (np.exp(-1j * np.angle(value))[:, None] * change).real
 
 
 def linearise(
@@ -70,10 +52,10 @@ def telling_limits(
     """
     topology, voltage = equations.topology, at.voltage
     margins = dict.fromkeys(monitored_quantities, np.inf) if everywhere else None
-    limits = near_limits(monitored_quantities, topology.values(voltage), margins, most=len(voltage))
+    limits = near_limits(monitored_quantities, equations.values(at), margins, most=len(voltage))
     if not limits:
         return []
-    by_quantity = gradients(topology, voltage, equations.response(at))
+    by_quantity = equations.gradients(at)
     rows = np.array([by_quantity[limit.monitored][limit.row] for limit in limits])
     rows[np.abs(rows) < _NO_EFFECT] = 0.0
     signs = np.array([1 if limit.upper else -1 for limit in limits])
@@ -101,13 +83,15 @@ def back_off(
     It lies where a further limit breaks. Next to the collapse, gradients are too steep to be of use.
     """
     topology = equations.topology
-    idle = np.concatenate([np.zeros(topology.decided), point[topology.decided :]])
-    best = next(filter(None, map(equations.estimate, (idle, topology.base_point, 0 * point))), None)
+    idle = topology.scaled(point, 0, 1)
+    best = next(
+        filter(None, map(equations.estimate, (idle, topology.base_point, topology.scaled(point, 0, 0)))), None
+    )
     if best is None:
         return None
 
     def broken(at: OperatingPoint) -> set[tuple[str, float]]:
-        faults = judge("", monitored_quantities, topology.values(at.voltage))
+        faults = judge("", monitored_quantities, equations.values(at))
         return {(fault.element, fault.limit) for fault in faults}
 
     known, anchor = broken(best), best.point

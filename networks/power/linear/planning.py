@@ -28,9 +28,9 @@ def linear_limits(network: Any, planning: str, outages: frozenset[str]) -> list[
         parts = dc_limits(equations.topology, network.monitored_quantities)
     else:
         parts = voltage_limits(equations, network.monitored_quantities)
-    at = reference(equations) if network.controls else None
+    at = reference(equations) if network.tap_columns else None
     slopes = network.taps.slopes((), network.values_at(outages, at.point)) if at else {}
-    saved = np.array([network.taps.saved[name] for name in network.controls])
+    saved = np.array([network.taps.saved[name] for name in network.taps.controls])
     for place, part in enumerate(parts):
         by_tap = np.zeros((len(part.bound), len(saved)))
         if part.monitored == VOLTAGE and slopes:

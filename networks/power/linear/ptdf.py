@@ -6,16 +6,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, T_BUS
-from pandapower.pypower.idx_bus import GS
-from pandapower.pypower.makeBdc import makeBdc
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from networks.base import MonitoredQuantity
 from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.flow.topology import Topology
-from networks.power.linear.gradients import gradients
 from networks.power.tables.preparation import VOLTAGE
 from scenarios.core.clock import Array
 
@@ -34,20 +29,21 @@ class LinearLimits(NamedTuple):
 
 def suits_dc(topology: Topology) -> bool:
     """Whether the net is meshed and mostly reactive, as the DC flow assumes."""
-    branches = topology.branch_case.real
-    pairs = np.unique(np.sort(branches[:, [F_BUS, T_BUS]], axis=1), axis=0)
-    meshed = len(pairs) > len(topology.base_voltage) - len(topology.slacks)
-    return bool(meshed and np.abs(branches[:, BR_R]).sum() < 0.5 * np.abs(branches[:, BR_X]).sum())
+    pairs = np.unique(np.sort(topology.case.end_nodes.reshape(2, -1).T, axis=1), axis=0)
+    meshed, impedances = (
+        len(pairs) > len(topology.base_voltage) - len(topology.slacks),
+        topology.case.impedances,
+    )
+    return bool(meshed and np.abs(impedances.real).sum() < 0.5 * np.abs(impedances.imag).sum())
 
 
 def dc_limits(
     topology: Topology, monitored_quantities: Mapping[str, MonitoredQuantity]
 ) -> list[LinearLimits]:
     """B·θ = P, with each branch's flow within its rating at nominal voltage."""
-    susceptance, by_angle, shifted_in, shifted_along, _ = makeBdc(topology.bus_case, topology.branch_case)
-    susceptance = sparse.csc_array(susceptance.real)
+    susceptance, by_angle, shifted_in, shifted_along = topology.case.dc_model()
     free = np.setdiff1d(np.arange(susceptance.shape[0]), topology.slacks)
-    shunts = 1000 * topology.bus_case[:, GS] / topology.base_kva
+    shunts = topology.case.conductances
     # The last column is the flow that remains when every input is 0.
     power = np.column_stack([topology.pattern, topology.dc_links - shunts - shifted_in]).real
     # The wards' impedances follow the factor on the own loads.
@@ -58,7 +54,7 @@ def dc_limits(
     flows = by_angle.real @ angles
     flows[:, -1] += shifted_along.real
     limits = []
-    for name in [name for name in monitored_quantities if name != VOLTAGE]:
+    for name in [name for name in monitored_quantities if name in topology.scales]:
         loadings = topology.scales[name] @ np.vstack([flows, flows])
         limits += [
             LinearLimits(
@@ -76,7 +72,8 @@ def dc_limits(
 def reference(equations: Equations) -> OperatingPoint | None:
     """The flow that the linear models start from: idle devices, and half the net's own power if that can be."""
     saved = equations.topology.base_point
-    return next(filter(None, map(equations.estimate, (saved / 2, saved, 0 * saved))), None)
+    points = (equations.topology.scaled(saved, 0, share) for share in (0.5, 1, 0))
+    return next(filter(None, map(equations.estimate, points)), None)
 
 
 def voltage_limits(
@@ -86,13 +83,13 @@ def voltage_limits(
     if (at := reference(equations)) is None:
         return []
     topology, point, voltage, change = equations.topology, at.point, at.voltage, equations.response(at)
-    slopes, magnitudes = gradients(topology, voltage, change)[VOLTAGE], topology.values(voltage)[VOLTAGE]
+    slopes, magnitudes = topology.gradients(voltage, change)[VOLTAGE], topology.values(voltage)[VOLTAGE]
     limits = []
     for sign, limit in ((-1, monitored_quantities[VOLTAGE].lower), (1, monitored_quantities[VOLTAGE].upper)):
         room = (limit**2 - magnitudes**2) / (2 * magnitudes)
         limits.append(LinearLimits(VOLTAGE, sign > 0, sign * slopes, sign * (room + slopes @ point)))
-    at_ends = voltage[topology.branch_case[:, [F_BUS, T_BUS]].real.astype(int).T.ravel()]
-    for name in [name for name in monitored_quantities if name != VOLTAGE]:
+    at_ends = voltage[topology.case.end_nodes]
+    for name in [name for name in monitored_quantities if name in topology.scales]:
         # Turned so that active power is the real part.
         turn = np.exp(-1j * np.angle(topology.scales[name] @ at_ends))
         loading, slopes = (

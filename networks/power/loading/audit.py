@@ -10,6 +10,7 @@ import pandas as pd
 
 from networks.elements import element_names
 from networks.power.control.own_controllers import active, stepped_by
+from networks.power.loading.matpower import NOTICES
 from networks.power.tables.preparation import in_service, rated_switches, slack_buses
 from networks.power.tables.profiles import replays_a_profile
 from networks.power.tables.switching import TRANSFORMER_TABLES, has_tap, tap_works
@@ -78,10 +79,11 @@ def check_scope(net: Any, key: KeyPath) -> None:
 
 def notices(net: Any, settings: PowerSettings, enforce_q_lims: bool) -> Iterator[str]:
     """One for each part of the net that is simplified or left out."""
+    yield from net.get(NOTICES, ())
     yield from _tables(net, settings)
     yield from _elements(net, settings, enforce_q_lims)
     yield from _controllers(net, settings)
-    yield from _ratings(net)
+    yield from _ratings(net, settings)
     options = {**FIXED_OPTIONS, "enforce_q_lims": enforce_q_lims, "run_control": settings.run_control}
     saved = net.get("user_pf_options") or {}
     if ignored := sorted(name for name in set(saved) - KEPT_OPTIONS if saved[name] != options.get(name)):
@@ -94,7 +96,9 @@ def _takes_profiles(settings: PowerSettings) -> bool:
 
 
 def _tables(net: Any, settings: PowerSettings) -> Iterator[str]:
-    known = {*USED, *REFUSED, *LABELS, *(["poly_cost"] if "gen" in settings.controllable else [])}
+    # With devices, each cost that is not used is named as they are written.
+    costs = ("poly_cost", "pwl_cost") if set(settings.controllable) - {"trafo", "voltage"} else ()
+    known = {*USED, *REFUSED, *LABELS, *costs}
     filled = [name for name, table in net.items() if isinstance(table, pd.DataFrame) and len(table)]
     left = [name for name in filled if name not in known and not name.startswith(("res_", "_", "std_types"))]
     if left:
@@ -124,8 +128,11 @@ def _elements(net: Any, settings: PowerSettings, enforce_q_lims: bool) -> Iterat
     ]
     if not enforce_q_lims and settings.enforce_q_lims is None and any(np.isfinite(q).any() for q in limits):
         yield 'The net\'s generators hold their voltage beyond their reactive limits. Add "enforce_q_lims: true".'
-    if np.isfinite(in_service(net, "ext_grid").filter(regex="^m(in|ax)_[pq]_").to_numpy(float)).any():
+    slacks = in_service(net, "ext_grid")
+    if "ext_grid" not in settings.controllable and slacks.filter(regex="^m(in|ax)_p_").notna().any(axis=None):
         yield "The power limits saved with the external grid are not checked. A supply's max_import and max_export are."
+    if "voltage" not in settings.controllable and slacks.filter(regex="^m(in|ax)_q_").notna().any(axis=None):
+        yield 'The slack\'s reactive limits are checked only with "controllable: [voltage]".'
 
 
 def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
@@ -153,13 +160,19 @@ def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
             )
 
 
-def _ratings(net: Any) -> Iterator[str]:
+def _ratings(net: Any, settings: PowerSettings) -> Iterator[str]:
     rating_ka = net.line.max_i_ka.astype(float)
     rating_mva = np.sqrt(3) * rating_ka * net.bus.vn_kv.loc[net.line.from_bus].to_numpy(float)
-    rated = (rating_ka > 0) & (rating_ka < _NO_RATING_KA) & (rating_mva < _NO_RATING_MVA)
+    # A case may state 1 kV for every bus, which gives very large currents.
+    rated = (
+        (rating_ka > 0) & ((rating_ka < _NO_RATING_KA) | settings.is_matpower) & (rating_mva < _NO_RATING_MVA)
+    )
     unrated = net.line.in_service.astype(bool) & ~rated
     if names := _named("line", net.line, unrated):
         yield f'There is no rating for {some(names)}, so no overload is found there. Give one under "lines".'
+    unrated = net.trafo.in_service.astype(bool) & (net.trafo.sn_mva.astype(float) >= _NO_RATING_MVA)
+    if names := _named("trafo", net.trafo, unrated):
+        yield f"There is no rating for {some(names)}, so no overload is found there."
     fused = (net.switch.in_ka.astype(float) > 0) & ~net.switch.index.isin(rated_switches(net).index)
     if names := _named("switch", net.switch, fused):
         yield f"The rating of {some(names)} is not checked: pandapower finds no current between buses without z_ohm."

@@ -3,27 +3,50 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from pandapower.topology import unsupplied_buses
 
+from networks.power.loading.costs import SavedCost, unused_cost_notices
 from networks.power.tables.own_power import profile_of
 from networks.power.tables.preparation import in_service, slack_buses
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify, some
-from scenarios.schema.model import loading
+from scenarios.grids.power import PowerSettings
 
-DEVICE_TABLES = ("sgen", "gen", "storage")
+DEVICE_TABLES = ("sgen", "gen", "storage", "ext_grid")
+# Converters write 10⁹ MW for no limit.
+_NO_LIMIT = 1e8
 
 
 def device_name(table: str, index: int) -> str:
     return f"{table}_{index}"
 
 
+def _units(net: Any, tables: Collection[str]) -> Iterator[tuple[str, Any, Any]]:
+    """For each key of `controllable`: the table, and the rows in service. A generator may be the slack too."""
+    for key in (key for key in DEVICE_TABLES if key in tables):
+        yield key, key, in_service(net, key).drop(_slack_generators(net).index if key == "gen" else [])
+        if key == "ext_grid":
+            yield key, "gen", _slack_generators(net)
+
+
+def _slack_generators(net: Any) -> Any:
+    rows = in_service(net, "gen")
+    return rows[rows.slack.astype(bool)]
+
+
+def slack_devices(net: Any, tables: Collection[str], devices: Collection[str]) -> tuple[str, ...]:
+    """Those of the devices that stand for a slack."""
+    slacks = _units(net, set(tables) & {"ext_grid"})
+    names = (device_name(table, index) for _, table, rows in slacks for index in rows.index)
+    return tuple(name for name in names if name in devices)
+
+
 def release(net: Any, tables: Collection[str], devices: Collection[str], reactive: Collection[str]) -> None:
     """Take out of the net the power that devices now give. A generator stays, to hold its voltage."""
-    for table in set(tables) & set(DEVICE_TABLES):
+    for table in set(tables) & {"sgen", "gen", "storage"}:
         names = net[table].index.map(lambda index, table=table: device_name(table, index))
         net[table]["released"] = names.isin(devices)
         net[table].loc[names.isin(devices), "p_mw"] = 0.0
@@ -32,40 +55,48 @@ def release(net: Any, tables: Collection[str], devices: Collection[str], reactiv
 
 
 def write_devices(
-    net: Any,
-    carrier: str,
-    common: Mapping[Any, Mapping[str, Any]],
-    profiles: Mapping[str, Any],
-    factor: float,
+    net: Any, carrier: str, settings: PowerSettings, profiles: Mapping[str, Any], factor: float
 ) -> dict[str, dict[str, Any]]:
-    """By name, as a scenario would write them. `common` has keys for all of a table; `factor` scales each."""
+    """By name, as a scenario would write them. `factor` scales each but the slack."""
+    common: Mapping[Any, Mapping[str, Any]] = settings.controllable
     devices, dead = {}, unsupplied_buses(net, slacks=set(slack_buses(net)))
-    for table in (table for table in DEVICE_TABLES if table in common):
-        rows, left = in_service(net, table), []
+    found, left, paying = set(), [], set()
+    for key, table, rows in _units(net, common):
         for index, row in rows.to_dict("index").items():
-            saved = _Saved(table, index, row, factor)
-            usable = row["bus"] not in dead and not row.get("slack") and saved.scaling > 0
-            if not usable or not (device := _WRITERS[table](net, saved, profiles)):
+            found.add(key)
+            saved = _Saved(net, table, index, row, 1.0 if key == "ext_grid" else factor, settings)
+            usable = row["bus"] not in dead and saved.scaling > 0
+            if not usable or not (device := _WRITERS[key](saved, profiles)):
                 left.append(f"{table} {index}")
                 continue
-            devices[device_name(table, index)] = {
-                **device,
-                "carrier": carrier,
-                "at": {carrier: int(row["bus"])},
-                **_with_ratings(common[table], saved),
-            }
-        if left:
-            notify(f"No device stands for {some(left)}: a slack, cut off, or without a positive rating.")
-        if rows.empty:
-            notify(f"The net has no {table} in service.")
+            place = {"carrier": carrier, "at": {carrier: int(row["bus"])}}
+            devices[device_name(table, index)] = {**device, **place, **_with_ratings(common[key], saved)}
+            paying |= set() if table == "storage" else {(table, index)}
+    if "gen" in common and "ext_grid" not in common and len(slacks := _slack_generators(net)):
+        found.add("gen")
+        notify(
+            f'No device stands for the slack, {some(f"gen {i}" for i in slacks.index)}. For one, list "ext_grid".'
+        )
+    if left:
+        notify(f"No device stands for {some(left)}: cut off, or without a positive rating of active power.")
+    for key in (key for key in DEVICE_TABLES if key in common and key not in found):
+        notify(f"The net has no {key} in service.")
+    for message in unused_cost_notices(net, paying) if set(common) & set(DEVICE_TABLES) else ():
+        notify(message)
     return devices
 
 
 class _Saved:
     """One row of a table, with its powers in kW."""
 
-    def __init__(self, table: str, index: int, row: Mapping[str, Any], factor: float) -> None:
+    def __init__(
+        self, net: Any, table: str, index: int, row: Mapping[str, Any], factor: float, settings: PowerSettings
+    ) -> None:
         self.table, self.index, self.row, self.factor = table, index, row, factor
+        self.cost = SavedCost.of(net, table, index, factor) if factor > 0 else None
+        self.in_case = settings.is_matpower
+        # Whether the net's units are taken as an optimal power flow takes them.
+        self.as_in_opf = self.in_case or not {"ext_grid", "voltage"}.isdisjoint(settings.controllable)
         self.scaling = self.number("scaling", 1.0) * factor
 
     def number(self, column: str, default: float = 0.0) -> float:
@@ -85,13 +116,23 @@ def _with_ratings(keys: Mapping[str, Any], saved: _Saved) -> Mapping[str, Any]:
     return {**keys, "reactive_power": {key: f"{kw!r} kW" for key, kw in own.items() if kw > 0} | reactive}
 
 
-def _renewable(net: Any, saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, Any] | None:
+def _static_generator(saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, Any] | None:
     name, per_unit_kw = profile_of("sgen", saved.index, saved.row, "p", profiles)
-    per_unit_kw *= saved.factor
+    if name is None and (saved.in_case or (saved.cost and saved.as_in_opf)):
+        return _generator(saved, profiles)
     if per_unit_kw < 0:
         return None
+    costs = saved.cost.renewable_keys(saved.number("p_mw") * saved.scaling) if saved.cost else {}
+    return {
+        "type": "renewable",
+        "available": _available(saved, name, per_unit_kw * saved.factor, profiles),
+        **costs,
+    }
+
+
+def _available(saved: _Saved, name: str | None, per_unit_kw: float, profiles: Mapping[str, Any]) -> Any:
     if name is None:
-        return {"type": "renewable", "available": f"{per_unit_kw!r} kW"}
+        return f"{per_unit_kw!r} kW"
     series = profiles[name]
     if not isinstance(series, dict) or "sum" in series:
         message = "a device takes its profile as {values: …}, {daily: …} or {file: …}. Write one of those."
@@ -101,10 +142,10 @@ def _renewable(net: Any, saved: _Saved, profiles: Mapping[str, Any]) -> dict[str
         series |= {"unit": "kW", "scale": series["scale"] * (0.01 if series.get("unit") == "%" else 1.0)}
     if "file" in series:
         series["clip_negative"] = True
-    return {"type": "renewable", "available": series}
+    return series
 
 
-def _store(net: Any, saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, Any] | None:
+def _store(saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, Any] | None:
     """pandapower counts charging as positive."""
     capacity_kwh, rating_kw = saved.kilo("max_e_mwh"), saved.kilo("sn_mva") or abs(saved.kilo("p_mw"))
     charge_kw, discharge_kw = max(saved.kilo("max_p_mw"), 0.0), max(-saved.kilo("min_p_mw"), 0.0)
@@ -135,21 +176,32 @@ def _store(net: Any, saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, An
     return device
 
 
-def _generator(net: Any, saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, Any] | None:
+def _generator(saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, Any] | None:
     """As in pandapower's optimal power flow, it stays on, between `min_p_mw` and `max_p_mw`."""
-    if (rated_kw := saved.kilo("max_p_mw") or saved.kilo("p_mw")) <= 0:
+    stated = saved.as_in_opf and math.isfinite(saved.number("max_p_mw", math.nan))
+    if (rated_kw := saved.kilo("max_p_mw") or (0.0 if stated else saved.kilo("p_mw"))) <= 0:
         return None
     if not saved.kilo("max_p_mw"):
         notify("A generator without max_p_mw is rated at its p_mw.")
-    device: dict[str, Any] = {"type": "generator", "rated_output": f"{rated_kw!r} kW", "must_run": True}
-    device["min_output"] = f"{max(saved.kilo('min_p_mw'), 0.0)!r} kW"
-    costs, money = net.poly_cost, loading().currency
-    for cost in costs[(costs.et == "gen") & (costs.element == saved.index)].itertuples():
-        notify(f"The generators' costs are those of poly_cost, taken to be in {money}.")
-        device["no_load_cost"] = f"{float(cost.cp0_eur) * saved.factor!r} {money}/h"
-        device["linear_cost"] = f"{float(cost.cp1_eur_per_mw)!r} {money}/MWh"
-        device["quadratic_cost"] = f"{float(cost.cp2_eur_per_mw2) / saved.factor!r} {money}/MWh/MW"
-    return device
+    if saved.kilo("min_p_mw") < 0:
+        notify("A unit with a negative min_p_mw gets a minimum of 0 kW, since a generator draws no power.")
+    min_kw = max(saved.kilo("min_p_mw"), 0.0)
+    device: dict[str, Any] = {"type": "generator", "rated_output": f"{rated_kw!r} kW"}
+    # Without a minimum or a cost of being on, it may go down to 0 kW and needs no decision to run.
+    device["must_run"] = bool(min_kw or (saved.cost and saved.cost.constant > 0) or not saved.as_in_opf)
+    device["min_output"] = f"{min_kw!r} kW"
+    return device | (saved.cost.generator_keys(min_kw / 1000, rated_kw / 1000) if saved.cost else {})
 
 
-_WRITERS = {"sgen": _renewable, "gen": _generator, "storage": _store}
+def _slack(saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Without a saved limit, the scenario must give its `rated_output`."""
+    if saved.number("max_p_mw", math.inf) < _NO_LIMIT:
+        return _generator(saved, profiles)
+    if saved.cost and saved.cost.segments:
+        raise InputError(
+            f"{saved.table} {saved.index} has a piecewise-linear cost. Give it a max_p_mw in the net."
+        )
+    return {"type": "generator"} | (saved.cost.generator_keys(0.0, 1.0) if saved.cost else {})
+
+
+_WRITERS = {"sgen": _static_generator, "gen": _generator, "storage": _store, "ext_grid": _slack}

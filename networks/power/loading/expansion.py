@@ -36,9 +36,11 @@ def expand(data: Mapping[str, Any], carrier: str) -> Mapping[str, Any]:
     asked = bool(profiles)
     devices = dict(own) if isinstance(own := data.get("devices"), dict) else {}
     with _under(key):
-        factor = _constant_generation(written) if set(settings.controllable) - {"trafo"} else 1.0
+        factor = (
+            _constant_generation(written) if set(settings.controllable) & {"sgen", "gen", "storage"} else 1.0
+        )
         with about(("controllable",)):
-            made = write_devices(net, carrier, settings.controllable, profiles, factor)
+            made = write_devices(net, carrier, settings, profiles, factor)
     for name, device in made.items():
         if not isinstance(given := devices.get(name, {}), dict):
             raise InputError(

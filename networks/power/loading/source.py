@@ -10,7 +10,9 @@ from typing import Any
 
 from networks.files import load_net
 from networks.power.loading.catalogue import builtin_net
+from networks.power.loading.matpower import load_case
 from scenarios.core.errors import KeyPath
+from scenarios.grids.power import is_matpower
 
 
 def read_net(file: Path | None, builtin: str | None, key: KeyPath) -> Any:
@@ -26,4 +28,4 @@ def read_net(file: Path | None, builtin: str | None, key: KeyPath) -> Any:
 
 @functools.lru_cache(maxsize=1)
 def _load(file: Path, digest: bytes, key: KeyPath) -> Any:
-    return load_net(file, "pandapower", key)
+    return load_case(file, key) if is_matpower(file) else load_net(file, "pandapower", key)

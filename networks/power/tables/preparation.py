@@ -16,10 +16,11 @@ from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.grids.power import PowerLimits, PowerSettings
 
 VOLTAGE, LINES, TRANSFORMERS = "bus_voltage_pu", "line_loading_percent", "transformer_loading_percent"
-SWITCHES = "switch_loading_percent"
+SWITCHES, GENERATORS = "switch_loading_percent", "generator_reactive_kvar"
 BRANCH_TABLES = {LINES: ("line",), TRANSFORMERS: ("trafo", "trafo3w")}
 # ±10%, the band that EN 50160 allows at a customer's connection.
 DEFAULT_BAND_PU = (0.9, 1.1)
+_HOLDS_FOR_A_DEVICE = "voltage held by a device"
 
 
 def in_service(net: Any, table: str) -> Any:
@@ -40,7 +41,7 @@ def rated_switches(net: Any) -> Any:
 
 
 def keep_reactive_limits(net: Any, settings: PowerSettings) -> bool:
-    saved = (net.get("user_pf_options") or {}).get("enforce_q_lims", False)
+    saved = (net.get("user_pf_options") or {}).get("enforce_q_lims") or "voltage" in settings.controllable
     return bool(saved if settings.enforce_q_lims is None else settings.enforce_q_lims)
 
 
@@ -50,7 +51,8 @@ def set_options(net: Any, kept: Collection[str], enforce_q_lims: bool) -> None:
         key: value for key, value in (net.get("user_pf_options") or {}).items() if key in kept
     }
     for table in () if enforce_q_lims else ("gen", "dcline"):
-        net[table][list(net[table].filter(regex="^m(in|ax)_q_"))] = np.nan
+        of_devices = net[table].name.isin([_HOLDS_FOR_A_DEVICE])
+        net[table].loc[~of_devices, list(net[table].filter(regex="^m(in|ax)_q_"))] = np.nan
 
 
 def ward_impedances_kva(net: Any) -> Array:
@@ -100,7 +102,8 @@ def _hold_voltage(net: Any, bus: int, voltage_pu: float, limited: bool) -> bool:
     if not (present and limited):
         # The device's own limits depend on its active power, and are added in each step.
         limit_mvar = 0.0 if limited else np.nan
-        pandapower.create_gen(net, bus, 0.0, voltage_pu, min_q_mvar=limit_mvar, max_q_mvar=limit_mvar)
+        limits = {"min_q_mvar": limit_mvar, "max_q_mvar": limit_mvar}
+        pandapower.create_gen(net, bus, 0.0, voltage_pu, name=_HOLDS_FOR_A_DEVICE, **limits)
     return changed
 
 
