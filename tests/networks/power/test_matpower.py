@@ -164,11 +164,11 @@ def fixed(setpoints):
 
 def test_each_unit_pays_its_cost_and_the_slack_takes_the_rest(tmp_path):
     """The generator's cost at 40 MW is 250 + 20 × 20, and the sgen's at 15 MW is 100 + 5 × 30."""
-    setpoints = {"gen_1": 40_000, "sgen_1": 15_000, "ext_grid_0": 150_000}
+    setpoints = {"gen_0": 40_000, "sgen_1": 15_000, "ext_grid_0": 150_000}
     study = scenario(written(tmp_path), UNITS, on_violation="report")
     row = cosim.run(study, controller=fixed(setpoints), report=False).steps.iloc[0]
     net = opened(tmp_path / "case.m").net
-    net.gen.loc[1, "p_mw"], net.sgen.loc[1, "p_mw"] = 40, 15
+    net.gen.loc[0, "p_mw"], net.sgen.loc[1, "p_mw"] = 40, 15
     pp.runpp(net, numba=False, enforce_q_lims=True)
     slack_mw = net.res_ext_grid.p_mw[0]
     assert row["ext_grid_0.electricity_kw"] == pytest.approx(1000 * slack_mw)
