@@ -72,8 +72,9 @@ class Flow:
     values: Mapping[str, Array] = field(default_factory=dict)
     # By each of `Network.feed_points`, what it gives beside the injections at its node. Empty without a solution.
     feeds_kw: Mapping[str, float] = field(default_factory=dict)
-    # Where the devices feed more than the net needs and the slack takes none of it, the surplus is lost on the way.
-    # This is then what the net would lose and store if they fed just enough.
+    # What the net would lose and store if the devices fed just so much that the slack is at rest; None if unknown.
+    losses_at_rest_kw: float | None = None
+    # The same, but only where they feed more than that, and the slack takes none of it: the surplus is lost on the way.
     least_losses_kw: float | None = None
 
 

@@ -22,9 +22,9 @@ class LossSearch:
         # For each solve, the losses that the balance assumed, and those that the network found.
         self._solves: list[tuple[float, float]] = []
         self._low_kw, self._high_kw = -math.inf, math.inf
-        self._surplus_is_avoidable = True
-        # Losses to try first, because the last solve lost a surplus that the balance may be able to avoid.
-        self.least_kw: float | None = None
+        self._slack_may_rest = True
+        # Those with the slack at rest are tried first: other roots near them only heat an unused pipe.
+        self.at_rest_kw: float | None = None
 
     @property
     def is_exhausted(self) -> bool:
@@ -33,9 +33,9 @@ class LossSearch:
     def record(self, assumed_kw: float, flow: Flow) -> None:
         """Note a solve."""
         found_kw = flow.losses_kw + flow.stored_kw
-        self.least_kw = flow.least_losses_kw if self._surplus_is_avoidable else None
+        self.at_rest_kw = flow.losses_at_rest_kw if self._slack_may_rest else None
         # The first solve also shows what is cut off, so its balance is not comparable with later ones.
-        if self._solves and self.least_kw is None:
+        if self._solves and self.at_rest_kw is None:
             if not self._low_kw < assumed_kw < self._high_kw:
                 self.drop_bracket()
             if found_kw > assumed_kw:
@@ -44,9 +44,9 @@ class LossSearch:
                 self._high_kw = assumed_kw
         self._solves.append((assumed_kw, found_kw))
 
-    def accept_surplus(self) -> None:
-        """No device can feed less, so the surplus is really lost."""
-        self._surplus_is_avoidable, self.least_kw = False, None
+    def give_up_rest(self) -> None:
+        """The losses at rest lead to no new load case, so the slack takes part."""
+        self._slack_may_rest, self.at_rest_kw = False, None
 
     def drop_bracket(self) -> None:
         """Forget between which losses the root lies. Another network's solve may have moved it."""

@@ -154,12 +154,12 @@ class Plant:
                 moved_kw[carrier] = self._moved_kw(carrier, cases.get(carrier), case)
                 if search.is_exhausted:
                     continue
-                if search.least_kw is not None:
-                    least, trial = assuming(carrier, search.least_kw)
+                if search.at_rest_kw is not None:
+                    at_rest, trial = assuming(carrier, search.at_rest_kw)
                     if self._moved_kw(carrier, cases[carrier], trial):
-                        assumed, case = least, trial
+                        assumed, case = at_rest, trial
                         break
-                    search.accept_surplus()
+                    search.give_up_rest()
                 if moved_kw[carrier]:
                     if (next_kw := search.next_kw()) is not None:
                         assumed, case = assuming(carrier, next_kw)

@@ -7,6 +7,7 @@ from scipy.sparse import coo_array, csc_array
 from scipy.sparse.linalg import splu
 
 from networks.heat.circuit import Circuit
+from networks.heat.water import Water
 from scenarios.core.clock import Array, Indices, Mask
 
 # Below this a flow is rounding noise. pandapipes takes water to stand at 1e-10.
@@ -21,7 +22,7 @@ class HeatHydraulics:
     """The circuit with some branches out. `prescribed` branches set their own flow; the others carry it."""
 
     def __init__(self, circuit: Circuit, in_service: Mask, prescribed: Mask) -> None:
-        self.circuit = circuit
+        self.circuit, self.nominal_water = circuit, Water.nominal(circuit)
         start, end = circuit.start, circuit.end
         self._root = int(end[circuit.slack])
         parents = _spanning_tree(circuit, np.flatnonzero(in_service & ~prescribed), self._root)
@@ -63,7 +64,8 @@ class HeatHydraulics:
             loops.data,
             loops.col,
         )
-        self._chords = chords
+        self._chords, self.has_loops = chords, bool(len(chords))
+        self.has_sloping_loops = bool((self._loops * circuit.fall_m).any())
 
     def _completed(self, flow: Array) -> Array:
         """With the tree's flows set so that mass balances at every node."""
@@ -75,30 +77,30 @@ class HeatHydraulics:
         flow[self._tree] = self._factors.solve(leaving)[self._children]
         return flow
 
-    def flows(self, given_kg_per_s: Array, lift_bar: Array) -> Array:
+    def flows(self, given_kg_per_s: Array, lift_bar: Array, water: Water | None = None) -> Array:
         """All flows. The prescribed branches keep what is given; for the others it is a first guess."""
         flow = self._completed(given_kg_per_s * self.live)
         for _ in range(200 if len(self._loops) else 0):
-            drop, slope = self.circuit.friction_bar(flow)
+            drop, slope = (water or self.nominal_water).drop_bar(flow)
             shift = np.linalg.solve((self._loops * slope) @ self._loops.T, self._loops @ (lift_bar - drop))
             flow += shift @ self._loops
             if np.abs(shift).max() <= 1e-8 * np.abs(flow).max() + 1e-12:
                 break
         return np.where(np.abs(flow) > STILL_KG_PER_S, flow, 0.0)
 
-    def pressures(self, flow_kg_per_s: Array, lift_bar: Array) -> Array:
+    def pressures(self, flow_kg_per_s: Array, lift_bar: Array, water: Water) -> Array:
         """Gauge pressure by node; NaN where it is cut off."""
         circuit = self.circuit
         rise = np.zeros(circuit.nodes)
-        rise[self._children] = (lift_bar - circuit.friction_bar(flow_kg_per_s)[0])[self._tree]
+        rise[self._children] = (lift_bar - water.drop_bar(flow_kg_per_s)[0])[self._tree]
         rise[self._root] = circuit.slack_bar + circuit.air_bar[self._root]
         return np.where(self.live_nodes, self._factors.solve(rise, "T") - circuit.air_bar, np.nan)
 
-    def jacobian(self, flow_kg_per_s: Array) -> tuple[Indices, Indices, Array]:
+    def jacobian(self, flow_kg_per_s: Array, water: Water) -> tuple[Indices, Indices, Array]:
         """Rows, columns and entries by flow. A prescribed branch has only a 1 on the diagonal."""
         if not len(self._chords):
             return *self._pattern, self._balance_entries
-        slope = self.circuit.friction_bar(flow_kg_per_s)[1]
+        slope = water.drop_bar(flow_kg_per_s)[1]
         return *self._pattern, np.concatenate(
             [self._balance_entries, self._loop_entries * slope[self._loop_columns]]
         )

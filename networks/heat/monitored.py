@@ -13,7 +13,7 @@ from networks.heat.pipeflow import heat_taken_kw
 from networks.heat.sides import Sides
 from networks.heat.sources import PUMPS
 from networks.heat.stations import Stations
-from networks.heat.thermal import CircuitState, Duty
+from networks.heat.thermal import CircuitState, Duty, inlet_loss_kw
 from scenarios.core.clock import Array, Indices
 from scenarios.grids.heat import HeatNetworkSettings
 
@@ -93,13 +93,14 @@ class HeatInstruments:
         lost_kw = taken_kw
         if duty.seconds:
             lost_kw = circuit.cooling_kg_per_s * circuit.cp_kj_per_kg_k * (point.outlet_c - duty.ground_c)
+            lost_kw += inlet_loss_kw(circuit, flow, point.inlet_c, point.outlet_c)
         drawing = np.where((flow[rows] > 0) & (self._stations.constant | (duty.heat_kw[rows] > 0)), 1, np.nan)
         pressure_bar = point.pressure_bar
         values = {
             "junction_temperature_c": (point.node_c + 0 * pressure_bar)[self._junctions],
             "junction_pressure_bar": pressure_bar[self._junctions],
             "pipe_mass_flow_kg_per_s": flow[self.pipes],
-            "pipe_velocity_m_per_s": np.abs(flow[self.pipes]) / circuit.kg_per_m[self.pipes],
+            "pipe_velocity_m_per_s": np.abs(flow[self.pipes]) / point.water.kg_per_m[self.pipes],
             "pipe_loss_kw": np.add.reduceat(lost_kw[self._sections], self._firsts),
             "supply_temperature_c": point.inlet_c[rows] * drawing,
             "return_temperature_c": point.outlet_c[rows] * drawing,

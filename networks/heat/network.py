@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,8 @@ from networks.heat import assembly, sources
 from networks.heat.circuit import Circuit
 from networks.heat.hydraulics import HeatHydraulics, NoSolution
 from networks.heat.monitored import HeatInstruments
-from networks.heat.pipeflow import Pipeflow, heat_taken_kw
+from networks.heat.operation import Operation, Solver, Trace, follow, operate
+from networks.heat.pipeflow import Pipeflow, heat_taken_kw, heat_tolerance_kw
 from networks.heat.regulation import settle
 from networks.heat.sides import Sides
 from networks.heat.stations import ROOM_C, SUPPLY_TEMPERATURE, Stations
@@ -34,8 +35,8 @@ MARGINS = {
     "differential_pressure_bar": 0.3,
     "pump_flow_kg_per_s": 0.1,
 }
-
-Trace = list[tuple[Duty, CircuitState]]
+# In the state: the water's temperatures now, and at the start of the run. The latter are None before the first step.
+_WATER, _INITIAL_WATER = "water_c", "initial_water_c"
 
 
 class HeatNetwork(Network):
@@ -73,6 +74,11 @@ class HeatNetwork(Network):
             notices.append(
                 f"Devices take more water rather than cool it below {min(ROOM_C, return_c):.4g} °C; "
                 "set return_temperature to change that."
+            )
+        if stations.constant and self.hydraulics().has_sloping_loops:
+            notices.append(
+                "A loop has differences in height. At constant flow the water keeps its nominal density, "
+                "so cooled water does not sink, and the loop's flows can be wrong. Variable flow follows this."
             )
         self.notices = notices
         self._check_circulation()
@@ -114,35 +120,48 @@ class HeatNetwork(Network):
         return self._hydraulics[outages]
 
     def initial_state(self) -> State:
-        """With transport delay, each side starts at its nominal temperature."""
-        return (
-            {"water_c": self.circuit.nominal_c[self._water].tolist()} if self.settings.transport_delay else {}
-        )
+        """With transport delay, the first step replaces these nominal temperatures by its own steady state."""
+        if not self.settings.transport_delay:
+            return {}
+        return {_WATER: self.circuit.nominal_c[self._water].tolist(), _INITIAL_WATER: None}
 
-    def water_c(self, state: State) -> Array:
-        """The temperature in each branch at the start of a step."""
-        water_c = self.circuit.nominal_c.copy()
-        water_c[self._water] = state.get("water_c", water_c[self._water])
-        return water_c
+    def water_c(self, state: State) -> tuple[Array, Array] | None:
+        """The temperature in each branch now, and at the start of the run. None before the first step."""
+        now_c, initial_c = self.circuit.nominal_c.copy(), self.circuit.nominal_c.copy()
+        # A run of an earlier release started from the nominal temperatures, and has not recorded them.
+        if (recorded_c := state.get(_INITIAL_WATER, initial_c[self._water])) is None:
+            return None
+        now_c[self._water], initial_c[self._water] = state.get(_WATER, recorded_c), recorded_c
+        return now_c, initial_c
+
+    def steady_water_c(self, case: Loadcase) -> Array:
+        """The temperature in each branch after this load case has lasted for ever, without a controller's setpoint."""
+        circuit, duty = self.circuit, self.stations.duty(replace(case, controls={}))
+        ((_, point),) = operate(self.hydraulics(case.outages), duty, circuit.lift_bar, 1).trace
+        never_cools = (point.flow_kg_per_s == 0) & (circuit.cooling_kg_per_s == 0)
+        return np.where(never_cools, circuit.nominal_c, point.outlet_c)
 
     def sub_steps(self, hours: float) -> int:
         """How many sub-steps a step has; 0 without transport delay."""
         delay = self.settings.transport_delay
         return max(math.ceil(hours / delay.time_step_h - 1e-9), 1) if delay else 0
 
-    def _trace(self, state: State, case: Loadcase, solve: Callable[[Duty, int], CircuitState]) -> Trace:
-        """The operating point of each sub-step."""
+    def _duty(self, state: State, case: Loadcase) -> tuple[Duty, int]:
+        """The duty of the first sub-step, and how many there are."""
         duty = self.stations.duty(case)
         if not (self.hydraulics(case.outages).live[self.circuit.slack] and np.isfinite(duty.heat_kw).all()):
             raise NoSolution
         if not (count := self.sub_steps(case.hours)):
-            return [(duty, solve(duty, 0))]
-        trace, before_c = [], self.water_c(state)
-        for number in range(count):
-            duty = replace(duty, before_c=before_c, seconds=3600 * case.hours / count)
-            trace.append((duty, point := solve(duty, number)))
-            before_c = point.outlet_c
-        return trace
+            return duty, 1
+        before_c = water_c[0] if (water_c := self.water_c(state)) else self.steady_water_c(case)
+        return replace(duty, before_c=before_c, seconds=3600 * case.hours / count), count
+
+    def _operate(
+        self, state: State, case: Loadcase, lift_bar: Array, solve: Solver | None = None
+    ) -> Operation:
+        with np.errstate(all="ignore"):
+            duty, count = self._duty(state, case)
+            return operate(self.hydraulics(case.outages), duty, lift_bar, count, solve)
 
     def _values(self, trace: Trace) -> dict[str, Array]:
         readings = [self.instruments.read(duty, point) for duty, point in trace]
@@ -157,13 +176,12 @@ class HeatNetwork(Network):
         circuit, stations, hydraulics = self.circuit, self.stations, self.hydraulics(case.outages)
         cut_off = frozenset(name for name, row in stations.devices.items() if not hydraulics.live[row])
 
-        def by_pandapipes(duty: Duty, _: int) -> CircuitState:
-            point, self._lift_bar = self._pipeflow.solve(hydraulics, duty)
+        def by_pandapipes(duty: Duty, near: CircuitState | None) -> CircuitState:
+            point, self._lift_bar = self._pipeflow.solve(hydraulics, duty, near)
             return point
 
         try:
-            with np.errstate(all="ignore"):
-                trace = self._trace(state, case, by_pandapipes)
+            operation = self._operate(state, case, circuit.lift_bar, by_pandapipes)
         except (NoSolution, np.linalg.LinAlgError):
             return Flow(
                 state,
@@ -176,15 +194,25 @@ class HeatNetwork(Network):
                     for name, monitored in self.monitored_quantities.items()
                 },
             )
+        trace = operation.trace
         values, (duty, last) = self._values(trace), trace[-1]
         dry = (duty.heat_kw > 0) & (last.flow_kg_per_s == 0)
         dry_kw = float(duty.heat_kw[dry & stations.own].sum())
         taken_kw = sum(heat_taken_kw(circuit, point)[stations.own].sum() for _, point in trace) / len(trace)
         stored_kw = 0.0
-        if duty.seconds:
-            warmed_k = last.outlet_c - self.water_c(state)
+        if (before_c := trace[0][0].before_c) is not None:
+            warmed_k = last.outlet_c - before_c
             stored_kw = float(circuit.water_kg @ warmed_k) * circuit.cp_kj_per_kg_k / (3600 * case.hours)
-            state = {"water_c": last.outlet_c[self._water].tolist()}
+            initial_c = water_c[1] if (water_c := self.water_c(state)) else before_c
+            state = {
+                _WATER: last.outlet_c[self._water].tolist(),
+                _INITIAL_WATER: initial_c[self._water].tolist(),
+            }
+        losses_kw, slack_kw = float(values["pipe_loss_kw"].sum()), float(values["slack_heat_kw"][0])
+        at_rest_kw = least_losses_kw = None
+        if (surplus_kw := operation.surplus_kw) is not None:
+            at_rest_kw = losses_kw + stored_kw - slack_kw - surplus_kw
+            least_losses_kw = at_rest_kw if surplus_kw > 0 and slack_kw > -heat_tolerance_kw(duty) else None
         unserved = tuple(
             Violation(
                 self.carrier, self.instruments.station_names[row], "cut_off", float(duty.heat_kw[row]), 0.0
@@ -194,25 +222,33 @@ class HeatNetwork(Network):
         return Flow(
             state,
             own_loads_kw=float(taken_kw) + dry_kw,
-            losses_kw=float(values["pipe_loss_kw"].sum()),
+            losses_kw=losses_kw,
             stored_kw=stored_kw,
             violations=unserved + judge(self.carrier, self.monitored_quantities, values),
             cut_off=cut_off,
             own_loads_cut_off_kw=dry_kw,
             values=values,
+            losses_at_rest_kw=at_rest_kw,
+            least_losses_kw=least_losses_kw,
         )
 
     def estimate(
         self, state: State, case: Loadcase, near: Trace | None = None
     ) -> tuple[dict[str, Array], Trace]:
-        """The monitored quantities by the regulation's equations alone: several times faster than `solve`."""
+        """The monitored quantities by the regulation's equations alone: several times faster than `solve`.
+
+        `near` is the trace of a similar load case, whose solution is then followed.
+        """
+        if not near:
+            trace = self._operate(state, case, self._lift_bar).trace
+            return self._values(trace), trace
         hydraulics = self.hydraulics(case.outages)
 
-        def settled(duty: Duty, number: int) -> CircuitState:
-            return settle(hydraulics, duty, self._lift_bar, near[number][1] if near else None)
+        def settled(duty: Duty, start: CircuitState | None) -> CircuitState:
+            return settle(hydraulics, duty, self._lift_bar, start)
 
         with np.errstate(all="ignore"):
-            trace = self._trace(state, case, settled)
+            trace = follow(*self._duty(state, case), settled, [point for _, point in near])
         return self._values(trace), trace
 
     def steady_point(self, case: Loadcase) -> CircuitState:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from pandapipes.component_models import HeatConsumer
 from pandapipes.idx_branch import IdxBranch as Branch
@@ -14,7 +16,7 @@ from networks.heat.circuit import Circuit
 from networks.heat.hydraulics import STILL_KG_PER_S, HeatHydraulics, NoSolution
 from networks.heat.regulation import settle
 from networks.heat.sources import ZERO_C_K
-from networks.heat.thermal import CircuitState, Duty, still_c
+from networks.heat.thermal import CircuitState, Duty, inlet_loss_kw, still_c
 from networks.pipe_solves import quiet_pandapipes, remember_properties
 from scenarios.core.clock import Array
 
@@ -36,23 +38,26 @@ class Pipeflow:
         self._density = self._properties["density"]
         self._mean_density = FluidPropertyConstant(circuit.mean_density_kg_per_m3)
 
-    def solve(self, hydraulics: HeatHydraulics, duty: Duty) -> tuple[CircuitState, Array]:
+    def solve(
+        self, hydraulics: HeatHydraulics, duty: Duty, start: CircuitState | None
+    ) -> tuple[CircuitState, Array]:
         """pandapipes' solution, and the lift of each branch in it.
 
         A pressure control, or a pump that is bypassed, lifts by an amount that only pandapipes knows. Where that
         shifts the flows in a loop, the stations are regulated again.
         """
-        circuit, lift_bar, start = self._circuit, self._circuit.lift_bar, None
+        circuit, lift_bar = self._circuit, self._circuit.lift_bar
         regulated = (duty.regulated != 0) & hydraulics.live
         for _ in range(MAX_ROUNDS):
             start = settle(hydraulics, duty, lift_bar, start)
-            point = self._run(hydraulics, duty, start)
+            heat_kw = duty.heat_kw * np.where(duty.regulated < 0, start.feed_share, 1.0)
+            point = self._run(hydraulics, replace(duty, heat_kw=heat_kw), start)
             absolute_bar = point.pressure_bar + circuit.air_bar
             rise_bar = absolute_bar[circuit.end] - absolute_bar[circuit.start]
-            lift_bar = np.nan_to_num(rise_bar + circuit.friction_bar(point.flow_kg_per_s)[0])
+            lift_bar = np.nan_to_num(rise_bar + start.water.drop_bar(point.flow_kg_per_s)[0])
             lift_bar = np.where(np.abs(lift_bar - circuit.lift_bar) > 1e-7, lift_bar, circuit.lift_bar)
-            missed_kw = np.abs(heat_taken_kw(circuit, point) - duty.heat_kw)[regulated].sum()
-            if missed_kw <= HEAT_TOLERANCE * np.abs(duty.heat_kw).sum() + HEAT_TOLERANCE_KW:
+            missed_kw = np.abs(heat_taken_kw(circuit, point) - heat_kw)[regulated].sum()
+            if missed_kw <= heat_tolerance_kw(duty):
                 return point, lift_bar
         raise NoSolution
 
@@ -64,7 +69,10 @@ class Pipeflow:
         nodes[:, Node.ACTIVE], branches[:, Branch.ACTIVE] = hydraulics.live_nodes, hydraulics.live
         nodes[:, Node.PINIT] = start.pressure_bar
         branches[:, Branch.MDOTINIT] = start.flow_kg_per_s
-        branches[:, Branch.K] = circuit.roughness_m(start.flow_kg_per_s)
+        branches[:, Branch.K] = start.water.roughness_m(start.flow_kg_per_s)
+        nodes[:, Node.TINIT] = start.water.node_c + ZERO_C_K
+        branches[:, Branch.TOUTINIT] = start.water.outlet_c + ZERO_C_K
+        branches[:, Branch.FROM_NODE_T_SWITCHED] = start.water.backwards
         modes[:, HeatConsumer.MODE] = HeatConsumer.QE_MF
         net["_options"].update(
             transient=bool(duty.seconds),
@@ -85,6 +93,9 @@ class Pipeflow:
                 # In this mode pandapipes keeps a consumer's outlet at its start value.
                 modes[start.held[self._consumers], HeatConsumer.MODE] = HeatConsumer.QE_TR
                 if duty.before_c is not None:
+                    branches[:, Branch.QEXT] += 1e3 * inlet_loss_kw(
+                        circuit, flow, start.inlet_c, start.outlet_c
+                    )
                     before_c = np.where(circuit.water_kg > 0, duty.before_c, start.outlet_c)
                     net["_old_pit"]["branch"][:, 0] = before_c + ZERO_C_K
                     net["_old_pit"]["node"][:, 0] = nodes[:, Node.TINIT]
@@ -95,7 +106,14 @@ class Pipeflow:
         # The water of a pipe that is out of service cools on its own.
         outlet_c = np.where(hydraulics.live, branches[:, Branch.TOUTINIT] - ZERO_C_K, start.outlet_c)
         inlet_c = node_c[np.where(flow < 0, circuit.end, circuit.start)]
-        return CircuitState(flow, node_c, inlet_c, outlet_c, start.held, nodes[:, Node.PINIT])
+        return CircuitState(
+            flow, node_c, inlet_c, outlet_c, start.held, nodes[:, Node.PINIT], start.water, start.feed_share
+        )
+
+
+def heat_tolerance_kw(duty: Duty) -> float:
+    """How far the heat at all regulated stations together may be from what they ask for."""
+    return HEAT_TOLERANCE * float(np.abs(duty.heat_kw).sum()) + HEAT_TOLERANCE_KW
 
 
 def heat_taken_kw(circuit: Circuit, point: CircuitState) -> Array:

@@ -7,11 +7,14 @@ at once, in the logarithm of the flows, and pandapipes is then given the flows.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from networks.heat.hydraulics import HeatHydraulics, NoSolution, solve_linear
+from networks.heat.hydraulics import STILL_KG_PER_S, HeatHydraulics, NoSolution, solve_linear
 from networks.heat.thermal import CircuitState, Duty, Mixing
-from scenarios.core.clock import Array
+from networks.heat.water import Water
+from scenarios.core.clock import Array, Indices, Mask
 
 # On the heat that each station exchanges.
 RELATIVE_TOLERANCE = 1e-7
@@ -19,54 +22,100 @@ TOLERANCE_K = 1e-9
 # By iteration: plain Newton first, then steps that follow the slow motion of real valves ever more closely.
 CAUTION = [0.0] * 25 + [1.0] * 75 + [4.0] * 200 + [20.0] * 700
 MAX_LOG_STEP = 1.5
+# The water's properties have settled once a round moves no flow by more than this share of the largest.
+PROPERTY_TOLERANCE = 1e-7
+MAX_PROPERTY_ROUNDS = 60
 
 
 def settle(
     hydraulics: HeatHydraulics, duty: Duty, lift_bar: Array, near: CircuitState | None = None
 ) -> CircuitState:
-    """The operating point. Without `near`, the search starts from the flows of a net without losses."""
+    """The operating point. Without `near`, the search starts from the flows of a net without losses.
+
+    In a loop, the water's density and viscosity shift the flows, so these are found again until both agree.
+    """
+    circuit = hydraulics.circuit
+    point = _regulate(hydraulics, duty, lift_bar, near.water if near else hydraulics.nominal_water, near)
+    if not duty.local_properties:
+        return point
+    water = Water(circuit, point.node_c, point.outlet_c, point.flow_kg_per_s < 0)
+    if not hydraulics.has_loops:
+        pressure_bar = hydraulics.pressures(point.flow_kg_per_s, lift_bar, water)
+        return replace(point, water=water, pressure_bar=pressure_bar)
+    share, last_k = 1.0, None
+    for _ in range(MAX_PROPERTY_ROUNDS):
+        before, point = point, _regulate(hydraulics, duty, lift_bar, water, point)
+        moved_kg_per_s = np.abs(point.flow_kg_per_s - before.flow_kg_per_s).max()
+        if moved_kg_per_s <= PROPERTY_TOLERANCE * np.abs(point.flow_kg_per_s).max():
+            break
+        found = Water(circuit, point.node_c, point.outlet_c, point.flow_kg_per_s < 0)
+        node_k, outlet_k = found.node_c - water.node_c, found.outlet_c - water.outlet_c
+        # On a slope, warm water that runs downhill pushes back. Aitken's relaxation calms that swing.
+        change_k = np.concatenate([node_k, outlet_k])
+        if last_k is not None and (turn_k := change_k - last_k).any():
+            share = float(np.clip(-share * (last_k @ turn_k) / (turn_k @ turn_k), share / 4, 2 * share))
+        share, last_k = min(share, 1.0), change_k
+        backwards = found.backwards if share > 0.1 else water.backwards
+        water = Water(circuit, water.node_c + share * node_k, water.outlet_c + share * outlet_k, backwards)
+    return point
+
+
+def _regulate(
+    hydraulics: HeatHydraulics, duty: Duty, lift_bar: Array, water: Water, near: CircuitState | None
+) -> CircuitState:
+    """The operating point with the water's properties held."""
     circuit = hydraulics.circuit
     rows = np.flatnonzero((duty.regulated != 0) & hydraulics.live)
     direction, drawing = duty.regulated[rows], np.sign(duty.heat_kw[rows])
+    # The producers whose heat is scaled so that the slack passes no water.
+    scaled = (direction < 0) & duty.slack_rests
     # Flow times temperature change.
-    load = np.abs(duty.heat_kw[rows]) / circuit.cp_kj_per_kg_k
-    least = np.maximum(duty.flow_kg_per_s[rows], load / 1e3)
-    size = load / max(duty.target_c[circuit.slack] - duty.reverse_c, 1.0)
+    asked = np.abs(duty.heat_kw[rows]) / circuit.cp_kj_per_kg_k
+    least = np.maximum(duty.flow_kg_per_s[rows], asked / 1e3) * ~scaled
+    hot_c = np.where(direction < 0, duty.target_c[rows], duty.target_c[circuit.slack])
+    size = asked / np.maximum(hot_c - duty.reverse_c, 1.0)
     flow = np.zeros(circuit.branches)
     if near is not None:
         flow = near.flow_kg_per_s
         size = np.where(flow[rows] * direction > 0, np.abs(flow[rows]), size)
     flow = np.where(hydraulics.prescribed, duty.flow_kg_per_s, flow)
     size = np.maximum(size, least)
-    held, target_c = ~np.isnan(duty.target_c) & hydraulics.live, duty.target_c.copy()
-    reach, last = np.full(len(rows), MAX_LOG_STEP), np.zeros(len(rows))
+    held = ~np.isnan(duty.target_c) & hydraulics.live
+    reach, last, feed_share = np.full(len(rows), MAX_LOG_STEP), np.zeros(len(rows)), 1.0
 
     for iteration, caution in enumerate(CAUTION):
         flow[rows] = direction * size
-        flow = hydraulics.flows(flow, lift_bar)
+        flow = hydraulics.flows(flow, lift_bar, water)
+        if scaled.any():
+            flow = _with_slack_at_rest(hydraulics, flow, rows[scaled], lift_bar, water)
+            size = np.abs(flow[rows])
         held[rows] = size > least
-        target_c[circuit.slack] = duty.reverse_c if flow[circuit.slack] < 0 else duty.target_c[circuit.slack]
-        mixing = Mixing(circuit, flow, held & (flow != 0), duty.seconds)
-        node_c, inlet_c, outlet_c = mixing.temperatures(duty, target_c)
-        needed_k = load / size
-        spare_k = drawing * (inlet_c[rows] - target_c[rows]) - needed_k
-        free = held[rows] | (spare_k < 0)
-        spare_k *= free
+        mixing, node_c, inlet_c, outlet_c = _temperatures(hydraulics, duty, flow, held)
+        given_k = drawing * (inlet_c[rows] - duty.target_c[rows])
+        if (
+            scaled.any()
+            and not (feed_share := float((size * given_k)[scaled].sum() / asked[scaled].sum())) > 0
+        ):
+            break
+        needed_k = asked * np.where(scaled, feed_share, 1.0) / size
+        free = held[rows] | (given_k < needed_k)
+        spare_k = (given_k - needed_k) * free
         if (np.abs(spare_k) <= RELATIVE_TOLERANCE * needed_k + TOLERANCE_K).all():
-            return CircuitState(
-                flow, node_c, inlet_c, outlet_c, mixing.held, hydraulics.pressures(flow, lift_bar)
-            )
+            pressure_bar = hydraulics.pressures(flow, lift_bar, water)
+            return CircuitState(flow, node_c, inlet_c, outlet_c, mixing.held, pressure_bar, water, feed_share)
 
-        # Unknowns: the change of each flow, then of each node's temperature.
-        first = circuit.branches
+        # Unknowns: the change of each flow, then of each node's temperature, then of the log of `feed_share`.
+        first, final = circuit.branches, np.array([circuit.branches + circuit.nodes])
         weight = np.where(free, size / needed_k, 0.0) * direction
         parts = [
-            hydraulics.jacobian(flow),
+            hydraulics.jacobian(flow, water),
             (mixing.matrix[0] + first, mixing.matrix[1] + first, mixing.matrix[2]),
-            (mixing.sink + first, np.arange(first), np.sign(flow) * mixing.by_flow(duty, node_c, outlet_c)),
+            (mixing.sink + first, np.arange(first), np.sign(flow) * mixing.by_flow(node_c, outlet_c)),
             (rows, mixing.source[rows] + first, weight * drawing),
+            (rows[scaled], final.repeat(scaled.sum()), size[scaled]),
+            (final, np.array([circuit.slack]) if scaled.any() else final, np.ones(1)),
         ]
-        right = np.zeros(first + circuit.nodes)
+        right = np.zeros(final[0] + 1)
         right[rows] = -weight * spare_k
         # Where more flow first brings colder water, Newton's step points uphill: damp it until it does not.
         for damping_k in (0.0, 10.0, 100.0, 1e4):
@@ -84,3 +133,37 @@ def settle(
         last = np.clip(step, -reach, reach)
         size = np.maximum(size * np.exp(last), least)
     raise NoSolution
+
+
+def _with_slack_at_rest(
+    hydraulics: HeatHydraulics, flow: Array, producers: Indices, lift_bar: Array, water: Water
+) -> Array:
+    """The flows, with those of the producers scaled so that none is left for the slack."""
+    for _ in range(50):
+        if abs(left_kg_per_s := flow[hydraulics.circuit.slack]) <= STILL_KG_PER_S:
+            return flow
+        if not (factor := 1 - left_kg_per_s / flow[producers].sum()) > 1e-9:
+            break
+        flow[producers] *= factor
+        flow = hydraulics.flows(flow, lift_bar, water)
+    raise NoSolution
+
+
+def _temperatures(
+    hydraulics: HeatHydraulics, duty: Duty, flow: Array, held: Mask
+) -> tuple[Mixing, Array, Array, Array]:
+    """The mixing, and the temperatures at nodes, inlets and outlets.
+
+    Water that runs backwards through the slack is cooled to the return temperature, and is never heated.
+    """
+    circuit, slack = hydraulics.circuit, hydraulics.circuit.slack
+    held, target_c = held & (flow != 0), duty.target_c.copy()
+    if flow[slack] < 0:
+        target_c[slack] = duty.reverse_c
+    mixing = Mixing(circuit, flow, held, duty.seconds)
+    node_c, inlet_c, outlet_c = mixing.temperatures(duty, target_c)
+    if flow[slack] < 0 and inlet_c[slack] < duty.reverse_c:
+        held[slack] = False
+        mixing = Mixing(circuit, flow, held, duty.seconds)
+        node_c, inlet_c, outlet_c = mixing.temperatures(duty, target_c)
+    return mixing, node_c, inlet_c, outlet_c

@@ -8,6 +8,7 @@ import numpy as np
 
 from networks.heat.circuit import Circuit
 from networks.heat.hydraulics import solve_linear
+from networks.heat.water import Water
 from scenarios.core.clock import Array, Indices, Mask
 
 
@@ -20,11 +21,15 @@ class Duty:
     # 1 or -1 where a valve or pump regulates the flow, forwards or backwards, to reach `target_c`; else 0.
     regulated: Array
     target_c: Array  # the outlet temperature, or NaN where it follows from the heat
-    reverse_c: float  # the slack's outlet when water runs through it backwards
+    reverse_c: float  # to which the slack cools water that runs through it backwards
     ground_c: Array
     # With transport delay: the water's temperature before, and the length of the sub-step.
     before_c: Array | None = None
     seconds: float = 0.0
+    # Whether density and viscosity follow the local temperature, or stay at each side's nominal one.
+    local_properties: bool = True
+    # Whether the producers' heat is scaled so that no water passes the slack.
+    slack_rests: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class CircuitState:
     outlet_c: Array
     held: Mask  # branches whose outlet temperature is set
     pressure_bar: Array
+    water: Water
+    feed_share: float = 1.0  # with the slack at rest, the factor on the producers' heat
 
 
 class Mixing:
@@ -46,7 +53,7 @@ class Mixing:
     """
 
     def __init__(self, circuit: Circuit, flow_kg_per_s: Array, held: Mask, seconds: float) -> None:
-        self._circuit, self.held, self._steady = circuit, held, not seconds
+        self._circuit, self.held = circuit, held
         backwards = flow_kg_per_s < 0
         self.source: Indices = np.where(backwards, circuit.end, circuit.start)
         self.sink: Indices = np.where(backwards, circuit.start, circuit.end)
@@ -54,33 +61,32 @@ class Mixing:
         inflow = np.bincount(self.sink, flow, circuit.nodes)
         self._still = np.flatnonzero(inflow == 0)
         self._inflow = np.maximum(inflow, 1e-30)[self.sink]
-        self._share = flow / self._inflow
+        self.share = flow / self._inflow
         inertia = circuit.water_kg / seconds if seconds else 0.0
-        total = flow + (inertia + circuit.cooling_kg_per_s if seconds else 0.0)
+        self._carrying = carrying_kg_per_s(circuit, flow)
+        total = self._carrying + inertia + circuit.cooling_kg_per_s
         self._per_flow = (total > 0) / np.maximum(total, 1e-30)
-        self.kept: Array = flow * self._per_flow
-        if self._steady:
-            self.kept *= np.exp(-circuit.cooling_kg_per_s * self._per_flow)
+        self.kept: Array = self._carrying * self._per_flow
         self.kept[held] = 0
-        self._remembered = inertia * self._per_flow
+        self.remembered = inertia * self._per_flow
         every = np.arange(circuit.nodes)
         self.matrix = (
             np.concatenate([every, self.sink]),
             np.concatenate([every, self.source]),
-            np.concatenate([np.ones(circuit.nodes), -self._share * self.kept]),
+            np.concatenate([np.ones(circuit.nodes), -self.share * self.kept]),
         )
 
     def rest_c(self, heat_kw: Array, target_c: Array, ground_c: Array, before_c: Array | None) -> Array:
         """The part of each outlet temperature that does not come from the inlet."""
-        rest = (1 - self.kept - self._remembered) * ground_c
+        rest = (1 - self.kept - self.remembered) * ground_c
         rest -= heat_kw * self._per_flow / self._circuit.cp_kj_per_kg_k
         if before_c is not None:
-            rest += self._remembered * before_c
+            rest += self.remembered * before_c
         return np.where(self.held, target_c, rest)
 
     def sources_c(self, rest_c: Array, still_c: float) -> Array:
         """The right-hand side for the node temperatures."""
-        right = np.asarray(np.bincount(self.sink, self._share * rest_c, self._circuit.nodes), float)
+        right = np.asarray(np.bincount(self.sink, self.share * rest_c, self._circuit.nodes), float)
         right[self._still] = still_c
         return right
 
@@ -91,16 +97,29 @@ class Mixing:
         inlet_c = node_c[self.source]
         return node_c, inlet_c, self.kept * inlet_c + rest
 
-    def by_flow(self, duty: Duty, node_c: Array, outlet_c: Array) -> Array:
+    def by_flow(self, node_c: Array, outlet_c: Array) -> Array:
         """The derivative of the equation of each branch's sink by the size of that branch's flow."""
-        circuit, inlet_c = self._circuit, node_c[self.source]
-        if self._steady:
-            cooling = self.kept * circuit.cooling_kg_per_s * (inlet_c - duty.ground_c)
-            warming = (cooling + duty.heat_kw / circuit.cp_kj_per_kg_k) * self._per_flow**2
-        else:
-            warming = (inlet_c - outlet_c) * self._per_flow
-        slope = (node_c[self.sink] - outlet_c) / self._inflow - self._share * warming * ~self.held
+        flow = np.maximum(self._flow, 1e-30)
+        carrying_slope = self._carrying * (self._carrying + self._circuit.cooling_kg_per_s) / flow**2
+        warming = (node_c[self.source] - outlet_c) * self._per_flow * carrying_slope
+        slope = (node_c[self.sink] - outlet_c) / self._inflow - self.share * warming * ~self.held
         return np.where(self._flow > 0, slope, 0.0)
+
+
+def carrying_kg_per_s(circuit: Circuit, flow_kg_per_s: Array) -> Array:
+    """The flow at which a stirred volume cools as much as a pipe does at its real flow (exponential fitting).
+
+    With it, the steady state is exactly the pipe's exponential one, however long the sections are.
+    """
+    flow = np.abs(flow_kg_per_s)
+    exponent = np.clip(circuit.cooling_kg_per_s / np.maximum(flow, 1e-30), 1e-30, 700.0)
+    return flow * exponent / np.expm1(exponent)
+
+
+def inlet_loss_kw(circuit: Circuit, flow_kg_per_s: Array, inlet_c: Array, outlet_c: Array) -> Array:
+    """What a section loses beyond a stirred volume at its outlet's temperature, because its inlet is warmer."""
+    lacking_kg_per_s = np.abs(flow_kg_per_s) - carrying_kg_per_s(circuit, flow_kg_per_s)
+    return lacking_kg_per_s * circuit.cp_kj_per_kg_k * (inlet_c - outlet_c)
 
 
 def still_c(circuit: Circuit, ground_c: Array) -> float:

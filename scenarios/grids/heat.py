@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import InputError, Problem
+from scenarios.core.notices import notify, some
+from scenarios.devices.demand import Demand
 from scenarios.grids.base import NetworkSettings
 from scenarios.schema.model import Model
 from scenarios.schema.quantities import InputFile, Period, Pressure, Quantity
@@ -70,7 +74,7 @@ def _switch(written: Any) -> Any:
     return ({} if written else None) if isinstance(written, bool) else written
 
 
-class HeatNetworkSettings(NetworkSettings):
+class HeatNetworkSettings(NetworkSettings, CheckedModel):
     """A closed water circuit of supply and return pipes, solved by pandapipes."""
 
     carriers: ClassVar[tuple[str, ...]] = ("heat",)
@@ -136,3 +140,20 @@ class HeatNetworkSettings(NetworkSettings):
         if problems := [Problem(message, (key,)) for broken, key, message in faults if broken]:
             raise InputError(problems)
         return self
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        if self.transport_delay and self.flow == "variable" and (network := around.networks.get("heat")):
+            idle = [
+                name
+                for name in network.placed
+                if isinstance(device := around.devices[name], Demand)
+                and not (around.values(device.power_kw)[0] or name in self.min_flow_kg_per_s)
+            ]
+            if network.own_load_kw and not around.values(self.own_loads)[0]:
+                idle.append("the net's own loads")
+            if idle:
+                notify(
+                    f"Nothing is drawn in the first step by {some(idle)}. Pipes without flow start at the ground's "
+                    "temperature, and warming them counts in the cost. Start the run in a step with load to avoid that."
+                )
+        return ()

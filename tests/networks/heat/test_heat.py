@@ -192,13 +192,14 @@ def test_a_temperature_step_arrives_after_mass_over_flow(tmp_path):
 def test_idle_pipes_cool_towards_the_ground_of_the_day(tmp_path):
     """The time constant is 1.925 kg/m · cp / 0.25 W/m/K, or 9 h."""
     net = table_net(tmp_path, SPUR, {"town": "town"}, transport_delay=True)
-    state = net.initial_state()
+    state = solve(net, town=-400).state
+    start_c = state["water_c"][0]
     for ground_c in (10, 0):
         flow = net.solve(state, Loadcase({}, hours=2, conditions={"ground_temperature": ground_c}))
         assert flow.stored_kw == pytest.approx(-flow.losses_kw)
         state = flow.state
     kept = math.exp(-2 * 3600 * 0.25e-3 / (1.925 * CP))
-    assert state["water_c"][0] == pytest.approx((10 + 70 * kept) * kept, abs=0.2)
+    assert state["water_c"][0] == pytest.approx((10 + (start_c - 10) * kept) * kept, abs=0.2)
 
 
 @pytest.mark.parametrize(

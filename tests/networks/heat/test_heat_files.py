@@ -100,10 +100,10 @@ def test_a_pump_that_sets_its_flow_needs_an_open_path(tmp_path):
 def test_own_loads_scale_down_to_nothing_and_can_be_cut_off(tmp_path):
     consumer(qext_w=100e3, deltat_k=30)(net := two_pipe_net())
     heat = opened(tmp_path, net)
-    # A trickle arrives at the ground's 10 °C, from which a drop of 30 K is impossible.
+    # A trickle arrives at nearly the ground's 10 °C, from which a drop of 30 K is impossible.
     for factor, returns_c in ((1, []), (0, []), (1e-3, [-20])):
         flow = heat.solve({}, Loadcase({}, own_loads=factor))
-        assert [violation.value for violation in flow.violations] == pytest.approx(returns_c)
+        assert [violation.value for violation in flow.violations] == pytest.approx(returns_c, abs=0.01)
         assert flow.own_loads_kw == pytest.approx(100 * factor, abs=1e-5)
     flow = heat.solve({}, Loadcase({}, outages=frozenset({heat.branch(1), heat.branch(2)})))
     assert [(v.element, v.quantity) for v in flow.violations] == [("heat_consumer 0", "cut_off")]
