@@ -19,7 +19,7 @@ from scipy.optimize import least_squares
 
 from scenarios.core.clock import Array
 from scenarios.devices.electrolyser import Electrolyser
-from simulators.devices.stack_heat import Draw, StackHeat
+from scenarios.devices.stack_heat import Draw, StackHeat
 
 
 @dataclass(frozen=True)

@@ -94,6 +94,11 @@ class PlanReader:
         for row, setpoint in enumerate(self._window.setpoints.values()):
             if setpoint.finish and row not in done:
                 table[row] = setpoint.finish(table[row], observation)
+        for name, correct in self._window.corrections.items():
+            correct(
+                {key: table[row] for row, (part, key) in enumerate(self._setpoints) if part == name},
+                observation,
+            )
         return table
 
     def setpoints(self, plan: Plan, step: int) -> Mapping[str, Setpoint]:

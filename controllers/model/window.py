@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -73,6 +73,8 @@ class Window:
         self.tallies: dict[str, dict[str, list[Expression]]] = defaultdict(dict)
         # By part and setpoint name.
         self.setpoints: dict[tuple[str, str], PlannedSetpoint] = {}
+        # By part: changes its planned setpoints in place before they are sent, where they depend on each other.
+        self.corrections: dict[str, Callable[[Mapping[str, Array], Observation], None]] = {}
         # Planned values to record beside the plant's, by part and name.
         self.readings: dict[tuple[str, str], list[Expression]] = {}
         # Money in each step; money that belongs to no one step; and terms that only steer the plan.

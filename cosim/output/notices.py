@@ -27,6 +27,7 @@ def accepted_gap(study: Study) -> float:
 def run_notices(study: Study, totals: Totals) -> Iterator[str]:
     yield from _default_prices(study, totals)
     yield from _other_initial_levels(study, totals)
+    yield from _default_overloads(study, totals)
     for carrier, kw in totals.resold_kw().items():
         if (kwh := kw * study.clock.step_h) > _SMALL_KWH:
             yield (
@@ -62,6 +63,20 @@ def _default_prices(study: Study, totals: Totals) -> Iterator[str]:
                     f"The total cost holds {kwh * price:,.2f} {currency} for {kwh:,.2f} kWh of {column} {carrier}, "
                     f"at the default price of {price:,g} {currency}/kWh. For your own, set carriers.{carrier}.{key}."
                 )
+
+
+def _default_overloads(study: Study, totals: Totals) -> Iterator[str]:
+    for name, device in study.scenario.devices.items():
+        steps = totals.count(f"{name}.stacks_overload")
+        if (
+            steps
+            and (states := getattr(device, "states", None))
+            and "overload" not in states.model_fields_set
+        ):
+            yield (
+                f"{name} ran above its rating for {steps * study.clock.step_h:g} h, because states.overload is "
+                f"{states.overload:g} by default. Set states.overload to 1 to forbid that, or to the stack's own limit."
+            )
 
 
 def _other_initial_levels(study: Study, totals: Totals) -> Iterator[str]:

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify
 from scenarios.devices.cells import COLDEST_C, LOWER_HEATING_V, THERMONEUTRAL_V, Cell, StackTemperature
+from scenarios.devices.load_curve import LoadCurve, breakpoints
 from scenarios.devices.operating_states import OperatingStates
 from scenarios.devices.stack import Curve, StackUnit
 from scenarios.schema.model import by_type
 from scenarios.schema.quantities import Efficiency, Power, Quantity
 from scenarios.series.fields import Series
 from scenarios.units import measures as m
+from scenarios.units.hydrogen import meaning_hydrogen
 
 # The energy that leaves the stack with each kWh of hydrogen.
 HYDROGEN_ENTHALPY = THERMONEUTRAL_V / LOWER_HEATING_V
@@ -26,6 +29,23 @@ HYDROGEN_ENTHALPY = THERMONEUTRAL_V / LOWER_HEATING_V
 
 def _switch(written: Any) -> Any:
     return ({} if written else None) if isinstance(written, bool) else written
+
+
+def _production_curve(written: Any) -> LoadCurve | None:
+    """Data sheets give the hydrogen for a kWh of input, or the input for a kg of hydrogen. Read either."""
+    if written is None:
+        return None
+    curve, ratio = (
+        written if isinstance(written, dict) else {"by_load": {1: written}},
+        Quantity(m.NUMBER, 0, above=True),
+    )
+    try:
+        with meaning_hydrogen(1):
+            return LoadCurve.read(curve, ratio)
+    except ValueError as error:
+        with contextlib.suppress(ValueError), meaning_hydrogen(-1):
+            return LoadCurve.read(curve, ratio).inverted()
+        raise error
 
 
 class Electrolyser(StackUnit):
@@ -36,6 +56,8 @@ class Electrolyser(StackUnit):
     type: Literal["electrolyser"] = "electrolyser"
     cell: Annotated[Cell, by_type(Cell, "alkaline")] = Field(default="alkaline", validate_default=True)
     """A parameter set: `alkaline`, `alkaline_116kw`, `pem` or `pem_nrel`; or a mapping with that `type`."""
+    hydrogen: Annotated[LoadCurve | None, PlainValidator(_production_curve)] = None
+    """In place of `cell`: its hydrogen for the whole input, by a stack's load, such as in `kg/MWh` or `kWh/kg`."""
     rectifier_efficiency: Curve = Field(default={1: 1.0})
     """The share of the rest of the input that reaches the cells: a number, or by load, `{0.1: 0.9, 1: 0.97}`."""
     auxiliary_power_kw: Power = 0.0
@@ -106,12 +128,27 @@ class Electrolyser(StackUnit):
                 problems.append(
                     Problem("it must be 0 kW, or at least a stack's low load.", ("initial_input",))
                 )
-        if self.rated_heat_kw < 0:
+        if self.hydrogen:
+            problems += self._curve_faults(self.hydrogen)
+        elif self.rated_heat_kw < 0:
             message = "this cell would run below 1.48 V, and need heating. Raise its rated_current_density."
             problems.append(Problem(message, ("cell",)))
         if problems:
             raise InputError(problems)
         return self
+
+    def _curve_faults(self, curve: LoadCurve) -> Iterable[Problem]:
+        if "cell" in self.model_fields_set:
+            yield Problem("the key hydrogen takes its place. Remove one of the two.", ("cell",))
+        for load in (load for load in {*curve.loads, 1.0} if load >= self.load_range()[0]):
+            most = self.cells_kw(load * self.stack_kw) / (load * self.stack_kw) / HYDROGEN_ENTHALPY
+            if (efficiency := curve.factor(load)) > most + 1e-9:
+                yield Problem(
+                    f"at a load of {load:g} it is {efficiency:.4g} kWh for a kWh, but the power that reaches the cells "
+                    f"can give at most {most:.4g}. A bare number counts the lower heating value; or give a unit.",
+                    ("hydrogen",),
+                )
+                return
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)
@@ -144,6 +181,15 @@ class Electrolyser(StackUnit):
     @property
     def highest_input_kw(self) -> float:
         return self.rated_input_kw * (self.states.overload if self.states else 1.0)
+
+    def load_range(self) -> tuple[float, float]:
+        return (self.states.low_load, self.states.overload) if self.states else super().load_range()
+
+    def breakpoints_kw(self) -> list[float]:
+        """Those of one stack, up to its overload."""
+        loads = breakpoints(self.load_curves().values(), *self.load_range())
+        lowest_kw = loads[0] * self.stack_kw if self.states else self.lowest_input_kw
+        return sorted({lowest_kw, self.stack_kw, *(load * self.stack_kw for load in loads[1:])})
 
     @property
     def first_temperature_c(self) -> float:
@@ -188,15 +234,24 @@ class Electrolyser(StackUnit):
         """What one stack makes."""
         if (cells_kw := self.cells_kw(input_kw)) <= 0:
             return 0.0
+        if self.hydrogen:
+            new_kw = min(
+                input_kw * self.hydrogen.factor(input_kw / self.stack_kw), cells_kw / HYDROGEN_ENTHALPY
+            )
+            # Ageing adds to the voltage that this efficiency would take if all the current made hydrogen.
+            return new_kw / (1 + aged_v * new_kw / (LOWER_HEATING_V * cells_kw))
         current = self.cell.current_at(1000 * cells_kw / self.area_m2, temperature_c, aged_v)
         useful = current * self.cell.faraday_efficiency(current, temperature_c)
         return self.area_m2 * useful * LOWER_HEATING_V / 1000
 
+    def heat_kw(self, input_kw: float, temperature_c: float, aged_v: float = 0.0) -> float:
+        """The heat that arises in one stack."""
+        return self.cells_kw(input_kw) - HYDROGEN_ENTHALPY * self.hydrogen_kw(input_kw, temperature_c, aged_v)
+
     @cached_property
     def rated_heat_kw(self) -> float:
         """The heat that arises at the rated input and the highest temperature."""
-        hydrogen_kw = self.stacks * self.hydrogen_kw(self.stack_kw, self.max_temperature_c)
-        return self.stacks * self.cells_kw(self.stack_kw) - HYDROGEN_ENTHALPY * hydrogen_kw
+        return self.stacks * self.heat_kw(self.stack_kw, self.max_temperature_c)
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         """Without its heat, which only a hot stack gives."""

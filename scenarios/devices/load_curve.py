@@ -91,6 +91,12 @@ class LoadCurve(Model):
         load = min(max(load, self.loads[0]), self.loads[-1])
         return float(np.interp(load, *self._flows)) / load
 
+    def inverted(self) -> LoadCurve:
+        """The curve of the reciprocal factors."""
+        return LoadCurve.model_construct(
+            by_load={load: factor and 1 / factor for load, factor in self.by_load.items()}
+        )
+
     def check_range(self, lowest: float, highest: float, key: KeyPath) -> None:
         """Give a notice where the unit can run at loads that the curve does not cover."""
         first, last = self.loads[0], self.loads[-1]

@@ -37,6 +37,8 @@ class OperatingStates(Model):
     """For this long after a start from off, a stack must run and its hydrogen is vented."""
     warm_start_time_h: Duration = 0.0
     """The same after a start from standby."""
+    rotate: bool = False
+    """Whether the stacks take turns: the least aged one starts first and stops last. It causes no further start."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -47,6 +49,10 @@ class OperatingStates(Model):
         if self.standby_load > self.low_load - 2 * BAND_GAP:
             message = f"it must lie below low_load ({self.low_load:g}). Lower it."
             raise InputError(Problem(message, ("standby_load",)))
+        if self.rotate and self.stacks == 1:
+            raise InputError(
+                Problem("one stack cannot take turns. Give stacks, or remove this.", ("rotate",))
+            )
         return self
 
     @cached_property

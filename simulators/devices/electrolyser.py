@@ -6,7 +6,7 @@
 
 A is the area of the cells, j the current density, U the cell voltage, η_F the Faraday efficiency, and T the
 temperature, which `stack_heat` integrates. The voltages are hydrogen's two heating values for each coulomb.
-ΔU is the voltage that `stack_ageing` adds.
+ΔU is the voltage that `stack_ageing` adds. A production curve gives the hydrogen in place of the cell model.
 """
 
 from __future__ import annotations
@@ -15,11 +15,11 @@ from dataclasses import dataclass, field
 
 from scenarios.devices.electrolyser import Electrolyser
 from scenarios.devices.operating_states import OperatingStates
+from scenarios.devices.stack_heat import Draw, StackHeat
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, clip, initial_state
-from simulators.devices.converter import initial_unit_state, run_unit
-from simulators.devices.stack_ageing import aged
-from simulators.devices.stack_heat import Draw, StackHeat
+from simulators.devices.converter import run_unit
+from simulators.devices.stack_ageing import aged, initial_stack_state
 from simulators.devices.stack_states import MODES, initial_stacks, run_stacks
 
 
@@ -39,7 +39,7 @@ class _Operation:
 @initial_state.register
 def _initial(device: Electrolyser) -> State:
     stacks = {"stacks": initial_stacks(device, device.states)} if device.states else {}
-    return {**initial_unit_state(device), "temperature_c": device.first_temperature_c, **stacks}
+    return {**initial_stack_state(device), "temperature_c": device.first_temperature_c, **stacks}
 
 
 @advance.register

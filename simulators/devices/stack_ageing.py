@@ -1,4 +1,4 @@
-"""The ageing of an electrolyser's or a fuel cell's stacks.
+"""The running hours, the starts and the ageing of an electrolyser's or a fuel cell's stacks.
 
     ΔU' = ΔU + (by_time + by_load·input/rating)·Δt + by_start·starts,   in a step in which the stack runs
     wear = replacement_cost·(ΔU' − ΔU)/end_of_life,   for each stack's share of that cost
@@ -8,12 +8,20 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from scenarios.devices.stack import StackUnit
 from scenarios.messages import State
-from simulators.devices.base import DeviceStep, summarise
+from simulators.devices.base import DeviceStep, initial_state, summarise
+from simulators.devices.converter import initial_unit_state
+
+
+@initial_state.register
+def initial_stack_state(device: StackUnit) -> State:
+    """`running_h` and `starts` count by stack, from the start of the run."""
+    return {**initial_unit_state(device), "running_h": [0.0] * device.stacks, "starts": [0.0] * device.stacks}
 
 
 def aged(
@@ -24,7 +32,11 @@ def aged(
     starts: Sequence[float],
     hours: float,
 ) -> DeviceStep:
-    """The step with its wear. `working_kw` and `starts` are by stack."""
+    """The step with its running hours, starts and wear. `working_kw` and `starts` are by stack."""
+    # A checkpoint of an earlier release has no counts. A part of a count would mislead, so none is begun.
+    added = {"running_h": [hours * (kw > 0) for kw in working_kw], "starts": starts}
+    counts = {key: list(map(operator.add, before[key], new)) for key, new in added.items() if key in before}
+    step.state = {**step.state, **counts}
     if not (ageing := device.ageing):
         return step
     wear_v = [
@@ -41,7 +53,21 @@ def aged(
     )
 
 
+def youngest_first(device: StackUnit, state: State) -> list[int]:
+    """The stacks by their lost voltage, then by their running hours, then by their starts."""
+    ages = [device.aged_v(state), *(state[key] for key in ("running_h", "starts") if key in state)]
+    return sorted(range(device.stacks), key=lambda number: [round(age[number], 12) for age in ages])
+
+
 @summarise.register
 def _summarise(device: StackUnit, state: State) -> Mapping[str, float]:
-    mean_v = sum(device.aged_v(state)) / device.stacks
-    return device.ageing.figures("aged_v", mean_v) if device.ageing else {}
+    """The mean over the stacks; where there are several, also the figures of each, such as `stack_2_starts`."""
+    ageing, aged_v = device.ageing, device.aged_v(state)
+    figures = ageing.figures("aged_v", sum(aged_v) / device.stacks) if ageing else {}
+    if "running_h" in state:
+        figures["running_h"] = sum(state["running_h"]) / device.stacks
+    for number in range(device.stacks) if device.stacks > 1 else ():
+        own = {key: state[key][number] for key in ("running_h", "starts") if key in state}
+        own |= ageing.figures("aged_v", aged_v[number]) if ageing else {}
+        figures |= {f"stack_{number + 1}_{key}": value for key, value in own.items()}
+    return figures

@@ -14,12 +14,16 @@ Standby cannot be reached from off. A start takes cold_start_time from off, and 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+
+from scipy.optimize import linear_sum_assignment
 
 from scenarios.devices.electrolyser import Electrolyser
 from scenarios.devices.operating_states import BAND_GAP, OperatingStates
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import Moment, clip
+from simulators.devices.stack_ageing import youngest_first
 
 MODES = ("off", "standby", "low", "normal", "overload")
 _SLACK = BAND_GAP / 2
@@ -67,6 +71,11 @@ def run_stacks(
         readiest = sorted(range(rules.stacks), key=lambda n: -min(MODES.index(before[n]["mode"]), 2))
         wishes = _share_out(total or 0.0, readiest, rules)
     ramp = math.inf if state["input_kw"] is None else device.ramp_kw(now.hours) / device.rated_input_kw
+    if rules.rotate:
+        order = youngest_first(device, state)
+        wishes = _in_turn(
+            wishes, before, order, lambda last, wish: _follow(rules, last, wish, ramp, now), now.hours
+        )
     stacks = [_follow(rules, last, wish, ramp, now) for last, wish in zip(before, wishes, strict=True)]
     if total is not None:
         missing = total - sum(stack.load for stack in stacks)
@@ -81,6 +90,32 @@ def _share_out(total: float, order: list[int], rules: OperatingStates) -> list[f
     """Equal loads on the fewest stacks that need no overload."""
     count = min(max(math.ceil(total - _SLACK), 1), rules.stacks)
     return [total / count if stack in order[:count] else 0.0 for stack in range(rules.stacks)]
+
+
+def _in_turn(
+    wishes: list[float],
+    before: list[State],
+    youngest: list[int],
+    follow: Callable[[State, float], Stack],
+    hours: float,
+) -> list[float]:
+    """Assign the wished loads to the stacks, as a linear assignment problem.
+
+    In order of importance: every load is met, the fewest stacks start, the least hydrogen is vented, and the younger
+    stacks take the higher loads.
+    """
+
+    def cost(number: int, wish: float) -> float:
+        stack = follow(last := before[number], wish)
+        start = {"off": 2, "standby": 1}.get(last["mode"], 0) * (stack.mode not in ("off", "standby"))
+        vented = stack.load * min(stack.starting_h / hours, 1.0)
+        age = stack.load * youngest.index(number) / len(youngest)
+        return 1e10 * round(abs(stack.load - wish), 4) + 1e4 * start + 1e2 * vented + 1e-2 * age
+
+    _, chosen = linear_sum_assignment(
+        [[cost(number, wish) for wish in wishes] for number in range(len(before))]
+    )
+    return [wishes[index] for index in chosen]
 
 
 def _follow(rules: OperatingStates, last: State, wish: float, ramp: float, now: Moment) -> Stack:

@@ -7,15 +7,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from controllers.model.aims import SLIGHT, avoid, forbid, late
 from controllers.model.blocks.base import build
 from controllers.model.blocks.converter import build_unit
 from controllers.model.blocks.stack_ageing import add_wear, as_aged
+from controllers.model.blocks.stack_cooler import add_cooler
+from controllers.model.blocks.stack_recovery import add_recovery
 from controllers.model.blocks.stack_states import StackPlan, Steps, build_stacks
 from controllers.model.blocks.stack_warmth import (
     Cold,
     WarmShare,
-    add_recovery,
     coldest_c,
     keep_shares_apart,
     measured_c,
@@ -23,7 +23,6 @@ from controllers.model.blocks.stack_warmth import (
 )
 from controllers.model.blocks.surfaces import Surface, exact_steps, load_points
 from controllers.model.window import Part
-from controllers.solver.problem import Rank
 from scenarios.core.exponential import exponential_means
 from scenarios.devices.electrolyser import HYDROGEN_ENTHALPY, Electrolyser
 
@@ -62,13 +61,13 @@ def _electrolyser(device: Electrolyser, part: Part) -> None:
     in_shares = bool(device.max_heat_recovery_kw) and exact_steps(device, part) >= _WITH_SHARES_FROM
     surfaces, cells = _add_curves(device, part, stacks, made, mean, mean_cold_k, in_shares)
 
-    taken = _add_cooler(device, part)
+    rejected, taken = add_cooler(device, part, cold)
     if device.max_heat_recovery_kw:
-        recovered, warm = add_recovery(device, part, cold)
-        taken = [kw + heat / device.recovery_efficiency for kw, heat in zip(taken, recovered, strict=True)]
+        recovery = add_recovery(device, part, cold, surfaces, rejected)
+        taken = [taken[t] + recovery.total_kw[t] / device.recovery_efficiency for t in part.steps]
         if in_shares:
-            share = _warm_share(device, part, surfaces, warm, recovered)
-            keep_shares_apart(device, part, cold, share, temperature, late, at_end * k_per_kw)
+            share = _warm_share(device, part, surfaces, recovery.warm, recovery.warm_kw)
+            keep_shares_apart(device, part, cold, share, late)
     before = [part.scalar(lambda seen: measured_c(device, part, seen)), *temperature]
     net = part.var("net_heat_kw", None, None)
     arising = part.each(
@@ -96,10 +95,9 @@ def _add_curves(
     near_c = far_c[:1]
     for low_c, high_c in pairwise(far_c):
         near_c += np.linspace(low_c, high_c, math.ceil((high_c - low_c) / _WIDEST_CELL_K) + 1)[1:].tolist()
-    lowest_kw = device.states.low_load * device.stack_kw if device.states else device.lowest_input_kw
     near_kw, far_kw = load_points(
         lambda kw: [device.hydrogen_kw(kw, hottest_c), device.hydrogen_kw(kw, lowest_c)],
-        [lowest_kw, device.stack_kw, device.highest_input_kw / device.stacks],
+        device.breakpoints_kw(),
         device.stack_kw,
     )
 
@@ -136,11 +134,7 @@ def _warm_share(
 
     def arising_kw(number: int, surface: Surface) -> Steps:
         def at_age(aged_v: float) -> Steps:
-            return surface.of(
-                lambda kw, c, w: (
-                    w and device.cells_kw(kw) - HYDROGEN_ENTHALPY * device.hydrogen_kw(kw, c, aged_v)
-                )
-            )
+            return surface.of(lambda kw, c, w: w and device.heat_kw(kw, c, aged_v))
 
         surface.tie("warm", part.each(lambda t: warm[t] if t < exact else 0), lambda kw, c, w: w)
         return as_aged(device, part, number, at_age)
@@ -152,15 +146,3 @@ def _warm_share(
         [surface.of(lambda kw, c, w: w * (c - lowest_c)) for surface in surfaces],
         [surface.of(lambda kw, c, w: w * max(lowest_c - c, 0)) for surface in surfaces],
     )
-
-
-def _add_cooler(device: Electrolyser, part: Part) -> Steps:
-    """Return the heat that leaves by the cooler. Where a ramp or a minimum time forces more, the plant derates."""
-    rejected = part.var("rejected_heat_kw", 0, device.max_cooling_kw)
-    part.setpoint("rejected_heat_kw", rejected)
-    avoid(part, late(part, SLIGHT), rejected)
-    if device.max_cooling_kw is None:
-        return rejected
-    excess = part.var("excess_heat_kw")
-    forbid(part, Rank.PHYSICS, 100 * part.hours * sum(excess))
-    return part.each(lambda t: rejected[t] + excess[t])

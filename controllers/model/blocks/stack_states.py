@@ -44,6 +44,14 @@ def build_stacks(
         part.setpoint(key, stack.drawn_kw)
     part.cost(lambda t: part.hours * device.upkeep_per_kwh * drawn[t])
     part.cost(lambda t: device.start_cost * sum(stack.cold_start[t] for stack in stacks))
+    # With a ramp, a stack that starts may reach a load that the running one cannot.
+    if rules.stacks > 1 and device.ramp_kw(part.hours) >= device.highest_input_kw:
+        if not (rules.cold_start_time_h or device.start_cost):
+            _forbid_swaps(device, part, "cold", [(stack.cold_start, stack.needless_stop) for stack in stacks])
+        if not rules.warm_start_time_h:
+            _forbid_swaps(
+                device, part, "warm", [(stack.warm_start, stack.needless_pause) for stack in stacks]
+            )
     if device.stop_cost:
         part.cost(lambda t: device.stop_cost * sum(stack.stop[t] for stack in stacks))
     plans = [
@@ -51,6 +59,22 @@ def build_stacks(
         for stack in stacks
     ]
     return plans, drawn, part.each(lambda t: sum(kw[t] for kw in fed))
+
+
+def _forbid_swaps(device: Electrolyser, part: Part, kind: str, switches: list[tuple[Steps, Steps]]) -> None:
+    """No stack starts in a step in which another stops that could have run on.
+
+    Where such a start is free, the swap costs nothing and gains nothing. `switches` has each stack's start and stop.
+    """
+    exact = exact_steps(device, part)
+    starting = part.var(f"any_{kind}_start", 0, lambda t: float(t < exact))
+
+    def add(number: int, start: Steps, stop: Steps) -> None:
+        part.rows(f"{kind}_start_{number}", lambda t: start[t] <= starting[t] if t < exact else None)
+        part.rows(f"no_{kind}_swap_{number}", lambda t: stop[t] + starting[t] <= 1 if t < exact else None)
+
+    for number, (start, stop) in enumerate(switches):
+        add(number, start, stop)
 
 
 class _Stack:
@@ -82,6 +106,10 @@ class _Stack:
         self.cold_start = self._product("cold_start", self.running, was_off, 1)
         self.warm_start = self._product("warm_start", self.running, was_standby, 1)
         self.stop = part.each(lambda t: self.cold_start[t] + 1 - was_off[t] - self.running[t] - standby[t])
+        # 1 where it leaves a state without a time limit: for off or standby (pause), or for off (stop).
+        unlimited = [self._before(mode) for mode in rules.bands if rules.time_limit_h(mode) is None]
+        self.needless_pause = part.each(lambda t: sum(was[t] for was in unlimited) - self.running[t])
+        self.needless_stop = part.each(lambda t: self.needless_pause[t] - standby[t])
         # These two change no whole solution. They make a fraction of a stack pay for its start too.
         self._rows(
             "starts", lambda t: self.cold_start[t] + self.warm_start[t] >= self.running[t] - was_running[t]
@@ -181,8 +209,8 @@ class _Stack:
         """A stack runs until its start is over, and vents what it makes in that share of each step."""
         part, rules, ahead = self.part, self.rules, np.arange(self.part.window.horizon)
         made_kw = [
-            self.device.hydrogen_kw(load * self.device.stack_kw, temperature_c, aged_v)
-            for load in (rules.low_load, rules.overload)
+            self.device.hydrogen_kw(input_kw, temperature_c, aged_v)
+            for input_kw in self.device.breakpoints_kw()
             for temperature_c in range(COLDEST_C - 1, HOTTEST_C + 1)
             for aged_v in (0.0, *[_OLDEST_V] * bool(self.device.ageing))
         ]

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.model.blocks.availability import availability
 from controllers.model.blocks.stack_states import StackPlan, Steps
-from controllers.model.blocks.surfaces import exact_steps, near_binary
+from controllers.model.blocks.surfaces import exact_steps
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array
-from scenarios.devices.electrolyser import HYDROGEN_ENTHALPY, Electrolyser
+from scenarios.devices.electrolyser import Electrolyser
 from scenarios.messages import Observation
 
-# Recovery may be planned for a stack that warms to its lowest temperature in this share of a step at full load.
+# A later step may give heat if full load warms the stack to its lowest temperature in this share of the step.
 _WARMING_SHARE = 0.1
 
 
@@ -44,8 +43,7 @@ class Cold:
         inputs_kw = np.linspace(0, device.highest_input_kw / device.stacks, 21)[1:]
         # Near the least input, nearly all may go to the auxiliaries.
         heat_share = not device.auxiliary_power_kw and min(
-            (device.cells_kw(kw) - HYDROGEN_ENTHALPY * device.hydrogen_kw(kw, device.max_temperature_c)) / kw
-            for kw in inputs_kw
+            device.heat_kw(kw, device.max_temperature_c) / kw for kw in inputs_kw
         )
         warming_k = 0.9 * k_per_kw * max(heat_share, 0) * device.highest_input_kw
 
@@ -55,12 +53,13 @@ class Cold:
         def idle_k(seen: Observation) -> Array:
             return np.asarray(at_rest_k + (measured_k(seen) - at_rest_k) * kept**ahead + 1e-6)
 
-        self.kept, self.at_rest_k = kept, at_rest_k
+        self.kept, self.at_rest_k, self.k_per_kw, self.temperature_c = kept, at_rest_k, k_per_kw, temperature
+        self.input_kw = part.each(lambda t: sum(stack.input_kw[t] for stack in stacks))
         self.measured_k, self.most_k = measured_k, part.vector(idle_k)
         self.k = part.var("cold_k", 0, self.most_k)
         self.before_k = [part.scalar(measured_k), *self.k]
         relief_k = part.vector(lambda seen: np.minimum(idle_k(seen), warming_k))
-        load = part.each(lambda t: sum(stack.input_kw[t] for stack in stacks) / device.highest_input_kw)
+        load = [kw / device.highest_input_kw for kw in self.input_kw]
         part.rows("is_cold", lambda t: temperature[t] >= lowest_c - self.k[t])
         part.rows("cools", lambda t: self.k[t] <= kept * self.before_k[t] + (1 - kept) * at_rest_k + 1e-6)
         part.rows("warms", lambda t: self.k[t] <= self.most_k[t] - relief_k[t] * load[t])
@@ -68,30 +67,6 @@ class Cold:
 
 def nearly_warm_k(device: Electrolyser, part: Part) -> float:
     return _WARMING_SHARE * device.rated_heat_kw * part.hours / device.capacity_kwh_per_k
-
-
-def add_recovery(device: Electrolyser, part: Part, cold: Cold) -> tuple[Steps, Steps]:
-    """recovered ≤ max·warm,   and a warm stack is at min_temperature or above, at both ends of the step
-
-    Return the heat, and `warm`.
-    """
-    nearly_k = nearly_warm_k(device, part)
-    ready = part.scalar(lambda seen: cold.measured_k(seen) <= nearly_k + 1e-5)
-    warm = near_binary(part, "warm", exact_steps(device, part), lambda t: 1 if t else ready)
-    # A generous rating would let a fraction of `warm` do.
-    held_kw = device.capacity_kwh_per_k * (device.max_temperature_c - device.lowest_draw_c) / part.hours
-    plenty_kw = held_kw + device.highest_input_kw / 2
-    most_kw = min(device.max_heat_recovery_kw, device.recovery_efficiency * plenty_kw)
-    recovered = part.var("recovered_heat_kw", 0, [device.recoverable_kw * a for a in availability(part)])
-    part.rows("recovers", lambda t: recovered[t] <= most_kw * warm[t])
-    part.rows("ends_warm", lambda t: cold.k[t] <= cold.most_k[t] * (1 - warm[t]))
-    part.rows(
-        "starts_warm",
-        lambda t: cold.k[t - 1] <= nearly_k * warm[t] + cold.most_k[t - 1] * (1 - warm[t]) if t else None,
-    )
-    part.flow("heat", recovered)
-    part.setpoint("recovered_heat_kw", recovered)
-    return recovered, warm
 
 
 @dataclass
@@ -107,15 +82,7 @@ class WarmShare:
     below_k: list[Steps]
 
 
-def keep_shares_apart(
-    device: Electrolyser,
-    part: Part,
-    cold: Cold,
-    share: WarmShare,
-    temperature_c: Steps,
-    late: float,
-    k_per_kw: float,
-) -> None:
+def keep_shares_apart(device: Electrolyser, part: Part, cold: Cold, share: WarmShare, late: float) -> None:
     """Rows that change no whole plan. They keep the relaxation from having a stack warm and cold at once.
 
     A fraction of `warm` is taken as two stacks, a warm one and a cold one, each with a heat balance of its own.
@@ -123,6 +90,7 @@ def keep_shares_apart(
     temperature above min_temperature times its share; `lack_k` is that part of `cold.k` which turns warm.
     """
     exact, warm, lowest_c = exact_steps(device, part), share.warm, device.lowest_draw_c
+    temperature_c, k_per_kw = cold.temperature_c, cold.k_per_kw
     span_k, nearly_k = device.max_temperature_c - lowest_c, nearly_warm_k(device, part)
 
     def var(name: str, low: float, high: float) -> Steps:

@@ -87,7 +87,7 @@ class Surface:
         exact: int,
         occurs: Callable[..., bool] = lambda *_: True,
     ) -> None:
-        self._part, self._name = part, name
+        self._part, self._name, self.near = part, name, near
         near_steps, far_steps = list(part.steps)[:exact], list(part.steps)[exact:]
         self._weights: list[dict[GridPoint, Expression]] = [{} for _ in part.steps]
         for label, axes, steps in (("near", near, near_steps), ("far", far, far_steps)):
