@@ -95,10 +95,10 @@ def _time_the_solver(seconds: dict[str, float], solutions: list[Any]) -> None:
 def _highs_alone_s(problem: Any) -> float:
     """HiGHS at its defaults on the bare LP: no slacks, no binaries that keep flows apart, no ties, no duals."""
     from controllers.solver.highs import cost_scale, open_highs, pass_problem
-    from controllers.solver.switches import dispensable, without
+    from controllers.solver.indicators import lazy_indicators, without_indicators
 
     highs = open_highs({})
-    bare = without(problem, dispensable(problem)).problem
+    bare = without_indicators(problem, lazy_indicators(problem)).problem
     pass_problem(highs, bare, cost_scale(bare.cost) * bare.cost, integer=False)
     began = perf_counter()
     highs.run()

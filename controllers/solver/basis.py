@@ -1,4 +1,4 @@
-"""A simplex basis that moves on with the window, and is saved with a checkpoint.
+"""A simplex basis that is shifted from one window to the next as a warm start, and is saved in a checkpoint.
 
 Each solve starts from this and from nothing that HiGHS remembers, so a resumed run finds the same plans.
 """
@@ -18,33 +18,37 @@ from scenarios.core.clock import Array
 from scenarios.messages import State
 
 Status = NDArray[np.int8]
-# The basic variables: a column by its number, and a row as −1 less its number.
-Basic = NDArray[np.int32]
-# As HiGHS numbers them.
+# The basic variables: a column by its number, and a row as −1 minus its number.
+BasicVariables = NDArray[np.int32]
+# The status of a column or row, as HiGHS numbers them.
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
 
 
 @dataclass(frozen=True)
 class Basis:
+    """The status of each column and row, with the key that identifies it in any window."""
+
     column_keys: Keys
     columns: Status
     row_keys: Keys
     rows: Status
 
     @classmethod
-    def of(cls, problem: MilpProblem, x: Array, activity: Array, basic: Basic) -> Basis:
-        columns = _sides(x, problem.lower, problem.upper)
-        rows = _sides(activity, problem.row_lower, problem.row_upper)
+    def of(cls, problem: MilpProblem, x: Array, activity: Array, basic: BasicVariables) -> Basis:
+        columns = _nearest_bound(x, problem.lower, problem.upper)
+        rows = _nearest_bound(activity, problem.row_lower, problem.row_upper)
         columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
         return cls(
             all_keys(problem.column_keys, len(columns)), columns, all_keys(problem.row_keys, len(rows)), rows
         )
 
     def for_problem(self, problem: MilpProblem) -> tuple[Status, Status]:
-        """The status of its columns and rows. One of a new step takes that of the step before."""
+        """Return the statuses for a problem's columns and rows. Those of a new step copy the step before."""
         height, width = problem.matrix.shape
-        columns = _carried(self.column_keys, self.columns, all_keys(problem.column_keys, width), AT_LOWER)
-        rows = _carried(self.row_keys, self.rows, all_keys(problem.row_keys, height), BASIC)
+        columns = _status_by_key(
+            self.column_keys, self.columns, all_keys(problem.column_keys, width), AT_LOWER
+        )
+        rows = _status_by_key(self.row_keys, self.rows, all_keys(problem.row_keys, height), BASIC)
         return columns, rows
 
     def as_state(self) -> State:
@@ -55,13 +59,14 @@ class Basis:
         return cls(**{n: _unpacked(text, np.int64 if "keys" in n else np.int8) for n, text in state.items()})
 
 
-def _sides(values: Array, lower: Array, upper: Array) -> Status:
+def _nearest_bound(values: Array, lower: Array, upper: Array) -> Status:
     status = np.where(upper - values < values - lower, AT_UPPER, AT_LOWER).astype(np.int8)
     status[np.isinf(lower) & np.isinf(upper)] = AT_ZERO
     return status
 
 
-def _carried(old_keys: Keys, old: Status, keys: Keys, default: int) -> Status:
+def _status_by_key(old_keys: Keys, old: Status, keys: Keys, default: int) -> Status:
+    """Look up each key, or else the latest earlier step of the same variable or constraint, or else the default."""
     if np.array_equal(old_keys, keys):
         return old
     if not len(old):

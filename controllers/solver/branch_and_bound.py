@@ -1,4 +1,9 @@
-"""Minimise one objective: solve the relaxation first, and branch only on what it breaks."""
+"""Minimise one objective by LP-based branch and bound.
+
+1. Solve the relaxation, and round it. Most windows end here.
+2. Branch on the integers that cannot be rounded, for a limited number of nodes.
+3. If the gap is still open, tighten the big-M values, dive for a plan, and pass that to HiGHS's branch and cut.
+"""
 
 from __future__ import annotations
 
@@ -9,34 +14,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.solver.basis import Basis
-from controllers.solver.branching import Branching, fixed
-from controllers.solver.highs import Options, Searched, rounds_for, solve_whole
+from controllers.solver.branching import Branching, with_fixed
+from controllers.solver.highs import Options, SearchResult, branch_and_cut, rounds_for
 from controllers.solver.problem import MilpProblem, PlanningError, Solution
 from controllers.solver.relaxation import Relaxation
 from controllers.solver.rounding import Rounding
-from controllers.solver.tightening import tightened
+from controllers.solver.tightening import tighten_big_m
 from controllers.solver.tree import Tree, TreeNode
 from scenarios.core.clock import Indices
 
-# A warm relaxation takes about a hundredth of the time of HiGHS's own search, which takes over after these.
+# HiGHS's search takes over after this many nodes. It takes about as long as 100 warm-started relaxations.
 _MOST_NODES = 80
-# Beyond this a big M is shrunk before any branching: it would swamp the solver's tolerances.
-_HUGE = 1e5
-# HiGHS is slow on many curves, so they get this many relaxations for each round of its work.
-_NODES_OF_A_ROUND = 4
-# The last of their gap is spread thinly over all steps. Once it is this small, the search ends at a share of its
-# relaxations, and HiGHS goes on only if the work allows it so many rounds.
-_NEARLY_PROVEN, _SHARE_ONCE_NEARLY, _USEFUL_ROUNDS = 0.01, 0.1, 300
-# The share of the relaxations that goes to dives, once the first have shown where to dive from.
-_DIVING, _BEFORE_DIVING = 1 / 3, 120
+# A big M above this is tightened before any branching, since it would multiply the solver's tolerances.
+_HUGE_BIG_M = 1e5
 
-# Another solver's search, from the problem, the deadline and the distance from the bound that will do.
-OtherSearch = Callable[[MilpProblem, float, float], Searched]
+# HiGHS is slow on many piecewise-linear curves. Our search gets this many nodes for each round of HiGHS's work limit.
+_NODES_PER_ROUND = 4
+# The last part of their gap is spread over all steps, and is slow to close. Below this gap, the search ends at this
+# share of its nodes, and HiGHS continues only if the work limit gives it this many rounds.
+_SMALL_GAP, _SHARE_OF_NODES_AT_SMALL_GAP, _USEFUL_ROUNDS = 0.01, 0.1, 300
+# This share of the nodes goes to dives, after this many nodes have shown where to dive from.
+_SHARE_FOR_DIVES, _NODES_BEFORE_DIVES = 1 / 3, 120
+
+# Another solver's search. Its arguments are the problem, the deadline and the absolute gap.
+OtherSearch = Callable[[MilpProblem, float, float], SearchResult]
 
 
 @dataclass(frozen=True)
 class Limits:
-    """When a search ends: at this relative gap, after so much of HiGHS's work, or at this `time.monotonic`."""
+    """A search ends at this relative `gap`, after this much `work`, or when `time.monotonic` reaches the `deadline`."""
 
     gap: float
     work: int
@@ -46,7 +52,7 @@ class Limits:
 
 
 class Search(Tree):
-    """`basis` is the one to start from, and afterwards that of the whole relaxation."""
+    """One search. `basis` is the one to start from, and afterwards the optimal one of the root's relaxation."""
 
     def __init__(
         self,
@@ -57,115 +63,115 @@ class Search(Tree):
         priced: Indices | None,
     ) -> None:
         super().__init__(relaxation, limits.gap)
-        self.limits, self.basis, self.leaf = limits, basis, (problem.lower, problem.upper)
+        self.limits, self.basis, self.incumbent_bounds = limits, basis, (problem.lower, problem.upper)
         self._load(problem, priced)
 
     def _load(self, problem: MilpProblem, priced: Indices | None = None) -> None:
-        self.problem, self.rounding, self.leaf_mark = problem, Rounding(problem), None
+        self.problem, self.rounding, self.incumbent_warm_start = problem, Rounding(problem), None
         self.relaxation.load(problem, self.basis, self.limits.deadline, priced)
 
     def run(self) -> Solution | None:
-        """None where the problem is infeasible. Raises `PlanningError` where the limits end it without a plan."""
-        if (root := self.relaxation.solve(*self.leaf)) is None:
+        """Return None if the problem is infeasible. Raises `PlanningError` if a limit ends it without a plan."""
+        if (root := self.relaxation.solve(*self.incumbent_bounds)) is None:
             return None
         self.bound, self.basis = root.objective, self.relaxation.basis()
         if self.limits.other:
-            self._load(tightened(self.problem))
-            self._hand_over({})
-            if self.best is None and self.bound < np.inf:
+            self._load(tighten_big_m(self.problem))
+            self._run_mip_solver({})
+            if self.incumbent is None and self.bound < np.inf:
                 raise PlanningError("the solver's plan does not hold once its integers are rounded")
-        elif len(broken := self.offer(root, self.leaf)):
+        elif len(fractional := self.update_incumbent(root, self.incumbent_bounds)):
             try:
-                self._search(broken)
+                self._close_gap(fractional)
             except PlanningError:
-                if self.best is None:
+                if self.incumbent is None:
                     raise
-        return self.solution() if self.best else None
+        return self.solution() if self.incumbent else None
 
-    def _search(self, broken: Indices) -> None:
+    def _close_gap(self, fractional: Indices) -> None:
+        """Steps 2 and 3, for a root whose relaxation has these fractional integers."""
         curves = self.relaxation.curves
-        self.branching = Branching(self.problem, curves.binaries if curves else broken[:0])
-        if huge := self.rounding.leverage.max() > _HUGE:
-            self._load(tightened(self.problem))
-        if len(self.branching.major(broken)) <= _MOST_NODES:
-            (self._branch_on_curves if curves else self._branch)()
-            if not self.worth_trying(self.bound) or self.bound == np.inf:
+        self.branching = Branching(self.problem, curves.binaries if curves else fractional[:0])
+        if tightened := self.rounding.largest_coefficients.max() > _HUGE_BIG_M:
+            self._load(tighten_big_m(self.problem))
+        if len(self.branching.outside_curves(fractional)) <= _MOST_NODES:
+            (self._search_best_first if curves else self._search_depth_first)()
+            if not self.may_improve(self.bound) or self.bound == np.inf:
                 return
             if (
                 curves
-                and self._nearly_proven()
+                and self._gap_is_small()
                 and rounds_for(self.problem, self.limits.work) < _USEFUL_ROUNDS
             ):
                 return
-        if not huge:
-            self._load(tightened(self.problem))
-        # In a long window HiGHS needs far longer for a first plan than fixing the integers step by step does.
+        if not tightened:
+            self._load(tighten_big_m(self.problem))
+        # In a long window, HiGHS needs much longer for a first plan than a dive in the order of time does.
         self.dive(self.root(), self.branching.earliest)
-        # The first pass knows the own costs only roughly. A binary that leaked needs a finer tolerance.
+        # A second run may be needed: the first knew the absolute gap only roughly, or a binary was only nearly whole.
         for finer in ({}, {"mip_feasibility_tolerance": 1e-9}):
-            if not self.worth_trying(self.bound) or not self._hand_over(finer):
+            if not self.may_improve(self.bound) or not self._run_mip_solver(finer):
                 break
-        if self.best is None and self.bound < np.inf:
+        if self.incumbent is None and self.bound < np.inf:
             raise PlanningError("the search reached its limit before it found a plan")
 
-    def _branch(self) -> None:
-        """Dive to a plan, then go on from the lowest bound."""
-        waiting: list[TreeNode] = []
-        for node in self.open_nodes(waiting, next_up := [self.root()]):
-            if self.solved >= _MOST_NODES:
+    def _search_depth_first(self) -> None:
+        """Follow the cheaper child down to a leaf, then continue from the node with the lowest bound."""
+        heap: list[TreeNode] = []
+        for node in self.open_nodes(heap, first := [self.root()]):
+            if self.nodes_solved >= _MOST_NODES:
                 return
             children = self.children(node, self.branching.most_fractional)
-            next_up += children[:1]
+            first += children[:1]
             for child in children[1:]:
-                heapq.heappush(waiting, child)
+                heapq.heappush(heap, child)
 
-    def _branch_on_curves(self) -> None:
-        """Always go on from the lowest bound, and now and then fix a plan from there.
+    def _search_best_first(self) -> None:
+        """Always continue from the node with the lowest bound, and dive from it now and then. This suits many curves.
 
-        The other integers come first, until the lowest branch breaks only curves: its plan is next to the best. The
-        search then begins anew, with whichever integers raise the bound most.
+        At first, integers outside the curves are branched on before the others. Once the lowest node is fractional
+        only within curves, a dive from it gives a nearly optimal plan. The search then restarts from the root, and
+        chooses among all integers by their pseudo-costs.
         """
-        most = _NODES_OF_A_ROUND * rounds_for(self.relaxation.problem, self.limits.work)
-        waiting, dived, all_alike = [self.root()], 0, False
-        for node in self.open_nodes(waiting, []):
-            if self.solved >= (_SHARE_ONCE_NEARLY * most if self._nearly_proven() else most):
+        most = _NODES_PER_ROUND * rounds_for(self.relaxation.problem, self.limits.work)
+        heap, nodes_in_dives, restarted, rules = [self.root()], 0, False, self.branching
+        for node in self.open_nodes(heap, []):
+            if self.nodes_solved >= (_SHARE_OF_NODES_AT_SMALL_GAP * most if self._gap_is_small() else most):
                 return
-            turn = not all_alike and node.x is not None and not len(self.branching.major(node.broken))
-            if turn or dived < _DIVING * (self.solved - _BEFORE_DIVING):
-                dived -= self.solved
-                self.dive(node, self.branching.major_first)
-                dived += self.solved
-            if turn:
-                waiting[:], all_alike = [self.root()], True
+            restart = not restarted and node.x is not None and not len(rules.outside_curves(node.fractional))
+            if restart or nodes_in_dives < _SHARE_FOR_DIVES * (self.nodes_solved - _NODES_BEFORE_DIVES):
+                before = self.nodes_solved
+                self.dive(node, rules.curves_last)
+                nodes_in_dives += self.nodes_solved - before
+            if restart:
+                heap[:], restarted = [self.root()], True
                 continue
-            if all_alike:
-                self.probe(node)
-            for child in self.children(
-                node, self.branching.costliest if all_alike else self.branching.major_first
-            ):
-                heapq.heappush(waiting, child)
+            if restarted:
+                self.strong_branch(node)
+            for child in self.children(node, rules.by_pseudo_costs if restarted else rules.curves_last):
+                heapq.heappush(heap, child)
 
-    def _nearly_proven(self) -> bool:
-        return self.best is not None and self.solution().gap <= _NEARLY_PROVEN
+    def _gap_is_small(self) -> bool:
+        return self.incumbent is not None and self.solution().gap <= _SMALL_GAP
 
-    def _hand_over(self, options: Options) -> bool:
-        """Let HiGHS or the other solver search. Return whether it finished."""
-        near = self.best or self.relaxation.solve(self.problem.lower, self.problem.upper)
-        if near is None:
+    def _run_mip_solver(self, options: Options) -> bool:
+        """Let HiGHS's branch and cut, or the other solver, search. Return whether it finished with a plan."""
+        estimate = self.incumbent or self.relaxation.solve(self.problem.lower, self.problem.upper)
+        if estimate is None:
             self.bound = np.inf
             return False
-        limits, start = self.limits, self.best and self.best.x
-        distance, options = 0.95 * self.distance(near), {**options, **limits.options}
+        limits, start = self.limits, self.incumbent and self.incumbent.x
+        gap, options = 0.95 * self.absolute_gap(estimate), {**options, **limits.options}
         if limits.other:
-            found = limits.other(self.problem, limits.deadline, distance)
+            found = limits.other(self.problem, limits.deadline, gap)
         else:
-            found = solve_whole(self.problem, options, limits.deadline, limits.work, distance, start)
+            found = branch_and_cut(self.problem, options, limits.deadline, limits.work, gap, start)
         if found.x is not None:
-            # A binary of 0.9999997 lets power leak through, so the rest is solved again with the integers fixed.
+            # A binary of 0.9999997 lets power through a big M, so the rest is solved again with the integers fixed.
             self.relaxation.load(self.problem, self.basis, np.inf)
-            bounds = fixed((self.problem.lower, self.problem.upper), self.problem.integer, found.x)
+            bounds = with_fixed((self.problem.lower, self.problem.upper), self.problem.integer, found.x)
             if exact := self.relaxation.solve(*bounds):
-                self.offer(exact, bounds)
-        if found.x is not None or self.best is None:
+                self.update_incumbent(exact, bounds)
+        if found.x is not None or self.incumbent is None:
             self.bound = max(self.bound, found.bound)
         return found.finished and found.x is not None

@@ -1,4 +1,4 @@
-"""A Pyomo model, read once and then updated in bulk.
+"""Compile a Pyomo model to arrays once, and update all its numbers at once for each window.
 
 Pyomo's own solver interfaces visit every parameter in Python on each solve, which costs more than the solve.
 """
@@ -26,14 +26,18 @@ _TIMELESS = -1
 class ParameterSources:
     """Where the mutable parameters of one outcome's blocks get their values."""
 
-    # Parameters, and what gives their values; a short answer is padded with zeros.
+    # Parameters, and the function that gives their values. A result that is too short is padded with zeros.
     observed: list[tuple[list[Expression], Callable[[Observation], Any]]] = field(default_factory=list)
-    # A parameter that holds the largest sum of these expressions' magnitudes that the bounds allow.
+    # Big-M values: a parameter that holds the largest sum of these expressions' magnitudes that the bounds allow.
     reaches: list[tuple[Expression, Sequence[Expression]]] = field(default_factory=list)
 
 
 class Program:
-    """The matrix form of a model. What is indexed first by `steps` drops out beyond the end of a short window."""
+    """The matrix form of a model, as a function of its mutable parameters.
+
+    Near the end of a run the window is shorter than the model. Beyond its end, variables whose first index is `steps`
+    are fixed at 0, and such constraints have no bounds.
+    """
 
     def __init__(self, model: Any, steps: Any, feeds: Sequence[ParameterSources]) -> None:
         self.variables, self.column_steps, column_ids = _by_step(model, pyo.Var, steps)
@@ -70,17 +74,20 @@ class Program:
         return linear.at(self._values, x)
 
     def matrix(self, linear: Linear) -> tuple[sparse.csr_array, Array]:
-        """The expressions' coefficients and constants in the present window."""
+        """Return the expressions' coefficients and constants in the present window."""
         return linear.matrix(self._values), linear.constants.at(self._values)
 
     def weighted(self, linear: Linear, weights: Array) -> tuple[Array, float]:
-        """The coefficients and the constant of the expressions' weighted sum."""
+        """Return the coefficients and the constant of the expressions' weighted sum."""
         products = linear.coefficients.at(self._values) * weights[linear.rows]
         coefficients = np.bincount(linear.columns, products, len(self.variables))
         return np.asarray(coefficients, float), float(weights @ linear.constants.at(self._values))
 
     def update(self, views: Sequence[Observation], length: int, integer_steps: int) -> MilpProblem:
-        """The problem of a window of `length` steps, from one observation for each outcome. It costs nothing yet."""
+        """Return the problem of a window of `length` steps, from one observation for each stochastic scenario.
+
+        Integers are relaxed from step `integer_steps` on. The objective is still 0.
+        """
         inputs = np.zeros(len(self._inputs))
         inputs[0] = 1.0
         for feeds, view in zip(self._feeds, views, strict=True):
@@ -143,7 +150,7 @@ class Program:
 
 
 def _by_step(model: Any, kind: Any, steps: Any) -> tuple[list[Any], Any, Keys]:
-    """Every variable or constraint of a model, its step, and a number that it shares with those of other steps."""
+    """List every variable or constraint of a model, its step, and a number for its kind, which all steps share."""
     members, member_steps, ids = [], [], []
     numbers: dict[tuple[int, Any], int] = {}
     for place, component in enumerate(model.component_objects(kind, active=True)):
@@ -158,6 +165,8 @@ def _by_step(model: Any, kind: Any, steps: Any) -> tuple[list[Any], Any, Keys]:
 
 
 class _Keys:
+    """Gives the keys of all columns or all rows, for a window that starts at any step of the run."""
+
     def __init__(self, ids: Keys, steps: Any) -> None:
         self._timed: Keys = (steps != _TIMELESS).astype(np.int64)
         self._first: Keys = (ids << STEP_BITS) + self._timed * steps

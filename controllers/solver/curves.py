@@ -1,9 +1,9 @@
-"""Binaries that keep the weights of a piecewise-linear curve on neighbouring points (a special ordered set).
+"""Binaries that keep the weights of a piecewise-linear curve on neighbouring points (SOS2).
 
     Σ all weights = 1,   Σ weights beyond a point ≤ binary,   Σ weights before it ≤ 1 − binary
 
-The last two rows never bind a relaxation, yet hold most of its coefficients. So they are left out of it: a fixed
-binary closes the weights on its other side instead.
+The last two rows never bind in a relaxation while the binary is free, yet they hold most of its coefficients. So they
+are left out of it. A binary that is fixed sets the upper bounds of the weights on its other side to 0 instead.
 """
 
 from __future__ import annotations
@@ -16,35 +16,44 @@ from scipy import sparse
 from controllers.solver.problem import Bounds, MilpProblem
 from scenarios.core.clock import Array, Indices, Mask
 
-_MANY = 80
+_FEWEST_BINARIES = 80
 
 
 @dataclass(frozen=True)
 class Curves:
-    """`sides` has a row of weights for each binary at 1, and then one for each at 0. `rows` are all other rows."""
+    """The curves of a problem.
+
+    Attributes:
+        binaries: The columns of their binaries.
+        sides: For each binary, a row that marks the weights which need it at 1. Then the same for 0.
+        other_rows: The rows of the problem that stay in the relaxation.
+    """
 
     binaries: Indices
     sides: sparse.csr_array
-    rows: Mask
+    other_rows: Mask
 
-    def closed(self, lower: Array, upper: Array) -> Bounds:
-        """The bounds, with the weights at 0 that the fixed binaries rule out."""
-        shut = np.flatnonzero(np.concatenate([upper[self.binaries] < 1, lower[self.binaries] > 0]))
-        if len(shut):
+    def restrict_weights(self, lower: Array, upper: Array) -> Bounds:
+        """Return the bounds with those weights fixed at 0 that the fixed binaries exclude."""
+        excluded = np.flatnonzero(np.concatenate([upper[self.binaries] < 1, lower[self.binaries] > 0]))
+        if len(excluded):
             upper = upper.copy()
-            upper[self.sides[shut].indices] = 0.0
+            upper[self.sides[excluded].indices] = 0.0
         return lower, upper
 
-    def filled(self, x: Array, lower: Array) -> Array:
-        """The relaxed plan, with each binary at the share of the weights that need it at 1."""
+    def with_binaries(self, x: Array, lower: Array) -> Array:
+        """Return the relaxed plan with each binary set to the share of the weights that need it at 1."""
         x, (beyond, before) = x.copy(), (self.sides @ x).clip(0).reshape(2, -1)
         x[self.binaries] = np.maximum(beyond / np.maximum(beyond + before, 1e-12), lower[self.binaries])
         return x
 
 
-def curves_in(problem: MilpProblem) -> Curves | None:
-    """None where they are too few to matter."""
-    if np.count_nonzero(problem.integer) < _MANY or np.count_nonzero(problem.row_upper == 1) < _MANY:
+def find_curves(problem: MilpProblem) -> Curves | None:
+    """Recognise these rows in the matrix. Return None if there are too few to save time."""
+    if (
+        np.count_nonzero(problem.integer) < _FEWEST_BINARIES
+        or np.count_nonzero(problem.row_upper == 1) < _FEWEST_BINARIES
+    ):
         return None
     matrix, (height, width) = problem.matrix, problem.matrix.shape
     rows, columns = np.arange(height).repeat(np.diff(matrix.indptr)), matrix.indices
@@ -65,7 +74,7 @@ def curves_in(problem: MilpProblem) -> Curves | None:
         fits = free[columns] & (matrix.data == factor) & (is_side & (problem.row_upper == most))[rows]
         row_of[columns[fits]] = rows[fits]
     binaries = np.flatnonzero((at_1 >= 0) & (at_0 >= 0) & (first[at_1] == first[at_0]))
-    if len(binaries) < _MANY:
+    if len(binaries) < _FEWEST_BINARIES:
         return None
     sides = np.concatenate([at_1[binaries], at_0[binaries]])
     weights = sparse.csr_array((is_weight * 1.0, columns, matrix.indptr), matrix.shape)[sides]

@@ -20,11 +20,11 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from controllers.solver.excerpt import Excerpt
 from controllers.solver.highs import cost_scale, pass_basis, pass_problem
 from controllers.solver.problem import Aims, Duals, MilpProblem, PlanningError
-from controllers.solver.relaxation import Sensitivity
+from controllers.solver.subproblem import Subproblem
 from controllers.solver.tangent_cone import TangentCone, direction_bounds
+from controllers.solver.vertex import BasisResponse
 from scenarios.core.clock import Array, Indices, Mask
 
 _STATUS = highspy.HighsModelStatus
@@ -58,7 +58,7 @@ class _Prices(NamedTuple):
 
 
 def marginal_prices(
-    highs: Any, problem: MilpProblem, x: Array, wanted: PricedRows, known: Sensitivity | None
+    highs: Any, problem: MilpProblem, x: Array, wanted: PricedRows, known: BasisResponse | None
 ) -> Duals | None:
     """Return the duals of the plan x, or None where HiGHS finds none.
 
@@ -123,7 +123,7 @@ def _violated_rows(problem: MilpProblem, direction: Array, risen: Indices) -> Ma
 class _DirectionProgram:
     """The linear program over a plan's tangent cone. It is passed to HiGHS only once it is needed."""
 
-    def __init__(self, highs: Any, cone: TangentCone, spare: Indices, known: Sensitivity | None) -> None:
+    def __init__(self, highs: Any, cone: TangentCone, spare: Indices, known: BasisResponse | None) -> None:
         self._highs, self._cone, self._spare, self._known = highs, cone, spare, known
 
     def cheapest(self, rows: Indices, spare: Indices) -> _Prices:
@@ -151,7 +151,7 @@ class _DirectionProgram:
         return cone.blocking(_violated_rows(cone.problem, found.direction, rows[~np.isnan(found.priced)]))
 
     @cached_property
-    def _excerpt(self) -> Excerpt:
+    def _subproblem(self) -> Subproblem:
         """Pass the rows that can be active, and the columns that can move, to HiGHS."""
         cone, problem = self._cone, self._cone.problem
         lower, upper = direction_bounds(cone.active_columns)
@@ -159,36 +159,38 @@ class _DirectionProgram:
         columns = lower < upper
         columns[self._spare] = True
         changes = replace(problem, lower=lower, upper=upper, aims=Aims())
-        excerpt = Excerpt(changes, rows, columns)
+        subproblem = Subproblem(changes, rows, columns)
         self._scale = cost_scale(problem.cost)
-        pass_problem(self._highs, excerpt.problem, self._scale * excerpt.problem.cost, integer=False)
+        pass_problem(self._highs, subproblem.problem, self._scale * subproblem.problem.cost, integer=False)
         if self._known and (basis := self._known.basis()):
-            pass_basis(self._highs, *basis.for_problem(excerpt.problem))
-        return excerpt
+            pass_basis(self._highs, *basis.for_problem(subproblem.problem))
+        return subproblem
 
     def _solve(self, cone: TangentCone, free: Mask, rows: Indices, spare: Indices) -> _Prices:
         """Solve with the `free` binaries' rows released. Rows that cannot rise are left as they are, and get NaN."""
-        excerpt, highs, released = self._excerpt, self._highs, cone.released_rows(free)
+        subproblem, highs, released = self._subproblem, self._highs, cone.released_rows(free)
         lower, upper = direction_bounds(cone.active_rows)
         lower[released[0]], upper[released[1]] = -_RELEASED_ROOM, _RELEASED_ROOM
-        height, rising = len(excerpt.problem.row_lower), np.ones(len(rows), bool)
+        height, rising = len(subproblem.problem.row_lower), np.ones(len(rows), bool)
         while True:
             lower[rows] = upper[rows] = _RISE * rising
-            highs.changeRowsBounds(height, np.arange(height), lower[excerpt.rows], upper[excerpt.rows])
+            highs.changeRowsBounds(height, np.arange(height), lower[subproblem.rows], upper[subproblem.rows])
             if _run(highs):
                 break
             if not rising.any():
                 raise PlanningError("the plan itself is not in its tangent cone")
-            rising[rising] = rising.sum() > 1 and self._can_rise(excerpt.column_places(spare[rising]))
+            rising[rising] = rising.sum() > 1 and self._can_rise(subproblem.column_places(spare[rising]))
         solution = highs.getSolution()
-        duals = excerpt.whole_rows(np.array(solution.row_dual) / self._scale)
+        duals = subproblem.expand_rows(np.array(solution.row_dual) / self._scale)
         return _Prices(
-            duals, np.where(rising, duals[rows], np.nan), excerpt.whole_x(np.array(solution.col_value))
+            duals,
+            np.where(rising, duals[rows], np.nan),
+            subproblem.expand_columns(np.array(solution.col_value)),
         )
 
     def _can_rise(self, spare: Indices) -> Mask:
         """Minimise the sum of the spare columns, and return which rows rise without theirs (phase 1)."""
-        highs, problem = self._highs, self._excerpt.problem
+        highs, problem = self._highs, self._subproblem.problem
         width, cost = len(problem.cost), np.zeros(len(problem.cost))
         cost[spare] = 1.0
         highs.changeColsCost(width, np.arange(width), cost)

@@ -5,16 +5,17 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from pyomo.core import value
 from pyomo.core.expr import numeric_expr as nodes
 from scipy import sparse
 
 from scenarios.core.clock import Array
 
-# A term's column (−1 for none) and the parameters that it is multiplied by, to its coefficient.
+# Maps a term's column (−1 for none) and the parameters that multiply it to its coefficient.
 Terms = dict[tuple[int, tuple[int, ...]], float]
 CONSTANT = -1
 _NUMBERS = (int, float, np.number)
@@ -73,7 +74,7 @@ class ExpressionExpander:
         elif node.is_named_expression_type():
             self._add(node.expr, factor, terms)
         elif node.is_expression_type():
-            derived = self._derive(node, node._apply_operation, node.args)
+            derived = self._derive(node, partial(_apply, node), node.args)
             self._add_product(node, derived, {(CONSTANT, ()): 1.0}, factor, terms)
         elif node.is_constant():
             self._add(float(node()), factor, terms)
@@ -89,6 +90,7 @@ class ExpressionExpander:
                 terms[key] = terms.get(key, 0.0) + factor * coefficient * other
 
     def _derive(self, node: Any, function: Callable[[list[float]], float], arguments: Sequence[Any]) -> Terms:
+        """Treat a nonlinear function of parameters as one more parameter, which `complete` computes."""
         expanded = [self.expand(argument) for argument in arguments]
         if any(column != CONSTANT for terms in expanded for column, _ in terms):
             raise _not_linear(node)
@@ -96,13 +98,18 @@ class ExpressionExpander:
         return {(CONSTANT, (len(self.places) + len(self.derived),)): 1.0}
 
     def complete(self, parameters: Array) -> Array:
-        """The parameters' values, followed by those of the functions derived from them."""
+        """Return the parameters' values, followed by those of the functions derived from them."""
         if not self.derived:
             return parameters
         values = parameters.tolist()
         for function, arguments in self.derived:
             values.append(function([_evaluate(terms, values) for terms in arguments]))
         return np.array(values)
+
+
+def _apply(node: Any, arguments: list[float]) -> float:
+    """Evaluate a node's operation, such as a power or `exp`, for these numbers in place of its arguments."""
+    return float(value(node.create_node_with_local_data(tuple(arguments))))
 
 
 def _evaluate(terms: Terms, values: list[float]) -> float:
@@ -167,7 +174,7 @@ class Linear:
         return sparse.csr_array(parts, shape=self._shape)
 
     def matrix(self, parameters: Array) -> sparse.csr_array:
-        """scipy takes longer to check a pattern than numpy takes to fill it, so it is checked once."""
+        """Return the coefficients. The sparsity pattern is reused, since checking it takes longer than filling it."""
         matrix = copy.copy(self._pattern)
         matrix.data = self.coefficients.at(parameters)
         return matrix

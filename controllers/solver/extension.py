@@ -12,12 +12,12 @@ from scipy import sparse
 from controllers.solver.problem import MilpProblem
 
 Columns = NDArray[np.intp]
-# Either a matrix over the columns, or coefficients and their columns: one entry, or a row of entries, a row.
+# Either a matrix over the columns, or coefficients and their columns, with one entry or several for each row.
 RowTerm: TypeAlias = sparse.csr_array | tuple[Any, Columns]
 
 
 class Extension:
-    """Collects what is to be added. New columns cost nothing."""
+    """Collects new columns and rows, until `problem` returns the extended problem. New columns cost nothing."""
 
     def __init__(self, problem: MilpProblem) -> None:
         self._problem, self.width, self._height = problem, len(problem.cost), problem.matrix.shape[0]
@@ -29,7 +29,7 @@ class Extension:
     def columns(
         self, shape: Any, lower: Any = -np.inf, upper: Any = np.inf, integer: bool = False
     ) -> Columns:
-        """The numbers of new variables, in this shape."""
+        """Add variables, and return their column numbers in this shape."""
         numbers = self.width + np.arange(np.prod(shape), dtype=np.intp).reshape(shape)
         low, high = (np.broadcast_to(bound, numbers.shape).ravel() for bound in (lower, upper))
         self._columns.append((low, high, np.full(numbers.size, integer)))
@@ -37,7 +37,7 @@ class Extension:
         return numbers
 
     def rows(self, count: int, lower: Any, upper: Any, *terms: RowTerm) -> None:
-        """lower ≤ Σ terms ≤ upper"""
+        """Add `count` rows: lower ≤ Σ terms ≤ upper."""
         if not count:
             return
         for term in terms:

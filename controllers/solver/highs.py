@@ -17,12 +17,12 @@ from scenarios.core.clock import Array
 Options = Mapping[str, bool | int | float | str]
 _STATUS = highspy.HighsModelStatus
 _BASIS_STATUSES = np.array([highspy.HighsBasisStatus(number) for number in range(4)], dtype=object)
-# A unit of work is a round of the search on so many coefficients. Even a huge problem gets through its first cuts.
-_ENTRIES_OF_A_ROUND, _FEWEST_ROUNDS = 10_000, 60
+# A unit of work is one round of the search on this many coefficients. A huge problem still gets its first cuts.
+_ENTRIES_PER_ROUND, _FEWEST_ROUNDS = 10_000, 60
 
 
 def open_highs(options: Options) -> Any:
-    """Raises `ValueError` for an option that HiGHS does not take, since it would ignore it in silence."""
+    """Return a new instance. Raises `ValueError` for an option that HiGHS would ignore without a message."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     for name, value in options.items():
@@ -38,7 +38,7 @@ def open_highs(options: Options) -> Any:
 
 
 def cost_scale(cost: Array) -> float:
-    """A power of two that brings the costs near 1, so that HiGHS's tolerances suit any currency."""
+    """Return a power of two that brings the costs near 1, so that HiGHS's tolerances suit any currency."""
     sizes = np.abs(cost[cost != 0])
     if not len(sizes):
         return 1.0
@@ -47,7 +47,7 @@ def cost_scale(cost: Array) -> float:
 
 
 def pass_problem(highs: Any, problem: MilpProblem, cost: Array, integer: bool) -> None:
-    """With this cost in place of its own. The offset is left out, since it only blurs the objective."""
+    """Pass the problem with this cost in place of its own. The offset is left out, since it only costs precision."""
     matrix = problem.matrix
     kinds = problem.integer.astype(np.int32) * integer
     status = highs.passModel(
@@ -71,8 +71,8 @@ def pass_basis(highs: Any, columns: Any, rows: Any) -> None:
     highs.setBasis(basis)
 
 
-class Searched(NamedTuple):
-    """What HiGHS's search found, and its lower bound, which is infinite for an infeasible problem."""
+class SearchResult(NamedTuple):
+    """The best plan of a MIP solver, its lower bound (infinite if infeasible), and whether it reached the gap."""
 
     x: Array | None
     bound: float
@@ -80,24 +80,30 @@ class Searched(NamedTuple):
 
 
 def _count_down(rounds_left: Iterator[int], event: Any) -> None:
-    """HiGHS asks after each round of cuts and each node, and so as often on any machine."""
+    """Interrupt HiGHS when no rounds are left. It calls this after each round of cuts and each node, on any machine."""
     if next(rounds_left, None) is None:
         event.interrupt()
 
 
 def rounds_for(problem: MilpProblem, work: int) -> int:
-    return max(work * _ENTRIES_OF_A_ROUND // max(int(problem.matrix.nnz), 1), min(work, _FEWEST_ROUNDS))
+    """Convert a work limit to a number of rounds. A problem with more coefficients gets fewer."""
+    return max(work * _ENTRIES_PER_ROUND // max(int(problem.matrix.nnz), 1), min(work, _FEWEST_ROUNDS))
 
 
-def solve_whole(
-    problem: MilpProblem, options: Options, deadline: float, work: int, distance: float, start: Array | None
-) -> Searched:
-    """HiGHS's own branch and cut, until its plan lies within `distance` of its bound or the work is done."""
+def branch_and_cut(
+    problem: MilpProblem,
+    options: Options,
+    deadline: float,
+    work: int,
+    absolute_gap: float,
+    start: Array | None,
+) -> SearchResult:
+    """Run HiGHS's own MIP solver, until its plan is within `absolute_gap` of its bound or a limit is reached."""
     scale = cost_scale(problem.cost)
     for presolve in ({}, {"presolve": "off"}):  # presolve can call a feasible problem infeasible
         # These two heuristics take most of the time on small windows, which branching closes sooner.
         quick = {"mip_heuristic_run_feasibility_jump": False, "mip_allow_restart": False}
-        gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": distance * scale}
+        gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": absolute_gap * scale}
         seconds = max(deadline - time.monotonic(), 0.0)
         highs = open_highs({**gaps, **quick, **options, **presolve, "time_limit": seconds})
         pass_problem(highs, problem, scale * problem.cost, integer=True)
@@ -109,7 +115,7 @@ def solve_whole(
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
         if found or status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt):
             x = np.array(highs.getSolution().col_value) if found else None
-            return Searched(x, info.mip_dual_bound / scale + problem.offset, status == _STATUS.kOptimal)
+            return SearchResult(x, info.mip_dual_bound / scale + problem.offset, status == _STATUS.kOptimal)
     if status == _STATUS.kInfeasible:
-        return Searched(None, math.inf, True)
+        return SearchResult(None, math.inf, True)
     raise PlanningError(f"HiGHS ended with: {highs.modelStatusToString(status)}")

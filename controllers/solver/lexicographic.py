@@ -1,4 +1,12 @@
-"""Solve a window's aims in their order: the ranks, then money, then ties."""
+"""Lexicographic optimisation of a window: the ranked slacks in their order, then money, then the ties.
+
+For each rank r in turn, the weighted sum of its slacks is minimised, and then held by a new row:
+
+    z[r] = min weight[r]·x,   then   weight[r]·x ≤ z[r]
+
+So a later aim never gains at the expense of an earlier one. The usual window needs no slack at all. Money is therefore
+first minimised with every slack fixed at 0, and the ranks are solved only if that is infeasible.
+"""
 
 from __future__ import annotations
 
@@ -12,24 +20,39 @@ from scipy import sparse
 from controllers.solver.basis import Basis
 from controllers.solver.branch_and_bound import Limits, OtherSearch, Search
 from controllers.solver.duals import PricedRows, marginal_prices
-from controllers.solver.excerpt import Excerpt
 from controllers.solver.highs import Options, open_highs
+from controllers.solver.indicators import except_kinds, lazy_indicators, set_binaries, without_indicators
+from controllers.solver.negligible_terms import drop_negligible_terms
 from controllers.solver.problem import Aims, MilpProblem, PlanningError, Rank, Solution, all_keys
 from controllers.solver.relaxation import Relaxation
-from controllers.solver.standing import conceded
-from controllers.solver.switches import dispensable, set_binaries, unlike, without
+from controllers.solver.subproblem import Subproblem
 from controllers.solver.ties import break_ties
 from scenarios.core.clock import Array, Indices, Mask
 
-_NOISE = 1e-7
-# Only a first guess, which shows the ranks that need no slack, weighs one rank against the next.
-_GUESS_RATIO = 10.0
-# After these rounds all switches that were left out come back.
-_MANY_SWITCHES, _SWITCH_ROUNDS = 1000, 4
+_TOLERANCE = 1e-7
+# A first estimate shows which ranks need no slack. Only there does a rank weigh this many times the next.
+_ESTIMATE_RATIO = 10.0
+# From this many indicator rows on, only the violated ones are added back, and not all of their kind.
+_MANY_INDICATORS = 1000
+# After this many rounds of adding violated indicator rows, all are added.
+_LAZY_ROUNDS = 4
 
 
 class Solver:
-    """Solves a series of similar problems. Raises `PlanningError` where one has no plan."""
+    """Solves a series of similar problems, each from the basis of the last.
+
+    Args:
+        gap: The relative MIP gap at which a search ends.
+        seconds: The time limit of one `solve`.
+        options: Options for HiGHS.
+        work: The limit on a search's work, which does not depend on the machine. See `highs.rounds_for`.
+        other: Another solver's search, in place of ours and of HiGHS's.
+
+    Attributes:
+        basis: All that one solve passes to the next.
+        priced_rows: Set this to get solutions with duals.
+        last: The last solution, or the problem that had none.
+    """
 
     def __init__(
         self,
@@ -41,102 +64,110 @@ class Solver:
     ) -> None:
         self.gap, self.seconds, self.options, self.work, self.other = gap, seconds, options, work, other
         self._relaxation, self._highs_for_prices = Relaxation(options), open_highs({"presolve": "off"})
-        self._lighter: Excerpt | None = None
-        # All that one solve hands to the next.
+        self._last_subproblem: Subproblem | None = None
         self.basis: Basis | None = None
-        # With this, a solution has duals.
         self.priced_rows: PricedRows | None = None
-        # The last solution, or the problem that had none.
         self.last: Solution | MilpProblem | None = None
 
     def solve(self, problem: MilpProblem) -> Solution:
+        """Raises `PlanningError` if the problem is infeasible, or a limit ends the search before it has a plan."""
         self.last = problem
         self.last = solution = self._solve(problem)
         return solution
 
     def _solve(self, problem: MilpProblem) -> Solution:
-        """The usual window needs no slack, so that is tried first."""
         self._limits = Limits(self.gap, self.work, time.monotonic() + self.seconds, self.options, self.other)
-        problem = conceded(replace(problem, aims=problem.aims.widened(len(problem.cost))))
+        problem = drop_negligible_terms(replace(problem, aims=problem.aims.widened(len(problem.cost))))
         rank, rank_gap = problem.aims.rank, 0.0
-        loose = (rank > 0) & (problem.aims.weight > 0) & (problem.upper > 0)
-        guess: Array | None = None
-        height = len(problem.row_upper)
-        while loose.any():
+        open_slacks = (rank > 0) & (problem.aims.weight > 0) & (problem.upper > 0)
+        estimate: Array | None = None
+        first_rank_row = len(problem.row_upper)
+        while open_slacks.any():
             with contextlib.suppress(PlanningError):
-                if found := self._cheapest(_held(problem, loose)):
+                if found := self._minimise_money(_with_slacks_fixed(problem, open_slacks)):
                     return replace(found, gap=rank_gap) if rank_gap > found.gap else found
-            if guess is None:
-                weights = loose * problem.aims.weight * _GUESS_RATIO ** (rank[loose].max() - rank)
-                guess = self._least(problem, weights, replace(self._limits, gap=1.0)).x
-            problem, loose, least = self._settle_one(problem, loose, guess)
+            if estimate is None:
+                weights = (
+                    open_slacks * problem.aims.weight * _ESTIMATE_RATIO ** (rank[open_slacks].max() - rank)
+                )
+                estimate = self._minimise_slacks(problem, weights, replace(self._limits, gap=1.0)).x
+            problem, open_slacks, least = self._hold_next_rank(problem, open_slacks, estimate)
             if least:
-                guess, rank_gap = least.x, max(rank_gap, least.gap)
-        if not (found := self._cheapest(problem) or self._with_more_room(problem, height)):
+                estimate, rank_gap = least.x, max(rank_gap, least.gap)
+        if not (
+            found := self._minimise_money(problem) or self._retry_with_wider_ranks(problem, first_rank_row)
+        ):
             raise PlanningError("the window is infeasible")
         return replace(found, gap=rank_gap) if rank_gap > found.gap else found
 
-    def _with_more_room(self, problem: MilpProblem, height: int) -> Solution | None:
-        """A rank's best may rest on the solver's tolerance, and so be out of reach. Its rows follow `height`."""
-        if len(problem.row_upper) == height:
+    def _retry_with_wider_ranks(self, problem: MilpProblem, first_rank_row: int) -> Solution | None:
+        """Widen the ranks' rows a little. A rank's minimum may have used the solver's tolerance, and be infeasible."""
+        if len(problem.row_upper) == first_rank_row:
             return None
-        row_upper = problem.row_upper.copy()
-        row_upper[height:] += 100 * _NOISE * problem.matrix[height:].max(axis=1).toarray().ravel()
-        return self._cheapest(replace(problem, row_upper=row_upper))
+        row_upper, largest = problem.row_upper.copy(), problem.matrix[first_rank_row:].max(axis=1)
+        row_upper[first_rank_row:] += 100 * _TOLERANCE * largest.toarray().ravel()
+        return self._minimise_money(replace(problem, row_upper=row_upper))
 
-    def _settle_one(
-        self, problem: MilpProblem, loose: Mask, guess: Array
+    def _hold_next_rank(
+        self, problem: MilpProblem, open_slacks: Mask, estimate: Array
     ) -> tuple[MilpProblem, Mask, Solution | None]:
-        """Hold the ranks at their best, down to the first that needs slack."""
-        aims, least = problem.aims, None
-        for rank in np.unique(aims.rank[loose]).tolist():
-            own = loose & (aims.rank == rank)
-            loose, weights = loose & ~own, own * aims.weight
-            if guess[own].max() > _NOISE:
-                least = self._least(problem, weights, self._limits)
-                if rank == Rank.NETWORK and (weaker := conceded(problem, least.x)) is not problem:
-                    problem, least = weaker, self._least(weaker, weights, self._limits)
-                guess = least.x
-            if guess[own].max() > _NOISE:
-                most = float(weights @ guess) * (1 + 1e-10) + _NOISE * float(weights.max())
-                row = sparse.csr_array(weights[None])
-                return problem.with_rows(row, np.array([-np.inf]), np.array([most])), loose, least
-            problem = _held(problem, own, guess)
-        return problem, loose, least
+        """Fix the ranks that need no slack at 0, up to the first that needs some, and hold that at its minimum.
 
-    def _least(self, problem: MilpProblem, weights: Array, limits: Limits) -> Solution:
+        Return the new problem, the slacks of the remaining ranks, and the last solution, if a rank was solved.
+        """
+        aims, least = problem.aims, None
+        for rank in np.unique(aims.rank[open_slacks]).tolist():
+            slacks = open_slacks & (aims.rank == rank)
+            open_slacks, weights = open_slacks & ~slacks, slacks * aims.weight
+            if estimate[slacks].max() > _TOLERANCE:
+                least = self._minimise_slacks(problem, weights, self._limits)
+                if (
+                    rank == Rank.NETWORK
+                    and (simpler := drop_negligible_terms(problem, least.x)) is not problem
+                ):
+                    problem, least = simpler, self._minimise_slacks(simpler, weights, self._limits)
+                estimate = least.x
+            if estimate[slacks].max() > _TOLERANCE:
+                most = float(weights @ estimate) * (1 + 1e-10) + _TOLERANCE * float(weights.max())
+                row = sparse.csr_array(weights[None])
+                return problem.with_rows(row, np.array([-np.inf]), np.array([most])), open_slacks, least
+            problem = _with_slacks_fixed(problem, slacks, estimate)
+        return problem, open_slacks, least
+
+    def _minimise_slacks(self, problem: MilpProblem, weights: Array, limits: Limits) -> Solution:
         alone = replace(problem, cost=weights, offset=0.0, aims=Aims())
-        if not (found := self._minimised(alone, limits, final=False)):
+        if not (found := self._minimise(alone, limits, final=False)):
             raise PlanningError("the window is infeasible")
         return found
 
-    def _cheapest(self, problem: MilpProblem) -> Solution | None:
-        return self._minimised(problem, self._limits, final=True)
+    def _minimise_money(self, problem: MilpProblem) -> Solution | None:
+        return self._minimise(problem, self._limits, final=True)
 
-    def _minimised(self, problem: MilpProblem, limits: Limits, final: bool) -> Solution | None:
-        left_out = dispensable(problem)
+    def _minimise(self, problem: MilpProblem, limits: Limits, final: bool) -> Solution | None:
+        """Minimise the cost, with the indicator rows as lazy constraints. A `final` solve adds ties and duals."""
+        lazy = lazy_indicators(problem)
         priced = self.priced_rows.rows if self.priced_rows and final else None
-        # Of a few, one that breaks comes back in all steps, and stays: the last window's basis shows which did.
-        if (few := len(left_out.rows) < _MANY_SWITCHES) and self.basis:
-            left_out = unlike(left_out, problem, self.basis.row_keys)
-        for _ in range(_SWITCH_ROUNDS):
-            # Where other binaries make the search hard, the risk of a second one outweighs the gain.
-            if len(left_out.rows) <= (np.count_nonzero(problem.integer) if few else _MANY_SWITCHES - 1):
+        # Of a few, a violated one is added for all steps, and stays: the last window's basis shows which were added.
+        if (few := len(lazy.rows) < _MANY_INDICATORS) and self.basis:
+            lazy = except_kinds(lazy, problem, self.basis.row_keys)
+        for _ in range(_LAZY_ROUNDS):
+            # Where other binaries make the search hard, the risk of a second search outweighs the gain.
+            if len(lazy.rows) <= (np.count_nonzero(problem.integer) if few else _MANY_INDICATORS - 1):
                 break
-            self._lighter = lighter = without(problem, left_out, self._lighter)
-            places = None if priced is None else lighter.row_places(priced)
-            if not (found := self._searched(lighter.problem, limits, final, places)):
+            self._last_subproblem = part = without_indicators(problem, lazy, self._last_subproblem)
+            places = None if priced is None else part.row_places(priced)
+            if not (found := self._search(part.problem, limits, final, places)):
                 return None
-            x, broken = set_binaries(lighter.whole_x(found.x), left_out)
-            if not broken.any():
+            x, violated = set_binaries(part.expand_columns(found.x), lazy)
+            if not violated.any():
                 found = replace(found, x=x, problem=problem)
-                return self._with_duals(found, problem, lighter) if final else found
-            keys = all_keys(problem.row_keys, len(problem.row_lower))[left_out.rows[broken]]
-            left_out = unlike(left_out, problem, keys) if few else left_out.where(~broken)
-        found = self._searched(problem, limits, final, priced)
+                return self._with_duals(found, problem, part) if final else found
+            keys = all_keys(problem.row_keys, len(problem.row_lower))[lazy.rows[violated]]
+            lazy = except_kinds(lazy, problem, keys) if few else lazy.where(~violated)
+        found = self._search(problem, limits, final, priced)
         return self._with_duals(found, problem, None) if found and final else found
 
-    def _searched(
+    def _search(
         self, problem: MilpProblem, limits: Limits, final: bool, priced: Indices | None
     ) -> Solution | None:
         search = Search(problem, self._relaxation, self.basis, limits, priced)
@@ -145,17 +176,18 @@ class Solver:
             self.basis = search.basis
         return solution
 
-    def _with_duals(self, solution: Solution, problem: MilpProblem, solved: Excerpt | None) -> Solution:
+    def _with_duals(self, solution: Solution, problem: MilpProblem, solved: Subproblem | None) -> Solution:
         """Add the duals, if they are wanted. `solved` is the part of the problem that the search was given."""
         if (wanted := self.priced_rows) is None:
             return solution
-        known = self._relaxation.sensitivity(solved.row_places(wanted.rows) if solved else wanted.rows)
+        known = self._relaxation.response(solved.row_places(wanted.rows) if solved else wanted.rows)
         if known and solved:
-            known = known.of_whole(solved)
+            known = known.expanded(solved)
         return replace(
             solution, duals=marginal_prices(self._highs_for_prices, problem, solution.x, wanted, known)
         )
 
 
-def _held(problem: MilpProblem, slacks: Mask, noise: Array | None = None) -> MilpProblem:
-    return replace(problem, upper=np.where(slacks, 0.0 if noise is None else noise.clip(0), problem.upper))
+def _with_slacks_fixed(problem: MilpProblem, slacks: Mask, at: Array | None = None) -> MilpProblem:
+    """Fix these slacks at 0, or limit them to their values `at` a plan in which they are within the tolerance."""
+    return replace(problem, upper=np.where(slacks, 0.0 if at is None else at.clip(0), problem.upper))

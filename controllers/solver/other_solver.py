@@ -14,13 +14,13 @@ import pyomo.environ as pyo
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from scipy import sparse
 
-from controllers.solver.highs import Options, Searched
+from controllers.solver.highs import Options, SearchResult
 from controllers.solver.portable import as_model
 from controllers.solver.problem import MilpProblem, PlanningError
 from scenarios.core.errors import suggest
 
 _ENDED = pyo.TerminationCondition
-# The absolute gap, in the older interfaces. The newer have one name for it.
+# The name of the absolute gap in Pyomo's older interfaces. The newer ones all call it `abs_gap`.
 _GAP_OPTIONS = {"cbc": "allowableGap", "gurobi": "MIPGapAbs", "scip": "limits/absgap"}
 
 
@@ -42,7 +42,7 @@ class OtherSolver:
         self.name, self.interface, self.options = name, interface, options
 
     def check(self) -> None:
-        """Raises `ValueError` unless it finds the least whole number above 0.5 with these options."""
+        """Solve min x with 2·x ≥ 1 and x whole, as a test of the options. Raises `ValueError` unless it gives 1."""
         one = np.ones(1)
         problem = MilpProblem(
             one, 0.0, 0 * one, 9 * one, sparse.csr_array([[2.0]]), one, np.inf * one, one > 0
@@ -56,16 +56,16 @@ class OtherSolver:
                 f"{self.name} does not solve mixed-integer programs with these options. Choose another."
             )
 
-    def search(self, problem: MilpProblem, deadline: float, distance: float) -> Searched:
-        """Until its plan lies within `distance` of its bound."""
+    def search(self, problem: MilpProblem, deadline: float, absolute_gap: float) -> SearchResult:
+        """Run the solver until its plan is within `absolute_gap` of its bound, or until the deadline."""
         model, solver = as_model(problem), pyo.SolverFactory(self.interface)
         seconds = max(math.ceil(deadline - time.monotonic()), 1)
         try:
             with _quiet():
-                results = self._solve(solver, model, seconds, distance)
+                results = self._solve(solver, model, seconds, absolute_gap)
                 ending = results.solver.termination_condition
                 if ending in (_ENDED.infeasible, _ENDED.infeasibleOrUnbounded):
-                    return Searched(None, math.inf, True)
+                    return SearchResult(None, math.inf, True)
                 if not len(results.solution):
                     raise PlanningError(f"{self.name} ended with: {ending}")
                 model.solutions.load_from(results)
@@ -78,13 +78,13 @@ class OtherSolver:
         finished, bound = ending == _ENDED.optimal, results.problem.lower_bound
         if not isinstance(bound, float | int) or not math.isfinite(bound):
             bound = problem.objective(x) if finished else -math.inf
-        return Searched(x, float(bound), finished)
+        return SearchResult(x, float(bound), finished)
 
-    def _solve(self, solver: Any, model: Any, seconds: int, distance: float) -> Any:
+    def _solve(self, solver: Any, model: Any, seconds: int, absolute_gap: float) -> Any:
         if "abs_gap" in getattr(solver, "config", ()):
-            solver.config.abs_gap, solver.config.rel_gap = distance, 0.0
+            solver.config.abs_gap, solver.config.rel_gap = absolute_gap, 0.0
         elif gap := _GAP_OPTIONS.get(self.name):
-            solver.options[gap] = distance
+            solver.options[gap] = absolute_gap
         for key, value in self.options.items():
             solver.options[key] = value
         if isinstance(solver, PersistentSolver):
@@ -101,7 +101,7 @@ def _is_installed(name: str) -> bool:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Pyomo prints what it also raises or returns."""
+    """Silence Pyomo's log, which repeats what Pyomo also raises or returns."""
     logger = logging.getLogger("pyomo")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

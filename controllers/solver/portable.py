@@ -20,7 +20,7 @@ _LONGEST_NAME = 88
 
 
 def as_model(problem: MilpProblem) -> Any:
-    """`x` by column, and `rows` by row. Rows without a bound are left out."""
+    """Return a model with the variables `x` and the constraints `rows`. Rows without a bound are left out."""
     model, matrix = pyo.ConcreteModel("window"), problem.matrix
     lower, upper, whole = _sides(problem.lower), _sides(problem.upper), problem.integer.tolist()
     model.x = pyo.Var(
@@ -63,7 +63,7 @@ def as_text(
     file_format: str,
     comments: Sequence[str],
 ) -> str:
-    """The content of an `lp` or `mps` file with these names."""
+    """Return the content of an `lp` or `mps` file with these names."""
     model, names = as_model(problem), _legal([*columns, *rows])
     labels = {id(model.cost): "cost"} | {id(variable): names[at] for at, variable in model.x.items()}
     labels |= {id(row): names[len(columns) + at] for at, row in model.rows.items()}
@@ -77,7 +77,7 @@ def as_text(
 
 
 def _legal(names: Sequence[str]) -> list[str]:
-    """Distinct names of ASCII letters, digits and `_.,()`. A letter of another script becomes its code, as `u98ce`."""
+    """Return distinct names of ASCII letters, digits and `_.,()`. Any other letter becomes its code, as `u98ce`."""
     taken: dict[str, None] = {}
     for place, name in enumerate(names):
         plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))

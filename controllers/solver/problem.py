@@ -14,12 +14,12 @@ from scenarios.core.clock import Array
 
 Bounds = tuple[Array, Array]
 Keys = NDArray[np.int64]
-# A key is a row's or a column's identity, followed by this many bits for its step of the run.
+# A key identifies a row or a column across windows: a number for its kind, then this many bits for its step of the run.
 STEP_BITS = 22
 
 
 class Rank(IntEnum):
-    """What a plan keeps before it looks at money, first things first. No later aim buys from an earlier one."""
+    """The aims that come before money, in order of priority. A later aim never gains at the expense of an earlier."""
 
     # What the plant would not carry out, such as a unit that runs without fuel. It keeps the model feasible.
     PHYSICS = 1
@@ -47,14 +47,19 @@ def padded(values: Any, width: int, fill: int = 0) -> Any:
 
 @dataclass(frozen=True)
 class Aims:
-    """By column; what an array leaves out at its end is 0. A ranked column is a slack, with a lower bound of 0."""
+    """The objectives other than money, by column. An array that is too short counts as padded with zeros.
+
+    A column with a `rank` is a slack variable, and has a lower bound of 0.
+    """
 
     rank: NDArray[np.int8] = field(default_factory=lambda: np.zeros(0, np.int8))
-    # What a unit of it counts within its rank.
+    # The slack's coefficient in the objective of its rank.
     weight: Array = field(default_factory=_no_values)
-    # Slacks of network limits with the same number here are of one quantity and step. `size` is in its unit.
+    # Slacks of network limits share a number here if they are of one quantity and step. `size` converts a slack to
+    # the unit of that quantity.
     peers: Keys = field(default_factory=_no_keys)
     size: Array = field(default_factory=_no_values)
+    # The objective that chooses among plans of equal cost.
     ties: Array = field(default_factory=_no_values)
     # The window's own costs, to which the gap is relative. Without them it is relative to the objective.
     own: Array | None = None
@@ -78,7 +83,7 @@ class MilpProblem:
     row_upper: Array
     integer: NDArray[np.bool_]
     aims: Aims = Aims()
-    # They let the next window's solve start from this one's basis. Later rows and columns go by their place.
+    # The keys let the next window start from this one's basis. Rows and columns without one are matched by position.
     column_keys: Keys = field(default_factory=_no_keys)
     row_keys: Keys = field(default_factory=_no_keys)
 
@@ -129,7 +134,7 @@ class MilpProblem:
 
 
 def all_keys(keys: Keys, count: int) -> Keys:
-    """With a key, by its place, for each row or column that has none."""
+    """Return `count` keys. Each row or column that has none gets a negative key from its position."""
     if len(keys) == count:
         return keys
     return np.concatenate([keys, -np.arange(1, count - len(keys) + 1) << STEP_BITS])
@@ -140,7 +145,10 @@ def _joined(keys: Keys, count: int, more: Keys | None) -> Keys:
 
 
 class Duals(NamedTuple):
-    """What a unit more on a row's side costs, with the integers fixed: for every row, and for the `PricedRows`."""
+    """What a unit more on a row's right-hand side costs, with the integers fixed.
+
+    `rows` has a dual for every row. `priced` has the shape of the `PricedRows`, and is NaN where a row cannot rise.
+    """
 
     rows: Array
     priced: Array
@@ -165,7 +173,7 @@ def relative_gap(objective: float, bound: float, own_cost: float) -> float:
 
 
 def resolution(objective: float) -> float:
-    """The least difference between two objectives that is not the solver's rounding."""
+    """Return the smallest difference between two objectives that is more than rounding."""
     return 1e-7 + 1e-11 * abs(objective)
 
 

@@ -1,4 +1,4 @@
-"""Of the plans that cost as little as the best of a search, find the one that the ties prefer."""
+"""Break ties: among the plans that cost as much as the best one found, minimise the second objective `aims.ties`."""
 
 from __future__ import annotations
 
@@ -7,95 +7,104 @@ import contextlib
 import numpy as np
 
 from controllers.solver.branch_and_bound import Search
-from controllers.solver.branching import branches, fixed
+from controllers.solver.branching import branches, with_fixed
 from controllers.solver.problem import Bounds, PlanningError, Solution, resolution
-from controllers.solver.relaxation import LpSolution
 from controllers.solver.rounding import Rounding
+from controllers.solver.vertex import LpSolution
 from scenarios.core.clock import Array, Indices
 
-# Breaking ties may break integers anew. After this many tries they all stay as the cheapest plan has them.
-_ROUNDS = 3
-# So many branches are searched for other integers that cost the same.
+# Minimising the ties may make integers fractional. After this many tries, all keep the cheapest plan's values.
+_MOST_TRIES = 3
+# This many nodes are searched for other integer values of the same cost.
 _MOST_NODES = 40
 
 
 def break_ties(search: Search) -> Solution:
-    cheapest, ties = search.solution(), _Ties(search)
+    """Return the solution of a finished search, with its ties minimised."""
+    cheapest, breaker = search.solution(), _TieBreaker(search)
     if search.problem.aims.ties.any():
         with contextlib.suppress(PlanningError):
-            ties.among_other_integers([] if ties.near_the_cheapest() else [search.leaf])
-    assert search.best
-    x, objective = search.best
+            is_final = breaker.improve_in_own_node()
+            breaker.search_other_nodes([] if is_final else [search.incumbent_bounds])
+    assert search.incumbent
+    x, objective = search.incumbent
     return Solution(x, objective, cheapest.gap, min(cheapest.bound, objective), search.problem)
 
 
-class _Ties:
-    """Improves `search.best` in the ties."""
+class _TieBreaker:
+    """Replaces the search's incumbent by plans of the same cost and lower ties."""
 
     def __init__(self, search: Search) -> None:
-        assert search.best
-        self._search, self._cheapest = search, search.best
-        self._problem = search.problem
+        assert search.incumbent
+        self._search, self._cheapest, self._problem = search, search.incumbent, search.problem
 
-    def near_the_cheapest(self) -> bool:
-        """With the hard decisions of the cheapest plan. Return whether no other integers of its branch do better."""
+    def improve_in_own_node(self) -> bool:
+        """Minimise the ties within the incumbent's node. Return whether that needed no further integers fixed."""
         search, problem, x = self._search, self._problem, self._cheapest.x
-        bounds = search.leaf
+        bounds = search.incumbent_bounds
         if problem.integer.any() and not (bounds[0] < bounds[1])[problem.integer].any():
             # HiGHS's plan has all integers fixed. Those that it does not need, such as an idle store's, are freed.
-            bounds = _needed(search.rounding, x)
-        for tries in range(_ROUNDS + 1):
-            solved = search.relaxation.solve(*bounds, None if tries else search.leaf_mark)
-            if not solved or not (found := self._preferred(bounds)):
+            bounds = _fix_needed_integers(search.rounding, x)
+        for tries in range(_MOST_TRIES + 1):
+            solved = search.relaxation.solve(*bounds, None if tries else search.incumbent_warm_start)
+            if not solved or not (found := self._minimise_ties(bounds)):
                 break
-            tied, broken = found
-            if not len(broken):
-                if tied.objective <= self._cheapest.objective + 1e-7 * (1 + self._turnover(tied.x)):
-                    search.best = tied
+            plan, fractional = found
+            if not len(fractional):
+                if plan.objective <= self._cheapest.objective + 1e-7 * (1 + self._gross_cost(plan.x)):
+                    search.incumbent = plan
                 return not tries
-            bounds = fixed(bounds, broken if tries < _ROUNDS - 1 else problem.integer, x)
+            bounds = with_fixed(bounds, fractional if tries < _MOST_TRIES - 1 else problem.integer, x)
         return False
 
-    def among_other_integers(self, waiting: list[Bounds]) -> None:
-        """Branch and bound on the ties, in these branches and in those that the search left as no cheaper."""
+    def search_other_nodes(self, waiting: list[Bounds]) -> None:
+        """Branch and bound on the ties, in these nodes and in the pruned ones whose bound equals the best cost."""
         search, ties, (x, cheapest) = self._search, self._problem.aims.ties, self._cheapest
-        if not waiting and not search.closed:
+        if not waiting and not search.pruned:
             return
-        noise = resolution(cheapest) + 1e-10 * self._turnover(x)
+        tolerance = resolution(cheapest) + 1e-10 * self._gross_cost(x)
         waiting += [
-            b for least, b in search.closed if abs(least - cheapest) <= noise and b is not search.leaf
+            bounds
+            for bound, bounds in search.pruned
+            if abs(bound - cheapest) <= tolerance and bounds is not search.incumbent_bounds
         ]
         for _ in range(_MOST_NODES):
             if not waiting:
                 return
             relaxed = search.relaxation.solve(*(bounds := waiting.pop()))
-            if not relaxed or relaxed.objective > cheapest + noise or not (found := self._preferred(bounds)):
+            if (
+                not relaxed
+                or relaxed.objective > cheapest + tolerance
+                or not (found := self._minimise_ties(bounds))
+            ):
                 continue
-            tied, broken = found
-            assert search.best
-            if ties @ (search.best.x - tied.x) <= 1e-7 + 1e-12 * np.abs(ties) @ np.abs(tied.x):
+            plan, fractional = found
+            assert search.incumbent
+            if ties @ (search.incumbent.x - plan.x) <= 1e-7 + 1e-12 * np.abs(ties) @ np.abs(plan.x):
                 continue
-            if len(broken):
-                waiting += reversed(branches(bounds, broken[0], tied.x[broken[0]]))
-            elif tied.objective <= cheapest + noise:
-                search.best = tied
+            if len(fractional):
+                waiting += reversed(branches(bounds, fractional[0], plan.x[fractional[0]]))
+            elif plan.objective <= cheapest + tolerance:
+                search.incumbent = plan
 
-    def _preferred(self, bounds: Bounds) -> tuple[LpSolution, Indices] | None:
-        """Of the optima of the last solve, rounded; and the integers that cannot be."""
+    def _minimise_ties(self, bounds: Bounds) -> tuple[LpSolution, Indices] | None:
+        """Return the last solve's optimum with the lowest ties, rounded, and the integers that stay fractional."""
         search = self._search
         if not (found := search.relaxation.break_ties()):
             return None
-        tied, basis = found
+        plan, basis = found
         if bounds[0] is self._problem.lower and bounds[1] is self._problem.upper:
             search.basis = basis
-        x, broken = search.rounded(tied.x, bounds)
-        return tied._replace(x=x), broken
+        x, fractional = search.rounded(plan.x, bounds)
+        return plan._replace(x=x), fractional
 
-    def _turnover(self, x: Array) -> float:
+    def _gross_cost(self, x: Array) -> float:
+        """Return the sum of costs and income without their signs, to which rounding errors are proportional."""
         return float(np.abs(self._problem.cost) @ np.abs(x))
 
 
-def _needed(rounding: Rounding, x: Array) -> Bounds:
-    """The bounds that fix only the integers which this plan needs as they are."""
+def _fix_needed_integers(rounding: Rounding, x: Array) -> Bounds:
+    """Return bounds that fix only those integers at x that rounding could not restore from a value of 0.5."""
     problem = rounding.problem
-    return fixed((problem.lower, problem.upper), rounding.round(np.where(problem.integer, 0.5, x))[1], x)
+    _, needed = rounding.round(np.where(problem.integer, 0.5, x))
+    return with_fixed((problem.lower, problem.upper), needed, x)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from controllers.solver.curves import curves_in
+from controllers.solver.curves import find_curves
 from controllers.solver.duals import PricedRows
 from controllers.solver.lexicographic import Solver
 from controllers.solver.problem import MilpProblem
@@ -50,7 +50,7 @@ def test_the_search_agrees_with_enumeration(seed):
     rng = np.random.default_rng(seed)
     costs, load = rng.uniform(0, 10, (UNITS, POINTS)).cumsum(axis=1), rng.uniform(10, 80)
     problem = shared_load(costs, load)
-    assert len(curves_in(problem).binaries) == 88
+    assert len(find_curves(problem).binaries) == 88
     found = Solver(0.0, 60, {}).solve(problem)
     assert found.objective == pytest.approx(cheapest(costs, load)) and found.gap == 0
     assert (problem.matrix @ found.x <= problem.row_upper + 1e-6).all()
@@ -85,4 +85,4 @@ def test_at_a_breakpoint_of_a_concave_curve_the_price_is_that_of_the_next_piece(
 def test_rows_that_only_look_like_a_curve_s_stay():
     """Where the weights may sum to more than 1, these rows are limits of their own."""
     problem = shared_load(np.ones((UNITS, POINTS)), 5.0)
-    assert curves_in(replace(problem, row_upper=problem.row_upper + (problem.row_lower == 1))) is None
+    assert find_curves(replace(problem, row_upper=problem.row_upper + (problem.row_lower == 1))) is None

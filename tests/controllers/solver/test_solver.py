@@ -13,7 +13,7 @@ from support import REFERENCE, demand, grid, hourly, run, scenario, store, unit
 import cosim
 from controllers.solver import branch_and_bound as solver
 from controllers.solver import duals, highs
-from controllers.solver.highs import Searched
+from controllers.solver.highs import SearchResult
 from controllers.solver.lexicographic import Solver
 from controllers.solver.problem import MilpProblem, PlanningError
 from controllers.solver.relaxation import Relaxation
@@ -108,7 +108,7 @@ def test_a_time_out_with_a_plan_gives_it_with_its_gap(monkeypatch):
     def timed_out(*_):
         raise PlanningError("time limit reached")
 
-    monkeypatch.setattr(solver, "solve_whole", timed_out)
+    monkeypatch.setattr(solver, "branch_and_cut", timed_out)
     # A knapsack whose items are much alike needs far more nodes than our own search tries.
     weights = np.random.default_rng(0).uniform(10, 11, 12)
     matrix, ones = sparse.csr_array([weights]), np.ones(12)
@@ -116,21 +116,26 @@ def test_a_time_out_with_a_plan_gives_it_with_its_gap(monkeypatch):
         -weights - 1, 0.0, 0 * ones, ones, matrix, np.array([0.0]), np.array([37.0]), ones > 0
     )
     found = Solver(0.0, 60, {}).solve(problem)
-    best = problem.objective(highs.solve_whole(problem, {}, np.inf, 10**6, 0.0, None).x)
+    best = problem.objective(highs.branch_and_cut(problem, {}, np.inf, 10**6, 0.0, None).x)
     assert found.gap > 0
     assert found.objective - found.gap * abs(found.objective) <= best + 1e-9 <= found.objective + 2e-9
 
 
-def test_a_dive_improves_on_a_poor_plan_at_the_time_limit(monkeypatch):
-    """Of two items worth 3 and 2, each weighing 2, one fits into 3. The relaxation is worth 4."""
+def test_a_dive_finds_the_optimum_where_highs_has_only_a_poor_plan(monkeypatch):
+    """Of two items worth 3 and 2, each weighing 2, one fits into 3. The relaxation takes the first and half the second.
+
+    Without the second, the first is worth 3. With it, half of the first fits: 3.5. A dive that follows only that
+    cheaper side ends with the second item alone, and HiGHS is made to find nothing.
+    """
     ones, matrix = np.ones(2), sparse.csr_array([[2.0, 2.0]])
     problem = MilpProblem(
         np.array([-3.0, -2.0]), 0.0, 0 * ones, ones, matrix, np.zeros(1), np.array([3.0]), ones > 0
     )
-    monkeypatch.setattr(solver, "_MOST_NODES", 1)
-    monkeypatch.setattr(solver, "solve_whole", lambda *_: Searched(0 * ones, -np.inf, False))
+    monkeypatch.setattr(solver, "_MOST_NODES", 0)
+    monkeypatch.setattr(solver, "branch_and_cut", lambda *_: SearchResult(0 * ones, -np.inf, False))
     found = Solver(0.0, 60, {}).solve(problem)
-    assert found.objective <= -2 and found.gap == pytest.approx((found.objective + 4) / -found.objective)
+    assert (found.objective, list(found.x)) == (-3, [1, 0])
+    assert (found.bound, found.gap) == pytest.approx((-4, 1 / 3))
 
 
 def test_a_false_infeasible_is_tried_again_without_presolve(monkeypatch):
@@ -142,7 +147,7 @@ def test_a_false_infeasible_is_tried_again_without_presolve(monkeypatch):
         return real_pass(instance, problem if opened[-1] == "off" else impossible, cost, integer)
 
     monkeypatch.setattr(highs, "pass_problem", spoiled_by_presolve)
-    assert highs.solve_whole(random_problem(0), {}, np.inf, 10**6, 0.0, None).bound < 3
+    assert highs.branch_and_cut(random_problem(0), {}, np.inf, 10**6, 0.0, None).bound < 3
     assert opened == ["choose", "off"]
 
 
@@ -155,7 +160,9 @@ def test_a_binary_that_is_nearly_whole_lets_nothing_leak(monkeypatch):
     )
     monkeypatch.setattr(solver, "_MOST_NODES", 0)
     monkeypatch.setattr("controllers.solver.tree._MOST_DEAD_ENDS", -1)
-    monkeypatch.setattr(solver, "solve_whole", lambda *_: Searched(np.array([0.3, 0.9999997]), -10.3, True))
+    monkeypatch.setattr(
+        solver, "branch_and_cut", lambda *_: SearchResult(np.array([0.3, 0.9999997]), -10.3, True)
+    )
     assert list(Solver(0.0, 60, {}).solve(problem).x) == [0, 1]
 
 
@@ -178,7 +185,7 @@ def test_binaries_that_were_left_out_come_back_where_cheating_pays(tmp_path, mon
     """Paid to consume, a full store could charge and discharge at once. It may only take turns: 0.9² of 100 kWh."""
     battery = store("90 kWh", initial_level=1, charge_efficiency=0.9, discharge_efficiency=0.9)
     devices = {"grid": grid(price), "load": demand("100 kW"), "battery": battery}
-    monkeypatch.setattr("controllers.solver.lexicographic._MANY_SWITCHES", many)
+    monkeypatch.setattr("controllers.solver.lexicographic._MANY_INDICATORS", many)
     bought_kwh = 200 + (100 - 81) * price.startswith("-")
     total = run(scenario(devices, 2), tmp_path).summary["total_cost"]
     assert total == pytest.approx(bought_kwh * float(price.split()[0]) / 1000)

@@ -1,12 +1,12 @@
-"""An excerpt is the whole problem's rows and columns, whatever the one before it was."""
+"""A subproblem holds the whole problem's rows and columns, whatever the one before it was."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from controllers.solver.excerpt import Excerpt
 from controllers.solver.problem import MilpProblem
+from controllers.solver.subproblem import Subproblem
 
 
 def test_no_pattern_goes_stale():
@@ -25,5 +25,5 @@ def test_no_pattern_goes_stale():
             matrix = sparse.random_array((6, 8), density=0.5, format="csr", rng=rng)
         else:
             matrix.data = rng.random(matrix.nnz)
-        last = Excerpt(replace(problem, matrix=matrix), rows, columns, last)
+        last = Subproblem(replace(problem, matrix=matrix), rows, columns, last)
         assert np.array_equal(last.problem.matrix.toarray(), matrix.toarray()[rows][:, columns])

@@ -1,4 +1,4 @@
-"""A problem with only some of its rows and columns, and the way back to the whole."""
+"""A problem reduced to some of its rows and columns, and the mapping back to the whole problem."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from scenarios.core.clock import Array, Indices, Mask
 
 
 class _Pattern(NamedTuple):
-    """The smaller matrix, where its entries come from, and the new place of each row and column."""
+    """The smaller matrix, the places of its entries in the whole matrix, and the new place of each row and column."""
 
     matrix: sparse.csr_array
     entries: Indices
@@ -30,14 +30,14 @@ def _pattern(matrix: sparse.csr_array, rows: Mask, columns: Mask) -> _Pattern:
     )
 
 
-class Excerpt:
-    """The columns that are left out stand at 0. Of the aims, `problem` keeps the ties and the own costs."""
+class Subproblem:
+    """The columns that are left out are 0. Of the aims, `problem` keeps only the ties and the own costs."""
 
-    def __init__(self, whole: MilpProblem, rows: Mask, columns: Mask, last: Excerpt | None = None) -> None:
-        """Most windows have the pattern of the `last`, which then is not worked out again."""
+    def __init__(self, whole: MilpProblem, rows: Mask, columns: Mask, last: Subproblem | None = None) -> None:
+        """Most windows have the same sparsity pattern as the `last`, which is then used again."""
         self.rows, self.columns, self._indices = rows, columns, whole.matrix.indices
         self._pattern: _Pattern = (
-            last._pattern if last and self._is_like(last) else _pattern(whole.matrix, rows, columns)
+            last._pattern if last and self._has_pattern_of(last) else _pattern(whole.matrix, rows, columns)
         )
         matrix, aims, width = copy.copy(self._pattern.matrix), whole.aims, len(columns)
         matrix.data = whole.matrix.data[self._pattern.entries]
@@ -59,7 +59,7 @@ class Excerpt:
             all_keys(whole.row_keys, len(rows))[rows],
         )
 
-    def _is_like(self, other: Excerpt) -> bool:
+    def _has_pattern_of(self, other: Subproblem) -> bool:
         return (
             self._indices is other._indices
             and np.array_equal(self.rows, other.rows)
@@ -67,20 +67,20 @@ class Excerpt:
         )
 
     def row_places(self, rows: Indices) -> Indices:
-        """Return where these rows of the whole problem are in the excerpt, which must hold them."""
+        """Return where these rows of the whole problem are in the subproblem, which must hold them."""
         return self._pattern.rows[rows]
 
     def column_places(self, columns: Indices) -> Indices:
         return self._pattern.columns[columns]
 
-    def whole_x(self, x: Array) -> Array:
-        return _spread(x, self.columns)
+    def expand_columns(self, x: Array) -> Array:
+        return _expand(x, self.columns)
 
-    def whole_rows(self, values: Array) -> Array:
-        return _spread(values, self.rows)
+    def expand_rows(self, values: Array) -> Array:
+        return _expand(values, self.rows)
 
 
-def _spread(values: Array, places: Mask) -> Array:
-    spread = np.zeros(len(places))
-    spread[places] = values
-    return spread
+def _expand(values: Array, places: Mask) -> Array:
+    expanded = np.zeros(len(places))
+    expanded[places] = values
+    return expanded

@@ -1,0 +1,96 @@
+"""Indicator constraints in big-M form: a binary that allows a flow at only one of its two values.
+
+A pair of them keeps two flows apart, such as a store's charge and discharge. Running both at once seldom pays. So they
+are lazy constraints: a problem is first solved without them, and those that its plan violates are added.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, all_keys, padded
+from controllers.solver.subproblem import Subproblem
+from scenarios.core.clock import Array, Indices, Mask
+
+_TOLERANCE = 1e-7
+
+
+class Indicators(NamedTuple):
+    """The rows `flow ≤ M·binary` (where `allows_at_1`) and `flow ≤ M·(1 − binary)`."""
+
+    rows: Indices
+    flows: Indices
+    binaries: Indices
+    # The place of the binary's coefficient in the matrix, and the flow's coefficient.
+    entries: Indices
+    factors: Array
+    allows_at_1: Mask
+
+    def where(self, wanted: Mask) -> Indicators:
+        arrays: tuple[Any, ...] = self
+        return self if wanted.all() else Indicators(*(values[wanted] for values in arrays))
+
+
+def find_indicators(problem: MilpProblem) -> Indicators:
+    """Find the rows of two entries that have one of these two forms."""
+    matrix = problem.matrix
+    rows = np.flatnonzero((np.diff(matrix.indptr) == 2) & np.isinf(problem.row_lower))
+    first = matrix.indptr[rows]
+    second_is_binary = problem.integer[matrix.indices[first + 1]]
+    entries, others = first + second_is_binary, first + ~second_is_binary
+    binaries, flows, on_binary = matrix.indices[entries], matrix.indices[others], matrix.data[entries]
+    fits = (
+        problem.integer[binaries]
+        & ~problem.integer[flows]
+        & (problem.lower[binaries] >= 0)
+        & (problem.upper[binaries] <= 1)
+        & (problem.lower[flows] == 0)
+        & (matrix.data[others] > 0)
+        & (problem.row_upper[rows] == np.maximum(on_binary, 0))
+    )
+    return Indicators(rows, flows, binaries, entries, matrix.data[others], on_binary < 0).where(fits)
+
+
+def lazy_indicators(problem: MilpProblem) -> Indicators:
+    """Find the indicators that may be left out at first.
+
+    Their binary is free, costs nothing and is in no other row, and their M is not below the flow's upper bound.
+    """
+    found, width = find_indicators(problem), len(problem.cost)
+    big_m = np.abs(problem.matrix.data[found.entries])
+    found = found.where(big_m >= found.factors * problem.upper[found.flows])
+    alone = np.bincount(problem.matrix.indices, minlength=width) == np.bincount(
+        found.binaries, minlength=width
+    )
+    free = alone & (problem.cost == 0) & (problem.lower < problem.upper)
+    return found.where(free[found.binaries])
+
+
+def except_kinds(indicators: Indicators, problem: MilpProblem, keys: Keys) -> Indicators:
+    """Remove the indicators whose binary is in a row of the same kind as one of these keys, in any step."""
+    kinds = all_keys(problem.row_keys, len(problem.row_lower))[indicators.rows] >> STEP_BITS
+    shared = set(kinds.tolist()).intersection((keys >> STEP_BITS).tolist())
+    if not shared:
+        return indicators
+    return indicators.where(~np.isin(indicators.binaries, indicators.binaries[np.isin(kinds, list(shared))]))
+
+
+def without_indicators(
+    problem: MilpProblem, indicators: Indicators, last: Subproblem | None = None
+) -> Subproblem:
+    """Return the problem without these rows and their binaries, and without the slacks that are fixed at 0."""
+    rows = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)  # the others lie beyond the window
+    columns = (padded(problem.aims.rank, len(problem.cost)) == 0) | (problem.upper > 0)
+    rows[indicators.rows] = columns[indicators.binaries] = False
+    return Subproblem(problem, rows, columns, last)
+
+
+def set_binaries(x: Array, indicators: Indicators) -> tuple[Array, Mask]:
+    """Set the binaries as the plan's flows need them. Return the plan, and the indicators whose flows run both ways."""
+    x, running = x.copy(), x[indicators.flows] > _TOLERANCE
+    x[indicators.binaries[running & indicators.allows_at_1]] = 1.0
+    violated = np.zeros(len(x), bool)
+    violated[indicators.binaries[running & ~indicators.allows_at_1 & (x[indicators.binaries] == 1)]] = True
+    return x, violated[indicators.binaries]
