@@ -31,7 +31,9 @@ _EXPORTS = {
     "Part": "controllers.model.window",
     "Device": "cosim.loading.device",
     "DeviceStep": "simulators.devices.base",
-    "Moment": "simulators.devices.base",
+    "Moment": "scenarios.devices.moment",
+    "Flexibility": "scenarios.devices.flexibility",
+    "StoredEnergy": "scenarios.devices.flexibility",
     "fields": "cosim.fields",
     "make_env": "cosim.gym.make",
     "DeviceSimulator": "cosim.engine.devices.simulator",
@@ -62,13 +64,15 @@ if TYPE_CHECKING:
     from cosim.running import resume as resume
     from cosim.running import run as run
     from scenarios.core.errors import InputError as InputError
+    from scenarios.devices.flexibility import Flexibility as Flexibility
+    from scenarios.devices.flexibility import StoredEnergy as StoredEnergy
+    from scenarios.devices.moment import Moment as Moment
     from scenarios.messages import Observation as Observation
     from scenarios.messages import Trial as Trial
     from scenarios.messages import Verdict as Verdict
     from scenarios.scenario import Scenario as Scenario
     from scenarios.study import Study as Study
     from simulators.devices.base import DeviceStep as DeviceStep
-    from simulators.devices.base import Moment as Moment
 else:
     __all__ = list(_EXPORTS)
 

@@ -6,7 +6,9 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from scenarios.devices.generator import Generator
+from scenarios.core.clock import Clock
+from scenarios.devices.base import flexibility_at_rest
+from scenarios.devices.moment import Moment
 from scenarios.markets.base import Ladder
 from scenarios.markets.carbon import Carbon
 from scenarios.scenario import Scenario
@@ -28,9 +30,9 @@ class Penalties:
 
     @classmethod
     def of(
-        cls, scenario: Scenario, series: Mapping[str, Series], readings: Mapping[str, Reading]
+        cls, scenario: Scenario, series: Mapping[str, Series], readings: Mapping[str, Reading], clock: Clock
     ) -> Penalties:
-        dearest = max(_prices_per_kwh(scenario, series, readings), default=0.0)
+        dearest = max(_prices_per_kwh(scenario, series, readings, clock), default=0.0)
         # Powers of ten suit any currency, and stay put when a price is varied a little.
         default = 10.0 ** math.ceil(math.log10(max(20 * dearest, 10)) - 1e-9)
         used = scenario.used_carriers()
@@ -47,18 +49,19 @@ class Penalties:
 
 
 def _prices_per_kwh(
-    scenario: Scenario, series: Mapping[str, Series], readings: Mapping[str, Reading]
+    scenario: Scenario, series: Mapping[str, Series], readings: Mapping[str, Reading], clock: Clock
 ) -> Iterator[float]:
     def largest(key: str) -> float:
         return float(abs(readings[key].values).max())
 
     yield from (largest(key) for key, handle in series.items() if handle.measure == measures.ENERGY_PRICE)
+    worst = Moment(0, clock.step_h, clock, {key: largest(key) for key in series})
     for device in scenario.devices.values():
         for name, value in vars(device).items():
             if name.endswith("_per_kwh") and "_kg_" not in name and isinstance(value, float):
                 yield abs(value)
-        if isinstance(device, Generator):
-            yield device.dearest_fuel_per_kwh(lambda cost: largest(cost.key))
+        if not device.is_demand:
+            yield abs(flexibility_at_rest(device, worst).cost_per_kwh)
     most_kg = max((largest(key) for key in series if key.endswith((".emissions", ".quota"))), default=0.0)
     for market in scenario.markets.values():
         if isinstance(market, Ladder):

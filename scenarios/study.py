@@ -73,7 +73,7 @@ class Study:
 
     @cached_property
     def penalties(self) -> Penalties:
-        return Penalties.of(self.scenario, self.series, self.readings)
+        return Penalties.of(self.scenario, self.series, self.readings, self.clock)
 
 
 def build_study(

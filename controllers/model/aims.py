@@ -13,7 +13,7 @@ from controllers.solver.compiler import Expression, Program
 from controllers.solver.problem import Aims, MilpProblem, Rank
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
-from scenarios.terminal_value import Stock
+from scenarios.terminal_value import ValuedStore
 
 # Ties, for a kWh. They only choose among plans of equal cost, so only their order matters. `late` makes each of
 # the first four up to twice as heavy in the window's first step as in its last.
@@ -57,7 +57,7 @@ def forbid(part: Part, rank: Rank, slack: Expression) -> None:
 
 def value_the_end(
     part: Part,
-    held: Stock,
+    held: ValuedStore,
     above_target_kwh: Expression,
     stated: Callable[[Observation], float | None] | None = None,
     keeps_surplus: bool = True,
@@ -74,8 +74,8 @@ def value_the_end(
             return price, price, value.effort_kwh
         return value.missing, value.surplus * (early and keeps_surplus), value.effort_kwh
 
-    over, under = (part.single_var(f"{side}_{held.carrier}_kwh") for side in ("over", "under"))
-    part.row(f"end_{held.carrier}", above_target_kwh == over - under)
+    over, under = (part.single_var(f"{side}_{held.stored.carrier}_kwh") for side in ("over", "under"))
+    part.row(f"end_{held.stored.carrier}", above_target_kwh == over - under)
     missing, surplus, effort_kwh = part.vector(values, 3)
     window.steering.append(missing * under - surplus * over)
     window.ties.append(

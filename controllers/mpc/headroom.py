@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from controllers.base import System
-from controllers.rule_based.flexibility import Flexibility
+from controllers.rule_based.resources import describe
 from scenarios.messages import Observation
 
 # The losses are taken to rise by at most their own size, or by this share of the devices' power.
@@ -28,22 +28,16 @@ class Headroom:
     ) -> bool:
         """`expected` is what the plan expects of this step, by column."""
         scenario, balancing = self._system.scenario, self._balancing[carrier]
-        ranges = Flexibility(self._system, seen, dict.fromkeys([*self._supplies[carrier], *balancing]))
         flows_kw = {
             n: expected[c] for n in scenario.devices if (c := f"{n}.planned_{carrier}_kw") in expected
         }
-        planned_kw = sum(kw for name, kw in flows_kw.items() if scenario.devices[name].takes_remainder)
-        lowest_kw, highest_kw = -ranges.export_kw[carrier], ranges.import_kw[carrier]
-        for name in balancing:
-            if store := ranges.stores[carrier].get(name):
-                ends_kw = [store.lowest_kw, store.highest_kw]
-            elif unit := ranges.units.get(name):
-                inputs_kw = max(unit.floor_kw, unit.lowest_kw), unit.highest_kw
-                ends_kw = sorted(unit.shares.get(carrier, 0.0) * kw for kw in inputs_kw)
-            else:
-                continue
-            planned_kw += flows_kw[name]
-            lowest_kw += min(ends_kw[0], flows_kw[name])
-            highest_kw += max(ends_kw[1], flows_kw[name])
+        planned_kw = lowest_kw = highest_kw = 0.0
+        for name, device in describe(self._system, seen, [*self._supplies[carrier], *balancing]).items():
+            if device.flows and not scenario.devices[name].setpoint_is_cap:
+                least_kw = device.low_kw if device.low_kw < 0 else max(device.low_kw, device.min_running_kw)
+                ends_kw = [device.flows_kw(kw).get(carrier, 0.0) for kw in (least_kw, device.high_kw)]
+                planned_kw += flows_kw[name]
+                lowest_kw += min(*ends_kw, flows_kw[name])
+                highest_kw += max(*ends_kw, flows_kw[name])
         rise_kw = max(losses_kw, _LOSS_SHARE * sum(map(abs, flows_kw.values())))
         return lowest_kw + losses_kw <= planned_kw <= highest_kw - rise_kw

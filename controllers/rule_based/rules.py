@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterable, Mapping
 
 from controllers.base import Controller, System, make_controller
-from controllers.rule_based.flexibility import Flexibility, UnitRange
 from controllers.rule_based.orders import orders_by_rules
+from controllers.rule_based.resources import Resources, discharge_to_kw
+from scenarios.devices.flexibility import Flexibility
 from scenarios.messages import Observation, Setpoints
 from scenarios.settings.control import RulesSettings
 
@@ -30,8 +31,8 @@ class RulesController(Controller):
     def act(self, observation: Observation) -> Setpoints:
         return {**self._dispatch(observation)[0], **orders_by_rules(self.system, observation, self._dispatch)}
 
-    def _dispatch(self, observation: Observation) -> tuple[Setpoints, Mapping[str, float]]:
-        dispatch = _Dispatch(Flexibility(self.system, observation))
+    def _dispatch(self, observation: Observation) -> tuple[Mapping[str, float], Resources]:
+        dispatch = _Dispatch(Resources(self.system, observation))
         carriers = self.system.scenario.used_carriers()
         for _ in range(2):  # the second round settles by-products
             for carrier in carriers:
@@ -39,50 +40,50 @@ class RulesController(Controller):
         for finish in (dispatch.sell, dispatch.curtail):
             for carrier in carriers:
                 finish(carrier)
-        return dispatch.setpoints, dispatch.surplus_kw
+        return dispatch.setpoints, dispatch.resources
 
 
 class _Dispatch:
     """One step's setpoints, and the surplus of each carrier that they leave to its supplies."""
 
-    def __init__(self, flexibility: Flexibility) -> None:
-        self.flexibility, self.units, self.surplus_kw = flexibility, flexibility.units, flexibility.surplus_kw
+    def __init__(self, resources: Resources) -> None:
+        self.resources, self.units, self.surplus_kw = resources, resources.units, resources.surplus_kw
         self.setpoints = {
-            name: 0.0 for names in (*flexibility.stores.values(), list(flexibility.units)) for name in names
+            name: 0.0 for names in (*resources.stores.values(), list(resources.units)) for name in names
         }
         for name, unit in self.units.items():
-            self._set(name, unit.floor_kw)
+            self._set(name, unit.low_kw)
 
     def settle(self, carrier: str) -> None:
         makers = self._makers(carrier)
-        keepers = [n for n in makers if all(self.flexibility.import_kw[fuel] for fuel in self.units[n].fuels)]
-        reserve = bool(keepers) and not self.flexibility.import_kw[carrier]
+        keepers = [n for n in makers if all(self.resources.import_kw[fuel] for fuel in self.units[n].inputs)]
+        reserve = bool(keepers) and not self.resources.import_kw[carrier]
         self._use_stores(carrier, reserve, drawing=True)
         self._turn_down(carrier, reversed(makers))
-        if reserve and self.flexibility.stores[carrier]:
+        if reserve and self.resources.stores[carrier]:
             for name in keepers:
                 unit = self.units[name]
-                by_products = [product for product in unit.products if product != carrier]
+                by_products = [product for product in unit.outputs if product != carrier]
                 self._cover(name, carrier, self._room_kw(unit, by_products, selling=True))
         self._use_stores(carrier)
         for name in makers:
             self._cover(name, carrier)
         self._use_stores(carrier)
         for name, unit in self._takers(carrier):
-            main = max(unit.products, key=unit.products.__getitem__)
+            main = max(unit.outputs, key=unit.outputs.__getitem__)
             self._absorb(name, carrier, self.surplus_kw[carrier], self._room_kw(unit, [main], selling=False))
 
     def sell(self, carrier: str) -> None:
         self._use_stores(carrier)
         for name, unit in self._takers(carrier):
-            excess_kw = self.surplus_kw[carrier] - self.flexibility.export_kw[carrier]
-            self._absorb(name, carrier, excess_kw, self._room_kw(unit, unit.products, selling=True))
+            excess_kw = self.surplus_kw[carrier] - self.resources.export_kw[carrier]
+            self._absorb(name, carrier, excess_kw, self._room_kw(unit, unit.outputs, selling=True))
 
     def curtail(self, carrier: str) -> None:
         self._use_stores(carrier)
-        sources_kw = self.flexibility.renewables_kw[carrier]
+        sources_kw = self.resources.renewables_kw[carrier]
         excess_kw, total_kw = (
-            self.surplus_kw[carrier] - self.flexibility.export_kw[carrier],
+            self.surplus_kw[carrier] - self.resources.export_kw[carrier],
             sum(sources_kw.values()),
         )
         if excess_kw > _NEGLIGIBLE_KW and total_kw > 0:
@@ -92,90 +93,93 @@ class _Dispatch:
 
     def _makers(self, carrier: str) -> list[str]:
         """The units that feed a carrier, the most efficient first."""
-        shares = {name: unit.shares.get(carrier, 0.0) for name, unit in self.units.items()}
+        shares = {name: unit.flows.get(carrier, 0.0) for name, unit in self.units.items()}
         return sorted((name for name in shares if shares[name] > 0), key=lambda name: -shares[name])
 
-    def _takers(self, carrier: str) -> list[tuple[str, UnitRange]]:
+    def _takers(self, carrier: str) -> list[tuple[str, Flexibility]]:
         """The units that mainly run on a carrier. A compressor is not run to use up electricity."""
         return [
             (name, unit)
             for name, unit in self.units.items()
-            if unit.products and unit.fuels.get(carrier, 0.0) >= max(unit.fuels.values(), default=math.inf)
+            if unit.outputs and unit.inputs.get(carrier, 0.0) >= max(unit.inputs.values(), default=math.inf)
         ]
 
     def _set(self, name: str, input_kw: float) -> None:
-        for carrier, share in self.units[name].shares.items():
+        for carrier, share in self.units[name].flows.items():
             self.surplus_kw[carrier] += share * (input_kw - self.setpoints[name])
         self.setpoints[name] = input_kw
 
     def _cover(self, name: str, carrier: str, most_kw: float = math.inf) -> None:
         """Raise a unit against what the supplies leave of a deficit, to its minimum load if need be."""
         unit = self.units[name]
-        needed_kw = -(self.surplus_kw[carrier] + self.flexibility.import_kw[carrier]) / unit.shares[carrier]
+        needed_kw = -(self.surplus_kw[carrier] + self.resources.import_kw[carrier]) / unit.flows[carrier]
         if needed_kw > _NEGLIGIBLE_KW:
-            more_kw = max(needed_kw, unit.lowest_kw - self.setpoints[name])
+            more_kw = max(needed_kw, unit.min_running_kw - self.setpoints[name])
             self._raise(name, min(more_kw, most_kw, self._fuelled_kw(name, {carrier})))
 
     def _absorb(self, name: str, carrier: str, excess_kw: float, most_kw: float) -> None:
-        if len(fuels := self.units[name].fuels) > 1:
+        if len(fuels := self.units[name].inputs) > 1:
             most_kw = min(most_kw, self._fuelled_kw(name, set()))
         self._raise(name, min(excess_kw / fuels[carrier], most_kw))
 
     def _raise(self, name: str, more_kw: float) -> None:
         unit = self.units[name]
-        input_kw = min(self.setpoints[name] + more_kw, unit.highest_kw)
-        if more_kw > _NEGLIGIBLE_KW and input_kw >= unit.lowest_kw - _NEGLIGIBLE_KW:
+        input_kw = min(self.setpoints[name] + more_kw, unit.high_kw)
+        if more_kw > _NEGLIGIBLE_KW and input_kw >= unit.min_running_kw - _NEGLIGIBLE_KW:
             self._set(name, input_kw)
 
     def _turn_down(self, carrier: str, names: Iterable[str]) -> None:
         """A by-product replaces what units burn fuel for, before any of it is stored."""
         for name in names:
             unit, input_kw = self.units[name], self.setpoints[name]
-            bought = all(self.surplus_kw[fuel] < -_NEGLIGIBLE_KW for fuel in unit.fuels)
-            if len(unit.products) == 1 and bought and self.surplus_kw[carrier] > _NEGLIGIBLE_KW:
-                wanted_kw = input_kw - self.surplus_kw[carrier] / unit.shares[carrier]
-                least_kw = unit.floor_kw if wanted_kw <= 0 else max(unit.floor_kw, unit.lowest_kw)
+            bought = all(self.surplus_kw[fuel] < -_NEGLIGIBLE_KW for fuel in unit.inputs)
+            if len(unit.outputs) == 1 and bought and self.surplus_kw[carrier] > _NEGLIGIBLE_KW:
+                wanted_kw = input_kw - self.surplus_kw[carrier] / unit.flows[carrier]
+                least_kw = unit.low_kw if wanted_kw <= 0 else max(unit.low_kw, unit.min_running_kw)
                 self._set(name, min(max(wanted_kw, least_kw), input_kw))
 
     def _use_stores(self, carrier: str, reserve: bool = False, drawing: bool = False) -> None:
         """Take up the surplus or deficit. With `drawing` they charge only to refill a `reserve`."""
-        for name, store in self.flexibility.stores[carrier].items():
-            wanted_kw = max(
-                self.setpoints[name] - self.surplus_kw[carrier], 0.0 if drawing else store.lowest_kw
-            )
-            discharge_kw = min(wanted_kw, store.to_target_kw if reserve else store.highest_kw)
+        for name, store in self.resources.stores[carrier].items():
+            wanted_kw = max(self.setpoints[name] - self.surplus_kw[carrier], 0.0 if drawing else store.low_kw)
+            discharge_kw = min(wanted_kw, store.high_kw)
+            if reserve and store.stored:
+                to_target_kw = discharge_to_kw(store, store.stored.target_kwh, self.resources.hours)
+                discharge_kw = min(discharge_kw, to_target_kw)
             self.surplus_kw[carrier] += discharge_kw - self.setpoints[name]
             self.setpoints[name] = discharge_kw
 
     def _fuelled_kw(self, name: str, wanted: set[str]) -> float:
         """The further input that a unit has fuel for. No fuel is made from a carrier that is itself `wanted`."""
         unit = self.units[name]
-        if wanted & set(unit.fuels):
+        if wanted & set(unit.inputs):
             return 0.0
-        most_kw = unit.highest_kw - self.setpoints[name]
-        for fuel, share in unit.fuels.items():
-            stored_kw = sum(
-                s.highest_kw - self.setpoints[n] for n, s in self.flexibility.stores[fuel].items()
-            )
-            spare_kw = self.surplus_kw[fuel] + stored_kw + self.flexibility.import_kw[fuel]
+        most_kw = unit.high_kw - self.setpoints[name]
+        for fuel, share in unit.inputs.items():
+            stored_kw = sum(s.high_kw - self.setpoints[n] for n, s in self.resources.stores[fuel].items())
+            spare_kw = self.surplus_kw[fuel] + stored_kw + self.resources.import_kw[fuel]
             if spare_kw < most_kw * share:
                 spare_kw += sum(
-                    self.units[maker].shares[fuel] * self._fuelled_kw(maker, wanted | {fuel})
+                    self.units[maker].flows[fuel] * self._fuelled_kw(maker, wanted | {fuel})
                     for maker in self._makers(fuel)
                 )
             most_kw = min(most_kw, max(spare_kw, 0.0) / share)
         return most_kw
 
-    def _room_kw(self, unit: UnitRange, products: Iterable[str], selling: bool) -> float:
+    def _room_kw(self, unit: Flexibility, products: Iterable[str], selling: bool) -> float:
         """The further input whose products can be used or stored, or with `selling` also exported."""
         most_kw = math.inf
         for product in products:
-            room_kw = sum(
-                self.setpoints[n] - s.lowest_kw for n, s in self.flexibility.stores[product].items()
-            )
-            room_kw += selling * self.flexibility.export_kw[product] - self.surplus_kw[product]
-            most_kw = min(most_kw, room_kw / unit.shares[product] / unit.excess)
+            room_kw = sum(self.setpoints[n] - s.low_kw for n, s in self.resources.stores[product].items())
+            room_kw += selling * self.resources.export_kw[product] - self.surplus_kw[product]
+            most_kw = min(most_kw, room_kw / _best_share(unit, product))
         return most_kw
+
+
+def _best_share(unit: Flexibility, product: str) -> float:
+    """The most that a unit gives for a kW of its setpoint, which may be at part load."""
+    loads_kw = [load * unit.capacity_kw for load in (0.15, 0.3, 0.6) if unit.curve and unit.capacity_kw]
+    return max([unit.flows[product], *(unit.flows_kw(kw)[product] / kw for kw in loads_kw)])
 
 
 @make_controller.register

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from pydantic import PrivateAttr
 
 from controllers.model.aims import at_the_end, value_the_end
 from controllers.model.blocks.base import build
@@ -12,10 +14,10 @@ from controllers.model.window import Part
 from scenarios.context import Surroundings
 from scenarios.core.errors import Problem
 from scenarios.core.notices import notify
-from scenarios.devices.base import BaseDevice
+from scenarios.devices.base import BaseDevice, flexibility_at_rest, nominal_flexibility
+from scenarios.devices.flexibility import Flexibility, StoredEnergy
 from scenarios.messages import Setpoint, State
-from scenarios.series.fields import Series
-from scenarios.terminal_value import Extremes, Recipe, Stock, recipes, stocks
+from scenarios.terminal_value import valued_stores, ways_to_refill
 from simulators.devices.base import DeviceStep, Moment, advance, initial_state, summarise
 
 _LEVEL = "level_kwh"
@@ -29,9 +31,13 @@ class Device(BaseDevice):
     Giving `type` a default registers it. Its fields take their types from `cosim.fields`, which read units; a field's
     key in the scenario is its name less the unit.
 
-    One with a single carrier and `level_kwh` in its state is a store: plan and score charge for what it lacks of its
-    initial level at the end. Give it the field `end: str = "free"` to have it otherwise.
+    Override `flexibility_at` to describe it: the rules then dispatch it, and what it stores has a terminal value.
+    Without that, one with a single carrier and `level_kwh` in its state is a store: plan and score charge for what it
+    lacks of its initial level at the end. Give it the field `end: str = "free"` to have it otherwise.
     """
+
+    # The level at which it should end the run, if it is a store. `check` finds it.
+    _target_kwh: float | None = PrivateAttr(default=None)
 
     @abstractmethod
     def carriers(self) -> tuple[str, ...]:
@@ -83,63 +89,97 @@ class Device(BaseDevice):
             The problems, which `load` raises as one `InputError`.
         """
         yield from super().check(around)
-        if _held_kwh(self) is None and (
-            held := [key for key in self.initial_state() if key.endswith("_kwh")]
-        ):
+        described, state = nominal_flexibility(self, around.clock), self.initial_state()
+        yield from (Problem(f"its flexibility_at {fault}") for fault in _faults(self, described))
+        if described.stored:
+            self._target_kwh = described.stored.target_kwh
+        elif held := [key for key in state if key.endswith("_kwh")]:
             notify(
                 f"its {held[0]} has no terminal value, so a run that drains it looks cheaper. "
                 f"A store counts if it has one carrier, and {_LEVEL} in its state."
             )
 
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        """Describe how far its main setpoint can move in a step, what flows follow from it, and what they cost.
 
-def _held_kwh(device: Device) -> float | None:
-    """A store of one's own is known by `level_kwh` in its state, and by having one carrier."""
-    level_kwh = device.initial_state().get(_LEVEL)
-    return level_kwh if isinstance(level_kwh, int | float) and len(device.carriers()) == 1 else None
+        Args:
+            state: Its state at the step's start.
+            now: The step's length, its availability and the values of its series.
+
+        Returns:
+            The description. By default no setpoint is described, so the rules leave the device alone.
+        """
+        left_alone, first_kwh = super().flexibility_at(state, now), self.initial_state().get(_LEVEL)
+        if not isinstance(first_kwh, int | float) or len(self.carriers()) != 1:
+            return left_alone
+        valued = getattr(self, "end", None) != "free"
+        stored = StoredEnergy(self.carriers()[0], state[_LEVEL], first_kwh, has_terminal_value=valued)
+        return replace(left_alone, stored=stored)
 
 
-@stocks.register
-def _stocks(device: Device, hours: float) -> Iterable[Stock]:
-    if (level_kwh := _held_kwh(device)) is not None and getattr(device, "end", None) != "free":
-        yield Stock(device.carriers()[0], level_kwh or math.inf)
+def _faults(device: Device, described: object) -> Iterable[str]:
+    """What is wrong with a device's description."""
+    if not isinstance(described, Flexibility):
+        yield f"must return a cosim.Flexibility, not {type(described).__name__}."
+        return
+    for way in (described, described.direction(-1)):
+        named = {
+            *way.flows,
+            *way.fixed_flows_kw,
+            *way.optional_flows,
+            *([way.stored.carrier] if way.stored else []),
+        }
+        for carrier in sorted(named - set(device.carriers())):
+            yield f'names the carrier "{carrier}", which carriers() does not list. Add it there, or correct it.'
+    for key in sorted(set(described.optional_flows.values()) - set(device.setpoints())):
+        yield f'names the setpoint "{key}", which setpoints() does not list. Add it there, or correct it.'
+    if described.flows and not device.setpoints():
+        yield "gives flows for a setpoint, but setpoints() lists none. Add one, or give fixed_flows_kw."
+    if described.stored and not isinstance(device.initial_state().get(_LEVEL), int | float):
+        yield f"describes stored energy, so its state needs the key {_LEVEL}. Add it in initial_state()."
 
 
 @summarise.register
 def _summarise(device: Device, state: State) -> Mapping[str, float]:
-    if (level_kwh := _held_kwh(device)) is None:
+    if device._target_kwh is None:
         return {}
-    change_kwh = state[_LEVEL] - level_kwh
-    return {"stock_change_kwh": change_kwh, "final_level_miss_kwh": round(change_kwh, 4) + 0.0}
+    return {
+        "stock_change_kwh": state[_LEVEL] - device.initial_state()[_LEVEL],
+        "final_level_miss_kwh": round(state[_LEVEL] - device._target_kwh, 4) + 0.0,
+    }
 
 
 @build.register
 def _build(device: Device, part: Part) -> None:
     device.plan(part)
-    for held in stocks(device, part.hours):
+    for held in valued_stores(device, part.window.system.clock):
         start_kwh, window = part.state(_LEVEL), part.window
         if level := window.readings.get((part.name, _LEVEL)):
             end_kwh = at_the_end(part, level)
         else:
-            flow = window.flows[held.carrier].get(part.name, ())
+            flow = window.flows[held.stored.carrier].get(part.name, ())
             end_kwh = start_kwh - part.hours * sum(
                 kw * live for kw, live in zip(flow, window.live, strict=False)
             )
-        value_the_end(part, held, end_kwh - _held_kwh(device))
+        value_the_end(part, held, end_kwh - held.stored.target_kwh)
 
 
-@recipes.register
-def _recipes(device: Device, seen: Extremes) -> Iterable[Recipe]:
-    """Its own physics, flat out at the highest values of its series."""
-    if _held_kwh(device) is not None or not device.setpoints():
-        return
-    key, (_, highest) = next(iter(device.setpoints().items()))
-    values = {series.key: seen.highest(series) for _, series in device.walk() if isinstance(series, Series)}
-    state, now = device.initial_state(), Moment(0, seen.clock.step_h, seen.clock, values)
+@ways_to_refill.register
+def _ways_to_refill(device: Device, now: Moment) -> list[Flexibility]:
+    """One that does not describe its setpoint is probed: its physics runs at the highest setpoint."""
+    described, key = flexibility_at_rest(device, now), device.main_setpoint
+    if described.flows or described.stored or key is None:
+        return ways_to_refill.dispatch(BaseDevice)(device, now)
+    state, ways = device.initial_state(), []
     for _ in range(_TRIED_STEPS):
-        did = device.advance(state, {key: highest}, now)
+        did = device.advance(state, {key: device.setpoints()[key][1]}, now)
         state, net_kg = did.state, did.tallies.get("emissions_kg", 0.0) - did.tallies.get("quota_kg", 0.0)
-        yield from Recipe.of(did.flows_kw, sum(did.costs.values()) / now.hours, net_kg / now.hours)
+        # The setpoint may be no power, so all of this run counts as one kW of it.
+        cost, kg = sum(did.costs.values()) / now.hours, net_kg / now.hours
+        ways.append(Flexibility(flows=did.flows_kw, high_kw=1.0, cost_per_kwh=cost, emissions_kg_per_kwh=kg))
+    return ways
 
 
+flexibility_at_rest.register(Device, lambda device, now: device.flexibility_at(device.initial_state(), now))
 initial_state.register(Device, lambda device: device.initial_state())
 advance.register(Device, lambda device, state, setpoint, now: device.advance(state, setpoint, now))

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from functools import singledispatch
 from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, Field, PlainValidator
 
 from scenarios.context import CheckedModel, Surroundings
+from scenarios.core.clock import Clock
 from scenarios.core.errors import Problem, suggest
+from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.investment import Investment, in_money
+from scenarios.devices.moment import Moment
 from scenarios.devices.reactive import ReactivePower
 from scenarios.devices.simulator import RealDevice
+from scenarios.messages import State
 from scenarios.schema.hydrogen import CountsCarrier
 from scenarios.schema.quantities import Positive, Quantity
 from scenarios.series.fields import Series
@@ -41,6 +47,8 @@ class BaseDevice(CheckedModel, CountsCarrier):
     takes_remainder: ClassVar[bool] = False
     # What it draws is booked in full, and what the carrier cannot cover is booked as unserved.
     is_demand: ClassVar[bool] = False
+    # Without a setpoint it gives all that is available, and its main setpoint only curtails that.
+    setpoint_is_cap: ClassVar[bool] = False
 
     type: str
     """The type of device."""
@@ -66,7 +74,7 @@ class BaseDevice(CheckedModel, CountsCarrier):
         return {}
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
-        """For the rules: its flows when left alone, or roughly those of a unit at its rated input.
+        """Its flows when left alone, or roughly those of a unit at its rated input.
 
         Args:
             value: Gives the present value of one of its series.
@@ -87,6 +95,26 @@ class BaseDevice(CheckedModel, CountsCarrier):
             The lowest and the highest value of each, by a name that ends in its unit, such as `output_kw`.
         """
         return {}
+
+    @property
+    def main_setpoint(self) -> str | None:
+        """The name of the setpoint that a bare number sets: the first of `setpoints`. None where it takes none."""
+        return next(iter(self.setpoints()), None)
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        """Describe how far its main setpoint can move in a step, what flows follow from it, and what they cost.
+
+        Args:
+            state: Its state at the step's start.
+            now: The step's length, its availability and the values of its series.
+
+        Returns:
+            The description. By default it has only the flows of `nominal_flows_kw`, and no setpoint is described.
+        """
+        flows_kw = self.nominal_flows_kw(now.__getitem__)
+        return Flexibility(
+            fixed_flows_kw={carrier: kw * now.availability for carrier, kw in flows_kw.items()}
+        )
 
     def balancing_rank(self, carrier: str) -> int | None:
         """Its place among the devices that take what a carrier's supplies cannot.
@@ -125,3 +153,14 @@ class BaseDevice(CheckedModel, CountsCarrier):
 
     def _key_of(self, carrier: str) -> tuple[str | int, ...]:
         return next((key for key, value in self.walk() if carrier in (key[-1], value)), ())
+
+
+@singledispatch
+def flexibility_at_rest(device: BaseDevice, now: Moment) -> Flexibility:
+    """Its description where no state is known. For a built-in device, an empty state stands for one without a past."""
+    return device.flexibility_at({}, now)
+
+
+def nominal_flexibility(device: BaseDevice, clock: Clock) -> Flexibility:
+    """Its description where no series is known either, so that each is taken as 1. This shows what it is."""
+    return flexibility_at_rest(device, Moment(0, clock.step_h, clock, defaultdict(lambda: 1.0)))

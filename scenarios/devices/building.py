@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
@@ -12,6 +12,8 @@ from pydantic import model_validator
 from scenarios.context import Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import Problem
+from scenarios.devices.flexibility import Flexibility, StoredEnergy
+from scenarios.devices.moment import Moment
 from scenarios.devices.responsive import TwoTiers, fault, first_time
 from scenarios.messages import State
 from scenarios.schema.quantities import Fraction, Number, Positive, Power, Quantity, Temperature
@@ -110,7 +112,28 @@ class Building(TwoTiers):
     def usual_flows_kw(
         self, value: Callable[[Series], float], state: State, clock: Clock, step: int
     ) -> Mapping[str, float]:
-        return self.flows_kw(self.room(value, clock.step_h).heating_kw(state["temperature_c"]))
+        temperature_c = state.get("temperature_c", self.initial_temperature_c)
+        return self.flows_kw(self.room(value, clock.step_h).heating_kw(temperature_c))
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        """Against its usual course, it stores heat by heating and cold by cooling. Bringing either back is paid for."""
+        usual = super().flexibility_at(state, now)
+        if not self.responsive or self.target_temperature_c is None or self.end == "free":
+            return usual
+        warmer_k = state["temperature_c"] - state["usual_temperature_c"] if state else 0.0
+        kwh_per_k = now.hours / self.warming_k_per_kw(now.hours)
+        stored = {
+            sign: StoredEnergy(
+                carrier,
+                level_kwh=sign * kwh_per_k * warmer_k,
+                target_kwh=0.0,
+                miss_figure="final_temperature_miss_k",
+                kwh_per_unit=sign * kwh_per_k,
+            )
+            for carrier, sign in self.signs().items()
+        }
+        cooling = Flexibility(cost_per_kwh=self.high_rate_per_kwh, stored=stored.get(-1.0))
+        return replace(usual, cost_per_kwh=self.high_rate_per_kwh, stored=stored.get(1.0), reverse=cooling)
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -13,6 +14,9 @@ from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.converter import Unit
 from scenarios.devices.emission_curve import EmissionCurve
+from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.moment import Moment
+from scenarios.messages import State
 from scenarios.schema.quantities import Efficiency, Fraction, Power, Quantity
 from scenarios.series.fields import Series
 from scenarios.units import measures as m
@@ -167,6 +171,10 @@ class Methanation(Co2Taker):
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
         heat = {"heat_kw": (0.0, self.heat_share * self.rated_input_kw)} if self.heat_recovery else {}
         return {**super().setpoints(), **heat}
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        optional_flows = {"heat": "heat_kw"} if self.heat_recovery else {}
+        return replace(super().flexibility_at(state, now), optional_flows=optional_flows)
 
     def balancing_rank(self, carrier: str) -> int | None:
         return 1 if carrier == "gas" else None

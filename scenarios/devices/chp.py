@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.converter import Unit, more_than_fuel
+from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.moment import Moment
+from scenarios.messages import State
 from scenarios.schema.model import Model
 from scenarios.schema.quantities import Efficiency, EnergyCost, Fraction, Number, Quantity, Rating
 from scenarios.series.fields import EmissionSeries, Series, constant
@@ -115,6 +119,14 @@ class Chp(Unit):
             "electricity": self.rated_input_kw * self.electric_efficiency,
             "heat": self.rated_input_kw * self.heat_efficiency * self.waste_heat_boiler_efficiency,
         }
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        net_kg_per_kwh = now[self.emissions_kg_per_kwh] - now[self.quota_kg_per_kwh]
+        return replace(
+            super().flexibility_at(state, now),
+            emissions_kg_per_kwh=net_kg_per_kwh,
+            optional_flows={c: key for c in ("hydrogen", "heat") if (key := f"{c}_kw") in self.setpoints()},
+        )
 
     def carriers(self) -> tuple[str, ...]:
         return (self.input, "electricity", "heat", *(["hydrogen"] if self.max_hydrogen_share else []))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,8 +15,11 @@ from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import notify
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.load_curve import Factor, LoadCurve, Ratio, breakpoints, factor_at
+from scenarios.devices.moment import Moment
 from scenarios.devices.renewable import Lookup
+from scenarios.messages import State
 from scenarios.schema.hydrogen import by_carrier, is_hydrogen
 from scenarios.schema.quantities import Duration, EnergyCost, Money, Power, Ramp, Rating
 from scenarios.series.fields import EmissionSeries, Series, constant
@@ -116,6 +121,10 @@ class Unit(BaseDevice):
         """Its part-load curves, by their keys."""
         return {path: value for path, value in self.walk() if isinstance(value, LoadCurve)}
 
+    @cached_property
+    def _has_curves(self) -> bool:
+        return bool(self.load_curves())
+
     def load_range(self) -> tuple[float, float]:
         """The least and the most load at which it runs, as shares of the rating."""
         return self.lowest_input_kw / self.rated_input_kw, 1.0
@@ -152,6 +161,41 @@ class Unit(BaseDevice):
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
         return {"input_kw": (0.0, self.rated_input_kw)}
+
+    @property
+    def normal_min_kw(self) -> float:
+        """The least input that it can hold for as long as it likes."""
+        return self.lowest_input_kw
+
+    def reachable_kw(self, state: State, now: Moment) -> tuple[float, float]:
+        """The lowest and the highest input that its rating, ramp and minimum times allow in this step."""
+        least_kw, high_kw = self.normal_min_kw, self.rated_input_kw * now.availability
+        last_kw, held_h = state.get("input_kw"), state.get("held_h", math.inf) + 1e-9
+        ramp_kw = self.rated_input_kw if last_kw is None else self.ramp_kw(now.hours)
+        switch_kw, stays_on = max(ramp_kw, least_kw), self.must_run
+        if last_kw:
+            stays_on = stays_on or held_h < self.min_up_h or last_kw > switch_kw + 1e-6
+            high_kw = min(high_kw, max(last_kw + ramp_kw, least_kw))
+        else:
+            high_kw = min(high_kw, 0.0 if held_h < self.min_down_h else switch_kw)
+        high_kw *= high_kw >= least_kw
+        return min(max((last_kw or 0.0) - ramp_kw, least_kw), high_kw) if stays_on else 0.0, high_kw
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        low_kw, high_kw = self.reachable_kw(state, now)
+        return Flexibility(
+            flows={c: kw / self.rated_input_kw for c, kw in self.nominal_flows_kw(now.__getitem__).items()},
+            low_kw=low_kw,
+            high_kw=high_kw,
+            baseline_kw=low_kw,
+            min_running_kw=self.normal_min_kw,
+            rated_kw=self.rated_input_kw * now.availability,
+            ramp_kw_per_h=self.ramp_kw(1.0),
+            must_be_started=self.committed,
+            start_cost=self.start_cost,
+            min_run_h=self.min_up_h,
+            cost_per_kwh=self.upkeep_per_kwh,
+        )
 
 
 class Conversion(Unit):
@@ -191,6 +235,11 @@ class Conversion(Unit):
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         return self.flows_kw(self.rated_input_kw, value)
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        curve = partial(self.flows_kw, value=now.__getitem__) if self._has_curves else None
+        net_kg_per_kwh = now[self.emissions_kg_per_kwh] - now[self.quota_kg_per_kwh]
+        return replace(super().flexibility_at(state, now), emissions_kg_per_kwh=net_kg_per_kwh, curve=curve)
 
     def carriers(self) -> tuple[str, ...]:
         return (self.input, *self.shares(), *self.extra_inputs)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -14,9 +15,12 @@ from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify
 from scenarios.devices.cells import COLDEST_C, LOWER_HEATING_V, THERMONEUTRAL_V, Cell, StackTemperature
+from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.load_curve import LoadCurve, breakpoints
+from scenarios.devices.moment import Moment
 from scenarios.devices.operating_states import OperatingStates
 from scenarios.devices.stack import Curve, StackUnit
+from scenarios.messages import State
 from scenarios.schema.model import by_type
 from scenarios.schema.quantities import Efficiency, Power, Quantity
 from scenarios.series.fields import Series
@@ -259,6 +263,25 @@ class Electrolyser(StackUnit):
             self.stack_kw, self.max_temperature_c, self.aged_v({})[0]
         )
         return {"electricity": -self.rated_input_kw, "hydrogen": hydrogen_kw}
+
+    @property
+    def normal_min_kw(self) -> float:
+        return self.states.normal_load * self.stack_kw if self.states else self.lowest_input_kw
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        """Its flows are those at its highest temperature, with the input shared equally among the stacks."""
+
+        def curve(input_kw: float) -> dict[str, float]:
+            one_kw = self.hydrogen_kw(input_kw / self.stacks, self.max_temperature_c, self.aged_v({})[0])
+            return {"electricity": -input_kw, "hydrogen": self.stacks * one_kw}
+
+        unit = replace(super().flexibility_at(state, now), curve=curve)
+        if not self.states:
+            return unit
+        most_kw = self.states.highest_load(now.availability) * self.rated_input_kw
+        return replace(
+            unit, must_be_started=True, short_time_kw=(self.states.low_load * self.stack_kw, most_kw)
+        )
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
         cooler_kw = float("inf") if self.max_cooling_kw is None else self.max_cooling_kw

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -10,8 +11,11 @@ from pydantic import Field, model_validator
 
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.converter import Unit
+from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.load_curve import Factor, VaryingOrByLoad, factor_at
+from scenarios.devices.moment import Moment
 from scenarios.devices.renewable import Lookup
+from scenarios.messages import State
 from scenarios.schema.quantities import EnergyCost, Power, Quantity, Ramp, Rating
 from scenarios.series.fields import EmissionSeries, Series, constant
 from scenarios.units.measures import ENERGY_PRICE, Measure
@@ -96,6 +100,14 @@ class Generator(Unit):
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         return {self.carrier: self.rated_input_kw}
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        net_kg_per_kwh = now[self.emissions_kg_per_kwh] - now[self.quota_kg_per_kwh]
+        return replace(
+            super().flexibility_at(state, now),
+            emissions_kg_per_kwh=net_kg_per_kwh,
+            cost_per_kwh=self.upkeep_per_kwh + self.dearest_fuel_per_kwh(now.__getitem__),
+        )
 
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier,)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -12,8 +13,11 @@ from pydantic import model_validator
 from scenarios.context import Surroundings
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
+from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.moment import Moment
 from scenarios.devices.real_gas import Compression, GasTemperature, HydrogenPressure, density_kg_per_m3
 from scenarios.devices.storage import Storage
+from scenarios.messages import State
 from scenarios.schema.hydrogen import is_hydrogen
 from scenarios.schema.model import Model, as_written
 from scenarios.schema.quantities import Quantity
@@ -108,6 +112,15 @@ class PressureTank(_Vessel, Storage):
 
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier, *["electricity"] * bool(self.compressor))
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        """Without a state it is at its target, where refilling ends and takes the most electricity."""
+        store, level_kwh = super().flexibility_at(state, now), state.get("level_kwh", self.target_kwh)
+        if not (work := self.electricity(level_kwh, level_kwh)):
+            return store
+        return replace(
+            store, reverse=replace(store.direction(-1), flows={self.carrier: -1.0, "electricity": -work})
+        )
 
     def balancing_rank(self, carrier: str) -> int | None:
         return 0 if carrier == self.carrier else None

@@ -58,7 +58,7 @@ class PricedDemand(Elastic):
     def usual_flows_kw(
         self, value: Callable[[Series], float], state: State, clock: Clock, step: int
     ) -> Mapping[str, float]:
-        announced = step < state["until_step"]
+        announced = step < state.get("until_step", 0)
         change = state["load_change"][int(clock.local_hour[step])] if announced else 0.0
         return {self.carrier: -value(self.power_kw) * (1 + change)}
 

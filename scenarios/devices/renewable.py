@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.moment import Moment
+from scenarios.messages import State
 from scenarios.schema.quantities import EnergyCost
 from scenarios.series.fields import PowerSeries, Series
 
@@ -16,6 +19,8 @@ Lookup = Callable[[Series], Any]
 
 class Renewable(BaseDevice):
     """Feeds in what is available, up to the cap that the controller sets."""
+
+    setpoint_is_cap: ClassVar[bool] = True
 
     carrier: str = "electricity"
     """What it feeds in."""
@@ -30,6 +35,20 @@ class Renewable(BaseDevice):
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         return {self.carrier: float(self.free_output_kw(value))}
+
+    def available_output_kw(self, now: Moment) -> float:
+        """Its free output within its inverter's rating, less what a failure takes away."""
+        most_kw = (self.reactive_power and self.reactive_power.max_apparent_power_kw) or math.inf
+        return min(float(self.free_output_kw(now.__getitem__)), most_kw) * now.availability
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        available_kw = self.available_output_kw(now)
+        return Flexibility(
+            flows={self.carrier: 1.0},
+            high_kw=available_kw,
+            baseline_kw=available_kw,
+            cost_per_kwh=self.upkeep_per_kwh,
+        )
 
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier,)

@@ -12,6 +12,8 @@ from scenarios.core.clock import Clock
 from scenarios.core.daily import Hours, daily_bounds
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.moment import Moment
 from scenarios.messages import State
 from scenarios.schema.quantities import EnergyCost, Power
 from scenarios.series.fields import PowerSeries, Series, Varying
@@ -33,8 +35,15 @@ class Responsive(BaseDevice):
     def usual_flows_kw(
         self, value: Callable[[Series], float], state: State, clock: Clock, step: int
     ) -> Mapping[str, float]:
-        """For the rules: its flows in this step when left alone."""
+        """Its flows in this step when left alone."""
         return self.nominal_flows_kw(value)
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        """Its usual course. Only a plan can weigh a response against what it must make up for later."""
+        flows_kw = self.usual_flows_kw(now.__getitem__, state, now.clock, now.step)
+        return Flexibility(
+            fixed_flows_kw={carrier: kw * now.availability for carrier, kw in flows_kw.items()}
+        )
 
 
 class ResponsiveLoad(Responsive):

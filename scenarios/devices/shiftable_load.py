@@ -107,7 +107,7 @@ class ShiftableLoad(Responsive):
     def usual_flows_kw(
         self, value: Callable[[Series], float], state: State, clock: Clock, step: int
     ) -> Mapping[str, float]:
-        table = self.timetable(clock)
+        table, state = self.timetable(clock), state or {"jobs_started": 0, "committed_kw": []}
         return {self.carrier: -table.to_draw_kw(state, step, table.starts(state, step))[0]}
 
     def check(self, around: Surroundings) -> Iterable[Problem]:

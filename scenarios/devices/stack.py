@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -13,6 +14,8 @@ from scenarios.core.errors import Problem
 from scenarios.core.notices import notify
 from scenarios.devices.ageing import StackAgeing
 from scenarios.devices.converter import Unit
+from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.moment import Moment
 from scenarios.messages import State
 from scenarios.schema.quantities import Duration, Fraction, Power
 
@@ -86,6 +89,18 @@ class StackUnit(Unit):
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
         heat = {"recovered_heat_kw": (0.0, self.max_heat_recovery_kw)} if self.max_heat_recovery_kw else {}
         return {**super().setpoints(), **heat}
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        unit, ageing = super().flexibility_at(state, now), self.ageing
+        wear_v_per_kwh, wear_v_per_start = (
+            (ageing.wear_v(1, 1, 0) / self.stack_kw, ageing.by_start_v) if ageing else (0.0, 0.0)
+        )
+        return replace(
+            unit,
+            cost_per_kwh=unit.cost_per_kwh + self.wear_price_per_v * wear_v_per_kwh,
+            start_cost=unit.start_cost + self.wear_price_per_v * wear_v_per_start,
+            optional_flows={"heat": "recovered_heat_kw"} if self.max_heat_recovery_kw else {},
+        )
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)

@@ -12,6 +12,8 @@ from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.ageing import StorageAgeing
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.flexibility import Flexibility, StoredEnergy
+from scenarios.devices.moment import Moment
 from scenarios.messages import State
 from scenarios.schema.quantities import Efficiency, Energy, EnergyCost, Fraction, Power
 from scenarios.series.fields import PowerSeries, Series
@@ -177,6 +179,57 @@ class Storage(BaseDevice):
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
         return {"discharge_kw": (-self._range(self.max_charge_kw)[1], self._range(self.max_discharge_kw)[1])}
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        limits = (
+            self.min_level,
+            self.max_level,
+            self.max_charge_kw,
+            self.max_discharge_kw,
+            self.use_kw or 0.0,
+        )
+        low, high, charge_kw, discharge_kw, use_kw = (value_of(limit, now.__getitem__) for limit in limits)
+        charge_kw, discharge_kw = charge_kw * now.availability, discharge_kw * now.availability
+        capacity_kwh, target_kwh = self.capacity_left_kwh(state), self.target_kwh
+        stored = StoredEnergy(
+            self.carrier,
+            state.get("level_kwh", target_kwh) * self.retention(now.hours) - use_kw * now.hours,
+            target_kwh,
+            low * capacity_kwh,
+            high * capacity_kwh,
+            self.charge_efficiency,
+            self.discharge_efficiency,
+            self._needed_kwh(capacity_kwh, now) if self.scheduled and now.forecast else None,
+            self.ends != "free",
+        )
+        charging = Flexibility(
+            flows={self.carrier: -1.0},
+            min_running_kw=self.min_charge_kw,
+            rated_kw=charge_kw,
+            cost_per_kwh=self.upkeep_per_kwh + self.wear_price * self.wear(0.0, self.charge_efficiency),
+        )
+        return Flexibility(
+            flows={self.carrier: 1.0},
+            low_kw=max(min(stored.discharge_kw(stored.max_kwh, now.hours), 0.0), -charge_kw),
+            high_kw=min(max(stored.discharge_kw(stored.min_kwh, now.hours), 0.0), discharge_kw),
+            min_running_kw=self.min_discharge_kw,
+            rated_kw=discharge_kw,
+            cost_per_kwh=self.upkeep_per_kwh
+            + self.wear_price * self.wear(0.0, 1 / self.discharge_efficiency),
+            stored=stored,
+            reverse=charging,
+        )
+
+    def _needed_kwh(self, capacity_kwh: float, now: Moment) -> float:
+        """The least level after this step from which charging at full power meets the forecast's use and bounds."""
+        limits = (self.min_level, self.max_level, self.max_charge_kw, self.use_kw or 0.0)
+        ahead = np.broadcast_arrays(*(value_of(limit, lambda s: now.forecast[s.key]) for limit in limits))
+        needed_kwh = before_kwh = 0.0
+        for low, high, charge_kw, use_kw in np.column_stack(ahead)[::-1].tolist():
+            needed_kwh = min(max(before_kwh, low * capacity_kwh), high * capacity_kwh)
+            gain_kwh = (self.charge_efficiency * charge_kw - use_kw) * now.hours
+            before_kwh = (needed_kwh - gain_kwh) / max(self.retention(now.hours), 1e-9)
+        return needed_kwh
 
     def balancing_rank(self, carrier: str) -> int | None:
         return 0

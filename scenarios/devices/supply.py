@@ -15,6 +15,8 @@ from scenarios.core.gates import gates
 from scenarios.core.notices import notify
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.demand_charge import DemandCharge
+from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.moment import Moment
 from scenarios.messages import State
 from scenarios.schema.model import file_key
 from scenarios.schema.periods import Recurring
@@ -105,6 +107,24 @@ class Supply(BaseDevice):
         least_kw = -math.inf if self.surplus_price_per_kwh and self.max_export_kw else 0.0
         orders = {ORDER: (least_kw, math.inf)} if self.imbalance_price_per_kwh else {}
         return {"import_kw": (-math.inf, math.inf), **orders}
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        most_out_kw = now[self.max_export_kw] * now.availability if self.max_export_kw else 0.0
+        exporting = Flexibility(
+            flows={self.carrier: -1.0},
+            high_kw=most_out_kw,
+            cost_per_kwh=-now[self.surplus_price_per_kwh or self.export_price_per_kwh],
+            ordered_cost_per_kwh=-now[self.export_price_per_kwh] if self.surplus_price_per_kwh else None,
+        )
+        return Flexibility(
+            flows={self.carrier: 1.0},
+            low_kw=-most_out_kw,
+            high_kw=now[self.max_import_kw] * now.availability,
+            cost_per_kwh=now[self.imbalance_price_per_kwh or self.price_per_kwh],
+            ordered_cost_per_kwh=now[self.price_per_kwh] if self.imbalance_price_per_kwh else None,
+            emissions_kg_per_kwh=now[self.emissions_kg_per_kwh] - now[self.quota_kg_per_kwh],
+            reverse=exporting,
+        )
 
     def gates(self, clock: Clock) -> Mapping[int, range]:
         """By each step in which an order is due, the steps that it is for."""

@@ -18,9 +18,7 @@ from simulators.devices.base import DeviceStep, Moment, advance, clip
 @advance.register
 def _advance(source: Renewable, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     # What a failure takes away is not curtailment.
-    available_kw = float(source.free_output_kw(now.__getitem__)) * now.availability
-    if source.reactive_power and source.reactive_power.max_apparent_power_kw:
-        available_kw = min(available_kw, source.reactive_power.max_apparent_power_kw * now.availability)
+    available_kw = source.available_output_kw(now)
     output_kw = clip(setpoint.get("cap_kw", available_kw), 0.0, available_kw)
     curtailed_kwh = (available_kw - output_kw) * now.hours
     costs = {

@@ -16,7 +16,7 @@ from controllers.solver.problem import Rank
 from scenarios.core.clock import Array
 from scenarios.devices.building import Building, Room
 from scenarios.messages import Observation
-from scenarios.terminal_value import stocks
+from scenarios.terminal_value import valued_stores
 
 
 @build.register
@@ -57,8 +57,8 @@ def _building(building: Building, part: Part) -> None:
     forbid(part, Rank.PHYSICS, kwh_per_k * (sum(colder) + sum(warmer)))
     # Without this, each window would end by living off the building's stored heat or cold.
     warmer_k = at_the_end(part, indoor) - part.scalar(lambda seen: outlook(seen)["usual_c"][-1])
-    for held in stocks(building, part.hours):
-        value_the_end(part, held, held.kwh_per_unit * warmer_k, keeps_surplus=False)
+    for held in valued_stores(building, part.window.system.clock):
+        value_the_end(part, held, held.stored.kwh_per_unit * warmer_k, keeps_surplus=False)
     compensate(building, part, part.each(lambda t: net[t] - usual[t]), expected("most_change_kw"))
     for carrier, sign in building.signs().items():
         draw(part, carrier, heating if sign > 0 else cooling)

@@ -17,7 +17,7 @@ from controllers.solver.compiler import Expression
 from controllers.solver.problem import Rank
 from networks.base import Network
 from scenarios.grids.gas import GasSettings
-from scenarios.terminal_value import Stock
+from scenarios.terminal_value import ValuedStore
 
 if TYPE_CHECKING:
     from networks.gas.network import GasNetwork
@@ -81,4 +81,6 @@ def _return_to(target_kwh: float, level: list[Expression], carrier: str, part: P
     part.rows("strays_up", lambda t: level[t] - target_kwh <= straying[t])
     part.rows("strays_down", lambda t: target_kwh - level[t] <= straying[t])
     part.window.ties.append(MOVE * sum(straying))
-    value_the_end(part, Stock(carrier), at_the_end(part, level) - target_kwh, keeps_surplus=False)
+    value_the_end(
+        part, ValuedStore.in_pipes(carrier), at_the_end(part, level) - target_kwh, keeps_surplus=False
+    )

@@ -18,7 +18,7 @@ from scenarios.core.clock import Array, Mask
 from scenarios.grids.heat import HeatNetworkSettings
 from scenarios.messages import Observation
 from scenarios.settings.events import branch_states
-from scenarios.terminal_value import Stock
+from scenarios.terminal_value import ValuedStore
 
 if TYPE_CHECKING:
     from networks.heat.network import HeatNetwork
@@ -62,7 +62,7 @@ def _temperatures(settings: HeatNetworkSettings, network: Network, part: Part) -
     if settings.transport_delay:
         held_kwh = part.var("held_kwh", None, None)
         part.rows("holds", lambda t: held_kwh[t] == outputs[t][-1])
-        value_the_end(part, Stock(carrier), at_the_end(part, held_kwh), keeps_surplus=False)
+        value_the_end(part, ValuedStore.in_pipes(carrier), at_the_end(part, held_kwh), keeps_surplus=False)
 
     def counts(seen: Observation) -> Mask:
         return np.arange(steps) < seen.steps_left

@@ -16,7 +16,7 @@ from scenarios.devices.storage import Storage
 from scenarios.messages import Observation
 from scenarios.series.fields import Series
 from scenarios.series.steady import value_of
-from scenarios.terminal_value import stocks
+from scenarios.terminal_value import valued_stores
 
 
 @build.register
@@ -187,7 +187,7 @@ def _end(store: Storage, part: Part, level: list[Expression]) -> None:
     above_kwh = at_the_end(part, level) - store.target_kwh
     if window.guidance.expected:
         _follow_the_long_term_plan(store, part, level)
-    if held := next(iter(stocks(store, part.hours)), None):
+    if held := next(iter(valued_stores(store, part.window.system.clock)), None):
         over, under = value_the_end(part, held, above_kwh, stated)
         if store.ends == "exact":
             reaches_end = part.scalar(lambda seen: seen.steps_left <= window.horizon)

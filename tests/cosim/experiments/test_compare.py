@@ -8,7 +8,7 @@ import pytest
 from support import REFERENCE, command, demand, grid, hourly, saved, scenario, store, unit
 
 import cosim
-from scenarios.terminal_value import Stock, TerminalValue
+from scenarios.terminal_value import TerminalValue, ValuedStore
 
 PRICES = hourly([100, 100, 300, 100], "EUR/MWh")
 HOUSE = scenario({"grid": grid(PRICES), "load": demand("100 kW"), "battery": store()}, 4)
@@ -58,7 +58,7 @@ def test_refill_prices_follow_the_dearest_chain():
 def missing_prices(study, *carriers):
     value = TerminalValue(study.scenario, study.clock)
     value.observe({key: reading.values for key, reading in study.readings.items()})
-    return [value.of(Stock(carrier, 100)).missing for carrier in carriers]
+    return [value.of(ValuedStore(cosim.StoredEnergy(carrier, 100, 100))).missing for carrier in carriers]
 
 
 def test_off_the_grid_hydrogen_is_worth_what_it_takes_to_make():

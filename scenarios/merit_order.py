@@ -1,0 +1,58 @@
+"""The merit order: what a kWh of a carrier costs from each device, with converters followed back to their fuel.
+
+    cost(device) = (own cost + carbon price·emissions + Σ input·cost(the input's carrier)) / output
+
+A device with several outputs spreads its cost over them by their energy. No chain passes a carrier twice.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+from scenarios.devices.flexibility import Flexibility
+
+# What a device adds for a kWh of its setpoint, given the kWh that it has to make.
+OwnCost = Callable[[Flexibility, float], float]
+Pick = Callable[[list[float]], float]
+
+
+def running_cost(device: Flexibility, made_kwh: float, carbon_price_per_kg: float = 0.0) -> float:
+    """For a kWh of the setpoint. A start is spread over what is to be made, or over the shortest run if that is less."""
+    cost = device.cost_per_kwh + carbon_price_per_kg * max(device.emissions_kg_per_kwh, 0.0)
+    if not device.start_cost:
+        return cost
+    run_kwh = device.capacity_kw * max(device.min_run_h, 1.0)
+    return cost + device.start_cost / min(made_kwh / sum(device.outputs.values()), run_kwh)
+
+
+class MeritOrder:
+    """The ways to get a carrier from some devices. `pick` is `min` for the cheapest, or `max` for the most expensive."""
+
+    def __init__(self, devices: Iterable[Flexibility], pick: Pick, own_cost: OwnCost = running_cost) -> None:
+        self.makers = [device for device in devices if device.outputs and device.capacity_kw > 0]
+        self._pick, self._own_cost = pick, own_cost
+
+    def cost_per_kwh(
+        self, carrier: str, amount_kwh: float = math.inf, passed: frozenset[str] = frozenset()
+    ) -> float:
+        """Of a carrier. NaN where nothing makes it."""
+        passed |= {carrier}
+        costs = [
+            self.output_cost_per_kwh(maker, amount_kwh, passed)
+            for maker in self.makers
+            if carrier in maker.outputs and passed.isdisjoint(maker.inputs)
+        ]
+        known = [max(cost, 0.0) for cost in costs if not math.isnan(cost)]
+        return self._pick(known) if known else math.nan
+
+    def output_cost_per_kwh(
+        self, maker: Flexibility, amount_kwh: float = math.inf, passed: frozenset[str] = frozenset()
+    ) -> float:
+        """Of one device's outputs. NaN where nothing makes one of its inputs."""
+        made = sum(maker.outputs.values())
+        fuel = sum(
+            share * self.cost_per_kwh(carrier, share / made * amount_kwh, passed)
+            for carrier, share in maker.inputs.items()
+        )
+        return (self._own_cost(maker, amount_kwh) + fuel) / made
