@@ -18,7 +18,7 @@ Pick = Callable[[list[float]], float]
 
 
 def running_cost(device: Flexibility, made_kwh: float, carbon_price_per_kg: float = 0.0) -> float:
-    """For a kWh of the setpoint. A start is spread over what is to be made, or over the shortest run if that is less."""
+    """For a kWh of the setpoint. A start is spread over what is to be made, or over its shortest run if less."""
     cost = device.cost_per_kwh + carbon_price_per_kg * max(device.emissions_kg_per_kwh, 0.0)
     if not device.start_cost:
         return cost
@@ -27,7 +27,7 @@ def running_cost(device: Flexibility, made_kwh: float, carbon_price_per_kg: floa
 
 
 class MeritOrder:
-    """The ways to get a carrier from some devices. `pick` is `min` for the cheapest, or `max` for the most expensive."""
+    """The ways to get a carrier from some devices. `pick` is `min` for the cheapest, or `max` for the worst."""
 
     def __init__(self, devices: Iterable[Flexibility], pick: Pick, own_cost: OwnCost = running_cost) -> None:
         self.makers = [device for device in devices if device.outputs and device.capacity_kw > 0]

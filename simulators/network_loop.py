@@ -1,0 +1,213 @@
+"""Balance the carriers and solve the networks in turn, until both agree on the losses.
+
+Networks are solved one at a time, so that the boiler covers the heat losses before gas is solved.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field, replace
+
+from networks.base import Flow, Loadcase, Network
+from scenarios.messages import ByElement, Sensitivity, Setpoint, State, Verdict, Violation
+from simulators.balancing.balancer import Balancer, Followed
+from simulators.balancing.feed_points import Feeds
+from simulators.balancing.state import Balanced, Overhead
+from simulators.devices.base import Moment, clip
+from simulators.losses import LossSearch
+
+# A network is solved again when an injection has moved by this share of the largest one.
+_INJECTION_TOLERANCE = 1e-5
+_ONE_WATT_KW = 1e-3
+# Pipes that store within this of a request have followed it.
+_FOLLOWED_KW = 1.0
+
+NetworkRequest = tuple[str, State, Loadcase]
+NetworkResult = tuple[Flow, tuple[Sensitivity, ...]]
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What really happens in a step: each series' value, derated devices, and branches out by carrier."""
+
+    step: int
+    values: Mapping[str, float]
+    availability: Mapping[str, float] = field(default_factory=dict)
+    outages: Mapping[str, frozenset[str]] = field(default_factory=dict)
+
+
+class NetworkLoop:
+    """One step. Its mappings are by carrier, except `availability`, which is by device."""
+
+    def __init__(
+        self,
+        balancer: Balancer,
+        networks: Mapping[str, Network],
+        feeds: Mapping[str, Feeds],
+        states: Mapping[str, State],
+        requested: Mapping[str, Setpoint],
+        now: Moment,
+        conditions: Conditions,
+    ) -> None:
+        self.balancer, self.networks, self.feeds = balancer, networks, feeds
+        self.states, self.requested, self.now, self.outages = states, requested, now, conditions.outages
+        self.availability = dict(conditions.availability)
+        self.controls = {
+            c: {key: clip(v, *net.controls[key]) for key, v in requested.get(f"networks.{c}", {}).items()}
+            for c, net in networks.items()
+        }
+        self.searches = {carrier: LossSearch() for carrier in networks}
+        self.overheads: dict[str, Overhead] = {}
+        # The load case that was last solved, its solution, and how far the balance has moved from it since.
+        self.cases: dict[str, Loadcase] = {}
+        self.solutions: dict[str, NetworkResult] = {}
+        self.moved_kw: dict[str, float] = {}
+        self._followed: Followed = {}
+
+    def run(
+        self, guessed_losses_kw: Mapping[str, float]
+    ) -> Generator[NetworkRequest, NetworkResult, tuple[Balanced, dict[str, Flow], Verdict]]:
+        """Yield each load case that a network must solve. Return the balance, the networks' flows and their verdict."""
+        self.overheads = {c: self._overhead(c, guessed_losses_kw.get(c, 0.0)) for c in self.networks}
+        balanced_for = None
+        while True:
+            # A network that loses nothing and cuts nothing off leaves the balance as it was.
+            if balanced_for != (self.overheads, self.availability):
+                balanced = self._balance(self.overheads)
+                balanced_for = dict(self.overheads), dict(self.availability)
+            self._cut_back_storing(balanced)
+            if (due := self._next_solve(balanced)) is None:
+                return self._judge(balanced)
+            carrier, assumed, case = due
+            solution = yield carrier, self.states[f"networks.{carrier}"], case
+            self._learn(carrier, assumed, case, solution)
+
+    def _balance(self, overheads: Mapping[str, Overhead]) -> Balanced:
+        return self.balancer.balance(
+            self.states, self.requested, self.now, self.availability, overheads, self._followed
+        )
+
+    def _cut_back_storing(self, balanced: Balanced) -> None:
+        """Ask each network's pipes to store only what the balance has left for them."""
+        for carrier, net in self.networks.items():
+            stored_kw, overhead = balanced.stored_kw[carrier], self.overheads[carrier]
+            if net.storing_control and abs(stored_kw - overhead.stored_kw) > _ONE_WATT_KW:
+                self.controls[carrier] = {**self.controls[carrier], net.storing_control: stored_kw}
+                self.overheads[carrier] = replace(overhead, stored_kw=stored_kw)
+
+    def _next_solve(self, balanced: Balanced) -> tuple[str, Overhead, Loadcase] | None:
+        """The first network that disagrees with the balance, what to assume for it, and the load case that follows."""
+        for carrier, search in self.searches.items():
+            case = self._loadcase(carrier, balanced)
+            self.moved_kw[carrier] = self._distance_kw(carrier, case)
+            if search.is_exhausted:
+                continue
+            if search.at_rest_kw is not None:
+                at_rest, trial = self._assuming(carrier, search.at_rest_kw)
+                if self._distance_kw(carrier, trial):
+                    return carrier, at_rest, trial
+                search.give_up_rest()
+            if self.moved_kw[carrier]:
+                if (next_kw := search.next_kw()) is None:
+                    return carrier, self.overheads[carrier], case
+                return carrier, *self._assuming(carrier, next_kw)
+        return None
+
+    def _assuming(self, carrier: str, lost_and_stored_kw: float) -> tuple[Overhead, Loadcase]:
+        known = self.overheads[carrier]
+        assumed = replace(known, losses_kw=lost_and_stored_kw - known.stored_kw)
+        return assumed, self._loadcase(carrier, self._balance({**self.overheads, carrier: assumed}))
+
+    def _learn(self, carrier: str, assumed: Overhead, case: Loadcase, solution: NetworkResult) -> None:
+        self.cases[carrier], self.solutions[carrier], flow = case, solution, solution[0]
+        self.searches[carrier].record(assumed.losses_kw + assumed.stored_kw, flow)
+        for other in self.searches.keys() - {carrier}:
+            self.searches[other].drop_bracket()
+        self.overheads[carrier] = self._overhead(carrier, flow.losses_kw, flow)
+        self.availability |= dict.fromkeys(flow.cut_off, 0.0)
+
+    def _judge(self, balanced: Balanced) -> tuple[Balanced, dict[str, Flow], Verdict]:
+        """Divide the power among the feed points, and collect what all networks say."""
+        cases, flows = self.cases, {carrier: flow for carrier, (flow, _) in self.solutions.items()}
+        violations = [violation for flow in flows.values() for violation in flow.violations]
+        violations += [
+            Violation(c, "network", "balance_kw", kw, 0.0) for c, kw in self.moved_kw.items() if kw
+        ]
+        sensitivities: list[Sensitivity] = []
+        for c, feeds in self.feeds.items():
+            balanced, broken, slopes = feeds.settle(
+                balanced, self.states, self.now, self.availability, cases[c], flows[c]
+            )
+            violations += broken
+            sensitivities += [*self.solutions[c][1], *slopes]
+        verdict = Verdict(
+            tuple(violations),
+            tuple(sensitivities),
+            {carrier: flow.losses_kw for carrier, flow in flows.items()},
+            {carrier: case.injections_kw for carrier, case in cases.items()},
+            {carrier: flow.cut_off for carrier, flow in flows.items()},
+            {carrier: {"own_loads": case.own_loads, **case.conditions} for carrier, case in cases.items()},
+            {carrier: case.outages for carrier, case in cases.items()},
+            {carrier: balanced.unserved_kw[carrier] - balanced.dumped_kw[carrier] for carrier in cases},
+            self.availability,
+            values={carrier: _by_element(self.networks[carrier], flow) for carrier, flow in flows.items()},
+        )
+        # The books show the net's loads as asked for, like any demand, and not as shed.
+        as_booked = {
+            c: replace(flow, own_loads_kw=self.overheads[c].own_loads_kw, stored_kw=balanced.stored_kw[c])
+            for c, flow in flows.items()
+        }
+        return balanced, as_booked, verdict
+
+    def _overhead(self, carrier: str, losses_kw: float, flow: Flow | None = None) -> Overhead:
+        """What a network takes beside the devices: before its first solve, or by the flow of its last."""
+        net = self.networks[carrier]
+        asked_kw, generated_kw = map(float, net.own_power_kw(net.factors(self.now.values)))
+        if flow is None:
+            return Overhead(asked_kw - generated_kw, losses_kw, 0.0, asked_kw)
+        case, yields = self.cases[carrier], False
+        if net.storing_control:
+            # What the pipes store beyond a request is forced on them, and cannot be cut back.
+            low_kw, high_kw = sorted((0.0, case.controls.get(net.storing_control, flow.stored_kw)))
+            yields = low_kw - _FOLLOWED_KW < flow.stored_kw < high_kw + _FOLLOWED_KW
+        own_loads_kw = flow.own_loads_kw + (asked_kw - _own_loads_kw(net, case))
+        return Overhead(own_loads_kw, losses_kw, flow.stored_kw, asked_kw, flow.own_loads_cut_off_kw, yields)
+
+    def _loadcase(self, carrier: str, balanced: Balanced) -> Loadcase:
+        net, served = self.networks[carrier], balanced.served_share[carrier]
+        injections_kw = {
+            name: balanced.devices[name].flows_kw[carrier]
+            * (served * self.availability.get(name, 1.0) if self.balancer.devices[name].is_demand else 1.0)
+            for name in net.placed
+        } | dict.fromkeys(self.feeds[carrier].placed, 0.0)
+        series = net.factors(self.now.values, served)
+        return Loadcase(
+            injections_kw,
+            self.now.hours,
+            series.pop("own_loads"),
+            series,
+            self.controls[carrier],
+            self.outages.get(carrier, frozenset()),
+            {name: self.requested.get(name, {}) for name in net.device_controls},
+            dict(self.availability),
+        )
+
+    def _distance_kw(self, carrier: str, wanted: Loadcase) -> float:
+        """How far a load case lies from the one last solved; 0 where solving again would change nothing."""
+        net, solved = self.networks[carrier], self.cases.get(carrier)
+        if solved is None or solved.controls != wanted.controls:
+            return float("inf")
+        pairs = [(kw, solved.injections_kw[name]) for name, kw in wanted.injections_kw.items()]
+        pairs.append((_own_loads_kw(net, wanted), _own_loads_kw(net, solved)))
+        moved_kw = max(abs(new - old) for new, old in pairs)
+        tolerance_kw = _ONE_WATT_KW + _INJECTION_TOLERANCE * max(abs(new) for new, _ in pairs)
+        return moved_kw if moved_kw > tolerance_kw else 0.0
+
+
+def _by_element(network: Network, flow: Flow) -> dict[str, ByElement]:
+    monitored = network.monitored_quantities
+    return {name: ByElement(monitored[name].elements, values) for name, values in flow.values.items()}
+
+
+def _own_loads_kw(network: Network, case: Loadcase) -> float:
+    return float(network.own_power_kw({**case.conditions, "own_loads": case.own_loads})[0])
