@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Mask
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify
 from scenarios.core.text import quoted
@@ -38,8 +38,9 @@ def read_issues(settings: FileForecast, key: str, book: SeriesBook) -> list[Issu
     book.files.add(path)
     issued, _ = _instants(table, settings, "issue_column", clock.zone)
     later, starts = _instants(table, settings, "time_column", clock.zone)
-    values = _values(table, settings, key, book)
     row_s = whole_seconds(settings.step_h) if settings.step_h else usual_step(starts)
+    begin, stop = resampling.span_of(clock)
+    values = _values(table, settings, key, book, (begin < starts + row_s) & (starts < stop))
     # The autumn hour stands twice in one issue: the second row is the later hour.
     seen = set()
     for row in np.flatnonzero(later != starts).tolist():
@@ -94,11 +95,11 @@ def _instants(table: Table, settings: FileForecast, key: str, run_zone: str) -> 
     return np.where(np.isnan(times.offset_s), late, stated), np.where(np.isnan(times.offset_s), early, stated)
 
 
-def _values(table: Table, settings: FileForecast, key: str, book: SeriesBook) -> Array:
-    """In the series' own unit; NaN where a cell is empty."""
+def _values(table: Table, settings: FileForecast, key: str, book: SeriesBook, in_run: Mask) -> Array:
+    """In the series' own unit; NaN where a cell is empty, or is damaged outside the run."""
     column = table.find(settings.column) if settings.column else _named_column(table, key, book)
     values, unreadable = table.numbers_and_faults(column)
-    for row in unreadable:
+    for row in filter(in_run.__getitem__, unreadable):
         raise table.fault(f"{quoted(table.text(column)[row])} in {quoted(column)} is not a number.", row)
     in_file = table.unit_of(column)
     if settings.unit and in_file and not same_unit(in_file, settings.unit):

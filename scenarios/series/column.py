@@ -24,11 +24,13 @@ _FILLS = {"linear": "by a straight line", "hold": "with the value before", "zero
 
 
 class OddRow(NamedTuple):
-    """A row whose stamp cannot be read, and the starts of the pieces to which it may belong."""
+    """A faulty row that is an error only if the run needs a piece that starts from `first` to `last`."""
 
     row: int
     first: float
     last: float
+    message: str
+    key: str | None = None
 
 
 @dataclass
@@ -93,13 +95,13 @@ class Column:
         """For a run that reaches past the data, a damaged first or last row is the likely cause."""
         for odd in self.odd_rows:
             if np.isinf([odd.first, odd.last]).any():
-                raise self.table.fault(self.timeline.unplaced[odd.row], odd.row)
+                raise self.table.fault(odd.message, odd.row, odd.key)
 
     def _refuse_faults(self, pieces: Seconds) -> None:
         starts = self.edges[pieces]
         for odd in self.odd_rows:
             if np.any((odd.first <= starts) & (starts <= odd.last)):
-                raise self.table.fault(self.timeline.unplaced[odd.row], odd.row)
+                raise self.table.fault(odd.message, odd.row, odd.key)
         for row in np.sort(self.rows[pieces][np.isin(self.rows[pieces], list(self.faults))])[:1].tolist():
             raise self.table.fault(self.faults[int(row)][0], int(row), self.faults[int(row)][1])
 
@@ -113,6 +115,11 @@ class Column:
             remedy = f"{lack}, up to {duration(longest_s)} in a row. Add them, or change the run's time."
         else:
             remedy = f'{lack}. Add "fill_gaps: linear" (or hold, or zero).'
+        if row < 0 and self.table.picked_by:
+            others = " or ".join(map(quoted, self.table.picked_by))
+            remedy = (
+                f"If those rows have another {others}, give a list of values under `where`. If not: {remedy}"
+            )
         if row >= 0:
             return self.table.fault(f"{quoted(self.name)} has no value. {remedy}", row, key)
         when = {"calendar": show(start[0], zone), "day": time_of_day(int(start[0]) % DAY), "run": "a step"}

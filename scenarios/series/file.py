@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,13 +10,14 @@ import numpy as np
 
 from scenarios.core import limits
 from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.notices import notify
 from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR, Seconds, instants_of, offsets
 from scenarios.series.column import Column, Faults, OddRow
 from scenarios.series.forms import FileSeries
-from scenarios.series.reading import duration
+from scenarios.series.meter import between_readings
 from scenarios.series.repeats import one_row_a_stamp
-from scenarios.tables import Table, read_table
+from scenarios.tables import Table, matrix, read_table
 from scenarios.tables.time_columns import count_size, find_time_columns
 from scenarios.tables.timeline import Timeline, read_timeline, usual_step
 
@@ -56,12 +58,10 @@ def whole_seconds(step_h: float) -> int:
 
 
 def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
-    table = read_table(path, dialect=form.dialect, partly=True).where(form.where)
-    name = _only_column(table, form) if form.column is None else table.find(form.column)
+    table, name = _find_column(read_table(path, dialect=form.dialect, partly=True).where(form.where), form)
     values, unreadable = table.numbers_and_faults(name)
     texts = table.text(name) if unreadable else []
-    remedy = "is not a number. Mend it. If it marks a missing value, list it under `missing`."
-    faults: Faults = {row: (f"{quoted(texts[row])} in {quoted(name)} {remedy}", None) for row in unreadable}
+    faults: Faults = {row: (_not_a_number(texts[row], name), None) for row in unreadable}
     faults |= {row: (message, None) for row, message in table.ragged.items()}
     stated_step = whole_seconds(form.step_h) if form.step_h else None
     preceding = bool(table.convention and name in table.convention.preceding and not form.stamp)
@@ -69,7 +69,9 @@ def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
     # Some publishers keep an empty row for the hour that the clocks skip.
     unplaced = [row for row in sorted(timeline.unplaced) if not np.isnan(values[row]) or row in faults]
     rows = np.delete(np.arange(len(table)), list(timeline.unplaced))
-    odd_rows = [_odd_row(table, timeline, rows, row, len(unplaced)) for row in unplaced]
+    damaged = [row for row in unplaced if row in timeline.unreadable]
+    odd_rows = [_odd_row(table, timeline, rows, row, len(damaged)) for row in damaged]
+    odd_rows += _in_skipped_hours(table, timeline, sorted(set(unplaced) - set(damaged)))
     if not len(rows):
         raise table.fault(f"{quoted(name)} holds no values. Choose another column.", key="column")
     for row in timeline.unordered:
@@ -77,6 +79,9 @@ def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
             message = "this hour comes twice, and the rows are in no order that tells which is first."
             faults[row] = (f"{message} Sort the rows, or give the stamps their offsets.", None)
     rows, merged, merger = one_row_a_stamp(table, name, timeline, rows, values, form.repeated_stamps, faults)
+    if form.cumulative:
+        column = between_readings(table, name, timeline, rows, values, faults)
+        return replace(column, odd_rows=odd_rows + column.odd_rows, merged=merged, merger=merger)
     if (
         timeline.anchor == "day"
         and len(rows) > 1
@@ -86,22 +91,43 @@ def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
         rows = rows[:-1]
     starts = timeline.starts[rows]
     step_s = stated_step or usual_step(starts)
-    edges, pieces = _with_gaps(table, rows, starts, _ends(starts, step_s, timeline), step_s)
+    edges, pieces, far = _with_gaps(rows, starts, _ends(starts, step_s, timeline), step_s)
     if preceding and timeline.anchor == "calendar" and not form.repeat:
         # The file's last interval has its other columns, but this one only in the row that is not there.
         edges, pieces = np.r_[edges, edges[-1] + step_s], np.r_[pieces, -1]
     values = np.where(pieces < 0, np.nan, values[pieces])
-    column = Column(table, name, timeline, step_s, edges, pieces, values, faults, odd_rows, merged, merger)
-    if path.parent != BUNDLED:
-        _remark_on(column, form, preceding)
-    return column
+    return Column(
+        table, name, timeline, step_s, edges, pieces, values, faults, odd_rows + far, merged, merger
+    )
+
+
+def _not_a_number(text: str, column: str) -> str:
+    remedy = "Mend it. If it marks a missing value, list it under `missing`."
+    if negative := re.fullmatch(r"\(([\d.,' ]+)\)|([\d.,' ]+)-", text):
+        remedy = f"Write a negative one with its sign in front: -{negative[1] or negative[2]}."
+    return f"{quoted(text)} in {quoted(column)} is not a number. {remedy}"
+
+
+def _in_skipped_hours(table: Table, timeline: Timeline, rows: list[int]) -> list[OddRow]:
+    """Values for an hour that the clocks skip are left out. A run across that hour needs the zone to be stated."""
+    if not rows:
+        return []
+    message = timeline.unplaced[rows[0]]
+    count = "row" if len(rows) == 1 else f"{len(rows)} rows"
+    notify(
+        f"{table.path.name}: {message} It is read by the local clock, without the {count} in such an hour."
+    )
+    remedy = f'If it follows the local clock and only fills that hour, add "zone: {timeline.zone}".'
+    return [
+        OddRow(row, timeline.starts[row], timeline.starts[row], f"{timeline.unplaced[row]} {remedy}", "zone")
+        for row in rows
+        if timeline.zone_assumed
+    ]
 
 
 def _odd_row(table: Table, timeline: Timeline, placed: Seconds, row: int, count: int) -> OddRow:
     """In a sorted file, a rare row with an unreadable stamp lies between its neighbours. Any other is an error."""
     message, starts = timeline.unplaced[row], timeline.starts[placed]
-    if row not in timeline.unreadable:
-        raise table.fault(message, row, "zone")
     moves = np.sign(np.diff(starts))
     if (
         timeline.anchor != "calendar"
@@ -114,30 +140,24 @@ def _odd_row(table: Table, timeline: Timeline, placed: Seconds, row: int, count:
     first, last = sorted(np.r_[ends[0], starts, ends[1]][place : place + 2])
     # Where there is room between them, it belongs there, and not to either.
     room = int(last - first > usual_step(starts))
-    return OddRow(row, first + room, last - room)
+    return OddRow(row, first + room, last - room, message)
 
 
-def _remark_on(column: Column, form: FileSeries, preceding: bool) -> None:
-    table, timeline, known = column.table, column.timeline, column.table.convention
-    remarks = [f"Its zone is {timeline.zone}.", known.remark] if known and not timeline.zone_assumed else []
-    remarks += timeline.remarks
-    if not timeline.columns or timeline.anchor == "run":
-        remarks = [f"Its rows are taken in order from the start of the run, {duration(column.step_s)} each."]
-    elif timeline.anchor == "day":
-        remarks.append(f"It has no dates, and its times are read in {timeline.zone}.")
-    elif timeline.typical_year:
-        remarks.append("As a typical year, it is laid over the run by month, day and hour.")
-    if preceding:
-        remarks.append("This column holds the interval before each stamp.")
-    if lines := [str(table.line(odd.row)) for odd in column.odd_rows]:
-        listed = ", ".join(lines[:5]) + f" and {len(lines) - 5} more" * (len(lines) > 5)
-        remarks.append(f"Left out for a stamp that cannot be read: row {listed}.")
-    if table.encoding:
-        remarks.append(f"It is read as {table.encoding}. Set `encoding` to change that.")
-    if isinstance(form.column, int) and table.place(column.name) != form.column:
-        remarks.append(f"Column {form.column} is the one of that name, not of that number.")
-    if text := " ".join(filter(None, remarks)):
-        column.remark(text)
+def _find_column(table: Table, form: FileSeries) -> tuple[Table, str]:
+    """The table with one row for each point in time, and the column of the values."""
+    if form.column is not None:
+        name = table.find(form.column)
+        if name in matrix.time_headings(table) and not form.step_h:
+            message = (
+                f"the table has a row for each day and a column for each time of day, so {quoted(name)} is only a "
+                'part of each day. Remove `column` to read them all. To hold this one all day, add "step: 24 h".'
+            )
+            raise table.fault(message, key="column")
+        return table, name
+    if form.time_column is None and (unfolded := matrix.unfolded(table)):
+        notify(f"{table.path.name}: It is read as a table of days by times of day.")
+        return unfolded, matrix.VALUE
+    return table, _only_column(table, form)
 
 
 def _only_column(table: Table, form: FileSeries) -> str:
@@ -219,14 +239,16 @@ def _ends(starts: Seconds, step_s: int, timeline: Timeline) -> Seconds:
 
 
 def _with_gaps(
-    table: Table, rows: Seconds, starts: Seconds, ends: Seconds, step_s: int
-) -> tuple[Seconds, Seconds]:
-    """Edges and rows, with a piece for each missing step."""
+    rows: Seconds, starts: Seconds, ends: Seconds, step_s: int
+) -> tuple[Seconds, Seconds, list[OddRow]]:
+    """Edges and rows, with a piece for each missing step. The longest gaps stay whole if there are too many."""
     missing = -((ends[:-1] - starts[1:]) // step_s)
-    if missing.sum() > limits.MAX_TABLE_ROWS:
-        row = int(rows[np.argmax(missing)])
-        raise table.fault("the next stamp is far from this one, for the file's step. Check the dates.", row)
+    by_length = np.argsort(missing)
+    far = by_length[np.cumsum(missing[by_length]) > limits.MAX_TABLE_ROWS]
+    missing[far] = 0
     gaps = [np.arange(ends[i], starts[i + 1], step_s) for i in np.flatnonzero(missing).tolist()]
-    edges = np.concatenate([starts, *gaps])
+    edges = np.concatenate([starts, ends[far], *gaps])
     order = np.argsort(edges)
-    return np.r_[edges[order], ends[-1]], np.r_[rows, np.full(len(edges) - len(rows), -1)][order]
+    message = "the next stamp is far from this one, for the file's step. Check the dates."
+    odd_rows = [OddRow(int(rows[i]), ends[i], ends[i], message) for i in far.tolist()]
+    return np.r_[edges[order], ends[-1]], np.r_[rows, np.full(len(edges) - len(rows), -1)][order], odd_rows

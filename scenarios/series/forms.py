@@ -23,10 +23,11 @@ def _name_or_number(written: Any) -> Any:
     return str(written) if isinstance(written, float) else written
 
 
-def _label(written: Any) -> str:
-    if written is None or isinstance(written, list | dict):
-        raise ValueError("give one value for each column. To add up several, write a `sum` of series.")
-    return str(written)
+def _labels(written: Any) -> list[str]:
+    labels = written if isinstance(written, list) else [written]
+    if not labels or any(label is None or isinstance(label, list | dict) for label in labels):
+        raise ValueError("give a value, or a list of values, that this column holds.")
+    return [str(label) for label in labels]
 
 
 def _time_columns(written: Any) -> Any:
@@ -92,6 +93,8 @@ class ValuesSeries(SeriesForm):
     """How long each value lasts."""
     repeat: bool = False
     """Start again after the last value. Without it, a list that ends early is an error."""
+    interpolate: bool = False
+    """Take each value as a sample at the start of its `step`, and join the samples by straight lines."""
 
 
 class DailyException(Model):
@@ -138,8 +141,8 @@ class FileSeries(SeriesForm):
     """The path, relative to the scenario; or `bundled:NAME.csv` for profiles that come with the program."""
     column: _Name | None = None
     """The name of the column, or its number from 1. A file with one column of values needs none."""
-    where: dict[_Name, Annotated[str, BeforeValidator(_label)]] = Field(default_factory=dict)
-    """Read only the rows with these values in these columns: `{Name: N.Y.C.}`."""
+    where: dict[_Name, Annotated[list[str], BeforeValidator(_labels)]] = Field(default_factory=dict)
+    """Read only the rows with these values in these columns: `{Name: N.Y.C.}`. Of a list, any value counts."""
     time_column: Annotated[list[str | StrictInt] | Literal[False], BeforeValidator(_time_columns)] | None = (
         None
     )
@@ -152,8 +155,8 @@ class FileSeries(SeriesForm):
     """Repeat the data where it does not reach the run: a day daily, a week weekly, a year by the calendar."""
     step_h: Period | None = None
     """How long each row lasts. By default the distance between stamps; without stamps, an hour."""
-    stamp: Literal["start", "end"] | None = None
-    """Which end of its interval a stamp marks. By default the start; for hours 1 to 24, the end."""
+    stamp: Literal["start", "middle", "end"] | None = None
+    """Which point of its interval a stamp marks. By default the start; for hours 1 to 24, the end."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """How to read a date such as 03/04/2024."""
     year: Annotated[StrictInt, Field(ge=1900, lt=2200)] | None = None
@@ -176,6 +179,19 @@ class FileSeries(SeriesForm):
     """Take negative values as 0, such as the standby power in a generator's measured output."""
     repeated_stamps: Literal["first", "last", "mean"] | None = None
     """Which value counts where a stamp stands twice. Without it, that is an error."""
+    cumulative: bool = False
+    """The values are a meter's readings, in a unit such as `kWh`. The series is the mean rate between each two."""
+    interpolate: bool = False
+    """Join the values by straight lines, in place of holding each until the next."""
+
+    @model_validator(mode="after")
+    def _one_way_between_rows(self) -> Self:
+        for key, given in {"interpolate": self.interpolate, "fill_gaps": self.fill_gaps}.items():
+            if self.cumulative and given:
+                raise ValueError(
+                    f"a meter's amount is spread evenly between each two readings. Remove `{key}`."
+                )
+        return self
 
     @property
     def dialect(self) -> Dialect:

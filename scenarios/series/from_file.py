@@ -7,41 +7,52 @@ from datetime import tzinfo
 
 import numpy as np
 
+from scenarios.core.clock import Array
 from scenarios.core.notices import notify
-from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR, Seconds, offsets, show
 from scenarios.series import resampling
 from scenarios.series.column import Column
+from scenarios.series.column_unit import unit_and_factor
 from scenarios.series.file import BUNDLED, locate, read_column
 from scenarios.series.forms import FileSeries
+from scenarios.series.interpolation import Line
 from scenarios.series.reading import Reading, duration, time_of_day
+from scenarios.series.remarks import remark_on_doubts, remark_on_reading
 from scenarios.series.request import Request, from_start, in_unit
 from scenarios.series.resampling import Cover, span_of
-from scenarios.units import measures
-from scenarios.units.names import money_size
-from scenarios.units.parsing import convert, fits, same_unit
+from scenarios.units.parsing import same_unit
 
 
 def read_file(form: FileSeries, request: Request) -> Reading:
     path = locate(form.file, request.folder)
     column = read_column(form, path, request.clock.zone)
-    share = _per_unit(column, form, request)
-    unit = form.unit if share else _agreed_unit(column, form, request)
+    if path.parent != BUNDLED:
+        remark_on_reading(column, form)
+    unit, factor = unit_and_factor(column, form, request)
     if column.timeline.anchor == "run":
         laid, reading = from_start(column.edges, form.repeat, request, f"{path.name}: the rows")
     else:
         lay = _by_stamps if column.timeline.anchor == "calendar" else _by_time_of_day
         laid, reading = lay(column, form.repeat, request)
-    if reading.repeated and path.parent != BUNDLED:
-        column.remark(f"Its data ({reading.span}) is repeated to cover the run.")
-    values, filled = column.settle(laid.pieces, form.fill_gaps)
-    if form.clip_negative and (values[laid.pieces] < 0).any():
+    if path.parent != BUNDLED:
+        remark_on_doubts(column, form, request, laid.pieces)
+        if reading.repeated:
+            column.remark(f"Its data ({reading.span}) is repeated to cover the run.")
+    cyclic = _is_cyclic(column, reading.repeated or form.repeat)
+    line = (
+        Line.of(column.edges, _sample_delay_s(column), laid, request.clock, cyclic)
+        if form.interpolate
+        else None
+    )
+    needed = line.needed if line else laid.pieces
+    values, filled = column.settle(needed, form.fill_gaps)
+    if form.clip_negative and (values[needed] < 0).any():
         notify("Its negative values are taken as 0.")
         values = np.maximum(values, 0.0)
-    means = resampling.step_means(in_unit(values * (share or 1.0), unit, form, request), laid, request.clock)
+    values = in_unit(values * factor, unit, form, request)
     return replace(
         reading,
-        values=means,
+        values=line.step_means(values) if line else resampling.step_means(values, laid, request.clock),
         file=path,
         column=column.name,
         step_s=column.step_s,
@@ -49,65 +60,46 @@ def read_file(form: FileSeries, request: Request) -> Reading:
         unit=unit,
         time_columns=tuple(column.timeline.columns),
         convention=column.table.convention,
+        sampled_at_s=None if line else _sample_times_s(column, laid, request),
     )
 
 
-def _per_unit(column: Column, form: FileSeries, request: Request) -> float | None:
-    """Where a column of shares is scaled to a quantity, what its 1 stands for: 0.01 in per cent."""
-    in_file = column.table.unit_of(column.name) if form.check_unit else None
-    if not (form.unit and in_file and _is_share(in_file)) or _is_share(form.unit):
+def _is_cyclic(column: Column, repeats: bool) -> bool:
+    """Whether the first row follows the last."""
+    whole_year = column.edges[-1] - column.edges[0] >= 365 * DAY
+    return repeats or bool(column.timeline.typical_year and whole_year)
+
+
+def _stated_delay_s(column: Column) -> int | None:
+    """From the start of a row to its sample of irradiance, where a weather file gives that time."""
+    known, timeline = column.table.convention, column.timeline
+    if not known or timeline.marks != known.stamp or column.step_s > HOUR:
         return None
-    if "scale" not in form.model_fields_set:
-        message = f"{quoted(column.name)} is in {in_file}. Add `scale`: the {form.unit} that a share of 1, or 100%, is."
-        raise column.table.fault(message, key="unit")
-    if (share := float(convert(np.ones(1), in_file, measures.NUMBER, None)[0])) != 1:
-        column.remark(f"Its values are in {in_file}, so {1 / share:g} stands for {form.scale:g} {form.unit}.")
-    return share
+    if not same_unit(column.table.unit_of(column.name) or "", "W/m2"):
+        return None
+    if known.sample_delay_s is None:
+        return timeline.stamp_s if known.stamp == "within" and timeline.stamp_s else None
+    return timeline.stamp_s + known.sample_delay_s
 
 
-def _is_share(unit: str) -> bool:
-    return fits(unit, measures.NUMBER, None) and not same_unit(unit, "deg")
+def _sample_times_s(column: Column, laid: Cover, request: Request) -> Array | None:
+    if (delay_s := _stated_delay_s(column)) is None:
+        return None
+    times = laid.starts - laid.elapsed_s + delay_s
+    return resampling.step_means(
+        times.astype(float), replace(laid, pieces=np.arange(len(times))), request.clock
+    )
 
 
-def _agreed_unit(column: Column, form: FileSeries, request: Request) -> str | None:
-    """The stated unit, checked against the one in the file, or else that one."""
-    in_file = column.table.unit_of(column.name) if form.check_unit else None
-    needed = not form.unit and not fits("", request.measure, None) and request.measure != measures.NUMBER
-    if needed and in_file and fits(in_file, request.measure, request.currency):
-        return in_file
-    per_row = f"{in_file}/{duration(column.step_s).replace(' ', '')}"
-    if needed and in_file and fits(per_row, request.measure, request.currency):
-        raise column.table.fault(
-            f'{quoted(column.name)} is in {in_file}. Write "unit: {per_row}".', key="unit"
-        )
-    # A bare factor may come from any column, such as the output of 1 kWp, but a percentage is not a factor.
-    stated = form.unit or ("%" if in_file == "%" else None)
-    in_unit(np.zeros(1), stated, form, request)
-    if stated and not in_file and form.check_unit:
-        # In a file of loads and prices, "Unit: MW" is not about the prices.
-        general = column.table.general_unit
-        amounts = (general, f"{general}/h") if general else ()
-        in_file = general if any(fits(unit, request.measure, request.currency) for unit in amounts) else None
-    if not stated or not in_file:
-        return stated
-    per_row = f"{in_file}/{duration(column.step_s).replace(' ', '')}"
-    # MWh in an hour is MW, but only "MWh/h" shows that this is meant.
-    agrees = same_unit(in_file, stated) or ("/" in stated and same_unit(per_row, stated))
-    # "price (EUR)" leaves open per what.
-    if agrees or (same_unit(in_file, "EUR") and same_unit(in_file, stated.partition("/")[0])):
-        _check_currency(column, in_file, request.currency)
-        return stated
-    fitting = [unit for unit in (in_file, per_row) if fits(unit, request.measure, request.currency)]
-    remedy = f'Write "unit: {fitting[0]}"' if fitting else "Choose another column"
-    message = f"the file gives {quoted(column.name)} in {in_file}, not in {stated}. {remedy}"
-    raise column.table.fault(f'{message}, or add "check_unit: false" if the file is wrong.', key="unit")
-
-
-def _check_currency(column: Column, in_file: str, currency: str | None) -> None:
-    try:
-        money_size(in_file.partition("/")[0].strip(), currency)
-    except ValueError as error:
-        raise column.table.fault(f"{quoted(column.name)} is in {in_file}, and {error}", key="unit") from None
+def _sample_delay_s(column: Column) -> int | None:
+    """From the start of a row to the instant of its value. None for the mean of an interval: that is its middle."""
+    known, timeline = column.table.convention, column.timeline
+    if (delay_s := _stated_delay_s(column)) is not None:
+        return delay_s
+    if known is None:
+        return 0 if timeline.marks is None else None
+    radiation = same_unit(column.table.unit_of(column.name) or "", "W/m2") and "_instant" not in column.name
+    return None if radiation or column.name in known.preceding else timeline.stamp_s
 
 
 def _spans(edges: Seconds, zone: tzinfo) -> str:
@@ -141,7 +133,7 @@ def _short_remedy(column: Column, start: int, end: int, repeatable: bool) -> str
     """`repeat` is advised for a year, a week or a day. Other spans would land in the wrong season or weekday."""
     edges, timeline = column.edges, column.timeline
     first_of_day = int((edges[0] + offsets(edges[:1], timeline.zone)[0]) % DAY)
-    if timeline.start_assumed and edges[0] - start == first_of_day == column.step_s:
+    if timeline.marks is None and edges[0] - start == first_of_day == column.step_s:
         return 'If stamps mark the end of their interval, add "stamp: end". If not, change the run\'s time.'
     days = (edges[-1] - edges[0]) / DAY
     overlaps = start < edges[-1] and edges[0] < end

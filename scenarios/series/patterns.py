@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -16,7 +17,7 @@ from scenarios.series import resampling
 from scenarios.series.forms import DailySeries
 from scenarios.series.reading import Reading, time_of_day
 from scenarios.series.request import Request, listed
-from scenarios.series.resampling import Cover, span_of
+from scenarios.series.resampling import span_of
 
 _WEEKDAY_OF_1970 = 4
 
@@ -33,7 +34,7 @@ def read_daily(form: DailySeries, request: Request) -> Reading:
     pattern = np.zeros(len(laid.starts), dtype=np.int64)
     if form.exceptions:
         pattern = _patterns(form, (laid.starts + offsets(laid.starts, zone)) // DAY)
-    laid = Cover(laid.starts, pattern * values.shape[1] + laid.pieces)
+    laid = replace(laid, pieces=pattern * values.shape[1] + laid.pieces)
     return Reading(
         resampling.step_means(values.ravel(), laid, request.clock),
         span="by weekday and month" if form.exceptions else "every day",

@@ -72,8 +72,11 @@ def on_plane(plane: Plane, written: Any, clock: Clock, read: Callable[[Any, Cloc
         f"It is turned onto a plane with a tilt of {plane.tilt:g}° and an azimuth of {azimuth:g}° ({facing}) at "
         f"latitude {site[0]:g}, longitude {site[1]:g}, by the Hay-Davies model with an albedo of "
         f"{plane.albedo:g}. {split} the diffuse part."
+        + " The sun is placed at the time of each sample."
+        * (reading.sampled_at_s is not None)
     )
-    values = _transposed(replace(plane, site=site), fine, reading.values, given.get("dhi"), given.get("dni"))
+    components = (reading.values, given.get("dhi"), given.get("dni"))
+    values = _transposed(replace(plane, site=site), fine, *components, reading.sampled_at_s)
     means = values.reshape(clock.steps, -1).mean(axis=1)
     return replace(reading, values=means, constant=False, daily=False, site=site)
 
@@ -101,8 +104,19 @@ def _leaves(reading: Reading) -> list[Reading]:
     return [leaf for part in reading.parts for leaf in _leaves(part)] or [reading]
 
 
-def _transposed(plane: Plane, clock: Clock, ghi: Array, dhi: Array | None, dni: Array | None) -> Array:
-    """Each value of the data meets the sun's mean direction over the part of its interval in which the sun is up."""
+def _transposed(
+    plane: Plane,
+    clock: Clock,
+    ghi: Array,
+    dhi: Array | None,
+    dni: Array | None,
+    sampled_at_s: Array | None = None,
+) -> Array:
+    """The irradiance on the plane in each step of a fine clock.
+
+    The sun stands where it did at the time of each sample. Without such times, a value is the mean of its
+    interval, and meets the sun's mean direction over the part of that interval in which the sun is up.
+    """
     import pandas as pd
     from pvlib import irradiance, solarposition
 
@@ -114,8 +128,11 @@ def _transposed(plane: Plane, clock: Clock, ghi: Array, dhi: Array | None, dni: 
         np.arange(len(ghi)) * (np.diff(ghi, prepend=-1) != 0)
     )
     begins = (since_change % (HOUR // clock.step_s) == 0)[lit]
+    instants_s = clock.start.timestamp() + (lit + 0.5) * clock.step_s
+    if sampled_at_s is not None:
+        instants_s, begins = sampled_at_s[lit], np.ones(len(lit), dtype=bool)
     interval, first = np.cumsum(begins) - 1, lit[begins]
-    times = pd.to_datetime(clock.start.timestamp() + (lit + 0.5) * clock.step_s, unit="s", utc=True)
+    times = pd.to_datetime(instants_s, unit="s", utc=True)
     sun = solarposition.get_solarposition(times, *plane.site)
     zenith, azimuth = (np.radians(sun[angle].to_numpy()) for angle in ("apparent_zenith", "azimuth"))
     east, north, up = (

@@ -18,6 +18,7 @@ from scenarios.series import resampling
 from scenarios.series.file import whole_seconds
 from scenarios.series.forms import SERIES_FORMS, DailySeries, FileSeries, SumSeries, ValuesSeries
 from scenarios.series.from_file import read_file
+from scenarios.series.interpolation import Line
 from scenarios.series.patterns import read_daily
 from scenarios.series.plane import Plane, on_plane
 from scenarios.series.reading import Reading
@@ -80,10 +81,13 @@ def _read(written: Any, request: Request) -> Reading:
 def _read_values(form: ValuesSeries, request: Request) -> Reading:
     values = listed(((("values", index), item) for index, item in enumerate(form.values)), form, request)
     step_s = whole_seconds(form.step_h)
-    laid, reading = from_start(
-        np.arange(len(values) + 1) * step_s, form.repeat, request, f"the {len(values)} values"
-    )
-    return replace(reading, values=resampling.step_means(values, laid, request.clock), step_s=step_s)
+    edges = np.arange(len(values) + 1) * step_s
+    laid, reading = from_start(edges, form.repeat, request, f"the {len(values)} values")
+    if form.interpolate:
+        means = Line.of(edges, 0, laid, request.clock, form.repeat).step_means(values)
+    else:
+        means = resampling.step_means(values, laid, request.clock)
+    return replace(reading, values=means, step_s=step_s)
 
 
 def _read_sum(form: SumSeries, request: Request) -> Reading:

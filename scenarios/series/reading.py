@@ -40,6 +40,8 @@ class Reading:
     # The published format of the file, and the latitude and longitude at which the sun was taken.
     convention: Convention | None = None
     site: tuple[float, float] | None = None
+    # Of an irradiance whose file gives the times of its samples, that time for each step, in seconds since 1970.
+    sampled_at_s: Array | None = None
 
     @property
     def files(self) -> set[Path]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import calendar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from itertools import pairwise
 
@@ -20,10 +20,14 @@ _MOST_PIECES = 20_000_000
 
 @dataclass(frozen=True)
 class Cover:
-    """From `starts[i]` until the next start, piece `pieces[i]` of the data holds."""
+    """From `starts[i]` until the next start, piece `pieces[i]` of the data holds.
+
+    At `starts[i]`, `elapsed_s[i]` of that piece have already passed.
+    """
 
     starts: Seconds
     pieces: Seconds
+    elapsed_s: Seconds
 
 
 def span_of(clock: Clock) -> tuple[int, int]:
@@ -36,7 +40,8 @@ def cover(edges: Seconds, start: int, end: int, shift: int = 0) -> Cover:
     last = len(edges) - 2
     first = min(max(int(np.searchsorted(edges, start + shift, "right")) - 1, 0), last)
     pieces = np.arange(first, min(max(int(np.searchsorted(edges, end + shift)) - 1, first), last) + 1)
-    return Cover(np.r_[start, edges[pieces[1:]] - shift], pieces)
+    starts = np.r_[start, edges[pieces[1:]] - shift]
+    return Cover(starts, pieces, starts + shift - edges[pieces])
 
 
 def cover_in_cycles(edges: Seconds, start: int, end: int) -> Cover:
@@ -46,7 +51,7 @@ def cover_in_cycles(edges: Seconds, start: int, end: int) -> Cover:
     _check_size((last - first + 1) * count)
     tiled = (edges[:-1] + period * np.arange(first, last + 1)[:, None]).ravel()
     result = cover(np.r_[tiled, max(end, tiled[-1])], start, end)
-    return Cover(result.starts, result.pieces % count)
+    return replace(result, pieces=result.pieces % count)
 
 
 def cover_by_wall_clock(edges: Seconds, start: int, end: int, zone: tzinfo) -> Cover:
@@ -116,7 +121,7 @@ def _shifted(edges: Seconds, grid: Seconds, shifts: Seconds, end: int) -> Cover:
     _check_size((end - grid[0]) * (len(edges) - 1) // max(int(edges[-1] - edges[0]), DAY))
     spans = pairwise([*grid[changes].tolist(), end])
     parts = [cover(edges, *span, shift) for span, shift in zip(spans, shifts[changes].tolist(), strict=True)]
-    return Cover(np.concatenate([p.starts for p in parts]), np.concatenate([p.pieces for p in parts]))
+    return Cover(*map(np.concatenate, zip(*((p.starts, p.pieces, p.elapsed_s) for p in parts), strict=True)))
 
 
 def step_means(values: Array, laid: Cover, clock: Clock) -> Array:

@@ -10,7 +10,7 @@ from typing import Literal
 @dataclass(frozen=True)
 class Convention:
     name: str
-    zone: str
+    zone: str | None
     time_columns: tuple[str, ...]
     # A stamp `within` its interval is the time of a sample, which stands for the whole interval.
     stamp: Literal["start", "end", "within"]
@@ -27,4 +27,6 @@ class Convention:
     missing: Mapping[str, float] = field(default_factory=dict)
     # Columns that hold the mean or the sum of the interval before their stamp, while the others do not.
     preceding: frozenset[str] = frozenset()
+    # From a row's stamp to the instant at which its irradiance was sampled, where the file gives that.
+    sample_delay_s: int | None = None
     remark: str = ""

@@ -59,7 +59,9 @@ _REWRITES = [
         (r" DST$", ""),
         # German operators call the two autumn hours 2A and 2B.
         (r"\b(0?[23])[AB]:", r"\1:"),
-        (r"^(\d\d?) ?[-~] ?\d\d?(?: ?h)?$", r"\1:00 to 24:00"),
+        # "Kl." means o'clock in Scandinavia.
+        (r"(?i)\bkl\.? ?(?=\d)", ""),
+        (r"(^| )(\d\d?) ?[-~] ?\d\d?(?: ?h)?$", r"\1\2:00 to 24:00"),
     )
 ]
 

@@ -157,11 +157,23 @@ def _find_separator(lines: list[str]) -> str:
     numerals = all(read_numeral(plain(row), ",") is not None or read_numeral(plain(row), ".") for row in rows)
     if numerals and above and "," not in above[-1]:
         return ";"
-    for mark in _SEPARATORS:
-        if sum(mark in row for row in rows) > len(rows) / 2:
-            return mark
+    if marks := [mark for mark in _SEPARATORS if sum(mark in row for row in rows) > len(rows) / 2]:
+        return _between_cells(marks, sample)
     spaced = sum(len(row.split()) > 1 for row in rows) > len(rows) / 2
     return " " if spaced and not numerals else ";"
+
+
+def _between_cells(marks: list[str], lines: list[str]) -> str:
+    """Of the marks that most rows hold, the separator. The others stand within cells, as in "BZN|DE-LU"."""
+    first = next((n for n, line in enumerate(lines) if all(mark in line for mark in marks)), 0)
+    row = lines[first]
+    if "," in marks[1:] and "," not in re.sub(r"(?<=\d),(?=\d)", "", row):
+        marks = [mark for mark in marks if mark != ","]
+    header = lines[first - 1] if first and re.search(r"\d", row) else row
+    shared = [mark for mark in marks if header.count(mark) == row.count(mark)]
+    if shared == ["|", ","] and row.count(",") > row.count("|"):
+        return ","
+    return marks[0] if marks[0] in header and "|" not in shared else (shared or marks)[0]
 
 
 def _rejoin_stamps(rows: list[Row]) -> None:

@@ -14,6 +14,7 @@ _NUMBERED = re.compile(r"(?![ckm]?m\^?[23]$)[^\W\d]+[ -]?\d")
 _PLAIN_WORD = r"(?i:[a-z]{4,}|day|hrs?|sec|pu|va|wk|yr|kr|rp|ct|pa)|WP|wp"
 # These are units wherever they stand in a name.
 _SYMBOL = re.compile(r"(?:(?<![^\W_])|(?<=[a-z]{2}))(?<![\d/] )(?<![/-])(?<!per[ _])([kMG]Wh?)(?![^\W_]|/)")
+_NUMERAL = re.compile(r"[-+]?[\d.]*\d")
 _CURRENCY = re.compile(r"(?<![A-Z])(EUR|USD|CNY|GBP|CHF|DKK|NOK|SEK|PLN)$")
 
 
@@ -39,8 +40,8 @@ def _closing_unit(words: str) -> str | None:
     for mark in re.finditer(r"^|[ _/,]", words):
         # Without brackets, only symbols count: "day", "hour" and "max" are mostly plain words.
         tail = words[mark.end() :]
-        # In "turbine 2 MW" it belongs to a rating.
-        if re.search(r"\d $", words[: mark.end()]):
+        # In "turbine 2 MW" it belongs to a rating, and in "T1 kWh" it begins after the label.
+        if re.search(r"(?<![^\W_])\d+ $", words[: mark.end()]) or re.match(r"[^\W\d]\d+[ _]", tail):
             continue
         if (
             is_unit(tail)
@@ -60,19 +61,18 @@ def unit_in_notes(notes: str, column: str) -> str | None:
     patterns = (
         rf"(?:^|[:,#] ){name} in ([^,\n]+)",
         rf"^[# ]*{name}(?: units?)? ?[:=,] ?([^,\n]+)$",
-        rf"^[# ]*{name}\b.*[\[(]([^()\[\]\n]+)[\])]$",
+        rf"^[#\d.) -]*{name}\b.*[\[(]([^()\[\]\n]+)[\])]$",
     )
     found = (unit_in(f"({unit})") for pattern in patterns for unit in re.findall(f"(?im){pattern}", notes))
     return next(filter(None, found), None)
 
 
-def general_unit(notes: str) -> str | None:
-    """The unit in a note such as "Unit: MW", "All values in MW" or the title "Load [MW]"."""
-    lines = "\n".join(map(plain, notes.split("\n")))
-    found = re.findall(
-        rf"(?m)(?:(?<!\w){UNIT_TITLE} ?[:=,]|(?i:values|werte)(?: are)? in)[ ,]*([^\s,;()]+)", lines
-    )
-    in_titles = re.findall(r"(?m)^[^\d\n]*(?: in |[\[(])([^\s,;()\[\]]+?)[\])]?\.?$", lines)
-    found = found or list(filter(is_unit, in_titles))
-    units = {unit.rstrip(".。") for unit in found}
-    return unit if len(units) == 1 and is_unit(unit := units.pop()) else None
+def units_in(text: str) -> list[str]:
+    """Each unit that a text names, as in "All values in MW". One beside a number is part of a quantity."""
+    found = []
+    for line in text.split("\n"):
+        words = ["", *re.findall(r"[^\s,;:=()\[\]]+", plain(line)), ""]
+        for before, word, after in zip(words, words[1:], words[2:], strict=False):
+            if not (_NUMERAL.fullmatch(before) or _NUMERAL.fullmatch(after)):
+                found.append(word.rstrip(".。"))
+    return [word for word in dict.fromkeys(found) if is_unit(word) and not _NUMBERED.fullmatch(word)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -18,7 +18,7 @@ from scenarios.core.numerals import read_numeral
 from scenarios.core.text import plain, quoted
 from scenarios.tables.convention import Convention
 from scenarios.tables.dialect import Dialect
-from scenarios.tables.labels import UNIT_TITLE, general_unit, unit_in, unit_in_notes
+from scenarios.tables.labels import UNIT_TITLE, unit_in, unit_in_notes, units_in
 from scenarios.tables.layout import MISSING, Layout, as_text, usual_kind
 from scenarios.tables.numbers import decimal_proof, prevailing_mark, read_plain, unit_beside
 from scenarios.tables.rows import CellValue
@@ -57,6 +57,8 @@ class Table:
             if name or any(row[place] != "" for row in layout.rows if place < len(row))
         }
         self.columns = list(self._places)
+        # The columns by which `where` picked these rows from a longer table.
+        self.picked_by: tuple[str, ...] = ()
         self._missing = MISSING | {text.lower() for text in dialect.missing}
         # Results that are derived from this table, here and in other modules, kept as long as it is.
         self.derived: dict[Any, Any] = {}
@@ -81,6 +83,12 @@ class Table:
     def _like(self, layout: Layout, dialect: Dialect) -> Table:
         return Table(self.path, layout, self._separator, dialect, self.convention, self.encoding)
 
+    def with_layout(self, layout: Layout) -> Table:
+        """Other rows or columns of the same file."""
+        table = self._like(layout, self.dialect)
+        table.picked_by = self.picked_by
+        return table
+
     def with_dialect(self, dialect: Dialect) -> Table:
         """The same cells, with other keys for their numbers and dates."""
         if dialect not in self.derived:
@@ -88,13 +96,19 @@ class Table:
         table: Table = self.derived[dialect]
         return table
 
-    def where(self, conditions: Mapping[Any, Any]) -> Table:
-        """The rows that hold each of these values in its column, whatever the letter case."""
+    def where(self, conditions: Mapping[Any, Sequence[str]]) -> Table:
+        """The rows that hold, in each of these columns, one of its values, whatever the letter case."""
         table = self
-        for name, value in conditions.items():
+        for name, values in conditions.items():
             column = table.find(name, "where")
-            if (key := ("where", column, str(value))) not in table.derived:
-                table.derived[key] = table._with_value(column, str(value))
+            if (key := ("where", column, *values)) not in table.derived:
+                rows = sorted({row for value in values for row in table._rows_with(column, value)})
+                layout = table._layout
+                kept = replace(
+                    layout, rows=[layout.rows[r] for r in rows], lines=[layout.lines[r] for r in rows]
+                )
+                table.derived[key] = table.with_layout(kept)
+                table.derived[key].picked_by += (column,)
             table = table.derived[key]
         return table
 
@@ -106,7 +120,7 @@ class Table:
                 found.setdefault(text, []).append(row)
         return dict(self.derived["groups", column])
 
-    def _with_value(self, column: str, value: str) -> Table:
+    def _rows_with(self, column: str, value: str) -> list[int]:
         groups, number = self.groups(column), read_numeral(value, ".")
         texts = [value] if value in groups else [text for text in groups if _simple(text) == _simple(value)]
         texts = texts or [text for text in groups if number is not None and read_numeral(text, ".") == number]
@@ -115,11 +129,11 @@ class Table:
                 f"no row has {quoted(value)} under {quoted(column)}. {suggest(value, filter(None, groups))}"
             )
             raise self.fault(message + self._encoding_hint(value), key="where")
-        rows, layout = sorted(row for text in texts for row in groups[text]), self._layout
-        kept = replace(
-            layout, rows=[layout.rows[row] for row in rows], lines=[layout.lines[row] for row in rows]
-        )
-        return self._like(kept, self.dialect)
+        return [row for text in texts for row in groups[text]]
+
+    def heading(self, column: str) -> str:
+        """The column's name as the file gives it."""
+        return self._layout.names[self._places[column]]
 
     def place(self, column: str) -> int:
         """The column's number, from 1."""
@@ -189,11 +203,14 @@ class Table:
         beside = unit_beside(self.sample(column, 20))
         return beside or unit_in(name) or unit_in(in_row) or unit_in_notes(self.notes, name or column)
 
+    def units_around(self, column: str) -> list[str]:
+        """The units that may be this column's: within its name, or else in a column of units or in the notes."""
+        in_brackets = units_in("\n".join(re.findall(r"[\[(].*", self.heading(column))))
+        return in_brackets or self._general_units
+
     @cached_property
-    def general_unit(self) -> str | None:
-        """A unit that a note or a column of units states without saying of which column."""
-        unit = self.constant(UNIT_TITLE)
-        return unit if unit and is_unit(unit) else general_unit(self.notes)
+    def _general_units(self) -> list[str]:
+        return units_in(self.constant(UNIT_TITLE) or "") or units_in(self.notes)
 
     def constant(self, title: str) -> str | None:
         """The one text that fills the column whose name matches `title`."""

@@ -26,6 +26,7 @@ _ROLES = {
 DATE_ROLES = ("year", "month", "day")
 _LIKE_A_STAMP = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\b(19|20)\d\d\b.*\d|\d.*\b(19|20)\d\d\b")
 _END = re.compile(r"\b(end|ending|ende|bis|to|until|he)\b|结束")
+_END_IN_BRACKETS = r"(?i)(?!.*(?:start|begin|anfang)).*(?:\b(?:end|ending|ended|he|bis)\b|ende\b|结束).*"
 
 
 def words_of(column: str) -> str:
@@ -38,7 +39,17 @@ def role_of(column: str) -> str | None:
 
 
 def marks_end(column: str) -> bool:
-    return bool(_END.search(words_of(column)))
+    """Within brackets "to" does not count, as in "time (converted to UTC)"."""
+    bracketed = " ".join(re.findall(r"[\[(].*", plain(column).replace("_", " ")))
+    return bool(_END.search(words_of(column)) or re.fullmatch(_END_IN_BRACKETS, bracketed))
+
+
+def has_dates(table: Table, columns: list[str]) -> bool:
+    """Whether these time columns tell the day, and not only the time of day."""
+    return {"month", "day"} <= set(map(role_of, columns)) or any(
+        numeric_dates(table, column) or any(stamp.date for stamp in _sample(table, column))
+        for column in columns
+    )
 
 
 def _sample(table: Table, column: str) -> list[ParsedStamp]:
@@ -56,7 +67,7 @@ def numeric_dates(table: Table, column: str) -> bool:
 
 def _counts_time(table: Table, column: str) -> bool:
     """Such numbers are dates under a name for time, or at even distances."""
-    named = role_of(column) == "time"
+    named = role_of(column) in ("time", "day")
     if not numeric_dates(table, column):
         return False
     distances = np.diff(np.sort(plain_numbers(table, column)))

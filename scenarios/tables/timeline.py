@@ -15,7 +15,7 @@ from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR, Seconds, distinct, find_zone, instants_of, offsets, show
 from scenarios.tables import typical
 from scenarios.tables.layout import MISSING
-from scenarios.tables.stated_zones import declared_zone, implied_zone
+from scenarios.tables.statements import declared_zone, ends_named, implied_zone, other_zone_named
 from scenarios.tables.table import Table
 from scenarios.tables.time_columns import find_time_columns, marks_end, role_of
 from scenarios.tables.wall_times import WallTimes, read_wall_times
@@ -37,9 +37,12 @@ class Timeline:
     unreadable: set[int] = field(default_factory=set)
     # The year into which the rows of a typical year were moved.
     typical_year: int | None = None
-    # Whether the zone, and which end of its interval a stamp marks, are only what is usual.
+    # Whether the zone is only what is usual.
     zone_assumed: bool = False
-    start_assumed: bool = False
+    # What a stamp marks in its interval: start, middle, end, within or range. None where the start is only assumed.
+    marks: str | None = None
+    # From the start of a row to its stamp.
+    stamp_s: int = 0
     # What was assumed or shifted, in sentences.
     remarks: list[str] = field(default_factory=list)
 
@@ -95,11 +98,17 @@ def _place(table: Table, columns: list[str], stated: str | None, default: str, s
     marks = stamp or (
         known.stamp if known else "end" if _marks_ends(table, columns, times, wall, step) else None
     )
+    sampled_s = 0
     remarks = ["Its stamps mark the end of their interval."] * (marks == "end" and not stamp)
-    if known and known.stamp == "within" and step <= HOUR and np.any(wall % step):
+    stamp_s = {"end": step, "middle": step // 2}.get(marks or "", 0)
+    if times.intervals:
+        # A range is read by its first time, whichever end the user has in mind.
+        wall += stamp_s
+    elif known and known.stamp == "within" and marks != "middle" and step <= HOUR and np.any(wall % step):
         remarks.append(f"A sample at minute {np.median(wall % step) / 60:g} stands for its whole interval.")
+        sampled_s = int(np.median(wall % step))
         wall -= wall % step
-    starts = wall - step * (marks == "end")
+    starts = wall - stamp_s
     if times.date_s is None:
         counted = table.kinds[columns[0]] == "number"
         whole_day = starts.min() == 0 and starts.max() + step == DAY and role_of(columns[0]) == "hour"
@@ -114,7 +123,7 @@ def _place(table: Table, columns: list[str], stated: str | None, default: str, s
             timeline = _typical(table, starts, step, times, zone)
         else:
             timeline = _localise(starts, times, zone)
-            if marks == "end":
+            if marks == "end" and not times.intervals:
                 timeline = min(
                     timeline, *_other_readings(wall, step, times, zone), key=partial(_misfits, table)
                 )
@@ -127,7 +136,7 @@ def _place(table: Table, columns: list[str], stated: str | None, default: str, s
         )
     timeline.unplaced |= unreadable
     timeline.columns, timeline.unreadable, timeline.remarks = columns, set(unreadable), remarks
-    timeline.start_assumed = marks is None and not times.intervals
+    timeline.marks, timeline.stamp_s = marks or ("range" if times.intervals else None), stamp_s + sampled_s
     return timeline
 
 
@@ -144,9 +153,7 @@ def _typical(table: Table, starts: Seconds, step: int, times: WallTimes, zone: t
     naive = np.isnan(times.offset_s).all()
     ahead = offsets(starts[0] + 90 * DAY * np.arange(4), zone).astype(float) if naive else times.offset_s
     if naive and np.ptp(ahead):
-        message = (
-            f"its months come from different years. Such a typical year has no summer time, as {zone} has"
-        )
+        message = f"it is a typical year, which has no summer time, as {zone} has"
         raise table.fault(f"{message}, so {_offset_remedy(starts[0], zone)}", key="zone")
     fixed = timezone(timedelta(seconds=int(np.nanmin(ahead))))
     moved = typical.in_year(starts, year) - np.nan_to_num(times.offset_s, nan=np.nanmin(ahead)).astype(
@@ -183,6 +190,10 @@ def _marks_ends(table: Table, columns: list[str], times: WallTimes, wall: Second
         return True
     late = np.flatnonzero(times.time_s == DAY)
     if not len(late) or np.any(times.time_s == 0) or (times.date_s is None and wall.max() > DAY):
+        explained = any(marks_end(c) and table.kinds[c] == "stamp" for c in table.columns[:50])
+        if (words := ends_named(table)) and not explained:
+            remedy = 'If that is what its stamps mark, add "stamp: end". If not, add "stamp: start".'
+            raise table.fault(f"the file says {quoted(words)}. {remedy}", key="stamp")
         return False
     first = wall.min() % DAY
     if first not in (0, step):
@@ -210,12 +221,12 @@ def _zone(
         raise table.fault(message, key="zone")
     if stated or declared:
         return zone, ""
-    return (
-        zone,
-        f"Its zone is taken to be {zone}."
-        if implied
-        else f"It states no zone, so the run's is taken: {zone}.",
-    )
+    if implied:
+        return zone, f"Its zone is taken to be {zone}. Set `zone` to change that."
+    if words := other_zone_named(table, columns, zone, wall):
+        doubt = f"the file says {quoted(words)}, so its stamps may not be in the run's zone, {zone}"
+        raise table.fault(f"{doubt}. Set `zone` to the zone of the stamps.", key="zone")
+    return zone, f"It gives no time zone, so {zone} is assumed. Set `zone` to change that."
 
 
 def _localise(wall: Seconds, times: WallTimes, zone: tzinfo) -> Timeline:

@@ -22,6 +22,7 @@ from scenarios.tables.weather.common import (
     named_columns,
     number_above,
     pvgis_convention,
+    sample_delay_s,
     site_at,
     texts_of,
 )
@@ -83,6 +84,7 @@ def read_epw(sheet: Sheet, top: dict[int, list[str]], _: int | None) -> Publishe
         "end",
         typical=typical,
         site=site_at(str(about["latitude"]), str(about["longitude"])),
+        sample_delay_s=sample_delay_s("\n".join(" ".join(top[index]) for index in top if index < periods)),
         aliases={name: name for name in UNITS},
         units=UNITS | radiation | others,
         missing=dict.fromkeys(radiation, 9999.0)
@@ -127,4 +129,4 @@ def read_json(text: str) -> Published:
     frame.insert(0, "time", frame.index.strftime("%Y%m%d:%H%M"))
     place = about["inputs"].get("location", {})
     site = site_at(str(place.get("latitude")), str(place.get("longitude")))
-    return _layout(frame, range(1, len(frame) + 1)), pvgis_convention("time", site, typical)
+    return _layout(frame, range(1, len(frame) + 1)), pvgis_convention("time", site, typical, text)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta, timezone
@@ -62,8 +63,24 @@ def filled_below(sheet: Sheet, index: int) -> list[int]:
     return [below for below in range(index + 1, len(sheet.rows)) if any(sheet.rows[below])]
 
 
-def pvgis_convention(time: str, site: tuple[float, float] | None, typical: bool) -> Convention:
+def sample_delay_s(text: str) -> int | None:
+    """The "Irradiance Time Offset" that PVGIS states in hours, in any of its formats."""
+    found = re.search(r'(?i)irradiance[ _]time[ _]offset(?: \(h\))?"?:\s*(-?\d+(?:[., ]\d+)?)', text)
+    return round(3600 * number_above(found[1].replace(" ", "."), "an offset in hours", 1)) if found else None
+
+
+def pvgis_convention(time: str, site: tuple[float, float] | None, typical: bool, header: str) -> Convention:
     named = named_columns("G(h)", "Gb(n)", "Gd(h)", "T2m", "WS10m")
     named["units"] |= dict.fromkeys(("G(i)", "Gb(i)", "Gd(i)", "Gr(i)", "IR(h)"), "W/m2")
     named["units"] |= {"P": "W", "RH": "%", "SP": "Pa"}
-    return Convention("a PVGIS file", "UTC", (time,), "within", site is not None, typical, site, **named)
+    return Convention(
+        "a PVGIS file",
+        "UTC",
+        (time,),
+        "within",
+        site is not None,
+        typical,
+        site,
+        sample_delay_s=sample_delay_s(header),
+        **named,
+    )

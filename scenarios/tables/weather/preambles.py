@@ -55,6 +55,7 @@ def read_sam(sheet: Sheet, top: dict[int, list[str]], _: int | None) -> Publishe
         tuple(own[part] for part in ("year", "month", "day", "hour", "minute") if part in own),
         "end" if any(row[hour : hour + 1] in (["24"], [24.0]) for row in layout.rows) else "within",
         typical="year" not in own,
+        sample_delay_s=0 if "minute" in own else None,
         site=site_at(place[0], place[1]),
         aliases=named["aliases"],
         units=named["units"] | {name: "°C" if unit.lower() == "c" else unit for name, unit in stated.items()},
@@ -147,4 +148,4 @@ def read_pvgis(sheet: Sheet, top: dict[int, list[str]], header_row: int | None) 
     time = layout.names[place or 0] if (place or 0) < len(layout.names) else ""
     site = site_at(found[1], found[2]) if found else None
     typical = any(row == ["month", "year"] for row in top.values())
-    return layout, pvgis_convention(time or f"column {(place or 0) + 1}", site, typical)
+    return layout, pvgis_convention(time or f"column {(place or 0) + 1}", site, typical, around)

@@ -1,5 +1,6 @@
 import pytest
 
+import scenarios.scenario  # noqa: F401 (an override knows the keys of the models that are defined)
 from scenarios.core import limits
 from scenarios.core.errors import InputError
 from scenarios.schema.document import dump, override, parse_value, read_document

@@ -74,14 +74,39 @@ CASES = {
     "dates that cannot be read": (table("2024-01-01", range(400), form="%Y day %j at %H"), {}, None),
     "hours in standard time": (
         numbered("2023-03-25", 5),
-        BERLIN | {"start": "2023-03-28 09:00", "year": 2023},
-        [8, 9, 10, 11],
+        BERLIN | {"start": "2023-03-26 00:00", "year": 2023, "hours": 30},
+        [*range(24), *range(6)],
     ),
     "standard time in Chicago": (
         table("2024-03-10", list(range(24)) * 2),
-        {"run_zone": "America/Chicago", "start": "2024-03-11 09:00"},
-        [8, 9, 10, 11],
+        {"run_zone": "America/Chicago", "start": "2024-03-10 00:00"},
+        [0, 1, 2, 3],
     ),
+    "a row twice": (table("2024-01-15", [1, 2, 3, 4]) + "2024-01-15 01:00,2\n", {}, [1, 2, 3, 4]),
+    "a note on the stamps": (
+        "Each time marks the end of the hour\n" + table("2024-01-15", range(9)),
+        {},
+        [1, 2, 3, 4],
+    ),
+    "a meter without a unit": (
+        table("2024-01-15", range(900, 918, 2), "time,load (kWh)"),
+        {"unit": None},
+        [2] * 4,
+    ),
+    "a meter in kWh": (table("2024-01-15", range(900, 940), freq="15min"), {"unit": "kWh"}, [4] * 4),
+    "a meter in Wh": (
+        table("2024-01-15", range(90_000, 99_000, 500), "time,load (Wh)"),
+        {"unit": "kWh", "cumulative": True},
+        [0.5] * 4,
+    ),
+    "amounts in half hours": (table("2024-01-15", [1, 2] * 4, freq="30min"), {"unit": "kWh"}, [3] * 4),
+    "amounts by a note": ("Values in Wh\n" + table("2024-01-15", [500] * 16, freq="15min"), {}, [2] * 4),
+    "a unit among words": (
+        table("2024-01-15", [2] * 4, "time,load (net W at the meter)"),
+        {"column": 2},
+        [0.002] * 4,
+    ),
+    "quarter hours without stamps": ("load\n" + "1\n3\n" * 17_520, {}, [2] * 4),
     "standard time in autumn": (
         table("2024-10-27", range(9)),
         BERLIN | {"start": "2024-10-27 01:00"},
@@ -113,7 +138,7 @@ def test_most_of_a_series_is_never_filled_in(tmp_path):
 @pytest.mark.parametrize(
     ("text", "keys", "notice"),
     [
-        (table("2024-01-15", [1] * 4), {}, "states no zone, so the run's is taken: UTC"),
+        (table("2024-01-15", [1] * 4), {}, "gives no time zone, so UTC is assumed"),
         (table("2024-01-15", [1, "", 3, 4]), {"fill_gaps": "hold"}, "1 of the 4 values"),
         (LONG, {"repeated_stamps": "mean"}, 'Their mean counts, though the rows differ in "area" and "kind"'),
         (table("2023-01-15", [1] * 24), {"repeat": True}, "is repeated"),

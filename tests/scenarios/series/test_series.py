@@ -8,6 +8,7 @@ import pytest
 
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError
+from scenarios.core.notices import collecting
 from scenarios.series.read import read_series
 from scenarios.units.measures import ENERGY_PRICE, NUMBER, POWER
 
@@ -219,6 +220,7 @@ def test_each_doubt_is_an_error_that_a_key_settles(read, text, message, keys, va
         ("a,load,b\nx,oops,1\ny,2,1\nz,3,1\nw,4,1", 'row 2: "oops"'),
         ("a,load\nx,\ny,2\nz,3\nw,4", "row 2: .* no value"),
         ("load\nn/a\n2\n3\n4", "row 2: .* no value"),
+        (rows("2024-01-15", [1, "(2.5)", 3, 4]), "row 3: .*sign in front: -2.5"),
         ("time,load", "no rows"),
         ("", "empty"),
     ],
@@ -303,11 +305,16 @@ def test_numbered_hours_across_clock_changes(read, date, hours):
     assert read(text, clock(date, len(hours))) == list(range(len(hours)))
 
 
-def test_a_file_that_ignores_summer_time_must_say_so(read):
-    """Read as Berlin time, 1 April would be an hour early."""
-    text = rows("2024-03-31", range(48))
+def test_a_value_in_the_skipped_hour_stops_only_a_run_across_it(read):
+    """The file may ignore summer time, or follow the local clock and fill that hour. Each has its `zone`."""
+    text, across = rows("2024-03-31", range(48)), clock("2024-03-31 01:00")
     with pytest.raises(InputError, match=r"zone: 0.csv, row 4: .* does not exist in Europe/Berlin"):
-        read(text, clock("2024-04-01"))
+        read(text, across)
+    assert read(text, across, zone="UTC+1") == [1, 2, 3]
+    assert read(text, across, zone="Europe/Berlin") == [1, 3, 4]
+    with collecting() as notices:
+        assert read(text, clock("2024-04-01")) == [24, 25, 26]
+    assert any('ignores summer time, add "zone: UTC+01:00"' in text for _, text in notices)
     assert read(text, clock("2024-04-01"), zone="UTC+1") == [23, 24, 25]
 
 

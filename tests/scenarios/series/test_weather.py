@@ -234,3 +234,40 @@ def test_a_dwd_year_keeps_standard_time_in_july(reference_data):
     rows = [row.split() for row in path.read_text("latin-1").partition("***")[2].strip().splitlines()]
     expected = [float(row[12]) for row in rows if row[2:4] == ["7", "2"]]
     assert values({"file": str(path), "column": "B"}, "2023-07-02 01:00").tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("head", "stamp", "minute"),
+    [
+        ("time,G(h),Gb(n),Gd(h)", "%Y%m%d:%H10", 10),
+        ("Irradiance Time Offset (h): 0.2\ntime,G(h),Gb(n),Gd(h)", "%Y%m%d:%H00", 12),
+        (
+            "Source,lat,lon,tz\nNSRDB,45,8,0\nYear,Month,Day,Hour,Minute,GHI,DNI,DHI",
+            "%Y,%m,%d,%H,0",
+            0,
+        ),
+    ],
+    ids=["PVGIS", "PVGIS with an offset", "SAM"],
+)
+def test_the_sun_stands_where_it_did_at_each_sample(tmp_path, head, stamp, minute):
+    """On a wall that faces east, the sun of the middle of the hour would give 5 to 10% less."""
+    from pvlib import irradiance, location
+
+    site = location.Location(45, 8, altitude=0)
+    times = pd.date_range(f"2021-03-21 00:{minute:02}", periods=24, freq="h", tz="UTC")
+    sky, place = site.get_clearsky(times, model="simplified_solis").round(), site.get_solarposition(times)
+    sky[sky.ghi == 0] = 0
+    right = irradiance.get_total_irradiance(
+        *(90, 90, place.apparent_zenith, place.azimuth, sky.dni, sky.ghi, sky.dhi),
+        dni_extra=irradiance.get_extra_radiation(times),
+        albedo=0.2,
+        model="haydavies",
+    ).poa_global
+    rows = [f"{t:{stamp}},{row.ghi},{row.dni},{row.dhi}" for t, row in sky.iterrows()]
+    (tmp_path / "a.csv").write_text("\n".join([head, *rows]))
+    wall = {"type": "pv", "rated_power": "1 kW", "tilt": "90 deg", "azimuth": "90 deg"}
+    wall |= {"latitude": "45 deg", "longitude": "8 deg"}
+    wall["irradiance"] = {"file": str(tmp_path / "a.csv"), "column": "ghi"}
+    time = {"start": "2021-03-21 00:00", "zone": "UTC", "duration": "24 h"}
+    study = cosim.load(scenario({"grid": grid(), "wall": wall}, 24, time=time))
+    assert study.readings["wall.irradiance"].values == pytest.approx(right.to_numpy(), abs=0.01)

@@ -1,0 +1,72 @@
+"""The notices about a column of a file: what was assumed, and where its data point to another reading."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from scenarios.core.zones import DAY, HOUR, Seconds, offsets
+from scenarios.series.column import Column
+from scenarios.series.forms import FileSeries
+from scenarios.series.meter import looks_like_readings
+from scenarios.series.reading import duration, time_of_day
+from scenarios.series.request import Request
+from scenarios.series.resampling import span_of
+from scenarios.units import measures
+
+
+def remark_on_reading(column: Column, form: FileSeries) -> None:
+    table, timeline, known = column.table, column.timeline, column.table.convention
+    remarks = [f"Its zone is {timeline.zone}."] if known and not timeline.zone_assumed else []
+    remarks += [known.remark] if known else []
+    remarks += timeline.remarks
+    if not timeline.columns or timeline.anchor == "run":
+        remarks = [f"Its rows are taken in order from the start of the run, {duration(column.step_s)} each."]
+    elif timeline.anchor == "day":
+        remarks.append(f"It has no dates, and its times are read in {timeline.zone}.")
+    elif timeline.typical_year:
+        remarks.append("As a typical year, it is laid over the run by month, day and hour.")
+    if known and column.name in known.preceding and not form.stamp:
+        remarks.append("This column holds the interval before each stamp.")
+    if lines := [str(table.line(odd.row)) for odd in column.odd_rows if odd.row in timeline.unreadable]:
+        listed = ", ".join(lines[:5]) + f" and {len(lines) - 5} more" * (len(lines) > 5)
+        remarks.append(f"Left out for a stamp that cannot be read: row {listed}.")
+    if table.encoding:
+        remarks.append(f"It is read as {table.encoding}. Set `encoding` to change that.")
+    if isinstance(form.column, int) and table.place(column.name) != form.column:
+        remarks.append(f"Column {form.column} is the one of that name, not of that number.")
+    if text := " ".join(filter(None, remarks)):
+        column.remark(text)
+
+
+def remark_on_doubts(column: Column, form: FileSeries, request: Request, needed: Seconds) -> None:
+    """`needed` are the pieces that the run uses."""
+    if form.cumulative:
+        longest_s = int(np.diff(column.edges)[needed].max())
+        if longest_s > max(1.5 * column.step_s, request.clock.step_s):
+            column.remark(
+                f"Up to {duration(longest_s)} pass between two readings. The amount is spread evenly over that time."
+            )
+        return
+    if request.measure.unit == measures.POWER.unit and looks_like_readings(column):
+        column.remark(
+            'This power (almost) never falls. If the values are the readings of a meter, add "cumulative: true".'
+        )
+    if column.timeline.marks is None and column.timeline.anchor == "calendar" and not form.interpolate:
+        _doubt_the_stamps(column, request)
+
+
+def _doubt_the_stamps(column: Column, request: Request) -> None:
+    step_s, stamps = column.step_s, column.edges[[0, -2]]
+    first, last = ((stamps + offsets(stamps, column.timeline.zone)) % DAY).tolist()
+    if step_s < DAY and first == step_s and last == 0:
+        column.remark(
+            f"Its days run from {time_of_day(first)} to midnight, as they do where a stamp marks the end of its "
+            'interval. They are read as starts. If they are ends, add "stamp: end".'
+        )
+    elif step_s <= HOUR and 2 * (first % step_s) == step_s == 2 * (
+        (stamps[0] - span_of(request.clock)[0]) % step_s
+    ):
+        column.remark(
+            "Its stamps lie halfway between the usual ones. They are read as starts, so steps blend two rows. "
+            'If each is the middle of its interval, add "stamp: middle".'
+        )
