@@ -49,7 +49,7 @@ def between_readings(
 def looks_like_readings(column: Column) -> bool:
     """Whether the values (almost) never fall, for longer or from higher up than a morning's ramp does."""
     known = column.values[~np.isnan(column.values)]
-    rises, falls = np.sum(np.diff(known) > 0), np.sum(np.diff(known) < 0)
+    rises, falls = int(np.sum(np.diff(known) > 0)), int(np.sum(np.diff(known) < 0))
     if rises < max(3, _RISES_FOR_EACH_FALL * falls):
         return False
     return bool(column.edges[-1] - column.edges[0] > DAY + HOUR or np.ptp(known) < known[0] / 2)
