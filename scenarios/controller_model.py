@@ -17,6 +17,7 @@ from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import collecting
 from scenarios.devices.storage import Storage
 from scenarios.devices.supply import ORDERS
+from scenarios.markets.reserves import AWARDS
 from scenarios.messages import State
 from scenarios.scenario import STANDARD_CARRIERS
 from scenarios.schema.model import problems_in, walk
@@ -24,7 +25,7 @@ from scenarios.study import Study
 
 # States that count steps, and those that list a power for each step from now on.
 _COUNTS = ("on_steps", "steps_today", "until_step")
-_SCHEDULES = (ORDERS, "committed_kw")
+_SCHEDULES = (ORDERS, AWARDS, "committed_kw")
 
 
 def believed(study: Study) -> Study:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,6 +11,8 @@ from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import about, as_lines, collecting, notify, some
 from scenarios.devices.supply import Supply, ordered_supplies
 from scenarios.forecasts.inputs import Past, read_forecast_inputs
+from scenarios.markets.base import Market
+from scenarios.markets.reserves import Reserves
 from scenarios.schema.model import problems_in
 from scenarios.study import Study
 
@@ -28,10 +31,23 @@ def long_term_source(study: Study) -> Study:
     supplies = {name: d.model_copy(update=direct) for name, d in ordered_supplies(scenario.devices).items()}
     changes = {
         "devices": scenario.devices | supplies,
+        "markets": {name: _without_gates(market, study) for name, market in scenario.markets.items()},
         "forecast": (settings and settings.forecast) or scenario.forecast,
         "controller": scenario.controller.model_copy(update={"long_term": None, "step_h": None}),
     }
     return replace(study, scenario=scenario.model_copy(update=changes))
+
+
+def _without_gates(market: Market, study: Study) -> Market:
+    """Reserves have no gate closure, and no block that the long-term step does not divide."""
+    if not isinstance(market, Reserves):
+        return market
+    products = {}
+    for name, product in market.products.items():
+        steps = product.block_h / long_term_step_h(study) if isinstance(product.block_h, float) else 1.0
+        block_h = product.block_h if math.isclose(steps, round(steps)) else None
+        products[name] = product.model_copy(update={"gate_closure_h": 0.0, "block_h": block_h})
+    return Reserves.of(products)
 
 
 def long_term_model(study: Study) -> Study:

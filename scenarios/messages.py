@@ -172,7 +172,8 @@ class Observation:
     """The networks' verdict on the last step."""
     ledgers: Mapping[str, State]
     """Each market's account for its current period, such as `ledgers["carbon"]["net_kg"]`; and each
-    constraint's, such as `ledgers["constraints.delivery"]["sum_kwh"]`."""
+    constraint's, such as `ledgers["constraints.delivery"]["sum_kwh"]`. A reserve product has its fixed awards in
+    `ledgers["markets.reserves.NAME"]["awards_kw"]`."""
     trial: Callable[[Setpoints], Trial] = field(default=_no_trial, repr=False, compare=False)
     """Try setpoints on the controller's own model and the forecast. It commits nothing."""
     long_term_forecast: Mapping[str, Array] | None = None

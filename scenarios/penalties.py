@@ -54,7 +54,8 @@ def _prices_per_kwh(
     def largest(key: str) -> float:
         return float(abs(readings[key].values).max())
 
-    yield from (largest(key) for key, handle in series.items() if handle.measure == measures.ENERGY_PRICE)
+    prices = (measures.ENERGY_PRICE, measures.RESERVE_PRICE)
+    yield from (largest(key) for key, handle in series.items() if handle.measure in prices)
     worst = Moment(0, clock.step_h, clock, {key: largest(key) for key in series})
     for device in scenario.devices.values():
         for name, value in vars(device).items():
@@ -63,6 +64,8 @@ def _prices_per_kwh(
         if not device.is_demand:
             yield abs(flexibility_at_rest(device, worst).cost_per_kwh)
     most_kg = max((largest(key) for key in series if key.endswith((".emissions", ".quota"))), default=0.0)
+    for constraint in scenario.constraints.values():
+        yield (constraint.penalty or 0.0) * (most_kg if constraint.unit == "kg" else 1.0)
     for market in scenario.markets.values():
         if isinstance(market, Ladder):
             per_kwh = most_kg if isinstance(market, Carbon) else 1.0

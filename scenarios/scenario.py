@@ -17,8 +17,10 @@ from scenarios.devices.base import BaseDevice
 from scenarios.devices.simulator import CodeFile
 from scenarios.grids.base import NetworkSettings, network_settings
 from scenarios.markets.base import Market
+from scenarios.markets.reserves import Reserve, Reserves
 from scenarios.schema.hydrogen import by_carrier, is_hydrogen
 from scenarios.schema.model import Model, as_written, by_type, import_modules, problems_in, types_of
+from scenarios.schema.names import Name
 from scenarios.schema.quantities import EnergyCost, Fraction
 from scenarios.schema.timing import Time
 from scenarios.settings.control import ControllerSettings
@@ -34,16 +36,6 @@ for _package in ("scenarios.devices", "scenarios.markets", "scenarios.grids", "s
 FORMAT = 1
 # In the order in which they are balanced: a carrier comes before those that it is usually made from.
 STANDARD_CARRIERS = ("cooling", "heat", "hydrogen", "electricity", "gas")
-# Columns of the results start with these, as they do with a device's name.
-RESERVED_NAMES = ("unserved", "dumped", "losses", "own_loads", "networks", "markets", "cost", "controller")
-
-
-def _name(name: str) -> str:
-    if not name.strip() or len(name) > 100 or not name.isprintable() or "." in name:
-        raise ValueError("a name needs 1 to 100 printable characters and no dot. Rename it.")
-    if name in RESERVED_NAMES:
-        raise ValueError(f'the results use the name "{name}" themselves. Rename it.')
-    return name
 
 
 def _carrier_name(name: str) -> str:
@@ -70,7 +62,7 @@ def _market(name: str, data: Any) -> Market:
     known = types_of(Market)
     if name not in known:
         raise ValueError(f'there is no market "{name}". {suggest(name, known)}')
-    return known[name].model_validate(data)
+    return known[name].read(data)
 
 
 def _by_key(read: Callable[[str, Any], Model]) -> PlainValidator:
@@ -91,9 +83,6 @@ def _by_key(read: Callable[[str, Any], Model]) -> PlainValidator:
         return parts
 
     return PlainValidator(validate)
-
-
-Name = Annotated[str, AfterValidator(_name)]
 
 
 class Carrier(Model):
@@ -185,6 +174,16 @@ class Scenario(CheckedModel):
     @classmethod
     def _bounds_by_mass(cls, written: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:
         return read_constraints(written, validate, info.data.get("devices", {}))
+
+    def reserves(self) -> dict[str, Reserve]:
+        """The reserve products.
+
+        Returns:
+            Each by `markets.reserves.NAME`, which is the name of its setpoints, its ledger and its columns.
+        """
+        market = self.markets.get("reserves")
+        products = market.products if isinstance(market, Reserves) else {}
+        return {f"markets.reserves.{name}": product for name, product in products.items()}
 
     def hydrogen_carriers(self) -> list[str]:
         """The used carriers that are hydrogen, which is counted at 33.33 kWh/kg.

@@ -18,6 +18,7 @@ from scenarios.devices.load_curve import LoadCurve, VaryingOrByLoad
 from scenarios.grids.base import NetworkSettings
 from scenarios.grids.gas import NetworkCompressor
 from scenarios.markets.base import Market
+from scenarios.markets.reserves import Reserve, Reserves
 from scenarios.scenario import Scenario
 from scenarios.schema.model import Model, types_of
 from scenarios.schema.quantities import Quantity
@@ -66,7 +67,9 @@ class Page:
         for title, base in FAMILIES.items():
             parts += self._section(f"## {title}", base)
             for name, model in sorted(types_of(base).items()):
-                if model.__module__.startswith("scenarios."):
+                if model is Reserves:  # the file has its products directly under the key
+                    parts += self._section(f"### `{name}`", Reserve)
+                elif model.__module__.startswith("scenarios."):
                     parts += self._section(f"### `{name}`", model, base)
         parts += self._section("## Networks", NetworkSettings)
         for model in sorted(NetworkSettings.__subclasses__(), key=lambda kind: kind.__name__):

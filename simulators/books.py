@@ -1,4 +1,4 @@
-"""The accounts of a step: the devices' costs, the markets, the constraints, and energy that is unserved or dumped."""
+"""The accounts of a step: the devices' costs, markets, constraints, reserves, and energy that is unserved or dumped."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from scenarios.devices.storage import UNSERVED_USE
+from scenarios.markets.reserves import Reserves
 from scenarios.messages import State
 from scenarios.penalties import Penalties
 from scenarios.scenario import Scenario
@@ -13,6 +14,7 @@ from simulators.balancing.state import Balanced
 from simulators.devices.base import Moment
 from simulators.markets.base import Delivered, MarketStep, initial_ledger, settle
 from simulators.markets.constraints import opening_ledger, record
+from simulators.markets.reserves import ReserveStep, opening_awards
 
 
 class Books:
@@ -20,15 +22,25 @@ class Books:
 
     def __init__(self, scenario: Scenario, penalties: Penalties) -> None:
         self.scenario, self.penalties = scenario, penalties
-        self.markets = dict(sorted(scenario.markets.items(), key=lambda item: item[1].order))
+        # Reserves act before the balance too, so they have an object of their own for each step.
+        markets = [
+            (name, market) for name, market in scenario.markets.items() if not isinstance(market, Reserves)
+        ]
+        self.markets = dict(sorted(markets, key=lambda item: item[1].order))
         self._demands = [name for name, device in scenario.devices.items() if device.is_demand]
 
     def opening_ledgers(self) -> dict[str, State]:
         ledgers = {name: initial_ledger(market) for name, market in self.markets.items()}
+        ledgers |= {name: opening_awards(product) for name, product in self.scenario.reserves().items()}
         return ledgers | {f"constraints.{n}": opening_ledger(c) for n, c in self.scenario.constraints.items()}
 
     def record(
-        self, ledgers: Mapping[str, State], balanced: Balanced, availability: Mapping[str, float], now: Moment
+        self,
+        ledgers: Mapping[str, State],
+        balanced: Balanced,
+        availability: Mapping[str, float],
+        now: Moment,
+        reserves: ReserveStep,
     ) -> tuple[dict[str, float], dict[str, float], dict[str, MarketStep]]:
         """The step's costs by part, its tallies, and what each ledger recorded."""
         costs: dict[str, float] = defaultdict(float)
@@ -51,6 +63,9 @@ class Books:
                 key = f"constraints.{name}"
                 recorded[key] = record(name, constraint, ledgers[key], delivered, now)
                 add(recorded[key].costs, {})
+            for name, account in reserves.settle(balanced.devices, availability).items():
+                recorded[name] = account
+                add(account.costs, {})
         add(self._penalties(balanced, now.hours), {})
         return dict(costs), dict(tallies), recorded
 

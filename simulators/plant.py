@@ -15,6 +15,7 @@ from simulators.balancing.state import Balanced
 from simulators.books import Books
 from simulators.devices.base import Moment, initial_state
 from simulators.markets.base import MarketStep
+from simulators.markets.reserves import ReserveStep
 from simulators.network_loop import Conditions, NetworkLoop, NetworkRequest, NetworkResult
 from simulators.setpoints import count_clipped, read_setpoints
 
@@ -78,6 +79,7 @@ class Plant:
         for carrier, net in self.networks.items():
             self.ranges |= {name: {**self.ranges[name], **more} for name, more in net.device_controls.items()}
             self.ranges[f"networks.{carrier}"] = net.controls
+        self.ranges |= {name: product.setpoints() for name, product in self.scenario.reserves().items()}
         self.truth = {key: reading.values for key, reading in study.readings.items()}
 
     def initial_state(self) -> PlantState:
@@ -91,11 +93,16 @@ class Plant:
         """Yield each load case that a network must solve, and return the settled step."""
         requested = read_setpoints(setpoints, self.ranges, self.balancer.carriers)
         now = Moment(conditions.step, self.clock.step_h, self.clock, conditions.values, truth=self.truth)
+        reserves = ReserveStep(
+            self.scenario, before.states, before.ledgers, requested, now, conditions.availability
+        )
         loop = NetworkLoop(
-            self.balancer, self.networks, self.feeds, before.states, requested, now, conditions
+            self.balancer, self.networks, self.feeds, before.states, reserves.setpoints, now, conditions
         )
         balanced, flows, verdict = yield from loop.run(before.verdict.losses_kw)
-        costs, tallies, markets = self.books.record(before.ledgers, balanced, verdict.availability, now)
+        costs, tallies, markets = self.books.record(
+            before.ledgers, balanced, verdict.availability, now, reserves
+        )
         after = PlantState(
             {name: step.state for name, step in balanced.devices.items()}
             | {f"networks.{carrier}": flow.state for carrier, flow in flows.items()},

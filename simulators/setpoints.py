@@ -7,7 +7,8 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from scenarios.core.errors import suggest
-from scenarios.devices.supply import ORDER, Order
+from scenarios.devices.supply import Order
+from scenarios.markets.reserves import PLACED_AHEAD
 from scenarios.messages import Setpoint
 
 # By device, or by `networks.CARRIER`: each setpoint's lowest and highest value.
@@ -38,18 +39,18 @@ def read_setpoints(sent: Any, ranges: Ranges, carriers: Collection[str] | None =
         if not isinstance(values, Mapping):
             values = {next(iter(ranges[name])): values}
         setpoints[name] = {
-            key: (_order if key == ORDER else _number)(name, key, value, ranges)
+            key: (_order if key in PLACED_AHEAD else _number)(name, key, value, ranges)
             for key, value in values.items()
         }
     return setpoints
 
 
 def keep_orders(sent: Any, first: Mapping[str, Setpoint], ranges: Ranges) -> dict[str, Setpoint]:
-    """The setpoints for a repeat of a step. Its orders were placed before the step was seen, and stand."""
+    """The setpoints for a repeat of a step. Its orders and bids were placed before the step was seen, and stand."""
     setpoints = read_setpoints(sent, ranges)
-    for name in (name for name in ranges if ORDER in ranges[name]):
-        others = {key: value for key, value in setpoints.get(name, {}).items() if key != ORDER}
-        setpoints[name] = others | {key: value for key, value in first.get(name, {}).items() if key == ORDER}
+    for name, placed in ((name, key) for name in ranges for key in PLACED_AHEAD if key in ranges[name]):
+        others = {key: value for key, value in setpoints.get(name, {}).items() if key != placed}
+        setpoints[name] = others | {key: value for key, value in first.get(name, {}).items() if key == placed}
     return setpoints
 
 

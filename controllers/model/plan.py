@@ -13,6 +13,7 @@ from controllers.model.window import Window
 from controllers.solver.compiler import Expression, Program
 from scenarios.core.clock import Array
 from scenarios.devices.supply import ORDER, Order
+from scenarios.markets.reserves import AWARD
 from scenarios.messages import Observation, Setpoint, State
 
 # Below this a planned power is the solver's rounding.
@@ -71,7 +72,7 @@ class PlanReader:
 
     def __init__(self, program: Program, windows: Sequence[Window]) -> None:
         self._program, self._window = program, windows[0]
-        self._setpoints = list(windows[0].setpoints)
+        self._setpoints, self._reserves = list(windows[0].setpoints), windows[0].system.scenario.reserves()
         expected = [_expectations(window) for window in windows]
         self.columns = list(expected[0])
         rows = [
@@ -105,7 +106,10 @@ class PlanReader:
         setpoints: dict[str, dict[str, float]] = {}
         ahead = plan.table[:, step - plan.first_step :]
         for row, ((part, name), value) in enumerate(zip(self._setpoints, ahead[:, 0].tolist(), strict=False)):
-            if not math.isnan(value):
+            if name == AWARD and part in self._reserves:
+                due = self._reserves[part].steps_to_order(self._window.system.clock, step)
+                setpoints.setdefault(part, {})[name] = Order(ahead[row, : max(due, 1)].tolist())
+            elif not math.isnan(value):
                 setpoints.setdefault(part, {})[name] = Order(ahead[row].tolist()) if name == ORDER else value
         return setpoints
 

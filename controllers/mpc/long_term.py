@@ -104,6 +104,7 @@ class LongTermPlanner:
             step_h=clock.step_h,
             steps_left=clock.steps - step,
             states=coarse_states(seen.states, self._ratio),
+            ledgers=coarse_states(seen.ledgers, self._ratio),
             forecast=seen.long_term_forecast,
             outcomes=(),
             availability={},

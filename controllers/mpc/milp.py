@@ -30,6 +30,7 @@ from controllers.solver.compiler import Program
 from controllers.solver.lexicographic import Solver
 from controllers.solver.problem import MilpProblem, PlanningError, Solution
 from scenarios.devices.supply import ORDERS, ordered_supplies, orders_with, steps_to_order, window_steps
+from scenarios.markets.reserves import AWARDS, steps_to_award
 from scenarios.messages import Observation, Setpoints, State, Verdict
 from scenarios.settings.control import MilpSettings, SolverSettings
 from scenarios.terminal_value import TerminalValue
@@ -71,7 +72,7 @@ class MilpController(Controller):
         given = system.scenario.controller
         self.settings = given if isinstance(given, SolverSettings) else MilpSettings()
         self.horizon, self.replan = given.horizon_steps(clock), given.replan_steps(clock)
-        self.ordered = ordered_supplies(system.scenario.devices)
+        self.ordered, self.reserves = ordered_supplies(system.scenario.devices), system.scenario.reserves()
         self.redispatch, self._headroom = Redispatch(system), Headroom(system)
         self.terminal_value = TerminalValue(system.scenario, clock)
         self.long_term = LongTermPlanner(system, self.settings, self.extend) if system.long_term else None
@@ -92,7 +93,7 @@ class MilpController(Controller):
         return self._models[self._horizon_in_use]
 
     def _horizon_at(self, step: int) -> int:
-        return window_steps(self.ordered, self.system.clock, step, self.horizon)
+        return window_steps({**self.ordered, **self.reserves}, self.system.clock, step, self.horizon)
 
     def _use(self, horizon: int) -> bool:
         """Return whether this changes the model."""
@@ -143,7 +144,10 @@ class MilpController(Controller):
     def update(self, views: Sequence[Observation]) -> MilpProblem:
         """The window that starts now, from one observation for each outcome."""
         length, exact_h = self.compiled.windows[0].length(views[0]), self.settings.integer_horizon_h
-        exact = length if exact_h is None else max(self.system.clock.steps_in(exact_h), self.replan)
+        awarded = steps_to_award(
+            self.reserves, self.system.clock, range(views[0].step, views[0].step + self.replan)
+        )
+        exact = length if exact_h is None else max(self.system.clock.steps_in(exact_h), self.replan, awarded)
         for view in views:
             self.terminal_value.observe(view.forecast)
         return self.compiled.program.update(views, length, exact)
@@ -168,7 +172,8 @@ class MilpController(Controller):
         )
         if self.long_term and observation.long_term_forecast is not None:
             self.guidance.plan, due = self.long_term.plan(observation), True
-        if due or self.plan is None or not self.plan.covers(step):
+        awarded = steps_to_award(self.reserves, self.system.clock, range(step, step + 1))
+        if due or self.plan is None or not self.plan.covers(step + max(awarded - 1, 0)):
             self.plan = self._try_to_plan(observation)
         if self.plan is None:
             self._sent = self.rules.act(observation)
@@ -200,7 +205,7 @@ class MilpController(Controller):
         return reader.setpoints(plan, step)
 
     def _with_orders_placed(self, observation: Observation) -> Observation:
-        """What was ordered in the step's first attempt stands."""
+        """What was ordered or bid in the step's first attempt stands."""
         states = dict(observation.states)
         for name, supply in self.ordered.items():
             if isinstance(sent := self._first_sent.get(name, {}), Mapping):
@@ -208,7 +213,13 @@ class MilpController(Controller):
                     **states[name],
                     ORDERS: orders_with(supply, states[name], sent, self.system.clock, self._step),
                 }
-        return replace(observation, states=states)
+        ledgers = dict(observation.ledgers)
+        for name, product in self.reserves.items():
+            if isinstance(sent := self._first_sent.get(name, {}), Mapping):
+                ledgers[name] = {
+                    AWARDS: product.awards_kw(ledgers[name], sent, self.system.clock, self._step)
+                }
+        return replace(observation, states=states, ledgers=ledgers)
 
     def _try_to_plan(self, observation: Observation) -> Plan | None:
         compiled, managers = self.compiled, self.redispatch.managers

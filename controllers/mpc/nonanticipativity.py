@@ -19,6 +19,7 @@ from controllers.solver.problem import MilpProblem
 from scenarios.core.clock import Array
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.supply import ORDER, ORDERS, Supply, ordered_supplies
+from scenarios.markets.reserves import AWARD, AWARDS, PLACED_AHEAD, steps_to_award
 from scenarios.messages import Observation
 
 _NOISE_KW = 1e-6
@@ -73,10 +74,16 @@ class NonAnticipativity:
         self._values: dict[DecisionKey, _Values] = {}
         for key in first.setpoints:
             if carrier := self._balanced_by(key):
-                self._values[key] = compiled(lambda w, c=carrier, n=key[0]: w.flows[c][n])  # type: ignore[misc]
+                self._values[key] = compiled(lambda w, c=carrier, n=key[0]: _uncalled_kw(w, c, n))  # type: ignore[misc]
             else:
-                steps = first.horizon if key[1] == ORDER else replan
+                steps = first.horizon if key[1] in PLACED_AHEAD else replan
                 self._values[key] = compiled(lambda w, k=key: w.setpoints[k].values, steps)  # type: ignore[misc]
+        # A renewable's output has the bound that its cap may lack, once a call of reserve is taken off that.
+        self._outputs = {
+            name: compiled(lambda w, n=name: w.flows[self._devices[n].carriers()[0]][n])  # type: ignore[misc]
+            for name, _ in filter(self._is_cap, first.setpoints)
+        }
+        self._reserves = system.scenario.reserves()
         self._totals = {
             carrier: compiled(lambda w, c=carrier: list(map(sum, zip(*w.flows[c].values(), strict=True))))  # type: ignore[misc]
             for carrier in sorted(set(self._balances.values()))
@@ -103,7 +110,7 @@ class NonAnticipativity:
     def add(
         self, problem: MilpProblem, seen: Observation, probabilities: Array, steps: int
     ) -> tuple[MilpProblem, Shared]:
-        """Share the orders that are due, and the setpoints of the first `steps` steps."""
+        """Share the orders and awards that are due, and the setpoints of the first `steps` steps."""
         more, shared = Extension(problem), Shared()
         movers: dict[str, dict[int, _Values]] = {carrier: {} for carrier in self._totals}
         available: dict[str, list[Array]] = {carrier: [] for carrier in self._window.flows}
@@ -112,9 +119,16 @@ class NonAnticipativity:
             if setpoint == ORDER and name in self._ordered:
                 due = self._ordered[name].steps_to_order(self._window.system.clock, seen.step)
                 shared.columns.append(_equal(more, values, due, skipped=len(seen.states[name][ORDERS])))
+            elif product := self._reserves.get(name):
+                if setpoint == AWARD:
+                    sent = range(seen.step, seen.step + steps)
+                    due = steps_to_award({name: product}, self._window.system.clock, sent)
+                    shared.columns.append(_equal(more, values, due, skipped=len(seen.ledgers[name][AWARDS])))
+                elif product.activation:  # else the plant finds the providers' parts for itself
+                    shared.columns.append(_equal(more, values, steps))
             elif self._is_cap(key):
-                matrix, constants = values.first(steps)
-                shared.available_kw[row] = (matrix @ problem.upper).reshape(constants.shape) + constants
+                (matrix, constants), (outputs, fixed) = values.first(steps), self._outputs[name].first(steps)
+                shared.available_kw[row] = (outputs @ problem.upper).reshape(fixed.shape) + fixed
                 available[self._devices[name].carriers()[0]].append(shared.available_kw[row])
                 if name not in self._balances:
                     shared.columns.append(_one_cap(more, matrix, constants, shared.available_kw[row]))
@@ -129,6 +143,12 @@ class NonAnticipativity:
             moves = _take_up(more, own, given_kw - (probabilities @ given_kw)[:, None], shared)
             shared.moves |= moves if carrier in self._supplied else {}
         return more.problem(), shared
+
+
+def _uncalled_kw(window: Window, carrier: str, name: str) -> list[Expression]:
+    """A device's flow without the calls of reserve, which the plant adds in each outcome."""
+    called_kw = window.called_kw.get((carrier, name), [0] * window.horizon)
+    return [kw - called for kw, called in zip(window.flows[carrier][name], called_kw, strict=True)]
 
 
 class _Values:

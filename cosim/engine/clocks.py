@@ -7,7 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scenarios.devices.supply import ORDER, Order
+from scenarios.devices.supply import Order
+from scenarios.markets.reserves import PLACED_AHEAD
 from scenarios.messages import Setpoints
 from simulators.setpoints import Ranges, read_setpoints
 
@@ -18,8 +19,9 @@ def held_setpoints(sent: Setpoints, ranges: Ranges, ratio: int) -> Setpoints:
         return sent
     setpoints = read_setpoints(sent, ranges)
     for name, values in setpoints.items():
-        if isinstance(order := values.get(ORDER), Order):
-            setpoints[name] = {**values, ORDER: Order(np.repeat(order.steps_kw, ratio).tolist())}
+        for key in PLACED_AHEAD:
+            if isinstance(order := values.get(key), Order):
+                setpoints[name] = {**values, key: Order(np.repeat(order.steps_kw, ratio).tolist())}
     return setpoints
 
 

@@ -30,7 +30,7 @@ class Observer:
         """`step` is the plant's. It may lie within one of the controller's."""
         clock, (own_step, offset) = self.study.clock, divmod(step, self.ratio)
         states = coarse_states(self.signals.measured(step, state.states), self.ratio, offset)
-        measured = replace(state, states=states)
+        measured = replace(state, states=states, ledgers=coarse_states(state.ledgers, self.ratio, offset))
         seen = Observation(
             step=own_step,
             time=clock.time(step),

@@ -50,7 +50,9 @@ def perfect_foresight(study: Study) -> Study:
         "controller.replan": f"{clock.steps * clock.step_s} s" if one_plan else None,
         "controller.integer_horizon": f"{max(own, clock.steps_in(24)) * clock.step_s} s",
         "events": [{**event, "announced": True} for event in events] or None,
-        **{f"markets.{name}.planned": True for name in scenario.markets},
+        **{
+            f"markets.{name}.planned": True for name, market in scenario.markets.items() if not market.planned
+        },
         # The score charges for a lower end, and has nothing against a higher one.
         **{
             f"devices.{name}.end": "at_least"

@@ -66,7 +66,7 @@ def markets(view: View) -> Iterator[Chart]:
     """Each market's ledger, `net_…`, at the end of each step, and whatever else it books in a step."""
     groups: dict[tuple[str, bool, str], dict[str, str]] = {}
     for column in view.steps:
-        if column.startswith("markets.") and ".planned_" not in column:
+        if column.startswith("markets.") and column.count(".") == 2 and ".planned_" not in column:
             _, market, key = column.split(".", 2)
             label, unit = split_unit(key)
             groups.setdefault((market, key.startswith("net_"), unit), {})[label.lower()] = column

@@ -25,6 +25,7 @@ CHARTS: Mapping[str, Callable[[View], Iterator[Chart]]] = {
     "emissions": accounts.emissions,
     "markets": accounts.markets,
     "constraints": commitments.constraints,
+    "reserves": commitments.reserves,
     "plan": plans.plan,
     "plan_error": control.plan_error,
     "plan_error_over_time": control.plan_error_over_time,

@@ -7,12 +7,13 @@ import math
 from collections.abc import Mapping
 
 from scenarios.core.errors import InputError, suggest
-from scenarios.devices.base import BaseDevice
+from scenarios.devices.base import BaseDevice, nominal_flexibility
 from scenarios.devices.reactive import REACTIVE
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.supply import ORDER, Supply
 from scenarios.devices.weather import Pv, Wind
 from scenarios.forecasts.inputs import Spread, read_forecast_inputs
+from scenarios.markets.reserves import AWARD
 from scenarios.series.fields import Series
 from scenarios.study import Study
 from scenarios.units import measures
@@ -59,12 +60,25 @@ def action_ranges(
                     high = assumed[name, key] = _largest_rating_kw(study, ranges, device)
             if math.isfinite(high - low):
                 found[name, key] = low, high
+    for name, product in study.scenario.reserves().items():
+        if AWARD in ranges[name] and (name, AWARD) not in given:
+            found[name, AWARD] = (
+                0.0,
+                sum(_span_kw(study, by, product.carrier, found) for by in product.providers),
+            )
     for name, key in dict(reversed(assumed)).items():
         logger.warning(
             '%s has no fixed rating, so its action spans %g to %g. Pass action_ranges={("%s", "%s"): (LOW, HIGH)}.',
             *(name, *found[name, key], name, key),
         )
     return found
+
+
+def _span_kw(study: Study, name: str, carrier: str, found: ActionRanges) -> float:
+    """How far a device's own action can move its flow, which is the most reserve that it can hold."""
+    device = study.scenario.devices[name]
+    low, high = found.get((name, device.main_setpoint or ""), (0.0, 0.0))
+    return (high - low) * abs(nominal_flexibility(device, study.clock).flows[carrier])
 
 
 def _check(given: ActionRanges, ranges: Ranges) -> None:

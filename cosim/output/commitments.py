@@ -1,4 +1,4 @@
-"""What the summary says of constraints."""
+"""What the summary says of constraints and reserves."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from cosim.output.totals import Totals
 from scenarios.core.notices import some
+from scenarios.markets.reserves import AWARD
 from scenarios.study import Study
 from scenarios.units.hydrogen import KWH_PER_KG
 
@@ -19,6 +20,39 @@ def add_commitments(study: Study, totals: Totals, summary: dict[str, Any]) -> No
             name: _constraint(study, totals, name) for name in study.scenario.constraints
         }
         summary["notices"] += [*_paced_evenly(study, totals), *_misses(study, summary["constraints"])]
+    for path in study.scenario.reserves():
+        name = path.rpartition(".")[2]
+        summary.setdefault("reserves", {})[name] = _reserve(study, totals, path)
+        summary["notices"] += _reserve_notices(study, totals, name, path)
+
+
+def _reserve(study: Study, totals: Totals, path: str) -> dict[str, float]:
+    hours = study.clock.step_h
+    return {
+        "cost": totals.sum(f"{path}.cost"),
+        "held_kw_h": totals.sum(f"{path}.held_kw") * hours,
+        "shortfall_kw_h": totals.sum(f"{path}.shortfall_kw") * hours,
+        "shortfall_steps": totals.count(f"{path}.shortfall_kw"),
+        "net_activated_kwh": totals.sum(f"{path}.activated_kw") * hours,
+    }
+
+
+def _reserve_notices(study: Study, totals: Totals, name: str, path: str) -> Iterator[str]:
+    product = study.scenario.reserves()[path]
+    if steps := totals.count(f"{path}.shortfall_kw"):
+        text = f"The reserve {name} fell short in {steps:,} of {totals.steps:,} steps"
+        text += f", by up to {totals.peak(f'{path}.shortfall_kw'):,.1f} kW."
+        stated = "shortfall_price_per_kw_per_h" in product.model_fields_set
+        yield text + " It has no shortfall_price, so nothing is charged for that." * (not stated)
+    if hours := totals.sum(f"{path}.refused_h"):
+        yield f"The bids for {hours:g} h of the reserve {name} lay below min_bid, and got no award."
+    if (
+        product.price_per_kw_per_h
+        and totals.steps
+        and not totals.count(f"{path}.setpoint_{AWARD}")
+        and "controller.gap" not in totals.places
+    ):
+        yield f"The controller made no bid for the reserve {name}, so that earned nothing."
 
 
 def _constraint(study: Study, totals: Totals, name: str) -> dict[str, float]:

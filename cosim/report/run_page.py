@@ -46,7 +46,7 @@ def run_page(results: ResultTables) -> Page:
         _plans(view),
         Section("Costs", "A revenue is negative.", named("costs", "costs_over_time")),
         Section("Emissions and markets", paired=named("emissions", "markets")),
-        Section("Commitments", paired=named("constraints")),
+        Section("Commitments", paired=named("constraints", "reserves")),
         Section(
             "Plan against plant",
             "The controller plans with forecasts and a simpler model. Every other figure here is the plant's."

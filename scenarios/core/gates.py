@@ -5,9 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import lru_cache
 from itertools import pairwise
+from typing import Protocol
 
 from scenarios.core.clock import Clock
 from scenarios.core.periods import Calendar, periods_of
+
+
+class Gated(Protocol):
+    """What is traded ahead: a supply's orders, or a reserve product's awards."""
+
+    def gates(self, clock: Clock) -> Mapping[int, range]: ...
+
+    def steps_to_order(self, clock: Clock, step: int) -> int: ...
 
 
 @lru_cache(maxsize=64)

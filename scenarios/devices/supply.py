@@ -11,7 +11,7 @@ from pydantic import model_validator
 from scenarios.context import Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem
-from scenarios.core.gates import gates
+from scenarios.core.gates import Gated, gates
 from scenarios.core.notices import notify
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.demand_charge import DemandCharge
@@ -169,7 +169,7 @@ def steps_to_order(supplies: Mapping[str, Supply], clock: Clock, step: int) -> i
     return max((supply.steps_to_order(clock, step) for supply in supplies.values()), default=0)
 
 
-def window_steps(supplies: Mapping[str, Supply], clock: Clock, step: int, horizon: int) -> int:
+def window_steps(supplies: Mapping[str, Gated], clock: Clock, step: int, horizon: int) -> int:
     """The horizon, or where an order that is due reaches beyond it, the longest such order: one model serves all."""
     due = [supply for supply in supplies.values() if supply.steps_to_order(clock, step) > horizon]
     return max(

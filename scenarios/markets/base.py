@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
@@ -29,6 +29,11 @@ class Market(CheckedModel, CountsCarrier):
     """The settlement period. A duration is counted from the start of the run. By default the whole run."""
     planned: bool = True
     """With `false` it is still settled, but the optimising controllers plan as if it were not there."""
+
+    @classmethod
+    def read(cls, written: Any) -> Self:
+        """From what a scenario has under the market's key."""
+        return cls.model_validate(written)
 
     def periods(self, clock: Clock) -> Periods:
         return periods_of(clock, self.period_h)

@@ -9,6 +9,7 @@ from types import MappingProxyType
 import numpy as np
 
 from scenarios.core.clock import Array
+from scenarios.core.gates import Gated
 from scenarios.devices.supply import ordered_supplies, window_steps
 from scenarios.forecasts.inputs import Past, Spread, Typical, read_forecast_inputs
 from scenarios.messages import Outcome
@@ -32,11 +33,12 @@ Forecaster = Callable[[int, int], Outlook]
 
 
 def make_forecaster(settings: Forecast, study: Study) -> Forecaster:
-    """A window in which an order is due is lengthened to the end of that order."""
+    """A window in which an order or a reserve award is due is lengthened to the end of it."""
     inputs = read_forecast_inputs(
         study.scenario.model_copy(update={"forecast": settings}), study, study.folder
     )
-    keys, supplies = list(study.readings), ordered_supplies(study.scenario.devices)
+    keys = list(study.readings)
+    gated: dict[str, Gated] = {**ordered_supplies(study.scenario.devices), **study.scenario.reserves()}
     truth = np.array([reading.values for reading in study.readings.values()]).reshape(-1, study.clock.steps)
     predictors: dict[str, Predictor] = {}
     for key, method in inputs.methods.items():
@@ -51,7 +53,7 @@ def make_forecaster(settings: Forecast, study: Study) -> Forecaster:
     source = outcome_source(inputs, predictors, study)
 
     def forecast(step: int, length: int) -> Outlook:
-        length = min(window_steps(supplies, study.clock, step, length), study.clock.steps - step)
+        length = min(window_steps(gated, study.clock, step, length), study.clock.steps - step)
         # A copy, written over in place: an array must not lead back to the truth.
         window = truth[:, step : step + length].copy()
         series = dict(zip(keys, window, strict=True))

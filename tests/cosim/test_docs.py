@@ -131,6 +131,11 @@ def test_constraints(follow):
     assert cosim.Results("week").summary["total_cost"] == pytest.approx(42 * 30 + 42 * 80)
 
 
+def test_reserves(follow):
+    follow("reserves.md")
+    assert cosim.Results("fcr").summary["total_cost"] == pytest.approx(-24 * 5)
+
+
 def test_extending(follow):
     """The engine makes the dear hour's 950 kWh from 250 + 1,900 kWh of gas, and the battery gives 50."""
     follow("extending.md")

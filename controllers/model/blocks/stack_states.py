@@ -40,6 +40,10 @@ def build_stacks(
     fed = [stack.after_venting(hydrogen) for stack, hydrogen in zip(stacks, made, strict=True)]
     drawn = part.each(lambda t: sum(stack.drawn_kw[t] for stack in stacks))
     part.setpoint("input_kw", drawn)
+    part.window.running_room_kw[part.name] = (
+        part.each(lambda t: sum(stack.room_below_kw[t] for stack in stacks)),
+        part.each(lambda t: sum(stack.room_above_kw[t] for stack in stacks)),
+    )
     for key, stack in zip(device.stack_keys, stacks, strict=False):
         part.setpoint(key, stack.drawn_kw)
     part.cost(lambda t: part.hours * device.upkeep_per_kwh * drawn[t])
@@ -99,6 +103,10 @@ class _Stack:
         self._rows("available", lambda t: shares[t] <= cap[t])
         for mode in rules.bands:
             self._add_band(mode)
+        normal, load = self.modes["normal"], self.loads["normal"]
+        highest = part.vector(lambda seen: np.minimum(self._caps(seen), 1.0))
+        self.room_below_kw = part.each(lambda t: device.stack_kw * (load[t] - rules.normal_load * normal[t]))
+        self.room_above_kw = part.each(lambda t: device.stack_kw * (highest[t] * normal[t] - load[t]))
         was_standby = self._before("standby")
         was_running = [part.scalar(lambda seen: self._last(seen)["mode"] in rules.bands), *self.running]
         was_off = part.each(lambda t: 1 - was_running[t] - was_standby[t])
