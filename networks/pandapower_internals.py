@@ -132,3 +132,9 @@ def shallow_copy(net: Any) -> Any:
     dict.update(other, net)
     other._setattr("_allow_invalid_attributes", True)
     return other
+
+
+def take_results(net: Any, solved: Any) -> None:
+    """Give a net the result tables of another, and the option by which station controllers keep reactive limits."""
+    dict.update(net, {name: table for name, table in solved.items() if name.startswith("res_")})
+    net["_options"] = {**solved["_options"], "enforce_q_lims": True}

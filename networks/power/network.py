@@ -26,7 +26,7 @@ from networks.power.loading.source import read_net
 from networks.power.tables import preparation
 from networks.power.tables.own_power import OwnPower
 from networks.power.tables.preparation import GENERATORS, VOLTAGE
-from networks.power.tables.switching import Branches, Change
+from networks.power.tables.switching import Branches, Change, shapes_the_case
 from networks.power.tables.units import held_buses, pool_reactive_ranges
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
@@ -66,6 +66,7 @@ class PowerNetwork(Network):
     def _prepare(self, settings: PowerSettings, ports: Mapping[str, Port], key: KeyPath) -> None:
         net, placed = self.net, {name: ports[name] for name in self.placed}
         audit.check_scope(net, key)
+        preparation.complete_taps(net)
         preparation.rate_lines(net, settings, key)
         enforce_q_lims = preparation.keep_reactive_limits(net, settings)
         self.notices = list(audit.notices(net, settings, enforce_q_lims))
@@ -161,7 +162,7 @@ class PowerNetwork(Network):
 
     def topology(self, changes: Sequence[Change]) -> Topology | None:
         """None where what is left of the net is no case that pandapower can build."""
-        if not (key := frozenset({change[:3]: change for change in changes}.values())):
+        if not (key := frozenset({one[:3]: one for one in changes if shapes_the_case(one)}.values())):
             return self.intact
         if key not in self._topologies:
             if len(self._topologies) >= max(_TOPOLOGIES_KEPT, min(_BUSES_KEPT // len(self.net.bus), 40)):

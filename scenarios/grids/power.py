@@ -19,7 +19,9 @@ from scenarios.units.measures import NUMBER, POWER, Measure
 CURRENT = Measure("a current", "A", "240 A")
 
 PROFILED_TABLES = ("load", "sgen", "gen", "storage")
-_PROFILE_NAME = re.compile(rf"({'|'.join(PROFILED_TABLES)}) (\d+ (?:(p|q)|scaling)|profile [^.]+)")
+_PROFILE_NAME = re.compile(
+    rf"({'|'.join(PROFILED_TABLES)}) (\d+ (?:(p|q)|scaling)|profile [^.]+)|controller \d+ column \d+"
+)
 
 Voltage = Annotated[float, Quantity(NUMBER, low=0, high=2, above=True)]
 # The cap catches a percentage that was written as a bare number.

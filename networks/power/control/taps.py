@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from networks.elements import element_names
-from networks.power.control.own_controllers import active, stepped_by
+from networks.power.control.own_controllers import stepped_by
+from networks.power.tables.controller_data import active
 from networks.power.tables.switching import TRANSFORMER_TABLES, Change, tap_works
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem

@@ -69,7 +69,7 @@ class Topology:
         self.setpoint_nodes = nodes[used]
         self.setpoint_columns = self.decided - len(self.held_nodes) + first[used]
         self.dc_links = self._dc_link_power(switched)
-        self.ward_impedances = self.by_node(ward_impedances_kva(net))
+        self.ward_impedances = self.by_node(ward_impedances_kva(switched)[: len(net.bus)])
         # By quantity, with three rows an element: its loading at nominal voltage, from the currents or the voltages.
         self.scales = loading_scales(switched, case, by_apparent_power)
         self.ends = {name: sparse.csr_array(scales @ case.currents) for name, scales in self.scales.items()}

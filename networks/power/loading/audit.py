@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from networks.elements import element_names
-from networks.power.control.own_controllers import active, stepped_by
+from networks.power.control.own_controllers import stepped_by
 from networks.power.loading.matpower import NOTICES
+from networks.power.tables.controller_data import active, replays_a_profile, table_of
 from networks.power.tables.preparation import in_service, rated_switches, slack_buses
-from networks.power.tables.profiles import replays_a_profile
 from networks.power.tables.switching import TRANSFORMER_TABLES, has_tap, tap_works
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import some
@@ -143,11 +143,10 @@ def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
     if settings.run_control:
         if not controllers:
             yield "The net has no controller in service, so run_control changes nothing."
-        timed = [
-            one for one in controllers if getattr(one, "data_source", None) and not replays_a_profile(one)
-        ]
+        timed = [one for one in controllers if getattr(one, "data_source", None) and table_of(one) is None]
         if timed:
-            yield f"The data source is not read for the net's controller {some(str(one.index) for one in timed)}."
+            names = some(str(one.index) for one in timed)
+            yield f"The data source of the net's controller {names} is not read, since it is no DFData."
     stepped = set(stepped_by(controllers)) if settings.run_control else set()
     for table in TRANSFORMER_TABLES:
         rows = net[table]

@@ -9,8 +9,9 @@ from typing import Any
 from networks.power.loading.audit import check_scope
 from networks.power.loading.controllable import write_devices
 from networks.power.loading.source import read_net
+from networks.power.tables.controller_data import from_controllers
 from networks.power.tables.own_power import followed_profiles
-from networks.power.tables.profiles import find_profiles, from_controllers
+from networks.power.tables.profiles import find_profiles
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import about, collecting
 from scenarios.grids.power import PowerSettings, names_profiles, read_profiles
@@ -28,11 +29,13 @@ def expand(data: Mapping[str, Any], carrier: str) -> Mapping[str, Any]:
     check_scope(net, key)
     with _under((*key, "profiles")):
         profiles = written.get("profiles") or {}
+        # Keys such as `zone` hold for the saved data, unless they describe a file.
+        options = profiles if isinstance(profiles, dict) and "file" not in profiles else {}
         if not names_profiles(profiles):
-            profiles = find_profiles(net, profiles, written.get("file"))
+            profiles = find_profiles(net, profiles, written.get("file"), settings.run_control)
             _try_first(profiles)
         if settings.run_control:
-            profiles = from_controllers(net) | profiles
+            profiles = from_controllers(net, options, True, profiles) | profiles
     asked = bool(profiles)
     devices = dict(own) if isinstance(own := data.get("devices"), dict) else {}
     with _under(key):

@@ -6,18 +6,19 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from networks.power.tables.preparation import in_service, ward_impedances_kva
 from networks.power.tables.profiles import shared_name
+from networks.power.tables.switching import CONTROLLERS, Change
 from scenarios.core.clock import Array, Mask
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.grids.power import PROFILED_TABLES
 from scenarios.messages import OWN_LOADS
 
 OWN_GENERATION = "own_generation"
+_DATA = f"profiles.{CONTROLLERS} "
 # Whether each table's power counts as a load, and its sign as an injection.
-_TABLES = {
+POWER_TABLES = {
     "load": (True, -1),
     "asymmetric_load": (True, -1),
     "motor": (True, -1),
@@ -58,18 +59,40 @@ def profile_of(
     return shared if shared in profiles else None, saved_kw * scaling
 
 
+def _powers(net: Any, table: str, rows: Any) -> Any:
+    """Those of the rows that are in service, each with its `p_mw` and `q_mvar` before its scaling."""
+    rows = in_service({"bus": net.bus, table: rows}, table)
+    if table == "gen":
+        return rows[~rows.slack.astype(bool)].assign(q_mvar=0.0)
+    if table.startswith("asymmetric"):
+        return rows.assign(**{_SAVED[p]: rows.filter(regex=f"^{p}_[abc]_m").sum(axis=1) for p in "pq"})
+    if table.endswith("ward"):
+        return rows.assign(p_mw=rows.ps_mw, q_mvar=rows.qs_mvar)
+    if table == "motor":
+        p_mw = rows.pn_mech_mw * rows.loading_percent / rows.efficiency_percent
+        return rows.assign(p_mw=p_mw, q_mvar=p_mw * np.tan(np.arccos(rows.cos_phi.astype(float))))
+    return rows
+
+
+def injections_kva(net: Any, table: str, rows: Any) -> Array:
+    """By bus, what these rows of one of `POWER_TABLES` inject."""
+    rows, by_bus = _powers(net, table, rows), np.zeros(len(net.bus), complex)
+    mva = np.asarray((rows.p_mw + 1j * rows.q_mvar) * rows.get("scaling", 1.0), complex)
+    np.add.at(by_bus, net.bus.index.get_indexer(rows.bus), 1000 * POWER_TABLES[table][1] * mva)
+    return by_bus
+
+
+def scale_own_power(net: Any, loads: float, generation: float) -> None:
+    """Multiply the net's own loads and generation in its tables."""
+    for table, (is_load, _) in POWER_TABLES.items():
+        if len(net[table]):
+            columns = ["ps_mw", "qs_mvar", "pz_mw", "qz_mvar"] if table.endswith("ward") else ["scaling"]
+            net[table][columns] *= loads if is_load else generation
+
+
 def _terms(net: Any, profiles: Collection[str]) -> Iterator[Term]:
-    for table in _TABLES:
-        rows = in_service(net, table)
-        if table == "gen":
-            rows = rows[~rows.slack.astype(bool)].assign(q_mvar=0.0)
-        elif table.startswith("asymmetric"):
-            rows = rows.assign(**{_SAVED[p]: rows.filter(regex=f"^{p}_[abc]_m").sum(axis=1) for p in "pq"})
-        elif table.endswith("ward"):
-            rows = rows.assign(p_mw=rows.ps_mw, q_mvar=rows.qs_mvar)
-        elif table == "motor":
-            p_mw = rows.pn_mech_mw * rows.loading_percent / rows.efficiency_percent
-            rows = rows.assign(p_mw=p_mw, q_mvar=p_mw * np.tan(np.arccos(rows.cos_phi.astype(float))))
+    for table in POWER_TABLES:
+        rows = _powers(net, table, net[table])
         rows = rows.filter(["bus", *_SAVED.values(), "scaling", "profile", "released"])
         for index, row in rows.to_dict("index").items():
             for part in "p" if table == "gen" else "pq":
@@ -90,32 +113,34 @@ class OwnPower:
     """`pattern_kva` has a row for each bus and a column for each of `columns`, as injections.
 
     The column of a profile stands for its value times `own_loads` or `own_generation`. Those two columns
-    themselves hold what follows no profile.
+    themselves hold what follows no profile. The data that a controller of the net reads injects nothing.
     """
 
     def __init__(self, net: Any, profiles: Collection[str], key: KeyPath) -> None:
-        self.terms = terms = list(_terms(net, profiles))
+        terms = list(_terms(net, profiles))
         if not np.isfinite([term.per_unit_kw for term in terms]).all():
             raise InputError(Problem("a load or generator of the net has no power (NaN). Give it one.", key))
         _check_followed(net, profiles, terms, key)
         self.columns = (*(f"profiles.{name}" for name in profiles), OWN_LOADS, OWN_GENERATION)
         self.of_loads = np.array([*(name.startswith("load ") for name in profiles), True, False])
         places = {name: place for place, name in enumerate(profiles)}
-        columns = [places.get(t.profile or "", len(places) + (not _TABLES[t.table][0])) for t in terms]
-        self.by_term = sparse.csr_array(
-            ([term.per_unit_kw for term in terms], (np.arange(len(terms)), np.array(columns, int))),
-            shape=(len(terms), len(self.columns)),
-        )
+        columns = [places.get(t.profile or "", len(places) + (not POWER_TABLES[t.table][0])) for t in terms]
         # The value of each column at which the net is as it was saved.
         self.saved = np.ones(len(self.columns))
+        # For each value in the tables that follows a profile: its place, its column, and the value for each unit.
+        self._profiled: dict[tuple[str, int, str], tuple[int, float]] = {}
         for term, column in zip(terms, columns, strict=True):
-            if term.profile and " profile " not in term.profile:
-                part = term.profile.rpartition(" ")[2]
-                value = net[term.table].at[term.element, _SAVED.get(part, part)]
-                self.saved[column] = value * (1000 if part in _SAVED else 1)
+            if not term.profile:
+                continue
+            shared = " profile " in term.profile
+            part = term.part if shared else term.profile.rpartition(" ")[2]
+            place = term.table, term.element, _SAVED.get(part, part)
+            value, unit = float(net[term.table].at[place[1:]]), 1e-3 if part in _SAVED else 1.0
+            self._profiled[place] = column, value if shared else unit
+            self.saved[column] = 1.0 if shared else value / unit
         self.impedances_kw = ward_impedances_kva(net).real
         rows = net.bus.index.get_indexer([term.bus for term in terms])
-        signs = np.array([_TABLES[t.table][1] * (1 if t.part == "p" else 1j) for t in terms], complex)
+        signs = np.array([POWER_TABLES[t.table][1] * (1 if t.part == "p" else 1j) for t in terms], complex)
         self.pattern_kva = np.zeros((len(net.bus), len(self.columns)), complex)
         amounts = signs * np.array([term.per_unit_kw for term in terms])
         np.add.at(self.pattern_kva, (rows, np.array(columns, int)), amounts)
@@ -124,7 +149,16 @@ class OwnPower:
         """From the value of each series to that of each column."""
         scales = {True: series[OWN_LOADS], False: series[OWN_GENERATION]}
         profiles = zip(self.columns[:-2], self.of_loads.tolist(), strict=False)
-        return {**series, **{name: series[name] * scales[of_loads] for name, of_loads in profiles}}
+        scaled = {
+            name: series[name] * scales[loads] for name, loads in profiles if not name.startswith(_DATA)
+        }
+        return {**series, **scaled}
+
+    def profile_changes(self, factors: Array) -> list[Change]:
+        """What the profiles write into the net's tables at these values of the columns, before `scale_own_power`."""
+        scales = np.where(self.of_loads, *factors[-2:])
+        values = np.divide(factors, scales, out=self.saved.copy(), where=scales != 0)
+        return [(*place, float(values[column] * unit)) for place, (column, unit) in self._profiled.items()]
 
     def slopes_kw(self, live: Mask) -> tuple[Array, Array]:
         """For each unit of each column: all loads, with the wards' impedances; and the generation at live buses."""
@@ -146,7 +180,9 @@ def _check_followed(net: Any, profiles: Collection[str], terms: list[Term], key:
     followed = {term.profile for term in terms}
     for name in (name for name in profiles if name not in followed):
         table, index, part = name.split(" ", 2)
-        known = table in PROFILED_TABLES and index.isdecimal() and int(index) in net[table].index
+        known = (
+            table in (*PROFILED_TABLES, CONTROLLERS) and index.isdecimal() and int(index) in net[table].index
+        )
         if not known or (table, part) == ("gen", "q"):
             raise InputError(
                 Problem("no element of the net follows this profile. Remove it.", (*key, "profiles", name))

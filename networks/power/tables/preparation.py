@@ -26,7 +26,7 @@ _HOLDS_FOR_A_DEVICE = "voltage held by a device"
 def in_service(net: Any, table: str) -> Any:
     """The rows of a table of loads or generators that are switched on, at a bus that is too."""
     rows = net[table]
-    return rows[rows.in_service.to_numpy(bool) & net.bus.in_service.loc[rows.bus].to_numpy(bool)]
+    return rows[rows.in_service.to_numpy(bool) & net["bus"].in_service.loc[rows.bus].to_numpy(bool)]
 
 
 def slack_buses(net: Any) -> list[int]:
@@ -50,9 +50,15 @@ def set_options(net: Any, kept: Collection[str], enforce_q_lims: bool) -> None:
     net["user_pf_options"] = {
         key: value for key, value in (net.get("user_pf_options") or {}).items() if key in kept
     }
-    for table in () if enforce_q_lims else ("gen", "dcline"):
+    for table in () if enforce_q_lims else ("gen", "sgen", "dcline"):
         of_devices = net[table].name.isin([_HOLDS_FOR_A_DEVICE])
         net[table].loc[~of_devices, list(net[table].filter(regex="^m(in|ax)_q_"))] = np.nan
+
+
+def complete_taps(net: Any) -> None:
+    """pandapower takes a missing `tap_step_degree` as 0, except for a tap at the star point, which it then ignores."""
+    rows = net.trafo3w
+    rows.loc[rows.tap_at_star_point.eq(True) & rows.tap_step_degree.isna(), "tap_step_degree"] = 0.0
 
 
 def ward_impedances_kva(net: Any) -> Array:

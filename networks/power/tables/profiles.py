@@ -11,10 +11,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-from pandapower.control import ConstControl
-
 from networks.elements import find_element
+from networks.power.tables.controller_data import by_step, from_controllers
 from networks.power.tables.preparation import in_service
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify, some
@@ -29,7 +27,6 @@ from scenarios.tables.time_columns import find_time_columns
 _GENERATION = ("renewables", "powerplants")
 _SHEETS = {"load": ("load",), "sgen": _GENERATION, "gen": _GENERATION, "storage": ("storage",)}
 _SIMBENCH_ZONE = "Europe/Berlin"
-_VARIABLES = {"p_mw": ("p", "MW"), "q_mvar": ("q", "Mvar"), "scaling": ("scaling", None)}
 _HEADER = re.compile(r"(?i)(.+?)(?:[ ._]+(p|q|scaling)(?:_([km](?:w|var)))?)?")
 _UNITS = {"kw": "kW", "mw": "MW", "kvar": "kvar", "mvar": "Mvar"}
 
@@ -45,7 +42,7 @@ def _column(table: str, profile: str, part: str) -> str:
     return f"{profile}_{part}load" if table == "load" else profile
 
 
-def find_profiles(net: Any, written: Any, file: str | None) -> dict[str, Any]:
+def find_profiles(net: Any, written: Any, file: str | None, running: bool) -> dict[str, Any]:
     """By name, each series as a scenario would write it. `written` is `true`, a file, or the keys of a file."""
     options = {} if written is True else {"file": written} if isinstance(written, str) else written
     if not isinstance(options, dict):
@@ -55,7 +52,7 @@ def find_profiles(net: Any, written: Any, file: str | None) -> dict[str, Any]:
         raise InputError(Problem("every column is read. Remove this key.", ("column",)))
     if "file" in options:
         return _from_table(net, form, options)
-    if not (found := _from_simbench(net, options, file) | from_controllers(net)):
+    if not (found := _from_simbench(net, options, file) | from_controllers(net, options, running)):
         raise InputError("the net has no saved profiles. Give a table with a column for each element.")
     return found
 
@@ -84,55 +81,12 @@ def _from_simbench(net: Any, options: Mapping[str, Any], file: str | None) -> di
                 if "zone" not in options and (clock := loading().clock) and clock.zone != _SIMBENCH_ZONE:
                     notify(f"For SimBench's own zone, write profiles: {{zone: {_SIMBENCH_ZONE}}}.")
             else:
-                found[name] = _by_step(saved[sheet][column], f'the profile "{column}"', options)
+                found[name] = by_step(saved[sheet][column], f'the profile "{column}"', options)
     if missing:
         raise InputError(
             f"the net's elements name profiles that it does not hold: {some(missing)}. Add them."
         )
     return found
-
-
-def replays_a_profile(controller: Any) -> bool:
-    """Whether it is a `ConstControl` that writes a table's values to elements that can have profiles."""
-    return (
-        type(controller) is ConstControl
-        and hasattr(controller.data_source, "df")
-        and controller.element in PROFILED_TABLES
-        and controller.variable in _VARIABLES
-    )
-
-
-def from_controllers(net: Any) -> dict[str, Any]:
-    """The profiles with which pandapower's `run_timeseries` would run the net."""
-    found = {}
-    for index, controller in net.controller.object[net.controller.in_service.astype(bool)].items():
-        if replays_a_profile(controller):
-            part, unit = _VARIABLES[controller.variable]
-            elements = np.atleast_1d(controller.element_index).tolist()
-            try:
-                frame = controller.data_source.df[list(np.atleast_1d(controller.profile_name))]
-                columns = np.broadcast_to(frame.to_numpy(float), (len(frame), len(elements))).T
-            except (KeyError, ValueError):
-                raise InputError(
-                    f"the data of the net's controller {index} does not fit its elements."
-                ) from None
-            for element, values in zip(elements, columns, strict=True):
-                series = _by_step(values * controller.scale_factor, f"the net's controller {index}", {})
-                found[f"{controller.element} {element} {part}"] = series | ({"unit": unit} if unit else {})
-    return found
-
-
-def _by_step(values: Any, subject: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Saved values without stamps."""
-    clock = loading().clock
-    assert clock is not None
-    given = {key: options[key] for key in ("step", "repeat", "scale") if key in options}
-    if "step" not in given:
-        notify("Saved profiles without stamps are taken as one row for each step of the run.")
-        if len(values) < clock.steps and not given.get("repeat"):
-            raise InputError(f"{subject} has {len(values)} rows for {clock.steps} steps. Shorten the run.")
-        values = values[: clock.steps]
-    return {"values": np.asarray(values, float).tolist(), "step": f"{clock.step_s} s", **given}
 
 
 def _from_table(net: Any, form: FileSeries, options: Mapping[str, Any]) -> dict[str, Any]:

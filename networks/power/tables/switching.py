@@ -13,6 +13,8 @@ from scenarios.settings.events import CLOSED
 
 # A table, the index of a row, a column and its new value.
 Change = tuple[str, int, str, Any]
+# In place of a table: the change is to an attribute of the net's controller with that index.
+CONTROLLERS = "controller"
 TRANSFORMER_TABLES = ("trafo", "trafo3w")
 _SWITCHED = {"line": "in_service", "trafo": "in_service", "trafo3w": "in_service", "switch": "closed"}
 
@@ -76,6 +78,22 @@ def tap_works(rows: Any) -> Any:
         rows.tap_changer_type.isin(["Ratio", "Symmetrical"]) & steps.tap_step_percent,
     )
     return has_tap(rows) & (by_table | (by_steps & np.isfinite(rows.tap_neutral.astype(float))))
+
+
+def shapes_the_case(change: Change) -> bool:
+    """Whether it changes the admittances or what holds a voltage, and not only a power or a controller."""
+    table, _, column, _ = change
+    if table in ("gen", "ward", "xward"):
+        return column not in ("p_mw", "scaling", "ps_mw", "qs_mvar")
+    return table not in (
+        CONTROLLERS,
+        "load",
+        "sgen",
+        "storage",
+        "motor",
+        "asymmetric_load",
+        "asymmetric_sgen",
+    )
 
 
 def apply(net: Any, changes: Collection[Change]) -> None:
