@@ -9,7 +9,8 @@ from time import perf_counter
 
 from cosim.engine.errors import CouplingError
 from cosim.engine.execution import Execution, Progress
-from cosim.loading.controller_factory import ControllerSource, choose_controller
+from cosim.loading.code_files import code_files
+from cosim.loading.controller_factory import ControllerSource, choose_controller, controller_file
 from cosim.loading.load import Overrides, ScenarioSource, load
 from cosim.output.checkpoint import FILE, Checkpoint, Identity
 from cosim.output.folder import locked, new_folder, write_atomically
@@ -104,7 +105,8 @@ def run(
         (folder / "steps.csv").touch()
         write_atomically(folder / _SCENARIO, as_run)
         source = _source_of(controller)
-        start = Checkpoint(Identity(study.name, name, source, _hashes(study, folder, source)), state)
+        code = {str(file): sha256(file) for file in sorted(code_files(study, controller_file(controller)))}
+        start = Checkpoint(Identity(study.name, name, source, _hashes(study, folder, source) | code), state)
         start.write(folder)
         return _finish(Execution(folder, study, decider, start, progress, began), report)
 

@@ -5,14 +5,13 @@ from __future__ import annotations
 import contextlib
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from controllers.base import Controller, System
-from cosim.engine.measurements import Measurements
 from cosim.engine.world import Loop
 from cosim.output import checkpoint
 from cosim.output.checkpoint import Checkpoint
@@ -54,7 +53,15 @@ class Execution:
         self.state = start.plant
         self.writer = ResultWriter(folder, study, plant.ranges, start)
         self.loop = Loop(
-            study, plant, controller, start.plant, start.steps, self._record, start.simulators, start.signals
+            study,
+            plant,
+            controller,
+            start.plant,
+            start.steps,
+            self._record,
+            start.simulators,
+            start.signals,
+            self._close_step,
         )
         self._save_at = -float("inf")
 
@@ -100,6 +107,9 @@ class Execution:
     def _record(self, record: Record) -> dict[str, float]:
         row = self.writer.write(record, self.controller, self.loop.controller.observation)
         self.state = record.settled.state
+        return row
+
+    def _close_step(self) -> None:
         done, total = self.writer.totals.steps, self.study.clock.steps
         if self.progress:
             self.progress(done, total)
@@ -109,16 +119,14 @@ class Execution:
         between = done % self.study.scenario.controller.plant_steps(self.study.clock) == 0
         interrupted = between and self.loop.interrupt.is_set() and done < total
         if interrupted or (between and perf_counter() > self._save_at):
-            self._save(row)
+            self._save()
         if interrupted:
             raise InterruptError
-        return row
 
-    def _save(self, row: Mapping[str, float]) -> None:
+    def _save(self) -> None:
         writer, began = self.writer, perf_counter()
         writer.sync()
-        # A run with a simulator that cannot save its state resumes from its start.
-        if not self.study.scenario.simulators and self.loop.members.resumable:
+        if self.loop.resumable:
             replace(
                 self.start,
                 plant=self.state,
@@ -129,7 +137,7 @@ class Execution:
                 digests=writer.digests,
                 seconds=self._seconds(),
                 signals=self.loop.signals.lines,
-                simulators=self.loop.members.save(Measurements(row, self.state.verdict)),
+                simulators=self.loop.members.save(),
             ).write(self.folder)
         self._write_summary("interrupted")
         self._save_at = began + max(_CHECKPOINT_INTERVAL_S, (perf_counter() - began) / _CHECKPOINT_SHARE)
@@ -141,6 +149,7 @@ class Execution:
     def _write_summary(self, status: str, failure: BaseException | None = None) -> None:
         name = self.start.identity.controller
         summary = build_summary(self.study, self.writer.totals, self.state, status, name, self._seconds())
+        summary["notices"] += self.loop.notices()
         if failure:
             summary["error"] = self.describe(failure)
         write_json(self.folder / "summary.json", summary)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -15,10 +14,13 @@ from mosaik.async_scenario import AsyncWorld
 from controllers.base import Controller
 from cosim.engine.controller import ControllerSimulator
 from cosim.engine.devices.members import Members
-from cosim.engine.external import join
+from cosim.engine.measurements import Measurements
 from cosim.engine.observer import Observer
+from cosim.engine.outside.link import Supervision
+from cosim.engine.outside.series import join
 from cosim.engine.recorder import RecorderSimulator
 from cosim.engine.waiters import forget_cancelled_waiters
+from cosim.loading.code_folder import release_names
 from cosim.output.rows import Record
 from scenarios.study import Study
 from simulators.adapters import DevicesSimulator, LoadcaseSimulator, ProfilesSimulator, start
@@ -26,9 +28,6 @@ from simulators.losses import MAX_SOLVES
 from simulators.outside.stepping import MAX_CORRECTIONS
 from simulators.plant import Plant, PlantState
 from simulators.signals import Signals
-
-# A simulator that imports large libraries on a busy machine needs more than mosaik's 10 s.
-_CONFIG: Any = {"start_timeout": 60}
 
 
 class Loop:
@@ -48,7 +47,9 @@ class Loop:
         record: Callable[[Record], Mapping[str, float]],
         saved_devices: Mapping[str, Any] | None = None,
         saved_signals: Mapping[str, Any] | None = None,
+        closed: Callable[[], None] = lambda: None,
     ) -> None:
+        """`record` writes a step and returns its row. `closed` is called once every simulator has been told of it."""
         scenario = study.scenario
         self.study, self.steps = study, study.clock.steps - first_step
         self.redispatches = scenario.on_violation == "redispatch" and bool(plant.networks)
@@ -65,9 +66,10 @@ class Loop:
         self.networks = {
             carrier: LoadcaseSimulator(net, linearise) for carrier, net in plant.networks.items()
         }
-        self.recorder = RecorderSimulator(record, self.members.measure)
+        self.recorder = RecorderSimulator(record, self._measure, closed)
+        self.supervision = Supervision()
         # Set from any thread; `record` looks at it after each step.
-        self.interrupt = threading.Event()
+        self.interrupt = self.supervision.interrupt
         self._began = self._ended = 0.0
 
     def seconds(self) -> dict[str, float]:
@@ -82,9 +84,23 @@ class Loop:
         loop_s = self._began and (self._ended or perf_counter()) - self._began
         return {"loop": loop_s, **parts, "mosaik": max(loop_s - sum(parts.values()), 0.0)}
 
+    def notices(self) -> list[str]:
+        """What the user must hear of the outside simulators."""
+        return [*self.supervision.notices, *self.members.notices()]
+
+    @property
+    def resumable(self) -> bool:
+        """Whether every outside simulator can save its state. If not, the run resumes from its start."""
+        return not self.study.scenario.simulators and self.members.resumable
+
+    def _measure(self, measurements: Measurements) -> None:
+        self.members.measure(measurements)
+
     def run(self) -> None:
         """Raises whatever a simulator raises, and `KeyboardInterrupt`."""
-        with self.members.running():
+        with self.supervision.cleanup:
+            self.supervision.cleanup.callback(release_names)
+            self.members.open(self.supervision)
             self._run_world()
 
     def _run_world(self) -> None:
@@ -102,9 +118,7 @@ class Loop:
         balances = 2 * (MAX_CORRECTIONS + 4) if self.members.by_name else 1
         iterations = attempts * balances * (MAX_SOLVES * len(self.networks) + 2)
         tick_s = self.study.clock.step_s / self.ticks
-        async with AsyncWorld(
-            mosaik_config=_CONFIG, time_resolution=tick_s, cache=False, max_loop_iterations=iterations
-        ) as world:
+        async with AsyncWorld(time_resolution=tick_s, cache=False, max_loop_iterations=iterations) as world:
             await self._wire(world)
             forget_cancelled_waiters(world)
             self._began = perf_counter()
@@ -138,7 +152,7 @@ class Loop:
         world.connect(recorder, profiles, "closed", time_shifted=self.ticks)
         world.connect(recorder, controller, "state", time_shifted=self.ticks)
         if self.study.scenario.simulators:
-            await join(world, self.study, profiles, recorder)
+            await join(world, self.study, profiles, recorder, self.supervision, self.recorder.wait_for)
 
 
 def _inside_event_loop() -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import importlib
 import importlib.metadata
+import os
 import pickle
 import sys
 import tempfile
@@ -13,9 +14,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from cosim.loading.code_files import code_files, module_files, with_imports
+from cosim.loading.code_folder import CodeFolder, is_library
 from cosim.loading.controller_factory import ControllerSource, controller_file
 from cosim.loading.load import load
-from cosim.loading.user_code import helper_files
 from cosim.output.folder import locked, write_atomically
 from cosim.output.ownership import clear_for_run
 from cosim.output.provenance import replace_texts, scenario_as_run
@@ -37,19 +39,33 @@ class RunBundle:
     files: Files
     # A name as on the command line, or a pickled class or instance.
     controller: str | bytes | None
+    # The folder from which a pickled controller imports its own modules.
+    controller_folder: str | None = None
+    executables: frozenset[str] = frozenset()
 
 
 def pack(study: Study, controller: ControllerSource | None) -> RunBundle:
-    paths = {path.resolve() for path in study.files}
-    if file := controller_file(controller):
-        paths.add(file)
-        controller = f"{file}:{str(controller).rpartition(':')[2]}"
-    for code in [path for path in paths if path.suffix == ".py"]:
-        paths.update(helper_files(code))
-    sent = controller if controller is None or isinstance(controller, str) else _pickled(controller)
-    return RunBundle(
-        study.name, scenario_as_run(study), {str(p): p.read_bytes() for p in sorted(paths)}, sent
-    )
+    file, folder = controller_file(controller), None
+    paths = {path.resolve() for path in study.files} | code_files(study, file)
+    sent: str | bytes | None
+    if controller is None or isinstance(controller, str):
+        sent = f"{file}:{str(controller).rpartition(':')[2]}" if file else controller
+    else:
+        sent, (folder, imported) = _pickled(controller), _imports_of(controller)
+        paths |= imported
+    files = {str(path): path.read_bytes() for path in sorted(paths)}
+    executables = frozenset(file for file in files if os.access(file, os.X_OK))
+    return RunBundle(study.name, scenario_as_run(study), files, sent, folder, executables)
+
+
+def _imports_of(controller: Any) -> tuple[str | None, set[Path]]:
+    """The folder in which a controller's class is defined, and the files that it may import from there."""
+    if written := getattr(sys.modules.get(controller.__module__), "__file__", None):
+        if is_library(file := Path(written).resolve()) or not file.is_file():
+            return None, set()
+        return str(file.parent), with_imports(file) - {file}
+    # A notebook has no file, so all that it has imported from the working folder counts.
+    return str(Path.cwd()), module_files(Path.cwd(), [name for name in list(sys.modules) if "." not in name])
 
 
 def fingerprint(bundle: RunBundle) -> str:
@@ -81,27 +97,58 @@ def _pickled(controller: Any) -> bytes:
 def run_bundle(bundle: RunBundle) -> Files:
     """On a worker: unpack, run, and return the results, also those of a failed run."""
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
-        moved = {}
-        for name, content in bundle.files.items():
-            # The folders are kept, so that code finds the files beside it.
-            path = Path(scratch, "inputs", *name.replace("\\", "/").replace(":", "").strip("/").split("/"))
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
-            moved[name] = str(path)
+        moved = _unpack(bundle, root := Path(scratch, "inputs").resolve())
+        scenario = replace_texts(bundle.scenario, lambda text: moved.get(text, text))
+        _move_folders(scenario, bundle, root)
+        study = replace(load(scenario), name=bundle.name)
         controller: Any = bundle.controller
         if isinstance(controller, bytes):
+            if bundle.controller_folder:
+                CodeFolder.at(_below(root, bundle.controller_folder)).refresh(map(Path, moved.values()))
             controller = pickle.loads(controller)
         elif controller and ":" in controller:
             file, _, name = controller.rpartition(":")
             controller = f"{moved[file]}:{name}"
-        importlib.invalidate_caches()
-        study = replace(load(replace_texts(bundle.scenario, lambda t: moved.get(t, t))), name=bundle.name)
         out = Path(scratch, "out")
         try:
             run(study, out, controller=controller, report=False)
         except RunError:
             (out / "checkpoint.json").unlink(missing_ok=True)  # its paths are the worker's
         return dict(_contents(out))
+
+
+def _unpack(bundle: RunBundle, root: Path) -> dict[str, str]:
+    """Write the files, and return where each now is."""
+    moved = {}
+    for name, content in bundle.files.items():
+        (path := _below(root, name)).parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+        if name in bundle.executables:
+            path.chmod(0o700)
+        moved[name] = str(path)
+    return moved
+
+
+def _below(root: Path, name: str) -> Path:
+    """The folders are kept, so that code finds the files beside it."""
+    return root.joinpath(*name.replace("\\", "/").replace(":", "").strip("/").split("/"))
+
+
+def _move_folders(node: Any, bundle: RunBundle, root: Path) -> None:
+    """Point each simulator at its unpacked code.
+
+    Where this worker sees the simulator's own folder with the same code, that is kept, since it may also hold data.
+    """
+    if not isinstance(node, dict):
+        return
+    if isinstance(folder := node.get("folder"), str) and ("python" in node or "cmd" in node):
+        sent = {Path(name): content for name, content in bundle.files.items() if name.startswith(folder)}
+        if not Path(folder).is_dir() or any(not p.is_file() or p.read_bytes() != c for p, c in sent.items()):
+            (moved := _below(root, folder)).mkdir(parents=True, exist_ok=True)
+            node["folder"] = str(moved)
+        return
+    for child in node.values():
+        _move_folders(child, bundle, root)
 
 
 def _contents(folder: Path) -> Iterator[tuple[str, bytes]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from controllers.base import Controller
 from controllers.registry import built_in
+from cosim.loading.code_folder import release_names
 from cosim.loading.load import load
 from cosim.loading.user_code import import_file, own_frames
 from scenarios.core.errors import InputError, suggest
@@ -36,6 +37,8 @@ def choose_controller(study: Study, source: ControllerSource | None) -> tuple[St
             controller = controller(**parameters)
         except Exception as error:
             raise InputError(f"{name} could not be made:\n{own_frames(error)}") from error
+    if isinstance(source, str):
+        release_names()
     if not isinstance(controller, Controller):
         raise InputError(f"{source!r} is not a controller. Derive it from cosim.Controller.")
     return study, controller, type(controller).__name__

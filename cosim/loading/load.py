@@ -11,8 +11,8 @@ from typing import Any
 from controllers.registry import check_solver_options
 from cosim.loading.bundled import bundled_files
 from cosim.loading.controller_model import with_model
-from cosim.loading.simulators import check_outside_devices, check_sources
-from cosim.loading.user_code import import_file
+from cosim.loading.simulators import check_simulators
+from cosim.loading.user_code import import_plugins
 from networks.base import Network, Port
 from networks.feed_points import feed_notices
 from networks.opening import expand_networks, open_network
@@ -86,7 +86,7 @@ def load(
         check_solver_options(study.scenario.controller)
         with collecting() as notices:
             problems += [*check_sensors(study), *check_signals(study)]
-            problems += [*check_outside_devices(study), *check_sources(study)]
+            problems += check_simulators(study)
         study = replace(study, notices=(*study.notices, *as_lines(notices)))
     except InputError as error:
         problems += error.problems
@@ -157,9 +157,9 @@ def open_source(scenario: ScenarioSource) -> tuple[str, dict[str, Any], Path, Do
 def _import_plugins(data: Mapping[str, Any], folder: Path, trust: bool) -> None:
     """They run before the schema, which needs their types, and which reports what is wrong with the list."""
     files = data.get("plugins")
-    for file in files if trust and isinstance(files, list) else ():
-        if isinstance(file, str) and (path := folder / Path(file.replace("\\", "/")).expanduser()).is_file():
-            import_file(path)
+    names = [file for file in files if isinstance(file, str)] if trust and isinstance(files, list) else []
+    paths = (folder / Path(name.replace("\\", "/")).expanduser() for name in names)
+    import_plugins([path for path in paths if path.is_file()])
 
 
 def _variant(data: Mapping[str, Any], name: str, document: Document | None) -> Mapping[str, Any]:

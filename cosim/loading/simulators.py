@@ -2,73 +2,83 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from scenarios.core.errors import KeyPath, Problem, suggest
 from scenarios.core.notices import notify
+from scenarios.devices.attributes import SimulatorInput, SimulatorOutput
 from scenarios.devices.base import BaseDevice
-from scenarios.devices.signals import UnitConversion, network_value
-from scenarios.devices.simulator import DeviceInput, DeviceOutput, OutsideDevice
-from scenarios.settings.extensions import Feed
+from scenarios.devices.signals import network_value
+from scenarios.devices.simulator import OutsideDevice, OutsideSimulator
 from scenarios.settings.wiring import Wire, wires
 from scenarios.study import Study
 from simulators.devices.base import initial_state
 
+_NO_INITIAL = "It reads the step before, and gets 0 in the first step. Set initial."
 
-def check_outside_devices(study: Study) -> Iterator[Problem]:
-    """Only the plant knows what states a device has. What a simulator leaves to its description becomes a notice."""
+
+def check_simulators(study: Study) -> Iterator[Problem]:
+    """Find the faults that only the plant can tell. What a user might not expect becomes a notice."""
     for name, device in study.scenario.devices.items():
-        if not isinstance(settings := device.simulator, OutsideDevice):
-            continue
-        path: KeyPath = ("devices", name, "simulator")
-        for attribute, feed in settings.inputs.items():
-            yield from (Problem(m, (*path, "inputs", attribute)) for m in _input_faults(feed, device, study))
-            if feed.is_late(study.series) and "initial" not in feed.model_fields_set:
-                notify(
-                    "It reads the step before, and gets 0 in the first step. Set initial.",
-                    (*path, "inputs", attribute),
-                )
-        for attribute, output in settings.outputs.items():
-            yield from (
-                Problem(m, (*path, "outputs", attribute)) for m in _output_faults(output, device, study)
-            )
-        if device.takes_remainder and any(
-            len(study.networks[c].feed_points) > 1 for c in device.carriers() if c in study.networks
-        ):
+        if isinstance(device.simulator, OutsideDevice):
+            yield from _check_device(study, device, device.simulator, ("devices", name, "simulator"))
+    simulators = study.scenario.simulators
+    by_input = {(wire.reader, wire.attribute): wire for wire in wires(simulators)}
+    for name, simulator in simulators.items():
+        yield from check_attributes(study, simulator, ("simulators", name), lambda _: None)
+        for attribute, feed in simulator.inputs.items():
+            for message in _cautions(study, name, feed, by_input.get((name, attribute))):
+                notify(message, ("simulators", name, "inputs", attribute))
+
+
+def check_attributes(
+    study: Study, settings: OutsideSimulator, path: KeyPath, own_fault: Callable[[Any], str | None]
+) -> Iterator[Problem]:
+    """Check each input and output: first by `own_fault`, then its source and its unit."""
+    for name, attribute in settings.attributes():
+        key = (*path, "inputs" if isinstance(attribute, SimulatorInput) else "outputs", name)
+        source = getattr(attribute, "source", None) or ""
+        if fault := own_fault(attribute):
+            yield Problem(fault, key)
+        elif source.startswith("simulators.") and path[0] != "simulators":
             yield Problem(
-                "what each of a network's feed points gives follows from the network. Remove this.", path
+                "it reads another simulator through a series. Make that output a series, and name it here.",
+                key,
             )
-        _tell_gaps(device, settings, path)
-
-
-def _input_faults(feed: DeviceInput, device: BaseDevice, study: Study) -> Iterator[str]:
-    source = feed.source or ""
-    if feed.setpoint and feed.setpoint not in device.setpoints():
-        yield f'this device has no setpoint "{feed.setpoint}". {suggest(feed.setpoint, device.setpoints())}'
-        return
-    if feed.flow and feed.flow not in device.carriers():
-        yield f'this device does not use "{feed.flow}". {suggest(feed.flow, device.carriers())}'
-    elif source.startswith("simulators."):
-        yield "a device reads another simulator through a series. Make that output a series, and name it here."
-    elif source not in study.series and (found := network_value(source)):
-        yield from found.faults(study.networks)
-    try:
-        feed.conversion(study.series, study.scenario.currency)
-    except ValueError as error:
-        yield str(error)
-
-
-def _output_faults(output: DeviceOutput, device: BaseDevice, study: Study) -> Iterator[str]:
-    states = [key for key, value in initial_state(device).items() if isinstance(value, int | float | None)]
-    if output.flow and output.flow not in device.carriers():
-        yield f'this device does not use "{output.flow}". {suggest(output.flow, device.carriers())}'
-    elif output.state and output.state not in states:
-        yield f'this device has no state "{output.state}". {suggest(output.state, states)}'
-    else:
+        elif source not in study.series and (found := network_value(source)):
+            yield from (Problem(fault, key) for fault in found.faults(study.networks))
         try:
-            UnitConversion.of(output.unit, output.measure(), study.scenario.currency)
+            attribute.conversion(study.series, study.scenario.currency)
         except ValueError as error:
-            yield str(error)
+            yield from () if fault else [Problem(str(error), key)]
+
+
+def _check_device(
+    study: Study, device: BaseDevice, settings: OutsideDevice, path: KeyPath
+) -> Iterator[Problem]:
+    yield from check_attributes(study, settings, path, lambda attribute: _device_fault(attribute, device))
+    for attribute, feed in settings.inputs.items():
+        if feed.is_late(study.series) and "initial" not in feed.model_fields_set:
+            notify(_NO_INITIAL, (*path, "inputs", attribute))
+    if device.takes_remainder and any(
+        len(study.networks[c].feed_points) > 1 for c in device.carriers() if c in study.networks
+    ):
+        yield Problem(
+            "what each of a network's feed points gives follows from the network. Remove this.", path
+        )
+    _tell_gaps(device, settings, path)
+
+
+def _device_fault(attribute: SimulatorInput | SimulatorOutput, device: BaseDevice) -> str | None:
+    if attribute.setpoint and attribute.setpoint not in (known := device.setpoints()):
+        return f'this device has no setpoint "{attribute.setpoint}". {suggest(attribute.setpoint, known)}'
+    if attribute.flow and attribute.flow not in device.carriers():
+        return f'this device does not use "{attribute.flow}". {suggest(attribute.flow, device.carriers())}'
+    states = [key for key, value in initial_state(device).items() if isinstance(value, int | float | None)]
+    if isinstance(attribute, SimulatorOutput) and attribute.state and attribute.state not in states:
+        return f'this device has no state "{attribute.state}". {suggest(attribute.state, states)}'
+    return None
 
 
 def _tell_gaps(device: BaseDevice, settings: OutsideDevice, path: KeyPath) -> None:
@@ -85,27 +95,15 @@ def _tell_gaps(device: BaseDevice, settings: OutsideDevice, path: KeyPath) -> No
         notify(f"It is not sent {', '.join(ignored[:5])}, so controllers set that in vain.", path)
 
 
-def check_sources(study: Study) -> Iterator[Problem]:
-    """What an input gets that its user might not expect becomes a notice."""
-    simulators = study.scenario.simulators
-    by_input = {(wire.reader, wire.attribute): wire for wire in wires(simulators)}
-    for name, simulator in simulators.items():
-        for attribute, feed in simulator.inputs.items():
-            key = ("simulators", name, "inputs", attribute)
-            if feed.source not in study.series and (value := network_value(feed.source)):
-                yield from (Problem(fault, key) for fault in value.faults(study.networks))
-            for message in _cautions(study, name, feed, by_input.get((name, attribute))):
-                notify(message, key)
-
-
-def _cautions(study: Study, name: str, feed: Feed, wire: Wire | None) -> Iterator[str]:
+def _cautions(study: Study, name: str, feed: SimulatorInput, wire: Wire | None) -> Iterator[str]:
     simulators = study.scenario.simulators
     if wire and wire.late and not feed.previous_step:
         yield "It closes a circle, so it comes from the step before. Set previous_step to choose the input that does."
-    late = wire.late if wire else feed.previous_step or feed.source not in study.series
+    late = wire.late if wire else feed.is_late(study.series)
     if late and "initial" not in feed.model_fields_set:
-        yield "It reads the step before, and gets 0 in the first step. Set initial."
-    if wire and simulators[wire.giver].step_h < min(simulators[name].step_h, study.clock.step_h):
+        yield _NO_INITIAL
+    run_s = study.clock.step_s
+    if wire and simulators[wire.giver].step_s(run_s) < min(simulators[name].step_s(run_s), run_s):
         yield f"{wire.giver} steps more often than {name}, which gets its value at that instant, and not its mean."
     if not wire and any(tap.series == feed.source for tap in simulators[name].outputs.values()):
         yield f"{name} itself gives {feed.source}, so it reads what the scenario writes for that series."

@@ -7,42 +7,63 @@ import importlib.machinery
 import importlib.util
 import sys
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 
+from cosim.loading import code_folder
+from cosim.loading.code_files import module_files, with_imports
+from cosim.loading.code_folder import CodeFolder, FolderLoader, release_names
 from scenarios.core.errors import InputError
 
-_PREFIX = "cosim_user_"
-
-
-def helper_files(code: Path) -> set[Path]:
-    """The imported modules that lie beside a user's file, which it may need."""
-    modules = [m for name, m in list(sys.modules.items()) if not name.startswith(("__", _PREFIX))]
-    files = (getattr(module, "__dict__", {}).get("__file__") for module in modules)
-    return {path for file in files if file and (path := Path(file)).parent == code.parent and path.is_file()}
+_last_plugins: list[Path] = []
 
 
 def import_file(path: Path) -> ModuleType:
     """Run a Python file under a name of its own, so that a file called controllers.py shadows nothing."""
     if not path.is_file():
         raise InputError(f'there is no file "{path}".')
-    name = f"{_PREFIX}{hashlib.sha256(str(path.resolve()).encode()).hexdigest()[:12]}"
-    loader = importlib.machinery.SourceFileLoader(name, str(path.resolve()))
+    file = path.resolve()
+    (folder := CodeFolder.at(file.parent)).refresh(with_imports(file))
+    name = f"cosim_user_{hashlib.sha256(str(file).encode()).hexdigest()[:12]}"
+    loader = FolderLoader(name, str(file), folder)
     module = sys.modules[name] = importlib.util.module_from_spec(
         importlib.machinery.ModuleSpec(name, loader, origin=loader.path)
     )
     module.__file__ = loader.path
-    # Last on the path, so that it finds the files beside it, and those hide nothing.
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)
     try:
-        exec(compile(path.read_bytes(), loader.path, "exec"), vars(module))
+        loader.exec_module(module)
     except Exception as error:
         raise InputError(f"{path} failed as it loaded:\n{own_frames(error)}") from error
     return module
 
 
-def own_frames(error: Exception) -> str:
-    """A traceback without the frame that called the user's code."""
-    below = error.__traceback__ and error.__traceback__.tb_next
-    return "".join(traceback.format_exception(type(error), error, below)).rstrip()
+def import_plugins(paths: Sequence[Path]) -> None:
+    """The latest definition of a type of device counts. So after other plug-ins, their helpers are run again too."""
+    if paths and (files := [path.resolve() for path in paths]) != _last_plugins:
+        for file in files if _last_plugins else ():
+            CodeFolder.at(file.parent).forget()
+        _last_plugins[:] = files
+    for path in paths:
+        import_file(path)
+        release_names()
+
+
+def import_module(name: str, path: Path) -> ModuleType:
+    """Import a module from a user's folder, or else an installed one."""
+    (folder := CodeFolder.at(path)).refresh(module_files(path, [name]))
+    return folder.import_module(name)
+
+
+def folder_of(instance: object) -> CodeFolder | None:
+    """The folder from which we loaded the class of an object. None for any other class."""
+    loader = getattr(sys.modules.get(type(instance).__module__), "__loader__", None)
+    return loader.folder if isinstance(loader, FolderLoader) else None
+
+
+def own_frames(error: BaseException) -> str:
+    """A traceback without the frame that called the user's code, and without those that imported it."""
+    trace = traceback.TracebackException.from_exception(error)
+    importing = (code_folder.__file__, __file__, "<frozen importlib")
+    trace.stack[:] = [frame for frame in trace.stack[1:] if not frame.filename.startswith(importing)]
+    return "".join(trace.format()).rstrip()

@@ -25,7 +25,7 @@ class Identity:
     controller: str
     # For a user's controller: `file.py:Class`, or "" where it was passed in Python.
     controller_source: str | None
-    # SHA-256 by file: the inputs, the controller's file, and the scenario as run.
+    # SHA-256 by file: the inputs, users' code with all that it imports, and the scenario as run.
     hashes: Mapping[str, str]
 
 

@@ -5,15 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from cosim.output.totals import Totals
-from scenarios.devices.simulator import OutsideDevice
 from scenarios.devices.storage import UNSERVED_USE, Storage
 from scenarios.settings.control import MilpSettings, SolverSettings
 from scenarios.study import Study
 
 _SMALL_KWH = 0.005
 _MOST_NAMED = 3
-# As a share of a store's capacity.
-_LEVEL_SLACK = 0.02
 # What rounding may add to a gap that was reached.
 _GAP_SLACK = 1e-6
 
@@ -26,7 +23,6 @@ def accepted_gap(study: Study) -> float:
 
 def run_notices(study: Study, totals: Totals) -> Iterator[str]:
     yield from _default_prices(study, totals)
-    yield from _other_initial_levels(study, totals)
     yield from _default_overloads(study, totals)
     for carrier, kw in totals.resold_kw().items():
         if (kwh := kw * study.clock.step_h) > _SMALL_KWH:
@@ -77,22 +73,6 @@ def _default_overloads(study: Study, totals: Totals) -> Iterator[str]:
                 f"{name} ran above its rating for {steps * study.clock.step_h:g} h, because states.overload is "
                 f"{states.overload:g} by default. Set states.overload to 1 to forbid that, or to the stack's own limit."
             )
-
-
-def _other_initial_levels(study: Study, totals: Totals) -> Iterator[str]:
-    """A simulator tells its level only after a step. Losses may explain a lower one, up to all that flowed."""
-    for name, store in study.scenario.devices.items():
-        if totals.steps and isinstance(store, Storage) and isinstance(store.simulator, OutsideDevice):
-            level_kwh, kw = (
-                totals.first[totals.places[f"{name}.{k}"]] for k in ("level_kwh", f"{store.carrier}_kw")
-            )
-            given_kwh, described_kwh = kw * study.clock.step_h, store.initial_level * store.capacity_kwh
-            beyond_kwh, slack_kwh = level_kwh + given_kwh - described_kwh, _LEVEL_SLACK * store.capacity_kwh
-            if beyond_kwh > slack_kwh or (beyond_kwh < -abs(given_kwh) - slack_kwh and not store.use_kw):
-                yield (
-                    f"The simulator of {name} seems to start near {level_kwh + given_kwh:,.1f} kWh, but the change of "
-                    f"stock and the terminal value count from {described_kwh:,.1f} kWh. Make initial_level agree."
-                )
 
 
 def _held_back_stores(study: Study) -> Iterator[str]:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
-from scenarios.devices.simulator import OutsideDevice
+from scenarios.devices.simulator import OutsideSimulator
+from scenarios.schema.model import walk
 from scenarios.study import Study
 
 
@@ -31,11 +34,11 @@ def scenario_as_run(study: Study) -> dict[str, Any]:
         return str(path) if path in files else text
 
     data = replace_texts({key: value for key, value in study.data.items() if key != "variants"}, anchored)
-    for name, simulator in study.scenario.simulators.items():
-        data["simulators"][name]["folder"] = str((study.folder / simulator.folder).resolve())
-    for name, device in study.scenario.devices.items():
-        if isinstance(real := device.simulator, OutsideDevice) and (real.python or real.cmd):
-            data["devices"][name]["simulator"]["folder"] = str((study.folder / real.folder).resolve())
+    for key, simulator in walk(study.scenario, ()):
+        if isinstance(simulator, OutsideSimulator) and (
+            simulator.python or simulator.cmd or key[0] == "simulators"
+        ):
+            reduce(getitem, key, data)["folder"] = str((study.folder / simulator.folder).resolve())
     return {"format": study.scenario.format, **data, "inputs": input_hashes(study)}
 
 

@@ -18,6 +18,7 @@ _MEASURES = {
     "_m_per_s": measures.VELOCITY,
     "_per_kwh": measures.ENERGY_PRICE,
     "_kw": measures.POWER,
+    "_kvar": Measure("a reactive power", "kW", "40 kvar"),
     "_kwh": measures.ENERGY,
     "_c": measures.TEMPERATURE,
     "_kg": measures.MASS,

@@ -1,26 +1,21 @@
-"""Another mosaik simulator, or an FMU, as the real device."""
+"""How an outside simulator is started: a mosaik simulator or an FMU. And such a simulator as the real device."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.devices.signals import UnitConversion, measure_of
-from scenarios.schema.hydrogen import is_hydrogen
-from scenarios.schema.model import LOADING, Model
-from scenarios.schema.quantities import InputFile, Period
-from scenarios.series.fields import Series
-from scenarios.units.hydrogen import as_meant, meaning_hydrogen
-from scenarios.units.measures import POWER, Measure
+from scenarios.devices.attributes import Attribute, SimulatorInput, SimulatorOutput
+from scenarios.schema.model import LOADING
+from scenarios.schema.quantities import Duration, InputFile, Period
 
 OWN = ("own", "own_process")
-AVAILABILITY = "availability"
+_STARTERS = ("python", "cmd", "connect", "fmu")
 
 
 def need_trust() -> None:
@@ -38,13 +33,25 @@ def _trusted(path: Path) -> Path:
 CodeFile = Annotated[InputFile, AfterValidator(_trusted)]
 
 
-def _exactly_one(part: Model, keys: tuple[str, ...]) -> None:
-    if sum(getattr(part, key) is not None for key in keys) != 1:
-        raise ValueError(f"give exactly one of: {', '.join(keys)}.")
+def _declared_units(fmu: Path) -> dict[str, str]:
+    """By variable, in our notation. An FMU that cannot be read has none: its fault is named when it starts."""
+    try:
+        import fmpy
+
+        variables = fmpy.read_model_description(str(fmu), validate=False).modelVariables
+    except Exception:
+        return {}
+    units = {v.name: v.unit or getattr(v.declaredType, "unit", None) for v in variables}
+    return {name: unit.replace(".", "*") for name, unit in units.items() if unit}
 
 
-class Launch(CheckedModel):
-    """How a mosaik simulator is started."""
+class OutsideSimulator(CheckedModel):
+    """One entity of a mosaik simulator, or an FMU. Its time counts seconds. It needs `--trust`."""
+
+    # Each input and each output has exactly one of these keys.
+    INPUT_KEYS: ClassVar[tuple[str, ...]]
+    OUTPUT_KEYS: ClassVar[tuple[str, ...]]
+    READS_FORECASTS: ClassVar[bool] = False
 
     python: str | None = None
     """Run it in this process: `module:Class`."""
@@ -52,137 +59,97 @@ class Launch(CheckedModel):
     """Or start a process: `%(python)s simulator.py %(addr)s`."""
     connect: str | None = None
     """Or join one that is running: `127.0.0.1:5678`."""
+    fmu: CodeFile | None = None
+    """Or a co-simulation FMU, of FMI 2 or 3. It needs the extra `fmi`."""
     folder: str = "."
     """Where the process starts, and where the module is also looked for. It is relative to the scenario."""
     parameters: dict[str, Any] = Field(default_factory=dict)
     """Arguments of its `init`. For an FMU, start values by variable."""
+    model: str | None = None
+    """The model of the entity. An FMU has none."""
     model_parameters: dict[str, Any] = Field(default_factory=dict)
     """Arguments of its `create`."""
+    step_h: Period | None = None
+    """Its own step. By default that of the plant or controller; for an FMU that gives a flow or a series, its default
+    step or a minute. A mosaik simulator under `simulators` needs it."""
+    start_time_h: Duration | None = None
+    """An FMU's own time at the start of the run, such as `181 d` for 1 July. By default 0."""
+    timeout_h: Period = 1 / 60
+    """How long it may take to start, or over one of its steps, before the run fails."""
+    rollback: bool = True
+    """With `false` it is stepped once only, even if it says that it can save its state."""
+    inputs: dict[str, SimulatorInput] = Field(default_factory=dict)
+    """By its attribute or variable."""
+    outputs: dict[str, SimulatorOutput] = Field(default_factory=dict)
+    """By its attribute or variable."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        need_trust()
+        if problems := list(self._faults()):
+            raise InputError(problems)
+        declared = _declared_units(self.fmu) if self.fmu else {}
+        for name, attribute in self.attributes():
+            attribute._declared_unit = declared.get(name, "")
+        return self
+
+    def _faults(self) -> Iterator[Problem]:
+        if sum(getattr(self, key) is not None for key in _STARTERS) != 1:
+            yield Problem(f"give exactly one of: {', '.join(_STARTERS)}.")
+        elif self.fmu and (self.model or self.model_parameters):
+            yield Problem("an FMU has no model and no model_parameters. Give start values as parameters.")
+        elif not self.fmu and not self.model:
+            yield Problem("this key is required. Name the model of the entity.", ("model",))
+        elif not self.fmu and self.start_time_h is not None:
+            yield Problem(
+                "only an FMU has one. Give a mosaik simulator its start by parameters.", ("start_time",)
+            )
+        for section, allowed in (("inputs", self.INPUT_KEYS), ("outputs", self.OUTPUT_KEYS)):
+            for name, attribute in getattr(self, section).items():
+                kinds = ("source", "value", "setpoint", "flow", "state", "series")
+                given = [key for key in kinds if getattr(attribute, key, None) is not None]
+                if len(given) != 1 or given[0] not in allowed:
+                    yield Problem(f"give exactly one of: {', '.join(allowed)}.", (section, name))
+                elif getattr(attribute, "ahead_h", None) is not None and not self.READS_FORECASTS:
+                    yield Problem("only a controller reads forecasts. Remove it.", (section, name, "ahead"))
+
+    def attributes(self) -> list[tuple[str, Attribute]]:
+        """Its inputs and its outputs, each with its name."""
+        return [*self.inputs.items(), *self.outputs.items()]
 
     def starter(self) -> dict[str, str]:
         """Its entry in mosaik's `sim_config`."""
         return {key: value for key in ("python", "cmd", "connect") if (value := getattr(self, key))}
 
+    def step_s(self, default_s: int) -> int:
+        return round(self.step_h * 3600) if self.step_h else default_s
 
-class _Signal(Model):
-    """A value of the simulator. Where it counts hydrogen, its unit may be in kg or Nm³."""
-
-    _hydrogen: bool = PrivateAttr(default=False)
-
-    def _note_hydrogen(self, flow: str | None, name: str | None) -> None:
-        """A setpoint or a state counts what the device's own keys do, unless it is heat."""
-        own = name is not None and "heat" not in name and as_meant(POWER).hydrogen
-        self._hydrogen = is_hydrogen(flow) or bool(own)
-
-    def _measure(self, name: str) -> Measure:
-        with meaning_hydrogen() if self._hydrogen else nullcontext():
-            return as_meant(measure_of(name))
-
-
-class DeviceInput(_Signal):
-    """An input of the simulator that is a device. It is held for a step."""
-
-    setpoint: str | None = None
-    """One of the device's setpoints in this step, such as `discharge_kw`."""
-    flow: str | None = None
-    """Or a carrier, for the flow that the description gives at those setpoints: the heat asked of a heat pump."""
-    source: str | None = None
-    """Or a series, or `availability`; or from the step before, a column of steps.csv or a network's value."""
-    value: float | str | None = None
-    """Or a constant, which is passed as written."""
-    unit: str = ""
-    """The unit in which the simulator takes it. A `source` without one comes in kW, kWh, °C and so on."""
-    scale: float = 1.0
-    """A factor on it, such as -1."""
-    initial: float = 0.0
-    """What a source from the step before gives in the first step, before `unit` and `scale`."""
-
-    @model_validator(mode="after")
-    def _has_one_origin(self) -> Self:
-        _exactly_one(self, ("setpoint", "flow", "source", "value"))
-        self._note_hydrogen(self.flow, self.setpoint)
-        if self.value is not None and (self.unit or self.scale != 1):
-            raise ValueError("a value is passed as written. Remove unit and scale.")
-        if not self.scale:
-            raise ValueError("a scale of 0 passes nothing on. For a constant, write value.")
-        return self
-
-    def is_late(self, series: Mapping[str, Series]) -> bool:
-        """Whether it comes from the step before."""
-        return self.source is not None and self.source != AVAILABILITY and self.source not in series
-
-    def measure(self, series: Mapping[str, Series]) -> Measure:
-        name = self.setpoint or self.source or "_kw"
-        return series[name].measure if name in series else self._measure(name)
-
-    def conversion(self, series: Mapping[str, Series], currency: str) -> UnitConversion:
-        """Raises `ValueError` for a unit that does not fit."""
-        return (
-            UnitConversion.of(self.unit, self.measure(series), currency)
-            if self.unit or self.setpoint or self.flow
-            else UnitConversion()
-        )
-
-
-class DeviceOutput(_Signal):
-    """An output of the simulator that is a device."""
-
-    flow: str | None = None
-    """The carrier whose flow it is, positive into the carrier. Its mean over the step is booked."""
-    state: str | None = None
-    """Or the state that it is, such as `level_kwh`. Its value at the step's end is kept."""
-    unit: str = ""
-    """The unit in which the simulator gives it."""
-    scale: float = 1.0
-    """A factor on it, such as -1."""
-
-    @model_validator(mode="after")
-    def _has_one_use(self) -> Self:
-        _exactly_one(self, ("flow", "state"))
-        self._note_hydrogen(self.flow, self.state)
-        return self
-
-    def measure(self) -> Measure:
-        return self._measure(self.state or "_kw")
-
-
-class OutsideDevice(Launch):
-    """The mosaik simulator or FMU that is the real device. Its time counts seconds. It needs `--trust`."""
-
-    fmu: CodeFile | None = None
-    """Or a co-simulation FMU, of FMI 2 or 3. It needs the extra `fmi`."""
-    model: str | None = None
-    """The model of the entity. An FMU has none."""
-    step_h: Period | None = None
-    """Its own step, which divides the plant's. By default the plant's."""
-    timeout_h: Period = 1 / 60
-    """How long it may take to start, or over one of its steps, before the run fails."""
-    rollback: bool = True
-    """With `false` it is stepped once only, even if it says that it can save its state."""
-    inputs: dict[str, DeviceInput] = Field(default_factory=dict)
-    """By its attribute or variable."""
-    outputs: dict[str, DeviceOutput]
-    """By its attribute or variable."""
-
-    @model_validator(mode="after")
-    def _starts_one_way(self) -> Self:
-        need_trust()
-        _exactly_one(self, ("python", "cmd", "connect", "fmu"))
-        if self.fmu and (self.model or self.model_parameters):
-            raise ValueError("an FMU has no model and no model_parameters. Give start values as parameters.")
-        if not self.fmu and not self.model:
-            raise InputError(Problem("this key is required. Name the model of the entity.", ("model",)))
-        if not any(output.flow for output in self.outputs.values()):
-            message = "none is a flow. Add one, such as {flow: electricity, unit: kW}."
-            raise InputError(Problem(message, ("outputs",)))
-        return self
-
-    def check(self, around: Surroundings) -> Iterable[Problem]:
-        own_s = (self.step_h or around.clock.step_h) * 3600
+    def step_faults(self, outer_s: int, owner: str) -> Iterator[Problem]:
+        """Its step must divide the step of its `owner`, which is `outer_s` long, or be a multiple of it."""
+        own_s = self.step_h * 3600 if self.step_h else outer_s
         if own_s < 1 - 1e-6 or abs(own_s - round(own_s)) > 1e-6:
             yield Problem("it must be a whole number of seconds.", ("step",))
-        elif around.clock.step_s % round(own_s):
+        elif outer_s % round(own_s) and round(own_s) % outer_s:
+            yield Problem(f"it must divide the {owner}'s step, or be a multiple of it.", ("step",))
+
+
+class OutsideDevice(OutsideSimulator):
+    """The mosaik simulator or FMU that is the real device. Its step divides the plant's."""
+
+    INPUT_KEYS = ("setpoint", "flow", "source", "value")
+    OUTPUT_KEYS = ("flow", "state")
+
+    def _faults(self) -> Iterator[Problem]:
+        yield from super()._faults()
+        if not any(output.flow for output in self.outputs.values()):
+            yield Problem("none is a flow. Add one, such as {flow: electricity, unit: kW}.", ("outputs",))
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        step_s = around.clock.step_s
+        if step_s % max(self.step_s(step_s), 1):
             yield Problem("a device answers within the plant's step. Make this divide time.step.", ("step",))
+        else:
+            yield from self.step_faults(step_s, "run")
 
 
 def _simulator(written: Any) -> Any:

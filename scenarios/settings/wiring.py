@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from scenarios.settings.extensions import ExternalSimulator, Feed
+from scenarios.devices.attributes import SimulatorInput
+from scenarios.settings.extensions import ExternalSimulator
 
 Simulators = Mapping[str, ExternalSimulator]
 
@@ -15,7 +16,7 @@ class Wire(NamedTuple):
 
     reader: str
     attribute: str
-    feed: Feed
+    feed: SimulatorInput
     giver: str
     output: str
     late: bool
@@ -28,7 +29,7 @@ def wires(simulators: Simulators) -> list[Wire]:
     found = []
     for name, simulator in simulators.items():
         for attribute, feed in simulator.inputs.items():
-            origin = feed.simulator() or taps.get(feed.source)
+            origin = feed.simulator() or (taps.get(feed.source) if feed.source else None)
             # A simulator that reads the series it gives reshapes what the scenario writes for it.
             reshapes = origin and origin[0] == name and not feed.simulator() and not feed.previous_step
             if origin and origin[0] in simulators and not reshapes:

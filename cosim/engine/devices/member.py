@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from collections.abc import Iterable
 from typing import Any
 
 from cosim.engine.measurements import Measurements
+from cosim.engine.outside.link import Supervision
 from simulators.adapters import Adapter
 from simulators.outside.stepping import Coupling
 
@@ -15,11 +16,15 @@ class Member(Coupling):
 
     simulator: Adapter
 
-    def open(self, cleanup: ExitStack) -> None:
-        """Start whatever runs behind `simulator`, and leave its end to `cleanup`."""
+    def open(self, supervision: Supervision) -> None:
+        """Start whatever runs behind `simulator`."""
 
     def measure(self, measurements: Measurements) -> None:
         """Called when a step is closed."""
+
+    def notices(self) -> Iterable[str]:
+        """What the user must hear of the steps so far."""
+        return ()
 
     @property
     def resumable(self) -> bool:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 from mosaik.async_scenario import AsyncWorld
@@ -12,6 +11,7 @@ from cosim.engine.devices.foreign import Foreign
 from cosim.engine.devices.member import Member
 from cosim.engine.devices.own import Own, OwnProcess
 from cosim.engine.measurements import Measurements
+from cosim.engine.outside.link import Supervision
 from scenarios.devices.simulator import OutsideDevice
 from scenarios.study import Study
 from simulators.adapters import start
@@ -33,14 +33,11 @@ class Members:
             elif device.simulator:
                 self.by_name[name] = (Own if device.simulator == "own" else OwnProcess)(study, name)
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        with ExitStack() as cleanup:
-            for name, member in self.by_name.items():
-                member.open(cleanup)
-                if self._saved.get(name) is not None:
-                    member.load(self._saved[name])
-            yield
+    def open(self, supervision: Supervision) -> None:
+        for name, member in self.by_name.items():
+            member.open(supervision)
+            if self._saved.get(name) is not None:
+                member.load(self._saved[name])
 
     async def join(self, world: AsyncWorld, devices: Any, ticks: int) -> None:
         """Within the group of the same-time loop."""
@@ -62,7 +59,9 @@ class Members:
     def resumable(self) -> bool:
         return all(member.resumable for member in self.by_name.values())
 
-    def save(self, measurements: Measurements) -> dict[str, Any]:
-        """After the step that gave these measurements."""
-        self.measure(measurements)
+    def notices(self) -> list[str]:
+        return [notice for member in self.by_name.values() for notice in member.notices()]
+
+    def save(self) -> dict[str, Any]:
+        """Between two steps, after `measure`."""
         return {name: saved for name, member in self.by_name.items() if (saved := member.save()) is not None}

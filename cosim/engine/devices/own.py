@@ -7,17 +7,18 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
 
 import mosaik_api_v3
 
 from cosim.engine.devices.host import STEP, Host, fed, tapped
-from cosim.engine.devices.link import Link, module_command
 from cosim.engine.devices.member import Member
 from cosim.engine.devices.simulator import MODEL, DeviceSimulator, Physics, as_json, from_attributes
+from cosim.engine.outside.connection import module_command
+from cosim.engine.outside.entity import Entity
+from cosim.engine.outside.link import Link, Supervision
 from cosim.loading.user_code import import_file
-from scenarios.devices.simulator import AVAILABILITY
+from scenarios.devices.attributes import AVAILABILITY
 from scenarios.devices.supply import ORDER, ORDERS, Supply, orders_with
 from scenarios.messages import State
 from scenarios.study import Study
@@ -72,25 +73,24 @@ class OwnProcess(Own):
 
     def __init__(self, study: Study, name: str) -> None:
         super().__init__(study, name)
-        step_s = study.clock.step_s
-        self.simulator = self._host = Host(self._asked, self._given, (), step_s, step_s)
+        self.simulator = self._host = Host(self._asked, self._given, study.clock.step_s)
         self.inputs, self.outputs = [STEP, *map(fed, self._asked)], list(map(tapped, self._given))
 
-    def open(self, cleanup: ExitStack) -> None:
+    def open(self, supervision: Supervision) -> None:
         import cloudpickle
 
-        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cosim-")))
+        folder = Path(supervision.cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cosim-")))
         plugins = [path.resolve() for path in self.study.scenario.plugins]
         (folder / "device").write_bytes(pickle.dumps((sys.path, plugins, cloudpickle.dumps(self.physics))))
-        cleanup.callback((link := Link(self.name, _TIMEOUT_S)).close)
-        meta = link.start({"cmd": module_command(__name__, str(folder / "device"))}, Path.cwd(), {})
-        self._host.attach(link, meta, MODEL, {})
+        link = Link(self.name, _TIMEOUT_S, supervision)
+        link.start({"cmd": module_command(__name__, str(folder / "device"))}, Path.cwd(), {})
+        self._host.entity = Entity(link, MODEL, {}, self._asked, self._given, (), self.study.clock.step_s)
 
     def _load(self, state: State) -> None:
-        self._host.load_state(as_json(state))
+        self._host.entity.load({"state": as_json(state)})
 
     def _state(self) -> State:
-        state: State = self._host.save_state()
+        state: State = self._host.entity.save()["state"]
         return state
 
 

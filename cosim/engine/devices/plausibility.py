@@ -8,26 +8,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from cosim.engine.errors import CouplingError
-from scenarios.devices.signals import UnitConversion
 from scenarios.series.fields import Series
 from scenarios.study import Study
-from scenarios.units import measures
-from scenarios.units.measures import Measure
-from scenarios.units.parsing import fits
 from simulators.outside.stepping import Call
 
 # A real device may differ much from its description, but not by this factor, or by this many kelvin.
 _FACTOR, _KELVIN = 100, 200
 # Against the described size, a flow below this share says nothing of its sign or unit.
 _SMALL = 0.05
-_KNOWN = (
-    measures.POWER,
-    measures.ENERGY,
-    measures.TEMPERATURE,
-    measures.MASS,
-    measures.PRESSURE,
-    measures.MASS_FLOW,
-)
 
 
 class Plausibility:
@@ -81,28 +69,3 @@ class Plausibility:
                     f"{self.name} gave {value:g} for {key}, where its description gives {described:g}. "
                     "Correct the unit of that output, or the description."
                 )
-
-
-def check_declared_unit(
-    name: str,
-    variable: str,
-    declared: str | None,
-    measure: Measure,
-    written: UnitConversion,
-    scale: float,
-    currency: str,
-) -> None:
-    """An FMU may state a variable's unit. One that we cannot read is taken on trust."""
-    unit = (declared or "").replace(".", "*")
-    if not unit or measure == measures.NUMBER:
-        return
-    if fits(unit, measure, currency):
-        stated = UnitConversion.of(unit, measure, currency)
-        factors = (written.factor, written.factor * abs(scale))
-        if math.isclose(stated.offset, written.offset) and any(
-            math.isclose(stated.factor, f) for f in factors
-        ):
-            return
-        raise CouplingError(f'{name}: the FMU has {variable} in {declared}. Write "unit: {unit}".')
-    if any(fits(unit, other, currency) for other in _KNOWN):
-        raise CouplingError(f"{name}: the FMU has {variable} in {declared}, but this must be {measure.noun}.")

@@ -12,8 +12,8 @@ from cosim.engine.standalone import Standalone
 from cosim.loading.load import Overrides, ScenarioSource, load
 from scenarios.core.clock import Array, Clock
 from scenarios.core.errors import InputError, suggest
+from scenarios.devices.attributes import AVAILABILITY
 from scenarios.devices.base import BaseDevice
-from scenarios.devices.simulator import AVAILABILITY
 from scenarios.messages import State
 from scenarios.study import Study
 from simulators.devices.base import DeviceStep, Moment, advance, initial_state

@@ -1,4 +1,4 @@
-"""Join other mosaik simulators to the loop.
+"""Join the simulators that give series to the loop.
 
 With them a tick is a second. They get their inputs at a step's first tick, and our loop runs at its last,
 when the mean of their outputs is known.
@@ -6,25 +6,66 @@ when the mean of their outputs is known.
 
 from __future__ import annotations
 
-import os
-import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from mosaik.async_scenario import AsyncWorld
 from mosaik.exceptions import ScenarioError, SimulationError
-from mosaik.starters import get_starter_from_starter_config
-from mosaik_api_v3.connection import RemoteException
+from mosaik.proxies import BaseProxy
+from mosaik.starters import Starter
 
-from cosim.engine.errors import CouplingError, as_number, remote_failure
+from cosim.engine.errors import CouplingError, as_number
+from cosim.engine.outside.entity import refuse_silence
+from cosim.engine.outside.launch import launch, model_of
+from cosim.engine.outside.link import Link, Supervision
 from scenarios.core.errors import suggest
+from scenarios.devices.attributes import SimulatorInput, SimulatorOutput
 from scenarios.schema.quantities import Quantity
-from scenarios.settings.extensions import ExternalSimulator, Feed, Tap
+from scenarios.settings.extensions import ExternalSimulator
 from scenarios.settings.wiring import Wire, wires
 from scenarios.study import Study
-from scenarios.units.parsing import convert
 from simulators.adapters import Adapter, start
+
+# Given mosaik's time, it returns once the step of the run that holds that time may begin.
+Gate = Callable[[int], Awaitable[None]]
+
+
+class _Guest(Starter, BaseProxy):
+    """Lets mosaik schedule a simulator that a `Link` starts, times and ends."""
+
+    api_version = None
+
+    def __init__(self, open_link: Callable[[Any], Link], model: str, gate: Gate) -> None:
+        self._open_link, self._model, self._gate, self._now_s = open_link, model, gate, 0
+
+    @classmethod
+    def from_starter_config(cls, starter_config: Any) -> None:
+        return None
+
+    async def start(self, sim_id: str, mosaik_remote: Any, mosaik_config: Any) -> BaseProxy:
+        self._link = self._open_link(mosaik_remote)
+        return self
+
+    async def init(self, sid: str, **parameters: Any) -> list[int]:  # type: ignore[override]
+        """The link has called `init`, and speaks version 3 of mosaik's API for a simulator of any version."""
+        return [3]
+
+    @property
+    def meta(self) -> Any:
+        return self._link.meta
+
+    async def send(self, request: Any) -> Any:
+        method, arguments, keywords = request
+        if method == "step":
+            self._now_s = arguments[0]
+            await self._gate(self._now_s)
+        answer = self._link.call(method, *arguments, **keywords)
+        if method == "get_data":
+            refuse_silence(self._link, self._model, arguments[0], answer, self._now_s)
+        return {} if method == "get_data" and answer is None else answer
+
+    async def stop(self) -> None:
+        """The link is closed with the run's other simulators."""
 
 
 class _Feeder(Adapter):
@@ -32,9 +73,10 @@ class _Feeder(Adapter):
 
     acts_unasked = True
 
-    def __init__(self, study: Study, name: str, feeds: Mapping[str, Feed]) -> None:
+    def __init__(self, study: Study, name: str, feeds: Mapping[str, SimulatorInput]) -> None:
         self.study, self.name, self.feeds = study, name, {f"feed {a}": feed for a, feed in feeds.items()}
         self.values = {attribute: feed.initial for attribute, feed in self.feeds.items()}
+        self.as_inputs = {attribute: _to_simulator(study, feed) for attribute, feed in self.feeds.items()}
         super().__init__(["measurements"], list(self.feeds))
         self.meta["type"] = "hybrid"
         self.meta["models"]["Main"]["trigger"] = ["measurements"]
@@ -48,11 +90,9 @@ class _Feeder(Adapter):
         for attribute, feed in self.feeds.items():
             if feed.source in readings and step >= feed.previous_step:
                 self.values[attribute] = float(readings[feed.source].values[step - feed.previous_step])
-            elif feed.source not in readings and (measured := received.get("measurements")):
-                self.values[attribute] = measured.read(
-                    feed.source, self.values[attribute], self.name, readings
-                )
-        return {attribute: self.values[attribute] * feed.scale for attribute, feed in self.feeds.items()}
+            elif feed.source and feed.source not in readings and (measured := received.get("measurements")):
+                self.values[attribute] = measured.read(feed.source, self.values[attribute], self.name)
+        return {attribute: self.as_inputs[attribute](value) for attribute, value in self.values.items()}
 
 
 class _Relay(Adapter):
@@ -62,12 +102,10 @@ class _Relay(Adapter):
         super().__init__(["given"], ["series"])
         self.meta["type"] = "hybrid"
         self.meta["models"]["Main"]["trigger"] = ["given"]
-        self.study, self.wire, self.tap = (
-            study,
-            wire,
-            study.scenario.simulators[wire.giver].outputs[wire.output],
-        )
-        self.latest: dict[str, Any] = {"series": wire.feed.initial * wire.feed.scale}
+        output = study.scenario.simulators[wire.giver].outputs[wire.output]
+        self.wire, self.as_series = wire, _to_series(study, wire.giver, output)
+        self.as_input = _to_simulator(study, wire.feed)
+        self.latest: dict[str, Any] = {"series": self.as_input(wire.feed.initial)}
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int | None:
         super().step(time, inputs, max_advance)
@@ -76,7 +114,7 @@ class _Relay(Adapter):
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
         value = as_number(received["given"], self.wire.giver, self.wire.output)
-        return {"series": _as_series(self.study, self.wire.giver, self.tap, value) * self.wire.feed.scale}
+        return {"series": self.as_input(self.as_series(value))}
 
 
 class _Collector(Adapter):
@@ -85,13 +123,14 @@ class _Collector(Adapter):
     acts_unasked = True
 
     def __init__(self, study: Study, name: str, settings: ExternalSimulator) -> None:
-        self.study, self.name = study, name
+        self.name = name
         self.taps = {f"tap {attribute}": tap for attribute, tap in settings.outputs.items()}
         super().__init__(list(self.taps), ["values"])
         self.meta["type"] = "hybrid"
         self.meta["models"]["Main"]["non-persistent"] = ["values"]
         self.step_s = study.clock.step_s
-        self.sample_s = min(round(settings.step_h * 3600), self.step_s)
+        self.sample_s = min(settings.step_s(self.step_s), self.step_s)
+        self.as_series = {attribute: _to_series(study, name, tap) for attribute, tap in self.taps.items()}
         self.latest: dict[str, Any] = {}
         self.sums = dict.fromkeys(self.taps, 0.0)
 
@@ -109,25 +148,35 @@ class _Collector(Adapter):
         if (time + 1) % self.step_s:
             return {}
         means, self.sums = self.sums, dict.fromkeys(self.taps, 0.0)
-        return {
-            "values": {t.series: _as_series(self.study, self.name, t, means[a]) for a, t in self.taps.items()}
-        }
+        return {"values": {t.series: self.as_series[a](means[a]) for a, t in self.taps.items()}}
 
 
-def _as_series(study: Study, name: str, tap: Tap, given: float) -> float:
-    series = study.series[tap.series]
-    value = float(
-        convert(np.array([given * tap.scale]), tap.unit, series.measure, study.scenario.currency)[0]
-    )
-    if rule := Quantity(series.measure, series.low, series.high).broken_rule(value):
-        raise CouplingError(f"{name} gave {value:g} for {tap.series}, which must be {rule}.")
-    return value
+def _to_simulator(study: Study, feed: SimulatorInput) -> Callable[[float], Any]:
+    """From a value in our units to what the simulator is sent."""
+    conversion = feed.conversion(study.series, study.scenario.currency)
+    return lambda value: conversion.theirs(value) * feed.scale if feed.value is None else feed.value
 
 
-async def join(world: AsyncWorld, study: Study, profiles: Any, recorder: Any) -> None:
+def _to_series(study: Study, name: str, output: SimulatorOutput) -> Callable[[float], float]:
+    """From what the simulator gave to the value of its series, which must lie in that series' range."""
+    series = study.series[str(output.series)]
+    conversion = output.conversion(study.series, study.scenario.currency)
+
+    def as_series(given: float) -> float:
+        value = conversion.ours(given * output.scale)
+        if rule := Quantity(series.measure, series.low, series.high).broken_rule(value):
+            raise CouplingError(f"{name} gave {value:g} for {output.series}, which must be {rule}.")
+        return value
+
+    return as_series
+
+
+async def join(
+    world: AsyncWorld, study: Study, profiles: Any, recorder: Any, supervision: Supervision, gate: Gate
+) -> None:
     """Start each simulator, and wire it between the recorder and the profiles."""
     step_s, simulators = study.clock.step_s, study.scenario.simulators
-    entities = {name: await _start(world, study, name) for name in simulators}
+    entities = {name: await _start(world, study, name, supervision, gate) for name in simulators}
     between = wires(simulators)
     for number, (name, settings) in enumerate(simulators.items()):
         wired = {wire.attribute for wire in between if wire.reader == name}
@@ -148,7 +197,8 @@ async def join(world: AsyncWorld, study: Study, profiles: Any, recorder: Any) ->
             relay = await start(world, f"feeder_relay_{number}", _Relay(study, wire), step_s)
             world.connect(origin, relay, (output, "given"))
             origin, output = relay, "series"
-        delay: Any = {"time_shifted": step_s, "initial_data": {output: wire.feed.initial * wire.feed.scale}}
+        initial = _to_simulator(study, wire.feed)(wire.feed.initial)
+        delay: Any = {"time_shifted": step_s, "initial_data": {output: initial}}
         world.connect(origin, entities[wire.reader], (output, wire.attribute), **(delay if wire.late else {}))
 
 
@@ -165,47 +215,19 @@ def _check_attributes(name: str, entity: Any, inputs: Iterable[str], outputs: It
                 )
 
 
-async def _start(world: AsyncWorld, study: Study, name: str) -> Any:
+async def _start(world: AsyncWorld, study: Study, name: str, supervision: Supervision, gate: Gate) -> Any:
     settings = study.scenario.simulators[name]
-    config: Any = settings.starter()
-    folder = str((study.folder / settings.folder).resolve())
-    if settings.cmd:
-        config |= {"cwd": folder, "posix": os.name != "nt"}
-    elif settings.python and folder not in sys.path:
-        sys.path.append(folder)
+    model, step_s = model_of(settings), settings.step_s(study.clock.step_s)
+    guest = _Guest(lambda mosaik: launch(name, settings, study, supervision, step_s, mosaik), model, gate)
     try:
-        starter = _reporting(get_starter_from_starter_config(config), name)
-        factory = await world.start(starter, f"simulator_{name}", **settings.parameters)
+        factory = await world.start(guest, f"simulator_{name}")
     except (ScenarioError, SimulationError) as error:
         raise CouplingError(f"{name} did not start. {error}") from None
-    if settings.model not in factory.models:
-        raise CouplingError(
-            f'{name} has no model "{settings.model}". {suggest(settings.model, factory.models)}'
-        )
-    known = factory.models[settings.model].params
+    if model not in factory.models:
+        raise CouplingError(f'{name} has no model "{model}". {suggest(model, factory.models)}')
+    known = factory.models[model].params
     if unknown := [key for key in settings.model_parameters if key not in known]:
         raise CouplingError(
             f'{name} has no model parameter "{unknown[0]}". {suggest(unknown[0], sorted(known))}'
         )
-    return await factory.models[settings.model](**settings.model_parameters)
-
-
-def _reporting(starter: Any, name: str) -> Any:
-    """mosaik only logs an error from another process, and ends the run as if it were complete."""
-    start_unwatched = starter.start
-
-    async def start_watched(*arguments: Any, **keywords: Any) -> Any:
-        proxy = await start_unwatched(*arguments, **keywords)
-        send_unwatched = proxy.send
-
-        async def send(request: Any) -> Any:
-            try:
-                return await send_unwatched(request)
-            except RemoteException as error:
-                raise remote_failure(name, error) from None
-
-        proxy.send = send
-        return proxy
-
-    starter.start = start_watched
-    return starter
+    return await factory.models[model](**settings.model_parameters)
