@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
+from numbers import Real
 
 from pydantic import PrivateAttr
 
@@ -17,6 +20,7 @@ from scenarios.core.notices import notify
 from scenarios.devices.base import BaseDevice, flexibility_at_rest, nominal_flexibility
 from scenarios.devices.flexibility import Flexibility, StoredEnergy
 from scenarios.messages import Setpoint, State
+from scenarios.scenario import STANDARD_CARRIERS
 from scenarios.terminal_value import valued_stores, ways_to_refill
 from simulators.devices.base import DeviceStep, Moment, advance, initial_state, summarise
 
@@ -51,7 +55,7 @@ class Device(BaseDevice):
         """Its state before the first step.
 
         Returns:
-            Data that JSON can hold, under names that end in their units.
+            Data that JSON can hold, under names that end in their units. Each number becomes a column of steps.csv.
         """
         return {}
 
@@ -67,6 +71,16 @@ class Device(BaseDevice):
         Returns:
             Its new state, its flows in kW (positive into the carrier) and its costs.
         """
+
+    @cached_property
+    def _recorded_states(self) -> list[str]:
+        """A name that the results use for a flow or for the cost is left out."""
+        taken = {"cost", *(f"{carrier}_kw" for carrier in (*STANDARD_CARRIERS, *self.carriers()))}
+        return [
+            key
+            for key, value in self.initial_state().items()
+            if isinstance(value, Real | None) and key not in taken
+        ]
 
     def plan(self, part: Part) -> None:
         """Add its variables, constraints, flows and costs to the MILP. Called once for each model that is built.
@@ -139,6 +153,18 @@ def _faults(device: Device, described: object) -> Iterable[str]:
         yield f"describes stored energy, so its state needs the key {_LEVEL}. Add it in initial_state()."
 
 
+@advance.register
+def _advance(device: Device, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
+    """Its states that are numbers are recorded too, unless it reports a value of that name itself."""
+    did = device.advance(state, setpoint, now)
+    numbers = {
+        key: value if isinstance(value := did.state.get(key), Real) else math.nan
+        for key in device._recorded_states
+        if key not in did.readings and key not in did.tallies
+    }
+    return replace(did, readings={**did.readings, **numbers}) if numbers else did
+
+
 @summarise.register
 def _summarise(device: Device, state: State) -> Mapping[str, float]:
     if device._target_kwh is None:
@@ -182,4 +208,3 @@ def _ways_to_refill(device: Device, now: Moment) -> list[Flexibility]:
 
 flexibility_at_rest.register(Device, lambda device, now: device.flexibility_at(device.initial_state(), now))
 initial_state.register(Device, lambda device: device.initial_state())
-advance.register(Device, lambda device, state, setpoint, now: device.advance(state, setpoint, now))

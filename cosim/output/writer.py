@@ -97,6 +97,7 @@ class ResultWriter:
         self.folder, self.study, self.ranges = folder, study, ranges
         self.totals = Totals.from_state(start.totals) if start.totals else Totals()
         self._timetable = Timetable(study)
+        self._left_out: set[str] | None = None
         self._in_kg = mass_columns(study.scenario)
         if self.totals.steps:  # a run of release 0.1 goes on without them
             self._in_kg = {column: kg for column, kg in self._in_kg.items() if kg in self.totals.places}
@@ -131,9 +132,14 @@ class ResultWriter:
         if self._timetable.events:
             row["events"] = len(self._timetable.active(settled.step))
         totals, header = self.totals, b""
+        if self._left_out is None:
+            # A run of an earlier release goes on without the plant's columns that it did not have.
+            new = row.keys() - totals.places.keys() if totals.steps else set()
+            self._left_out = {column for column in new if not column.startswith("controller.")}
+        kept = {c: value for c, value in row.items() if c not in self._left_out} if self._left_out else row
         if not totals.steps:
             totals, header = Totals(list(row)), _csv([["time", "feasible", *map(as_text, row)]])
-        values = np.array(_in_order(row, totals.places), dtype=float) + 0.0
+        values = np.array(_in_order(kept, totals.places), dtype=float) + 0.0
         if not math.isfinite(row["total_cost"]):
             raise ValueError("the step's cost is not a number: a device gave a NaN or an infinite value.")
         time, violations = self.study.clock.time(settled.step).isoformat(), settled.violations

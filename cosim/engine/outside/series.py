@@ -6,6 +6,7 @@ when the mean of their outputs is known.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
@@ -188,7 +189,11 @@ async def join(
         for attribute in feeds:
             world.connect(feeder, entities[name], (f"feed {attribute}", attribute))
         for attribute in settings.outputs:
-            world.connect(entities[name], collector, (attribute, f"tap {attribute}"))
+            with (
+                warnings.catch_warnings()
+            ):  # mosaik warns of an output that is an event; the collector holds it
+                warnings.filterwarnings("ignore", "A connection between the non-persistent")
+                world.connect(entities[name], collector, (attribute, f"tap {attribute}"))
         world.connect(collector, profiles, ("values", f"values_{number}"))
     for number, wire in enumerate(between):
         origin, output = entities[wire.giver], wire.output

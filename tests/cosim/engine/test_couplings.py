@@ -1,7 +1,7 @@
 """What one simulator can read of another, and of the step before."""
 
 import pytest
-from outside import gain
+from outside import gain, real_store
 from power_nets import NORTH, flow, on_net, two_feeders, wind
 from support import demand, grid, hourly, run, scenario
 
@@ -86,3 +86,36 @@ def test_a_voltage_of_the_step_before(tmp_path):
 def test_a_slip_is_named(tmp_path, changes, message):
     with pytest.raises(cosim.RunError, match=f"CouplingError: {message}"):
         loads_kw({"a": gain({}, gives("first.power")) | changes}, tmp_path)
+
+
+def failing_in_step_2(fate, **more):
+    wiring = {
+        "inputs": {"asked": {"value": -10}},
+        "outputs": {"content": {"series": "first.power", "unit": "kW"}},
+    }
+    simulators = {"meter": real_store(fate=fate, fail_s=7200) | wiring | {"step": "1 h", **more}}
+    return scenario({"grid": grid(), "first": demand("1 kW")}, 4, simulators=simulators)
+
+
+@pytest.mark.parametrize(
+    ("fate", "message"),
+    [
+        ("raise", "raised ValueError"),
+        ("silent", "gave no value for content"),
+        ("hang", "did not answer step"),
+    ],
+)
+def test_its_failure_is_named_with_its_step_and_keeps_the_steps_before(tmp_path, fate, message):
+    with pytest.raises(cosim.RunError, match=f"step 2 .*meter {message}"):
+        run(failing_in_step_2(fate, timeout="1 s"), tmp_path)
+    assert list(cosim.Results(tmp_path).steps["first.electricity_kw"]) == [-5, -10]
+
+
+def test_one_ctrl_c_ends_a_run_whose_simulator_hangs(tmp_path):
+    with pytest.raises(KeyboardInterrupt, match="after 2 of 4 steps"):
+        run(failing_in_step_2("hang after Ctrl-C"), tmp_path)
+
+
+def test_an_input_may_have_a_unit(tmp_path):
+    simulators = {"a": gain({"x": {"source": "first.power", "unit": "W"}}, gives("second.power"))}
+    assert loads_kw(simulators, tmp_path)[0][1] == [10_000, 20_000, 30_000]

@@ -1,6 +1,7 @@
 """Somebody else's mosaik simulator as the real device."""
 
 import signal
+import time
 from pathlib import Path
 
 import outside
@@ -44,6 +45,33 @@ def test_another_initial_level_than_described_is_noticed(tmp_path, described, re
     source = trading(real_store(content=real_kwh))
     summary = run(source, tmp_path, overrides={"devices.battery.initial_level": described}).summary
     assert any("Make initial_level agree" in notice for notice in summary["notices"]) == told
+
+
+@pytest.mark.parametrize(("efficiency", "told"), [(0.5, False), (1, True)])
+def test_a_level_that_disagrees_with_the_recorded_energy_is_noticed(tmp_path, efficiency, told):
+    """It keeps 50 of the first 100 kWh."""
+    notices = run(trading(real_store(), charge_efficiency=efficiency), tmp_path).summary["notices"]
+    assert (
+        any("disagrees with its recorded energy" in n and "-50.0 kWh in step 0" in n for n in notices) == told
+    )
+
+
+def test_outputs_that_are_dated_ahead_count_from_their_time(tmp_path):
+    """100 kW from 01:15 on, as a device and as a series."""
+    late = {"python": "outside:Late", "model": "Unit", "model_parameters": {"at_s": 4500}, "step": "15 min"}
+    source = {"type": "renewable", "available": "100 kW"}
+    real = late | {"outputs": {"kw": {"flow": "electricity", "unit": "kW"}}}
+    devices = {"grid": grid(max_export="1 MW"), "a": source, "b": source | {"simulator": real}}
+    simulators = {"late": late | {"outputs": {"kw": {"series": "a.available", "unit": "kW"}}}}
+    steps = run(scenario(devices, 3, simulators=simulators), tmp_path).steps
+    assert list(steps["a.electricity_kw"]) == list(steps["b.electricity_kw"]) == [0, 75, 100]
+
+
+def test_a_process_that_dies_between_two_calls_is_named_at_once(tmp_path):
+    real, began = real_store(True, fate="die later", fail_s=0), time.monotonic()
+    with pytest.raises(cosim.RunError, match=r"step 1 .*battery crashed"):
+        run(trading(real | {"timeout": "2 min"}), tmp_path, progress=lambda *_: time.sleep(0.5))
+    assert time.monotonic() - began < 60
 
 
 def test_a_failure_reaches_it(tmp_path):
@@ -233,6 +261,7 @@ def is_running(pid):
         ("raise", False, "raised ValueError in step: the cell burst"),
         ("exit", False, "raised SystemExit"),
         ("nan", False, "gave nan for given"),
+        ("silent", False, "gave no value for given at 7200 s"),
         ("hang", False, "did not answer step within 1 s"),
         ("crash", True, "crashed"),
         ("hang", True, "did not answer step within 1 s"),
@@ -261,7 +290,7 @@ def test_its_failure_ends_the_run_and_leaves_nothing_behind(tmp_path, fate, proc
         ({"parameters.step_s": 7200}, "battery asked to go from 0 s to 7200 s"),
         ({"model": "Stor"}, 'battery has no model "Stor". Did you mean "Store"'),
         ({"inputs.herd": {"value": 1}}, 'battery has no attribute "herd"'),
-        ({"python": "nowhere:Store"}, "battery .*could not import"),
+        ({"python": "nowhere:Store"}, "battery .*could not import .*No module named 'nowhere'"),
     ],
 )
 def test_one_that_does_not_fit_its_entry_fails_in_the_first_step(tmp_path, changes, message):
