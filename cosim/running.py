@@ -15,7 +15,7 @@ from cosim.loading.load import Overrides, ScenarioSource, load
 from cosim.output.checkpoint import FILE, Checkpoint, Identity
 from cosim.output.folder import locked, new_folder, write_atomically
 from cosim.output.ownership import clear_for_run
-from cosim.output.provenance import input_hashes, scenario_as_run, sha256
+from cosim.output.provenance import input_hashes, keep_saved_objects, scenario_as_run, sha256
 from cosim.results import Results
 from scenarios.core.errors import InputError, Problem
 from scenarios.schema.document import dump
@@ -103,6 +103,7 @@ def run(
     with locked(folder):
         clear_for_run(folder, study, overwrite)
         (folder / "steps.csv").touch()
+        keep_saved_objects(study, folder)
         write_atomically(folder / _SCENARIO, as_run)
         source = _source_of(controller)
         code = {str(file): sha256(file) for file in sorted(code_files(study, controller_file(controller)))}

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from scenarios.core.errors import InputError, KeyPath, Problem
+from scenarios.core.saved_objects import kind_of_saved
 
 Library = Literal["pandapower", "pandapipes"]
 
@@ -75,7 +76,8 @@ def load_net(path: Path | str, library: Library, key: KeyPath = ()) -> Any:
             return _build(data, library)
     except (_Refused, RecursionError) as error:
         fault = error if isinstance(error, _Refused) else "it is nested too deeply to be a net."
-        raise InputError(Problem(f'cannot load "{path}": {fault}', key)) from None
+        name = "the net" if kind_of_saved(path) else f'"{path}"'
+        raise InputError(Problem(f"cannot load {name}: {fault}", key)) from None
 
 
 def _read(path: Path, library: Library) -> Any:

@@ -20,7 +20,7 @@ from cosim.loading.controller_factory import ControllerSource, controller_file
 from cosim.loading.load import load
 from cosim.output.folder import locked, write_atomically
 from cosim.output.ownership import clear_for_run
-from cosim.output.provenance import replace_texts, scenario_as_run
+from cosim.output.provenance import named_inputs, replace_texts, scenario_as_run
 from cosim.running import RunError, run
 from scenarios.schema.document import dump
 from scenarios.study import Study
@@ -35,7 +35,7 @@ _VOUCHING = ("steps.csv", "networks/networks.json")
 class RunBundle:
     name: str
     scenario: Mapping[str, Any]
-    # By the full path that each has here.
+    # By the path that the scenario gives each.
     files: Files
     # A name as on the command line, or a pickled class or instance.
     controller: str | bytes | None
@@ -53,8 +53,9 @@ def pack(study: Study, controller: ControllerSource | None) -> RunBundle:
     else:
         sent, (folder, imported) = _pickled(controller), _imports_of(controller)
         paths |= imported
-    files = {str(path): path.read_bytes() for path in sorted(paths)}
-    executables = frozenset(file for file in files if os.access(file, os.X_OK))
+    named = named_inputs(paths)
+    files = {name: path.read_bytes() for name, path in named.items()}
+    executables = frozenset(name for name, path in named.items() if os.access(path, os.X_OK))
     return RunBundle(study.name, scenario_as_run(study), files, sent, folder, executables)
 
 

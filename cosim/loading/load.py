@@ -24,6 +24,7 @@ from scenarios.long_term import with_long_term_checked
 from scenarios.scenario import Scenario
 from scenarios.schema.document import Document, override, parse_value, read_document
 from scenarios.schema.model import as_written
+from scenarios.schema.python_values import with_long_lists_saved
 from scenarios.settings.events import SensorNoise
 from scenarios.settings.forecast import Forecast
 from scenarios.study import Study, build_study
@@ -63,9 +64,11 @@ def load(
     problems = []
     for key, value, _ in origins:
         try:
-            data = override(data, key, as_written(value))
+            data = override(data, *as_written({key: value}).popitem())
         except InputError as error:
             problems += error.problems
+    if document is None or changes:
+        data = with_long_lists_saved(data)
     trust = (
         trust
         or not isinstance(scenario, str | Path | Study)

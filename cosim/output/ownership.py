@@ -12,8 +12,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from cosim.output.provenance import scenario_as_run
+from cosim.output.provenance import INPUTS, scenario_as_run
 from scenarios.core.errors import InputError
+from scenarios.core.saved_objects import is_unchanged, kind_of_saved
 from scenarios.schema.document import dump, is_dumped, read_document
 from scenarios.study import Study
 
@@ -91,6 +92,7 @@ _TESTS: dict[str, Callable[[Path], bool]] = {
     "networks/networks.json": lambda path: isinstance(_network_files(path), list),
     "networks/*.parquet": _is_network_table,
     "networks/*.part": _is_network_table,
+    f"{INPUTS}/*": is_unchanged,
     "report.html": _PAGE,
     "comparison.html": _PAGE,
     "comparison.csv": _SCORES,
@@ -141,6 +143,10 @@ def earlier_run(folder: Path, study: Study, overwrite: bool) -> list[Path]:
         resume = f' Go on with "cosim resume {folder}".' if (folder / "checkpoint.json").exists() else ""
         raise InputError(f"{folder} already holds results.{resume} Name another folder, or pass --overwrite.")
     inputs = {path.resolve() for path in study.files}
+    if found:
+        needed = {path.name for path in inputs}
+        saved = [path for path in sorted(folder.glob(f"{INPUTS}/*")) if kind_of_saved(path) and is_ours(path)]
+        found[:0] = [path for path in saved if path.name not in needed]
     # Only a scenario as run has `inputs`, so this one was read from the folder.
     if scenario in found and "inputs" in study.data and study.folder.resolve() == folder.resolve():
         if holds_scenario(folder, study):

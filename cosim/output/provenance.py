@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+import shutil
+from collections.abc import Callable, Iterable
 from functools import reduce
 from operator import getitem
 from pathlib import Path
 from typing import Any
 
+from scenarios.core.saved_objects import kind_of_saved
 from scenarios.devices.simulator import OutsideSimulator
 from scenarios.schema.model import walk
 from scenarios.study import Study
+
+INPUTS = "inputs"
 
 
 def sha256(path: Path) -> str:
@@ -20,7 +24,26 @@ def sha256(path: Path) -> str:
 
 
 def input_hashes(study: Study) -> dict[str, str]:
-    return {str(path): sha256(path) for path in sorted({path.resolve() for path in study.files})}
+    return {name: sha256(path) for name, path in named_inputs(study.files).items()}
+
+
+def named_inputs(files: Iterable[Path]) -> dict[str, Path]:
+    """The files, in a fixed order, by the paths that the scenario as run gives them."""
+    named = {_name_as_run(path): path for path in {path.resolve() for path in files}}
+    return {name: named[name] for name in sorted(named, key=Path)}
+
+
+def _name_as_run(path: Path) -> str:
+    """An object that came from memory is kept in the results folder. Any other file stays where it is."""
+    return f"{INPUTS}/{path.name}" if kind_of_saved(path) else str(path)
+
+
+def keep_saved_objects(study: Study, folder: Path) -> None:
+    """Copy the Series, tables and nets that came from memory into the results folder."""
+    for name, path in named_inputs(study.files).items():
+        if kind_of_saved(path) and (folder / name).resolve() != path:
+            (folder / INPUTS).mkdir(exist_ok=True)
+            shutil.copyfile(path, folder / name)
 
 
 def scenario_as_run(study: Study) -> dict[str, Any]:
@@ -31,7 +54,7 @@ def scenario_as_run(study: Study) -> dict[str, Any]:
     def anchored(text: str) -> str:
         written = Path(text.replace("\\", "/"))
         path = (study.folder / written.expanduser()).resolve() if written.name in names else None
-        return str(path) if path in files else text
+        return _name_as_run(path) if path and path in files else text
 
     data = replace_texts({key: value for key, value in study.data.items() if key != "variants"}, anchored)
     for key, simulator in walk(study.scenario, ()):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, ClassVar, Self
 
-from pydantic import model_validator
+from pydantic import Field, field_validator, model_validator
 
 from scenarios.schema.model import Model, as_written
 from scenarios.schema.quantities import InputFile
@@ -21,15 +21,28 @@ class NetworkSettings(Model):
 
     file: InputFile | None = None
     """A pandapower or pandapipes net, saved as JSON; for electricity also a MATPOWER case (`.m` or `.mat`)."""
+    net: Any = Field(default=None, exclude=True)
+    """From Python only: a pandapower or pandapipes net in memory, in place of `file`."""
     builtin: str | None = None
     """The name of a net that ships with pandapower, pandapipes or this package."""
     own_loads: FactorSeries = constant(1)
     """A factor on the loads that the net already has. The supply pays for them."""
 
+    @field_validator("net")
+    @classmethod
+    def _is_no_net(cls, given: Any) -> None:
+        """A real net never comes this far: `as_written` saves it, and gives its path under `file`."""
+        if given is not None:
+            raise ValueError(
+                "it must be a pandapower or pandapipes net in memory. For a saved one, write `file`."
+            )
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if sum(getattr(self, key) is not None for key in self.sources) != 1:
-            raise ValueError(f"give exactly one of: {', '.join(self.sources)}.")
+            raise ValueError(
+                f"give exactly one of: {', '.join(self.sources)}. In Python, `net` may stand for `file`."
+            )
         return self
 
 

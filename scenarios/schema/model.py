@@ -15,6 +15,8 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, PrivateAttr, model_v
 
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
+from scenarios.schema.python_values import Written
+from scenarios.schema.python_values import as_written as as_written
 
 _UNIT_SUFFIX = re.compile(
     r"(_(kw|kwh|kg|h|s|c|k|m|m2|m3|bar|pu|percent|w|kj|a))?(_per_(kw|kwh|kg|h|s|k|m|m2|m3|cm2|kw2))*$"
@@ -47,25 +49,12 @@ def loading() -> Loading:
     return LOADING.get() or Loading()
 
 
-def as_written(value: Any) -> Any:
-    """Plain data, as a scenario file would hold it."""
-    if isinstance(value, Model):
-        return as_written(value._written)
-    if isinstance(value, Mapping):
-        return {key: as_written(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [as_written(item) for item in value]
-    if hasattr(value, "tolist"):  # numpy and pandas
-        return value.tolist()
-    return str(value) if isinstance(value, Path) else value
-
-
 def schema_keys(model: type[Model]) -> set[str]:
     """The keys of a part, and of all parts derived from it."""
     return {file_key(name) for name in model.model_fields}.union(*map(schema_keys, model.__subclasses__()))
 
 
-class Model(BaseModel):
+class Model(BaseModel, Written):
     """A part of a scenario. The docstring under each field becomes its row in the scenario reference."""
 
     model_config = ConfigDict(
@@ -97,6 +86,9 @@ class Model(BaseModel):
     @classmethod
     def file_keys(cls) -> list[str]:
         return [info.alias or name for name, info in cls.model_fields.items()]
+
+    def _written_form(self) -> Any:
+        return self._written
 
     def forget_written(self) -> None:
         """Drop the text that this was built from, which may hold the future of its series."""

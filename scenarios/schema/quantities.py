@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +16,8 @@ from scenarios.units import measures as m
 from scenarios.units.hydrogen import as_meant
 from scenarios.units.measures import Measure
 from scenarios.units.parsing import parse_quantity
+
+_LONGEST_PATH = 4096
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,13 @@ class Quantity:
 def _find_file(written: Any) -> Path:
     if not isinstance(written, str) or not written.strip():
         raise ValueError("it must be the path of a file, relative to the scenario.")
+    if len(written) > _LONGEST_PATH or written.lstrip().startswith("{\n"):
+        raise ValueError(
+            "this is the content of a file, not its path. Give the path, or a net in memory under `net`."
+        )
     load = loading()
     path = load.folder / Path(written.replace("\\", "/")).expanduser()
-    if load.clock is not None and not path.is_file():
+    if load.clock is not None and not os.path.isfile(path):
         raise ValueError(f'there is no file "{path}". Paths are relative to the scenario file.')
     load.files.add(path)
     return path

@@ -10,6 +10,7 @@ import numpy as np
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError
 from scenarios.core.notices import notify
+from scenarios.core.saved_objects import kind_of_saved
 from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR, Seconds, instants_of, local_time, offsets, show
 from scenarios.series.reading import duration, time_of_day
@@ -55,8 +56,12 @@ class Column:
         """A notice. It leaves out the column's own name, so that equal ones of a wide table become one."""
         columns, known = self.timeline.columns, self.table.convention
         facts = [known.name] if known else []
-        facts += [f"time from {', '.join(map(quoted, columns))}"] if columns else []
-        notify(f"{self.table.path.name}{_bracketed(facts)}: {text}")
+        facts += (
+            [f"time from {', '.join(map(quoted, columns))}"]
+            if columns and not kind_of_saved(self.table.path)
+            else []
+        )
+        notify(f"{self.table.name}{_bracketed(facts)}: {text}")
 
     def settle(self, needed: Seconds, fill: str | None) -> tuple[Array, int]:
         """The values with their gaps filled, and how many of the needed ones were."""

@@ -114,9 +114,7 @@ def _in_skipped_hours(table: Table, timeline: Timeline, rows: list[int]) -> list
         return []
     message = timeline.unplaced[rows[0]]
     count = "row" if len(rows) == 1 else f"{len(rows)} rows"
-    notify(
-        f"{table.path.name}: {message} It is read by the local clock, without the {count} in such an hour."
-    )
+    notify(f"{table.name}: {message} It is read by the local clock, without the {count} in such an hour.")
     remedy = f'If it follows the local clock and only fills that hour, add "zone: {timeline.zone}".'
     return [
         OddRow(row, timeline.starts[row], timeline.starts[row], f"{timeline.unplaced[row]} {remedy}", "zone")
@@ -155,7 +153,7 @@ def _find_column(table: Table, form: FileSeries) -> tuple[Table, str]:
             raise table.fault(message, key="column")
         return table, name
     if form.time_column is None and (unfolded := matrix.unfolded(table)):
-        notify(f"{table.path.name}: It is read as a table of days by times of day.")
+        notify(f"{table.name}: It is read as a table of days by times of day.")
         return unfolded, matrix.VALUE
     return table, _only_column(table, form)
 
@@ -185,7 +183,7 @@ def _timeline(
         raise table.fault(f'{message} Add "step: 15 min" or "step: 1 h".', key="step")
     if table.hollow_lines and len(table) % 24 and len(table.hollow_lines) < len(table) - 1:
         raise InputError(
-            f"{table.path.name}, row {table.hollow_lines[0]}: without stamps, an empty row may be a missing value "
+            f"{table.name}, row {table.hollow_lines[0]}: without stamps, an empty row may be a missing value "
             'or a spacer. Remove it, or write "n/a" in it.'
         )
     return Timeline("run", np.arange(len(table)) * (step_s or HOUR))

@@ -30,7 +30,7 @@ def read_file(form: FileSeries, request: Request) -> Reading:
         remark_on_reading(column, form)
     unit, factor = unit_and_factor(column, form, request)
     if column.timeline.anchor == "run":
-        laid, reading = from_start(column.edges, form.repeat, request, f"{path.name}: the rows")
+        laid, reading = from_start(column.edges, form.repeat, request, f"{column.table.name}: the rows")
     else:
         lay = _by_stamps if column.timeline.anchor == "calendar" else _by_time_of_day
         laid, reading = lay(column, form.repeat, request)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.core.clock import Clock
-from scenarios.core.errors import InputError, suggest
+from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.schema.model import Model, as_written, problems_in
 from scenarios.series import resampling
 from scenarios.series.file import whole_seconds
@@ -25,7 +25,7 @@ from scenarios.series.reading import Reading
 from scenarios.series.request import Request, from_start, listed
 from scenarios.units import measures
 from scenarios.units.measures import Measure
-from scenarios.units.parsing import parse_quantity
+from scenarios.units.parsing import parse_quantity, same_unit
 
 __all__ = ["SERIES_FORMS", "Reading", "read_series"]
 
@@ -56,6 +56,14 @@ def read_series(
 def _read(written: Any, request: Request) -> Reading:
     if isinstance(written, list):
         written = {"values": written}
+    if (
+        isinstance(written, dict)
+        and isinstance(inner := written.get("values"), dict)
+        and inner.keys() & {"file", "values"}
+    ):
+        written = _with_inner_keys(written, inner)
+    if hasattr(frame := written.get("values") if isinstance(written, dict) else written, "columns"):
+        raise ValueError(f"this DataFrame has {frame.shape[1]} columns. Give one, as frame[NAME].")
     if not isinstance(written, dict):
         if isinstance(written, str) and re.search(r"(?i)\.(csv|tsv|txt|dat|epw|xlsx|parquet)$", written):
             raise ValueError(f"a file needs a mapping. Write {{file: {written}, column: …, unit: …}}.")
@@ -76,6 +84,14 @@ def _read(written: Any, request: Request) -> Reading:
     if not np.isfinite(reading.values).all():
         raise ValueError("the values are too large. Check their exponents, `unit` and `scale`.")
     return replace(reading, unit=reading.unit or getattr(form, "unit", None))
+
+
+def _with_inner_keys(written: dict[str, Any], inner: dict[str, Any]) -> dict[str, Any]:
+    """A saved Series or an array with a unit stands under `values` as a series of its own. Both become one."""
+    if "unit" in inner and "unit" in written and not same_unit(str(inner["unit"]), str(written["unit"])):
+        message = f"the values carry their own unit, {inner['unit']}. Remove this key."
+        raise InputError(Problem(message, ("unit",)))
+    return inner | {key: value for key, value in written.items() if key != "values"}
 
 
 def _read_values(form: ValuesSeries, request: Request) -> Reading:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.core.clock import Array
+from scenarios.core.saved_objects import label_of
 from scenarios.core.text import quoted
 from scenarios.core.zones import HOUR
 from scenarios.tables.convention import Convention
@@ -52,7 +53,7 @@ class Reading:
             return "the sum of " + " + ".join(f"({part.describe()})" for part in self.parts)
         parts = [
             "constant" if self.constant else None,
-            f"{self.file.name}, column {quoted(self.column)}" if self.file else None,
+            f"{label_of(self.file)}, column {quoted(self.column)}" if self.file else None,
             f"time from {', '.join(map(quoted, self.time_columns))}" if self.time_columns else None,
             self.span,
             f"step {duration(self.step_s)}" if self.step_s else None,

@@ -38,7 +38,7 @@ def one_row_a_stamp(
         known = values[same][~np.isnan(values[same])]
         if not keep:
             remedy, key = _remedy(table, timeline, same, labels, common and len(set(known.tolist())) > 1)
-            faults[int(same[0])] = f"this stamp stands again in row {table.line(same[1])}. {remedy}", key
+            faults[int(same[0])] = f"this stamp stands again in {table.row_name(same[1])}. {remedy}", key
         elif len(known):
             values[same[0]] = {"first": known[0], "last": known[-1], "mean": known.mean()}[keep]
     differing = f", though the rows differ in {' and '.join(map(quoted, labels))}; `where` picks some" * bool(

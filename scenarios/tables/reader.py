@@ -9,6 +9,7 @@ from pathlib import Path
 
 from scenarios.core import limits
 from scenarios.core.errors import InputError, Problem
+from scenarios.core.saved_objects import label_of
 from scenarios.core.text import decode, read_bytes
 from scenarios.schema.model import problems_in
 from scenarios.tables.dialect import Dialect
@@ -71,6 +72,6 @@ def _parse(path: Path, version: tuple[int, ...], shape: Dialect, records: bool) 
         check_size(len(table), len(table) * len(table.columns))
     except ValueError as error:
         problem = problems_in(error)[0]
-        place = f"{path.name}, row {problem.line}" if problem.line else path.name
+        place = f"{label_of(path)}, row {problem.line}" if problem.line else label_of(path)
         return Problem(f"{place}: {problem.message}", problem.key)
     return table

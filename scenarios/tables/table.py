@@ -15,6 +15,7 @@ import numpy as np
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.numerals import read_numeral
+from scenarios.core.saved_objects import kind_of_saved, label_of
 from scenarios.core.text import plain, quoted
 from scenarios.tables.convention import Convention
 from scenarios.tables.dialect import Dialect
@@ -69,6 +70,14 @@ class Table:
     def line(self, row: int) -> int:
         return self._layout.lines[row]
 
+    @property
+    def name(self) -> str:
+        return label_of(self.path)
+
+    def row_name(self, row: int) -> str:
+        """As an editor numbers it; of a pandas object, as `iloc` does."""
+        return f"position {self.line(row) - 2}" if kind_of_saved(self.path) else f"row {self.line(row)}"
+
     @cached_property
     def ragged(self) -> dict[int, str]:
         """Rows with more cells than the header, each with its fault."""
@@ -77,7 +86,7 @@ class Table:
 
     def fault(self, message: str, row: int | None = None, key: str | None = None) -> InputError:
         """An error that names this file and a row, under the key that would settle it."""
-        place = self.path.name if row is None else f"{self.path.name}, row {self.line(row)}"
+        place = self.name if row is None else f"{self.name}, {self.row_name(row)}"
         return InputError(Problem(f"{place}: {message}", (key,) if key else ()))
 
     def _like(self, layout: Layout, dialect: Dialect) -> Table:
