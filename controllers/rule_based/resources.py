@@ -12,6 +12,9 @@ from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.moment import Moment
 from scenarios.messages import Observation
 
+# Added to a name for its other direction. No device has a dot in its name.
+REVERSE = ".reverse"
+
 
 def describe(system: System, seen: Observation, names: Iterable[str]) -> dict[str, Flexibility]:
     """Some devices in the present step, as the measured states and the forecast show them."""
@@ -39,7 +42,9 @@ class Resources:
         self.export_kw: dict[str, float] = defaultdict(float)
         self.stores: dict[str, dict[str, Flexibility]] = defaultdict(dict)
         self.renewables_kw: dict[str, dict[str, float]] = defaultdict(dict)
+        # A unit that works both ways counts as two, each with a positive setpoint. `twins` pairs them.
         self.units: dict[str, Flexibility] = {}
+        self.twins: dict[str, str] = {}
         for name, described in self.devices.items():
             device = devices[name]
             left_alone_kw = described.baseline_kw if device.is_demand or device.setpoint_is_cap else 0.0
@@ -56,11 +61,18 @@ class Resources:
             elif described.stored:
                 self.stores[described.stored.carrier][name] = _keeping_obligations(described, self.hours)
             else:
-                self.units[name] = described
+                self._add_unit(name, described)
         for carrier, network in system.networks.items():
             loads_kw, generation_kw = network.own_power_kw(network.factors(seen.forecast))
             losses_kw = seen.verdict.losses_kw.get(carrier, 0.0)
             self.surplus_kw[carrier] += float((generation_kw - loads_kw)[0]) - losses_kw
+
+    def _add_unit(self, name: str, unit: Flexibility) -> None:
+        if unit.reverse:
+            self.twins |= {name: name + REVERSE, name + REVERSE: name}
+            self.units[name + REVERSE] = replace(unit.reverse, low_kw=max(-unit.baseline_kw, 0.0))
+            unit = replace(unit, low_kw=max(unit.baseline_kw, 0.0), high_kw=max(unit.high_kw, 0.0))
+        self.units[name] = unit
 
 
 def discharge_to_kw(store: Flexibility, level_kwh: float, hours: float) -> float:

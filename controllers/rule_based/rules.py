@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from controllers.base import Controller, System, make_controller
 from controllers.rule_based.orders import orders_by_rules
-from controllers.rule_based.resources import Resources, discharge_to_kw
+from controllers.rule_based.resources import REVERSE, Resources, discharge_to_kw
 from scenarios.devices.flexibility import Flexibility
 from scenarios.messages import Observation, Setpoints
 from scenarios.settings.control import RulesSettings
@@ -23,6 +25,9 @@ class RulesController(Controller):
 
     A surplus goes to stores, then to units whose output can be used or stored, then to export, then to units
     whose output can be sold. The rest is curtailed. Responsive loads are left alone.
+
+    The stores and the surplus behind a two-way converter are used before the supplies. A unit that is not needed waits
+    in standby, if it has one and there is fuel for it.
     """
 
     def start(self, system: System) -> None:
@@ -37,10 +42,12 @@ class RulesController(Controller):
         for _ in range(2):  # the second round settles by-products
             for carrier in carriers:
                 dispatch.settle(carrier)
-        for finish in (dispatch.sell, dispatch.curtail):
-            for carrier in carriers:
-                finish(carrier)
-        return dispatch.setpoints, dispatch.resources
+        for carrier in carriers:
+            dispatch.sell(carrier)
+        dispatch.stand_by()
+        for carrier in carriers:
+            dispatch.curtail(carrier)
+        return dispatch.signed_setpoints(), dispatch.resources
 
 
 class _Dispatch:
@@ -52,32 +59,51 @@ class _Dispatch:
             name: 0.0 for names in (*resources.stores.values(), list(resources.units)) for name in names
         }
         for name, unit in self.units.items():
-            self._set(name, unit.low_kw)
+            self._set(name, _least_kw(unit))
+
+    def signed_setpoints(self) -> dict[str, float]:
+        """By device. The reverse direction of a unit is a negative setpoint."""
+        own = {name: kw for name, kw in self.setpoints.items() if not name.endswith(REVERSE)}
+        return {name: kw - self.setpoints.get(name + REVERSE, 0.0) for name, kw in own.items()}
 
     def settle(self, carrier: str) -> None:
         makers = self._makers(carrier)
+        two_way = [name for name in makers if name in self.resources.twins]
         keepers = [n for n in makers if all(self.resources.import_kw[fuel] for fuel in self.units[n].inputs)]
+        keepers = [name for name in keepers if name not in two_way]
         reserve = bool(keepers) and not self.resources.import_kw[carrier]
         self._use_stores(carrier, reserve, drawing=True)
         self._turn_down(carrier, reversed(makers))
         if reserve and self.resources.stores[carrier]:
             for name in keepers:
-                unit = self.units[name]
-                by_products = [product for product in unit.outputs if product != carrier]
-                self._cover(name, carrier, self._room_kw(unit, by_products, selling=True))
+                by_products = [product for product in self.units[name].outputs if product != carrier]
+                self._cover(name, carrier, self._room_kw(name, by_products, selling=True))
         self._use_stores(carrier)
+        for name in two_way:
+            at_hand_kw = [
+                self._more_kw(name, fuel, self._at_hand_kw(fuel)) for fuel in self.units[name].inputs
+            ]
+            self._raise(name, min([self._more_kw(name, carrier, -self.surplus_kw[carrier]), *at_hand_kw]))
         for name in makers:
             self._cover(name, carrier)
         self._use_stores(carrier)
         for name, unit in self._takers(carrier):
             main = max(unit.outputs, key=unit.outputs.__getitem__)
-            self._absorb(name, carrier, self.surplus_kw[carrier], self._room_kw(unit, [main], selling=False))
+            self._absorb(name, carrier, self.surplus_kw[carrier], self._room_kw(name, [main], selling=False))
 
     def sell(self, carrier: str) -> None:
         self._use_stores(carrier)
         for name, unit in self._takers(carrier):
             excess_kw = self.surplus_kw[carrier] - self.resources.export_kw[carrier]
-            self._absorb(name, carrier, excess_kw, self._room_kw(unit, unit.outputs, selling=True))
+            self._absorb(name, carrier, excess_kw, self._room_kw(name, unit.outputs, selling=True))
+
+    def stand_by(self) -> None:
+        for name, unit in self.units.items():
+            if unit.standby_kw and not self.setpoints[name] and not self._twin_runs(name):
+                fuel = next(iter(unit.inputs))
+                if unit.low_kw or self._at_hand_kw(fuel) + self.resources.import_kw[fuel] >= unit.standby_kw:
+                    self.setpoints[name] = unit.standby_kw
+                    self.surplus_kw[fuel] -= unit.standby_kw
 
     def curtail(self, carrier: str) -> None:
         self._use_stores(carrier)
@@ -105,27 +131,58 @@ class _Dispatch:
         ]
 
     def _set(self, name: str, input_kw: float) -> None:
-        for carrier, share in self.units[name].flows.items():
-            self.surplus_kw[carrier] += share * (input_kw - self.setpoints[name])
+        unit, last_kw = self.units[name], self.setpoints[name]
+        for carrier, share in unit.flows.items():
+            if unit.breakpoints_kw:
+                self.surplus_kw[carrier] += unit.flows_kw(input_kw)[carrier] - unit.flows_kw(last_kw)[carrier]
+            else:
+                self.surplus_kw[carrier] += share * (input_kw - last_kw)
         self.setpoints[name] = input_kw
+
+    def _more_kw(self, name: str, carrier: str, flow_kw: float) -> float:
+        """The further setpoint at which a unit feeds or draws this much more of a carrier."""
+        unit, input_kw = self.units[name], self.setpoints[name]
+        if not unit.breakpoints_kw:
+            return flow_kw / abs(unit.flows[carrier])
+        points_kw = [0.0, *unit.breakpoints_kw]
+        flows_kw = np.maximum.accumulate([abs(unit.flows_kw(kw)[carrier]) for kw in points_kw])
+        return (
+            float(np.interp(abs(unit.flows_kw(input_kw)[carrier]) + flow_kw, flows_kw, points_kw)) - input_kw
+        )
+
+    def _twin_runs(self, name: str) -> bool:
+        return name in self.resources.twins and self.setpoints[self.resources.twins[name]] > 0
+
+    def _at_hand_kw(self, carrier: str) -> float:
+        """What can be drawn from a carrier's surplus and its stores."""
+        stored_kw = sum(
+            store.high_kw - self.setpoints[n] for n, store in self.resources.stores[carrier].items()
+        )
+        return self.surplus_kw[carrier] + stored_kw
 
     def _cover(self, name: str, carrier: str, most_kw: float = math.inf) -> None:
         """Raise a unit against what the supplies leave of a deficit, to its minimum load if need be."""
         unit = self.units[name]
-        needed_kw = -(self.surplus_kw[carrier] + self.resources.import_kw[carrier]) / unit.flows[carrier]
+        needed_kw = self._more_kw(
+            name, carrier, -self.surplus_kw[carrier] - self.resources.import_kw[carrier]
+        )
         if needed_kw > _NEGLIGIBLE_KW:
             more_kw = max(needed_kw, unit.min_running_kw - self.setpoints[name])
             self._raise(name, min(more_kw, most_kw, self._fuelled_kw(name, {carrier})))
 
     def _absorb(self, name: str, carrier: str, excess_kw: float, most_kw: float) -> None:
-        if len(fuels := self.units[name].inputs) > 1:
+        if len(self.units[name].inputs) > 1:
             most_kw = min(most_kw, self._fuelled_kw(name, set()))
-        self._raise(name, min(excess_kw / fuels[carrier], most_kw))
+        self._raise(name, min(self._more_kw(name, carrier, excess_kw), most_kw))
 
     def _raise(self, name: str, more_kw: float) -> None:
         unit = self.units[name]
         input_kw = min(self.setpoints[name] + more_kw, unit.high_kw)
-        if more_kw > _NEGLIGIBLE_KW and input_kw >= unit.min_running_kw - _NEGLIGIBLE_KW:
+        if (
+            more_kw > _NEGLIGIBLE_KW
+            and input_kw >= unit.min_running_kw - _NEGLIGIBLE_KW
+            and not self._twin_runs(name)
+        ):
             self._set(name, input_kw)
 
     def _turn_down(self, carrier: str, names: Iterable[str]) -> None:
@@ -134,8 +191,8 @@ class _Dispatch:
             unit, input_kw = self.units[name], self.setpoints[name]
             bought = all(self.surplus_kw[fuel] < -_NEGLIGIBLE_KW for fuel in unit.inputs)
             if len(unit.outputs) == 1 and bought and self.surplus_kw[carrier] > _NEGLIGIBLE_KW:
-                wanted_kw = input_kw - self.surplus_kw[carrier] / unit.flows[carrier]
-                least_kw = unit.low_kw if wanted_kw <= 0 else max(unit.low_kw, unit.min_running_kw)
+                wanted_kw = input_kw + self._more_kw(name, carrier, -self.surplus_kw[carrier])
+                least_kw = _least_kw(unit) if wanted_kw <= 0 else max(unit.low_kw, unit.min_running_kw)
                 self._set(name, min(max(wanted_kw, least_kw), input_kw))
 
     def _use_stores(self, carrier: str, reserve: bool = False, drawing: bool = False) -> None:
@@ -152,28 +209,36 @@ class _Dispatch:
     def _fuelled_kw(self, name: str, wanted: set[str]) -> float:
         """The further input that a unit has fuel for. No fuel is made from a carrier that is itself `wanted`."""
         unit = self.units[name]
-        if wanted & set(unit.inputs):
+        if wanted & set(unit.inputs) or self._twin_runs(name):
             return 0.0
         most_kw = unit.high_kw - self.setpoints[name]
         for fuel, share in unit.inputs.items():
-            stored_kw = sum(s.high_kw - self.setpoints[n] for n, s in self.resources.stores[fuel].items())
-            spare_kw = self.surplus_kw[fuel] + stored_kw + self.resources.import_kw[fuel]
+            spare_kw = self._at_hand_kw(fuel) + self.resources.import_kw[fuel]
             if spare_kw < most_kw * share:
                 spare_kw += sum(
                     self.units[maker].flows[fuel] * self._fuelled_kw(maker, wanted | {fuel})
                     for maker in self._makers(fuel)
                 )
-            most_kw = min(most_kw, max(spare_kw, 0.0) / share)
+            most_kw = min(most_kw, self._more_kw(name, fuel, max(spare_kw, 0.0)))
         return most_kw
 
-    def _room_kw(self, unit: Flexibility, products: Iterable[str], selling: bool) -> float:
+    def _room_kw(self, name: str, products: Iterable[str], selling: bool) -> float:
         """The further input whose products can be used or stored, or with `selling` also exported."""
-        most_kw = math.inf
+        unit, most_kw = self.units[name], math.inf
         for product in products:
             room_kw = sum(self.setpoints[n] - s.low_kw for n, s in self.resources.stores[product].items())
             room_kw += selling * self.resources.export_kw[product] - self.surplus_kw[product]
-            most_kw = min(most_kw, room_kw / _best_share(unit, product))
+            exact = bool(unit.breakpoints_kw)
+            most_kw = min(
+                most_kw,
+                self._more_kw(name, product, room_kw) if exact else room_kw / _best_share(unit, product),
+            )
         return most_kw
+
+
+def _least_kw(unit: Flexibility) -> float:
+    """The lowest setpoint at which it may be left. Standby counts as 0 until the end."""
+    return unit.low_kw if unit.low_kw > unit.standby_kw else 0.0
 
 
 def _best_share(unit: Flexibility, product: str) -> float:

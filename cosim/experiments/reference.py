@@ -12,12 +12,13 @@ import numpy as np
 from cosim.loading.controller_factory import choose_controller
 from cosim.loading.load import load
 from cosim.output.cautions import NOTABLE_GAP
-from scenarios.devices.converter import Conversion, Unit
+from scenarios.devices.converter import Conversion
 from scenarios.devices.demand import Demand
 from scenarios.devices.generator import Generator
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.storage import Storage
 from scenarios.devices.supply import Supply
+from scenarios.devices.unit import Unit
 from scenarios.markets.base import Ladder
 from scenarios.study import Study
 

@@ -8,12 +8,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
+from typing import Any, ClassVar
 
 from pydantic import PrivateAttr
 
 from controllers.model.aims import at_the_end, value_the_end
 from controllers.model.blocks.base import build
 from controllers.model.window import Part
+from cosim.loading.mapped_device import follow_carrier_map
 from scenarios.context import Surroundings
 from scenarios.core.errors import Problem
 from scenarios.core.notices import notify
@@ -42,6 +44,13 @@ class Device(BaseDevice):
 
     # The level at which it should end the run, if it is a store. `check` finds it.
     _target_kwh: float | None = PrivateAttr(default=None)
+
+    # Its code may name any carrier, so its results are renamed, and its keys stay as they are written.
+    _maps_keys: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        follow_carrier_map(cls)
 
     @abstractmethod
     def carriers(self) -> tuple[str, ...]:

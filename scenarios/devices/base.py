@@ -5,20 +5,23 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import singledispatch
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, Field, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
-from scenarios.core.errors import Problem, suggest
+from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.notices import notify
+from scenarios.devices.carrier_map import map_faults, named_carriers, with_mapped_keys
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.investment import Investment, in_money
 from scenarios.devices.moment import Moment
 from scenarios.devices.reactive import ReactivePower
 from scenarios.devices.simulator import RealDevice
 from scenarios.messages import State
-from scenarios.schema.hydrogen import CountsCarrier
+from scenarios.schema.hydrogen import CountsCarrier, is_hydrogen
+from scenarios.schema.model import as_written
 from scenarios.schema.quantities import Positive, Quantity
 from scenarios.series.fields import Series
 from scenarios.units import measures
@@ -49,9 +52,13 @@ class BaseDevice(CheckedModel, CountsCarrier):
     is_demand: ClassVar[bool] = False
     # Without a setpoint it gives all that is available, and its main setpoint only curtails that.
     setpoint_is_cap: ClassVar[bool] = False
+    # Whether `carrier_map` replaces the carriers that its keys name.
+    _maps_keys: ClassVar[bool] = True
 
     type: str
     """The type of device."""
+    carrier_map: dict[str, str] = Field(default_factory=dict)
+    """Other carriers in place of its usual ones, such as `{electricity: power_b}`."""
     at: dict[str, Node] = Field(default_factory=dict)
     """Its node in each network, by name or index. Without one it sits at the slack."""
     power_factor: PowerFactor = 1.0
@@ -64,6 +71,36 @@ class BaseDevice(CheckedModel, CountsCarrier):
     """What the real device is, where it is a simulator of its own. The other keys describe it to the controller."""
     investment: Investment | None = None
     """What it costs to build, for the capital cost and the levelised cost."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _map_keys(cls, written: Any) -> Any:
+        return with_mapped_keys(cls, written) if cls._maps_keys else written
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _map_fits(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        device = validate(data)
+        if names := device.carrier_map:
+            keys = named_carriers(cls, as_written(data)) if cls._maps_keys else {}
+            named = [name for own in keys.values() for name in own]
+            fixed = set(device.model_copy(update={"carrier_map": {}}).carriers()) - {
+                names.get(n, n) for n in named
+            }
+            if faults := list(map_faults(names, sorted({*named, *fixed}), device.carriers())):
+                raise InputError(faults)
+        return device
+
+    def carrier_for(self, usual: str) -> str:
+        """The carrier that takes the place of one of its usual ones.
+
+        Args:
+            usual: A carrier that its type uses, such as `electricity`.
+
+        Returns:
+            What `carrier_map` names for it, or else the same name.
+        """
+        return self.carrier_map.get(usual, usual)
 
     def ratings(self) -> Mapping[str, float]:
         """The sizes by which its costs may be written.
@@ -140,6 +177,11 @@ class BaseDevice(CheckedModel, CountsCarrier):
             if carrier not in around.carriers:
                 remedy = f"{suggest(carrier, around.carriers)} Or declare it under carriers."
                 yield Problem(f'there is no carrier "{carrier}". {remedy}', self._key_of(carrier))
+        for usual, carrier in self.carrier_map.items():
+            if usual == "hydrogen" and carrier in around.carriers and not is_hydrogen(carrier):
+                notify(
+                    f'The results give {carrier} in kWh only. For kg too, declare it with "substance: hydrogen".'
+                )
         if self.reactive_power:
             yield from self.reactive_power.misfits(self, around)
         try:

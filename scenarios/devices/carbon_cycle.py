@@ -12,10 +12,10 @@ from pydantic import Field, model_validator
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.devices.base import BaseDevice
-from scenarios.devices.converter import Unit
 from scenarios.devices.emission_curve import EmissionCurve
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.moment import Moment
+from scenarios.devices.unit import StandbyUnit, Unit
 from scenarios.messages import State
 from scenarios.schema.quantities import Efficiency, Fraction, Power, Quantity
 from scenarios.series.fields import Series
@@ -125,7 +125,7 @@ class CarbonCapture(Co2Taker):
         return (self.input,)
 
 
-class Methanation(Co2Taker):
+class Methanation(Co2Taker, StandbyUnit):
     """Makes gas from hydrogen and CO₂, and can recover the heat of the reaction."""
 
     type: Literal["methanation"] = "methanation"
@@ -163,28 +163,30 @@ class Methanation(Co2Taker):
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         shares = {"hydrogen": -1.0, "gas": self.efficiency, "heat": self.heat_share}
-        return {carrier: self.rated_input_kw * shares[carrier] for carrier in self.carriers()}
+        return {self.carrier_for(c): self.rated_input_kw * share for c, share in shares.items() if share}
 
     def carriers(self) -> tuple[str, ...]:
-        return ("hydrogen", "gas", "heat") if self.heat_recovery else ("hydrogen", "gas")
+        return tuple(map(self.carrier_for, ["hydrogen", "gas", *["heat"] * bool(self.heat_recovery)]))
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
         heat = {"heat_kw": (0.0, self.heat_share * self.rated_input_kw)} if self.heat_recovery else {}
         return {**super().setpoints(), **heat}
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
-        optional_flows = {"heat": "heat_kw"} if self.heat_recovery else {}
+        optional_flows = {self.carrier_for("heat"): "heat_kw"} if self.heat_recovery else {}
         return replace(super().flexibility_at(state, now), optional_flows=optional_flows)
 
     def balancing_rank(self, carrier: str) -> int | None:
-        return 1 if carrier == "gas" else None
+        return 1 if carrier == self.carrier_for("gas") else None
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)
         for name, supply in around.devices.items() if self.co2_from else ():
             # A small factor is the gas's upstream emissions, which may well stand beside those of the flue.
             factors = (
-                _emission_series(supply) if supply.takes_remainder and "gas" in supply.carriers() else []
+                _emission_series(supply)
+                if supply.takes_remainder and self.carrier_for("gas") in supply.carriers()
+                else []
             )
             if any(around.values(factor).max() > CO2_KG_PER_KWH / 2 for factor in factors):
                 fault = f'"{name}" books the CO₂ of its gas too, so gas made here would be credited twice.'

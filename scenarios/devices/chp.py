@@ -9,9 +9,10 @@ from typing import Annotated, Literal, Self
 from pydantic import model_validator
 
 from scenarios.core.errors import InputError, Problem
-from scenarios.devices.converter import Unit, more_than_fuel
+from scenarios.devices.converter import more_than_fuel
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.moment import Moment
+from scenarios.devices.unit import StandbyUnit
 from scenarios.messages import State
 from scenarios.schema.model import Model
 from scenarios.schema.quantities import Efficiency, EnergyCost, Fraction, Number, Quantity, Rating
@@ -33,7 +34,7 @@ class Orc(Model):
     """The cost of each kWh of heat that it takes."""
 
 
-class Chp(Unit):
+class Chp(StandbyUnit):
     """Burns gas, with some hydrogen, for electricity and heat. Its input is the energy of both fuels."""
 
     type: Literal["chp"] = "chp"
@@ -65,12 +66,12 @@ class Chp(Unit):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         problems = []
-        if fault := more_than_fuel(self.input, self.total_efficiency):
+        if fault := more_than_fuel(self.usual_carrier(self.input), self.total_efficiency):
             remedy = "A total efficiency must be split over electricity and heat."
             problems.append(Problem(f"{fault} {remedy}", ("heat_efficiency",)))
-        if self.input in ("electricity", "heat"):
+        if self.input in map(self.carrier_for, ("electricity", "heat")):
             problems.append(Problem("this is one of its outputs. Name a fuel, such as gas.", ("input",)))
-        if self.input == "hydrogen" and self.max_hydrogen_share:
+        if self.input == self.carrier_for("hydrogen") and self.max_hydrogen_share:
             problems.append(
                 Problem("its fuel is all hydrogen already. Remove this.", ("max_hydrogen_share",))
             )
@@ -116,8 +117,10 @@ class Chp(Unit):
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         return {
             self.input: -self.rated_input_kw,
-            "electricity": self.rated_input_kw * self.electric_efficiency,
-            "heat": self.rated_input_kw * self.heat_efficiency * self.waste_heat_boiler_efficiency,
+            self.carrier_for("electricity"): self.rated_input_kw * self.electric_efficiency,
+            self.carrier_for("heat"): self.rated_input_kw
+            * self.heat_efficiency
+            * self.waste_heat_boiler_efficiency,
         }
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
@@ -125,11 +128,18 @@ class Chp(Unit):
         return replace(
             super().flexibility_at(state, now),
             emissions_kg_per_kwh=net_kg_per_kwh,
-            optional_flows={c: key for c in ("hydrogen", "heat") if (key := f"{c}_kw") in self.setpoints()},
+            optional_flows={
+                self.carrier_for(c): f"{c}_kw" for c in ("hydrogen", "heat") if f"{c}_kw" in self.setpoints()
+            },
         )
 
     def carriers(self) -> tuple[str, ...]:
-        return (self.input, "electricity", "heat", *(["hydrogen"] if self.max_hydrogen_share else []))
+        return (
+            self.input,
+            self.carrier_for("electricity"),
+            self.carrier_for("heat"),
+            *([self.carrier_for("hydrogen")] if self.max_hydrogen_share else []),
+        )
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
         most_kw = {

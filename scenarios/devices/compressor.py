@@ -32,13 +32,11 @@ class Compressor(Compression, Conversion):
         return {self.output: self.delivered_share}
 
     def carriers(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*super().carriers(), "electricity"]))
+        return tuple(dict.fromkeys([*super().carriers(), self.carrier_for("electricity")]))
 
     def extra_shares(self, load: float, value: Lookup) -> Mapping[str, Any]:
-        others = dict(super().extra_shares(load, value))
-        return others | {
-            "electricity": others.get("electricity", 0) + self.electricity(value(self.outlet_pressure_bar))
-        }
+        others, power = dict(super().extra_shares(load, value)), self.carrier_for("electricity")
+        return others | {power: others.get(power, 0) + self.electricity(value(self.outlet_pressure_bar))}
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)

@@ -92,6 +92,13 @@ class Electrolyser(StackUnit):
             return f"{Quantity(m.NUMBER).read(written) * info.data.get('rated_input_kw', 0.0):.12e} kW"
         return written
 
+    @field_validator("states")
+    @classmethod
+    def _one_standby(cls, states: OperatingStates | None, info: ValidationInfo) -> OperatingStates | None:
+        if states and info.data.get("standby_input_kw"):
+            raise ValueError("with states, each stack has its own standby_load. Remove standby_input.")
+        return states
+
     @model_validator(mode="after")
     def _cells_get_power(self) -> Self:
         lowest = self.states.low_load if self.states else 0.99
@@ -104,7 +111,10 @@ class Electrolyser(StackUnit):
             self.stack_kw
         ):
             raise InputError(Problem("it must be above 0.", ("rectifier_efficiency",)))
-        if not self.states and 0 < (self.initial_input_kw or 0) < self.auxiliary_power_kw:
+        if (
+            not (self.states or self.starts_in_standby)
+            and 0 < (self.initial_input_kw or 0) < self.auxiliary_power_kw
+        ):
             raise InputError(Problem("it must be 0 kW, or more than auxiliary_power.", ("initial_input",)))
         return self
 
@@ -262,7 +272,10 @@ class Electrolyser(StackUnit):
         hydrogen_kw = self.stacks * self.hydrogen_kw(
             self.stack_kw, self.max_temperature_c, self.aged_v({})[0]
         )
-        return {"electricity": -self.rated_input_kw, "hydrogen": hydrogen_kw}
+        return {
+            self.carrier_for("electricity"): -self.rated_input_kw,
+            self.carrier_for("hydrogen"): hydrogen_kw,
+        }
 
     @property
     def normal_min_kw(self) -> float:
@@ -273,14 +286,20 @@ class Electrolyser(StackUnit):
 
         def curve(input_kw: float) -> dict[str, float]:
             one_kw = self.hydrogen_kw(input_kw / self.stacks, self.max_temperature_c, self.aged_v({})[0])
-            return {"electricity": -input_kw, "hydrogen": self.stacks * one_kw}
+            return {
+                self.carrier_for("electricity"): -input_kw,
+                self.carrier_for("hydrogen"): self.stacks * one_kw,
+            }
 
         unit = replace(super().flexibility_at(state, now), curve=curve)
         if not self.states:
             return unit
         most_kw = self.states.highest_load(now.availability) * self.rated_input_kw
         return replace(
-            unit, must_be_started=True, short_time_kw=(self.states.low_load * self.stack_kw, most_kw)
+            unit,
+            breakpoints_kw=(),
+            must_be_started=True,
+            short_time_kw=(self.states.low_load * self.stack_kw, most_kw),
         )
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
@@ -293,4 +312,4 @@ class Electrolyser(StackUnit):
         }
 
     def balancing_rank(self, carrier: str) -> int | None:
-        return 1 if carrier == "hydrogen" else None
+        return 1 if carrier == self.carrier_for("hydrogen") else None

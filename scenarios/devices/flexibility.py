@@ -78,6 +78,8 @@ class Flexibility:
         high_kw: The highest such setpoint.
         baseline_kw: What it does without a setpoint.
         min_running_kw: Its minimum load: it cannot stay between 0 and this.
+        standby_kw: The setpoint at which it only draws its input and needs no start to run again; 0 where it cannot
+            stand by in this step.
         rated_kw: The most that its rating and its availability allow, whatever its state. By default `high_kw`.
         short_time_kw: Its least and most load, where it can leave the normal range for a limited time.
         ramp_kw_per_h: The fastest change of the setpoint.
@@ -89,6 +91,7 @@ class Flexibility:
         ordered_cost_per_kwh: The same for a kWh that is ordered ahead, where that can be done.
         emissions_kg_per_kwh: The CO₂ for a kWh of the setpoint, less the free allowance that it earns.
         curve: Gives the flows in kW while it runs at a setpoint, where they are not proportional to it.
+        breakpoints_kw: Where `curve` is piecewise linear, its points, rising from the minimum load to the rating.
         fixed_flows_kw: By carrier, the flows that do not follow from the setpoint, such as a demand's.
         optional_flows: By carrier, a further setpoint that sets that flow alone, such as recovered heat.
         stored: The energy that it holds.
@@ -101,6 +104,7 @@ class Flexibility:
     high_kw: float = 0.0
     baseline_kw: float = 0.0
     min_running_kw: float = 0.0
+    standby_kw: float = 0.0
     rated_kw: float | None = None
     short_time_kw: tuple[float, float] | None = None
     ramp_kw_per_h: float = math.inf
@@ -111,6 +115,7 @@ class Flexibility:
     ordered_cost_per_kwh: float | None = None
     emissions_kg_per_kwh: float = 0.0
     curve: Callable[[float], Mapping[str, float]] | None = None
+    breakpoints_kw: tuple[float, ...] = ()
     fixed_flows_kw: Mapping[str, float] = field(default_factory=dict)
     optional_flows: Mapping[str, str] = field(default_factory=dict)
     stored: StoredEnergy | None = None
@@ -158,7 +163,9 @@ class Flexibility:
             kW by carrier, positive into the carrier.
         """
         way, size_kw = self.direction(setpoint_kw), abs(setpoint_kw)
-        if way.curve and size_kw:
+        if 0 < setpoint_kw <= self.standby_kw:
+            flows_kw = dict.fromkeys(self.flows, 0.0) | {next(iter(self.inputs)): -size_kw}
+        elif way.curve and size_kw:
             flows_kw = dict(way.curve(size_kw))
         else:
             flows_kw = {carrier: share * size_kw for carrier, share in way.flows.items()}

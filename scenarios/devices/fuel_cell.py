@@ -13,9 +13,9 @@ from pydantic import model_validator
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.cells import LOWER_HEATING_V
-from scenarios.devices.converter import HIGHER_HEATING_RATIO
 from scenarios.devices.polarisation import Polarisation
 from scenarios.devices.stack import Curve, StackUnit
+from scenarios.devices.unit import HIGHER_HEATING_RATIO
 from scenarios.schema.quantities import Efficiency, Temperature
 from scenarios.series.fields import Series
 
@@ -101,7 +101,9 @@ class FuelCell(StackUnit):
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         electric_kw, heat_kw = self.outputs_kw(self.rated_input_kw, self.aged_v({})[0])
         flows_kw = {"hydrogen": -self.rated_input_kw, "electricity": electric_kw, "heat": heat_kw}
-        return {carrier: flows_kw[carrier] for carrier in self.carriers()}
+        return {
+            self.carrier_for(c): kw for c, kw in flows_kw.items() if c != "heat" or self.max_heat_recovery_kw
+        }
 
     def balancing_rank(self, carrier: str) -> int | None:
-        return 1 if carrier == "electricity" else None
+        return 1 if carrier == self.carrier_for("electricity") else None

@@ -10,11 +10,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from scenarios.core.errors import InputError, Problem
-from scenarios.devices.converter import Unit
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.load_curve import Factor, VaryingOrByLoad, factor_at
 from scenarios.devices.moment import Moment
 from scenarios.devices.renewable import Lookup
+from scenarios.devices.unit import Unit
 from scenarios.messages import State
 from scenarios.schema.quantities import EnergyCost, Power, Quantity, Ramp, Rating
 from scenarios.series.fields import EmissionSeries, Series, constant

@@ -39,8 +39,8 @@ class GasTurbine(_Preset):
     """The heat recovered from a kWh of fuel. Without it, none is."""
 
     def shares(self) -> Mapping[str, Factor]:
-        heat = {"heat": self.heat_efficiency} if self.heat_efficiency else {}
-        return {"electricity": self.electric_efficiency, **heat}
+        heat = {self.carrier_for("heat"): self.heat_efficiency} if self.heat_efficiency else {}
+        return {self.carrier_for("electricity"): self.electric_efficiency, **heat}
 
 
 class Boiler(_Preset):
@@ -55,7 +55,7 @@ class Boiler(_Preset):
     """The heat from a kWh of input."""
 
     def shares(self) -> Mapping[str, Factor]:
-        return {"heat": self.efficiency}
+        return {self.carrier_for("heat"): self.efficiency}
 
 
 class HeatPump(_Preset):
@@ -68,7 +68,7 @@ class HeatPump(_Preset):
     """The coefficient of performance: the heat for a kWh of input."""
 
     def shares(self) -> Mapping[str, Factor]:
-        return {"heat": self.cop}
+        return {self.carrier_for("heat"): self.cop}
 
 
 class _Chiller(_Preset):
@@ -76,7 +76,7 @@ class _Chiller(_Preset):
     """The coefficient of performance: the cooling for a kWh of input."""
 
     def shares(self) -> Mapping[str, Factor]:
-        return {"cooling": self.cop}
+        return {self.carrier_for("cooling"): self.cop}
 
 
 class ElectricChiller(_Chiller):

@@ -111,7 +111,7 @@ class PressureTank(_Vessel, Storage):
         return float(last - first) / (to_kwh - from_kwh)
 
     def carriers(self) -> tuple[str, ...]:
-        return (self.carrier, *["electricity"] * bool(self.compressor))
+        return (self.carrier, *[self.carrier_for("electricity")] * bool(self.compressor))
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
         """Without a state it is at its target, where refilling ends and takes the most electricity."""
@@ -119,7 +119,10 @@ class PressureTank(_Vessel, Storage):
         if not (work := self.electricity(level_kwh, level_kwh)):
             return store
         return replace(
-            store, reverse=replace(store.direction(-1), flows={self.carrier: -1.0, "electricity": -work})
+            store,
+            reverse=replace(
+                store.direction(-1), flows={self.carrier: -1.0, self.carrier_for("electricity"): -work}
+            ),
         )
 
     def balancing_rank(self, carrier: str) -> int | None:

@@ -13,9 +13,9 @@ from scenarios.context import Surroundings
 from scenarios.core.errors import Problem
 from scenarios.core.notices import notify
 from scenarios.devices.ageing import StackAgeing
-from scenarios.devices.converter import Unit
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.moment import Moment
+from scenarios.devices.unit import StandbyUnit
 from scenarios.messages import State
 from scenarios.schema.quantities import Duration, Fraction, Power
 
@@ -28,7 +28,7 @@ def _as_curve(written: Any) -> Any:
 Curve = Annotated[dict[Fraction, Fraction], BeforeValidator(_as_curve), Field(min_length=1)]
 
 
-class StackUnit(Unit):
+class StackUnit(StandbyUnit):
     """A stack of cells between electricity and hydrogen, whose waste heat can be recovered."""
 
     max_heat_recovery_kw: Power = 0.0
@@ -84,7 +84,11 @@ class StackUnit(Unit):
         return list(state.get("aged_v") or [self.ageing.initial_v if self.ageing else 0.0] * self.stacks)
 
     def carriers(self) -> tuple[str, ...]:
-        return ("electricity", "hydrogen", *(["heat"] if self.max_heat_recovery_kw else []))
+        return (
+            self.carrier_for("electricity"),
+            self.carrier_for("hydrogen"),
+            *([self.carrier_for("heat")] if self.max_heat_recovery_kw else []),
+        )
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
         heat = {"recovered_heat_kw": (0.0, self.max_heat_recovery_kw)} if self.max_heat_recovery_kw else {}
@@ -99,12 +103,14 @@ class StackUnit(Unit):
             unit,
             cost_per_kwh=unit.cost_per_kwh + self.wear_price_per_v * wear_v_per_kwh,
             start_cost=unit.start_cost + self.wear_price_per_v * wear_v_per_start,
-            optional_flows={"heat": "recovered_heat_kw"} if self.max_heat_recovery_kw else {},
+            optional_flows={self.carrier_for("heat"): "recovered_heat_kw"}
+            if self.max_heat_recovery_kw
+            else {},
         )
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)
-        if not (self.max_heat_recovery_kw and (network := around.networks.get("heat"))):
+        if not (self.max_heat_recovery_kw and (network := around.networks.get(self.carrier_for("heat")))):
             return
         self._water_c = water_c = network.feed_temperature_c
         needs = f"The heat network needs {water_c:.4g} °C"

@@ -28,6 +28,16 @@ def meaning_hydrogen(ratio: int = 0) -> Iterator[None]:
         _RATIO.reset(token)
 
 
+@contextmanager
+def only_below_the_bar() -> Iterator[None]:
+    """Within a ratio's mapping, a power counts what is below the fraction bar. That may not be the hydrogen."""
+    token = _RATIO.set(None if _RATIO.get() == 1 else _RATIO.get())
+    try:
+        yield
+    finally:
+        _RATIO.reset(token)
+
+
 def as_meant(measure: Measure) -> Measure:
     """The measure of the key that is being read."""
     if (ratio := _RATIO.get()) is None:

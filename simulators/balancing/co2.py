@@ -101,7 +101,8 @@ def _can_buy(taker: Co2Taker) -> bool:
 
 
 def _wanted_kg(taker: Co2Taker, step: DeviceStep, hours: float) -> float:
-    return hours * max(taker.co2_kg_per_h(step.delivered["input_kw"], 1.0), 0.0)
+    input_kw = 0.0 if step.state.get("standby") else step.delivered["input_kw"]
+    return hours * max(taker.co2_kg_per_h(input_kw, 1.0), 0.0)
 
 
 def _add(

@@ -31,9 +31,12 @@ def _capture(capture: CarbonCapture, state: State, setpoint: Setpoint, now: Mome
 def _methanation(reactor: Methanation, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     most_kw = state.get(CO2_LIMIT, math.inf) / reactor.co2_kg_per_h(1.0, 1.0) / now.hours
     run = run_unit(reactor, state, setpoint.get("input_kw", 0.0), now, most_kw)
-    flows_kw = {"hydrogen": -run.input_kw, "gas": reactor.efficiency * run.input_kw}
-    delivered = {"input_kw": run.input_kw}
+    flows_kw = {
+        reactor.carrier_for("hydrogen"): -run.drawn_kw,
+        reactor.carrier_for("gas"): reactor.efficiency * run.input_kw,
+    }
+    delivered = {"input_kw": run.drawn_kw}
     if reactor.heat_recovery:
         heat_kw = clip(setpoint.get("heat_kw", math.inf), 0.0, reactor.heat_share * run.input_kw)
-        flows_kw["heat"] = delivered["heat_kw"] = heat_kw
+        flows_kw[reactor.carrier_for("heat")] = delivered["heat_kw"] = heat_kw
     return DeviceStep(run.state, flows_kw, delivered, run.costs, run.tallies)

@@ -48,20 +48,24 @@ def _advance(device: Electrolyser, state: State, setpoint: Setpoint, now: Moment
         run = _with_states(device, device.states, state, setpoint, now)
     else:
         unit = run_unit(device, state, setpoint.get("input_kw", 0.0), now)
-        stops = float(state["on"] and not unit.state["on"])
-        run = _Operation(unit.state, [unit.tallies["starts"]], stops, [unit.input_kw], [0.0], [0.0])
+        run = _Operation(
+            unit.state, [unit.tallies["starts"]], unit.stops, [unit.input_kw], [unit.standby_kw], [0.0]
+        )
     heat = StackHeat(device, run.working_kw, state["temperature_c"], device.aged_v(state))
     heat.run(_draw(device, setpoint, now), now.hours)
     kept = 1 - heat.derated_h / now.hours
     stacks_kw = [kept * kw + idle_kw for kw, idle_kw in zip(run.working_kw, run.standby_kw, strict=True)]
     input_kw = sum(stacks_kw)
     vented_kwh = sum(kwh * share for kwh, share in zip(heat.hydrogen_kwh, run.vented, strict=True))
-    flows_kw = {"electricity": -input_kw, "hydrogen": (sum(heat.hydrogen_kwh) - vented_kwh) / now.hours}
+    flows_kw = {
+        device.carrier_for("electricity"): -input_kw,
+        device.carrier_for("hydrogen"): (sum(heat.hydrogen_kwh) - vented_kwh) / now.hours,
+    }
     delivered = {"input_kw": input_kw, "rejected_heat_kw": heat.rejected_kwh / now.hours}
     delivered |= dict(zip(device.stack_keys, stacks_kw, strict=False))
     if device.max_heat_recovery_kw:
-        flows_kw["heat"] = device.recovery_efficiency * heat.recovered_kwh / now.hours
-        delivered["recovered_heat_kw"] = flows_kw["heat"]
+        delivered["recovered_heat_kw"] = device.recovery_efficiency * heat.recovered_kwh / now.hours
+        flows_kw[device.carrier_for("heat")] = delivered["recovered_heat_kw"]
     costs, tallies = {"upkeep": input_kw * now.hours * device.upkeep_per_kwh}, {"starts": sum(run.starts)}
     if device.start_cost:
         costs["starts"] = sum(run.starts) * device.start_cost

@@ -21,9 +21,12 @@ def _advance(cell: FuelCell, state: State, setpoint: Setpoint, now: Moment) -> D
     """Without a setpoint for heat, it recovers all that it can."""
     run = run_unit(cell, state, setpoint.get("input_kw", 0.0), now)
     electric_kw, heat_kw = cell.outputs_kw(run.input_kw, cell.aged_v(state)[0])
-    flows_kw, delivered = {"hydrogen": -run.input_kw, "electricity": electric_kw}, {"input_kw": run.input_kw}
+    flows_kw, delivered = (
+        {cell.carrier_for("hydrogen"): -run.drawn_kw, cell.carrier_for("electricity"): electric_kw},
+        {"input_kw": run.drawn_kw},
+    )
     if cell.max_heat_recovery_kw:
-        flows_kw["heat"] = clip(setpoint.get("recovered_heat_kw", heat_kw), 0.0, heat_kw)
-        delivered["recovered_heat_kw"] = flows_kw["heat"]
+        delivered["recovered_heat_kw"] = clip(setpoint.get("recovered_heat_kw", heat_kw), 0.0, heat_kw)
+        flows_kw[cell.carrier_for("heat")] = delivered["recovered_heat_kw"]
     step = DeviceStep(run.state, flows_kw, delivered, run.costs, run.tallies)
     return aged(cell, state, step, [run.input_kw * run.state["on"]], [run.tallies["starts"]], now.hours)

@@ -21,7 +21,7 @@ def _advance(tank: PressureTank, state: State, setpoint: Setpoint, now: Moment) 
     step: DeviceStep = advance.dispatch(Storage)(tank, state, setpoint, now)
     flows_kw, level_kwh = dict(step.flows_kw), step.state["level_kwh"]
     if tank.compressor:
-        flows_kw["electricity"] = min(flows_kw[tank.carrier], 0.0) * tank.electricity(
+        flows_kw[tank.carrier_for("electricity")] = min(flows_kw[tank.carrier], 0.0) * tank.electricity(
             state["level_kwh"], level_kwh
         )
     return replace(

@@ -11,10 +11,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from scenarios.devices.base import BaseDevice
-from scenarios.devices.converter import Unit
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.storage import Storage
 from scenarios.devices.supply import Supply
+from scenarios.devices.unit import Unit
 from scenarios.series.steady import value_of
 from simulators.devices.base import DeviceStep, advance
 from simulators.outside.stepping import Call

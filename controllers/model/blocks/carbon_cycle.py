@@ -29,13 +29,14 @@ def _capture(capture: CarbonCapture, part: Part) -> None:
 @build.register
 def _methanation(reactor: Methanation, part: Part) -> None:
     """gas = η·hydrogen,   heat ≤ its share·hydrogen,   CO₂ bound = taken (and credited) + bought"""
-    power = build_unit(reactor, part).input_kw
-    part.flow("hydrogen", [-kw for kw in power])
-    part.flow("gas", [reactor.efficiency * kw for kw in power])
+    unit = build_unit(reactor, part)
+    power = unit.input_kw
+    part.flow(reactor.carrier_for("hydrogen"), [-kw for kw in unit.drawn_kw])
+    part.flow(reactor.carrier_for("gas"), [reactor.efficiency * kw for kw in power])
     if reactor.heat_recovery:
         heat = part.var("heat_kw", *reactor.setpoints()["heat_kw"])
         part.rows("recovers", lambda t: heat[t] <= reactor.heat_share * power[t])
-        part.flow("heat", heat)
+        part.flow(reactor.carrier_for("heat"), heat)
         part.setpoint("heat_kw", heat)
     bought = [part.hours * reactor.co2_kg_per_h(kw, 1.0) for kw in power]
     if reactor.co2_from:

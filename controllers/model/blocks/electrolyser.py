@@ -47,9 +47,9 @@ def _electrolyser(device: Electrolyser, part: Part) -> None:
         stacks, drawn, fed = build_stacks(device, device.states, part, made)
     else:
         unit = build_unit(device, part)
-        stacks, drawn, fed = [StackPlan(unit.input_kw, unit.on, unit.start)], unit.input_kw, made[0]
-    part.flow("electricity", lambda t: -drawn[t])
-    part.flow("hydrogen", fed)
+        stacks, drawn, fed = [StackPlan(unit.input_kw, unit.on, unit.start)], unit.drawn_kw, made[0]
+    part.flow(device.carrier_for("electricity"), lambda t: -drawn[t])
+    part.flow(device.carrier_for("hydrogen"), fed)
     for stack in stacks:
         add_wear(device, part, stack.input_kw, stack.on, stack.start)
 

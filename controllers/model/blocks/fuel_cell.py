@@ -23,11 +23,11 @@ def _fuel_cell(cell: FuelCell, part: Part) -> None:
     add_wear(cell, part, unit.input_kw, unit.on, unit.start)
     if unit.on:
         curve.tie("on", unit.on, lambda kw: kw > 0)
-    part.flow("hydrogen", lambda t: -unit.input_kw[t])
-    part.flow("electricity", electric)
+    part.flow(cell.carrier_for("hydrogen"), lambda t: -unit.drawn_kw[t])
+    part.flow(cell.carrier_for("electricity"), electric)
     if cell.max_heat_recovery_kw:
         recovered = part.var("recovered_heat_kw", 0, cell.max_heat_recovery_kw)
         most = as_aged(cell, part, 0, lambda v: curve.of(lambda kw: cell.outputs_kw(kw, v)[1]))
         part.rows("recovers", lambda t: recovered[t] <= most[t])
-        part.flow("heat", recovered)
+        part.flow(cell.carrier_for("heat"), recovered)
         part.setpoint("recovered_heat_kw", recovered)

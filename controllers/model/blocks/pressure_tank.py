@@ -31,4 +31,4 @@ def _tank(tank: PressureTank, part: Part) -> None:
         )
 
     shares = part.vector(work)
-    part.flow("electricity", lambda t: -shares[t] * part.block.charge_kw[t])
+    part.flow(tank.carrier_for("electricity"), lambda t: -shares[t] * part.block.charge_kw[t])

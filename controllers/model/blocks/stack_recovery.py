@@ -90,7 +90,7 @@ def add_recovery(
         return above_k[t] + cold.k[t] + cold.k_per_kw * (rejected[t] - margin_kw)
 
     part.rows("keeps_a_margin", lambda t: spare_k(t) >= 0 if t < exact else None)
-    part.flow("heat", recovered)
+    part.flow(device.carrier_for("heat"), recovered)
     part.setpoint("recovered_heat_kw", recovered)
     return Recovery(recovered, warm_kw, warm)
 

@@ -1,0 +1,29 @@
+"""The other direction of a converter that works both ways."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from pydantic import field_validator
+
+from scenarios.devices.load_curve import PositiveRatio
+from scenarios.schema.model import Model
+from scenarios.schema.quantities import Rating
+from scenarios.units.hydrogen import only_below_the_bar
+
+
+class Reverse(Model):
+    """A converter's other direction, in which it draws the carrier of its output and feeds that of its input."""
+
+    rated_input_kw: Rating
+    """The most that it draws in this direction. Its minimum load and its ramp are the same shares of this rating."""
+    efficiency: PositiveRatio
+    """The kWh given for a kWh drawn in this direction."""
+
+    @field_validator("rated_input_kw", mode="wrap")
+    @classmethod
+    def _by_mass(cls, written: Any, validate: Callable[[Any], Any]) -> Any:
+        """The rating is hydrogen only where hydrogen is what it draws."""
+        with only_below_the_bar():
+            return validate(written)
