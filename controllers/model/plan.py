@@ -100,6 +100,8 @@ class PlanReader:
                 {key: table[row] for row, (part, key) in enumerate(self._setpoints) if part == name},
                 observation,
             )
+        for correct_all in self._window.last_corrections:
+            correct_all(dict(zip(self._setpoints, table, strict=False)), observation)
         return table
 
     def setpoints(self, plan: Plan, step: int) -> Mapping[str, Setpoint]:

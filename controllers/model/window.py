@@ -79,6 +79,8 @@ class Window:
         self.setpoints: dict[tuple[str, str], PlannedSetpoint] = {}
         # By part: changes its planned setpoints in place before they are sent, where they depend on each other.
         self.corrections: dict[str, Callable[[Mapping[str, Array], Observation], None]] = {}
+        # They change planned setpoints in place, and see those of all parts, by part and name.
+        self.last_corrections: list[Callable[[Mapping[tuple[str, str], Array], Observation], None]] = []
         # Planned values to record beside the plant's, by part and name.
         self.readings: dict[tuple[str, str], list[Expression]] = {}
         # Money in each step; money that belongs to no one step; and terms that only steer the plan.

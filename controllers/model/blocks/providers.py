@@ -1,30 +1,33 @@
 """The limits on the reserve that one device holds, in the MILP. They follow from its description of itself.
 
 The device's block plans what it does after the expected calls. Its baseline, which is sent as the setpoint and from
-which the headroom counts, is that less the calls. The limits are those of `simulators.markets.providers`.
+which the headroom counts, is that less the calls. The limits are those of `simulators.markets.providers`. Below, d is 1
+for up and −1 for down.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
+from pyomo.core.expr.visitor import identify_variables
 
-from controllers.model.blocks.availability import available_ahead
+from controllers.model.blocks.descriptions import Descriptions
+from controllers.model.blocks.reserve_energy import StoredReserve
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array
-from scenarios.devices.base import nominal_flexibility
-from scenarios.devices.flexibility import Flexibility, StoredEnergy
-from scenarios.devices.moment import Moment
-from scenarios.markets.reserves import DOWN, UP, Reserve, running_ranges_kw
+from scenarios.devices.flexibility import Flexibility
+from scenarios.markets.reserves import DOWN, UP, Reserve, part_key, running_ranges_kw
 from scenarios.messages import Observation
-from scenarios.series.fields import Series
 
 Steps = list[Expression]
 _WORDS = {UP: "up", DOWN: "down"}
+# A part-load curve is sampled at this many setpoints.
+_SAMPLES = 33
+_NOISE_KW = 1e-6
 
 
 class PlannedProvider:
@@ -35,274 +38,255 @@ class PlannedProvider:
     """
 
     def __init__(self, part: Part, carrier: str) -> None:
-        self.part, self.carrier, system = part, carrier, part.window.system
-        self.device = system.scenario.devices[part.name]
-        self.nominal = nominal_flexibility(self.device, system.clock)
-        self.setpoint = part.window.setpoints[part.name, self.device.main_setpoint or ""]
-        self._series = [found.key for _, found in self.device.walk() if isinstance(found, Series)]
-        self._described: tuple[Observation, list[Flexibility]] | None = None
-        self._held: list[tuple[Reserve, Steps]] = []
+        self.part, self.carrier, self.described = part, carrier, Descriptions(part)
+        self.key, self.nominal = (
+            part.window.system.scenario.devices[part.name].main_setpoint,
+            self.described.nominal,
+        )
+        self.setpoint = part.window.setpoints[part.name, self.key or ""]
+        self.span_kw, self.slope = map(self.described.parameters, (self._span_kw, self._slope))
+        self._held: dict[str, tuple[Reserve, Steps]] = {}
         self._called_kw: Steps = part.each(0)
-        self.span_kw = self._each(self._span_kw)
+        points_kw = np.linspace(min(ends_kw := _all_ends_kw(self.nominal)), max(ends_kw), _SAMPLES)
+        self._is_proportional = np.allclose(
+            self._flows_kw(self.nominal, points_kw), self._slope(self.nominal) * points_kw
+        )
 
-    def holds(self, product: Reserve, held_kw: Steps) -> None:
-        self._held.append((product, held_kw))
+    def holds(self, name: str, product: Reserve, held_kw: Steps) -> None:
+        self._held[name] = product, held_kw
         if activation := product.activation:
             share = self.part.vector(lambda seen: product.called_share(seen.forecast[activation.key]))
             self._called_kw = [kw + share[t] * held_kw[t] for t, kw in enumerate(self._called_kw)]
 
     def add_limits(self) -> None:
-        part, actual_kw = self.part, self.setpoint.values
-        slope, is_called = self._each(self._slope), any(product.activation for product, _ in self._held)
-        linear_kw = part.each(lambda t: slope[t] * actual_kw[t])
-        runs = self._within_range(linear_kw if self._is_proportional() else self._planned_flow_kw())
+        is_called, runs = any(product.activation for product, _ in self._held.values()), self._add_running()
         for direction in _WORDS:
-            if room_kw := part.window.running_room_kw.get(part.name):
-                self._within_room(direction, slope, room_kw)
+            if room_kw := self.part.window.running_room_kw.get(self.part.name):
+                self._within_room(direction, room_kw)
             if math.isfinite(self.nominal.ramp_kw_per_h):
-                self._within_ramp(direction, slope, runs)
-            if self.nominal.stored:
-                self._within_energy(direction, self.nominal.stored, linear_kw if is_called else None)
+                self._within_ramp(direction, runs)
+            if (stored := self.nominal.stored) and (direction == UP or math.isfinite(stored.max_kwh)):
+                energy = StoredReserve(self.part, self.described, direction)
+                if self._products(direction):
+                    held_kwh = self._sum_kw(direction, lambda product: product.duration_h)
+                    energy.hold(self._sum_kw(direction), held_kwh, self.span_kw)
+                if is_called:
+                    energy.allow_baseline(self._called_kw)
         if is_called:
-            inverse = self._each(lambda step: 1 / self._slope(step) if self._slope(step) else 0.0)
-            self.setpoint.values = part.each(lambda t: actual_kw[t] - inverse[t] * self._called_kw[t])
-            moved = {c: self._each(_share_of(c)) for c in self.nominal.flows}
-            for carrier, share in moved.items():
-                part.window.called_kw[carrier, part.name] = [
-                    share[t] * inverse[t] * self._called_kw[t] for t in part.steps
-                ]
+            self._send_baseline()
 
-    def _descriptions(self, seen: Observation) -> list[Flexibility]:
-        """One for each step, all from the measured state. Steps with equal forecasts share one."""
-        if self._described is None or self._described[0] is not seen:
-            part, known, steps = self.part, dict[tuple[float, ...], Flexibility](), []
-            length, shares = part.window.length(seen), available_ahead(part, seen)
-            # A coarser step and redispatch put a source's free output under this key, whatever it depends on.
-            free_kw = seen.forecast.get(f"{part.name}.available")
-            columns = [shares, *(seen.forecast[key] for key in self._series)]
-            for t, row in enumerate(map(tuple, np.column_stack([c[:length] for c in columns]).tolist())):
-                if row not in known:
-                    values = dict(zip(self._series, row[1:], strict=True))
-                    now = Moment(seen.step + t, part.hours, part.window.system.clock, values, row[0])
-                    known[row] = self.device.flexibility_at(seen.states[part.name], now)
-                steps.append(
-                    known[row] if free_kw is None else replace(known[row], rated_kw=free_kw[t] * row[0])
-                )
-            self._described = seen, steps
-        return self._described[1]
+    def _products(self, direction: int) -> list[Reserve]:
+        return [product for product, _ in self._held.values() if direction in product.directions]
 
-    def _values(self, seen: Observation, get: Callable[[Flexibility], float]) -> Array:
-        steps = self._descriptions(seen)
-        values = {step: get(step) for step in set(steps)}
-        return np.array([values[step] for step in steps])
-
-    def _each(self, get: Callable[[Flexibility], float]) -> Steps:
-        """A parameter for each step, from the description of that step."""
-        return self.part.vector(lambda seen: self._values(seen, get))
+    def _sum_kw(self, direction: int, weight: Callable[[Reserve], float] = lambda _: 1.0) -> Steps:
+        own = [
+            (weight(product), kw) for product, kw in self._held.values() if direction in product.directions
+        ]
+        return [sum(factor * kw[t] for factor, kw in own) for t in self.part.steps]
 
     def _slope(self, step: Flexibility) -> float:
         return step.flows.get(self.carrier, 0.0)
 
-    def _flows_kw(self, step: Flexibility, setpoints_kw: Sequence[float]) -> list[float]:
-        """Counted from its flow at a setpoint of 0."""
+    def _flows_kw(self, step: Flexibility, setpoints_kw: Sequence[float] | Array) -> Array:
+        """Without the flow that does not follow from the setpoint."""
         fixed_kw = step.fixed_flows_kw.get(self.carrier, 0.0)
-        return [step.flows_kw(kw).get(self.carrier, 0.0) - fixed_kw for kw in setpoints_kw]
+        return np.array([step.flows_kw(float(kw)).get(self.carrier, 0.0) - fixed_kw for kw in setpoints_kw])
 
     def _span_kw(self, step: Flexibility) -> float:
         return float(np.ptp(self._flows_kw(step, _all_ends_kw(step))))
 
-    def _is_proportional(self) -> bool:
-        points_kw = np.linspace(min(ends := _all_ends_kw(self.nominal)), max(ends), 8).tolist()
-        return bool(
-            np.allclose(
-                self._flows_kw(self.nominal, points_kw), self._slope(self.nominal) * np.array(points_kw)
-            )
-        )
+    def _least_slope(self, step: Flexibility) -> float:
+        """The least change of flow for a kW of the setpoint, anywhere on its curve."""
+        slopes = [abs(self._slope(step))]
+        for low_kw, high_kw in () if self._is_proportional else running_ranges_kw(step):
+            if high_kw > low_kw:
+                points_kw = np.linspace(low_kw, high_kw, _SAMPLES)
+                slopes += np.abs(np.diff(self._flows_kw(step, points_kw)) / np.diff(points_kw)).tolist()
+        return min(slopes)
 
     def _planned_flow_kw(self) -> Steps:
         flow_kw = self.part.window.flows[self.carrier][self.part.name]
-        fixed_kw = self._each(lambda step: step.fixed_flows_kw.get(self.carrier, 0.0))
+        fixed_kw = self.described.parameters(lambda step: step.fixed_flows_kw.get(self.carrier, 0.0))
         return self.part.each(lambda t: flow_kw[t] - fixed_kw[t])
 
-    def _sum_kw(self, direction: int, weight: Callable[[Reserve], float] = lambda _: 1.0) -> Steps:
-        own = [(weight(p), kw) for p, kw in self._held if direction in p.directions and weight(p)]
-        return [sum(factor * kw[t] for factor, kw in own) for t in self.part.steps]
-
-    def _within_range(self, flow_kw: Steps) -> Steps:
-        """Return 1 for the steps in which it runs. With d = 1 for up and −1 for down:
+    def _add_running(self) -> Steps:
+        """Return 1 for the steps in which it runs.
 
         d·baseline + Σ reserve ≤ d·(the end of the range that it runs in),   Σ reserve ≤ span·runs
         """
-        part, nominal = self.part, self.nominal
+        part, nominal, described = self.part, self.nominal, self.described
         count, on = len(running_ranges_kw(nominal)), part.block.component("on")
         # The block's own commitment gives the tighter model. Else the plan chooses when the device stands ready.
         uses_on = nominal.must_be_started and on is not None and count == 1 and not nominal.short_time_kw
-        if uses_on:
-            within = [[on[t] for t in part.steps]]
-        elif nominal.must_be_started or nominal.short_time_kw:
-            within = [part.var(f"reserve_range_{number}", binary=True) for number in range(count)]
+        always_runs = not (nominal.must_be_started or nominal.short_time_kw)
+        if uses_on or always_runs:
+            within = [[on[t] if uses_on else 1 for t in part.steps]]
         else:
-            within = [part.each(1)]
+            within = [part.var(f"reserve_range_{number}", binary=True) for number in range(count)]
         runs = [sum(own[t] for own in within) for t in part.steps]
-        if count > 1:
-            part.rows("reserve_one_range", lambda t: runs[t] <= 1)
+        linear_kw = part.each(lambda t: self.slope[t] * self.setpoint.values[t])
+        flow_kw = linear_kw if self._is_proportional else self._planned_flow_kw()
 
         def add(direction: int) -> None:
-            def end_kw(setpoints_kw: Callable[[Flexibility], Sequence[float]]) -> Steps:
-                return self._each(
-                    lambda step: max(direction * kw for kw in self._flows_kw(step, setpoints_kw(step)))
+            def end_kw(number: int | None, step: Flexibility) -> float:
+                """Of a running range; with None, of all that it may do outside them."""
+                outside_kw = (0.0, step.min_running_kw) if uses_on else _all_ends_kw(step)
+                ends_kw = outside_kw if number is None else running_ranges_kw(step)[number]
+                return float((direction * self._flows_kw(step, ends_kw)).max())
+
+            idle_kw, *ends_kw = (
+                described.parameters(partial(end_kw, number)) for number in (None, *range(count))
+            )
+            held_kw = self._sum_kw(direction)
+
+            def within_range(t: int) -> Expression:
+                most_kw = sum(kw[t] * own[t] for kw, own in zip(ends_kw, within, strict=True))
+                return direction * (flow_kw[t] - self._called_kw[t]) + held_kw[t] <= most_kw + idle_kw[t] * (
+                    1 - runs[t]
                 )
 
-            ends_kw = [end_kw(_range_of(number)) for number in range(count)]
-            idle_kw = end_kw((lambda step: (0.0, step.min_running_kw)) if uses_on else _all_ends_kw)
-            held_kw, word = self._sum_kw(direction), _WORDS[direction]
-            part.rows(
-                f"reserve_{word}",
-                lambda t: (
-                    direction * (flow_kw[t] - self._called_kw[t]) + held_kw[t]
-                    <= sum(kw[t] * own[t] for kw, own in zip(ends_kw, within, strict=True))
-                    + idle_kw[t] * (1 - runs[t])
-                ),
-            )
+            part.rows(f"reserve_{_WORDS[direction]}", within_range)
 
         for direction in _WORDS:
             add(direction)
-        if not isinstance(runs[0], int):
+        if count > 1:
+            part.rows("reserve_one_range", lambda t: runs[t] <= 1)
+        if not always_runs:
             up_kw, down_kw = self._sum_kw(UP), self._sum_kw(DOWN)
             part.rows("reserve_running", lambda t: up_kw[t] + down_kw[t] <= self.span_kw[t] * runs[t])
         return runs
 
-    def _within_room(self, direction: int, slope: Steps, room_kw: tuple[Steps, Steps]) -> None:
+    def _within_room(self, direction: int, room_kw: tuple[Steps, Steps]) -> None:
         """Of a device with several parts, only those that run give reserve."""
-        sign, held_kw = math.copysign(1, self._slope(self.nominal)), self._sum_kw(direction)
-        own_kw = room_kw[direction * sign > 0]
+        held_kw, own_kw = self._sum_kw(direction), room_kw[direction * self._slope(self.nominal) > 0]
+        slope = self.described.parameters(self._least_slope)
         self.part.rows(
             f"reserve_room_{_WORDS[direction]}",
-            lambda t: held_kw[t] - direction * self._called_kw[t] <= sign * slope[t] * own_kw[t],
+            lambda t: held_kw[t] - direction * self._called_kw[t] <= slope[t] * own_kw[t],
         )
 
-    def _within_ramp(self, direction: int, slope: Steps, runs: Steps) -> None:
+    def _within_ramp(self, direction: int, runs: Steps) -> None:
         """For each response time τ, over the products that must respond within it:
 
         Σ reserve ≤ ramp·τ,   d·(baseline − the last step's flow) + Σ reserve ≤ ramp·max(τ, Δt)
         """
-        part, actual_kw = self.part, self.setpoint.values
-        raises = direction * self._slope(self.nominal) > 0
-        ramp = self._each(lambda step: abs(self._slope(step)) * step.ramp_kw_per_h)
+        part, described, actual_kw = self.part, self.described, self.setpoint.values
+        sign = 1 if direction * self._slope(self.nominal) > 0 else -1
 
         def first_kw(seen: Observation) -> float:
             """The setpoint that it can reach in the first step."""
-            step = self._descriptions(seen)[0]
-            return step.high_kw if raises else step.low_kw
+            return described.steps(seen)[0].high_kw if sign > 0 else described.steps(seen)[0].low_kw
 
-        def jump_kw(step: Flexibility) -> float:
-            """A start may always reach the minimum load."""
-            return abs(self._slope(step)) * max(step.min_running_kw - step.ramp_kw_per_h * part.hours, 0.0)
+        def beyond_ramp_kw(seen: Observation) -> Array:
+            """A start may always reach the minimum load, and an announced failure lowers the rating at once."""
+            if sign > 0:
+                return described.values(
+                    seen, lambda s: max(s.min_running_kw - s.ramp_kw_per_h * part.hours, 0.0)
+                )
+            return np.asarray((-np.diff(described.values(seen, lambda s: s.capacity_kw), prepend=0)).clip(0))
 
-        def derated_kw(seen: Observation) -> Array:
-            """An announced failure takes its rating down faster than its ramp."""
-            drops_kw = -np.diff(self._values(seen, lambda step: step.capacity_kw), prepend=0)
-            return np.asarray(drops_kw.clip(0) * np.abs(self._values(seen, self._slope)))
-
-        first, faster_kw = part.scalar(first_kw), self._each(jump_kw) if raises else part.vector(derated_kw)
-        stopped_kw = part.scalar(lambda seen: 2 * self._values(seen, self._span_kw).max())
+        before_kw, beyond_kw = [part.scalar(first_kw), *actual_kw], part.vector(beyond_ramp_kw)
+        ramp, least = (
+            described.parameters(lambda step: step.ramp_kw_per_h),
+            described.parameters(self._least_slope),
+        )
+        rated = described.parameters(lambda step: abs(self._slope(step)))
+        widest_kw = part.scalar(
+            lambda seen: 2 * described.values(seen, lambda s: np.ptp(_all_ends_kw(s))).max()
+        )
 
         def add(number: int, time_h: float) -> None:
             held_kw = self._sum_kw(direction, lambda product: float(product.response_time_h <= time_h))
-            name, later_h = f"reserve_ramp_{_WORDS[direction]}_{number}", max(time_h - part.hours, 0.0)
 
             def from_last_step(t: int) -> Expression:
-                moved_kw = direction * (
-                    slope[t] * (actual_kw[t] - (actual_kw[t - 1] if t else first)) - self._called_kw[t]
-                )
-                most_kw = ramp[t] * (later_h + part.hours * (t > 0)) + stopped_kw * (1 - runs[t])
+                left_kw = ramp[t] * max(time_h - part.hours, 0.0) - sign * (actual_kw[t] - before_kw[t])
+                left_kw += widest_kw * (1 - runs[t])
                 if t:
-                    most_kw += faster_kw[t] * (1 - runs[t - 1] if raises else 1)
-                return moved_kw + held_kw[t] <= most_kw
+                    left_kw += ramp[t] * part.hours + beyond_kw[t] * (1 - runs[t - 1] if sign > 0 else 1)
+                return held_kw[t] - direction * self._called_kw[t] <= least[t] * left_kw
 
-            part.rows(f"{name}_from_last_step", from_last_step)
+            part.rows(f"reserve_reach_{_WORDS[direction]}_{number}", from_last_step)
             if time_h:
-                part.rows(name, lambda t: held_kw[t] <= ramp[t] * time_h)
+                name = f"reserve_ramp_{_WORDS[direction]}_{number}"
+                part.rows(name, lambda t: held_kw[t] <= rated[t] * ramp[t] * time_h)
 
-        times_h = sorted({p.response_time_h for p, _ in self._held if direction in p.directions})
-        # Without a product in this direction, the baseline itself must still be within reach.
-        for number, time_h in enumerate(times_h or [0.0]):
+        # Also without a product that must respond within the step, the baseline itself must be within reach.
+        times_h = {product.response_time_h for product in self._products(direction)}
+        for number, time_h in enumerate(
+            sorted(times_h | ({0.0} if min(times_h, default=math.inf) > part.hours else set()))
+        ):
             add(number, time_h)
 
-    def _within_energy(self, direction: int, nominal: StoredEnergy, flow_kw: Steps | None) -> None:
-        """At the start and at the end of each step:
-
-        Σ up·duration/η_discharge ≤ level − least level,   Σ down·duration·η_charge ≤ highest level − level
-
-        Where the level may lie beyond its bound, a binary lifts these rows and allows no reserve.
-        """
-        if direction == DOWN and math.isinf(nominal.max_kwh):
-            return
-        part, word = self.part, _WORDS[direction]
-
-        def stored(seen: Observation, key: str) -> Array:
-            return self._values(seen, lambda step: getattr(step.stored, key))
-
-        def start_kwh(seen: Observation) -> float:
-            return float(seen.states[part.name].get("level_kwh", stored(seen, "level_kwh")[0]))
-
-        def bounds_kwh(seen: Observation) -> Array:
-            return stored(seen, "min_kwh" if direction == UP else "max_kwh")
-
-        def stays_within(seen: Observation) -> Array:
-            """1 while the bound has not changed, and the idle store keeps it."""
-            bounds, start = bounds_kwh(seen), start_kwh(seen)
-            idle_kwh = np.maximum(start - np.cumsum(start - stored(seen, "level_kwh")), 0.0)
-            keeps = (direction * (idle_kwh - bounds) >= 0) & (direction * (start - bounds) >= 0)
-            return np.asarray(np.cumprod(keeps & (bounds == bounds[0])), float)
-
-        bound = part.vector(bounds_kwh)
-        farthest = (
-            0.0 if direction == UP else part.scalar(lambda seen: max(start_kwh(seen), *bounds_kwh(seen)))
-        )
-        keeps = part.var(f"reserve_{word}_keeps_level", part.vector(stays_within), 1, binary=True)
-        levels = [part.scalar(start_kwh), *self._levels_kwh(start_kwh)]
-        loss = part.vector(
-            lambda seen: (
-                1 / stored(seen, "discharge_efficiency")
-                if direction == UP
-                else stored(seen, "charge_efficiency")
-            )
-        )
-
-        def room_kwh(t: int, edge: int) -> Expression:
-            return direction * (levels[t + edge] - bound[t] * keeps[t] - farthest * (1 - keeps[t]))
-
-        held_kw, held_kwh = (
-            self._sum_kw(direction),
-            self._sum_kw(direction, lambda product: product.duration_h),
-        )
-        if any(direction in product.directions for product, _ in self._held):
-            part.rows(f"reserve_{word}_at_start", lambda t: loss[t] * held_kwh[t] <= room_kwh(t, 0))
-            part.rows(f"reserve_{word}_at_end", lambda t: loss[t] * held_kwh[t] <= room_kwh(t, 1))
-            part.rows(f"reserve_{word}_needs_level", lambda t: held_kw[t] <= self.span_kw[t] * keeps[t])
-        if flow_kw is not None:
-            # The store must also be able to follow its baseline, in case that the expected call does not come.
-            drawn = part.vector(
-                lambda seen: (start_kwh(seen) - stored(seen, "level_kwh")) * (direction == DOWN)
-            )
+    def _send_baseline(self) -> None:
+        """setpoint = planned setpoint − calls/slope"""
+        part, actual_kw = self.part, self.setpoint.values
+        inverse = self.described.parameters(lambda step: 1 / self._slope(step) if self._slope(step) else 0.0)
+        moved_kw = part.each(lambda t: inverse[t] * self._called_kw[t])
+        self.setpoint.values = part.each(lambda t: actual_kw[t] - moved_kw[t])
+        for carrier in self.nominal.flows:
+            share = self.described.parameters(partial(_share, carrier))
+            part.window.called_kw[carrier, part.name] = [share[t] * moved_kw[t] for t in part.steps]
+        if not self._is_proportional:
+            part.window.last_corrections.append(self._follow_curve)
+        elif keys := self._keys_that_set_the_flow():
+            # The plant follows a call with the main setpoint alone, so these rest while one is expected.
+            expected, flow_kw = part.vector(self._expects_call), self._planned_flow_kw()
             part.rows(
-                f"reserve_{word}_baseline",
-                lambda t: (
-                    direction * loss[t] * part.hours * (flow_kw[t] - self._called_kw[t])
-                    <= room_kwh(t, 0) + drawn[t]
-                ),
+                "reserve_usual_flow", lambda t: expected[t] * (flow_kw[t] - self.slope[t] * actual_kw[t]) == 0
             )
+            for key in keys:
+                part.window.setpoints[part.name, key].finish = self._unless_called
 
-    def _levels_kwh(self, start_kwh: Callable[[Observation], float]) -> Steps:
-        """At the end of each step. Where its block records no level, it is taken to have no losses."""
-        part = self.part
-        if levels := part.window.readings.get((part.name, "level_kwh")):
-            return levels
-        flow_kw, levels = part.window.flows[self.carrier][part.name], [part.scalar(start_kwh)]
-        for t in part.steps:
-            levels.append(levels[-1] - part.hours * flow_kw[t])
-        return levels[1:]
+    def _keys_that_set_the_flow(self) -> list[str]:
+        """The further setpoints that change its flow of the carrier, such as the electric output of a CHP unit."""
+        window, name = self.part.window, self.part.name
+        used = {id(variable) for variable in identify_variables(window.flows[self.carrier][name][0])}
+        return [
+            key
+            for (part, key), own in window.setpoints.items()
+            if part == name and key != self.key and id(own.values[0]) in used
+        ]
+
+    def _shares(self, seen: Observation) -> dict[str, Array]:
+        """By product, the share that is expected to be called in each step."""
+        length = self.part.window.length(seen)
+        return {
+            name: product.called_share(seen.forecast[product.activation.key][:length])
+            for name, (product, _) in self._held.items()
+            if product.activation
+        }
+
+    def _expects_call(self, seen: Observation) -> Array:
+        return np.asarray(np.any(list(self._shares(seen).values()), axis=0), float)
+
+    def _unless_called(self, planned: Array, seen: Observation) -> Array:
+        return np.where(self._expects_call(seen), np.nan, planned)
+
+    def _follow_curve(self, planned: Mapping[tuple[str, str], Array], seen: Observation) -> None:
+        """The model takes the calls off the setpoint at the rated slope. This does it along the part-load curve."""
+        name, sent_kw = self.part.name, planned[self.part.name, self.key or ""]
+        called_kw = np.sum(
+            [share * planned[path, part_key(name)] for path, share in self._shares(seen).items()], axis=0
+        )
+        for t in np.flatnonzero(np.abs(called_kw) > _NOISE_KW).tolist():
+            step = self.described.steps(seen)[t]
+            actual_kw = sent_kw[t] + called_kw[t] / self._slope(step)
+            ends_kw = min(
+                running_ranges_kw(step), key=lambda ends: abs(np.clip(actual_kw, *ends) - actual_kw)
+            )
+            wanted_kw = self._flows_kw(step, [actual_kw])[0] - called_kw[t]
+            sent_kw[t] = _setpoint_for_flow_kw(partial(self._flows_kw, step), wanted_kw, ends_kw)
+
+
+def _setpoint_for_flow_kw(
+    flows_kw: Callable[[Sequence[float]], Array], wanted_kw: float, ends_kw: Sequence[float]
+) -> float:
+    """The setpoint between two ends that gives a flow, or else the end that comes nearer."""
+    from scipy.optimize import brentq
+
+    if (excess_kw := flows_kw(ends_kw) - wanted_kw).prod() >= 0:
+        return ends_kw[int(np.abs(excess_kw).argmin())]
+    return float(brentq(lambda kw: flows_kw([kw])[0] - wanted_kw, *ends_kw))
 
 
 def _all_ends_kw(step: Flexibility) -> list[float]:
@@ -310,9 +294,5 @@ def _all_ends_kw(step: Flexibility) -> list[float]:
     return [0.0, *(kw for ends in running_ranges_kw(step) for kw in ends), *(step.short_time_kw or ())]
 
 
-def _range_of(number: int) -> Callable[[Flexibility], Sequence[float]]:
-    return lambda step: running_ranges_kw(step)[number]
-
-
-def _share_of(carrier: str) -> Callable[[Flexibility], float]:
-    return lambda step: step.flows.get(carrier, 0.0)
+def _share(carrier: str, step: Flexibility) -> float:
+    return step.flows.get(carrier, 0.0)

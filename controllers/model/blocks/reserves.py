@@ -27,7 +27,7 @@ def _reserves(market: Reserves, part: Part) -> None:
         own = window.part(name)
         parts_kw = {by: own.var(part_key(by), 0, providers[by].span_kw) for by in product.providers}
         for place, (by, held_kw) in enumerate(parts_kw.items()):
-            providers[by].holds(product, held_kw)
+            providers[by].holds(name, product, held_kw)
             own.setpoint(part_key(by), held_kw)
             avoid(own, SLIGHT * (1 + place / len(parts_kw)), held_kw)
         most_kw = [sum(providers[by].span_kw[t] for by in product.providers) for t in own.steps]
@@ -52,7 +52,8 @@ def _add_product(product: Reserve, part: Part, held_kw: Steps, most_kw: Steps) -
         award_kw, short_kw = _award(product, part, fixed_kw, most_kw), part.var("short_kw", 0, fixed_kw)
         paid_kw = part.each(lambda t: award_kw[t] - short_kw[t])
         part.cost(lambda t: part.hours * (shortfall_price[t] * short_kw[t] - price[t] * paid_kw[t]))
-        avoid(part, 1.0, short_kw)
+        # As mere money, a plan would bid for a whole block and then drop the steps that do not pay.
+        forbid(part, Rank.STORE, part.hours * sum(short_kw))
     if required := product.requirement_kw:
 
         def most_unpaid_kw(seen: Observation) -> Array:
