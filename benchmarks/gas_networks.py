@@ -11,7 +11,6 @@ from typing import Any
 
 import cosim
 from controllers.mpc.milp import MilpController
-from networks.gas.envelope import Envelope
 from networks.gas.network import GasNetwork
 
 SPUR = Path(__file__).parents[1] / "tests" / "reference" / "gas_spur.json"
@@ -52,15 +51,10 @@ def day(network: dict[str, Any], works: str, village: str) -> dict[str, Any]:
 
 
 def main() -> None:
-    clock(Envelope, "__init__", "preparing")
     clock(GasNetwork, "solve", "flow")
     clock(GasNetwork, "sensitivities", "sensitivities")
     clock(MilpController, "make_plan", "plan")
-    print(
-        "| net | preparing | a flow | its sensitivities | a 24 h plan | all three, a step |\n"
-        + "| --- " * 6
-        + "|"
-    )
+    print("| net | a flow | its sensitivities | a 24 h plan | all three, a step |\n" + "| --- " * 5 + "|")
     for name, (network, *nodes) in NETS.items():
         for linepack in (False, True):
             SECONDS.clear()
@@ -69,7 +63,7 @@ def main() -> None:
             parts = [SECONDS[label] for label in ("flow", "sensitivities", "plan")]
             means = [sum(part) / len(part) for part in parts] + [sum(map(sum, parts)) / 24]
             cells = " | ".join(f"{1000 * mean:.1f} ms" for mean in means)
-            print(f"| {name}{', linepack' * linepack} | {sum(SECONDS['preparing']):.1f} s | {cells} |")
+            print(f"| {name}{', linepack' * linepack} | {cells} |")
 
 
 if __name__ == "__main__":

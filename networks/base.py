@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from networks.linearisation import Linearisation
 from scenarios.core.clock import Array
 from scenarios.devices.reactive import ReactivePower
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
@@ -132,8 +133,13 @@ class Network(ABC):
     slack_units: tuple[str, ...] = ()
     # What was corrected or assumed on loading.
     notices: Sequence[str] = ()
-    # Whether `preview` is implemented.
-    previews: bool = False
+    # Whether the net loses energy, and whether its losses grow ever faster with the devices' power.
+    has_losses: bool = True
+    convex_losses: bool = False
+    # Limits that the plant itself never passes, by the name of a quantity that only `linearise` gives.
+    physical_limits: Mapping[str, MonitoredQuantity] = {}
+    # The quantities whose squares are nearly linear in the flows, each with its value at absolute zero.
+    absolute_zeros: Mapping[str, float] = {}
 
     def initial_state(self) -> State:
         return {}
@@ -182,9 +188,26 @@ class Network(ABC):
             for feed, before in base_kw.items()
         }
 
-    def preview(self, point: Mapping[str, float], outages: frozenset[str]) -> Mapping[str, Array]:
-        """For a planner: each quantity at a point, keyed as in a `Sensitivity`. Empty where there is no solution."""
-        raise NotImplementedError
+    @abstractmethod
+    def linearise(
+        self,
+        state: State,
+        case: Loadcase,
+        before: Linearisation | None = None,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+    ) -> Linearisation | None:
+        """For a planner: solve the controller's model of the net, and differentiate its quantities and its losses.
+
+        Args:
+            state: The network's state at the start of the step.
+            case: The operating point.
+            before: With linepack, the linearisation of the step before. The gradients then cover the earlier steps too.
+            ranges: The lowest and highest value of the inputs whose derivatives are wanted. A heat network, which
+                takes finite differences, leaves out the others. By default all are wanted.
+
+        Returns:
+            None where the flow has no solution, or lies so far beyond its limits that its derivatives would mislead.
+        """
 
     @abstractmethod
     def branch(self, name: str | int) -> str:

@@ -11,14 +11,16 @@ from controllers.model.blocks.balance import add_balance
 from controllers.model.blocks.base import build, build_network
 from controllers.model.blocks.carbon_cycle import route_co2
 from controllers.model.blocks.feed_points import divide_among_feed_points
+from controllers.model.network_model import NetworkOutput, planning_model
 from controllers.model.window import Window
 from controllers.solver.compiler import Expression
+from networks.linearisation import LOSSES
 from scenarios.messages import Observation
 from scenarios.schema.model import import_modules
 
 import_modules("controllers.model.blocks")
 
-# Planned losses of a carrier's network, for each step of the window or one number for all.
+# The losses of a carrier's network at the operating point of each step of the window.
 LossForecast = Callable[[str, Observation], Any]
 
 
@@ -55,6 +57,10 @@ def _add_network(window: Window, carrier: str, losses_kw: LossForecast) -> list[
     window.flows[carrier]["own_loads"] = part.each(lambda t: generated[t] - drawn[0][t])
     if scenario.controller.networks:
         losses = part.vector(lambda seen: losses_kw(carrier, seen))
+        if network.has_losses and planning_model(settings, network).losses:
+            change = part.var("loss_change_kw", None, None)
+            losses = [expected + more for expected, more in zip(losses, change, strict=True)]
+            window.network_outputs[carrier].append(NetworkOutput("losses", LOSSES, [0], losses))
         window.flows[carrier]["losses"] = [-kw for kw in losses]
         drawn.append(part.vector(lambda seen: np.maximum(losses_kw(carrier, seen), 0)))
         build_network(settings, network, part)

@@ -44,6 +44,8 @@ class Plan:
     # Marginal prices, by column, for the steps until the next plan is due. None stands for no price.
     prices: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
     limit_prices: Sequence[LimitPrice] = ()
+    # Whether the networks' linear models were accurate for the steps to be carried out.
+    converged: bool = True
 
     def covers(self, step: int) -> bool:
         return 0 <= step - self.first_step < self.table.shape[1]
@@ -57,6 +59,7 @@ class Plan:
             "table": table,
             "objective": self.objective,
             "gap": gap,
+            "converged": self.converged,
         } | prices
 
     @classmethod
@@ -64,7 +67,9 @@ class Plan:
         gap = math.inf if state["gap"] is None else state["gap"]
         table, limits = np.array(state["table"], dtype=float), state.get("limit_prices", ())
         prices = state.get("prices", {}), [LimitPrice(*limit) for limit in limits]
-        return cls(state["first_step"], table, state["objective"], gap, {}, *prices)
+        return cls(
+            state["first_step"], table, state["objective"], gap, {}, *prices, state.get("converged", True)
+        )
 
 
 class PlanReader:

@@ -19,6 +19,7 @@ import pyomo.core as pyo
 
 from controllers.base import System
 from controllers.model.guidance import Carried, Guidance
+from controllers.model.network_model import NetworkOutput
 from controllers.solver.compiler import Expression, ParameterSources
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
@@ -92,8 +93,8 @@ class Window:
         # By rank, what counts before money; and what chooses among plans of equal cost.
         self.slacks: dict[int, list[Expression]] = defaultdict(list)
         self.ties: list[Expression] = []
-        # By device: what `steering` charges in the first step for the losses that one more kW of it causes.
-        self.loss_costs: dict[str, Expression] = {}
+        # By carrier: the expressions that follow the network's linearised model, such as its losses.
+        self.network_outputs: dict[str, list[NetworkOutput]] = defaultdict(list)
         self._series: dict[str, list[Expression]] = {}
         self._numbers = itertools.count()
 

@@ -15,6 +15,7 @@ from controllers.model.assembly import assemble
 from controllers.model.guidance import LongPlan
 from controllers.model.window import Window
 from controllers.redispatch.loop import Redispatch
+from controllers.slp.planner import MOST_ROUNDS
 from controllers.solver.compiler import Program
 from controllers.solver.duals import PricedRows
 from controllers.solver.lexicographic import Solver
@@ -40,13 +41,14 @@ class LongTermPlanner:
         )
         self._ratio = self._system.clock.step_s // system.clock.step_s
         self._window: Window | None = None
+        self._networks = Redispatch(self._system)
 
     def _build(self) -> Window:
         model = pyo.ConcreteModel()
         model.steps = pyo.RangeSet(0, self._horizon - 1)
         model.long_term = pyo.Block()
         window = Window(model.long_term, model.steps, self._system)
-        assemble(window, lambda carrier, seen: self._losses_kw.get(carrier, 0.0))
+        assemble(window, lambda carrier, seen: self._networks.losses_kw(0, carrier, seen))
         self._extend(window)
         self._program = program = Program(model, model.steps, [window.feeds])
         self._aims = CompiledAims(program, [window])
@@ -68,21 +70,24 @@ class LongTermPlanner:
     def _solve(self, observation: Observation) -> LongPlan:
         window = self._window = self._window or self._build()
         seen, program, system = self._on_own_clock(observation), self._program, self._system
-        self._losses_kw = observation.verdict.losses_kw
         window.terminal_value = TerminalValue(system.scenario, system.clock)
         window.terminal_value.observe(seen.forecast)
-        limits = Redispatch(system)
-        limits.attach(program, [window])
-        limits.begin_step(seen)
-        # Decisions of single steps may be fractional. Those of a whole period, such as a tier, stay whole.
-        problem = self._aims.added_to(program.update([seen], window.length(seen), 0), np.ones(1))
+        self._networks = networks = Redispatch(system)
+        networks.attach(program, [window])
+        networks.begin_step(seen)
+        for carrier, kw in observation.verdict.losses_kw.items():
+            networks.planners[carrier].last_losses_kw = kw
         solver = Solver(
             self._settings.gap, self._seconds, self._settings.solver_options, self._settings.work_limit
         )
         solver.priced_rows = PricedRows(*np.zeros((2, 0), np.intp))
-        solution = solver.solve(limits.constrain(problem, [seen]))
-        while not limits.planned(solution):
-            solution = solver.solve(limits.constrain(problem, [seen]))
+        for rounds in range(MOST_ROUNDS):
+            # Decisions of single steps may be fractional. Those of a whole period, such as a tier, stay whole.
+            problem = self._aims.added_to(program.update([seen], window.length(seen), 0), np.ones(1))
+            # No step of this plan is carried out, so each may stay as rough as a window's later ones.
+            solution = solver.solve(networks.constrain(problem, [seen], firm_steps=0, rounds=rounds))
+            if networks.review(solution.x, solution):
+                break
         if solution.duals is None:
             raise PlanningError("its dual values were not found")
         return LongPlan(

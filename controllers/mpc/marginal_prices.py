@@ -10,7 +10,7 @@ import numpy as np
 
 from controllers.model.plan import LimitPrice, Plan
 from controllers.model.window import Window
-from controllers.redispatch.cut_manager import CutManager
+from controllers.slp.planner import NetworkPlanner
 from controllers.solver.compiler import Program
 from controllers.solver.duals import PricedRows
 from controllers.solver.problem import MilpProblem, Solution
@@ -64,7 +64,7 @@ class MarginalPrices:
         plan: Plan,
         solution: Solution | MilpProblem | None,
         seen: Observation,
-        managers: Mapping[str, CutManager],
+        planners: Mapping[str, NetworkPlanner],
     ) -> Plan:
         """The plan with the prices of its solution, for the steps that `rows` was asked for."""
         if not isinstance(solution, Solution) or not solution.duals or not solution.problem:
@@ -82,19 +82,20 @@ class MarginalPrices:
         # At a stated price, more demand could always be shed.
         total = np.where(self._may_shed, np.fmin(total, self._unserved_price), total)
         rows = [[None if math.isnan(price) else price for price in row] for row in total.tolist()]
-        limits = self._of_limits(solution.duals.rows, managers, steps)
+        limits = self._of_limits(solution.duals.rows, planners, steps)
         return replace(plan, prices=dict(zip(self.columns, rows, strict=True)), limit_prices=limits)
 
-    def _of_limits(self, duals: Array, managers: Mapping[str, CutManager], steps: int) -> list[LimitPrice]:
+    def _of_limits(
+        self, duals: Array, planners: Mapping[str, NetworkPlanner], steps: int
+    ) -> list[LimitPrice]:
         """Those that the plan keeps at a cost in its first steps. One that it breaks all the same has no price."""
         sums: dict[tuple[int, str, str], Array] = {}
-        for carrier, manager in managers.items():
-            if not (added := manager.rows.added):
-                continue
-            savings = -duals[added.first_row : added.first_row + len(added.rows)]
+        for carrier, planner in planners.items():
+            added = planner.added
+            savings = -duals[added.limit_rows.start : added.limit_rows.stop]
             for row in np.flatnonzero(savings > _NOISE_PER_KWH * self._hours).tolist():
-                limit, ahead = added.rows[row]
-                if ahead < steps and not manager.plan[manager.step + ahead].limits.get(limit):
-                    key = manager.step + ahead, carrier, limit
+                limit, ahead = added.rows[added.limit_rows[row]]
+                if ahead < steps and not planner.binding[planner.step + ahead].get(limit):
+                    key = planner.step + ahead, carrier, limit
                     sums[key] = sums.get(key, 0.0) + savings[row] / self._hours * added.moves[row]
         return [LimitPrice(*key, *prices.tolist()) for key, prices in sorted(sums.items())]

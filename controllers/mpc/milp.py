@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -23,12 +24,14 @@ from controllers.mpc.headroom import Headroom
 from controllers.mpc.long_term import LongTermPlanner
 from controllers.mpc.marginal_prices import MarginalPrices
 from controllers.mpc.window_file import SolvedWindow
-from controllers.redispatch.loop import REHEARSALS, Redispatch
+from controllers.redispatch.loop import MOST_TRIALS, Redispatch
 from controllers.rule_based.rules import RulesController
+from controllers.slp.planner import MOST_ROUNDS
 from controllers.solver.basis import Basis
 from controllers.solver.compiler import Program
 from controllers.solver.lexicographic import Solver
 from controllers.solver.problem import MilpProblem, PlanningError, Solution
+from scenarios.core.clock import Array
 from scenarios.devices.supply import ORDERS, ordered_supplies, orders_with, steps_to_order, window_steps
 from scenarios.markets.reserves import AWARDS, steps_to_award
 from scenarios.messages import Observation, Setpoints, State, Verdict
@@ -36,6 +39,9 @@ from scenarios.settings.control import MilpSettings, SolverSettings
 from scenarios.terminal_value import TerminalValue
 
 logger = logging.getLogger("cosim")
+
+# Adds the networks' rows to a problem, from one observation for each outcome.
+Constrain = Callable[[MilpProblem, Sequence[Observation]], MilpProblem]
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,8 @@ class MilpController(Controller):
         self.plan: Plan | None = None
         # The window behind the plan; or the last that had none, while the rules decide.
         self.solved: SolvedWindow | None = None
-        self._step = 0
+        # The present step, and how often a window was solved in it.
+        self._step = self._rounds = 0
         # By horizon. There is more than one only where an order reaches beyond the usual window.
         self._models: dict[int, Compiled] = {}
         self._horizon_in_use = 0
@@ -118,9 +125,9 @@ class MilpController(Controller):
         windows = [
             Window(block, model.steps, self.system, self.terminal_value) for block in model.outcome.values()
         ]
-        for window in windows:
+        for outcome, window in enumerate(windows):
             window.guidance = self.guidance
-            assemble(window, self.redispatch.losses_kw)
+            assemble(window, partial(self.redispatch.losses_kw, outcome))
             self.extend(window)
         return model, windows
 
@@ -153,18 +160,38 @@ class MilpController(Controller):
         return self.compiled.program.update(views, length, exact)
 
     def make_plan(self, observation: Observation) -> Plan:
-        """Raises `PlanningError` where there is none. Its objective is what the plant would book."""
-        compiled, views = self.compiled, [observation]
-        problem = compiled.aims.added_to(self.update(views), np.ones(1))
-        while True:
-            solution = compiled.solver.solve(self.redispatch.constrain(problem, views))
-            if self.redispatch.planned(solution):
+        """Solve the window, and again with the networks linearised at its solution, until the plan has converged.
+
+        Raises `PlanningError` where there is no plan. Its objective is what the plant would book.
+        """
+        for rounds in range(MOST_ROUNDS):
+            constrain = partial(
+                self.redispatch.constrain, firm_steps=self._firm_steps(observation), rounds=rounds
+            )
+            plan, x = self.solve_window(observation, constrain)
+            self._rounds += 1
+            if converged := self.redispatch.review(x, self.compiled.solver.last):
                 break
+        return replace(plan, converged=converged)
+
+    def solve_window(self, observation: Observation, constrain: Constrain) -> tuple[Plan, Array]:
+        """One round: the plan under the networks' present linear models, and the solution that it is read from."""
+        compiled, views = self.compiled, [observation]
+        solution = compiled.solver.solve(
+            constrain(compiled.aims.added_to(self.update(views), np.ones(1)), views)
+        )
         table = compiled.reader.finish(compiled.reader.tables(solution.x, observation)[0], observation)
-        return Plan(observation.step, table, float(compiled.aims.money(solution.x)[0]), solution.gap)
+        return Plan(
+            observation.step, table, float(compiled.aims.money(solution.x)[0]), solution.gap
+        ), solution.x
+
+    def _firm_steps(self, observation: Observation) -> int:
+        """The steps that will be carried out before the next plan is due."""
+        return min(self.compiled.windows[0].length(observation), self.replan - observation.step % self.replan)
 
     def act(self, observation: Observation) -> Setpoints:
         self._step = step = observation.step
+        self._rounds = 0
         due = self._use(self._horizon_at(step)) or step % self.replan == 0
         due |= (
             self.redispatch.begin_step(observation)
@@ -178,25 +205,25 @@ class MilpController(Controller):
         if self.plan is None:
             self._sent = self.rules.act(observation)
         else:
-            self._sent = self._rehearsed(self.plan, observation, observation)
+            self._sent = self._checked(self.plan, observation, observation)
         self._first_sent = self._sent
         return self._sent
 
     def revise(self, observation: Observation, verdict: Verdict) -> Setpoints | None:
-        if not self.redispatch.learn(observation, self._sent, verdict):
+        if not self.redispatch.learn(observation, verdict):
             return None
         ordered = self._with_orders_placed(observation)
         if not (plan := self._try_to_plan(self.redispatch.informed(ordered))):
             return None
-        self._sent = self._rehearsed(plan, observation, ordered)
+        self._sent = self._checked(plan, observation, ordered)
         return self._sent
 
-    def _rehearsed(self, plan: Plan, observation: Observation, to_plan_from: Observation) -> Setpoints:
-        """Correct a plan on the controller's own model of the networks, adopt it, and give its setpoints."""
+    def _checked(self, plan: Plan, observation: Observation, to_plan_from: Observation) -> Setpoints:
+        """Correct a plan by trials on the controller's own model of the plant, adopt it, and give its setpoints."""
         reader, step = self.compiled.reader, observation.step
-        for _ in range(REHEARSALS if self.redispatch.managers else 0):
+        for _ in range(MOST_TRIALS if self.redispatch.planners else 0):
             has_headroom = partial(self._headroom.suffices, observation, reader.expected(plan, step))
-            if not self.redispatch.rehearse(observation, reader.setpoints(plan, step), has_headroom):
+            if not self.redispatch.fails_trial(observation, reader.setpoints(plan, step), has_headroom):
                 break
             if not (better := self._try_to_plan(self.redispatch.informed(to_plan_from))):
                 break
@@ -222,20 +249,24 @@ class MilpController(Controller):
         return replace(observation, states=states, ledgers=ledgers)
 
     def _try_to_plan(self, observation: Observation) -> Plan | None:
-        compiled, managers = self.compiled, self.redispatch.managers
-        # Only the steps until the next plan need prices.
-        steps = min(compiled.windows[0].length(observation), self.replan - observation.step % self.replan)
-        compiled.solver.priced_rows, compiled.solver.last = compiled.prices.rows(steps), None
+        compiled, planners = self.compiled, self.redispatch.planners
+        compiled.solver.priced_rows, compiled.solver.last = (
+            compiled.prices.rows(self._firm_steps(observation)),
+            None,
+        )
         try:
             plan = self.make_plan(observation)
         except PlanningError as error:
             logger.warning("No plan at %s: %s.", f"{observation.time:%Y-%m-%d %H:%M}", error)
             plan = None
         last: Solution | MilpProblem | None = compiled.solver.last
-        cuts = {carrier: manager.rows.added for carrier, manager in managers.items() if manager.rows.added}
         if plan or not (self.plan and self.plan.first_step == observation.step):
-            self.solved = SolvedWindow(last, compiled.program, len(compiled.windows), cuts) if last else None
-        return compiled.prices.added_to(plan, last, observation, managers) if plan else None
+            added = {carrier: planner.added for carrier, planner in planners.items()} if last else {}
+            self.solved = SolvedWindow(last, compiled.program, len(compiled.windows), added) if last else None
+        if plan and isinstance(last, Solution) and (free := self.redispatch.without_regions(last)):
+            with contextlib.suppress(PlanningError):
+                last = compiled.solver.solve(free)
+        return compiled.prices.added_to(plan, last, observation, planners) if plan else None
 
     def figure_names(self) -> list[str]:
         """The keys of `Plan.figures`."""
@@ -244,11 +275,14 @@ class MilpController(Controller):
     def notes(self) -> Mapping[str, float]:
         plan = self.plan
         new = {**plan.figures, "objective": plan.objective} if plan and plan.first_step == self._step else {}
+        unconverged = float(bool(plan and not plan.converged))
+        network_notes = {"controller.rounds": float(self._rounds), "controller.not_converged": unconverged}
         return {
             "controller.fallback": float(plan is None),
             **{f"controller.{name}": new.get(name, math.nan) for name in ("objective", *self.figure_names())},
             **self.guidance.notes(),
             "controller.gap": plan.gap if plan else math.nan,
+            **(network_notes if self.redispatch.planners else {}),
             **self.compiled.prices.of_step(plan, self._step),
             **self.compiled.reader.expected(plan, self._step),
         }

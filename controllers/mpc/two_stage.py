@@ -10,7 +10,7 @@ from scipy import sparse
 
 from controllers.base import System
 from controllers.model.plan import Plan
-from controllers.mpc.milp import Compiled, MilpController
+from controllers.mpc.milp import Compiled, Constrain, MilpController
 from controllers.mpc.nonanticipativity import NonAnticipativity
 from controllers.solver.extension import Columns
 from controllers.solver.problem import MilpProblem, Solution
@@ -77,7 +77,7 @@ class TwoStageController(MilpController):
         self._stages[horizon] = NonAnticipativity(compiled.program, windows, self.replan)
         return compiled
 
-    def make_plan(self, observation: Observation) -> Plan:
+    def solve_window(self, observation: Observation, constrain: Constrain) -> tuple[Plan, Array]:
         compiled, outcomes = self.compiled, observation.outcomes or (Outcome(1.0, observation.forecast),)
         nonanticipativity = self._stages[compiled.windows[0].horizon]
         views = [replace(observation, forecast=outcome.series) for outcome in outcomes]
@@ -97,18 +97,15 @@ class TwoStageController(MilpController):
             )
             costs = costs + sparse.csr_array(entries, shape=costs.shape)
         columns = np.concatenate([np.zeros(0, dtype=np.intp), *shared.columns])
-        while True:
-            limited = self.redispatch.constrain(problem, views)
-            solution, figures = self.solve(TwoStage(limited, costs, constants, probabilities, columns))
-            if self.redispatch.planned(solution):
-                break
-
+        solution, figures = self.solve(
+            TwoStage(constrain(problem, views), costs, constants, probabilities, columns)
+        )
         x, reader = solution.x, compiled.reader
         money = compiled.aims.money(x)
         table = shared.table(reader.tables(x, observation), probabilities, x)
         figures = {**figures, **self.describe(money, probabilities)}
         table = reader.finish(table, observation, done=shared.available_kw)
-        return Plan(observation.step, table, self.risk(money, probabilities), solution.gap, figures)
+        return Plan(observation.step, table, self.risk(money, probabilities), solution.gap, figures), x
 
     def _steps_to_send(self, seen: Observation) -> int:
         """The steps until the next plan, which an order brings forward."""

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from controllers.redispatch.cut_rows import Added
+from controllers.slp.rows import Added
 from controllers.solver.compiler import Program
 from controllers.solver.problem import MilpProblem, Rank, Solution
 
 
 @dataclass(frozen=True)
 class SolvedWindow:
-    """A window as it went to the solver: its solution, or the problem that had none; and its cuts, by carrier."""
+    """A window as it went to the solver: its solution, or the problem that had none; and the networks' rows."""
 
     result: Solution | MilpProblem
     program: Program
     outcomes: int
-    cuts: Mapping[str, Added]
+    networks: Mapping[str, Added]
 
     def text(self, file_format: str, title: str) -> str:
         from controllers.solver.portable import as_text
@@ -52,11 +52,10 @@ class SolvedWindow:
             entries = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
             if len(ranks := np.unique(rank[entries])) == 1 and ranks[0]:
                 rows[row] = f"least_{Rank(ranks[0]).name.lower()}"
-        for carrier, added in self.cuts.items():
-            for at, (limit, ahead) in enumerate(added.rows, added.first_row):
-                rows[at] = f"networks.{carrier}.{limit.replace(': ', '.')}({ahead})"
-            for at, (limit, ahead) in enumerate(dict.fromkeys(added.rows), added.first_column):
-                columns[at] = f"networks.{carrier}.{limit.replace(': ', '.')}.excess_kw({ahead})"
+        for carrier, added in self.networks.items():
+            for names, labels in ((rows, added.rows), (columns, added.columns)):
+                for at, (name, ahead) in labels.items():
+                    names[at] = f"networks.{carrier}.{name.replace(': ', '.')}({ahead})"
         return columns, rows
 
     def _name(self, member: Any) -> str:

@@ -1,4 +1,4 @@
-"""What the planner learns from the networks' verdicts. See docs/redispatch.md."""
+"""The networks' part in planning and in redispatch, for all networks together. See docs/redispatch.md."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 from controllers.base import System
 from controllers.model.announcements import announcements
 from controllers.model.window import Window
-from controllers.redispatch.cut_manager import CutManager
-from controllers.redispatch.losses import Losses
-from controllers.redispatch.replay import replay, reproduces
+from controllers.redispatch.verdicts import VerdictReader, measured_losses_kw
+from controllers.slp.measured import MeasuredLimits
+from controllers.slp.planner import NetworkPlanner
 from controllers.solver.compiler import Program
 from controllers.solver.problem import MilpProblem, Solution
 from scenarios.core.clock import Array
@@ -20,132 +20,133 @@ from scenarios.devices.renewable import Renewable
 from scenarios.messages import Observation, Setpoints, State, Verdict
 
 # The most trials of one decision.
-REHEARSALS = 12
-# A plan is loosened only while this many rounds remain to repair what that may break.
-_ROUNDS_IN_HAND = 5
+MOST_TRIALS = 12
+# A plan is loosened only while this many trials remain to repair what that may break.
+_TRIALS_IN_HAND = 5
 
 
 class Redispatch:
-    """The planner's memory of the networks."""
+    """Holds each network's planner, and tells them what the trials and the plant's verdicts show."""
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.managers: dict[str, CutManager] = {}
+        self.planners = {carrier: NetworkPlanner(system, carrier) for carrier in sorted(system.networks)}
+        self._readers = {
+            carrier: VerdictReader(system, planner) for carrier, planner in self.planners.items()
+        }
         self._looks_ahead = system.scenario.controller.networks
         self._renewables = {n: d for n, d in system.scenario.devices.items() if isinstance(d, Renewable)}
-        self._losses = {carrier: Losses() for carrier in system.networks}
-        self._step = self._rounds = 0
-        self._rehearses = self._looks_ahead and system.scenario.on_violation == "redispatch"
-        # The plant's last verdict in a step that is being repeated, and the networks whose model agrees with it.
-        self._violation: Verdict | None = None
-        self._reproduced: list[str] = []
+        self._tries_plans = self._looks_ahead and system.scenario.on_violation == "redispatch"
         self._cut_off: frozenset[str] = frozenset()
 
     def attach(self, program: Program, windows: Sequence[Window]) -> None:
-        """Called once for each program that is built, with one window for each outcome."""
-        self._window = windows[0]
-        earlier = {carrier: manager.save_state() for carrier, manager in self.managers.items()}
-        self.managers = {
-            c: CutManager(self.system, c, program, windows) for c in sorted(self.system.networks)
-        }
-        for carrier, state in earlier.items():
-            self.managers[carrier].load_state(state)
-            self.managers[carrier].begin_step(self._step)
+        """Work on this program from now on. It has one window for each outcome."""
+        for reader in self._readers.values():
+            reader.planner.attach(program, windows)
+            reader.attach(program, windows)
 
     def begin_step(self, observation: Observation) -> bool:
         """Called first in every step. Return whether to plan now, although no plan is due."""
-        self._step, self._time, verdict = observation.step, observation.time, observation.verdict
+        self._time, verdict = observation.time, observation.verdict
         self._cut_off, self._availability = _cut_off(verdict), dict(observation.availability)
-        self._rounds, self._violation = 0, None
-        measured_kw, told, switched = _measured_losses(verdict), announcements(self.system), False
-        for carrier, manager in self.managers.items():
-            if self._rehearses:
-                manager.remember(verdict)
-            manager.begin_step(observation.step)
-            self._losses[carrier].begin_step(measured_kw.get(carrier), observation.step_h)
+        self._trials, self._repeating = 0, False
+        measured_kw, told, switched = measured_losses_kw(verdict), announcements(self.system), False
+        for carrier, reader in self._readers.items():
+            if self._tries_plans:
+                reader.remember(verdict)
+            reader.planner.last_losses_kw = measured_kw.get(carrier, reader.planner.last_losses_kw)
+            reader.planner.begin_step(observation.step)
+            reader.begin_attempts()
+            reader.state = observation.states[f"networks.{carrier}"]
             met = verdict.outages.get(carrier, frozenset())
-            switched |= manager.switch_to(told.outages(carrier, observation, met, 0))
+            switched |= reader.switch_to(told.outages(carrier, observation, met, 0))
         return switched and self._looks_ahead
 
-    def losses_kw(self, carrier: str, observation: Observation) -> Array:
-        """The losses to plan for: the latest measured for the present step, and the recent mean after it."""
-        return self._losses[carrier].ahead_kw(self._window.length(observation))
+    def losses_kw(self, outcome: int, carrier: str, observation: Observation) -> Array:
+        return self.planners[carrier].expected_losses_kw(outcome, observation)
 
-    def constrain(self, problem: MilpProblem, views: Sequence[Observation]) -> MilpProblem:
-        """Add what was learned to a window's problem."""
-        for manager in self.managers.values():
-            problem = manager.constrain(problem, views, self._window.length(views[0]))
+    def constrain(
+        self, problem: MilpProblem, views: Sequence[Observation], firm_steps: int, rounds: int
+    ) -> MilpProblem:
+        """Add the networks' linear models to a window's problem; see `NetworkPlanner.constrain`."""
+        for reader in self._readers.values():
+            problem = reader.planner.constrain(reader.unforeseen.add(problem), views, firm_steps, rounds)
         return problem
 
-    def planned(self, solution: Solution) -> bool:
-        """Take the solution of what `constrain` last gave. Return False where it breaks a limit that had no row."""
-        for carrier in self.managers:
-            self._losses[carrier].planned(self._step)
-        complete = [manager.planned(solution.x) for manager in self.managers.values()]
-        return all(complete)
+    def review(self, x: Array, priced: Solution | MilpProblem | None) -> bool:
+        """Take the solution of what `constrain` last gave. Return whether all networks have converged."""
+        duals = priced.duals.rows if isinstance(priced, Solution) and priced.duals else None
+        converged = [planner.review(x, duals) for planner in self.planners.values()]
+        return all(converged)
 
-    def rehearse(
+    def without_regions(self, solution: Solution) -> MilpProblem | None:
+        """Where a trust region has shaped a solution's dual values, its problem with no region and fixed integers."""
+        if not (problem := solution.problem) or not any(
+            p.regions_distort_prices for p in self.planners.values()
+        ):
+            return None
+        rows = [row for planner in self.planners.values() for row in planner.region_rows]
+        row_lower, row_upper, whole = problem.row_lower.copy(), problem.row_upper.copy(), solution.x.round()
+        row_lower[rows], row_upper[rows] = -np.inf, np.inf
+        lower, upper = (np.where(problem.integer, whole, bound) for bound in (problem.lower, problem.upper))
+        return replace(problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+
+    def fails_trial(
         self, observation: Observation, setpoints: Setpoints, has_headroom: Callable[[str, float], bool]
     ) -> bool:
-        """Check a plan on the controller's own model, where that can tell something. Return whether to plan again."""
-        self._rounds += 1
-        may_loosen = self._rounds + _ROUNDS_IN_HAND <= REHEARSALS
-        if self._violation:
-            answers = []
-            for carrier in self._reproduced:
-                if (manager := self.managers[carrier]).binds():
-                    network, expected_kw = self.system.networks[carrier], manager.expected_inputs()
-                    verdict = replay(network, observation, self._violation, expected_kw, setpoints)
-                    answers.append(manager.learn(verdict, self._renewables, may_loosen, real=False))
-            return any(answers)
-        if not self._rehearses:
+        """Try the setpoints on the controller's own model of the whole plant. Return whether to plan again.
+
+        The devices may not give exactly what the plan expects. That matters only where a limit binds, or where no
+        supply can make up for an error in the losses.
+        """
+        self._trials += 1
+        if self._repeating or not self._tries_plans:
             return False
-        if any(self._is_tight(carrier, has_headroom) for carrier in self.managers):
-            verdict = observation.trial(setpoints).verdict
-            answers = [
-                m.learn(verdict, self._renewables, may_loosen, real=False) for m in self.managers.values()
-            ]
-            if self._misjudged_losses(verdict) or any(answers):
-                return True
-        answers = [manager.preview() for manager in self.managers.values()]
-        return any(answers) and may_loosen
+        if not any(self._is_tight(carrier, has_headroom) for carrier in self.planners):
+            return False
+        verdict, may_loosen = (
+            observation.trial(setpoints).verdict,
+            self._trials + _TRIALS_IN_HAND <= MOST_TRIALS,
+        )
+        misjudged = [reader.misjudged_losses(verdict) for reader in self._readers.values()]
+        answers = [
+            reader.learn(verdict, self._renewables, may_loosen, real=False)
+            for reader in self._readers.values()
+        ]
+        return any(misjudged) or any(answers)
 
     def _is_tight(self, carrier: str, has_headroom: Callable[[str, float], bool]) -> bool:
-        losses = self._losses[carrier]
-        lossless = losses.count and not losses.now_kw and not losses.mean_kw
-        return self.managers[carrier].binds() or not (lossless or has_headroom(carrier, abs(losses.now_kw)))
+        planner = self.planners[carrier]
+        if self._readers[carrier].binding() or planner.outputs.is_feed.any():
+            return True
+        losses_kw = abs(planner.planned_losses_kw.get(planner.step, 0.0))
+        return planner.network.has_losses and not has_headroom(carrier, losses_kw)
 
-    def _misjudged_losses(self, verdict: Verdict) -> bool:
-        misjudged = [
-            self._losses[carrier].learn(self._step, kw, verdict.shortfall_kw[carrier])
-            for carrier, kw in _measured_losses(verdict).items()
-        ]
-        return any(misjudged) and self._looks_ahead
-
-    def learn(self, observation: Observation, setpoints: Setpoints, verdict: Verdict) -> bool:
+    def learn(self, observation: Observation, verdict: Verdict) -> bool:
         """Take in the plant's verdict of a violation. Return whether another plan could correct it."""
+        readers = self._readers.values()
         if observation.time != self._time:  # a later step of the plant, within the controller's
             self._time = observation.time
-            for manager in self.managers.values():
-                manager.begin_attempts()
-        cut_off, self._rounds = _cut_off(verdict), 0
+            for carrier, reader in self._readers.items():
+                reader.planner.begin_attempts()
+                reader.begin_attempts()
+                reader.state = observation.states[f"networks.{carrier}"]
+        cut_off = _cut_off(verdict)
         again = cut_off != self._cut_off
-        # Standing in for what is cut off answers that violation. Of other failures the plan is not told.
+        # Replacing what is cut off answers that violation. The plan is not told of other failures.
         self._availability |= dict.fromkeys(self._cut_off - cut_off, 1.0) | dict.fromkeys(cut_off, 0.0)
         self._cut_off = cut_off
-        again |= self._misjudged_losses(verdict) and bool(cut_off)
-        for manager in self.managers.values():
-            again |= manager.learn(verdict, self._renewables, may_loosen=False, real=True)
+        misjudged = [reader.misjudged_losses(verdict) for reader in readers]
+        again |= any(misjudged) and bool(cut_off) and self._looks_ahead
+        for reader in readers:
+            again |= reader.learn(verdict, self._renewables, may_loosen=False, real=True)
+            reader.planner.trajectory.shift_to(reader.planner.step, reader.planner.inputs)
         shares = {name: verdict.availability.get(name, 1.0) for name in self._availability}
         back = {name: share for name, share in shares.items() if share > self._availability[name]}
         # A device that has come back is counted on only where nothing else removes the violation.
-        if back and not again and any(manager.concedes() for manager in self.managers.values()):
+        if back and not again and any(any(reader.binding().values()) for reader in readers):
             self._availability, again = self._availability | back, True
-        if again:
-            self._violation, networks = verdict, self.system.networks
-            self._reproduced = [
-                c for c in self.managers if reproduces(networks[c], observation, verdict, setpoints)
-            ]
+        self._repeating |= again
         return again
 
     def informed(self, observation: Observation) -> Observation:
@@ -153,8 +154,8 @@ class Redispatch:
         availability = self._availability
         known = {
             name: kw / share
-            for manager in self.managers.values()
-            for name, kw in manager.unforeseen.true_outputs_kw().items()
+            for reader in self._readers.values()
+            for name, kw in reader.unforeseen.true_outputs_kw().items()
             if (share := availability.get(name, 1.0))
         }
 
@@ -172,20 +173,26 @@ class Redispatch:
 
     def save_state(self) -> State:
         return {
-            "losses": {carrier: dict(vars(losses)) for carrier, losses in self._losses.items()},
-            "networks": {carrier: manager.save_state() for carrier, manager in self.managers.items()},
+            "planners": {carrier: planner.save_state() for carrier, planner in self.planners.items()},
+            "network_states": {carrier: plain(reader.state) for carrier, reader in self._readers.items()},
         }
 
     def load_state(self, state: State) -> None:
-        self._losses = {carrier: Losses(**values) for carrier, values in state["losses"].items()}
-        for carrier, saved in state["networks"].items():
-            self.managers[carrier].load_state(saved)
+        for carrier, saved in state.get("planners", {}).items():
+            self.planners[carrier].load_state(saved)
+            self._readers[carrier].state = state["network_states"][carrier]
+        # Releases 0.1 and 0.2 kept no operating points, so the next window starts as a first one.
+        for carrier, saved in state.get("networks", {}).items():
+            memory_steps = self._readers[carrier].memory_steps
+            self.planners[carrier].measured = MeasuredLimits.from_cuts(
+                saved["outages"], saved["measured"], memory_steps
+            )
+
+
+def plain(state: State) -> State:
+    """A copy of a read-only state that JSON can hold."""
+    return {key: plain(value) if isinstance(value, Mapping) else value for key, value in state.items()}
 
 
 def _cut_off(verdict: Verdict) -> frozenset[str]:
     return frozenset().union(*verdict.cut_off.values())
-
-
-def _measured_losses(verdict: Verdict) -> dict[str, float]:
-    failed = {violation.network for violation in verdict.violations if violation.quantity == "convergence"}
-    return {carrier: kw for carrier, kw in verdict.losses_kw.items() if carrier not in failed}

@@ -53,11 +53,8 @@ class Unforeseen:
             return replace(problem, upper=upper)
         first, names = self._windows[0], list(self.renewables_kw)
         sources = [d for name in names if isinstance(d := first.system.scenario.devices[name], Renewable)]
-        # Output that is kept out earns nothing, so neither its upkeep nor its losses may be a reason to curtail it.
-        upkeep = first.hours * np.array([source.upkeep_per_kwh for source in sources])
-        losses = [window.loss_costs.get(name, 0.0) for window in self._windows for name in names]
-        losses_cost = self._program.matrix(self._program.linear(losses))[1].reshape(len(kept_out), -1)
-        cost[kept_out] = -(upkeep + losses_cost.clip(0)).max(axis=1) / len(kept_out)
+        # Output that is kept out earns nothing, so its upkeep must be no reason to curtail it.
+        cost[kept_out] = -first.hours * max(source.upkeep_per_kwh for source in sources) / len(kept_out)
         sums = [
             sum(window.flows[self._carrier][name][0] for name in names)
             - window.part(f"carriers.{self._carrier}").block.component(UNFORESEEN[2])

@@ -17,6 +17,8 @@ from scenarios.grids.gas import GasSettings
 PRESSURE = "junction_pressure_bar"
 VELOCITY = "pipe_velocity_m_per_s"
 MASS_FLOW = "pipe_flow_kg_per_s"
+# With linepack, the pressure of the first feed station, which the plant keeps within its range.
+STATION_PRESSURE = "station_pressure_bar"
 # The controls: the power into the pipes, or else what they are to hold at the end of the step.
 LINEPACK, LEVEL = "linepack_kw", "linepack_kwh"
 

@@ -5,22 +5,24 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
+from pandapipes.constants import NORMAL_PRESSURE
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
-from networks.base import Flow, Loadcase, Network, NetworkLayout, Port
+from networks.base import Flow, Loadcase, MonitoredQuantity, Network, NetworkLayout, Port
 from networks.elements import element_names, judge
-from networks.gas.envelope import Envelope
 from networks.gas.hydraulics import GasHydraulics, GasSolution, Packing, SwitchingState
 from networks.gas.instruments import GasInstruments
+from networks.gas.linear import linearise_step
 from networks.gas.loading import load_gas_net, own_draws
-from networks.gas.monitored import LEVEL, LINEPACK, PRESSURE, monitor_quantities, place
+from networks.gas.monitored import LEVEL, LINEPACK, PRESSURE, STATION_PRESSURE, monitor_quantities, place
 from networks.gas.names import branches, find_branch, layout
 from networks.gas.regulators import Regulators
 from networks.gas.sensitivity import linearise
 from networks.gas.state import SolvedLoadcase
+from networks.linearisation import Linearisation
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.grids.gas import GasSettings
@@ -32,6 +34,9 @@ _START = "last_solution"
 
 class GasNetwork(Network):
     """Every `ext_grid` is a feed station, and together they are the slack."""
+
+    has_losses = False
+    absolute_zeros = MappingProxyType({PRESSURE: -NORMAL_PRESSURE})
 
     def __init__(self, carrier: str, settings: GasSettings, ports: Mapping[str, Port]) -> None:
         self.carrier, self.settings, self._ports = carrier, settings, ports
@@ -80,11 +85,6 @@ class GasNetwork(Network):
             self.storing_control = LINEPACK
             self._fill(settings.linepack.initial_pressure_bar)
 
-    @cached_property
-    def envelope(self) -> Envelope:
-        """The net as a planner sees it."""
-        return Envelope(self)
-
     def initial_state(self) -> State:
         return self._initial
 
@@ -100,13 +100,9 @@ class GasNetwork(Network):
             Violation(self.carrier, self._junctions[node], "cut_off", float(asked_kw[node]), 0.0)
             for node in np.flatnonzero(cut & self._used)
         ]
-        stored_kw = 0.0
         if solved.solution is None:
             violations.append(Violation(self.carrier, "network", "convergence", 0.0, 1.0))
-        elif solved.packing:
-            stored_kw = self.stored_kw(solved)
-            mass_kg = solved.hydraulics.mass_kg(solved.solution.pressure_bar)
-            state = self._state(np.where(cut, solved.packing.before_kg, mass_kg), solved.solution)
+        state = self.state_after(state, solved)
         if solved.solution and not case.outages:
             start = (solved.solution.pressure_bar, solved.solution.flow_kg_per_s)
             state = {**state, _START: [np.nan_to_num(values).tolist() for values in start]}
@@ -114,16 +110,34 @@ class GasNetwork(Network):
             state,
             own_loads_kw=float(own_kw.sum()),
             losses_kw=0.0,
-            stored_kw=stored_kw,
+            stored_kw=self.stored_kw(solved),
             violations=(*violations, *judge(self.carrier, self.monitored_quantities, values)),
             cut_off=frozenset(name for name, node in self.nodes.items() if cut[node]),
             own_loads_cut_off_kw=float(own_kw[cut].sum()),
             values=values,
-            feeds_kw=self._feeds_kw(solved),
+            feeds_kw=self.feeds_kw(solved),
         )
 
     def sensitivities(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
         return linearise(self, state, case)
+
+    def linearise(
+        self,
+        state: State,
+        case: Loadcase,
+        before: Linearisation | None = None,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+    ) -> Linearisation | None:
+        return linearise_step(self, state, case, before)
+
+    def state_after(self, state: State, solved: SolvedLoadcase) -> State:
+        """With linepack, what the pipes hold after the step. A node that is cut off keeps its gas."""
+        if not (solved.solution and solved.packing):
+            return state
+        mass_kg = solved.hydraulics.mass_kg(solved.solution.pressure_bar)
+        return self._state(
+            np.where(solved.hydraulics.supplied, mass_kg, solved.packing.before_kg), solved.solution
+        )
 
     def branch(self, name: str | int) -> str:
         return find_branch(self.net, name)
@@ -135,10 +149,16 @@ class GasNetwork(Network):
             self.intact.stations[0],
         )
 
-    def run(self, state: State, case: Loadcase, patient: bool = False) -> SolvedLoadcase:
-        """Solve a case, unless it is the same as the last one."""
-        if self._last and self._last[1].case == case and self._last[0] == state and self._last[2] >= patient:
-            return self._last[1]
+    def run(
+        self, state: State, case: Loadcase, patient: bool = False, within_range: bool = True
+    ) -> SolvedLoadcase:
+        """Solve a case, unless it is the same as the last one.
+
+        Without `within_range`, the feed stations take whatever pressure the requested linepack needs.
+        """
+        last = self._last if within_range else None
+        if last and last[1].case == case and last[0] == state and last[2] >= patient:
+            return last[1]
         case = replace(case, injections_kw=dict(case.injections_kw), controls=dict(case.controls))
         draw, packing, request_kw = self.draw_kg_per_s(case), None, None
         if self.settings.linepack:
@@ -151,6 +171,8 @@ class GasNetwork(Network):
         near = GasSolution(*map(np.array, state[_START])) if _START in state and not case.outages else None
         # A request that the stations cannot follow has no solution, and is cut back below.
         hydraulics, solution = self._settle(case.outages, draw, packing, near, patient and request_kw is None)
+        if not within_range:
+            return SolvedLoadcase(case, hydraulics, packing, solution, request_kw)
         if packing and packing.gain_kg_per_s is not None:
             # The stations follow the request as far as their range of pressure allows.
             shift_bar = (
@@ -242,7 +264,7 @@ class GasNetwork(Network):
             self._switched[switching].start_from(self._base_draw)
         return self._switched[switching]
 
-    def _feeds_kw(self, solved: SolvedLoadcase) -> dict[str, float]:
+    def feeds_kw(self, solved: SolvedLoadcase) -> dict[str, float]:
         if solved.solution is None:
             return {}
         fed = solved.hydraulics.fed_kg_per_s(solved.solution, self.draw_kg_per_s(solved.case), solved.packing)
@@ -275,3 +297,12 @@ class GasNetwork(Network):
             )
             raise InputError(Problem(fault, key))
         self._initial = self._state(np.nan_to_num(intact.mass_kg(solution.pressure_bar)), solution)
+        # About what the pipes hold with the feed stations at their highest pressure.
+        self.full_kwh = (
+            self._initial[LEVEL]
+            * (top_bar + NORMAL_PRESSURE)
+            / (top_bar + self.initial_shift_bar + NORMAL_PRESSURE)
+        )
+        ends_bar = np.array([[top_bar + self.lowest_shift_bar], [top_bar]])
+        station = [self._junctions[intact.stations[0]]]
+        self.physical_limits = {STATION_PRESSURE: MonitoredQuantity(STATION_PRESSURE, station, *ends_bar)}

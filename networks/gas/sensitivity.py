@@ -13,7 +13,7 @@ import numpy as np
 
 from networks.base import Loadcase
 from networks.elements import TOLERANCE
-from networks.gas.monitored import LINEPACK, PRESSURE
+from networks.gas.monitored import LINEPACK, PRESSURE, STATION_PRESSURE
 from networks.gas.state import GasModel, SolvedLoadcase
 from scenarios.core.clock import Array
 from scenarios.messages import Sensitivity, State
@@ -30,10 +30,10 @@ def linearise(network: GasModel, state: State, case: Loadcase) -> tuple[Sensitiv
     """Tangents to the violated and nearly binding limits."""
     solved = network.run(state, case, patient=True)
     cuts = _limits(network, state, solved)
-    return (*cuts, *(_station(network, solved) if cuts else ()), *directions(network, solved))
+    return (*cuts, *(_station(network, solved) if cuts else ()), *_directions(network, solved))
 
 
-def directions(network: GasModel, solved: SolvedLoadcase, near_only: bool = True) -> list[Sensitivity]:
+def _directions(network: GasModel, solved: SolvedLoadcase) -> list[Sensitivity]:
     """Tangents to the limits that keep a regulator's flow, or a valve's drop, from turning round."""
     if solved.solution is None or not (quantities := network.regulators.monitored_quantities):
         return []
@@ -46,7 +46,7 @@ def directions(network: GasModel, solved: SolvedLoadcase, near_only: bool = True
     for name, monitored in quantities.items():
         for element, value, slopes in zip(monitored.elements, values[name], gradients[name], strict=True):
             gross = np.abs(slopes) @ np.abs(list(point.values()))
-            if slopes.any() and (value <= (1 - NEARLY_BINDING) * gross or not near_only):
+            if slopes.any() and value <= (1 - NEARLY_BINDING) * gross:
                 gradient = dict(zip(point, slopes.tolist(), strict=True))
                 limit = (network.carrier, element, monitored.quantity, float(value), 0.0, False)
                 found.append(Sensitivity(*limit, gradient, point))
@@ -64,7 +64,7 @@ def _station(network: GasModel, solved: SolvedLoadcase) -> list[Sensitivity]:
     monitored, point = network.monitored_quantities[PRESSURE], network.point(solved)
     gradient = dict(zip(point, network.gradients(solved)[PRESSURE][node].tolist(), strict=True))
     element = monitored.elements[node]
-    return [Sensitivity(network.carrier, element, monitored.quantity, bar, top_bar, True, gradient, point)]
+    return [Sensitivity(network.carrier, element, STATION_PRESSURE, bar, top_bar, True, gradient, point)]
 
 
 def _limits(network: GasModel, state: State, solved: SolvedLoadcase) -> tuple[Sensitivity, ...]:

@@ -14,6 +14,7 @@ from networks.files import quiet
 from networks.heat import assembly, sources
 from networks.heat.circuit import Circuit
 from networks.heat.hydraulics import HeatHydraulics, NoSolution
+from networks.heat.linear import linearise_step
 from networks.heat.monitored import HeatInstruments
 from networks.heat.operation import Operation, Solver, Trace, follow, operate
 from networks.heat.pipeflow import Pipeflow, heat_taken_kw, heat_tolerance_kw
@@ -21,6 +22,7 @@ from networks.heat.regulation import settle
 from networks.heat.sides import Sides
 from networks.heat.stations import ROOM_C, SUPPLY_TEMPERATURE, Stations
 from networks.heat.thermal import CircuitState, Duty
+from networks.linearisation import Linearisation
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.grids.heat import HeatNetworkSettings
@@ -173,15 +175,29 @@ class HeatNetwork(Network):
         }
 
     def solve(self, state: State, case: Loadcase) -> Flow:
-        circuit, stations, hydraulics = self.circuit, self.stations, self.hydraulics(case.outages)
-        cut_off = frozenset(name for name, row in stations.devices.items() if not hydraulics.live[row])
+        hydraulics = self.hydraulics(case.outages)
 
         def by_pandapipes(duty: Duty, near: CircuitState | None) -> CircuitState:
             point, self._lift_bar = self._pipeflow.solve(hydraulics, duty, near)
             return point
 
+        return self._flow(state, case, by_pandapipes)
+
+    def linearise(
+        self,
+        state: State,
+        case: Loadcase,
+        before: Linearisation | None = None,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+    ) -> Linearisation | None:
+        return linearise_step(self, self._flow, state, case, ranges)
+
+    def _flow(self, state: State, case: Loadcase, solver: Solver | None = None) -> Flow:
+        """Without a solver, by the regulation's equations alone."""
+        circuit, stations, hydraulics = self.circuit, self.stations, self.hydraulics(case.outages)
+        cut_off = frozenset(name for name, row in stations.devices.items() if not hydraulics.live[row])
         try:
-            operation = self._operate(state, case, circuit.lift_bar, by_pandapipes)
+            operation = self._operate(state, case, circuit.lift_bar, solver)
         except (NoSolution, np.linalg.LinAlgError):
             return Flow(
                 state,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pandapower import LoadflowNotConverged
 
 from networks.base import Flow, Loadcase, Network, NetworkLayout, Port
 from networks.files import quiet
+from networks.linearisation import Linearisation
 from networks.power.accounts import Accounts
 from networks.power.control.own_controllers import Controlled, OwnControllers, drop_time_series
 from networks.power.control.taps import Taps
@@ -19,7 +21,9 @@ from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.flow.reactive import Capabilities
 from networks.power.flow.topology import Columns, Topology
 from networks.power.layout import draw
-from networks.power.linear.gradients import linearise
+from networks.power.linear.ac import differentiate
+from networks.power.linear.dc import dc_loadings
+from networks.power.linear.gradients import is_far_above, linearise
 from networks.power.loading import audit
 from networks.power.loading.controllable import device_name, release, slack_devices
 from networks.power.loading.source import read_net
@@ -41,6 +45,9 @@ _TOPOLOGIES_KEPT, _BUSES_KEPT = 8, 10_000
 
 class PowerNetwork(Network):
     """A point has a value for each of `columns`: the devices' powers, the voltage setpoints and the series."""
+
+    convex_losses = True
+    absolute_zeros = MappingProxyType({VOLTAGE: 0.0})
 
     def __init__(self, carrier: str, settings: PowerSettings, ports: Mapping[str, Port]) -> None:
         self.carrier, key = carrier, ("networks", carrier)
@@ -109,8 +116,6 @@ class PowerNetwork(Network):
             self.carrier, self.monitored_quantities, self.own, devices, self.intact, rows, feeds
         )
         self._controllers = OwnControllers.of(net, self.own, settings, key)
-        # A preview knows no state, and so not where the net's controllers have left the taps.
-        self.previews = self._controllers is None
         if self._controllers:  # so that a damaged one shows on loading
             self.solve(self.initial_state(), Loadcase({}))
 
@@ -197,12 +202,14 @@ class PowerNetwork(Network):
         held_pu = self.voltages.setpoints_pu(state, case.controls)
         return np.concatenate([active_kw, reactive_kvar, held_pu, own]), available
 
-    def solve(self, state: State, case: Loadcase) -> Flow:
+    def _set_up(
+        self, state: State, case: Loadcase, switching: bool = True
+    ) -> tuple[Array, Controlled, Equations | None]:
+        """The point of a load case, where the net's own controllers settle, and the equations with their settings."""
         (point, available), count = self._point(state, case), self.intact.decided
         nothing = np.zeros(len(self.net.bus), complex)
         controlled = Controlled(self.taps.changes(state, case.controls), nothing, nothing, True)
-        finite = bool(np.isfinite(point).all())
-        if self._controllers and finite:
+        if self._controllers and np.isfinite(point).all():
 
             def attempt(changes: Sequence[Change], extra_kva: Array) -> tuple[Array, Array] | None:
                 equations = self.equations(case.outages, changes, available, extra_kva)
@@ -216,12 +223,24 @@ class PowerNetwork(Network):
             switched = self._branches.changes(case.outages)
             controlled = self._controllers.run(controlled.changes, switched, point[count:], attempt)
         extra_kva = controlled.loads_kva + controlled.generation_kva if self._controllers else None
-        equations = self.equations(case.outages, controlled.changes, available, extra_kva)
+        return (
+            point,
+            controlled,
+            self.equations(case.outages, controlled.changes, available, extra_kva, switching),
+        )
+
+    def _after(self, point: Array, controlled: Controlled) -> State:
+        count = self.intact.decided
+        return self.taps.state(controlled.changes) | self.voltages.state(
+            point[count - len(self.voltage_columns) : count]
+        )
+
+    def solve(self, state: State, case: Loadcase) -> Flow:
+        point, controlled, equations = self._set_up(state, case)
+        finite = bool(np.isfinite(point).all())
         at = equations.solve(point) if equations and finite else None
         self._last = (case, state, equations if finite else None, point, at)
-        held_pu = point[count - len(self.voltage_columns) : count]
-        after = self.taps.state(controlled.changes) | self.voltages.state(held_pu)
-        return self._accounts.flow(after, controlled, equations, point, at)
+        return self._accounts.flow(self._after(point, controlled), controlled, equations, point, at)
 
     def _solved(self, state: State, case: Loadcase) -> tuple[Equations | None, Array, OperatingPoint | None]:
         if not (self._last and self._last[0] is case and self._last[1] is state):
@@ -267,15 +286,37 @@ class PowerNetwork(Network):
 
         return values
 
-    def preview(self, point: Mapping[str, float], outages: frozenset[str]) -> Mapping[str, Array]:
-        taps = {
-            name: point[key]
-            for name, key in zip(self.taps.controls, self.tap_columns, strict=True)
-            if key in point
-        }
-        defaults = zip(self.columns, self.intact.scaled(self.intact.base_point, 0, 0), strict=True)
-        values_at = self.values_at(outages, np.array([point.get(name, value) for name, value in defaults]))
-        return values_at(self.taps.changes({}, taps))
+    def linearise(
+        self,
+        state: State,
+        case: Loadcase,
+        before: Linearisation | None = None,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+    ) -> Linearisation | None:
+        """A bus whose voltage is a setpoint holds it, so that its units' reactive range shows as a limit."""
+        point, controlled, equations = self._set_up(state, case, switching=False)
+        if equations is None or not np.isfinite(point).all() or (at := equations.estimate(point)) is None:
+            return None
+        counted_kw = np.zeros(len(point))
+        counted_kw[: len(self.placed)] = [equations.topology.live[self._rows[name]] for name in self.placed]
+        counted_kw[self.intact.decided :] = self._generation_kw - self._loads_kw
+        values, gradients = differentiate(equations, at, self._accounts.by_feed, counted_kw, -self._shunts_kw)
+        if is_far_above(values, self.monitored_quantities):
+            return None
+        if self.tap_columns:
+            by_tap = self.taps.slopes(controlled.changes, self.values_at(case.outages, point))
+            for name, gradient in gradients.items():
+                taps = by_tap.get(name, np.zeros((len(gradient), len(self.tap_columns))))
+                gradients[name] = np.hstack([taps, gradient])
+        return Linearisation(
+            (*self.tap_columns, *self.columns), values, gradients, self._after(point, controlled)
+        )
+
+    def linearise_dc(self, case: Loadcase) -> Linearisation | None:
+        """The branches' loadings by a DC flow, with the taps as they were saved."""
+        topology = self.topology(self._branches.changes(case.outages))
+        point = self._point(self.initial_state(), case)[0]
+        return Linearisation(self.columns, *dc_loadings(topology, point)) if topology else None
 
     def branch(self, name: str | int) -> str:
         return self._branches.find(name)

@@ -81,3 +81,8 @@ def plan_tap(part: Part, name: str, low: float, high: float) -> None:
     part.rows(f"{name} moves", lambda t: position[t] == before[t] + up[t] - down[t])
     avoid(part, _TAP_STEP_KWH / part.hours, part.each(lambda t: up[t] + down[t]))
     part.setpoint(name, position)
+
+
+def plan_voltage(part: Part, name: str, low: float, high: float) -> None:
+    """The voltage that a generator or the slack holds is a decision within its bus's band."""
+    part.setpoint(name, part.var(name, low, high))

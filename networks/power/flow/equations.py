@@ -208,11 +208,6 @@ class Equations:
         change = self.response(at) if change is None else change
         return self._source_slopes(at, change).real * self.topology.base_kva
 
-    def loss_slopes_kw(self, at: OperatingPoint, change: Array | None = None) -> Array:
-        """By entry of the point, the change of the losses and of what shunts draw. `change` is `response(at)`."""
-        slacks_kw = self.source_slopes_kw(at, change)[self.topology.slacks].sum(axis=0)
-        return slacks_kw + self.topology.pattern.real.sum(axis=0) * self.topology.base_kva
-
     def reactive_kvar(self, at: OperatingPoint) -> Array:
         """By device with a rule or a held voltage; 0 for the others. Those at one bus share by their limits."""
         given_kvar = self._by_rule_kvar(at.point, np.abs(at.voltage))

@@ -217,13 +217,6 @@ class Topology:
         into_sources = (voltage[nodes] * np.conj(currents @ voltage)).real.sum() if len(nodes) else 0.0
         return float(self._conductances_kw @ np.abs(voltage) ** 2 + into_sources * self.base_kva)
 
-    def loss_matrix_kw(self) -> Any:
-        """G, such that the branches lose Vᴴ·G·V."""
-        admittance = self.jacobian.admittance
-        return self.base_kva * (admittance + admittance.conj().T) / 2 - sparse.diags_array(
-            self._conductances_kw
-        )
-
     def losses_kw(self, voltage: Array) -> float:
         """In lines, transformers, impedances, switches and DC links."""
         injected = (self.jacobian.power(voltage) - self.dc_links).real.sum()

@@ -20,6 +20,11 @@ _NO_EFFECT = 1e-12
 _FAR_ABOVE_PU = 0.1
 
 
+def is_far_above(values: Mapping[str, Array], monitored_quantities: Mapping[str, MonitoredQuantity]) -> bool:
+    """Voltage levels off as generation grows, and then falls. A tangent from far above the band would mislead."""
+    return bool((values[VOLTAGE] > monitored_quantities[VOLTAGE].upper + _FAR_ABOVE_PU).any())
+
+
 def linearise(
     equations: Equations,
     monitored_quantities: Mapping[str, MonitoredQuantity],
@@ -27,9 +32,8 @@ def linearise(
     at: OperatingPoint | None,
 ) -> tuple[OperatingPoint | None, list[tuple[NearLimit, Array]]]:
     """Where the limits were linearised, and those that tell. `at` is the solution at the point, if it has one."""
-    collapsed, far_above = at is None, monitored_quantities[VOLTAGE].upper + _FAR_ABOVE_PU
-    # Voltage levels off as generation grows, and then falls: a tangent from there would mislead.
-    if at is None or (equations.topology.values(at.voltage)[VOLTAGE] > far_above).any():
+    collapsed = at is None
+    if at is None or is_far_above(equations.topology.values(at.voltage), monitored_quantities):
         at = back_off(equations, monitored_quantities, point)
     if at is None:
         return None, []

@@ -45,10 +45,9 @@ def clean(source, folder):
     return results
 
 
-def assert_near_limit(kw, most_kw, on_violation):
-    """The plan alone keeps a margin of 1% of all load. Redispatch closes it."""
+def assert_near_limit(kw, most_kw):
     shares = np.abs(kw) / most_kw
-    assert shares.max() < 1.002 and shares.min() > (0.99 if on_violation == "redispatch" else 0.96)
+    assert shares.max() < 1.002 and shares.min() > 0.99
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +69,7 @@ def test_meshed_net_with_two_feeds_and_a_compressor(tmp_path, mesh, on_violation
         "own_loads": hourly(factors, ""),
     }
     results = clean(heating("c", "20 MW", 2, network, on_violation=on_violation), tmp_path / "out")
-    assert_near_limit(results.steps["boiler.gas_kw"], most_kw, on_violation)
+    assert_near_limit(results.steps["boiler.gas_kw"], most_kw)
 
 
 def test_two_users_share_a_trunk_by_what_gas_is_worth_to_them(tmp_path):
@@ -98,7 +97,7 @@ def test_velocity_limit(tmp_path):
     results = clean(
         heating("works", "5 MW", 1, {"file": str(SPUR), "limits": {"max_velocity": "8 m/s"}}), tmp_path
     )
-    assert_near_limit(results.steps["boiler.gas_kw"], most_kw, "redispatch")
+    assert_near_limit(results.steps["boiler.gas_kw"], most_kw)
 
 
 @pytest.mark.parametrize("on_violation", ["report", "redispatch"])
@@ -115,7 +114,7 @@ def test_reverse_flow_is_held_to_the_highest_pressure(tmp_path, on_violation):
     }
     network = {"file": str(SPUR), "limits": {"max_pressure": "1.2 bar"}}
     steps = clean(scenario(devices, 2, networks={"gas": network}, on_violation=on_violation), tmp_path).steps
-    assert_near_limit(steps["biogas.gas_kw"], most_kw, on_violation)
+    assert_near_limit(steps["biogas.gas_kw"], most_kw)
     assert steps["main.gas_kw"].iloc[0] < 0 < steps["main.gas_kw"].iloc[1]
 
 
@@ -145,11 +144,11 @@ def test_linepack_rides_through_a_peak_above_the_supply(tmp_path, line, step):
 
 
 def test_linepack_is_filled_when_gas_is_cheap(tmp_path, line):
-    """From 7 up to 10 bar and down to 6, less the plan's reserve of 2%; then back to 7."""
+    """From 7 up to 10 bar, down to 6 at the far end, and then back to 7."""
     source = town([0, *[10e3] * 7, 0], line, price=hourly([20, *[60] * 7, 40], "EUR/MWh"))
     bought_kw = clean(source, tmp_path).steps["main.gas_kw"]
     assert bought_kw.iloc[0] == pytest.approx(held_kwh(10) - held_kwh(7), rel=0.01)
-    assert bought_kw.iloc[1:-1].sum() == pytest.approx(70e3 - 0.98 * (held_kwh(10) - held_kwh(6)), abs=500)
+    assert bought_kw.iloc[1:-1].sum() == pytest.approx(70e3 - (held_kwh(10) - held_kwh(6)), abs=500)
     assert bought_kw.sum() == pytest.approx(70e3)
 
 
@@ -188,8 +187,8 @@ def test_linepack_carries_a_peak_that_the_steady_pipe_cannot(tmp_path, line):
         lambda kw: not network.solve(network.initial_state(), Loadcase({"boiler": -kw})).violations, 3e5
     )
     assert most_kw > 1.05 * steady_kw
-    # The plan takes the pipes to drain evenly. In truth the far end drains first, which is worth 1.3% here.
-    assert 0.98 * most_kw < -steps["boiler.gas_kw"].iloc[2] < most_kw
+    # The far end drains first, which is worth 1.3% against pipes that drain evenly.
+    assert -steps["boiler.gas_kw"].iloc[2] == pytest.approx(most_kw, rel=0.002)
 
 
 def test_hydrogen_blended_into_a_gas_pipe_counts_by_its_energy(tmp_path):

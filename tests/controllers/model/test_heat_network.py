@@ -173,12 +173,17 @@ def test_schutterwald_runs_with_devices(tmp_path):
     np.testing.assert_allclose(results.steps["main.heat_kw"], slack_kw, rtol=1e-4)
 
 
-def test_redispatch_keeps_a_far_consumer_supplied(tmp_path):
-    """No planning model knows the differential pressure: only the verdicts can teach it."""
+@pytest.mark.parametrize("looks_ahead", [True, False])
+def test_a_far_consumer_is_kept_supplied(tmp_path, looks_ahead):
+    """A plan that does not know the network learns of the differential pressure from the verdicts."""
     heat = settings(tmp_path, RING, pump_lift="6 bar", limits={"min_differential_pressure": "1 bar"})
     idle = {"type": "converter", "input": "electricity", "rated_input": "500 kW", "outputs": {"heat": 1}}
     load_kw = [60, 200, 260, 80]
-    results = run(study(heat, load_kw, node="d", idle=idle), tmp_path / "out")
+    results = run(
+        study(heat, load_kw, node="d", idle=idle),
+        tmp_path / "out",
+        overrides={"controller.networks": looks_ahead},
+    )
     net = open_heat({"town": "d", "boiler": "d"}, **heat)
 
     def spare_bar(boiler_kw, load_kw):
@@ -190,7 +195,7 @@ def test_redispatch_keeps_a_far_consumer_supplied(tmp_path):
         boiler_kw = brentq(spare_bar, 0, kw, (kw,), xtol=1e-3) if spare_bar(0, kw) < 0 else 0.0
         slack_kw = solve(net, town=-kw, boiler=boiler_kw).values["slack_heat_kw"][0]
         best += BOILER_EUR * boiler_kw + MAIN_EUR * slack_kw
-    assert results.steps["violations_before_redispatch"].any()
+    assert results.steps["violations_before_redispatch"].any() != looks_ahead
     assert results.summary["violation_steps"] == 0
     assert results.summary["total_cost"] == pytest.approx(best, rel=0.01)
     assert results.steps["idle.heat_kw"].max() == 0

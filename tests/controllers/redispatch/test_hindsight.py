@@ -1,5 +1,6 @@
 """A repeated step earns nothing from what its first attempt revealed, and a standing violation wastes nothing."""
 
+import numpy as np
 import pandapower as pp
 import pytest
 from random_feeders import random_case
@@ -80,9 +81,9 @@ def test_rows_added_as_needed_give_the_same_cost_as_all_rows(tmp_path, monkeypat
     case = random_case(4, tmp_path)
     blind = {**case, "on_violation": "report", "controller": {"type": "milp", "networks": False}}
     assert run(blind, tmp_path / "blind").summary["violation_steps"]
+    monkeypatch.setattr("controllers.slp.limits._NEAR", np.inf)
     whole = run(case, tmp_path / "whole").summary
-    monkeypatch.setattr("controllers.redispatch.cut_rows._MANY_ENTRIES", 0)
-    monkeypatch.setattr("controllers.redispatch.cut_rows._CUTS_AT_ONCE", 1)
+    monkeypatch.setattr("controllers.slp.limits._NEAR", 0.0)
     lazy = run(case, tmp_path / "lazy").summary
     assert lazy["total_cost"] == pytest.approx(whole["total_cost"], rel=1e-6)
     assert lazy["violation_steps"] == lazy["redispatch_steps"] == 0

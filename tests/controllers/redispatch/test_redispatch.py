@@ -102,7 +102,7 @@ def test_a_dc_plan_of_a_meshed_grid_is_put_right(tmp_path):
         "grid": grid(max_import="1 GW"),
         "cheap": engine("300 MW", 1, 0.04, voltage=1.0),
     }
-    network = {"file": str(tmp_path / "net.json"), "lines": {7: {"max_power": "80 MVA"}}}
+    network = {"file": str(tmp_path / "net.json"), "lines": {7: {"max_power": "80 MVA"}}, "planning": "dc"}
     case = scenario(devices, 2, networks={"electricity": network})
 
     planned = run(case, tmp_path / "dc", overrides=["on_violation=report"])

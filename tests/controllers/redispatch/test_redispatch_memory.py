@@ -43,11 +43,11 @@ def test_one_peak_teaches_the_next_and_is_forgotten_when_stale(tmp_path):
     assert list(np.flatnonzero(steps["violations"])) == [1, 19]
 
 
-def test_planned_losses_follow_the_measured_ones(tmp_path):
+def test_planned_losses_are_those_of_the_ac_flow_from_the_first_step(tmp_path):
     net = two_feeders(km=8, north_mw=3)
     steps = run(on_net(net, tmp_path, {"wind": wind("1 MW")}, 3), tmp_path / "out").steps
     lost_kw = flow(net, 1000)[0] + 1000 - 3400
-    np.testing.assert_allclose(-steps["losses.planned_electricity_kw"], [0, lost_kw, lost_kw], rtol=1e-5)
+    np.testing.assert_allclose(-steps["losses.planned_electricity_kw"], [lost_kw] * 3, rtol=1e-5)
 
 
 def test_misjudged_losses_are_neither_dumped_nor_left_unserved(tmp_path):

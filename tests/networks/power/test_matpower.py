@@ -210,7 +210,9 @@ def test_gradients_equal_finite_differences(tmp_path, switching):
         drawn_kw = equations.topology.losses_kw(found.voltage) + equations.shunt_loads_kw(found)
         return equations.values(found) | {"losses": np.array([drawn_kw])}
 
-    gradients = equations.gradients(at) | {"losses": equations.loss_slopes_kw(at)[None]}
+    fed_kw = equations.topology.pattern.real.sum(axis=0) * equations.topology.base_kva
+    slack_kw = equations.source_slopes_kw(at)[equations.topology.slacks].sum(axis=0)
+    gradients = equations.gradients(at) | {"losses": (slack_kw + fed_kw)[None]}
     for column, size in enumerate([100, 100, 1e-3, 1e-3, 1e-2, 1e-2]):
         up, down = (values(point + sign * size * np.eye(6)[column]) for sign in (1, -1))
         for name, gradient in gradients.items():

@@ -1,0 +1,1 @@
+"""Successive linear programming: the networks' models, linearised at the plan's own operating points."""

@@ -1,0 +1,56 @@
+"""Compare what a plan expected of a step with the nonlinear model at the planned point."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.slp.inputs import Inputs
+from controllers.slp.limits import AIM, CLOSE, Limits
+from controllers.slp.tangents import Tangents
+from scenarios.core.clock import Array
+
+# The error of the losses and of other outputs at which a step has converged, as a share of the net's throughput. For
+# convex losses, the plan is then within about this share of the optimum.
+OUTPUT_TOLERANCE = 2e-5
+# A violation that the plan expects may turn out this much larger.
+STANDING_TOLERANCE = 1.1
+
+
+class Errors(NamedTuple):
+    """The first two are shares of the power that bears on a limit, for the limit where they are largest."""
+
+    # How far a limit is broken beyond what the plan expected.
+    excess: float
+    # The room that is left at a limit that held the plan back.
+    room: float
+    # The largest error of an output, as a share of the net's throughput.
+    outputs: float
+
+    def converged(self) -> bool:
+        return self.excess <= 0 and self.room <= CLOSE and self.outputs <= OUTPUT_TOLERANCE
+
+
+def errors(
+    new: Tangents,
+    binding: Mapping[str, float],
+    output_errors_kw: Array,
+    trajectory: Array,
+    inputs: Inputs,
+    limits: Limits,
+    aim: float,
+) -> Errors:
+    """`new` has the tangents at the planned point. `binding` has the expected excess, in each limit's unit."""
+    outputs = float(np.abs(output_errors_kw).max(initial=0.0)) / inputs.throughput_kw(trajectory[-1])
+    if not len(new):
+        return Errors(0.0, 0.0, outputs)
+    true_kw, sizes_kw = new.at(trajectory), inputs.sizes_kw(new.gradient, trajectory[-1])
+    expected_kw = np.array([binding.get(name, np.nan) for name in new.names]) / new.scale
+    # A limit that cannot be given its full margin, such as a band of no width, may be missed by the rest of it.
+    kept_kw = limits.noise_kw(new) + AIM * sizes_kw - limits.margins_kw(new, AIM * sizes_kw)
+    allowed_kw = np.where(expected_kw > 0, STANDING_TOLERANCE * expected_kw + CLOSE * sizes_kw, 0.0) + kept_kw
+    room_kw = np.where(expected_kw > 0, expected_kw / STANDING_TOLERANCE, -aim * sizes_kw) - true_kw
+    room = np.where(np.isnan(expected_kw), 0.0, room_kw / sizes_kw).max()
+    return Errors(float(((true_kw - allowed_kw) / sizes_kw).max()), float(room), outputs)

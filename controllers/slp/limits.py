@@ -1,0 +1,135 @@
+"""All limits of one network as one table, and the choice of those that get a row."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from controllers.slp.inputs import Inputs
+from controllers.slp.tangents import Tangents, limit_name
+from networks.base import Network
+from networks.elements import TOLERANCE
+from scenarios.core.clock import Array
+
+# Both are shares of the power that bears on a limit. A plan aims AIM inside a limit, so that its last round lands
+# inside. A limit that holds the plan back may be left with CLOSE of room.
+AIM, CLOSE = 1e-4, 6e-4
+
+# A limit is near within this share of the band between its element's two limits, or of its only limit.
+_NEAR = 0.3
+# Of limits whose gradients are closer than these cosines, only the tightest gets a row.
+_PARALLEL_IF_BROKEN, _PARALLEL_IF_NEAR = 0.9999, 0.99
+# The most new rows of a step are this many and one for each decision, chosen from the candidates.
+_MOST_ROWS, _MOST_CANDIDATES = 16, 2000
+
+
+class Limits:
+    """The excess of a limit is positive where it is broken. Arrays have one entry for each of `names`.
+
+    Voltages and pressures are linearised as squares, in which the flow equations are nearly linear.
+    """
+
+    def __init__(self, network: Network) -> None:
+        quantities = {**network.monitored_quantities, **network.physical_limits}
+        self.names: list[str] = []
+        self._parts: list[tuple[str, Array]] = []
+        columns: list[Array] = [np.zeros((6, 0))]
+        for key, monitored in quantities.items():
+            band = monitored.upper - monitored.lower
+            for upper, limits in monitored.sides:
+                rows = np.flatnonzero(np.isfinite(limits))
+                self._parts.append((key, rows))
+                self.names += [limit_name(monitored.elements[row], monitored.quantity, upper) for row in rows]
+                zero, physical = network.absolute_zeros.get(key, np.nan), key in network.physical_limits
+                table = np.broadcast_arrays(
+                    1 if upper else -1, limits, band, zero, physical, len(self._parts) - 1
+                )
+                columns.append(np.array(table, float)[:, rows])
+        self._sign, self._bound, band, self._zero, physical, self._part = np.hstack(columns)
+        self._row = np.concatenate([np.zeros(0, int), *(rows for _, rows in self._parts)])
+        self._span = np.maximum(np.where(np.isfinite(band), band, np.abs(self._bound)), 1e-9)
+        self.places = {name: place for place, name in enumerate(self.names)}
+        # The limits that the plant itself cannot pass, such as a feed station's highest pressure.
+        self.physical = frozenset(name for name, held in zip(self.names, physical, strict=True) if held)
+        # The plan aims inside a limit by at most this much, so that it can keep both limits of a narrow band.
+        self._widest_margin = np.where(physical > 0, 0.0, np.where(np.isfinite(band), band / 4, np.inf))
+        self._noise = TOLERANCE / 2 * np.maximum(np.abs(self._bound), 1)
+
+    def excess(self, values: Mapping[str, Array], squared: bool = True) -> Array:
+        """In each limit's own unit; NaN where a value is missing."""
+        value = self._values(values)
+        excess = self._sign * (value - self._bound)
+        return np.asarray(excess * (1 + self._stretch(value)) / 2 if squared else excess)
+
+    def _values(self, values: Mapping[str, Array]) -> Array:
+        parts = (
+            values[key][rows] if key in values else np.full(len(rows), np.nan) for key, rows in self._parts
+        )
+        return np.concatenate([np.zeros(0), *parts])
+
+    def _stretch(self, value: Array) -> Array:
+        """d(v²/2·limit)/dv = v/limit, with both measured from absolute zero; 1 for other quantities."""
+        with np.errstate(all="ignore"):
+            stretch = (value - self._zero) / (self._bound - self._zero)
+        return np.where(np.isfinite(stretch), stretch, 1.0)
+
+    def of(self, names: Sequence[str], values: Array, default: float) -> Array:
+        """Pick entries by name. Names that are not in the table get the default."""
+        return np.append(values, default)[[self.places.get(name, -1) for name in names]]
+
+    def margins_kw(self, tangents: Tangents, wanted_kw: Array) -> Array:
+        return np.minimum(wanted_kw, self.of(tangents.names, self._widest_margin, np.inf) / tangents.scale)
+
+    def noise_kw(self, tangents: Tangents) -> Array:
+        """The excess that the plant does not count as a violation."""
+        return np.asarray(self.of(tangents.names, self._noise, 0.0) / tangents.scale)
+
+    def tangents(
+        self,
+        values: Mapping[str, Array],
+        gradients: Mapping[str, Array],
+        inputs: Inputs,
+        trajectory: Array,
+        required: Collection[str],
+    ) -> Tangents:
+        """Linearise the `required` limits, and the tightest of each group of near limits that respond alike."""
+        excess = self.excess(values)
+        closeness = np.nan_to_num(excess / self._span, nan=-np.inf)
+        needed = np.zeros(len(excess), bool)
+        needed[[self.places[name] for name in required if name in self.places]] = True
+        closeness[needed & np.isfinite(excess)] = np.inf
+        places = np.flatnonzero(closeness > -_NEAR)
+        places = np.sort(places[np.argsort(-closeness[places], kind="stable")[:_MOST_CANDIDATES]])
+        known = np.array([key in gradients for key, _ in self._parts], bool)
+        if not len(places := places[known[self._part[places].astype(int)]]):
+            return Tangents.none(len(inputs.names))
+        parts = self._part[places].astype(int)
+        rows = np.vstack(
+            [gradients[self._parts[p][0]][self._row[places[parts == p]]] for p in np.unique(parts)]
+        )
+        rows = np.nan_to_num(rows) * (self._sign * self._stretch(self._values(values)))[places, None]
+        scales = inputs.scales(rows)
+        places, rows, scales = places[scales > 0], rows[scales > 0], scales[scales > 0]
+        rows /= scales[:, None]
+        chosen = _tightest(
+            inputs.directions(rows), excess[places] / scales, needed[places], inputs.decided.sum()
+        )
+        places, rows, scales, x = places[chosen], rows[chosen], scales[chosen], trajectory.ravel()
+        offsets = excess[places] / scales - rows @ x[len(x) - rows.shape[1] :]
+        return Tangents(tuple(self.names[place] for place in places.tolist()), rows, offsets, scales)
+
+
+def _tightest(directions: Array, excess_kw: Array, needed: Array, decisions: int) -> Array:
+    """Choose rows in the order of their distance from the point, and leave out those parallel to a chosen one."""
+    lengths = np.linalg.norm(directions, axis=1)
+    directions, distance = directions / lengths[:, None], -excess_kw / lengths
+    parallel = np.where(excess_kw > 0, _PARALLEL_IF_BROKEN, _PARALLEL_IF_NEAR)
+    chosen = needed.copy()
+    for _ in range(_MOST_ROWS + int(decisions)):
+        if not np.isfinite(distance).any():
+            break
+        chosen[best := int(np.argmin(distance))] = True
+        distance[directions @ directions[best] >= parallel] = np.inf
+        distance[best] = np.inf
+    return chosen

@@ -1,0 +1,202 @@
+"""Solve a network's model at an operating point, and turn the result into the linear model of that step."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controllers.model.network_model import NetworkOutput, PlanningModel
+from controllers.slp.inputs import Inputs
+from controllers.slp.limits import CLOSE, Limits
+from controllers.slp.point import LinearModel
+from controllers.slp.tangents import Tangents, limit_name
+from networks.base import Network
+from networks.linearisation import LOSSES, Linearisation
+from scenarios.core.clock import Array
+from scenarios.messages import State
+
+# The row that stops a plan where the flow has no solution although no limit explains it.
+COLLAPSE = limit_name("network", "convergence", False)
+
+_MOST_TANGENTS_OF_A_LIMIT, _MOST_EARLIER_LOSSES = 3, 8
+# The search for a point with a solution ends within this share of the way.
+_BACK_OFF_RESOLUTION = 0.05
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that a step's flow depends on beside its inputs."""
+
+    window: int
+    state: State
+    outages: frozenset[str]
+    availability: Mapping[str, float]
+    # The lowest and the highest value of each decided input.
+    ranges: Mapping[str, tuple[float, float]]
+    # With linepack: the linearisation of the step before, and the inputs at which the earlier steps were solved.
+    before: Linearisation | None
+    earlier_x: Array
+    # Whether the limits come from the nonlinear model.
+    exact_limits: bool
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """A new linear model. `new` has the tangents of the limits at its anchor."""
+
+    model: LinearModel
+    new: Tangents
+    source: Linearisation
+    # False where the flow has no solution at the point that was asked for, and the anchor lies on the way to it.
+    reached: bool
+
+
+class Lineariser:
+    def __init__(
+        self,
+        network: Network,
+        inputs: Inputs,
+        limits: Limits,
+        outputs: Sequence[NetworkOutput],
+        planning: PlanningModel,
+    ) -> None:
+        self._network, self._inputs, self._limits = network, inputs, limits
+        self._outputs, self._planning = outputs, planning
+        self.is_loss = np.array([output.quantity == LOSSES for output in outputs], bool)
+
+    def solve(self, x: Array, at: Situation) -> Linearisation | None:
+        case = self._inputs.loadcase(x, at.outages, at.availability)
+        return self._network.linearise(at.state, case, at.before, at.ranges)
+
+    def linearise(
+        self, x: Array, at: Situation, old: LinearModel | None, binding: Collection[str]
+    ) -> Linearised | None:
+        """The model that follows `old`, with a row for each `binding` limit. None where no point has a solution."""
+        if old and (old.outages, old.exact_limits) != (at.outages, at.exact_limits):
+            old = None
+        found = self.solve(anchor := x, at)
+        if not (reached := found is not None):
+            if not (nearest := self._back_off(x, at, old)):
+                return None
+            anchor, found = nearest
+        assert found is not None
+        trajectory, limited = np.vstack([at.earlier_x, anchor]), self._with_limits(found, anchor, at)
+        values, gradients = (limited.values, self._gradients(limited)) if limited else ({}, {})
+        new = self._limits.tangents(values, gradients, self._inputs, trajectory, binding)
+        if not reached:
+            new = self._stopping_at(anchor, x, new, at)
+        excess, outputs = self._limits.excess(values), self._output_tangents(found, trajectory)
+        limits, losses = new, Tangents.none(len(x))
+        if old:
+            limits = new + self._still_below(old.limits, new, excess, trajectory)
+            if old.window == at.window:
+                limits += old.limits.where(np.isin(old.limits.names, COLLAPSE))
+            limits = limits.where(limits.ranks() < _MOST_TANGENTS_OF_A_LIMIT)
+            losses = self._earlier_losses(old, outputs, trajectory)
+        losses_kw = float(outputs.at(trajectory)[self.is_loss].sum())
+        exact = self._limits.excess(found.values, squared=False)
+        model = LinearModel(
+            anchor,
+            at.window,
+            at.outages,
+            at.exact_limits,
+            found.state,
+            limits,
+            outputs,
+            losses,
+            losses_kw,
+            exact,
+        )
+        return Linearised(model, new, found, reached)
+
+    def _with_limits(self, found: Linearisation, x: Array, at: Situation) -> Linearisation | None:
+        if at.exact_limits:
+            return found
+        other = self._planning.other_limits
+        return other(self._inputs.loadcase(x, at.outages, at.availability)) if other else None
+
+    def _gradients(self, found: Linearisation) -> dict[str, Array]:
+        """With the columns in the order of our inputs. An input that the model does not name has no effect."""
+        count, names = len(found.inputs), self._inputs.names
+        if list(found.inputs) == names:
+            return dict(found.gradients)
+        places = {name: place for place, name in enumerate(found.inputs)}
+        order = np.array([places.get(name, -1) for name in names])
+        ordered = {}
+        for name, gradient in found.gradients.items():
+            by_step = gradient.reshape(len(gradient), gradient.shape[1] // count, count)
+            ordered[name] = (by_step[:, :, order] * (order >= 0)).reshape(
+                len(gradient), by_step.shape[1] * len(names)
+            )
+        return ordered
+
+    def _output_tangents(self, found: Linearisation, trajectory: Array) -> Tangents:
+        if not self._outputs:
+            return Tangents.none(trajectory.shape[1])
+        wanted = {output.quantity: found.gradients[output.quantity] for output in self._outputs}
+        gradients = self._gradients(replace(found, gradients=wanted))
+        rows = np.array([gradients[one.quantity][list(one.elements)].sum(axis=0) for one in self._outputs])
+        values = np.array([found.values[one.quantity][list(one.elements)].sum() for one in self._outputs])
+        rows, x = np.nan_to_num(rows), trajectory.ravel()
+        if not self._planning.marginal_losses:
+            rows[self.is_loss] = 0.0
+        offsets = np.nan_to_num(values) - rows @ x[len(x) - rows.shape[1] :]
+        return Tangents(tuple(one.name for one in self._outputs), rows, offsets, np.ones(len(rows)))
+
+    def _still_below(self, old: Tangents, new: Tangents, excess: Array, trajectory: Array) -> Tangents:
+        """The earlier tangents that make the new point look better than it is. The limit curves away from them."""
+        true_kw = self._limits.of(old.names, excess, np.nan) / old.scale
+        sizes_kw = self._inputs.sizes_kw(old.gradient, trajectory[-1])
+        # Where the limit has no new tangent, one that is still exact is the only row that it has.
+        renewed = np.isin(old.names, new.names)
+        return old.where(old.at(trajectory) < true_kw + np.where(renewed, -0.1, 0.01) * CLOSE * sizes_kw)
+
+    def _earlier_losses(self, old: LinearModel, outputs: Tangents, trajectory: Array) -> Tangents:
+        if not (self.is_loss.any() and self._planning.marginal_losses and self._network.convex_losses):
+            return Tangents.none(trajectory.shape[1])
+        earlier = old.outputs.where(self.is_loss) + old.earlier_losses
+        true_kw = outputs.where(self.is_loss).at(trajectory)[0]
+        earlier = earlier.where(
+            earlier.at(trajectory) < true_kw - 1e-7 * self._inputs.throughput_kw(trajectory[-1])
+        )
+        return earlier.where(np.arange(len(earlier)) < _MOST_EARLIER_LOSSES)
+
+    def _back_off(
+        self, x: Array, at: Situation, old: LinearModel | None
+    ) -> tuple[Array, Linearisation] | None:
+        """Find a point with a solution on the way to x, by bisection. It lies where a further limit breaks.
+
+        Next to the collapse of a flow, the gradients are too steep to be of use.
+        """
+        inputs = self._inputs
+        is_control = inputs.control_range > 0
+        kept = is_control & np.isfinite(inputs.control_range) | (inputs.kw_per_unit == 0)
+        idle = np.where(inputs.decided & ~kept, 0.0, x)
+        unloaded = np.where(is_control & np.isfinite(inputs.control_range), x, 0.0)
+        starts = [np.where(inputs.decided, old.anchor, x)] if old else []
+        solved = (
+            (start, self.solve(start, at)) for start in (*starts, idle, np.where(kept, x, 0.0), unloaded)
+        )
+        if not (best := next(((start, found) for start, found in solved if found), None)):
+            return None
+        start, broken = best[0], self._limits.excess(best[1].values) > 0
+        good, bad = 0.0, 1.0
+        while bad - good > _BACK_OFF_RESOLUTION * bad and bad > 1e-9:
+            share = (good + bad) / 2 if good else bad / 4
+            if found := self.solve(trial := start + share * (x - start), at):
+                best = trial, found
+            if found is None or ((self._limits.excess(found.values) > 0) & ~broken).any():
+                bad = share
+            else:
+                good = share
+        return best
+
+    def _stopping_at(self, anchor: Array, x: Array, new: Tangents, at: Situation) -> Tangents:
+        """Where no tangent rules out the x that has no solution, add a row that ends the way to x at the anchor."""
+        way = np.where(self._inputs.decided, (x - anchor) * self._inputs.kw_per_unit, 0.0)
+        if (new.at(np.vstack([at.earlier_x, x])) > 0).any() or not way.any():
+            return new
+        gradient = way / np.abs(way).max() * self._inputs.kw_per_unit
+        return new + Tangents((COLLAPSE,), gradient[None], np.array([-gradient @ anchor]), np.ones(1))

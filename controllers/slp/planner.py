@@ -1,0 +1,308 @@
+"""Successive linear programming for one network. docs/network-planning.md describes the method."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from controllers.base import System
+from controllers.model.announcements import announcements
+from controllers.model.network_model import planning_model
+from controllers.model.window import Window
+from controllers.slp.accuracy import OUTPUT_TOLERANCE, Errors, errors
+from controllers.slp.inputs import Correction, Inputs
+from controllers.slp.limits import AIM, CLOSE, Limits
+from controllers.slp.lineariser import Linearised, Lineariser
+from controllers.slp.measured import MeasuredLimits, not_replaced
+from controllers.slp.point import Point
+from controllers.slp.rows import Added, StepRows
+from controllers.slp.tangents import Tangents
+from controllers.slp.trajectory import Outlook, Trajectory
+from controllers.slp.trust_region import LOWEST_CHARGE
+from controllers.slp.window_rows import Outputs, WindowRows, constant_tangents
+from controllers.solver.compiler import Program
+from controllers.solver.problem import MilpProblem
+from scenarios.core.clock import Array, Mask
+from scenarios.messages import Observation, State
+
+MOST_ROUNDS = 60
+# From this round on, the plan aims twice as far inside the limits in each round, so that it ends within them.
+_PATIENT_ROUNDS, _WIDEST_AIM = 45, 0.05
+# Later steps aim further inside, since the present one may take a little more from a store than was planned.
+_LATER_AIM = 1.5e-3
+# A later step is linearised again once an input has moved by this share for each step that it lies ahead: where a
+# limit binds, where none does, and at most.
+_MOVED_IF_BINDING, _MOVED, _MOVED_AT_MOST = 0.004, 0.03, 0.25
+# A later step asks for a further round only above this error, and only in the first rounds of a window.
+_ROUGH, _LATER_ROUNDS, _LATER_ROUNDS_AT_FIRST = 3e-3, 3, 8
+
+
+class NetworkPlanner:
+    """Each round is one call of `constrain`, one solve of the window, and one call of `review`."""
+
+    def __init__(self, system: System, carrier: str) -> None:
+        self.carrier, self.network, self._system = carrier, system.networks[carrier], system
+        self.planning = planning_model(system.scenario.networks[carrier], self.network)
+        self.looks_ahead = system.scenario.controller.networks
+        self._checks_ahead = self.looks_ahead and system.scenario.on_violation == "redispatch"
+        self.limits, self.measured = Limits(self.network), MeasuredLimits()
+        self.trajectory = Trajectory(has_memory=self.network.storing_control is not None)
+        # By step of the run: the limits that hold the plan back, each with the excess that the plan expects of it.
+        self.binding: dict[int, dict[str, float]] = {}
+        # By step of the run, the losses that the plan expects in its first outcome.
+        self.planned_losses_kw: dict[int, float] = {}
+        # The last measured losses, for steps without a model; and the usual marginal price of the carrier.
+        self.last_losses_kw, self._price_per_kwh = 0.0, system.penalties.unserved_per_kwh[carrier] or 1.0
+        # With a planning model other than the nonlinear one: the steps of the run that use the latter all the same.
+        self.exact_steps: set[int] = set()
+        self._last_round: Array | None = None
+        self.step = -1
+
+    def attach(self, program: Program, windows: Sequence[Window]) -> None:
+        self.inputs, self.outputs = (
+            Inputs(program, windows, self.network),
+            Outputs(program, windows, self.carrier),
+        )
+        self.lineariser = Lineariser(
+            self.network, self.inputs, self.limits, self.outputs.described, self.planning
+        )
+        has_limits = (self.planning.limits or self.planning.other_limits) and self.inputs.decided.any()
+        self.modelled = self.looks_ahead and bool(has_limits or self.outputs.described)
+        places = {id(row): place for place, row in enumerate(program.constraints)}
+        balances = (window.part(f"carriers.{self.carrier}").block.balance for window in windows)
+        self._balance_rows = np.array([[places[id(row)] for row in rows.values()] for rows in balances])
+
+    def begin_step(self, step: int) -> None:
+        self.step, self.exact_steps = step, {later for later in self.exact_steps if later >= step}
+        self.measured.forget_before(step)
+        self.begin_attempts()
+
+    def begin_attempts(self) -> None:
+        """Start a step of the plant. What its verdicts show is then set by the redispatch."""
+        self.trajectory.shift_to(self.step, self.inputs)
+        self.correction: Correction | None = None
+        self.aim, self.loss_reserve_kw = AIM, 0.0
+        # The inputs that the present step's losses do not depend on, as far as money goes.
+        self.loss_free: Mask | None = None
+
+    def has_exact_limits(self, step: int) -> bool:
+        """Whether a step's limits come from the nonlinear model."""
+        return (self.modelled and self.planning.limits) or step in self.exact_steps
+
+    def expected_losses_kw(self, outcome: int, seen: Observation) -> Array:
+        """The losses at each step's operating point. The plan adds to them what its own changes bring about."""
+        losses_kw = np.full(self.inputs.shape[1], self.last_losses_kw)
+        for t in range(len(losses_kw) if self.outputs.is_loss.any() else 0):
+            if (point := self.trajectory.points.get((outcome, seen.step + t))) and (model := point.model):
+                losses_kw[t:] = model.losses_kw
+        losses_kw[0] += self.loss_reserve_kw
+        return losses_kw[: seen.steps_left]
+
+    def constrain(
+        self, problem: MilpProblem, views: Sequence[Observation], firm_steps: int, rounds: int
+    ) -> MilpProblem:
+        """Add the network's rows. The first `firm_steps` steps will be carried out, and `rounds` rounds are done."""
+        seen, inputs = views[0], self.inputs
+        inputs.update(problem, views, self.correction)
+        self._length, self._firm_steps, self._rounds = (
+            min(inputs.shape[1], seen.steps_left),
+            firm_steps,
+            rounds,
+        )
+        self._seen, self._rows = seen, WindowRows(problem, inputs, self.carrier, self.step, seen.step_h)
+        planned = self.trajectory.guess(self.step, self._length, inputs)
+        self._without_points = planned is None
+        self._first_window = self._without_points if not rounds else self._first_window
+        if planned is not None:
+            self._linearise(planned, firm_tolerance=_MOVED)
+            planned = self.trajectory.guess(self.step, self._length, inputs)
+        x = inputs.delivered(np.clip(0.0, inputs.low, inputs.high) if planned is None else planned)
+        self._aims = np.where(np.arange(self._length) < firm_steps, AIM, _LATER_AIM)
+        self._aims[0] = max(self._aims[0], self.aim)
+        self._aims = np.minimum(self._aims * 2.0 ** max(rounds - _PATIENT_ROUNDS, 0), _WIDEST_AIM)
+        self._rows.add_limits(self._limit_rows(), x, self._aims, self.limits)
+        if self.outputs.described:
+            self._rows.add_outputs(self.outputs, *self._output_rows(x))
+        if planned is None:
+            self._hold_controls(seen)
+        elif self.modelled or self.exact_steps:
+            points = [[self._point(outcome, t) for t in range(self._length)] for outcome in range(len(views))]
+            self._rows.add_regions(points, self._price_per_kwh)
+        return self._rows.builder.problem
+
+    @property
+    def added(self) -> Added:
+        return self._rows.builder.added
+
+    def _point(self, outcome: int, t: int) -> Point:
+        return self.trajectory.points[outcome, self.step + t]
+
+    def _outlook(self) -> Outlook:
+        told, met, seen = announcements(self._system), self.measured.outages, self._seen
+        outages = [told.outages(self.carrier, seen, met, t) if t else met for t in range(self._length)]
+        exact = [self.has_exact_limits(self.step + t) for t in range(self._length)]
+        return Outlook(self.step, seen.states[f"networks.{self.carrier}"], seen.availability, outages, exact)
+
+    def _linearise(self, planned: Array, firm_tolerance: float) -> dict[tuple[int, int], Linearised | None]:
+        if not (self.modelled or self.exact_steps):
+            return {}
+        binding, outlook = [self.binding.get(self.step + t, {}) for t in range(self._length)], self._outlook()
+        ahead = np.arange(self._length) - self._firm_steps + 1
+        later = np.minimum(np.where([*map(bool, binding)], _MOVED_IF_BINDING, _MOVED) * ahead, _MOVED_AT_MOST)
+        tolerances = np.where(ahead > 0, later, firm_tolerance)
+        wanted = {
+            t: float(tolerances[t]) for t, exact in enumerate(outlook.exact_limits) if exact or self.modelled
+        }
+        return self.trajectory.linearise(self.lineariser, self.inputs, outlook, planned, wanted, binding)
+
+    def _limit_rows(self) -> list[StepRows]:
+        """Each step's tangents from the model, and the measured ones in their place where those know better."""
+        steps, width = self._length if self.looks_ahead else 1, len(self.inputs.names)
+        outlook, none = self._outlook(), Tangents.none(width)
+        self._measured_by_step = [
+            self.measured.tangents(width, step, exact) if outages == self.measured.outages else none
+            for step, (exact, outages) in enumerate(
+                zip(outlook.exact_limits, outlook.outages, strict=True), self.step
+            )
+        ]
+        blocks = []
+        for outcome, t in np.ndindex(self.inputs.shape[0], steps):
+            point, rows = self.trajectory.points.get((outcome, self.step + t)), self._measured_by_step[t]
+            if point and point.model:
+                rows = rows + not_replaced(point.model.limits, rows, self.inputs)
+            blocks += [StepRows(outcome, t, rows)] if len(rows) else []
+        return blocks
+
+    def _output_rows(self, x: Array) -> tuple[list[StepRows], list[StepRows]]:
+        """Each step's tangents of the outputs, and the earlier tangents of its losses."""
+        outputs, present, earlier = self.outputs, [], []
+        # Without a model the losses stay as they were last measured, and the feed points share the power freely.
+        unknown = constant_tangents(outputs.names, outputs.is_loss * self.last_losses_kw, x.shape[2])
+        for outcome, t in np.ndindex(len(x), self._length):
+            point = self.trajectory.points.get((outcome, self.step + t))
+            if not (point and (model := point.model)):
+                present.append(StepRows(outcome, t, unknown.where(~outputs.is_feed)))
+                continue
+            rows, reserve_kw = model.outputs, 0.0 if t else self.loss_reserve_kw
+            if not t and self.loss_free is not None:
+                dropped = rows.gradient * np.outer(outputs.is_loss, self.loss_free)
+                rows = replace(
+                    rows, gradient=rows.gradient - dropped, offset=rows.offset + dropped @ model.anchor
+                )
+            elif len(model.earlier_losses) and not point.gains_from_losses:
+                more = replace(model.earlier_losses, offset=model.earlier_losses.offset + reserve_kw)
+                earlier.append(StepRows(outcome, t, more))
+            present.append(
+                StepRows(outcome, t, replace(rows, offset=rows.offset + reserve_kw * outputs.is_loss))
+            )
+        return present, earlier
+
+    def _hold_controls(self, seen: Observation) -> None:
+        """The plan without a model cannot judge a voltage setpoint or linepack, so it leaves them as they are."""
+        inputs, owner = self.inputs, f"networks.{self.carrier}"
+        if self.modelled and (held := inputs.control_range > 0).any():
+            measured = inputs.vector(
+                {f"{owner}.{name}": seen.states[owner].get(name, 0.0) for name in self.network.controls}
+            )
+            radius = np.broadcast_to(np.where(held, 0.0, np.inf), inputs.shape)
+            charges = np.full(inputs.shape, self._price_per_kwh * seen.step_h)
+            self._rows.hold(np.clip(measured, inputs.low, inputs.high), radius, charges)
+
+    def review(self, solution: Array, duals: Array | None) -> bool:
+        """Move the points to this solution, and linearise again. Return whether the plan has converged."""
+        inputs, length = self.inputs, self._length
+        planned = inputs.planned(solution)
+        x, outputs = inputs.delivered(planned), self.outputs.values(solution)
+        rounds_before, self._last_round = self._last_round if self._rounds else None, planned
+        self.binding = dict(enumerate(self._rows.binding(x, length), self.step))
+        expected_kw = outputs[0, :length, self.outputs.is_loss].ravel().tolist()
+        self.planned_losses_kw = dict(
+            enumerate(expected_kw or self.expected_losses_kw(0, self._seen).tolist(), self.step)
+        )
+        outputs[:, 0] -= self.loss_reserve_kw * self.outputs.is_loss
+        before = {key: (point.planned, point.model) for key, point in self.trajectory.points.items()}
+        self.trajectory.move_to(self.step, length, planned, inputs)
+        converged = self._regions_hold_nothing_back(duals)
+        for outcome, t in self._rows.invented_losses(solution, x):
+            self._point(outcome, t).gains_from_losses, converged = True, False
+        if self._checks_ahead and not self.planning.limits:
+            checked = length if self.planning.checks_later_steps else 1
+            self.exact_steps |= {step for step in range(self.step, self.step + checked) if self.binding[step]}
+        renewed = self._linearise(planned, firm_tolerance=0.0)
+        for outcome, t in np.ndindex(len(x), length if self.modelled or self.exact_steps else 0):
+            found, point = renewed.get((outcome, t)), self._point(outcome, t)
+            error = self._errors(found, outcome, t, x, outputs) if found else Errors(0.0, 0.0, 0.0)
+            if found and not found.reached:
+                # Where the plan stays at a point without a solution, no decision leads to one.
+                stays = rounds_before is not None and np.allclose(
+                    rounds_before[outcome, t], planned[outcome, t]
+                )
+                error = Errors(0.0 if stays else np.inf, 0.0, 0.0)
+            converged &= error.converged() if t < self._firm_steps else self._good_enough(error, t)
+            last, model = before.get((outcome, self.step + t), (None, None))
+            if model and (not found or found.reached):
+                move = (planned[outcome, t] - last) * model.depends_on(len(last)) * inputs.decided
+                if (move := np.where(np.abs(move) > 1e-9 * (1 + np.abs(last)), move, 0.0)).any():
+                    point.region = point.region.after(move, error.converged())
+        return converged
+
+    def _errors(self, found: Linearised, outcome: int, t: int, x: Array, outputs: Array) -> Errors:
+        at, rows = x[outcome, : t + 1], found.new
+        rows = not_replaced(rows, self._measured_by_step[t], self.inputs)
+        output_errors_kw = found.model.outputs.at(at) - outputs[outcome, t]
+        return errors(
+            rows, self.binding[self.step + t], output_errors_kw, at, self.inputs, self.limits, self._aims[t]
+        )
+
+    def _good_enough(self, error: Errors, t: int) -> bool:
+        """Whether a later step may be left to later windows."""
+        if self._rounds >= (_LATER_ROUNDS_AT_FIRST if self._first_window else _LATER_ROUNDS):
+            return True
+        rough = _ROUGH * (1 + (t - self._firm_steps) / 8)
+        return max(error.excess, error.room - CLOSE, error.outputs * self._first_window) <= rough
+
+    def _regions_hold_nothing_back(self, duals: Array | None) -> bool:
+        """Whether wider regions would gain next to nothing in the steps to be carried out, by their dual values."""
+        rows, hours = self._rows, self._seen.step_h
+        self.regions_distort_prices = False
+        if duals is None:
+            return not (self._without_points and len(rows.region_rows))
+        prices = np.abs(duals[self._balance_rows[:, : self._length]].sum(axis=0)) / hours
+        if len(prices := prices[prices > 1e-9]):
+            self._price_per_kwh = float(np.median(prices))
+        if self._without_points or not len(rows.region_rows):
+            return not len(rows.region_rows)
+        firm = rows.region_steps < self._firm_steps
+        gains = np.abs(duals[rows.region_rows.start : rows.region_rows.stop])[firm] / (
+            hours * self._price_per_kwh
+        )
+        self.regions_distort_prices = bool(gains.max(initial=0.0) * self.inputs.shape[0] > 2 * LOWEST_CHARGE)
+        throughput_kw = sum(
+            self.inputs.throughput_kw(self._point(0, t).planned) for t in range(self._firm_steps)
+        )
+        return bool(gains @ rows.region_radii_kw[firm] <= OUTPUT_TOLERANCE * throughput_kw)
+
+    @property
+    def region_rows(self) -> range:
+        return self._rows.region_rows
+
+    def save_state(self) -> State:
+        return {
+            "step": self.step,
+            "exact_steps": sorted(self.exact_steps),
+            "points": self.trajectory.save_state(),
+            "binding": list(self.binding.items()),
+            "planned_losses_kw": list(self.planned_losses_kw.items()),
+            "measured": self.measured.save_state(),
+            "last_losses_kw": self.last_losses_kw,
+            "price_per_kwh": self._price_per_kwh,
+        }
+
+    def load_state(self, saved: State) -> None:
+        self.exact_steps = set(saved["exact_steps"])
+        self.trajectory.load_state(saved["points"])
+        self.binding, self.planned_losses_kw = dict(saved["binding"]), dict(saved["planned_losses_kw"])
+        self.measured, self.step = MeasuredLimits.from_state(saved["measured"]), saved["step"]
+        self.last_losses_kw, self._price_per_kwh = saved["last_losses_kw"], saved["price_per_kwh"]

@@ -1,0 +1,139 @@
+"""The operating points of all steps and outcomes of a window, and when each is linearised again."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.slp.inputs import Inputs
+from controllers.slp.lineariser import Linearised, Lineariser, Situation
+from controllers.slp.point import LinearModel, Point
+from controllers.slp.trust_region import TrustRegion
+from scenarios.core.clock import Array
+from scenarios.messages import State
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What is known of the network for the window that starts at `step`. Sequences are by step of the window."""
+
+    step: int
+    state: State
+    availability: Mapping[str, float]
+    outages: Sequence[frozenset[str]]
+    exact_limits: Sequence[bool]
+
+
+class Trajectory:
+    """The points are kept by outcome and by step of the run, so each window starts from those of the last plan."""
+
+    def __init__(self, has_memory: bool) -> None:
+        """With `has_memory`, as with linepack, each step's linear model depends on all steps before it."""
+        self.points: dict[tuple[int, int], Point] = {}
+        self._has_memory = has_memory
+
+    def shift_to(self, step: int, inputs: Inputs) -> None:
+        """Forget the steps that have passed."""
+        self.points = {key: point for key, point in self.points.items() if key[1] >= step}
+        for point in self.points.values():
+            point.region = point.region.for_new_window(inputs.control_range)
+            point.model = None if self._has_memory else point.model
+
+    def guess(self, step: int, length: int, inputs: Inputs) -> Array | None:
+        """The last plan's inputs within this window's bounds, or None before the first plan.
+
+        A step that no plan has reached yet starts like the one before it.
+        """
+        if (0, step) not in self.points:
+            return None
+        x = np.zeros(inputs.shape)
+        for outcome, t in np.ndindex(inputs.shape[0], length):
+            if (outcome, step + t) not in self.points:
+                before = self.points[outcome, step + t - 1]
+                region = before.region.for_new_window(inputs.control_range)
+                self.points[outcome, step + t] = Point(before.planned, region)
+            x[outcome, t] = self.points[outcome, step + t].planned
+        x = np.clip(x, inputs.low, inputs.high)
+        self.move_to(step, length, x, inputs)
+        return x
+
+    def move_to(self, step: int, length: int, x: Array, inputs: Inputs) -> None:
+        for outcome, t in np.ndindex(len(x), length):
+            if point := self.points.get((outcome, step + t)):
+                point.planned = x[outcome, t]
+            else:
+                self.points[outcome, step + t] = Point(x[outcome, t], TrustRegion.first(inputs.control_range))
+
+    def linearise(
+        self,
+        lineariser: Lineariser,
+        inputs: Inputs,
+        outlook: Outlook,
+        planned: Array,
+        tolerances: Mapping[int, float],
+        binding: Sequence[Collection[str]],
+    ) -> dict[tuple[int, int], Linearised | None]:
+        """Renew the model of each step whose inputs have moved by more than its tolerance, and return the new ones.
+
+        Steps without a tolerance get no model.
+        A tolerance is a share of each input's largest value in the window. With 0, a model of an earlier window is
+        renewed too, since the measured state may differ.
+        """
+        x, length = inputs.delivered(planned), len(outlook.outages)
+        largest = np.abs(x[:, :length]).max(axis=(0, 1))
+        sizes = np.where(
+            np.isfinite(inputs.control_range) & (inputs.control_range > 0), inputs.control_range, largest
+        )
+
+        def serves(model: LinearModel | None, outcome: int, t: int) -> bool:
+            if model is None or (model.outages, model.exact_limits) != (
+                outlook.outages[t],
+                outlook.exact_limits[t],
+            ):
+                return False
+            if not tolerances[t] and model.window != outlook.step:
+                return False
+            moved = np.abs(x[outcome, t] - model.anchor)
+            return bool(
+                (moved <= (tolerances[t] + 1e-9) * np.maximum(sizes, np.abs(model.anchor)) + 1e-9).all()
+            )
+
+        renewed: dict[tuple[int, int], Linearised | None] = {}
+        for outcome in range(len(x)):
+            points = [self.points[outcome, outlook.step + t] for t in range(length)]
+            due = [t in tolerances and not serves(point.model, outcome, t) for t, point in enumerate(points)]
+            state, before, earlier_x = outlook.state, None, x[outcome, :0]
+            for t, point in enumerate(points):
+                if t not in tolerances:
+                    continue
+                if point.model is None and t > 1 and not self._has_memory:
+                    others = points[t - 1].model, self.points[0, outlook.step + t].model
+                    point.model = next((model for model in others if serves(model, outcome, t)), None)
+                    due[t] = point.model is None
+                if any(due) if self._has_memory else due[t]:
+                    ranges = inputs.ranges(outcome, t)
+                    outages, exact = outlook.outages[t], outlook.exact_limits[t]
+                    at = Situation(
+                        outlook.step, state, outages, outlook.availability, ranges, before, earlier_x, exact
+                    )
+                    found = renewed[outcome, t] = lineariser.linearise(
+                        x[outcome, t], at, point.model, binding[t]
+                    )
+                    point.model = found.model if found else None
+                    if found and not found.reached:
+                        back = np.where(inputs.decided, found.model.anchor - x[outcome, t], 0.0)
+                        point.planned, point.region = point.planned + back, point.region.short_of(back)
+                    if self._has_memory:
+                        before = found.source if found else None
+                        earlier_x = np.vstack([earlier_x, found.model.anchor]) if found else earlier_x[:0]
+                if point.model:
+                    state = {**state, **point.model.state}
+        return renewed
+
+    def save_state(self) -> list[State]:
+        return [{"outcome": key[0], "step": key[1], **point.as_state()} for key, point in self.points.items()]
+
+    def load_state(self, state: Sequence[State]) -> None:
+        self.points = {(saved["outcome"], saved["step"]): Point.from_state(saved) for saved in state}

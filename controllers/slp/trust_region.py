@@ -1,0 +1,77 @@
+"""The trust region of one step: how far each decision may move from the last plan without a charge."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.core.clock import Array, Mask
+from scenarios.messages import State
+
+# Leaving the region costs this share of the carrier's marginal price for each kW, times _FIRMER to the power of the
+# decision's firmness. A charge is only money, so the region yields to demand and to limits, and to any real gain.
+LOWEST_CHARGE, _FIRMER = 1e-3, 8.0
+# A control such as a voltage setpoint starts each window with this firmness, and with a region between these shares
+# of its range. It has no start or stop that a region could block.
+_CONTROL_FIRMNESS, _CONTROL_SHARES = 3, (0.02, 0.3)
+# Where no charge ends the reversals, a ranked aim causes them. The region is then a bound for the rest of the window.
+BOUND = 7
+_GROWTH = 1.5
+
+
+@dataclass(frozen=True)
+class TrustRegion:
+    """By input. A decision has no region (an infinite radius) until it reverses its direction."""
+
+    radius: Array
+    firmness: Array
+    # The sign of its last move.
+    direction: Array
+
+    @classmethod
+    def first(cls, control_range: Array) -> TrustRegion:
+        held = (control_range > 0) & np.isfinite(control_range)
+        radius = np.where(held, _CONTROL_SHARES[1] * control_range, np.inf)
+        return cls(radius, held * float(_CONTROL_FIRMNESS), np.zeros(len(held)))
+
+    def for_new_window(self, control_range: Array) -> TrustRegion:
+        """Forecasts and events may have changed, so the devices' regions fall back to the lowest charge."""
+        held = (control_range > 0) & np.isfinite(control_range)
+        least = np.where(held, _CONTROL_SHARES[0] * control_range, 0.0)
+        return TrustRegion(np.maximum(self.radius, least), held * float(_CONTROL_FIRMNESS), self.direction)
+
+    def charges(self) -> Array:
+        """For each kW beyond the region, as a share of the marginal price."""
+        return np.asarray(LOWEST_CHARGE * _FIRMER**self.firmness)
+
+    def after(self, move: Array, accurate: bool) -> TrustRegion:
+        """Halve the region of each decision that has reversed, and widen it where one goes on along its edge.
+
+        A decision gets its first region only where the linear model was not `accurate` for the move.
+        """
+        distance, direction = np.abs(move), np.sign(move)
+        limited = np.isfinite(self.radius)
+        reversed_: Mask = (direction * self.direction < 0) & (limited | (not accurate))
+        beyond = distance > 1.001 * self.radius
+        onward = (direction * self.direction > 0) & (distance >= 0.999 * self.radius)
+        halved = np.where(limited, np.maximum(distance, self.radius), distance) / 2
+        radius = np.where(reversed_, halved, self.radius)
+        radius = np.where(onward, _GROWTH * self.radius, radius)
+        firmness = self.firmness + (reversed_ & beyond & (not accurate))
+        return TrustRegion(radius, firmness, np.where(direction != 0, direction, self.direction))
+
+    def short_of(self, move: Array) -> TrustRegion:
+        """After a move to a point at which the flow has no solution: a firm region of half the move."""
+        moved = move != 0
+        firmness = np.where(moved, np.maximum(self.firmness, _CONTROL_FIRMNESS), self.firmness)
+        return TrustRegion(np.where(moved, np.abs(move) / 2, self.radius), firmness, self.direction)
+
+    def as_state(self) -> State:
+        radius = [None if np.isinf(value) else value for value in self.radius.tolist()]
+        return {"radius": radius, "firmness": self.firmness.tolist(), "direction": self.direction.tolist()}
+
+    @classmethod
+    def from_state(cls, state: State) -> TrustRegion:
+        radius = np.array([np.inf if value is None else value for value in state["radius"]])
+        return cls(radius, np.array(state["firmness"]), np.array(state["direction"]))

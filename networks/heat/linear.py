@@ -1,0 +1,84 @@
+"""Linearise a heat network at one step of a plan, by finite differences."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from networks.base import Flow, Loadcase, Network
+from networks.linearisation import LOSSES, Linearisation
+from scenarios.core.clock import Array
+from scenarios.messages import OWN_LOADS, State
+
+# The step of a difference, as a share of the largest power in the net.
+_NUDGE = 1e-3
+# The first kW of an idle device must warm its whole branch, and is nearly all lost. So that this does not rule out a
+# start, its step is this share of the largest power.
+_NUDGE_IF_IDLE = 0.5
+_NUDGE_K = 0.1
+
+
+def linearise_step(
+    network: Network,
+    solve: Callable[[State, Loadcase], Flow],
+    state: State,
+    case: Loadcase,
+    ranges: Mapping[str, tuple[float, float]] | None,
+) -> Linearisation | None:
+    """With transport delay, the values follow from the water's temperatures in `state`.
+
+    The heat that an input stores in the water comes back in later steps. So the losses' derivatives are those of the
+    steady state, which are their sum over all steps.
+    """
+    if not (values := _values(network, flow := solve(state, case), case)):
+        return None
+    steady_state = network.initial_state()
+    steady = _values(network, solve(steady_state, case), case) if steady_state else values
+    names, columns = [], []
+    for name, size, nudged in _nudges(network, case, ranges):
+        if not (moved := _values(network, solve(state, nudged), nudged)):
+            continue
+        column = {key: np.nan_to_num(moved[key] - values[key]) / size for key in values}
+        if steady_state and steady and (moved := _values(network, solve(steady_state, nudged), nudged)):
+            column[LOSSES] = (moved[LOSSES] - steady[LOSSES]) / size
+        names.append(name)
+        columns.append(column)
+    if not columns:
+        names, columns = [OWN_LOADS], [{key: np.zeros(len(value)) for key, value in values.items()}]
+    gradients = {key: np.column_stack([column[key] for column in columns]) for key in values}
+    return Linearisation(tuple(names), values, gradients, flow.state)
+
+
+def _values(network: Network, flow: Flow, case: Loadcase) -> dict[str, Array]:
+    """Empty where the flow has no solution."""
+    if any(violation.quantity == "convergence" for violation in flow.violations):
+        return {}
+    lost_kw = flow.losses_kw + flow.stored_kw if flow.least_losses_kw is None else flow.least_losses_kw
+    drawn_kw, generated_kw = network.own_power_kw({**case.conditions, OWN_LOADS: case.own_loads})
+    own_kw = flow.own_loads_kw - flow.own_loads_cut_off_kw - (drawn_kw - generated_kw)
+    return {**flow.values, LOSSES: np.array([lost_kw + own_kw])}
+
+
+def _nudges(
+    network: Network, case: Loadcase, ranges: Mapping[str, tuple[float, float]] | None
+) -> Iterator[tuple[str, float, Loadcase]]:
+    """Each wanted input, the size of its step, and the load case after that step."""
+    powers_kw = {name: case.injections_kw.get(name, 0.0) for name in network.placed}
+    largest_kw = max([*map(abs, powers_kw.values()), network.own_load_kw * case.own_loads, 1.0])
+    for name, kw in powers_kw.items():
+        if ranges is None or name in ranges:
+            low_kw, high_kw = ranges[name] if ranges else (0.0, np.inf)
+            size_kw = float(np.copysign(_NUDGE * largest_kw, kw))
+            if abs(kw) < abs(size_kw):
+                reach_kw = high_kw if high_kw > 0 else low_kw
+                size_kw = float(
+                    np.copysign(np.clip(abs(reach_kw), abs(size_kw), _NUDGE_IF_IDLE * largest_kw), reach_kw)
+                )
+            yield name, size_kw, replace(case, injections_kw=powers_kw | {name: kw + size_kw})
+    if ranges is None and network.own_load_kw:
+        yield OWN_LOADS, _NUDGE, replace(case, own_loads=case.own_loads + _NUDGE)
+    for control, value in case.controls.items():
+        if (name := f"networks.{network.carrier}.{control}") in (ranges or {name: None}):
+            yield name, _NUDGE_K, replace(case, controls={**case.controls, control: value + _NUDGE_K})

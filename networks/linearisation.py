@@ -1,0 +1,35 @@
+"""A network's model, solved at one operating point, with its derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from scenarios.core.clock import Array
+from scenarios.messages import State
+
+# Quantities that a linearisation has beside the monitored ones. `LOSSES` has one element: what the slack must give
+# beyond `Network.own_power_kw`, the devices' power and any storing that was asked for. `FEEDS` has one for each feed
+# point.
+LOSSES, FEEDS = "losses_kw", "feed_kw"
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """Near the load case x₀, each quantity is `values[name] + gradients[name] @ (x − x₀)`.
+
+    Attributes:
+        inputs: The names of the entries of x, as in a `Sensitivity`: a device's injection in kW, a control such as
+            `networks.gas.linepack_kw`, or a series of the net such as `own_loads`.
+        values: By quantity, one value for each element. NaN where an element is cut off.
+        gradients: By quantity, a row for each element and a column for each input. With linepack, the columns of the
+            earlier steps come first, so that x is the whole trajectory. A quantity without limits may be missing.
+        state: The network's state after the step.
+        state_gradient: With linepack, the derivatives of the gas in each node after the step.
+    """
+
+    inputs: tuple[str, ...]
+    values: Mapping[str, Array]
+    gradients: Mapping[str, Array]
+    state: State = field(default_factory=dict)
+    state_gradient: Array | None = None
