@@ -37,6 +37,6 @@ def spread_notes(notes: Mapping[str, float], ratio: int, offset: int, fresh: boo
             return value / ratio
         if ".planned_" in column and column.endswith(("_kwh", "_c")):
             return value if offset == ratio - 1 else math.nan
-        return math.nan if column == "controller.objective" and not fresh else value
+        return math.nan if column in ("controller.objective", "controller.rounds") and not fresh else value
 
     return notes if ratio == 1 else {column: spread(column, value) for column, value in notes.items()}

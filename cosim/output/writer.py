@@ -82,8 +82,9 @@ def _table(rows: Iterable[list[Any]]) -> bytes:
 def _in_order(row: Mapping[str, float], columns: Mapping[str, int]) -> list[float]:
     if list(row) == list(columns):
         return list(row.values())
-    # A run of release 0.1 goes on without marginal prices.
-    if new := {c for c in row.keys() - columns.keys() if not c.startswith("controller.marginal_price.")}:
+    # A run of an earlier release goes on without these.
+    later = ("controller.marginal_price.", "controller.rounds", "controller.not_converged")
+    if new := {c for c in row.keys() - columns.keys() if not c.startswith(later)}:
         raise ValueError(
             f"the columns {sorted(new)} were not there in the first step. Give them in every step."
         )
