@@ -28,7 +28,11 @@ def connections(network: Network, devices: Mapping[str, BaseDevice]) -> list[Con
 
     The first connection holds the first feed point, where devices without a node sit.
     """
-    supplies = sorted(n for n, d in devices.items() if isinstance(d, Supply) and d.carrier == network.carrier)
+    supplies = sorted(
+        n
+        for n, d in devices.items()
+        if isinstance(d, Supply) and d.carrier == network.carrier and not d.metered_with
+    )
     payers = {feed: tuple(n for n in supplies if n in on_it) for feed, on_it in network.feed_points.items()}
     unplaced = tuple(name for name in supplies if name not in network.placed)
     if payers and all(payers.values()):

@@ -20,7 +20,7 @@ from scenarios.schema.hydrogen import is_hydrogen
 from scenarios.schema.model import as_written, problems_in
 from scenarios.schema.periods import Recurring
 from scenarios.schema.quantities import Quantity
-from scenarios.series.fields import Series, Varying
+from scenarios.series.fields import Series, Varying, crossing_remedy
 from scenarios.series.steady import value_of
 from scenarios.units import measures
 from scenarios.units.hydrogen import meaning_hydrogen
@@ -98,7 +98,8 @@ class Constraint(CheckedModel):
         has_period, varies = info.data["period_h"] is not None, isinstance(written, dict | list)
         if has_period and varies:
             raise ValueError("with a period, a bound is one amount for each period. Write a single value.")
-        return (Varying if varies else Quantity)(_BOUNDS[_is_co2(info.data["sum"]), has_period]).read(written)
+        measure, sign = _BOUNDS[_is_co2(info.data["sum"]), has_period], int(_SIGNS[str(info.field_name)])
+        return (Varying(measure, bound=sign) if varies else Quantity(measure)).read(written)
 
     @field_validator("penalty", mode="plain")
     @classmethod
@@ -145,7 +146,8 @@ class Constraint(CheckedModel):
             crossed = np.atleast_1d(value_of(self.min, around.values) > value_of(self.max, around.values))
             if crossed.any():
                 when = f" at {around.clock.time(int(crossed.argmax())):%Y-%m-%d %H:%M}" * (len(crossed) > 1)
-                yield Problem(f"it lies above max{when}. Lower it, or raise max.", ("min",))
+                remedy = f"Lower it, or raise max.{crossing_remedy(self.min, self.max)}"
+                yield Problem(f"it lies above max{when}. {remedy}", ("min",))
         if self.period_h is None:
             return
         if faults := list(around.whole_periods(self.period_h, "period")):

@@ -14,6 +14,8 @@ from scenarios.schema.model import Model
 from scenarios.series.fields import Series
 from scenarios.series.reading import Reading
 
+SPLIT_STEP = "A period ends within a step, which counts for the period that it starts in."
+
 
 @dataclass
 class Surroundings:
@@ -44,7 +46,18 @@ class Surroundings:
             return
         steps = length.edges_h(self.clock)[1:-1] / self.clock.step_h
         if (abs(steps - steps.round()) > 1e-6).any():
-            notify("A period ends within a step, which counts for the period that it starts in.", (key,))
+            notify(SPLIT_STEP, (key,))
+
+    def fitting_pieces(
+        self, hours: float, period: float | Calendar, key: str, period_key: str
+    ) -> Iterable[Problem]:
+        """The faults of a length into which each period is cut. Pieces shorter than a step need only fit the period."""
+        pieces = (24.0 if isinstance(period, Calendar) else period) / hours
+        if abs(pieces - round(pieces)) > 1e-6 or pieces < 0.5:
+            whole = "a day" if isinstance(period, Calendar) else period_key
+            yield Problem(f"{whole} holds {pieces:g} of these. Make that a whole number.", (key,))
+        elif hours > self.clock.step_h:
+            yield from self.whole_steps(hours, key)
 
 
 class CheckedModel(Model):

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.context import CheckedModel, Surroundings
+from scenarios.context import SPLIT_STEP, CheckedModel, Surroundings
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
-from scenarios.core.notices import collecting
+from scenarios.core.notices import Notice, about, collecting
 from scenarios.devices.storage import Storage
 from scenarios.devices.supply import ORDERS
 from scenarios.markets.reserves import AWARDS
@@ -52,6 +52,13 @@ def at_step(study: Study, step_h: float) -> Study:
 def misfits(study: Study, step_h: float) -> list[Problem]:
     """What the devices and markets have against such a step, such as an order period that it does not divide."""
     return _at_step(study, step_h)[1]
+
+
+def split_periods(study: Study, step_h: float) -> list[str]:
+    """The keys of the calendar periods that end within such a step."""
+    return [
+        ".".join(map(str, key[1:])) for key, message in _at_step(study, step_h)[2] if message == SPLIT_STEP
+    ]
 
 
 def blurred(study: Study, step_h: float, limits: Collection[str]) -> list[str]:
@@ -96,10 +103,10 @@ def coarse_states(states: Mapping[str, State], ratio: int, offset: int = 0) -> M
     return {name: {key: coarse(key, value) for key, value in state.items()} for name, state in states.items()}
 
 
-def _at_step(study: Study, step_h: float) -> tuple[Study, list[Problem]]:
+def _at_step(study: Study, step_h: float) -> tuple[Study, list[Problem], list[Notice]]:
     scenario, fine = copy.deepcopy(study.scenario), study.clock
     if (ratio := fine.steps_in(step_h)) == 1:
-        return _with_penalties(replace(study, scenario=scenario, model=None), study), []
+        return _with_penalties(replace(study, scenario=scenario, model=None), study), [], []
     clock = fine.coarser(step_h)
     readings = {
         key: replace(read, values=step_means(read.values, ratio)) for key, read in study.readings.items()
@@ -117,13 +124,14 @@ def _at_step(study: Study, step_h: float) -> tuple[Study, list[Problem]]:
     )
     problems = []
     # A check also lays a device's timetable over the clock. Its notices were given on loading.
-    with collecting():
+    with collecting() as notices:
         sections = {key: getattr(scenario, key) for key in ("devices", "markets", "constraints")}
         for path, part in walk(sections, ()):
             if isinstance(part, CheckedModel):
-                problems += problems_in(InputError(part.check(around)), path)
+                with about(path):
+                    problems += problems_in(InputError(part.check(around)), path)
     coarse = replace(study, scenario=scenario, clock=clock, readings=readings, model=None)
-    return _with_penalties(coarse, study), problems
+    return _with_penalties(coarse, study), problems, notices
 
 
 def _with_penalties(study: Study, source: Study) -> Study:

@@ -7,16 +7,31 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from scenarios.controller_model import at_step, believed, blurred, misfits
-from scenarios.core.errors import InputError, Problem
+from scenarios.core.clock import Clock
+from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.gates import Gated
 from scenarios.core.notices import about, as_lines, collecting, notify, some
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.supply import Supply, ordered_supplies
+from scenarios.devices.unit import Unit
 from scenarios.forecasts.inputs import Past, read_forecast_inputs
 from scenarios.markets.base import Market
 from scenarios.markets.reserves import Reserves
+from scenarios.scenario import Scenario
 from scenarios.schema.model import problems_in
 from scenarios.study import Study
 
 _KEY = ("controller", "long_term")
+
+
+def order_reaches(scenario: Scenario, clock: Clock) -> dict[int, int]:
+    """By each step in which energy is ordered or reserve is bid, how many steps from there the longest reaches."""
+    reaches: dict[int, int] = {}
+    gated: list[Gated] = [*ordered_supplies(scenario.devices).values(), *scenario.reserves().values()]
+    for traded in gated:
+        for gate, steps in traded.gates(clock).items():
+            reaches[gate] = max(reaches.get(gate, 0), steps.stop - gate)
+    return reaches
 
 
 def long_term_step_h(study: Study) -> float:
@@ -62,6 +77,7 @@ def with_long_term_checked(study: Study) -> Study:
     source = long_term_source(model)
     found = misfits(source, long_term_step_h(study)) if settings.step_h else []
     problems = [Problem(f"at this step, {problem}", (*_KEY, "step")) for problem in found]
+    problems += _commit_faults(model, settings.commit)
     files = study.files
     with collecting() as heard, about(_KEY):
         if settings.forecast:
@@ -89,6 +105,27 @@ def with_long_term_checked(study: Study) -> Study:
     return replace(study, files=files, notices=(*study.notices, *as_lines(heard)))
 
 
+def _commit_faults(model: Study, names: list[str]) -> Iterator[Problem]:
+    devices = model.scenario.devices
+    units = [name for name, device in devices.items() if _has_commitment(device)]
+    for place, name in enumerate(names):
+        key = (*_KEY, "commit", place)
+        if name in names[:place]:
+            yield Problem(f"{name} is listed twice. List it once.", key)
+        elif name not in devices:
+            remedy = suggest(name, units) if units else "Remove it."
+            yield Problem(f'the controller knows no device "{name}". {remedy}', key)
+        elif name not in units:
+            remedy = "Only a unit with a minimum load, a minimum time or a cost of starting or running has."
+            yield Problem(
+                f"{name} has no on/off decisions to commit. {remedy} Remove it from this list.", key
+            )
+
+
+def _has_commitment(device: BaseDevice) -> bool:
+    return isinstance(device, Unit) and bool(device.committed or getattr(device, "states", None))
+
+
 def _repeats_its_last_day(study: Study) -> bool:
     with collecting():
         methods = read_forecast_inputs(study.scenario, study, study.folder).methods.values()
@@ -102,7 +139,8 @@ def _simplifications(study: Study) -> Iterator[str]:
         yield "The rules make no plans, and ignore it."
         return
     coarser = long_term_step_h(study) > (scenario.controller.step_h or study.clock.step_h)
-    if coarser and any(isinstance(d, Supply) and d.demand_charge for d in scenario.devices.values()):
+    charges = [d.own_demand_charge for d in scenario.devices.values() if isinstance(d, Supply)]
+    if coarser and any(charge and (charge.interval_h or 0.0) < long_term_step_h(study) for charge in charges):
         yield "Its step averages peaks away, so it may mislead the window about a demand charge."
     if coarser and (bounds := blurred(study, long_term_step_h(study), ("min_level", "max_level"))):
         yield f"Its step averages {some(bounds)}, so it may prepare too little for a bound beyond the window."

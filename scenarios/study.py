@@ -117,6 +117,9 @@ def _build(
         if load.clock is None:
             raise InputError(problems)
         parts: dict[Any, Any] = _valid_parts(full) if scenario is None else {(): scenario}
+        if scenario is not None and scenario.controller.step_h:
+            ratio = scenario.controller.plant_steps(load.clock)
+            load.clock = replace(load.clock, decision_step_s=ratio * load.clock.step_s)
         around = _surroundings(parts, full, load.clock)
         around.scenario = scenario
         problems += _cross_check(parts, around, open_network)

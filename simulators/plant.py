@@ -16,6 +16,7 @@ from simulators.books import Books
 from simulators.devices.base import Moment, initial_state
 from simulators.markets.base import MarketStep
 from simulators.markets.reserves import ReserveStep
+from simulators.meters import Meters
 from simulators.network_loop import Conditions, NetworkLoop, NetworkRequest, NetworkResult
 from simulators.setpoints import count_clipped, read_setpoints
 
@@ -74,6 +75,7 @@ class Plant:
         }
         self.feeds = {carrier: Feeds(net, self.scenario) for carrier, net in self.networks.items()}
         self.balancer.remote -= {(name, c) for c, feeds in self.feeds.items() for name in feeds.supplies}
+        self.meters = Meters(self.scenario.devices)
         self.books = Books(self.scenario, self.penalties)
         self.ranges = {name: device.setpoints() for name, device in self.scenario.devices.items()}
         for carrier, net in self.networks.items():
@@ -96,10 +98,12 @@ class Plant:
         reserves = ReserveStep(
             self.scenario, before.states, before.ledgers, requested, now, conditions.availability
         )
+        states = self.meters.with_joint_orders(before.states, requested, now)
         loop = NetworkLoop(
-            self.balancer, self.networks, self.feeds, before.states, reserves.setpoints, now, conditions
+            self.balancer, self.networks, self.feeds, states, reserves.setpoints, now, conditions
         )
         balanced, flows, verdict = yield from loop.run(before.verdict.losses_kw)
+        balanced = self.meters.settle(balanced, before.states, requested, now, verdict.availability)
         costs, tallies, markets = self.books.record(
             before.ledgers, balanced, verdict.availability, now, reserves
         )

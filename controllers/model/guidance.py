@@ -1,4 +1,4 @@
-"""What the long-term plan tells a window about the time after it. See docs/long-term.md.
+"""What a longer plan tells a window about the time after it. See docs/long-term.md.
 
 The same block builds both models. In the long one it names what is carried, and in the window it reads that back.
 """
@@ -42,8 +42,12 @@ class LongPlan:
     values: Mapping[str, Array]
     duals: Mapping[str, Array]
 
+    @property
+    def end_step(self) -> int:
+        return self.first_step + self.ratio * self.length
+
     def covered(self, steps: range) -> range:
-        return range(steps.start, min(steps.stop, self.first_step + self.ratio * self.length))
+        return range(steps.start, min(steps.stop, self.end_step))
 
     def during(self, values: Array, steps: range) -> Array:
         """A value for each of its own steps, as one for each of these that it covers."""
@@ -72,10 +76,29 @@ class LongPlan:
 
 @dataclass
 class Guidance:
-    """What the windows of one controller share. `plan` is None until there is one."""
+    """What the windows of one controller share.
+
+    Attributes:
+        expected: Whether there is a long-term planner.
+        plan: Its latest plan, or None.
+        follows_orders: Whether any order reaches beyond the usual window.
+        order_plans: The plans behind such orders, the newest last. They hold only the stores.
+    """
 
     expected: bool = False
     plan: LongPlan | None = field(default=None, repr=False)
+    follows_orders: bool = False
+    order_plans: list[LongPlan] = field(default_factory=list, repr=False)
+
+    def for_stores(self, step: int, horizon: int) -> LongPlan | None:
+        """Return the plan that a window's stores end by: the newest behind an order that covers it, else `plan`."""
+        covering = [plan for plan in self.order_plans if plan.first_step < step <= plan.end_step - horizon]
+        return covering[-1] if covering else self.plan
+
+    def add_order_plan(self, plan: LongPlan) -> None:
+        """Keep it, in place of one that was made in the same step, and forget those that have run out."""
+        step = plan.first_step
+        self.order_plans = [*(old for old in self.order_plans if old.first_step < step < old.end_step), plan]
 
     def notes(self) -> dict[str, float]:
         gap = self.plan.gap if self.plan else math.nan

@@ -120,6 +120,10 @@ class PlanReader:
                 setpoints.setdefault(part, {})[name] = Order(ahead[row].tolist()) if name == ORDER else value
         return setpoints
 
+    def trajectory(self, plan: Plan, column: str) -> Array:
+        """What the plan expects of one column, in each of its steps."""
+        return plan.table[len(self._setpoints) + self.columns.index(column)]
+
     def expected(self, plan: Plan | None, step: int) -> dict[str, float]:
         """What the plan expects of this step, by column."""
         if plan is None:

@@ -12,6 +12,7 @@ import pyomo.core as pyo
 from controllers.base import System
 from controllers.model.aims import CompiledAims
 from controllers.model.assembly import assemble
+from controllers.model.blocks.commitment import hand_down
 from controllers.model.guidance import LongPlan
 from controllers.model.window import Window
 from controllers.redispatch.loop import Redispatch
@@ -19,13 +20,16 @@ from controllers.slp.planner import MOST_ROUNDS
 from controllers.solver.compiler import Program
 from controllers.solver.duals import PricedRows
 from controllers.solver.lexicographic import Solver
-from controllers.solver.problem import PlanningError
+from controllers.solver.problem import MilpProblem, PlanningError
 from scenarios.controller_model import coarse_states
 from scenarios.messages import Observation, Verdict
 from scenarios.settings.control import SolverSettings
 from scenarios.terminal_value import TerminalValue
 
 logger = logging.getLogger("cosim")
+
+# Committed units are on or off for at least this many of its steps. Later ones are planned again before they count.
+_FEWEST_WHOLE_STEPS = 200
 
 
 class LongTermPlanner:
@@ -42,6 +46,9 @@ class LongTermPlanner:
         self._ratio = self._system.clock.step_s // system.clock.step_s
         self._window: Window | None = None
         self._networks = Redispatch(self._system)
+        own, self._committed = self._system.clock, long_term.commit
+        window_steps = -(-system.scenario.controller.horizon_steps(system.clock) // self._ratio)
+        self._whole_steps = max(np.diff(long_term.plans(own).edges).max() + window_steps, _FEWEST_WHOLE_STEPS)
 
     def _build(self) -> Window:
         model = pyo.ConcreteModel()
@@ -50,8 +57,11 @@ class LongTermPlanner:
         window = Window(model.long_term, model.steps, self._system)
         assemble(window, lambda carrier, seen: self._networks.losses_kw(0, carrier, seen))
         self._extend(window)
+        decisions = [value for name in self._committed for value in hand_down(window.part(name))]
         self._program = program = Program(model, model.steps, [window.feeds])
         self._aims = CompiledAims(program, [window])
+        self._whole = np.isin(np.arange(len(program.variables)), program.linear(decisions).columns)
+        self._whole &= program.column_steps < self._whole_steps
         self._values = {key: program.linear(carried.values) for key, carried in window.carried.items()}
         places = {id(row): place for place, row in enumerate(program.constraints)}
         self._rows = {
@@ -82,8 +92,7 @@ class LongTermPlanner:
         )
         solver.priced_rows = PricedRows(*np.zeros((2, 0), np.intp))
         for rounds in range(MOST_ROUNDS):
-            # Decisions of single steps may be fractional. Those of a whole period, such as a tier, stay whole.
-            problem = self._aims.added_to(program.update([seen], window.length(seen), 0), np.ones(1))
+            problem = self._problem(window, seen)
             # No step of this plan is carried out, so each may stay as rough as a window's later ones.
             solution = solver.solve(networks.constrain(problem, [seen], firm_steps=0, rounds=rounds))
             if networks.review(solution.x, solution):
@@ -98,6 +107,11 @@ class LongTermPlanner:
             {key: program.values(linear, solution.x) for key, linear in self._values.items()},
             {key: solution.duals.rows[rows] for key, rows in self._rows.items()},
         )
+
+    def _problem(self, window: Window, seen: Observation) -> MilpProblem:
+        """Decisions of single steps may be fractional, except committed ones. Those of a whole period stay whole."""
+        relaxed = self._program.update([seen], window.length(seen), 0)
+        return self._aims.added_to(replace(relaxed, integer=relaxed.integer | self._whole), np.ones(1))
 
     def _on_own_clock(self, seen: Observation) -> Observation:
         """A failure that was not announced is left to the window, which takes it to last."""

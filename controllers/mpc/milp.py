@@ -23,6 +23,7 @@ from controllers.model.window import Window
 from controllers.mpc.headroom import Headroom
 from controllers.mpc.long_term import LongTermPlanner
 from controllers.mpc.marginal_prices import MarginalPrices
+from controllers.mpc.order_plans import OrderPlans
 from controllers.mpc.window_file import SolvedWindow
 from controllers.redispatch.loop import MOST_TRIALS, Redispatch
 from controllers.rule_based.rules import RulesController
@@ -83,6 +84,7 @@ class MilpController(Controller):
         self.terminal_value = TerminalValue(system.scenario, clock)
         self.long_term = LongTermPlanner(system, self.settings, self.extend) if system.long_term else None
         self.guidance = Guidance(expected=bool(self.long_term))
+        self._order_plans = OrderPlans(system, self.guidance)
         self.rules = RulesController()
         self.rules.start(system)
         self.plan: Plan | None = None
@@ -266,6 +268,10 @@ class MilpController(Controller):
         if plan and isinstance(last, Solution) and (free := self.redispatch.without_regions(last)):
             with contextlib.suppress(PlanningError):
                 last = compiled.solver.solve(free)
+        if plan and isinstance(last, Solution):
+            self._order_plans.record(
+                observation, plan, last, compiled.program, compiled.windows, compiled.reader
+            )
         return compiled.prices.added_to(plan, last, observation, planners) if plan else None
 
     def figure_names(self) -> list[str]:
@@ -291,6 +297,7 @@ class MilpController(Controller):
         return {
             "plan": self.plan and self.plan.as_state(),
             "long_term": self.guidance.plan and self.guidance.plan.as_state(),
+            "order_plans": [plan.as_state() for plan in self.guidance.order_plans],
             "horizon": self._horizon_in_use,
             "redispatch": self.redispatch.save_state(),
             "terminal_value": self.terminal_value.save_state(),
@@ -300,6 +307,7 @@ class MilpController(Controller):
     def load_state(self, state: State) -> None:
         self.plan = state["plan"] and Plan.from_state(state["plan"])
         self.guidance.plan = LongPlan.from_state(state["long_term"]) if state.get("long_term") else None
+        self.guidance.order_plans = [LongPlan.from_state(plan) for plan in state.get("order_plans", ())]
         self.terminal_value.load_state(state.get("terminal_value", {}))
         for horizon, basis in state.get("bases", ()):
             self._use(horizon)

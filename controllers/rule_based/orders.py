@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from controllers.base import System
 from controllers.rule_based.resources import Resources
 from scenarios.devices.flexibility import Flexibility
-from scenarios.devices.supply import ORDER, ORDERS, Order, ordered_supplies
+from scenarios.devices.supply import ORDER, ORDERS, Order, block_means, ordered_supplies
 from scenarios.messages import Observation, Setpoint, State
 
 # One step of the rules: its setpoints, and the resources with the surplus that they leave to the supplies.
@@ -17,24 +17,39 @@ Dispatch = Callable[[Observation], tuple[Mapping[str, float], Resources]]
 
 
 def orders_by_rules(system: System, seen: Observation, dispatch: Dispatch) -> dict[str, Setpoint]:
-    """The orders that are due. What earlier orders leave of a carrier's balance goes to the best price first."""
-    devices, ordered = system.scenario.devices_in_order(), ordered_supplies(system.scenario.devices)
-    supplies = {name: device.carriers()[0] for name, device in devices.items() if device.takes_remainder}
-    placed_kw = {name: seen.states[name][ORDERS] for name in ordered}
-    reach = {name: supply.steps_to_order(system.clock, seen.step) for name, supply in ordered.items()}
-    orders: dict[str, list[float]] = {name: [] for name in ordered if reach[name]}
-    for ahead in range(max(reach.values(), default=0)):
-        setpoints, resources = dispatch(seen)
-        traded_kw = {name: kw[ahead] for name, kw in placed_kw.items() if ahead < len(kw)}
+    """The orders that are due. What earlier orders leave of a carrier's balance goes to the best price first.
+
+    Orders with an `order_step` are found first, the longest step first, and take their mean over each such step.
+    """
+    ordered, clock = ordered_supplies(system.scenario.devices), system.clock
+    reach = {name: supply.steps_to_order(clock, seen.step) for name, supply in ordered.items()}
+    if not (due := [name for name in ordered if reach[name]]):
+        return {}
+    devices = system.scenario.devices_in_order()
+    carriers = {name: device.carriers()[0] for name, device in devices.items() if device.takes_remainder}
+    expected = list(_expected_steps(system, seen, dispatch, max(reach.values())))
+    placed_kw = {name: list(seen.states[name][ORDERS]) for name in ordered}
+
+    def share_kw(name: str, ahead: int) -> float:
+        resources, own = expected[ahead], [other for other in carriers if carriers[other] == carriers[name]]
+        traded_kw = {n: placed_kw[n][ahead] for n in own if ahead < len(placed_kw.get(n, ()))}
         # An order whose gate is still to come takes nothing away from one that is due.
-        waiting = {name for name in ordered if ahead >= reach[name]}
-        free = [name for name in supplies if name not in {*traded_kw, *waiting}]
-        for carrier in set(supplies.values()):
-            own = {name: resources.devices[name] for name in free if supplies[name] == carrier}
-            earlier_kw = sum(kw for name, kw in traded_kw.items() if supplies[name] == carrier)
-            traded_kw |= _share_out(-resources.surplus_kw[carrier] - earlier_kw, own)
-        for name, steps_kw in orders.items():
-            steps_kw.append(max(traded_kw.get(name, 0.0), ordered[name].setpoints()[ORDER][0]))
+        free = {n: resources.devices[n] for n in own if n not in traded_kw and ahead < reach.get(n, math.inf)}
+        short_kw = -resources.surplus_kw[carriers[name]] - sum(traded_kw.values())
+        return max(_share_out(short_kw, free)[name], ordered[name].setpoints()[ORDER][0])
+
+    for name in sorted(due, key=lambda name: -(ordered[name].order_step_h or 0.0)):
+        first = len(placed_kw[name])
+        steps_kw = [share_kw(name, ahead) for ahead in range(first, reach[name])]
+        placed_kw[name] += block_means(ordered[name], steps_kw, clock, seen.step + first)
+    return {name: {ORDER: Order(placed_kw[name])} for name in due}
+
+
+def _expected_steps(system: System, seen: Observation, dispatch: Dispatch, count: int) -> Iterator[Resources]:
+    """Run the rules on the forecast, for this many steps."""
+    for _ in range(count):
+        setpoints, resources = dispatch(seen)
+        yield resources
         seen = replace(
             seen,
             step=seen.step + 1,
@@ -43,7 +58,6 @@ def orders_by_rules(system: System, seen: Observation, dispatch: Dispatch) -> di
             forecast={key: values[1:] for key, values in seen.forecast.items()},
             states={**seen.states, **_next_states(seen, setpoints, resources)},
         )
-    return {name: {ORDER: Order(steps_kw)} for name, steps_kw in orders.items()}
 
 
 def _share_out(short_kw: float, supplies: Mapping[str, Flexibility]) -> dict[str, float]:
@@ -52,7 +66,7 @@ def _share_out(short_kw: float, supplies: Mapping[str, Flexibility]) -> dict[str
     for name, supply in supplies.items():
         way = supply.direction(sign)
         cost = way.cost_per_kwh if way.ordered_cost_per_kwh is None else way.ordered_cost_per_kwh
-        offers.append((cost, name, way.high_kw))
+        offers.append((cost, name, way.capacity_kw))
     shares_kw = {}
     for _, name, most_kw in sorted(offers, key=lambda offer: offer[0]):
         shares_kw[name] = sign * min(sign * short_kw, most_kw)

@@ -29,7 +29,9 @@ class Rank(IntEnum):
     # Energy that only a step's first attempt has revealed. It may relieve a network, and serves nothing else.
     UNFORESEEN = 5
     STORE = 6
-    END = 7
+    # The unit commitment that the long-term plan has made.
+    COMMITMENT = 7
+    END = 8
 
 
 def _no_keys() -> Keys:

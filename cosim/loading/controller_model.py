@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from scenarios.controller_model import believed, blurred, misfits
+from scenarios.controller_model import believed, blurred, misfits, split_periods
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import some
+from scenarios.devices.supply import Supply
 from scenarios.schema.document import override
 from scenarios.study import Study
 from simulators.plant import Plant
@@ -32,13 +33,37 @@ def with_model(study: Study, build: Callable[[dict[str, Any]], Study]) -> Study:
         )
     if settings.step_h and (problems := misfits(believed(study), settings.step_h)):
         raise InputError(Problem(f"at this step, {problem}", ("controller", "step")) for problem in problems)
-    if settings.step_h and (within := _changes_within(believed(study), settings.step_h)):
-        notice = (
-            f"controller.step: Plans see only the mean of what changes within their step: {some(within)}. "
+    if settings.step_h and settings.plant_steps(study.clock) > 1:
+        lines = [
+            f"controller.step: {line}" for line in _what_a_long_step_hides(believed(study), settings.step_h)
+        ]
+        study = replace(study, notices=(*study.notices, *lines))
+    return study
+
+
+def _what_a_long_step_hides(study: Study, step_h: float) -> Iterator[str]:
+    if within := _changes_within(study, step_h):
+        yield (
+            f"Plans see only the mean of what changes within their step: {some(within)}. "
             "So a bound may be missed, or demand go unserved. Choose a step on which these changes fall."
         )
-        study = replace(study, notices=(*study.notices, notice))
-    return study
+    if split := split_periods(study, step_h):
+        yield (
+            f"A period of {some(split)} ends within a step, which is planned and ordered with the period that it "
+            "starts in. A gate within a step closes at the step's start."
+        )
+    charged = [
+        name
+        for name, device in study.scenario.devices.items()
+        if isinstance(device, Supply)
+        and (charge := device.own_demand_charge)
+        and (charge.interval_h or 0.0) < step_h
+    ]
+    if charged:
+        yield (
+            f"The peaks of {some(charged)} are metered over less than a step. Plans allow for them, but cannot shave "
+            "them with a setpoint that is held, so the demand charge may be higher than on one clock."
+        )
 
 
 def _changes_within(study: Study, step_h: float) -> list[str]:

@@ -3,7 +3,8 @@
     capital_cost = Σ cost·r/(1 − (1 + r)⁻ⁿ)·hours/8760,   fixed_upkeep_cost = Σ cost·fixed_upkeep·hours/8760
     levelised cost = (capital_cost + fixed_upkeep_cost + total_cost + terminal value + the product's sales)/delivered
 
-r is `discount_rate`, and n a device's lifetime in years. The run stands for every year of those lifetimes.
+r is `discount_rate`, and n a device's lifetime in years. The run stands for every year of those lifetimes. So of a
+billing period that it holds only in part, the levelised cost counts only that share of the demand charge.
 """
 
 from __future__ import annotations
@@ -52,7 +53,8 @@ def _levelised(study: Study, product: str, summary: Mapping[str, Any]) -> dict[s
         notices.append(f"product: No {product} was delivered, so it has no levelised cost.")
     elif summary["status"] == "complete":
         sales = -sum(booked[name]["cost"] for name, device in devices.items() if device.takes_remainder)
-        operating = summary["total_cost"] + terminal_value(study, summary) + sales
+        outside_run = sum(own.get("demand_charge_outside_run", 0.0) for own in booked.values())
+        operating = summary["total_cost"] - outside_run + terminal_value(study, summary) + sales
         per_kwh = (summary["capital_cost"] + summary["fixed_upkeep_cost"] + operating) / kwh
         penalties = sum(summary["costs"].get(part, 0.0) for part in ("unserved", "dumped"))
         if penalties > 1e-3 * abs(per_kwh) * kwh:

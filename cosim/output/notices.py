@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 from cosim.output.totals import Totals
 from scenarios.devices.storage import UNSERVED_USE, Storage
+from scenarios.long_term import order_reaches
 from scenarios.settings.control import MilpSettings, SolverSettings
+from scenarios.settings.long_term import DEPARTED
 from scenarios.study import Study
 
 _SMALL_KWH = 0.005
@@ -28,7 +30,7 @@ def run_notices(study: Study, totals: Totals) -> Iterator[str]:
         if (kwh := kw * study.clock.step_h) > _SMALL_KWH:
             yield (
                 f"{kwh:,.1f} kWh of {carrier} were bought from one supply and resold to another in the same step. "
-                "That takes two connections. Behind one meter, write one supply with price and export_price."
+                "That takes two connections. If they share one, set metered_with on all but one of them."
             )
     if "controller.gap" in totals.places:
         yield from _held_back_stores(study)
@@ -78,7 +80,9 @@ def _default_overloads(study: Study, totals: Totals) -> Iterator[str]:
 def _held_back_stores(study: Study) -> Iterator[str]:
     """Each window must bring a store back to its target, so it can only shift what fits into one window."""
     scenario, clock = study.scenario, study.clock
-    steps = scenario.controller.horizon_steps(clock)
+    horizon = scenario.controller.horizon_steps(clock)
+    # Shorter windows follow the plan behind an order, so that plan's length counts.
+    steps = max([horizon, *order_reaches(scenario, clock).values()])
     if steps >= clock.steps or scenario.controller.long_term:
         return
     hours = steps * clock.step_h
@@ -94,6 +98,7 @@ def _held_back_stores(study: Study) -> Iterator[str]:
             len(names) > _MOST_NAMED
         )
         source = "default horizon" if scenario.controller.horizon_h is None else "horizon"
+        source = source if steps == horizon else "longest order"
         yield (
             f"The {source} of {hours:g} h keeps the plan from filling and emptying the store {listed}, "
             "so the cost may be too high. Lengthen controller.horizon, or set controller.long_term."
@@ -104,6 +109,12 @@ def _long_term_faults(study: Study, totals: Totals) -> Iterator[str]:
     remedy = "Raise controller.long_term.time_limit or controller.work_limit, or lengthen its step."
     if steps := totals.count("controller.long_term_fallback"):
         yield f"No long-term plan was found for {steps:,} of {totals.steps:,} steps. {remedy}"
+    for name in study.scenario.devices:
+        if steps := totals.count(f"{name}.{DEPARTED}"):
+            yield (
+                f"{name} departed from the long-term plan's commitment for {steps * study.clock.step_h:g} h, to serve "
+                f"demand, to keep a limit or because it could not follow. The column {name}.{DEPARTED} shows when."
+            )
     if (gap := totals.peak("controller.long_term_gap")) > accepted_gap(study):
         yield f"A long-term plan stopped at a limit, and may lie {gap:.2%} above its optimum. {remedy}"
 

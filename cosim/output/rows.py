@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from scenarios.messages import State
+from scenarios.settings.long_term import COMMITTED_ON, DEPARTED
 from simulators.markets.base import ledger_path
 from simulators.plant import Settled
 from simulators.setpoints import Ranges
@@ -70,4 +72,16 @@ def step_row(record: Record, ranges: Ranges) -> dict[str, float]:
         # A controller's notes never stand in for the plant's figures.
         own = column.startswith("controller.") or (".planned_" in column and column not in row)
         row[column if own else f"controller.{column}"] = float(value)
+        if (name := column.removesuffix(f".planned_{COMMITTED_ON}")) in balanced.devices:
+            has_plan = not record.notes.get("controller.long_term_fallback") and not math.isnan(value)
+            row[f"{name}.{DEPARTED}"] = float(
+                has_plan and _units_on(balanced.devices[name].state) != round(value)
+            )
     return row
+
+
+def _units_on(state: State) -> int:
+    """How many of a device's stacks run; for any other unit, 1 or 0."""
+    if modes := [stack["mode"] for stack in state.get("stacks", ()) if "mode" in stack]:
+        return sum(mode not in ("off", "standby") for mode in modes)
+    return int(bool(state.get("on")))

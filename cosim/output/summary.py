@@ -15,6 +15,7 @@ from cosim.output.hydrogen import add_masses
 from cosim.output.notices import run_notices, unserved_kwh
 from cosim.output.totals import Totals
 from scenarios.scenario import FORMAT
+from scenarios.settings.long_term import DEPARTED
 from scenarios.study import Study
 from simulators.devices.base import summarise
 from simulators.plant import PlantState
@@ -87,6 +88,7 @@ def _device(
 ) -> dict[str, Any]:
     device, hours = study.scenario.devices[name], study.clock.step_h
     columns = {carrier: f"{name}.{carrier}_kw" for carrier in device.carriers()}
+    departed = f"{name}.{DEPARTED}"
     tallies = [column for column in totals.overall if f"{name}.{column}" in totals.places]
     return {
         "type": device.type,
@@ -96,6 +98,7 @@ def _device(
             c: misses_kw[column] * hours for c, column in columns.items() if column in misses_kw
         },
         **{tally: totals.sum(f"{name}.{tally}") for tally in tallies},
+        **({f"{DEPARTED}_h": totals.count(departed) * hours} if departed in totals.places else {}),
         **summarise(device, state.states[name]),
     }
 

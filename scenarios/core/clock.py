@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
@@ -24,10 +24,17 @@ class Clock:
     zone: str
     step_s: int
     steps: int
+    # The controller's step, where that is longer. Orders are placed only at its starts.
+    decision_step_s: int = field(default=0, repr=False)
 
     @property
     def step_h(self) -> float:
         return self.step_s / 3600
+
+    @property
+    def decision_steps(self) -> int:
+        """How many of its steps make one of the controller's."""
+        return max(self.decision_step_s // self.step_s, 1)
 
     def time(self, step: int) -> datetime:
         """The local time at which a step starts, also before or after the run."""

@@ -7,8 +7,10 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Protocol
 
-from scenarios.core.clock import Clock
-from scenarios.core.periods import Calendar, periods_of
+import numpy as np
+
+from scenarios.core.clock import Array, Clock, Indices
+from scenarios.core.periods import Calendar, Periods, period_edges_h, subdivided_h
 
 
 class Gated(Protocol):
@@ -21,10 +23,31 @@ class Gated(Protocol):
 
 @lru_cache(maxsize=64)
 def gates(clock: Clock, period: float | Calendar, closure_h: float) -> Mapping[int, range]:
-    """By the step in which an order is placed, the steps that it is for. Gates before the run close at its start."""
-    edges, lead = periods_of(clock, period).edges.tolist(), clock.steps_in(closure_h)
+    """By the step in which an order is placed, the steps that it is for. Gates before the run close at its start.
+
+    Orders are placed and cover time in whole steps of the controller. A gate within such a step closes at the step's
+    start, so that no order is late. The step itself is ordered with the period in which it starts.
+    """
+    ratio, starts_h = clock.decision_steps, period_edges_h(clock, period)
+    edges = _on_decision_steps(clock, starts_h).tolist()
+    gate_steps = np.floor((starts_h - closure_h) / (ratio * clock.step_h) + 1e-6).clip(0).astype(int) * ratio
     found: dict[int, range] = {}
-    for first, end in pairwise(edges):
-        gate = max(first - lead, 0)
-        found[gate] = range(first if gate else 0, end)
+    for gate, (first, end) in zip(gate_steps.tolist(), pairwise(edges), strict=False):
+        if first < end:
+            found[gate] = range(found[gate].start if gate in found else first, end)
     return found
+
+
+@lru_cache(maxsize=64)
+def order_blocks(clock: Clock, period: float | Calendar, length_h: float | None = None) -> Periods:
+    """The stretches over which an order is constant: each period, cut into pieces of this length from its start."""
+    return Periods(
+        np.unique(_on_decision_steps(clock, subdivided_h(period_edges_h(clock, period), length_h)))
+    )
+
+
+def _on_decision_steps(clock: Clock, times_h: Array) -> Indices:
+    """For each time, the first step from then on in which the controller decides."""
+    ratio = clock.decision_steps
+    steps = np.ceil(times_h / (ratio * clock.step_h) - 1e-6) * ratio
+    return np.asarray(steps.clip(0, clock.steps), np.intp)

@@ -82,27 +82,46 @@ class Periods:
         return self.end(step) == step + 1
 
 
+def period_edges_h(clock: Clock, length: float | Calendar) -> Array:
+    """In hours since the run began: the start of each period that it touches, and the end of the last."""
+    if isinstance(length, Calendar):
+        return length.edges_h(clock)
+    return length * np.arange(np.ceil(clock.steps * clock.step_h / length - 1e-9) + 1)
+
+
+def subdivided_h(edges_h: Array, length_h: float | None) -> Array:
+    """The edges, with further ones at this distance from each. The last piece before an edge may be shorter."""
+    if length_h is None:
+        return edges_h
+    pieces = (np.arange(start, end - 1e-9, length_h) for start, end in itertools.pairwise(edges_h))
+    return np.concatenate([*pieces, edges_h[-1:]])
+
+
+def _cut_at(clock: Clock, edges_h: Array) -> Periods:
+    steps = np.ceil(np.append(edges_h, [0.0, clock.steps * clock.step_h]) / clock.step_h - 1e-6)
+    return Periods(np.unique(np.clip(steps, 0, clock.steps)).astype(np.intp))
+
+
 @lru_cache(maxsize=64)
 def periods_of(clock: Clock, *lengths: float | Calendar | None) -> Periods:
     """A length is in hours from the start of the run; None is the whole run. Several lengths cut each other."""
-    edges_h = [np.array([0.0, clock.steps * clock.step_h])]
-    for length in lengths:
-        if isinstance(length, Calendar):
-            edges_h.append(length.edges_h(clock))
-        elif length is not None:
-            edges_h.append(np.arange(0.0, edges_h[0][1], length))
-    steps = np.ceil(np.concatenate(edges_h) / clock.step_h - 1e-6)
-    return Periods(np.unique(np.clip(steps, 0, clock.steps)).astype(np.intp))
+    edges_h = [period_edges_h(clock, length) for length in lengths if length is not None]
+    return _cut_at(clock, np.concatenate([np.zeros(1), *edges_h]))
+
+
+@lru_cache(maxsize=64)
+def intervals_of(clock: Clock, length_h: float, *periods: float | Calendar) -> Periods:
+    """Intervals of this length, counted from the start of each period, also from one before the run."""
+    if length_h <= clock.step_h:
+        return Periods(np.arange(clock.steps + 1))
+    edges_h = np.unique(np.concatenate([period_edges_h(clock, period) for period in periods]))
+    return _cut_at(clock, subdivided_h(edges_h, length_h))
 
 
 @lru_cache(maxsize=64)
 def shares_in_run(clock: Clock, length: float | Calendar) -> Array:
     """For each of `periods_of(clock, length)`, the share of its whole length that lies within the run."""
-    run_h = clock.steps * clock.step_h
-    if isinstance(length, Calendar):
-        edges_h = length.edges_h(clock)
-    else:
-        edges_h = length * np.arange(np.ceil(run_h / length - 1e-9) + 1)
+    run_h, edges_h = clock.steps * clock.step_h, period_edges_h(clock, length)
     shares = np.diff(edges_h.clip(0, run_h)) / np.diff(edges_h)
     first_steps = np.ceil(edges_h[:-1] / clock.step_h - 1e-6).clip(0, clock.steps - 1).astype(np.intp)
     return np.asarray(np.bincount(periods_of(clock, length).number[first_steps], shares), float)

@@ -17,7 +17,15 @@ from scenarios.devices.moment import Moment
 from scenarios.devices.responsive import TwoTiers, fault, first_time
 from scenarios.messages import State
 from scenarios.schema.quantities import Fraction, Number, Positive, Power, Quantity, Temperature
-from scenarios.series.fields import PowerSeries, Series, TemperatureSeries, constant
+from scenarios.series.fields import (
+    LeastTemperature,
+    MostTemperature,
+    PowerSeries,
+    Series,
+    TemperatureSeries,
+    constant,
+    crossing_remedy,
+)
 from scenarios.units import measures
 
 
@@ -35,9 +43,9 @@ class Building(TwoTiers):
     """The temperature outside."""
     gains_kw: PowerSeries = constant(0)
     """Free heat from the sun, people and appliances."""
-    min_temperature_c: TemperatureSeries
+    min_temperature_c: LeastTemperature
     """The lowest accepted temperature at the end of a step."""
-    max_temperature_c: TemperatureSeries
+    max_temperature_c: MostTemperature
     """The highest accepted temperature at the end of a step."""
     target_temperature_c: TemperatureSeries | None = None
     """What the thermostat holds when left alone. Without it, it does the least that keeps the band."""
@@ -89,12 +97,15 @@ class Building(TwoTiers):
 
     def room(self, value: Callable[[Series], float], hours: float) -> Room:
         settles_c = value(self.outdoor_temperature_c) + value(self.gains_kw) / self.heat_loss_kw_per_k
+        low_c, high_c = value(self.min_temperature_c), value(self.max_temperature_c)
         return Room(
             self.retention(hours),
             self.warming_k_per_kw(hours),
             settles_c,
-            (value(self.min_temperature_c), value(self.max_temperature_c)),
-            None if self.target_temperature_c is None else value(self.target_temperature_c),
+            (low_c, high_c),
+            None
+            if self.target_temperature_c is None
+            else min(max(value(self.target_temperature_c), low_c), high_c),
             self.setpoints()["heating_kw"],
         )
 
@@ -139,10 +150,14 @@ class Building(TwoTiers):
         yield from super().check(around)
         low_c, high_c = around.values(self.min_temperature_c), around.values(self.max_temperature_c)
         if when := first_time(around, low_c > high_c):
-            yield Problem(f"at {when} it lies above max_temperature. Lower it.", ("min_temperature",))
+            remedy = f"Lower it.{crossing_remedy(self.min_temperature_c, self.max_temperature_c)}"
+            yield Problem(f"at {when} it lies above max_temperature. {remedy}", ("min_temperature",))
         elif self.target_temperature_c is not None:
             target_c = around.values(self.target_temperature_c)
-            if when := first_time(around, (target_c < low_c) | (target_c > high_c)):
+            # The target is a step's mean, so it may lie beyond a bound's strictest value. The bound then holds.
+            below = (target_c < low_c) & (not self.min_temperature_c.tightened)
+            above = (target_c > high_c) & (not self.max_temperature_c.tightened)
+            if when := first_time(around, below | above):
                 message = f"at {when} it lies outside min_temperature to max_temperature. Move it inside."
                 yield Problem(message, ("target_temperature",))
 

@@ -12,15 +12,19 @@ from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify
-from scenarios.core.periods import DAY, Calendar, Periods, periods_of
+from scenarios.core.periods import DAY, Periods, intervals_of, periods_of, shares_in_run
 from scenarios.schema.model import Model
 from scenarios.schema.periods import Recurring
-from scenarios.schema.quantities import Money, Quantity, Rating
+from scenarios.schema.quantities import Money, Period, Quantity, Rating
 from scenarios.units.measures import Measure
 
 POWER_PRICE = Measure("a price by power", "money/kW", "12 EUR/kW")
 # Keys of the supply's state: the peak under way, the period's highest earlier ones, and what it has paid.
 PEAK, EARLIER_PEAKS, CHARGED = "peak_kw", "earlier_peaks_kw", "charged"
+# With an `interval`: what has been imported in the one under way.
+INTERVAL_ENERGY = "interval_kwh"
+# Of a supply's forecast on a longer `controller.step`: how far the highest interval lies above the step's mean load.
+SWING = "load_swing"
 
 
 class PeakTier(Model):
@@ -37,7 +41,7 @@ class PeakTier(Model):
 
 
 class DemandCharge(CheckedModel):
-    """A charge on each period's peak: the highest import, as a mean over one time step."""
+    """A charge on each period's peak: the highest import, as a mean over the metering interval."""
 
     price_per_kw: Annotated[float, Quantity(POWER_PRICE, low=0)] | None = None
     """The price of the peak, for each period. Give this or `tiers`."""
@@ -47,6 +51,8 @@ class DemandCharge(CheckedModel):
     """The peak that is charged is the mean of this many of the period's highest daily peaks."""
     period_h: Recurring
     """The billing period. A duration is counted from the start of the run."""
+    interval_h: Period | None = None
+    """The metering interval, such as 15 min: the peak is the highest mean over this time. By default one step."""
 
     @model_validator(mode="after")
     def _one_rising_tariff(self) -> Self:
@@ -70,6 +76,11 @@ class DemandCharge(CheckedModel):
         """The stretches that have one peak each: days, or whole periods where only the highest counts."""
         return periods_of(clock, self.period_h, DAY) if self.daily_peaks > 1 else self.periods(clock)
 
+    def intervals(self, clock: Clock) -> Periods:
+        """The metering intervals, which start anew with each stretch that has a peak."""
+        periods = (self.period_h, DAY) if self.daily_peaks > 1 else (self.period_h,)
+        return intervals_of(clock, self.interval_h or clock.step_h, *periods)
+
     def peaks_counted(self, clock: Clock, step: int) -> int:
         """Fewer than `daily_peaks` where the run holds fewer days of this step's period."""
         periods, number = self.periods(clock), self.peak_spans(clock).number
@@ -87,12 +98,16 @@ class DemandCharge(CheckedModel):
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         clock, length = around.clock, self.period_h
-        yield from around.whole_periods(length, "period")
-        run_h = clock.steps * clock.step_h
-        if isinstance(length, Calendar):
-            edges_h = length.edges_h(clock)
-            partial = edges_h[0] < 0 or edges_h[-1] > run_h + 1e-6
-        else:
-            partial = clock.steps % clock.steps_in(length) > 0
-        if partial:
+        if faults := list(around.whole_periods(length, "period")):
+            yield from faults
+            return
+        if self.interval_h:
+            yield from around.fitting_pieces(self.interval_h, length, "interval", "period")
+            if self.interval_h < clock.step_h - 1e-9:
+                notify(
+                    "It is shorter than time.step, so the peak is a mean over a whole step, and the charge may be too "
+                    "low. Shorten time.step.",
+                    ("interval",),
+                )
+        if shares_in_run(clock, length).min() < 1 - 1e-9:
             notify("A period of which the run holds only a part pays in full, for the peak of that part.")

@@ -16,8 +16,8 @@ from scenarios.devices.flexibility import Flexibility, StoredEnergy
 from scenarios.devices.moment import Moment
 from scenarios.messages import State
 from scenarios.schema.quantities import Efficiency, Energy, EnergyCost, Fraction, Power
-from scenarios.series.fields import PowerSeries, Series
-from scenarios.series.steady import CostOrSeries, FractionOrSeries, PowerOrSeries, value_of
+from scenarios.series.fields import PowerSeries, Series, crossing_remedy
+from scenarios.series.steady import CostOrSeries, LeastFraction, MostFraction, PowerOrSeries, value_of
 
 # The tally of what `use` asked of an empty store.
 UNSERVED_USE = "unserved_use_kwh"
@@ -47,9 +47,9 @@ class Storage(BaseDevice):
     """The share of its content that it loses in an hour."""
     use_kw: PowerSeries | None = None
     """What leaves it past its terminals, as a car's driving or a delivery does. What it cannot give is unserved."""
-    min_level: FractionOrSeries = 0.0
+    min_level: LeastFraction = 0.0
     """It does not discharge below this level. A series holds at the end of each step, and plans charge to reach it."""
-    max_level: FractionOrSeries = 1.0
+    max_level: MostFraction = 1.0
     """It does not charge above this level. A series holds at the end of each step."""
     initial_level: Fraction = 0.5
     """The level at the start of the run."""
@@ -112,7 +112,8 @@ class Storage(BaseDevice):
         )
         if len(crossed):
             when = f"{around.clock.time(int(crossed[0])):%Y-%m-%d %H:%M}"
-            yield Problem(f"at {when} it lies above max_level. Lower it.", ("min_level",))
+            remedy = f"Lower it.{crossing_remedy(self.min_level, self.max_level)}"
+            yield Problem(f"at {when} it lies above max_level. {remedy}", ("min_level",))
         else:
             yield from self._level_faults()
 

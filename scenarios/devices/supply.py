@@ -11,21 +11,25 @@ from pydantic import model_validator
 from scenarios.context import Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem
-from scenarios.core.gates import Gated, gates
+from scenarios.core.gates import Gated, gates, order_blocks
 from scenarios.core.notices import notify
+from scenarios.core.periods import Periods
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.demand_charge import DemandCharge
 from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.metering import meter_faults, remark_on_averaging
 from scenarios.devices.moment import Moment
 from scenarios.messages import State
 from scenarios.schema.model import file_key
 from scenarios.schema.periods import Recurring
-from scenarios.schema.quantities import Duration
+from scenarios.schema.quantities import Duration, Period
 from scenarios.series.fields import EmissionSeries, PowerSeries, constant
 from scenarios.series.volume import FuelPriceSeries, HeatingValue
 
 # The setpoint that orders ahead, and the key of the state that lists what is ordered from the present step on.
 ORDER, ORDERS = "order_kw", "orders_kw"
+# The reading of the part of a shared connection's flow that a supply settles.
+POSITION = "position_kw"
 
 
 class Order(float):
@@ -63,8 +67,13 @@ class Supply(BaseDevice):
     drawn, earns this; what is sold and not delivered costs `imbalance_price`."""
     order_period_h: Recurring = 24.0
     """The time that one order covers. A duration is counted from the start of the run."""
+    order_step_h: Period | None = None
+    """An order is constant over this time, such as 1 h for hourly products. By default it may change in each step."""
     gate_closure_h: Duration = 0.0
     """How long before its period an order is placed: 12 h for noon on the day before."""
+    metered_with: str | None = None
+    """Another supply, on whose connection this one is a further position, such as intraday beside day-ahead trade. The
+    net flow goes through that supply, with its ratings, emissions and demand charge."""
     demand_charge: DemandCharge | None = None
     """A charge on each period's highest import."""
     max_export_kw: PowerSeries | None = None
@@ -86,7 +95,7 @@ class Supply(BaseDevice):
             problems.append(Problem("this key is required. Write the price of imports.", ("price",)))
         if "export_price_per_kwh" in given and self.max_export_kw is None:
             problems.append(Problem("nothing can be sold without max_export. Add it.", ("export_price",)))
-        for name in ("order_period_h", "gate_closure_h", "surplus_price_per_kwh"):
+        for name in ("order_period_h", "order_step_h", "gate_closure_h", "surplus_price_per_kwh"):
             if self.imbalance_price_per_kwh is None and name in given and getattr(self, name) is not None:
                 problems.append(
                     Problem("nothing is ordered without imbalance_price. Add it.", (file_key(name),))
@@ -100,6 +109,11 @@ class Supply(BaseDevice):
             raise InputError(problems)
         return self
 
+    @property
+    def own_demand_charge(self) -> DemandCharge | None:
+        """A position on another supply's connection pays none."""
+        return None if self.metered_with else self.demand_charge
+
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier,)
 
@@ -109,17 +123,22 @@ class Supply(BaseDevice):
         return {"import_kw": (-math.inf, math.inf), **orders}
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        """A position on another supply's connection can be traded up to its ratings, but has no flow of its own."""
+        most_in_kw = now[self.max_import_kw] * now.availability
         most_out_kw = now[self.max_export_kw] * now.availability if self.max_export_kw else 0.0
+        has_flow = self.metered_with is None
         exporting = Flexibility(
             flows={self.carrier: -1.0},
-            high_kw=most_out_kw,
+            high_kw=has_flow * most_out_kw,
+            rated_kw=most_out_kw,
             cost_per_kwh=-now[self.surplus_price_per_kwh or self.export_price_per_kwh],
             ordered_cost_per_kwh=-now[self.export_price_per_kwh] if self.surplus_price_per_kwh else None,
         )
         return Flexibility(
             flows={self.carrier: 1.0},
-            low_kw=-most_out_kw,
-            high_kw=now[self.max_import_kw] * now.availability,
+            low_kw=-exporting.high_kw,
+            high_kw=has_flow * most_in_kw,
+            rated_kw=most_in_kw,
             cost_per_kwh=now[self.imbalance_price_per_kwh or self.price_per_kwh],
             ordered_cost_per_kwh=now[self.price_per_kwh] if self.imbalance_price_per_kwh else None,
             emissions_kg_per_kwh=now[self.emissions_kg_per_kwh] - now[self.quota_kg_per_kwh],
@@ -130,13 +149,21 @@ class Supply(BaseDevice):
         """By each step in which an order is due, the steps that it is for."""
         return gates(clock, self.order_period_h, self.gate_closure_h) if self.imbalance_price_per_kwh else {}
 
+    def order_blocks(self, clock: Clock) -> Periods | None:
+        """The stretches over which an order is constant; None where it may change in each step."""
+        if self.order_step_h is None or self.order_step_h <= clock.step_h:
+            return None
+        return order_blocks(clock, self.order_period_h, self.order_step_h)
+
     def steps_to_order(self, clock: Clock, step: int) -> int:
         """How many steps from this one the order that is due now reaches; 0 where none is due."""
         return due.stop - step if (due := self.gates(clock).get(step)) else 0
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)
-        if self.demand_charge and (tiers := self.demand_charge.tiers):
+        yield from meter_faults(self, around)
+        remark_on_averaging(self, around)
+        if self.own_demand_charge and (tiers := self.own_demand_charge.tiers):
             most_kw = float(around.values(self.max_import_kw).max())
             if not tiers[-1].holds(most_kw):
                 message = f"no tier holds max_import ({most_kw:g} kW). Add one, or leave out the last up_to."
@@ -147,6 +174,8 @@ class Supply(BaseDevice):
         if not isinstance(period, float) or period < clock.steps * clock.step_h:
             yield from around.whole_periods(period, "order_period")
         yield from around.whole_steps(self.gate_closure_h, "gate_closure")
+        if self.order_step_h:
+            yield from around.fitting_pieces(self.order_step_h, period, "order_step", "order_period")
         if self.max_export_kw and not self.surplus_price_per_kwh:
             notify(
                 "Only imports are committed ahead: exports earn export_price, however wrong their forecast was. "
@@ -157,6 +186,11 @@ class Supply(BaseDevice):
             notify(
                 f"The orders up to {until} are placed at the start of the run, later than gate_closure asks."
             )
+
+
+def positions_on(name: str, devices: Mapping[str, BaseDevice]) -> dict[str, Supply]:
+    """The supplies that are `metered_with` this one, by name."""
+    return {n: d for n, d in sorted(devices.items()) if isinstance(d, Supply) and d.metered_with == name}
 
 
 def ordered_supplies(devices: Mapping[str, BaseDevice]) -> dict[str, Supply]:
@@ -183,11 +217,24 @@ def orders_with(
     """All that is ordered from this step on, once a setpoint has placed the order that is due.
 
     The setpoint counts from this step, and what was ordered earlier stands. A number holds for every step; a short list
-    ends in 0.
+    ends in 0. A list that changes within an `order_step` counts by its mean there.
     """
     placed_kw, count, sent = list(state[ORDERS]), supply.steps_to_order(clock, step), setpoint.get(ORDER, 0.0)
     if len(placed_kw) >= count:
         return placed_kw
     steps_kw = [*sent.steps_kw, *[0.0] * count] if isinstance(sent, Order) else [sent] * count
     least_kw = supply.setpoints()[ORDER][0]
-    return placed_kw + [max(kw, least_kw) for kw in steps_kw[len(placed_kw) : count]]
+    new_kw = [max(kw, least_kw) for kw in steps_kw[len(placed_kw) : count]]
+    return placed_kw + block_means(supply, new_kw, clock, step + len(placed_kw))
+
+
+def block_means(supply: Supply, steps_kw: list[float], clock: Clock, first_step: int) -> list[float]:
+    """Replace each power by the mean over its `order_step`."""
+    if not (blocks := supply.order_blocks(clock)):
+        return steps_kw
+    means_kw: list[float] = []
+    while (done := len(means_kw)) < len(steps_kw):
+        block_kw = steps_kw[done : blocks.end(first_step + done) - first_step]
+        is_constant = min(block_kw) == max(block_kw)
+        means_kw += block_kw if is_constant else [sum(block_kw) / len(block_kw)] * len(block_kw)
+    return means_kw

@@ -11,9 +11,9 @@ from pydantic import Field, PrivateAttr, TypeAdapter, model_validator
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
-from scenarios.core.gates import gates
+from scenarios.core.gates import gates, order_blocks
 from scenarios.core.notices import notify
-from scenarios.core.periods import Periods, periods_of
+from scenarios.core.periods import Periods
 from scenarios.devices.base import nominal_flexibility
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.supply import ORDER, Order
@@ -24,7 +24,7 @@ from scenarios.schema.model import as_written, file_key, loading, walk
 from scenarios.schema.names import Name
 from scenarios.schema.periods import Recurring
 from scenarios.schema.quantities import Duration, Period, Power
-from scenarios.series.fields import PowerSeries, Series, Varying, constant
+from scenarios.series.fields import LOWER, Series, Varying, constant
 from scenarios.units import measures
 
 UP, DOWN = 1, -1
@@ -52,7 +52,7 @@ class Reserve(CheckedModel, CountsCarrier):
     """The carrier whose flow changes."""
     price_per_kw_per_h: Annotated[Series, Varying(measures.RESERVE_PRICE)] | None = None
     """What holding it earns. With it, the controller chooses the award."""
-    requirement_kw: PowerSeries | None = None
+    requirement_kw: Annotated[Series, Varying(measures.POWER, low=0, bound=LOWER)] | None = None
     """The least that must be held. It ranks with the networks' limits, and a shortfall is a violation."""
     duration_h: Duration = Field(default_factory=_one_step_h)
     """A store must hold the energy for this time. By default one step."""
@@ -100,7 +100,7 @@ class Reserve(CheckedModel, CountsCarrier):
         return dict.fromkeys(keys, (0.0, math.inf))
 
     def blocks(self, clock: Clock) -> Periods:
-        return periods_of(clock, self.block_h or clock.step_h)
+        return order_blocks(clock, self.block_h or clock.step_h)
 
     def gates(self, clock: Clock) -> Mapping[int, range]:
         """By each step in which an award is due, the steps that it is for."""

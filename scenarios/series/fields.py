@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from scenarios.core.notices import collecting
+from scenarios.core.notices import collecting, notify
 from scenarios.schema.model import loading
 from scenarios.schema.quantities import Quantity
 from scenarios.series.plane import Plane
 from scenarios.series.read import read_series
 from scenarios.series.reading import Reading
+from scenarios.series.strictest import strictest_values
 from scenarios.units import measures as m
 from scenarios.units.hydrogen import as_meant
 from scenarios.units.measures import Measure
+
+# The kinds of bound, as the sign that turns each into a lower one.
+LOWER, UPPER = 1, -1
 
 
 @dataclass(eq=False)
@@ -35,11 +40,25 @@ class Series:
     reading: Reading | None = field(default=None, repr=False)
     # Of an irradiance that is written for the horizontal, the plane onto which all its sources are turned.
     plane: Plane | None = None
+    # Whether it is a bound that changes within a step, and was made stricter for that.
+    tightened: bool = False
+
+
+def crossing_remedy(*bounds: Any) -> str:
+    """A further sentence for an error about crossed bounds, where their strictest values may be the cause."""
+    if not any(isinstance(bound, Series) and bound.tightened for bound in bounds):
+        return ""
+    return " If they cross only because each step gets their strictest values, shorten time.step."
 
 
 @dataclass(frozen=True)
 class Varying(Quantity):
-    """Marks a `Series` field. Give it a default with `constant`."""
+    """Marks a `Series` field. Give it a default with `constant`.
+
+    A step gets the series' mean. With `bound` set to `LOWER` or `UPPER`, it gets the strictest value instead.
+    """
+
+    bound: int = 0
 
     def read(self, written: Any, plane: Plane | None = None) -> Any:
         series = Series(as_meant(self.measure), self.low, self.high)
@@ -52,9 +71,17 @@ class Varying(Quantity):
             return series
         # The series does not know its key yet, so its notices wait in the reading.
         with collecting() as heard:
-            series.reading = read_series(
-                written, series.measure, load.clock, load.folder, load.currency, plane=plane
-            )
+            read = partial(read_series, written, series.measure, folder=load.folder, currency=load.currency)
+            series.reading = read(load.clock, plane=plane)
+            if (
+                self.bound
+                and (found := strictest_values(series.reading, read, load.clock, self.bound)) is not None
+            ):
+                series.reading.values, series.tightened = found, True
+                which = "highest" if self.bound == LOWER else "lowest"
+                notify(
+                    f"It changes within a step, which gets its {which} value. A shorter time.step is more exact."
+                )
         series.plane = plane and replace(plane, site=series.reading.site)
         series.reading.notices = tuple(message for _, message in heard)
         values = series.reading.values
@@ -88,4 +115,6 @@ PowerSeries = Annotated[Series, Varying(m.POWER, low=0)]
 PriceSeries = Annotated[Series, Varying(m.ENERGY_PRICE)]
 EmissionSeries = Annotated[Series, Varying(m.EMISSION_FACTOR, low=0)]
 TemperatureSeries = Annotated[Series, Varying(m.TEMPERATURE, low=-273.15)]
+LeastTemperature = Annotated[Series, Varying(m.TEMPERATURE, low=-273.15, bound=LOWER)]
+MostTemperature = Annotated[Series, Varying(m.TEMPERATURE, low=-273.15, bound=UPPER)]
 FactorSeries = Annotated[Series, Varying(m.NUMBER, low=0)]

@@ -48,6 +48,10 @@ class Reading:
     def files(self) -> set[Path]:
         return {self.file} if self.file else set().union(*(part.files for part in self.parts))
 
+    def data_steps_s(self) -> list[int]:
+        """The step of its rows or values, or those of its parts."""
+        return [self.step_s] if self.step_s else [step for part in self.parts for step in part.data_steps_s()]
+
     def describe(self) -> str:
         if self.parts:
             return "the sum of " + " + ".join(f"({part.describe()})" for part in self.parts)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 from scenarios.schema.quantities import Quantity
-from scenarios.series.fields import Series, Varying
+from scenarios.series.fields import LOWER, UPPER, Series, Varying
 from scenarios.series.plane import Plane
 from scenarios.units import measures
 
@@ -29,5 +29,6 @@ def value_of(given: float | Series, look_up: Callable[[Series], T]) -> float | T
 
 
 PowerOrSeries = Annotated[float | Series, _SteadyOrVarying(measures.POWER, low=0)]
-FractionOrSeries = Annotated[float | Series, _SteadyOrVarying(measures.NUMBER, low=0, high=1)]
+LeastFraction = Annotated[float | Series, _SteadyOrVarying(measures.NUMBER, low=0, high=1, bound=LOWER)]
+MostFraction = Annotated[float | Series, _SteadyOrVarying(measures.NUMBER, low=0, high=1, bound=UPPER)]
 CostOrSeries = Annotated[float | Series, _SteadyOrVarying(measures.ENERGY_PRICE, low=0)]

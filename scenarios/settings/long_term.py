@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from scenarios.context import Surroundings
 from scenarios.core.clock import Clock
@@ -18,6 +19,10 @@ from scenarios.schema.quantities import Period
 from scenarios.settings.forecast import Forecast
 
 _PLANS_PER_HORIZON = 12
+# What a window records of a committed device: how many of its units the long-term plan has on.
+COMMITTED_ON = "committed_on"
+# The column that is 1 where the plant had another number on.
+DEPARTED = "departed_from_commitment"
 
 
 class LongTerm(Model):
@@ -31,6 +36,8 @@ class LongTerm(Model):
     """The time between its plans. By default a twelfth of its horizon."""
     forecast: Annotated[Forecast, by_type(Forecast, "perfect")] | None = None
     """All that it sees of the future. By default the scenario's `forecast`."""
+    commit: list[str] = Field(default_factory=list)
+    """Units whose on/off decisions it makes, and the windows keep: day-ahead unit commitment with intraday dispatch."""
     time_limit_h: Period = 1 / 6
     """The time allowed for each of its solves."""
 

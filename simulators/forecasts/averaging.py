@@ -8,9 +8,11 @@ from types import MappingProxyType
 import numpy as np
 
 from scenarios.controller_model import step_means
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Clock
+from scenarios.devices.demand_charge import SWING
 from scenarios.devices.renewable import Renewable
 from scenarios.devices.storage import Storage
+from scenarios.devices.supply import Supply
 from scenarios.messages import Outcome
 from scenarios.series.fields import Series
 from scenarios.study import Study
@@ -22,7 +24,8 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
 
     The output at the mean wind speed is not the mean output, so that is added, as `NAME.available`. With
     `keep_bounds`, the bounds of a store's level are those that keep it within the study's at all of its steps, and a
-    constraint's are the strictest within each step.
+    constraint's or a reserve's are the strictest within each step. A supply with a demand charge then also gets
+    its load's swing.
     """
     if ratio == 1:
         return forecaster
@@ -44,6 +47,13 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
         for side in constraint.sides()
         if keep_bounds and isinstance(side.bound, Series)
     }
+    required = [product.requirement_kw for product in study.scenario.reserves().values()]
+    strictest |= {series.key: 1.0 for series in required if keep_bounds and series}
+    charged = {
+        name: device
+        for name, device in study.scenario.devices.items()
+        if keep_bounds and isinstance(device, Supply) and device.own_demand_charge
+    }
 
     def means(series: Mapping[str, Array]) -> Mapping[str, Array]:
         outputs = {key: d.free_output_kw(lambda wanted: series[wanted.key]) for key, d in by_weather.items()}
@@ -56,6 +66,9 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
             for key, sign in strictest.items()
             if key in series
         }
+        for name, supply in charged.items():
+            load_kw = _net_load_kw(study, supply.carrier, series)
+            found[f"{name}.{SWING}"] = _swings(load_kw, ratio, study.clock, supply)
         for values in found.values():
             values.flags.writeable = False
         return MappingProxyType(found)
@@ -68,6 +81,33 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
         )
 
     return forecast
+
+
+def _net_load_kw(study: Study, carrier: str, series: Mapping[str, Array]) -> Array:
+    """What a carrier's demands draw, less what its renewables can give, in each of the plant's steps."""
+    load_kw = np.zeros(len(next(iter(series.values()))))
+    for device in study.scenario.devices.values():
+        if device.carriers() != (carrier,):
+            continue
+        if isinstance(device, Renewable):
+            load_kw -= device.free_output_kw(lambda wanted: series[wanted.key])
+        elif device.is_demand and isinstance(power := getattr(device, "power_kw", None), Series):
+            load_kw += series[power.key]
+    if network := study.networks.get(carrier):
+        drawn_kw, generated_kw = network.own_power_kw(network.factors(series))
+        load_kw += drawn_kw - generated_kw
+    return load_kw
+
+
+def _swings(load_kw: Array, ratio: int, clock: Clock, supply: Supply) -> Array:
+    """For each long step, how far the load's highest metering interval lies above its mean."""
+    assert supply.demand_charge
+    interval = min(clock.steps_in(supply.demand_charge.interval_h or clock.step_h), ratio)
+    # Intervals that do not divide the long step are judged by single steps, which errs on the safe side.
+    metered_kw = np.reshape(
+        load_kw, (-1, ratio // interval, interval) if ratio % interval == 0 else (-1, ratio, 1)
+    )
+    return np.asarray(metered_kw.mean(axis=2).max(axis=1) - metered_kw.mean(axis=(1, 2))).clip(0)
 
 
 def _floor(least: Array, ratio: int) -> Array:

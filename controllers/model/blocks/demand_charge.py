@@ -12,8 +12,8 @@ from controllers.model.blocks.slots import Slots
 from controllers.model.guidance import LEEWAY, Carried, either_side
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
-from scenarios.core.clock import Array
-from scenarios.devices.demand_charge import CHARGED, EARLIER_PEAKS, PEAK, DemandCharge
+from scenarios.core.clock import Array, Indices
+from scenarios.devices.demand_charge import CHARGED, EARLIER_PEAKS, INTERVAL_ENERGY, PEAK, SWING, DemandCharge
 from scenarios.messages import Observation
 from scenarios.series.fields import Series
 
@@ -34,9 +34,11 @@ class _Rest(NamedTuple):
         return [self.same_day_kw, *self.later_kw]
 
 
-def charge_for_peaks(charge: DemandCharge, part: Part, bought: list[Expression], most: Series) -> None:
+def charge_for_peaks(
+    charge: DemandCharge, part: Part, bought: list[Expression], net: list[Expression], most: Series
+) -> None:
     """Each period that the window touches pays its charge, less what it has paid already."""
-    peaks = _Peaks(charge, part, bought)
+    peaks = _Peaks(charge, part, _metered_kw(charge, part, bought, net))
     for slot in range(peaks.periods.count):
         billed = peaks.billed_kw(slot)
         if charge.price_per_kw is None:
@@ -46,23 +48,58 @@ def charge_for_peaks(charge: DemandCharge, part: Part, bought: list[Expression],
     part.window.window_costs.append(-part.state(CHARGED))
 
 
+def _swings_kw(part: Part, seen: Observation) -> Array:
+    return np.asarray(seen.forecast.get(f"{part.name}.{SWING}", np.zeros(1)))
+
+
+def _metered_kw(
+    charge: DemandCharge, part: Part, bought: list[Expression], net: list[Expression]
+) -> list[Expression]:
+    """Return, for each step, a power that the peak must cover.
+
+    An interval of several steps:   energy[t] = energy[t − 1] + import[t]·Δt,   metered[t] = energy[t]/its length
+    A step of several intervals:    metered[t] = net import[t] + swing[t]
+
+    The swing is how far the load's highest interval lies above its mean over the step. Setpoints are held for the
+    whole step, so the supply carries it. An interval that the window cuts off counts by its mean up to there.
+    """
+    clock = part.window.system.clock
+    if (intervals := charge.intervals(clock)).edges.size > clock.steps:
+        if not clock.decision_step_s:
+            return bought
+        swing_kw = part.vector(lambda seen: _swings_kw(part, seen))
+        return part.each(lambda t: net[t] + swing_kw[t])
+
+    def spans(seen: Observation) -> tuple[Indices, Indices, Indices]:
+        steps = seen.step + np.arange(part.window.length(seen))
+        numbers = intervals.number[steps]
+        return steps, intervals.edges[numbers], np.minimum(intervals.edges[numbers + 1], steps[-1] + 1)
+
+    continues = part.vector(lambda seen: spans(seen)[0] > spans(seen)[1])
+    per_hour = part.vector(lambda seen: 1 / (part.hours * (spans(seen)[2] - spans(seen)[1])))
+    energy = part.var(INTERVAL_ENERGY)
+    before = [part.state(INTERVAL_ENERGY), *energy]
+    part.rows("interval", lambda t: energy[t] == continues[t] * before[t] + part.hours * bought[t])
+    return part.each(lambda t: per_hour[t] * energy[t])
+
+
 class _Peaks:
-    """import[t] ≤ peak[day of t],   billed = min over u of u + Σ max(peak − u, 0)/N
+    """metered[t] ≤ peak[day of t],   billed = min over u of u + Σ max(peak − u, 0)/N
 
     That is the mean of the N highest peaks. The sum takes in the days before the window, and those after it. Where only
     the highest peak counts, a "day" is the whole period.
     """
 
-    def __init__(self, charge: DemandCharge, part: Part, bought: list[Expression]) -> None:
+    def __init__(self, charge: DemandCharge, part: Part, metered: list[Expression]) -> None:
         self.charge, self.part, self.clock = charge, part, part.window.system.clock
         self.periods = periods = Slots(part, charge.periods(self.clock))
         self.days = days = Slots(part, charge.peak_spans(self.clock)) if charge.daily_peaks > 1 else periods
         self.rest = once_per_plan(self._expected_rest)
         peak = [part.single_var(f"peak_{day}_kw") for day in range(days.count)]
-        part.rows("peaks", lambda t: bought[t] <= sum(flag * peak[d] for d, flag in days.of_step[t].items()))
+        part.rows("peaks", lambda t: metered[t] <= sum(flag * peak[d] for d, flag in days.of_step[t].items()))
         self._level = [part.single_var(f"peak_level_{slot}_kw") for slot in range(periods.count)]
         self._excesses: list[list[Expression]] = [[] for _ in self._level]
-        part.window.carried[f"{part.name}.import_kw"] = Carried(bought, list(part.block.peaks.values()))
+        part.window.carried[f"{part.name}.import_kw"] = Carried(metered, list(part.block.peaks.values()))
         lowered = self._lowered_kw() if part.window.guidance.expected else 0
         so_far = [part.state(PEAK), *[0] * (days.count - 1)]
         still_to_come = part.vector(self._same_day_kw, days.count)
@@ -157,7 +194,8 @@ def _tiered(charge: DemandCharge, peaks: _Peaks, slot: int, billed: Expression, 
         )
         # What the meter has let pass stays within its tier.
         edges = [max(tier.up_to_kw or 0, so_far_kw * tier.holds(so_far_kw)) for tier in charge.tiers[:-1]]
-        return [*edges, max(float(seen.forecast[most.key].max()), *edges, *peaks.known_kw(seen))]
+        most_kw = float(seen.forecast[most.key].max() + _swings_kw(part, seen).max())
+        return [*edges, max(most_kw, *edges, *peaks.known_kw(seen))]
 
     def passed_later(seen: Observation) -> list[bool]:
         """The tiers that the long-term plan leaves after the window, whatever happens within it."""

@@ -7,6 +7,7 @@ import numpy as np
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from scenarios.core.clock import Array
+from scenarios.core.periods import Periods
 from scenarios.devices.supply import ORDER, ORDERS, Supply
 from scenarios.messages import Observation
 from scenarios.series.fields import Series
@@ -69,5 +70,15 @@ def _order(supply: Supply, part: Part) -> Steps:
     order = part.var(
         ORDER, part.vector(lambda seen: bounds(seen)[0]), part.vector(lambda seen: bounds(seen)[1])
     )
+    if blocks := supply.order_blocks(part.window.system.clock):
+        same = part.vector(lambda seen: _continues_free_block(blocks, part, seen))
+        part.rows("order_blocks", lambda t: same[t] * (order[t] - order[t - 1]) == 0 if t else None)
     part.setpoint(ORDER, order)
     return order
+
+
+def _continues_free_block(blocks: Periods, part: Part, seen: Observation) -> Array:
+    """1 for each step whose order is not yet placed, and must equal that of the step before."""
+    numbers = blocks.number[seen.step : seen.step + part.window.length(seen)]
+    is_free = np.arange(len(numbers)) > len(seen.states[part.name][ORDERS])
+    return np.asarray((np.diff(numbers, prepend=-1) == 0) & is_free, float)

@@ -7,7 +7,7 @@ import numpy as np
 from controllers.model.aims import KEEP, MOVE, at_the_end, avoid, forbid, value_the_end
 from controllers.model.blocks.availability import availability
 from controllers.model.blocks.base import build
-from controllers.model.guidance import Carried, either_side
+from controllers.model.guidance import Carried, LongPlan, either_side
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from controllers.solver.problem import Rank
@@ -145,34 +145,40 @@ def _use(store: Storage, part: Part, level: list[Expression], charging: list[Exp
     return part.each(lambda t: use[t] - short[t])
 
 
-def _follow_the_long_term_plan(store: Storage, part: Part, level: list[Expression]) -> None:
-    """level at the window's end = planned level + over − under,   each at about the plan's marginal value"""
+def _follow_the_longer_plan(store: Storage, part: Part, level: list[Expression]) -> None:
+    """level at the window's end = planned level + over − under,   each at about the plan's marginal value
+
+    The plan is the long-term plan, or the one that placed the order within which the window ends.
+    """
     window, key = part.window, f"{part.name}.level_kwh"
 
-    def planned_kwh(seen: Observation) -> Array:
+    def planned_kwh(seen: Observation, plan: LongPlan | None) -> Array:
         """At the end of each step."""
-        plan, ends = window.guidance.plan, seen.step + 1 + np.arange(window.horizon)
+        ends = seen.step + 1 + np.arange(window.horizon)
         return plan.at_start_of(plan.values[key], ends) if plan else np.zeros(0)
 
-    def worth(seen: Observation) -> Array:
+    def worth(seen: Observation, plan: LongPlan | None) -> Array:
         """What a further kWh is worth then."""
-        if not (plan := window.guidance.plan):
+        if not plan:
             return np.zeros(0)
         own_steps = plan.own_steps(seen.step + 1 + np.arange(window.horizon))
         return np.asarray(-store.retention(part.hours * plan.ratio) * plan.duals[key][own_steps])
 
     def at_end(seen: Observation) -> tuple[float, ...]:
-        if seen.steps_left <= window.horizon or not window.guidance.plan:
+        if seen.steps_left <= window.horizon or not (
+            plan := window.guidance.for_stores(seen.step, window.horizon)
+        ):
             return 0.0, 0.0, 0.0, 0.0
-        return 1.0, planned_kwh(seen)[-1], *either_side(worth(seen)[-1])
+        return 1.0, planned_kwh(seen, plan)[-1], *either_side(worth(seen, plan)[-1])
 
     guided, planned, missing, surplus = part.vector(at_end, 4)
     over, under = part.single_var("over_plan_kwh"), part.single_var("under_plan_kwh")
     part.row("long_term_end", guided * at_the_end(part, level) == planned + over - under)
     window.steering.append(missing * under - surplus * over)
     window.ties.append(KEEP * under)
-    part.reading("long_term_level_kwh", part.vector(planned_kwh))
-    part.reading("stored_value_per_kwh", part.vector(worth))
+    if window.guidance.expected:
+        part.reading("long_term_level_kwh", part.vector(lambda seen: planned_kwh(seen, window.guidance.plan)))
+        part.reading("stored_value_per_kwh", part.vector(lambda seen: worth(seen, window.guidance.plan)))
 
 
 def _end(store: Storage, part: Part, level: list[Expression]) -> None:
@@ -180,13 +186,15 @@ def _end(store: Storage, part: Part, level: list[Expression]) -> None:
     window, given = part.window, store.stored_value_per_kwh
 
     def stated(seen: Observation) -> float | None:
-        if window.guidance.plan or given is None:
-            return 0.0 if window.guidance.plan else None
+        if window.guidance.for_stores(seen.step, window.horizon):
+            return 0.0
+        if given is None:
+            return None
         return value_of(given, lambda series: float(seen.forecast[series.key][window.length(seen) - 1]))
 
     above_kwh = at_the_end(part, level) - store.target_kwh
-    if window.guidance.expected:
-        _follow_the_long_term_plan(store, part, level)
+    if window.guidance.expected or window.guidance.follows_orders:
+        _follow_the_longer_plan(store, part, level)
     if held := next(iter(valued_stores(store, part.window.system.clock)), None):
         over, under = value_the_end(part, held, above_kwh, stated)
         if store.ends == "exact":
