@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import logging
+import math
 import traceback
 from dataclasses import replace
+from datetime import timedelta
+from numbers import Real
 from pathlib import Path
 from time import perf_counter
 
@@ -24,6 +28,8 @@ from scenarios.settings.control import ControllerSettings
 from scenarios.study import Study
 from simulators.plant import Plant
 from simulators.setpoints import SetpointError
+
+logger = logging.getLogger("cosim")
 
 _SCENARIO = "scenario.yaml"
 
@@ -68,6 +74,7 @@ def run(
     trust: bool = False,
     report: bool = True,
     progress: Progress | None = None,
+    real_time: float | None = None,
 ) -> Results:
     """Run a scenario in closed loop, and write its results.
 
@@ -83,6 +90,8 @@ def run(
         trust: Whether code that a scenario file names (plugins, a controller, simulators) may run.
         report: Whether to write report.html.
         progress: Called with the steps done and the steps in all.
+        real_time: Pace the run by the wall clock, at so many seconds for each simulated second, as mosaik's `rt_factor`
+            does: 1 is real time, and 0.5 twice as fast. The summary's `late_steps` counts the steps that took too long.
 
     Returns:
         The results. Broken network limits and unserved demand are results, not errors.
@@ -97,6 +106,10 @@ def run(
         >>> results.summary["total_cost"]
     """
     began = perf_counter()
+    if real_time is not None and not (isinstance(real_time, Real) and 0 < real_time < math.inf):
+        raise InputError(
+            f"the real-time factor must be above 0, not {real_time!r}. 1 is real time, and 0.5 twice as fast."
+        )
     study, decider, name = choose_controller(load(scenario, overrides, variant, trust=trust), controller)
     as_run, state = dump(scenario_as_run(study)), Plant(study).initial_state()
     folder = new_folder(study.name) if out is None else Path(out)
@@ -109,7 +122,11 @@ def run(
         code = {str(file): sha256(file) for file in sorted(code_files(study, controller_file(controller)))}
         start = Checkpoint(Identity(study.name, name, source, _hashes(study, folder, source) | code), state)
         start.write(folder)
-        return _finish(Execution(folder, study, decider, start, progress, began), report)
+        if real_time:
+            step_s = real_time * study.clock.step_s
+            total = timedelta(seconds=math.ceil(min(step_s * study.clock.steps, 1e12)))
+            logger.warning("Paced by the wall clock: a step takes %.3g s, and the run %s.", step_s, total)
+        return _finish(Execution(folder, study, decider, start, progress, began, real_time), report)
 
 
 def resume(

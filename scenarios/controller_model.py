@@ -37,7 +37,7 @@ def controller_model(study: Study) -> Study:
     """What plans, trials and previews run on. It shares no device or network with the plant."""
     own = at_step(believed(study), study.scenario.controller.step_h or study.clock.step_h)
     devices = {n: d.model_copy(update={"simulator": None}) for n, d in own.scenario.devices.items()}
-    scenario = own.scenario.model_copy(update={"devices": devices, "simulators": {}})
+    scenario = own.scenario.model_copy(update={"devices": devices, "simulators": {}, "local_controllers": {}})
     return _with_penalties(replace(own, scenario=scenario, networks=_copied(own.networks)), own)
 
 

@@ -178,6 +178,8 @@ class Observation:
     """Try setpoints on the controller's own model and the forecast. It commits nothing."""
     long_term_forecast: Mapping[str, Array] | None = None
     """Where a plan of `controller.long_term` is due: like `forecast`, but with that plan's step and horizon."""
+    central_setpoints: Mapping[str, Setpoint] = field(default_factory=dict)
+    """For a local controller: what the central one sent to each of its devices, such as `{"pv": {"cap_kw": 80}}`."""
 
 
 def read_only(value: Any) -> Any:

@@ -25,7 +25,7 @@ from scenarios.schema.quantities import EnergyCost, Fraction
 from scenarios.schema.timing import Time
 from scenarios.settings.control import ControllerSettings
 from scenarios.settings.events import Event
-from scenarios.settings.extensions import ExternalSimulator, check_wiring
+from scenarios.settings.extensions import ExternalSimulator, LocalController, check_wiring
 from scenarios.settings.forecast import Forecast
 from scenarios.settings.product import check_product
 from scenarios.settings.record import Recording
@@ -135,6 +135,8 @@ class Scenario(CheckedModel):
         default="milp", validate_default=True
     )
     """What decides the setpoints."""
+    local_controllers: dict[Name, LocalController] = Field(default_factory=dict)
+    """Further controllers by name, each with its own devices and step. Their setpoints replace the central ones."""
     on_violation: Literal["redispatch", "report", "stop"] = "redispatch"
     """After a network violation: repeat the step with new setpoints, go on, or end the run."""
     max_retries: int = Field(default=12, ge=0, le=100)

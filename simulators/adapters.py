@@ -5,7 +5,7 @@ mosaik's time counts from the first step that this run makes; a step is `ticks` 
 
 from __future__ import annotations
 
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -15,9 +15,9 @@ import numpy as np
 from mosaik.async_scenario import AsyncWorld
 from mosaik.starters import PythonStarter
 
-from networks.base import Network
+from networks.base import Flow, Loadcase, Network
 from scenarios.controller_model import believed
-from scenarios.messages import Setpoints
+from scenarios.messages import Sensitivity, Setpoints, State
 from scenarios.study import Study
 from simulators.events import Timetable
 from simulators.forecasts.averaging import averaged
@@ -26,6 +26,8 @@ from simulators.forecasts.long_term import long_term_forecaster
 from simulators.outside.stepping import Coupling, Stepping, from_device, to_device
 from simulators.plant import Conditions, Plant, PlantState, Settled
 from simulators.setpoints import keep_orders
+
+Linearise = Callable[[Network, State, Loadcase, Flow], tuple[Sensitivity, ...]]
 
 
 class InterruptError(Exception):
@@ -119,11 +121,17 @@ class DevicesSimulator(Adapter):
 
     New setpoints within a step start that step again from the same state. If it `confers`, a device that cannot repeat
     a step is not stepped until the controller has said that an attempt `stands`. Otherwise only a violation goes back
-    to the controller. Its `notes` go on to the recorder with the attempt that they belong to.
+    to the controller, unless it `tells_all`, since a faulty sensor may show one. The controller's `notes` go on to the
+    recorder with the attempt that they belong to.
     """
 
     def __init__(
-        self, plant: Plant, state: PlantState, couplings: Mapping[str, Coupling], confers: bool
+        self,
+        plant: Plant,
+        state: PlantState,
+        couplings: Mapping[str, Coupling],
+        confers: bool,
+        tells_all: bool,
     ) -> None:
         cases = [f"case_{carrier}" for carrier in plant.networks]
         asked = [to_device(name, a) for name, coupling in couplings.items() for a in coupling.inputs]
@@ -133,6 +141,7 @@ class DevicesSimulator(Adapter):
             ["settled", "verdict", *cases, *asked],
         )
         self.plant, self.after, self.couplings, self.confers = plant, state, couplings, confers
+        self.tells_all = tells_all
         self.attempt: Generator[dict[str, Any], Any, dict[str, Any]] | None = None
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
@@ -173,7 +182,7 @@ class DevicesSimulator(Adapter):
         is_new = judged is None or judged.balanced != settled.balanced
         return (
             outputs | {"verdict": settled.state.verdict}
-            if is_new and not settled.state.verdict.feasible
+            if is_new and (self.tells_all or not settled.state.verdict.feasible)
             else outputs
         )
 
@@ -181,11 +190,11 @@ class DevicesSimulator(Adapter):
 class LoadcaseSimulator(Adapter):
     """Solves the load cases of one network. Its state travels with each case, so a repeat advances nothing."""
 
-    def __init__(self, network: Network, linearise: bool) -> None:
+    def __init__(self, network: Network, linearise: Linearise | None) -> None:
         super().__init__(["case"], ["solution"])
         self.network, self.linearise = network, linearise
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
         state, case = received["case"]
         flow = self.network.solve(state, case)
-        return {"solution": (flow, self.network.sensitivities(state, case, flow) if self.linearise else ())}
+        return {"solution": (flow, self.linearise(self.network, state, case, flow) if self.linearise else ())}

@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
-import numpy as np
-
-from scenarios.core.errors import Problem, suggest
-from scenarios.messages import State
-from scenarios.settings.events import Derating, Event, Failure, SensorNoise, branch_states
+from scenarios.settings.events import Derating, Event, Failure, branch_states
 from scenarios.study import Study
-from simulators.plant import Conditions, Plant
+from simulators.plant import Conditions
 
 
 class Timetable:
@@ -21,7 +16,6 @@ class Timetable:
         self._step_h = study.clock.step_h
         self._branches = branch_states(study.scenario.events, study.clock, study.networks)
         self.events = [(event.steps(study.clock), event) for event in study.scenario.events]
-        self._sigmas = {event: event.sigma() for _, event in self.events if isinstance(event, SensorNoise)}
 
     def active(self, step: int) -> list[Event]:
         return [event for steps, event in self.events if step in steps]
@@ -38,26 +32,3 @@ class Timetable:
             if start_h < (step + 0.5) * self._step_h < end_h:
                 outages[carrier] = outages.get(carrier, frozenset()) | {branch}
         return Conditions(step, values, availability, outages)
-
-    def measured(self, step: int, states: Mapping[str, State]) -> Mapping[str, State]:
-        """The states as the sensors give them. A level or a power never reads below zero."""
-        for event in self.active(step):
-            if isinstance(event, SensorNoise):
-                sensor = zlib.crc32(f"{event.device}.{event.state}".encode())
-                error = np.random.default_rng([event.seed, sensor, step]).normal(0, self._sigmas[event])
-                value = states[event.device][event.state] + float(error)
-                value = value if event.unit == "c" else max(value, 0.0)
-                states = {**states, event.device: {**states[event.device], event.state: value}}
-        return states
-
-
-def check_sensors(study: Study) -> Iterator[Problem]:
-    """Only the plant knows what states a device has."""
-    for index, event in enumerate(study.scenario.events):
-        if isinstance(event, SensorNoise):
-            state = Plant(study).initial_state().states[event.device]
-            if event.state not in (
-                known := [key for key, value in state.items() if isinstance(value, float)]
-            ):
-                message = f'{event.device} has no state "{event.state}". {suggest(event.state, known)}'
-                yield Problem(message, ("events", index, "state"))

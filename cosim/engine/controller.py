@@ -7,15 +7,20 @@ from typing import Any, Self
 
 from controllers.base import Controller, System
 from cosim.engine.clocks import held_setpoints, spread_notes
+from cosim.engine.control.external import ExternalController
+from cosim.engine.control.local import LocalControl
 from cosim.engine.observer import Observer
+from cosim.engine.outside.link import Supervision
 from cosim.engine.standalone import Standalone, without_simulators
 from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, ScenarioSource, load
+from cosim.loading.user_code import activate_folder_of
 from scenarios.core.errors import InputError
 from scenarios.messages import Setpoints, Verdict, read_only
 from simulators.adapters import ProfilesSimulator
 from simulators.forecasts.forecaster import Outlook
 from simulators.plant import Plant, PlantState
+from simulators.setpoints import read_setpoints
 from simulators.signals import Signals
 
 
@@ -61,11 +66,18 @@ class ControllerSimulator(Standalone):
             raise InputError("the controller needs a scenario. Pass it to world.start.")
         study, chosen, _ = choose_controller(load(scenario, overrides), controller)
         self.open(without_simulators(study).clock, time_resolution, {"Controller": ["state", "setpoints"]})
+        if isinstance(chosen, ExternalController) or any(
+            c.type == "external" for c in study.scenario.local_controllers.values()
+        ):
+            raise InputError(
+                "in a world of your own, start an external controller yourself, and connect it to the plant."
+            )
         plant, self.profiles = Plant(study), ProfilesSimulator(study)
         self.serve(
             plant, Observer(study, Signals(study, plant.ranges)), chosen, plant.initial_state(), max_retries=0
         )
         chosen.start(System.of(study))
+        self.open_controllers(Supervision(), {})
         return self.meta
 
     def serve(
@@ -74,7 +86,30 @@ class ControllerSimulator(Standalone):
         """It acts once in each of its steps, and revises at most `max_retries` times in each of the plant's."""
         self.ranges, self.observer, self.controller = plant.ranges, observer, controller
         self.state, self.max_retries, self._serving = state, max_retries, True
+        study, self.signals = observer.study, observer.signals
+        self.locals = [
+            LocalControl(name, study, self.ranges, self.signals) for name in study.scenario.local_controllers
+        ]
+        self.externals: list[ExternalController] = []
+        activate_folder_of(controller)
         return self
+
+    def open_controllers(self, supervision: Supervision, saved: Mapping[str, Any]) -> None:
+        """Start the external and the local controllers. `saved` holds what `save_locals` gave, for a resumed run."""
+        if isinstance(self.controller, ExternalController):
+            self.controller.open(self.observer.study, self.ranges, supervision)
+        for local in self.locals:
+            local.open(supervision, saved.get(f"local_controllers.{local.name}"))
+        controllers = [self.controller, *(local.controller for local in self.locals)]
+        self.externals = [one for one in controllers if isinstance(one, ExternalController)]
+        self.max_retries *= any(type(one).revise is not Controller.revise for one in controllers)
+
+    def save_locals(self) -> dict[str, Any]:
+        return {f"local_controllers.{local.name}": local.controller.save_state() for local in self.locals}
+
+    def is_between_steps(self, step: int) -> bool:
+        """Whether a step of every controller begins with this step of the plant."""
+        return all(step % part.observer.ratio == 0 for part in (self, *self.locals))
 
     def advance(self, step: int, received: dict[str, Any]) -> Mapping[str, Any]:
         if step and "state" not in received:
@@ -93,25 +128,45 @@ class ControllerSimulator(Standalone):
         self.plant_step, self.offset = step, step % self.observer.ratio
         self.outlook: Outlook = outlook or self.outlook
         self.observation = self.observer.observe(step, state, self.outlook)
-        return self._send(self.controller.act(self.observation)) if outlook else self._outputs(fresh=False)
+        if outlook:
+            activate_folder_of(self.controller)
+            self._take(self.controller.act(self.observation))
+        delivered = self._delivered()
+        for local in self.locals:
+            local.act(step, state, delivered)
+        return self._outputs(delivered)
 
-    def _answer(self, verdict: Verdict) -> dict[str, Any]:
-        controller = self.controller
-        asked = self.retries < self.max_retries and not verdict.feasible
-        if not asked or (setpoints := controller.revise(self.observation, read_only(verdict))) is None:
+    def _answer(self, true: Verdict) -> dict[str, Any]:
+        verdict = read_only(self.signals.sensors.verdict(self.plant_step, true))
+        if self.retries >= self.max_retries or verdict.feasible:
+            return {"stands": True}
+        activate_folder_of(self.controller)
+        if (setpoints := self.controller.revise(self.observation, verdict)) is not None:
+            self._take(setpoints)
+        delivered = self._delivered()
+        answers = [local.revise(verdict, delivered) for local in self.locals]
+        if setpoints is None and not any(answers):
             return {"stands": True}
         self.retries += 1
-        return self._send(setpoints)
+        return self._outputs(delivered)
 
-    def _send(self, setpoints: Setpoints) -> dict[str, Any]:
+    def _take(self, setpoints: Setpoints) -> None:
         self.setpoints = held_setpoints(setpoints, self.ranges, self.observer.ratio)
         self.notes = self.controller.notes()
-        return self._outputs(fresh=not self.offset)
 
-    def _outputs(self, fresh: bool) -> dict[str, Any]:
+    def _delivered(self) -> Any:
+        """The central setpoints as they reach the devices, or their local controllers."""
+        delivered = self.signals.delivered(self.plant_step, self.setpoints)
+        return read_setpoints(delivered, self.ranges) if self.locals else delivered
+
+    def _outputs(self, delivered: Any) -> dict[str, Any]:
         spent = self.retries == self.max_retries
         outcome = "not_redispatched" if not self.max_retries else "out_of_retries" if spent else "unremovable"
-        signals = self.observer.signals
-        delivered = signals.delivered(self.plant_step, self.setpoints)
-        notes = {**spread_notes(self.notes, self.observer.ratio, self.offset, fresh), **signals.notes}
-        return {"setpoints": delivered, "notes": (notes, outcome)}
+        setpoints, notes = (
+            delivered,
+            dict(spread_notes(self.notes, self.observer.ratio, self.offset, not self.offset)),
+        )
+        for local in self.locals:
+            own, columns = local.replace(delivered)
+            setpoints, notes = setpoints | own, notes | columns
+        return {"setpoints": setpoints, "notes": (notes | self.signals.notes, outcome)}

@@ -46,6 +46,7 @@ class Execution:
         start: Checkpoint,
         progress: Progress | None,
         began: float,
+        real_time: float | None = None,
     ) -> None:
         self.folder, self.study, self.controller = folder, study, controller
         self.start, self.progress, self.began = start, progress, began
@@ -62,6 +63,7 @@ class Execution:
             start.simulators,
             start.signals,
             self._close_step,
+            real_time,
         )
         self._save_at = -float("inf")
 
@@ -115,8 +117,8 @@ class Execution:
             self.progress(done, total)
         if self.study.scenario.on_violation == "stop" and not self.state.verdict.feasible:
             raise _ViolationError
-        # Only here, between two of its steps, does the controller's state belong to the steps written.
-        between = done % self.study.scenario.controller.plant_steps(self.study.clock) == 0
+        # Only here, between two of their steps, does the controllers' state belong to the steps written.
+        between = self.loop.controller.is_between_steps(done)
         interrupted = between and self.loop.interrupt.is_set() and done < total
         if interrupted or (between and perf_counter() > self._save_at):
             self._save()
@@ -136,8 +138,8 @@ class Execution:
                 lengths=writer.lengths,
                 digests=writer.digests,
                 seconds=self._seconds(),
-                signals=self.loop.signals.lines,
-                simulators=self.loop.members.save(),
+                signals=self.loop.signals.lines.messages,
+                simulators=self.loop.save_simulators(),
             ).write(self.folder)
         self._write_summary("interrupted")
         self._save_at = began + max(_CHECKPOINT_INTERVAL_S, (perf_counter() - began) / _CHECKPOINT_SHARE)

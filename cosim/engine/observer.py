@@ -29,8 +29,9 @@ class Observer:
     def observe(self, step: int, state: PlantState, outlook: Outlook) -> Observation:
         """`step` is the plant's. It may lie within one of the controller's."""
         clock, (own_step, offset) = self.study.clock, divmod(step, self.ratio)
-        states = coarse_states(self.signals.measured(step, state.states), self.ratio, offset)
-        measured = replace(state, states=states, ledgers=coarse_states(state.ledgers, self.ratio, offset))
+        read = self.signals.sensors.measured(step, state)
+        states = coarse_states(read.states, self.ratio, offset)
+        measured = replace(read, states=states, ledgers=coarse_states(state.ledgers, self.ratio, offset))
         seen = Observation(
             step=own_step,
             time=clock.time(step),

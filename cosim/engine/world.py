@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -20,8 +21,11 @@ from cosim.engine.outside.link import Supervision
 from cosim.engine.outside.series import join
 from cosim.engine.recorder import RecorderSimulator
 from cosim.engine.waiters import forget_cancelled_waiters
+from cosim.engine.wall_clock import WallClock
 from cosim.loading.code_folder import release_names
 from cosim.output.rows import Record
+from networks.base import Flow, Loadcase, Network
+from scenarios.messages import Sensitivity, State
 from scenarios.study import Study
 from simulators.adapters import DevicesSimulator, LoadcaseSimulator, ProfilesSimulator, start
 from simulators.losses import MAX_SOLVES
@@ -45,9 +49,10 @@ class Loop:
         state: PlantState,
         first_step: int,
         record: Callable[[Record], Mapping[str, float]],
-        saved_devices: Mapping[str, Any] | None = None,
+        saved_simulators: Mapping[str, Any] | None = None,
         saved_signals: Mapping[str, Any] | None = None,
         closed: Callable[[], None] = lambda: None,
+        real_time: float | None = None,
     ) -> None:
         """`record` writes a step and returns its row. `closed` is called once every simulator has been told of it."""
         scenario = study.scenario
@@ -55,21 +60,27 @@ class Loop:
         self.redispatches = scenario.on_violation == "redispatch" and bool(plant.networks)
         self.ticks = study.clock.step_s if scenario.simulators else 1
         self.profiles = ProfilesSimulator(study, first_step)
-        answers = self.redispatches and type(controller).revise is not Controller.revise
         self.signals = Signals(study, plant.ranges, saved_signals)
+        sensors, self._saved = self.signals.sensors, saved_simulators or {}
         self.controller = ControllerSimulator().serve(
-            plant, Observer(study, self.signals), controller, state, scenario.max_retries * answers
+            plant, Observer(study, self.signals), controller, state, scenario.max_retries * self.redispatches
         )
-        self.members = Members(study, saved_devices)
-        self.devices = DevicesSimulator(plant, state, self.members.by_name, self.redispatches)
-        linearise = self.redispatches or scenario.controller.networks
+        self.members = Members(study, self._saved)
+        self.devices = DevicesSimulator(
+            plant, state, self.members.by_name, self.redispatches, sensors.misread_networks
+        )
+        linearises = self.redispatches or scenario.controller.networks
         self.networks = {
-            carrier: LoadcaseSimulator(net, linearise) for carrier, net in plant.networks.items()
+            carrier: LoadcaseSimulator(net, self._linearise if linearises else None)
+            for carrier, net in plant.networks.items()
         }
-        self.recorder = RecorderSimulator(record, self._measure, closed)
+        self.recorder = RecorderSimulator(
+            lambda step: record(self._with_outcome(step)), self._measure, closed
+        )
         self.supervision = Supervision()
-        # Set from any thread; `record` looks at it after each step.
+        # Set from any thread; `closed` looks at it after each step.
         self.interrupt = self.supervision.interrupt
+        self.wall_clock = WallClock(real_time * study.clock.step_s, self.interrupt) if real_time else None
         self._began = self._ended = 0.0
 
     def seconds(self) -> dict[str, float]:
@@ -82,25 +93,51 @@ class Loop:
             "recording": self.recorder.seconds,
         }
         loop_s = self._began and (self._ended or perf_counter()) - self._began
+        parts |= {"waiting": self.wall_clock.seconds} if self.wall_clock else {}
         return {"loop": loop_s, **parts, "mosaik": max(loop_s - sum(parts.values()), 0.0)}
 
     def notices(self) -> list[str]:
         """What the user must hear of the outside simulators."""
-        return [*self.supervision.notices, *self.members.notices()]
+        of_controllers = [notice for one in self.controller.externals for notice in one.notices()]
+        return [*self.supervision.notices, *self.members.notices(), *of_controllers]
 
     @property
     def resumable(self) -> bool:
         """Whether every outside simulator can save its state. If not, the run resumes from its start."""
-        return not self.study.scenario.simulators and self.members.resumable
+        controllers = all(one.resumable for one in self.controller.externals)
+        return controllers and self.members.resumable and not self.study.scenario.simulators
+
+    def save_simulators(self) -> dict[str, Any]:
+        """The states of the outside devices and of the local controllers."""
+        return self.members.save() | self.controller.save_locals()
+
+    def _linearise(
+        self, network: Network, state: State, case: Loadcase, flow: Flow
+    ) -> tuple[Sensitivity, ...]:
+        return self.signals.sensors.sensitivities(self.controller.plant_step, network, state, case, flow)
+
+    def _with_outcome(self, record: Record) -> Record:
+        """Where faulty sensors showed no violation, the controller was not asked."""
+        true, sensors = record.settled.state.verdict, self.signals.sensors
+        if (
+            true.feasible
+            or record.outcome != "unremovable"
+            or not sensors.verdict(record.settled.step, true).feasible
+        ):
+            return record
+        return replace(record, outcome="not_measured")
 
     def _measure(self, measurements: Measurements) -> None:
         self.members.measure(measurements)
+        for controller in self.controller.externals:
+            controller.measure(measurements)
 
     def run(self) -> None:
         """Raises whatever a simulator raises, and `KeyboardInterrupt`."""
         with self.supervision.cleanup:
             self.supervision.cleanup.callback(release_names)
             self.members.open(self.supervision)
+            self.controller.open_controllers(self.supervision, self._saved)
             self._run_world()
 
     def _run_world(self) -> None:
@@ -148,7 +185,12 @@ class Loop:
             world.connect(devices, controller, "verdict", weak=True)
             if not all(member.repeatable for member in self.members.by_name.values()):
                 world.connect(controller, devices, "stands")
-        world.connect(devices, recorder, "settled")
+        if self.wall_clock:
+            wall_clock = await add("wall.clock", self.wall_clock)
+            world.connect(devices, wall_clock, "settled")
+            world.connect(wall_clock, recorder, ("paced", "settled"))
+        else:
+            world.connect(devices, recorder, "settled")
         world.connect(recorder, profiles, "closed", time_shifted=self.ticks)
         world.connect(recorder, controller, "state", time_shifted=self.ticks)
         if self.study.scenario.simulators:

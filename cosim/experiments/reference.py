@@ -43,6 +43,7 @@ def perfect_foresight(study: Study) -> Study:
     events = [e for e in study.data.get("events") or () if not e["type"].startswith(("sensor", "setpoint"))]
     changes: dict[str, Any] = {
         "forecast": "perfect",
+        "local_controllers": None,
         "controller.networks": True,
         "controller.model": None,
         "controller.step": None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from controllers.base import Controller
+from controllers.base import Controller, make_controller
 from controllers.registry import built_in
 from cosim.loading.code_folder import release_names
 from cosim.loading.load import load
@@ -12,7 +12,7 @@ from cosim.loading.user_code import import_file, own_frames
 from scenarios.core.errors import InputError, suggest
 from scenarios.schema.model import types_of
 from scenarios.settings.control import ControllerSettings
-from scenarios.settings.extensions import CustomSettings
+from scenarios.settings.extensions import CustomSettings, ExternalSettings
 from scenarios.study import Study
 
 # A built-in type, `path/to/file.py:Class`, a subclass of `Controller` or an instance of one.
@@ -24,7 +24,13 @@ def choose_controller(study: Study, source: ControllerSource | None) -> tuple[St
     if isinstance(source, str) and ":" not in source:
         study, source = load(study, {"controller": _retyped(study, source)}), None
     settings, parameters = study.scenario.controller, {}
+    for local in study.scenario.local_controllers.values():
+        if isinstance(local, CustomSettings):  # so that a wrong name shows before the run
+            controller_class(f"{local.file}:{local.name}")
+            release_names()
     if source is None:
+        if isinstance(settings, ExternalSettings):  # the engine has registered it
+            return study, make_controller(settings), settings.type
         if not isinstance(settings, CustomSettings):
             return study, built_in(settings), settings.type
         source, parameters = f"{settings.file}:{settings.name}", settings.parameters

@@ -83,7 +83,11 @@ def _build(study: Study, build: Callable[[dict[str, Any]], Study]) -> Study:
     changes = dict(_dotted(study.scenario.controller.model, study.data))
     # What happens to the plant, and what stands in for it, is no part of a model.
     data = copy.deepcopy(
-        {k: v for k, v in study.data.items() if k not in ("events", "simulators", "variants")}
+        {
+            k: v
+            for k, v in study.data.items()
+            if k not in ("events", "simulators", "local_controllers", "variants")
+        }
     )
     data["controller"].pop("model")
     for device in data["devices"].values():
@@ -101,7 +105,7 @@ def _build(study: Study, build: Callable[[dict[str, Any]], Study]) -> Study:
     if problems:
         raise InputError(problems)
     known = model.scenario.devices
-    events = [e for e in study.scenario.events if not hasattr(e, "device") or e.device in known]
+    events = [e for e in study.scenario.events if getattr(e, "device", None) in (None, *known)]
     return replace(model, scenario=model.scenario.model_copy(update={"events": events}))
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from controllers.registry import check_solver_options
 from cosim.loading.bundled import bundled_files
 from cosim.loading.controller_model import with_model
+from cosim.loading.outside_controllers import check_controllers
 from cosim.loading.simulators import check_simulators
 from cosim.loading.user_code import import_plugins
 from networks.base import Network, Port
@@ -25,11 +26,10 @@ from scenarios.scenario import Scenario
 from scenarios.schema.document import Document, override, parse_value, read_document
 from scenarios.schema.model import as_written
 from scenarios.schema.python_values import with_long_lists_saved
-from scenarios.settings.events import SensorNoise
 from scenarios.settings.forecast import Forecast
+from scenarios.settings.sensors import SensorNoise
 from scenarios.study import Study, build_study
-from simulators.events import check_sensors
-from simulators.signals import check_signals
+from simulators.sensors import check_sensors
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario | Study
 # Values by dotted key, or texts of the form "KEY=VALUE" as on the command line.
@@ -88,8 +88,8 @@ def load(
         study = with_long_term_checked(with_model(build(data), build))
         check_solver_options(study.scenario.controller)
         with collecting() as notices:
-            problems += [*check_sensors(study), *check_signals(study)]
-            problems += check_simulators(study)
+            problems += check_sensors(study)
+            problems += [*check_simulators(study), *check_controllers(study)]
         study = replace(study, notices=(*study.notices, *as_lines(notices)))
     except InputError as error:
         problems += error.problems

@@ -15,7 +15,7 @@ from scenarios.settings.wiring import Wire, wires
 from scenarios.study import Study
 from simulators.devices.base import initial_state
 
-_NO_INITIAL = "It reads the step before, and gets 0 in the first step. Set initial."
+NO_INITIAL = "It reads the step before, and gets 0 in the first step. Set initial."
 
 
 def check_simulators(study: Study) -> Iterator[Problem]:
@@ -60,7 +60,7 @@ def _check_device(
     yield from check_attributes(study, settings, path, lambda attribute: _device_fault(attribute, device))
     for attribute, feed in settings.inputs.items():
         if feed.is_late(study.series) and "initial" not in feed.model_fields_set:
-            notify(_NO_INITIAL, (*path, "inputs", attribute))
+            notify(NO_INITIAL, (*path, "inputs", attribute))
     if device.takes_remainder and any(
         len(study.networks[c].feed_points) > 1 for c in device.carriers() if c in study.networks
     ):
@@ -101,7 +101,7 @@ def _cautions(study: Study, name: str, feed: SimulatorInput, wire: Wire | None) 
         yield "It closes a circle, so it comes from the step before. Set previous_step to choose the input that does."
     late = wire.late if wire else feed.is_late(study.series)
     if late and "initial" not in feed.model_fields_set:
-        yield _NO_INITIAL
+        yield NO_INITIAL
     run_s = study.clock.step_s
     if wire and simulators[wire.giver].step_s(run_s) < min(simulators[name].step_s(run_s), run_s):
         yield f"{wire.giver} steps more often than {name}, which gets its value at that instant, and not its mean."

@@ -55,10 +55,11 @@ def import_module(name: str, path: Path) -> ModuleType:
     return folder.import_module(name)
 
 
-def folder_of(instance: object) -> CodeFolder | None:
-    """The folder from which we loaded the class of an object. None for any other class."""
+def activate_folder_of(instance: object) -> None:
+    """Before a user's object is called: let the folder of its class serve the imports, if we loaded it from one."""
     loader = getattr(sys.modules.get(type(instance).__module__), "__loader__", None)
-    return loader.folder if isinstance(loader, FolderLoader) else None
+    if isinstance(loader, FolderLoader):
+        loader.folder.activate()
 
 
 def own_frames(error: BaseException) -> str:

@@ -42,7 +42,7 @@ class Checkpoint:
     seconds: Mapping[str, float] = field(default_factory=dict)
     # Readings and setpoints that are under way.
     signals: Mapping[str, Any] = field(default_factory=dict)
-    # What the devices that are other simulators saved, by name.
+    # What the devices that are other simulators saved, by name, and each controller by `local_controllers.NAME`.
     simulators: Mapping[str, Any] = field(default_factory=dict)
     # The SHA-256 of each streamed file up to its length, by its name.
     digests: Mapping[str, str] = field(default_factory=dict)

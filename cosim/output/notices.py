@@ -25,6 +25,11 @@ def accepted_gap(study: Study) -> float:
 
 def run_notices(study: Study, totals: Totals) -> Iterator[str]:
     yield from _default_prices(study, totals)
+    if late := totals.count("late_s"):
+        yield (
+            f"{late:,} of {totals.steps:,} steps ended later than the wall clock allowed, by up to "
+            f"{totals.peak('late_s'):.3g} s. The column late_s shows which. To keep pace, raise the real-time factor."
+        )
     yield from _default_overloads(study, totals)
     for carrier, kw in totals.resold_kw().items():
         if (kwh := kw * study.clock.step_h) > _SMALL_KWH:

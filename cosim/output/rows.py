@@ -21,8 +21,10 @@ class Record:
     first: Settled
     retries: int
     notes: Mapping[str, float]
-    # Why its violations stand: `not_redispatched`, `out_of_retries` or `unremovable`.
+    # Why its violations stand: `not_redispatched`, `not_measured`, `out_of_retries` or `unremovable`.
     outcome: str
+    # In a run that the wall clock paces: how long after its deadline the step was done.
+    late_s: float | None = None
 
 
 def step_row(record: Record, ranges: Ranges) -> dict[str, float]:
@@ -68,6 +70,8 @@ def step_row(record: Record, ranges: Ranges) -> dict[str, float]:
                 row[f"{name}.redispatched_{main}"] = (
                     step.delivered[main] - first.balanced.devices[name].delivered[main]
                 )
+    if record.late_s is not None:
+        row["late_s"] = record.late_s
     for column, value in record.notes.items():
         # A controller's notes never stand in for the plant's figures.
         own = column.startswith("controller.") or (".planned_" in column and column not in row)

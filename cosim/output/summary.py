@@ -78,6 +78,8 @@ def build_summary(
         "versions": _versions(),
     }
     add_commitments(study, totals, summary)
+    if "late_s" in totals.places:
+        summary["late_steps"] = totals.count("late_s")
     add_masses(scenario, summary)
     add_capital(study, summary)
     return summary

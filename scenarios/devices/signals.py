@@ -59,12 +59,13 @@ class NetworkValue(NamedTuple):
     name: str
     element: str
 
-    def faults(self, networks: Mapping[str, Any]) -> Iterable[str]:
+    def faults(self, networks: Mapping[str, Any], whole: bool = False) -> Iterable[str]:
+        """With `whole`, it stands for all elements."""
         if self.carrier not in networks:
             yield f'there is no network for "{self.carrier}". {suggest(self.carrier, networks)}'
         elif self.name not in (known := networks[self.carrier].monitored_quantities):
             yield f'that network has no value "{self.name}". {suggest(self.name, known)}'
-        elif self.element not in (elements := known[self.name].elements):
+        elif not whole and self.element not in (elements := known[self.name].elements):
             yield f'{self.name} has no element "{self.element}". {suggest(self.element, elements)}'
 
 

@@ -6,23 +6,18 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import PlainValidator
 
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
-from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.core.notices import notify
+from scenarios.core.errors import Problem, suggest
 from scenarios.devices.base import Node
-from scenarios.schema.hydrogen import is_hydrogen
 from scenarios.schema.quantities import Fraction, Period, Quantity
 from scenarios.schema.timing import in_zone, read_stamp
 from scenarios.units import measures
-from scenarios.units.hydrogen import meaning_hydrogen
 
-# What a sensor measures, by the unit in the name of its state.
-SENSED = {"kwh": measures.ENERGY, "kw": measures.POWER, "c": measures.TEMPERATURE_DIFFERENCE}
 # Among a step's outages, this follows the name of a branch that is closed instead.
 CLOSED = " (closed)"
 
@@ -161,47 +156,3 @@ def branch_states(
             branch += CLOSED * event.closed
         states.append((event.network, branch, start_h, end_h))
     return states
-
-
-class SensorNoise(DeviceEvent):
-    """The controller sees a device's state with a normal error, drawn anew in each step."""
-
-    type: Literal["sensor_noise"] = "sensor_noise"
-    state: str
-    """The measured value, such as `level_kwh` or `temperature_c`."""
-    deviation: str
-    """The error's standard deviation, such as `20 kWh` or `0.5 K`."""
-    seed: int = Field(default=0, ge=0)
-    """One seed gives every controller the same errors."""
-
-    @model_validator(mode="after")
-    def _has_a_unit(self) -> Self:
-        if self.unit not in SENSED:
-            raise InputError(Problem("name an energy, power or temperature, such as level_kwh.", ("state",)))
-        try:
-            self.sigma()
-        except ValueError as error:
-            raise InputError(Problem(str(error), ("deviation",))) from None
-        return self
-
-    def public(self) -> Event:
-        return self.model_copy(update={"seed": 0})
-
-    def check(self, around: Surroundings) -> Iterable[Problem]:
-        if self.announced:
-            notify("It is announced, but the built-in controllers still take each measurement as exact.")
-        yield from super().check(around)
-        if (device := around.devices.get(self.device)) and not is_hydrogen(getattr(device, "carrier", None)):
-            try:
-                Quantity(SENSED[self.unit]).read(self.deviation)
-            except ValueError as error:
-                yield Problem(str(error), ("deviation",))
-
-    @property
-    def unit(self) -> str:
-        return self.state.rpartition("_")[2]
-
-    def sigma(self) -> float:
-        """The deviation in the state's own unit. `check` keeps kg to the devices of hydrogen."""
-        with meaning_hydrogen():
-            return float(Quantity(SENSED[self.unit], low=0).read(self.deviation))

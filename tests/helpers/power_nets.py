@@ -82,3 +82,10 @@ def at_the_limit(net, safe_kw, wanted_kw, **others):
 
 def bill(import_kw):
     return import_kw * (IMPORT_EUR if import_kw > 0 else EXPORT_EUR)
+
+
+def two_bus_voltage_pu(active_kw, reactive_kvar=0.0):
+    """The far end of the line in two_buses.json: U² = (B + √(B² − 4·|Z|²·|S|²)) / 2, with B = 1 + 2·(R·P + X·Q)."""
+    impedance, power = (0.16 + 0.08j) / 0.4**2, (active_kw + 1j * reactive_kvar) / 1000
+    b = 1 + 2 * (impedance.real * power.real + impedance.imag * power.imag)
+    return ((b + (b**2 - 4 * abs(impedance * power) ** 2) ** 0.5) / 2) ** 0.5

@@ -29,6 +29,12 @@ _folder = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path
 @out_option
 @controller_option
 @click.option("--overwrite", is_flag=True, help="Replace the results that DIR holds.")
+@click.option(
+    "--real-time",
+    type=float,
+    metavar="FACTOR",
+    help="Take FACTOR seconds of the wall clock for each simulated second: 1 is real time, 0.5 twice as fast.",
+)
 @report_option
 def run(**options: Any) -> None:
     """Run SCENARIO, a file or a bundled study, in closed loop."""

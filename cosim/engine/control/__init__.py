@@ -1,0 +1,1 @@
+"""Controllers that are outside simulators, and local controllers under the central one."""
