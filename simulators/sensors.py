@@ -165,7 +165,7 @@ class Sensors:
         for name, read in self._read_network(step, network.carrier, flow.values).items():
             true, error = monitored[name], np.nan_to_num(read - flow.values[name])
             monitored[name] = moved = replace(true, lower=true.lower - error, upper=true.upper - error)
-            for row in np.flatnonzero(error):
+            for row in np.flatnonzero(error).tolist():
                 for limits, moved_limits in ((true.lower, moved.lower), (true.upper, moved.upper)):
                     errors[true.elements[row], true.quantity, moved_limits[row]] = (
                         float(error[row]),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -109,7 +110,7 @@ class ControllerSimulator(Standalone):
 
     def is_between_steps(self, step: int) -> bool:
         """Whether a step of every controller begins with this step of the plant."""
-        return all(step % part.observer.ratio == 0 for part in (self, *self.locals))
+        return step % math.lcm(self.observer.ratio, *(local.observer.ratio for local in self.locals)) == 0
 
     def advance(self, step: int, received: dict[str, Any]) -> Mapping[str, Any]:
         if step and "state" not in received:

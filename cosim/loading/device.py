@@ -167,7 +167,7 @@ def _advance(device: Device, state: State, setpoint: Setpoint, now: Moment) -> D
     """Its states that are numbers are recorded too, unless it reports a value of that name itself."""
     did = device.advance(state, setpoint, now)
     numbers = {
-        key: value if isinstance(value := did.state.get(key), Real) else math.nan
+        key: float(value) if isinstance(value := did.state.get(key), Real) else math.nan
         for key in device._recorded_states
         if key not in did.readings and key not in did.tallies
     }

@@ -47,7 +47,7 @@ class _Guest(Starter, BaseProxy):
         self._link = self._open_link(mosaik_remote)
         return self
 
-    async def init(self, sid: str, **parameters: Any) -> list[int]:  # type: ignore[override]
+    async def init(self, sid: str, **parameters: Any) -> list[int]:
         """The link has called `init`, and speaks version 3 of mosaik's API for a simulator of any version."""
         return [3]
 
@@ -89,7 +89,7 @@ class _Feeder(Adapter):
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
         step, readings = time // self.study.clock.step_s, self.study.readings
         for attribute, feed in self.feeds.items():
-            if feed.source in readings and step >= feed.previous_step:
+            if feed.source and feed.source in readings and step >= feed.previous_step:
                 self.values[attribute] = float(readings[feed.source].values[step - feed.previous_step])
             elif feed.source and feed.source not in readings and (measured := received.get("measurements")):
                 self.values[attribute] = measured.read(feed.source, self.values[attribute], self.name)
