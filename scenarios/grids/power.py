@@ -118,7 +118,7 @@ class PowerSettings(NetworkSettings):
     """Whether the net's generators keep their reactive limits. By default they do in a MATPOWER case, with
     `controllable: [voltage]`, or where the net's saved options say so."""
     planning: Literal["auto", "dc", "voltage", "none"] = "auto"
-    """The MILP's linear model of the net. `auto` is `dc` for a meshed, reactive grid, else `voltage`."""
+    """Where the MILP's limits come from. `auto` and `voltage`: the AC flow; `dc`: a DC flow; `none`: verdicts."""
     marginal_losses: bool = True
     """Whether the MILP counts what each device's power adds to the losses, or saves."""
 
