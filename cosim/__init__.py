@@ -16,6 +16,7 @@ _EXPORTS = {
     "resume": "cosim.running",
     "compare": "cosim.experiments.compare",
     "sweep": "cosim.experiments.sweep",
+    "plot_scores": "cosim.experiments.plotting",
     "RunError": "cosim.running",
     "Results": "cosim.results",
     "InputError": "scenarios.core.errors",
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from cosim.engine.network import NetworkSimulator as NetworkSimulator
     from cosim.engine.plant import PlantSimulator as PlantSimulator
     from cosim.experiments.compare import compare as compare
+    from cosim.experiments.plotting import plot_scores as plot_scores
     from cosim.experiments.sweep import sweep as sweep
     from cosim.gym.make import make_env as make_env
     from cosim.loading.device import Device as Device

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.output.reader import ResultTables
-from scenarios.core.errors import InputError
+from scenarios.core.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -36,6 +37,28 @@ class Results(ResultTables):
 
         return notebook_summary(self)
 
+    def dispatch(self, carrier: str) -> pd.DataFrame:
+        """One carrier's balance, in kW and positive into the carrier. Each row adds up to 0.
+
+        Args:
+            carrier: The carrier, such as `electricity`.
+
+        Returns:
+            A row for each step, and a column for each device on the carrier. Then come `unserved` and `dumped`, and
+            with a network its `losses`, its `own_loads` and, as `networks`, what its pipes release.
+
+        Raises:
+            InputError: If the run has no such carrier.
+        """
+        if carrier not in (carriers := self.summary["unserved_kwh"]):
+            raise InputError(f'there is no carrier "{carrier}". {suggest(carrier, carriers)}')
+        devices = [
+            name for name, totals in self.summary["devices"].items() if carrier in totals["energy_kwh"]
+        ]
+        parts = [*devices, "unserved", "dumped", "losses", "own_loads", "networks"]
+        columns = {f"{part}.{carrier}_kw": part for part in parts if f"{part}.{carrier}_kw" in self.steps}
+        return self.steps[list(columns)].rename(columns=columns)
+
     def figure(
         self,
         name: str,
@@ -45,6 +68,7 @@ class Results(ResultTables):
         devices: Sequence[str] | None = None,
         size_inches: tuple[float, float] | None = None,
         max_points: int = 800,
+        ax: Axes | Sequence[Axes] | None = None,
         **keys: str,
     ) -> Figure:
         """Draw a figure, such as `figure("dispatch", carrier="heat")`. `figures()` lists them.
@@ -56,6 +80,7 @@ class Results(ResultTables):
             devices: The only devices to draw by name. By default all.
             size_inches: The width and the height.
             max_points: More steps than this are merged, and their peaks kept.
+            ax: Your own matplotlib axes to draw on, one for each panel. By default a new figure is made.
             **keys: Which charts of this kind to draw, each as a panel. By default all.
 
         Returns:
@@ -70,7 +95,7 @@ class Results(ResultTables):
 
         if max_points < 1:
             raise InputError("max_points must be at least 1.")
-        return draw(select(View(self, start, end, devices), name, keys), size_inches, max_points)
+        return draw(select(View(self, start, end, devices), name, keys), size_inches, max_points, ax=ax)
 
     def figures(self) -> pd.DataFrame:
         """List the figures that this run has.

@@ -23,10 +23,11 @@ from scenarios.order import by_parameters
 from scenarios.penalties import Penalties
 from scenarios.scenario import STANDARD_CARRIERS, Scenario
 from scenarios.schema.hydrogen import declared_hydrogen
-from scenarios.schema.model import LOADING, Loading, problems_in, walk
+from scenarios.schema.model import LOADING, Loading, Model, problems_in, walk
 from scenarios.schema.timing import Time
 from scenarios.series.fields import Series
 from scenarios.series.reading import Reading
+from scenarios.unused_keys import notice_unused_keys
 
 # Opens one carrier's network for these devices, or raises `InputError`. This package cannot import networks.
 NetworkOpener = Callable[[str, NetworkSettings, Mapping[str, BaseDevice]], Any]
@@ -206,6 +207,9 @@ def _cross_check(
             except InputError as error:
                 problems += [Problem(p.message, p.key or path, p.file, p.line) for p in error.problems]
     for path, part in everything:
+        if isinstance(part, Model):
+            with about(path):
+                notice_unused_keys(part, around)
         if isinstance(part, CheckedModel):
             with about(path):
                 problems += problems_in(InputError(part.check(around)), path)

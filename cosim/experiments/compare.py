@@ -13,6 +13,7 @@ from cosim.engine.execution import Progress
 from cosim.experiments.continuing import TABLE, UNFINISHED, prepare
 from cosim.experiments.kpis import KpiRow, as_table, failure, score, write_table
 from cosim.experiments.reference import REFERENCE, beats, is_proven, perfect_foresight
+from cosim.experiments.varied import varied_by, with_numbers
 from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, ScenarioSource, load, parse_overrides
 from cosim.output.folder import locked, new_folder, safe_name
@@ -66,7 +67,8 @@ def compare(
     Returns:
         comparison.csv, indexed by name; `attrs["folder"]` is the output folder. Costs are in the scenario's currency,
         and lower is better: rank by `adjusted_cost`, which includes the terminal value of what is stored. A run that
-        fails is a row with its `error`.
+        fails is a row with its `error`. What the variants vary is given as numbers, in columns such as
+        `devices.battery.capacity [MWh]`.
 
     Raises:
         InputError: Before any run, for a fault in the scenario, a variant, a controller or the folder.
@@ -100,6 +102,9 @@ def compare(
                 raise KeyboardInterrupt(f"Interrupted in {case.name}. {remedy}") from None
             rows.append({"name": case.name, **row, "folder": place})
         table = _with_differences(rows, controllers is not None)
+        if controllers is None:
+            overridden = [case.study.scenario.variants.get(case.name) for case in cases]
+            table = with_numbers(table, varied_by(overridden, [case.study for case in cases]))
         write_table(table, folder / TABLE)
         (folder / UNFINISHED).unlink()
     if report:

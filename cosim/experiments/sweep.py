@@ -15,6 +15,7 @@ from cosim.engine.execution import Progress
 from cosim.experiments.dask_client import dask_client
 from cosim.experiments.kpis import KpiRow, as_table, failure, score, write_table
 from cosim.experiments.run_bundle import RunBundle, fingerprint, pack, run_bundle, unpack_results
+from cosim.experiments.varied import with_numbers
 from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, ScenarioSource, load, open_source, parse_overrides, reseeded
 from cosim.output.folder import locked, new_folder, read_versioned, write_json
@@ -75,7 +76,8 @@ def sweep(
 
     Returns:
         sweep.csv: a row for each run, with its values and the scores that `compare` gives. `attrs["folder"]` is the
-        output folder. A run that fails is a row with its `error`.
+        output folder. A run that fails is a row with its `error`. Varied quantities are repeated as numbers, in
+        columns such as `devices.battery.capacity [MWh]`.
 
     Raises:
         InputError: For a fault in `vary`, `seeds` or the folder, or if no combination is a valid scenario.
@@ -114,6 +116,7 @@ def sweep(
             raise KeyboardInterrupt(f"Interrupted. Repeat the sweep with --out {folder} to go on.") from None
         finally:
             table = as_table(runs.rows, list(axes))
+            table = with_numbers(table, {key: [point[key] for point in points] for key in axes})
             write_table(table, folder / TABLE)
     if report:
         from cosim.report import write_sweep

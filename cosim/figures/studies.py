@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from cosim.figures.view import View
 from cosim.output.reader import ResultTables
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError
+from scenarios.units.parsing import in_one_unit
 
 # By column: the title, the axis and its unit. `money` stands for the currency.
 SCORES = {
@@ -59,9 +59,8 @@ _NOT_DRAWN = (
     *GAPS,
 )
 _MOST_LINES = 8
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s:.,-].*)?")
-_PREFIXES = {"k": 1e3, "M": 1e6, "G": 1e9}
-_HOURS = {"s": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
+# The columns between which the keys and the scores stand.
+_FRAME = {"status", "steps", "currency", "folder", "error"}
 
 
 def read_scores(file: Path) -> pd.DataFrame:
@@ -70,12 +69,22 @@ def read_scores(file: Path) -> pd.DataFrame:
         table = pd.read_csv(file, dtype=str, keep_default_na=False)
     except (OSError, ValueError):
         table = pd.DataFrame()
-    if not {"status", "steps", "currency", "folder", "error"} <= set(table):
+    if not set(table) >= _FRAME:
         raise InputError(f"{file} is missing or damaged. Name the output folder of a {file.stem}.")
     table = table.rename(columns=lambda name: name.removeprefix("'")).map(lambda text: text.removeprefix("'"))
     for column in score_columns(table):
         table[column] = pd.to_numeric(table[column], errors="coerce")
     return table
+
+
+def as_scores(table: pd.DataFrame) -> pd.DataFrame:
+    """A table that `compare` or `sweep` returned, in the form that `read_scores` gives."""
+    if not set(table) >= _FRAME or table.empty:
+        raise InputError(
+            "give the table that `compare` or `sweep` returned, with all its columns and some rows."
+        )
+    table = table.reset_index(drop=table.index.name != "name")
+    return table.assign(currency=table["currency"].fillna("")).astype(dict.fromkeys(key_columns(table), str))
 
 
 def key_columns(table: pd.DataFrame) -> list[str]:
@@ -107,11 +116,11 @@ def _drawn(table: pd.DataFrame) -> list[str]:
     return [c for c in score_columns(table) if c not in skipped and active(table[c].to_numpy(float))]
 
 
-def scoreboard(table: pd.DataFrame) -> Iterator[Chart]:
+def scoreboard(table: pd.DataFrame, scores: Sequence[str] | None = None) -> Iterator[Chart]:
     """A bar for each run that has scores."""
-    for column in _drawn(table):
+    for column in scores or _drawn(table):
         rows, (title, quantity, unit) = table.dropna(subset=column), describe(table, column)
-        values, labels = rows[column].to_numpy(float), list(rows["name"])
+        values, labels = _as_shown(rows[column].to_numpy(float), column), list(rows["name"])
         yield BarChart(
             title=title,
             quantity=quantity,
@@ -155,7 +164,9 @@ def cost_details(table: pd.DataFrame, runs: Mapping[int, ResultTables]) -> Itera
         )
 
 
-def sweep_charts(table: pd.DataFrame) -> list[list[Chart]]:
+def sweep_charts(
+    table: pd.DataFrame, scores: Sequence[str] | None = None, over: str | None = None
+) -> list[list[Chart]]:
     """Each score over one key, with a line for each choice of the others.
 
     Where that makes too many lines, each key gets a set of its own, with the others as spread.
@@ -163,27 +174,29 @@ def sweep_charts(table: pd.DataFrame) -> list[list[Chart]]:
     everything = key_columns(table)
     keys = [key for key in everything if key != "seed" and table[key].nunique() > 1]
     keys = keys or [max(everything, key=lambda key: table[key].nunique())]
-    main = max(keys, key=lambda key: (_numbers(table[key].unique()) is not None, table[key].nunique()))
+    main = over or max(
+        keys, key=lambda key: (in_one_unit(list(table[key].unique())) is not None, table[key].nunique())
+    )
     others = [key for key in keys if key != main]
     if len(table[others].drop_duplicates()) <= _MOST_LINES or not others:
-        return [list(_over(table, main, others))]
-    return [list(_over(table, key, [])) for key in keys]
+        return [list(_over(table, main, others, scores))]
+    return [list(_over(table, key, [], scores)) for key in ([over] if over else keys)]
 
 
-def _over(table: pd.DataFrame, key: str, others: list[str]) -> Iterator[Chart]:
+def _over(table: pd.DataFrame, key: str, others: list[str], scores: Sequence[str] | None) -> Iterator[Chart]:
     texts = list(table[key].unique())
-    numbers = None if key == "seed" else _numbers(texts)
+    numbers = None if key == "seed" else in_one_unit(texts)
     x, x_unit = numbers or (np.arange(len(texts), dtype=float), "")
     x, texts = np.sort(x), [texts[place] for place in np.argsort(x)]
     spread = [k for k in key_columns(table) if k not in (key, *others) and table[k].nunique() > 1]
     groups = list(table.groupby(others, sort=False)) if others else [((), table)]
-    for column in _drawn(table):
-        if column == "decision_ms" or (column != "total_cost" and table[column].round(6).nunique() == 1):
-            continue
+    varying = [c for c in _drawn(table) if c == "total_cost" or table[c].round(6).nunique() != 1]
+    for column in scores or [column for column in varying if column != "decision_ms"]:
         series = []
         for place, (choice, rows) in enumerate(groups):
             name = ", ".join(f"{_short(k)} = {value}" for k, value in zip(others, choice, strict=True))
             figures = rows.groupby(key)[column].agg(["mean", "max", "min"]).reindex(texts).to_numpy(float).T
+            figures = _as_shown(figures, column)
             if spread:
                 series.append(ChartSeries(name, nth(place), "line", figures[1], figures[2]))
             series.append(ChartSeries(name, nth(place), "line", figures[0]))
@@ -202,21 +215,9 @@ def _over(table: pd.DataFrame, key: str, others: list[str]) -> Iterator[Chart]:
         )
 
 
+def _as_shown(values: Array, column: str) -> Array:
+    return values * (100 if column in GAPS else 1)
+
+
 def _short(key: str) -> str:
     return key.removeprefix("devices.").removeprefix("markets.")
-
-
-def _numbers(texts: Sequence[str]) -> tuple[Array, str] | None:
-    """The values in the unit of the last, if they are all quantities of one kind."""
-    matches = [match for text in texts if (match := _QUANTITY.fullmatch(text.strip()))]
-    if len(matches) < len(texts):
-        return None
-    sizes, bases = zip(*(_base(match[2] or "") for match in matches), strict=True)
-    values = np.array([float(match[1]) for match in matches]) * sizes / sizes[-1]
-    return (values, matches[-1][2] or "") if len(set(bases)) == 1 else None
-
-
-def _base(unit: str) -> tuple[float, str]:
-    if unit in _HOURS:
-        return _HOURS[unit], "h"
-    return (_PREFIXES[unit[0]], unit[1:]) if re.match("[kMG]W", unit) else (1.0, unit)

@@ -9,6 +9,7 @@ import scenarios
 from scenarios.core.errors import InputError, suggest
 
 _FOLDER = Path(scenarios.__file__).parent / "studies"
+_SCHEMA = "scenario.schema.json"
 
 
 def bundled_files() -> dict[str, Path]:
@@ -20,8 +21,8 @@ def describe(file: Path) -> str:
     return file.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
 
 
-def copy_study(name: str, folder: Path) -> Path:
-    """Make an editable copy, and return its scenario file."""
+def copy_study(name: str, folder: Path, schema: str) -> Path:
+    """Make an editable copy with the JSON schema beside it, and return its scenario file."""
     studies = bundled_files()
     if name not in studies:
         raise InputError(f'there is no bundled study "{name}". {suggest(name, studies)}')
@@ -29,4 +30,8 @@ def copy_study(name: str, folder: Path) -> Path:
         raise InputError(f"{folder} is in use. Name a new or an empty folder.")
     source = studies[name].parent
     shutil.copytree(source, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    return folder / "scenario.yaml"
+    (folder / _SCHEMA).write_text(schema, encoding="utf-8")
+    file = folder / "scenario.yaml"
+    # By this comment, editors with the YAML language server find the schema.
+    file.write_bytes(f"# yaml-language-server: $schema={_SCHEMA}\n".encode() + file.read_bytes())
+    return file

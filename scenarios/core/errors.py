@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 KeyPath = tuple[str | int, ...]
+# Names that differ in one of these look alike, and mean the opposite.
+_OPPOSITES = [
+    set(pair.split())
+    for pair in ("import export", "min max", "input output", "charge discharge", "up down", "supply return")
+]
 
 
 @dataclass(frozen=True)
@@ -38,11 +44,17 @@ class InputError(ValueError):
         super().__init__("\n".join(map(str, self.problems)))
 
 
+def _are_opposites(one: str, other: str) -> bool:
+    own, others = (set(re.findall(r"[a-z]+", name)) for name in (one, other))
+    return any(pair & (own - others) and pair & (others - own) for pair in _OPPOSITES)
+
+
 def suggest(word: object, known: Iterable[object], most: int | None = 50) -> str:
     """The remedy for an unknown name: the closest known one, or else a list. A net may have thousands, hence `most`."""
     names = [str(name) for name in known]
     by_lower = {name.lower(): name for name in names}
-    if close := difflib.get_close_matches(str(word).lower(), by_lower, n=1):
+    wanted = str(word).lower()
+    if close := [n for n in difflib.get_close_matches(wanted, by_lower) if not _are_opposites(wanted, n)]:
         return f'Did you mean "{by_lower[close[0]]}"?'
     if not names:
         return "There are none."

@@ -14,7 +14,8 @@ from typing import Any, Self, TypeVar
 from pydantic import BaseModel, ConfigDict, PlainValidator, PrivateAttr, model_validator
 
 from scenarios.core.clock import Clock
-from scenarios.core.errors import InputError, KeyPath, Problem, suggest
+from scenarios.core.errors import InputError, KeyPath, Problem
+from scenarios.schema.hints import key_hint, type_hint
 from scenarios.schema.python_values import Written
 from scenarios.schema.python_values import as_written as as_written
 
@@ -51,7 +52,7 @@ def loading() -> Loading:
 
 def schema_keys(model: type[Model]) -> set[str]:
     """The keys of a part, and of all parts derived from it."""
-    return {file_key(name) for name in model.model_fields}.union(*map(schema_keys, model.__subclasses__()))
+    return set(model.file_keys()).union(*map(schema_keys, model.__subclasses__()))
 
 
 class Model(BaseModel, Written):
@@ -110,14 +111,14 @@ class _Unknown:
     keys: list[str]
 
     def error(self, model: type[Model], validate: Callable[[Any], Any]) -> InputError:
-        """Name the nearest key for each, and keep the faults of the other keys."""
-        hints = {key: suggest(key, model.file_keys(), most=None) for key in self.keys}
-        problems = [Problem(f"unknown key. {hint}", (key,)) for key, hint in hints.items()]
+        """Give a hint for each, and keep the faults of the other keys."""
+        hints = {key: key_hint(key, model.file_keys(), schema_keys(Model)) for key in self.keys}
+        problems = [Problem(f"unknown key. {hint}", (key,)) for key, (_, hint) in hints.items()]
         try:
             validate({key: value for key, value in self.data.items() if key not in self.keys})
         except ValueError as error:
             # A misspelt key is one fault, not an unknown key and a missing one.
-            meant = {(hint.split('"')[1],) for hint in hints.values() if hint.startswith("Did")}
+            meant = {(key,) for key, _ in hints.values()}
             problems += [p for p in problems_in(error) if p.key and p.key not in meant]
         return InputError(problems)
 
@@ -180,7 +181,7 @@ def by_type(base: type[M], default: str | None = None) -> PlainValidator:
         name = data.get("type", default)
         if not isinstance(name, str) or name not in known:
             fault = "this key is required." if name is None else f'there is no type "{name}".'
-            raise InputError(Problem(f"{fault} {suggest(name or '', sorted(known), most=None)}", ("type",)))
+            raise InputError(Problem(f"{fault} {type_hint(name, known)}", ("type",)))
         return known[name].model_validate(data)
 
     return PlainValidator(choose)

@@ -13,6 +13,8 @@ from scenarios.series.request import Request
 from scenarios.series.resampling import span_of
 from scenarios.units import measures
 
+_STAMP_KEYS: tuple[str, ...] = ("zone", "stamp", "date_order", "year")
+
 
 def remark_on_reading(column: Column, form: FileSeries) -> None:
     table, timeline, known = column.table, column.timeline, column.table.convention
@@ -30,6 +32,12 @@ def remark_on_reading(column: Column, form: FileSeries) -> None:
     if lines := [str(table.line(odd.row)) for odd in column.odd_rows if odd.row in timeline.unreadable]:
         listed = ", ".join(lines[:5]) + f" and {len(lines) - 5} more" * (len(lines) > 5)
         remarks.append(f"Left out for a stamp that cannot be read: row {listed}.")
+    unused = _STAMP_KEYS if timeline.anchor == "run" else ()
+    unused += ("sheet",) * table.is_text
+    if unused := tuple(f"`{key}`" for key in unused if getattr(form, key) is not None):
+        remarks.append(
+            f"In such a file, {' and '.join(unused)} ha{'s' if len(unused) == 1 else 've'} no effect."
+        )
     if table.encoding:
         remarks.append(f"It is read as {table.encoding}. Set `encoding` to change that.")
     if isinstance(form.column, int) and table.place(column.name) != form.column:

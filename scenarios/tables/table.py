@@ -74,6 +74,10 @@ class Table:
     def name(self) -> str:
         return label_of(self.path)
 
+    @property
+    def is_text(self) -> bool:
+        return self._separator is not None
+
     def row_name(self, row: int) -> str:
         """As an editor numbers it; of a pandas object, as `iloc` does."""
         return f"position {self.line(row) - 2}" if kind_of_saved(self.path) else f"row {self.line(row)}"

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, lru_cache
@@ -119,6 +120,28 @@ def same_unit(first: str, second: str) -> bool:
         return all(math.isclose(quantity(x * size, unit).m_as(other), x * other_size) for x in (0.0, 1.0))
     except (ValueError, TypeError):
         return False
+
+
+def in_one_unit(values: Sequence[object]) -> tuple[Array, str] | None:
+    """Numbers and quantities of one kind in the unit of the last, with NaN for None. None for any other values."""
+    parts = {n: _QUANTITY.fullmatch(plain(str(v))[:LONGEST]) for n, v in enumerate(values) if v is not None}
+    if not parts or not all(parts.values()):
+        return None
+    units = {n: f"{part[1] or ''} {part[3]}".strip() for n, part in parts.items() if part}
+    unit, numbers = next(filter(None, reversed(units.values())), ""), np.full(len(values), np.nan)
+    try:
+        size, target = _parse(unit, None)
+        for n, part in parts.items():
+            numbers[n] = parse_number(part[2] if part else None)
+            # A bare 0 is valid in any unit.
+            if units[n] != unit and (units[n] or numbers[n]):
+                own_size, own_unit = _parse(units[n], None)
+                numbers[n] = (
+                    f"{_registry().Quantity(numbers[n] * own_size, own_unit).m_as(target) / size:.14g}"
+                )
+    except (ValueError, TypeError):
+        return None
+    return numbers, unit
 
 
 class _Mismatch(ValueError):

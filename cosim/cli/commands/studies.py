@@ -1,4 +1,4 @@
-"""`cosim list`, `cosim new` and `cosim check`."""
+"""`cosim list`, `cosim new`, `cosim schema` and `cosim check`."""
 
 from __future__ import annotations
 
@@ -22,9 +22,19 @@ def list_studies() -> None:
 @click.argument("name")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 def new(name: str, folder: Path) -> None:
-    """Copy the bundled study NAME into DIR, to edit it."""
-    file = copy_study(name, folder)
+    """Copy the bundled study NAME into DIR, to edit it. The JSON schema is written beside it."""
+    from cosim.loading.json_schema import schema_text
+
+    file = copy_study(name, folder, schema_text())
     click.echo(f"Wrote {file}. Run it with: cosim run {file}")
+
+
+@click.command()
+def schema() -> None:
+    """Print the JSON schema of a scenario file, with which editors complete keys."""
+    from cosim.loading.json_schema import schema_text
+
+    click.echo(schema_text(), nl=False)
 
 
 @click.command()

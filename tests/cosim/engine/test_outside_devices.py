@@ -304,7 +304,7 @@ def test_one_that_does_not_fit_its_entry_fails_in_the_first_step(tmp_path, chang
     [
         ({"outputs.given.unit": "kWh"}, "outputs.given: .*a power"),
         ({"inputs.asked.unit": None}, "inputs.asked: the unit is missing"),
-        ({"inputs.asked.setpoint": "charge_kw"}, 'Did you mean "discharge_kw"'),
+        ({"inputs.asked.setpoint": "charge_kw"}, "Choose from: discharge_kw"),
         ({"outputs.content.state": "level"}, 'Did you mean "level_kwh"'),
         ({"outputs.given.flow": "heat"}, 'does not use "heat"'),
         ({"outputs.given": None}, "none is a flow"),

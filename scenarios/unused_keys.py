@@ -1,0 +1,63 @@
+"""Notices for keys that are valid, but have no effect in their scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from scenarios.context import Surroundings
+from scenarios.core.notices import notify
+from scenarios.devices.base import BaseDevice
+from scenarios.grids.power import PowerSettings
+from scenarios.scenario import Scenario
+from scenarios.schema.model import Model
+from scenarios.schema.timing import Time
+
+# By type: each key, and the key of the same part without which it does nothing.
+_NEEDS = {
+    "electrolyser": {"recovery_efficiency": "max_heat_recovery"},
+    "fuel_cell": {"heat_efficiency": "max_heat_recovery", "temperature": "max_heat_recovery"},
+    "wind": {"shear_exponent": "measured_height"},
+    "green_certificates": {"quota": "owed_by", "penalty": "owed_by", "offset_by": "offset"},
+}
+
+
+def notice_unused_keys(part: Model, around: Surroundings) -> None:
+    """Only a key that is written, and differs from its default, counts."""
+    fields = type(part).model_fields
+    changed = [
+        name for name in part.model_fields_set if getattr(part, name) not in (fields[name].default, {})
+    ]
+    given = {fields[name].alias or name for name in changed}
+    for key, reason in _reasons(part, given, around):
+        if key in given:
+            notify(f"It has no effect {reason}.", (key,))
+    if isinstance(part, Time) and part.start.utcoffset() and "zone" not in part.model_fields_set:
+        notify(
+            "It is not given, so daily patterns, files and results follow UTC, not the offset of `start`.",
+            ("zone",),
+        )
+
+
+def _reasons(part: Model, given: set[str], around: Surroundings) -> Iterator[tuple[str, str]]:
+    """Each key that would have no effect, with the reason."""
+    for key, needed in _NEEDS.get(str(getattr(part, "type", "")), {}).items():
+        if needed not in given:
+            yield key, f"without `{needed}`"
+    if (scenario := around.scenario) is None:
+        return
+    if isinstance(part, BaseDevice):
+        if not set(part.at) & set(scenario.networks):
+            yield "at", "without a network for its carrier"
+        if not any(isinstance(scenario.networks.get(carrier), PowerSettings) for carrier in part.carriers()):
+            yield from dict.fromkeys(("power_factor", "voltage"), "outside an electricity network").items()
+        if "carbon" not in scenario.markets:
+            yield "quota", "on any cost without `markets.carbon`"
+    if isinstance(part, Scenario):
+        if not any(device.investment for device in part.devices.values()):
+            yield "discount_rate", "unless a device has an `investment`"
+        if part.on_violation != "redispatch":
+            yield "max_retries", f"with `on_violation: {part.on_violation}`"
+    if part is scenario.controller and not scenario.networks:
+        yield "networks", "in a scenario without networks"
+    if part is scenario.forecast and not (part.type == "noisy" or part.series or part.outcomes):
+        yield "seed", "on a forecast that is not random"
