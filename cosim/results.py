@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cosim.output.reader import ResultTables
 from scenarios.core.errors import InputError, suggest
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from cosim.engine.replay import Replay
 
 
 class Results(ResultTables):
@@ -58,6 +61,50 @@ class Results(ResultTables):
         parts = [*devices, "unserved", "dumped", "losses", "own_loads", "networks"]
         columns = {f"{part}.{carrier}_kw": part for part in parts if f"{part}.{carrier}_kw" in self.steps}
         return self.steps[list(columns)].rename(columns=columns)
+
+    def net(self, carrier: str, step: int | str | date, *, trust: bool = False) -> Any:
+        """One step as a plain pandapower or pandapipes net, with that step's injections, switches and taps.
+
+        Solve it with `pandapower.runpp(net)` or `pandapipes.pipeflow(net)` to check the step without this package,
+        or to get any other result of that library. The run's input files must still be in their places.
+
+        Args:
+            carrier: The network's carrier.
+            step: The step's number from 0, or the time at which it starts.
+            trust: Whether code that the run's scenario names may be loaded.
+
+        Returns:
+            A new net without results. Each device is an element of its name.
+
+        Raises:
+            InputError: For an unknown carrier or step, a changed input file, or results of release 0.1 or 0.2.
+        """
+        from cosim.engine.replay import Replay
+
+        if carrier not in self.networks:
+            raise InputError(f'this run has no network for "{carrier}". {suggest(carrier, self.networks)}')
+        number = self._step_number(step)
+        if carrier not in self._replays:
+            self._replays[carrier] = Replay(self.folder, carrier, trust)
+        return self._replays[carrier].net(number)
+
+    @cached_property
+    def _replays(self) -> dict[str, Replay]:
+        return {}
+
+    def _step_number(self, step: int | str | date) -> int:
+        import pandas as pd
+
+        times = self.steps.index
+        try:
+            if not isinstance(step, str | date):
+                return range(len(times))[step]
+            time = pd.Timestamp(step)
+            return int(times.get_loc(time if time.tz else time.tz_localize(times.tz)))
+        except Exception:  # pandas has many errors for a text that is no time, or no time of this zone
+            raise InputError(
+                f"there is no step {step!r}. Give a number from 0 to {len(times) - 1}, or the time at which one starts."
+            ) from None
 
     def figure(
         self,

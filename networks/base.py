@@ -213,6 +213,15 @@ class Network(ABC):
     def branch(self, name: str | int) -> str:
         """The full name of a line, transformer or pipe. Raises `ValueError` with a suggestion."""
 
+    @property
+    def has_memory(self) -> bool:
+        """Whether a step's flow depends on the steps before it."""
+        return bool(self.initial_state())
+
+    def plain_net(self, state: State, case: Loadcase) -> Any:
+        """A pandapower or pandapipes net of this step, which that library solves alone."""
+        raise NotImplementedError
+
     @abstractmethod
     def layout(self) -> NetworkLayout:
         """The net's own coordinates, or computed ones where it has none."""

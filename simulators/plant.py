@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
 
-from networks.base import Flow, Network
+from networks.base import Flow, Loadcase, Network
 from scenarios.messages import Setpoint, Setpoints, State, Verdict, Violation
 from scenarios.schema.model import import_modules
 from scenarios.study import Study
@@ -50,6 +50,8 @@ class Settled:
     tallies: Mapping[str, float]
     # The true value of each series.
     inputs: Mapping[str, float]
+    # By carrier, what its network was last solved for.
+    loadcases: Mapping[str, Loadcase]
 
     @property
     def total_cost(self) -> float:
@@ -117,5 +119,15 @@ class Plant:
         )
         clipped = count_clipped(requested, self.ranges)
         return Settled(
-            now.step, after, requested, clipped, balanced, flows, markets, costs, tallies, now.values
+            now.step,
+            after,
+            requested,
+            clipped,
+            balanced,
+            flows,
+            markets,
+            costs,
+            tallies,
+            now.values,
+            loop.cases,
         )

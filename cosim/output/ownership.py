@@ -28,6 +28,7 @@ _RUN_FILES = (
     "true_series.csv",
     "plans.csv",
     "limit_prices.csv",
+    "networks/loadcases.jsonl",
     "scenario.yaml",
     "steps.csv",
 )
@@ -90,6 +91,7 @@ _TESTS: dict[str, Callable[[Path], bool]] = {
     "checkpoint.json": _has_keys("identity", "plant"),
     "scenario.yaml": _is_scenario_as_run,
     "networks/networks.json": lambda path: isinstance(_network_files(path), list),
+    "networks/loadcases.jsonl": _matches(rb'\{"step":\d+,"networks":|\Z'),
     "networks/*.parquet": _is_network_table,
     "networks/*.part": _is_network_table,
     f"{INPUTS}/*": is_unchanged,

@@ -28,6 +28,7 @@ from cosim.output.decisions import (
 )
 from cosim.output.folder import write_json
 from cosim.output.hydrogen import in_mass, mass_columns
+from cosim.output.loadcases import LOADCASES, LoadcaseLines
 from cosim.output.rows import Record, step_row
 from cosim.output.summary import Totals
 from scenarios.core.errors import InputError
@@ -109,7 +110,8 @@ class ResultWriter:
             for name in network.monitored_quantities
         }
         tables = ["steps.csv", "violations.csv", TRUE_SERIES, *[PLANS] * study.scenario.record.plans]
-        tables += [LIMIT_PRICES] * bool(study.networks)
+        tables += [LIMIT_PRICES, LOADCASES] * bool(study.networks)
+        self._loadcases = LoadcaseLines()
         self.lengths = {name: start.lengths.get(name, 0) for name in (*tables, *self._monitored_quantities)}
         self._hashes = {
             name: _written_part(folder / name, size, start) for name, size in self.lengths.items()
@@ -167,7 +169,8 @@ class ResultWriter:
         chunks[TRUE_SERIES] = earlier + f"{','.join([time, *true])}\n".encode()
         if PLANS in blank:
             chunks[PLANS] = _table(plan_rows(self.study, settled.step, controller, seen, blank[PLANS]))
-        if LIMIT_PRICES in blank:
+        if self.study.networks:
+            chunks[LOADCASES] = self._loadcases.line(settled.step, settled.loadcases)
             chunks[LIMIT_PRICES] = _table(
                 limit_price_rows(self.study, settled.step, controller, seen, blank[LIMIT_PRICES])
             )

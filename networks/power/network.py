@@ -27,6 +27,7 @@ from networks.power.linear.gradients import is_far_above, linearise
 from networks.power.loading import audit
 from networks.power.loading.controllable import device_name, release, slack_devices
 from networks.power.loading.source import read_net
+from networks.power.plain import plain_net
 from networks.power.tables import preparation
 from networks.power.tables.own_power import OwnPower
 from networks.power.tables.preparation import GENERATORS, VOLTAGE
@@ -154,7 +155,7 @@ class PowerNetwork(Network):
         return Columns(whole, base_point, pattern.shape[1], self.voltages.rows)
 
     def initial_state(self) -> State:
-        return self.taps.state(()) | self.voltages.state(self.voltages.saved_pu)
+        return {**self.taps.state(()), **self.voltages.state(self.voltages.saved_pu)}
 
     def factors(self, values: Mapping[str, Any], served: float = 1.0) -> dict[str, Any]:
         return self.own.factors(super().factors(values, served))
@@ -320,6 +321,24 @@ class PowerNetwork(Network):
 
     def branch(self, name: str | int) -> str:
         return self._branches.find(name)
+
+    @property
+    def has_memory(self) -> bool:
+        return bool(self.controls or self._controllers)
+
+    def plain_net(self, state: State, case: Loadcase) -> Any:
+        flow, point = self.solve(state, case), self._point(state, case)[0]
+        factors, devices_kva = point[self.intact.decided :], {}
+        for column, name in enumerate(self.placed):
+            row, kvar = self._rows[name], flow.device_readings.get(name, {}).get(REACTIVE, 0.0)
+            devices_kva[name] = row, complex(self._columns.pattern_kva[row, column] * point[column], kvar)
+        changes = [
+            *self.own.profile_changes(factors),
+            *self.voltages.changes(flow.state),
+            *self.taps.changes(flow.state, {}),
+            *self._branches.changes(case.outages),
+        ]
+        return plain_net(self.net, self.slack_units, changes, factors, devices_kva)
 
     def layout(self) -> NetworkLayout:
         return draw(self.net, self.monitored_quantities[VOLTAGE].elements, self._branches, self._rows)

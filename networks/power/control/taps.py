@@ -77,7 +77,7 @@ class Taps:
                 slopes[quantity][:, column] = np.nan_to_num(step * (after[quantity] - before[quantity]))
         return slopes
 
-    def state(self, changes: Iterable[Change]) -> State:
+    def state(self, changes: Iterable[Change]) -> dict[str, Any]:
         values = {change[:3]: change[3] for change in changes}
         positions = {name: values.pop(place, self.saved[name]) for name, place in self._places.items()}
         return positions | ({_OTHERS: [[*place, value] for place, value in values.items()]} if values else {})

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from networks.base import MonitoredQuantity
+from networks.power.tables.switching import Change
 from networks.power.tables.units import HeldBus
 from scenarios.core.clock import Array
 from scenarios.messages import State
@@ -23,6 +24,7 @@ class HeldVoltages:
             f"{name}.voltage_pu": (float(buses.lower[row]), float(buses.upper[row]))
             for name, row in zip(names, self.rows, strict=True)
         }
+        self._units = [one.units for one in held]
         self.saved_pu = np.array([one.voltage_pu for one in held], float)
         limits_kvar = 1000 * np.array([one.reactive_limits_mvar for one in held], float).reshape(-1, 2)
         # The reactive power of all units at each of these buses.
@@ -36,5 +38,10 @@ class HeldVoltages:
         ]
         return np.array(found, float)
 
-    def state(self, setpoints_pu: Array) -> State:
+    def changes(self, state: State) -> list[Change]:
+        """What these setpoints are in the net's tables."""
+        found = zip(self._units, self.setpoints_pu(state, {}).tolist(), strict=True)
+        return [(table, index, "vm_pu", voltage_pu) for units, voltage_pu in found for table, index in units]
+
+    def state(self, setpoints_pu: Array) -> dict[str, float]:
         return dict(zip(self.controls, setpoints_pu.tolist(), strict=True))

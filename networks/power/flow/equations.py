@@ -94,7 +94,7 @@ class Equations:
             return topology.jacobian_without(limited).predict(power, start, topology.case.tolerance / 2, law)
 
         return self._first_solution(
-            newton, point, power, topology.starts(point, power, near and near.voltage)
+            newton, point, power, topology.starts(point, power, near.voltage if near else None)
         )
 
     def solve(self, point: Array) -> OperatingPoint | None:

@@ -145,8 +145,8 @@ def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
             yield "The net has no controller in service, so run_control changes nothing."
         timed = [one for one in controllers if getattr(one, "data_source", None) and table_of(one) is None]
         if timed:
-            names = some(str(one.index) for one in timed)
-            yield f"The data source of the net's controller {names} is not read, since it is no DFData."
+            listed = some(str(one.index) for one in timed)
+            yield f"The data source of the net's controller {listed} is not read, since it is no DFData."
     stepped = set(stepped_by(controllers)) if settings.run_control else set()
     for table in TRANSFORMER_TABLES:
         rows = net[table]

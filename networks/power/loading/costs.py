@@ -87,7 +87,7 @@ def unused_cost_notices(net: Any, paying: Collection[tuple[str, int]]) -> Iterat
     """Name the saved costs that no device pays. `paying` has the table and index of each unit that does."""
     poly, pwl = net.poly_cost, net.pwl_cost
     priced = poly[poly.filter(regex="^cp").fillna(0).ne(0).any(axis=1)], pwl[pwl.power_type == "p"]
-    left = {}
+    left: dict[str, None] = {}
     for table, index in (unit for rows in priced for unit in zip(rows.et, rows.element, strict=True)):
         if (table, index) not in paying and table in net and net[table].in_service.get(index, False):
             left[f"{table} {index}"] = None
