@@ -48,6 +48,9 @@ _ARGUMENTS = {"dtype", "orient", "typ", "is_multiindex", "is_multicolumn"} | {
     f"{axis}_name{plural}" for axis in ("index", "column") for plural in ("", "s")
 }
 
+# pandapipes 0.18 saves a friction model's object as the text that it prints, and cannot read that again.
+_FRICTION_CLASSES = {"Nikuradse": "nikuradse", "SwameeJain": "swamee-jain", "Colebrook": "colebrook"}
+
 
 class _Refused(ValueError):
     """The file holds something that is not plain data of a net."""
@@ -187,4 +190,7 @@ def _build(data: Any, library: Library) -> Any:
         ) from None
     if empty:
         raise _Refused("the net is empty.")
+    options = net.get("user_pf_options") or {}
+    if model := _FRICTION_CLASSES.get(str(options.get("friction_model")).partition("(")[0]):
+        options["friction_model"] = model
     return net

@@ -26,7 +26,7 @@ TABLES = {
     "pump": ("gas heat", f"{_BRANCH} std_type"),
     "press_control": (
         "gas heat",
-        f"{_BRANCH} controlled_junction controlled_p_bar control_active loss_coefficient",
+        f"{_BRANCH} controlled_junction controlled_p_bar control_active loss_coefficient inner_diameter_mm",
     ),
     "flow_control": ("gas heat", f"{_BRANCH} controlled_mdot_kg_per_s control_active"),
     "sink": ("gas", _LOAD),

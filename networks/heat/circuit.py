@@ -13,6 +13,9 @@ from pandapipes.properties.fluids import FluidPropertyConstant
 from networks.heat.sources import ZERO_C_K, slack_pump
 from scenarios.core.clock import Array, Indices, Mask
 
+# pandapipes 0.18 gives pumps and consumers no diameter. They have no friction, so its value changes nothing.
+_ANY_DIAMETER_M = 0.1
+
 
 class Circuit:
     """What does not change between steps.
@@ -48,7 +51,7 @@ class Circuit:
         self.nominal_node_c: Array = nodes[:, Node.TINIT] - ZERO_C_K
         self.nominal_c: Array = (self.nominal_node_c[self.start] + self.nominal_node_c[self.end]) / 2
         self.length_m: Array = branches[:, Branch.LENGTH].copy()
-        self.diameter_m: Array = branches[:, Branch.D].copy()
+        self.diameter_m: Array = np.where(branches[:, Branch.D] > 0, branches[:, Branch.D], _ANY_DIAMETER_M)
         self.area_m2: Array = np.pi / 4 * self.diameter_m**2
         self.relative_roughness: Array = np.maximum(branches[:, Branch.K], 1e-9) / self.diameter_m
         self.loss_coefficient: Array = branches[:, Branch.LOSS_COEFFICIENT].copy()

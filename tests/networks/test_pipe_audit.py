@@ -23,6 +23,7 @@ def test_every_table_column_and_option_of_pandapipes_is_known():
     theirs = {
         p.table_name(): {column for column, _ in p.get_component_input()} - {"name", "type"} for p in concrete
     }
+    theirs["press_control"] |= {"inner_diameter_mm"}  # new in pandapipes 0.18
     assert theirs == {table: set(columns.split()) for table, (_, columns) in known.TABLES.items()}
     entries = {name for name in pp.create_empty_network(fluid="water") if not name.endswith("_geodata")}
     assert entries <= known.TABLES.keys() | known.ENTRIES
@@ -83,6 +84,17 @@ def test_a_pump_without_a_curve_is_refused(make, open_it, tmp_path):
     net.pump["std_type"] = "lost"
     with pytest.raises(InputError, match='pump 0 has the std_type "lost"'):
         open_it(file=saved(net, tmp_path))
+
+
+def test_a_friction_model_that_was_saved_as_an_object_is_followed(tmp_path):
+    """pandapipes 0.18 saves its `Colebrook()` as this text, and reads that as Nikuradse's model."""
+    pressures = []
+    for model in ("Colebrook(initial_estimator=<function>, tolerance=0.0001, max_iter=100)", "colebrook"):
+        pp.set_user_pf_options(net := spur(), friction_model=model)
+        pressures.append(
+            opened(file=saved(net, tmp_path)).solve({}, Loadcase({})).values["junction_pressure_bar"]
+        )
+    np.testing.assert_array_equal(*pressures)
 
 
 @pytest.mark.parametrize("model", known.FRICTION_MODELS)
