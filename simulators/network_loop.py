@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, replace
 
 from networks.base import Flow, Loadcase, Network
 from scenarios.messages import ByElement, Sensitivity, Setpoint, State, Verdict, Violation
-from simulators.balancing.balancer import Balancer, Followed
+from simulators.balancing.balancer import Balancer
+from simulators.balancing.dispatch import Followed
 from simulators.balancing.feed_points import Feeds
 from simulators.balancing.state import Balanced, Overhead
 from simulators.devices.base import Moment, clip

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from networks.base import Flow, Loadcase, Network
 from scenarios.messages import Setpoint, Setpoints, State, Verdict, Violation
 from scenarios.schema.model import import_modules
+from scenarios.settings.events import Derating, Failure
 from scenarios.study import Study
 from simulators.balancing.balancer import Balancer
 from simulators.balancing.feed_points import Feeds
@@ -18,7 +19,7 @@ from simulators.markets.base import MarketStep
 from simulators.markets.reserves import ReserveStep
 from simulators.meters import Meters
 from simulators.network_loop import Conditions, NetworkLoop, NetworkRequest, NetworkResult
-from simulators.setpoints import count_clipped, read_setpoints
+from simulators.setpoints import count_clipped, read_setpoints, without_expectations
 
 import_modules("simulators.devices")
 import_modules("simulators.markets")
@@ -69,14 +70,14 @@ class Plant:
 
     def __init__(self, study: Study) -> None:
         self.scenario, self.clock, self.penalties = study.scenario, study.clock, study.penalties
-        self.balancer = Balancer(self.scenario, self.penalties)
+        self.balancer = Balancer(self.scenario, self.clock, self.penalties)
         self.networks: dict[str, Network] = {
             carrier: study.networks[carrier]
             for carrier in self.balancer.carriers
             if carrier in study.networks
         }
         self.feeds = {carrier: Feeds(net, self.scenario) for carrier, net in self.networks.items()}
-        self.balancer.remote -= {(name, c) for c, feeds in self.feeds.items() for name in feeds.supplies}
+        self.balancer.moves.remote -= {(n, c) for c, feeds in self.feeds.items() for n in feeds.supplies}
         self.meters = Meters(self.scenario.devices)
         self.books = Books(self.scenario, self.penalties)
         self.ranges = {name: device.setpoints() for name, device in self.scenario.devices.items()}
@@ -84,6 +85,8 @@ class Plant:
             self.ranges |= {name: {**self.ranges[name], **more} for name, more in net.device_controls.items()}
             self.ranges[f"networks.{carrier}"] = net.controls
         self.ranges |= {name: product.setpoints() for name, product in self.scenario.reserves().items()}
+        events = self.scenario.events
+        self._announced = {e.device for e in events if isinstance(e, Failure | Derating) and e.announced}
         self.truth = {key: reading.values for key, reading in study.readings.items()}
 
     def initial_state(self) -> PlantState:
@@ -96,6 +99,8 @@ class Plant:
     ) -> Generator[NetworkRequest, NetworkResult, Settled]:
         """Yield each load case that a network must solve, and return the settled step."""
         requested = read_setpoints(setpoints, self.ranges, self.balancer.carriers)
+        if self._has_recovered(before, conditions):
+            requested = without_expectations(requested)
         now = Moment(conditions.step, self.clock.step_h, self.clock, conditions.values, truth=self.truth)
         reserves = ReserveStep(
             self.scenario, before.states, before.ledgers, requested, now, conditions.availability
@@ -131,3 +136,12 @@ class Plant:
             now.values,
             loop.cases,
         )
+
+    def _has_recovered(self, before: PlantState, conditions: Conditions) -> bool:
+        """Whether a failure or an outage has ended unannounced. A plan takes these to last, so it expects too much."""
+        cut_off = frozenset().union(*before.verdict.cut_off.values())
+        return any(
+            conditions.availability.get(name, 1.0) > share
+            for name, share in before.availability.items()
+            if name not in cut_off and name not in self._announced
+        ) or any(out - conditions.outages.get(c, frozenset()) for c, out in before.verdict.outages.items())

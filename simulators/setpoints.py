@@ -13,7 +13,9 @@ from scenarios.messages import Setpoint
 
 # By device, or by `networks.CARRIER`: each setpoint's lowest and highest value.
 Ranges = Mapping[str, Mapping[str, tuple[float, float]]]
-_OFFERS = {"unserved_kw": (0.0, math.inf), "dumped_kw": (0.0, math.inf)}
+# What a plan expects to be unserved or dumped. The supplies still take what they can, but no device moves for it.
+_EXPECTATIONS = ("expected_unserved_kw", "expected_dumped_kw")
+_OFFERS = dict.fromkeys(("unserved_kw", "dumped_kw", *_EXPECTATIONS), (0.0, math.inf))
 
 
 class SetpointError(ValueError):
@@ -43,6 +45,14 @@ def read_setpoints(sent: Any, ranges: Ranges, carriers: Collection[str] | None =
             for key, value in values.items()
         }
     return setpoints
+
+
+def without_expectations(setpoints: Mapping[str, Setpoint]) -> dict[str, Setpoint]:
+    """The setpoints less what the plan expects to be unserved or dumped."""
+    return {
+        name: {key: value for key, value in values.items() if key not in _EXPECTATIONS}
+        for name, values in setpoints.items()
+    }
 
 
 def keep_orders(sent: Any, first: Mapping[str, Setpoint], ranges: Ranges) -> dict[str, Setpoint]:

@@ -8,17 +8,17 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from scenarios.devices.base import BaseDevice
 from scenarios.messages import Setpoint, Setpoints, State
+from simulators.balancing.dispatch import StepFunction
 from simulators.devices.base import DeviceStep, Moment
 from simulators.plant import Conditions, Plant, PlantState, Settled
 
-StepFunction = Callable[[BaseDevice, State, Setpoint, Moment], DeviceStep]
 # Yields attributes to send through mosaik, and is given those that come back.
 Exchange = Generator[dict[str, Any], Mapping[str, Any], Settled]
 
@@ -148,7 +148,8 @@ class Stepping:
         if self.couplings:
             plant = copy.copy(plant)
             plant.balancer = copy.copy(plant.balancer)
-            physics = plant.balancer.physics = dict(plant.balancer.physics)
+            physics = dict(plant.balancer.members.physics)
+            plant.balancer.members = replace(plant.balancer.members, physics=physics)
             physics |= {name: _fixed(step) for name, step in real.items()}
             physics |= {
                 n: _overheard(physics[n], calls, (misses_kw or {}).get(n)) for n, calls in heard.items()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from controllers.model.aims import DUMP, SHED, avoid, forbid, late
 from controllers.model.window import Part, Window
 from controllers.solver.compiler import Expression
@@ -39,11 +41,15 @@ def add_balance(window: Window, carrier: str, sheddable: list[list[Expression]])
 
 
 def _price(part: Part, name: str, power_kw: list[Expression], price: float, stated: bool, rank: Rank) -> None:
-    """A stated price is money, and the plant is told how much of the offer to take. A default price is only booked."""
+    """A stated price is money, and the plant is told how much of the offer to take.
+
+    A default price steers nothing. The plant is told what the plan expects, so that it moves no device to avoid that.
+    """
     costs = part.window.step_costs if stated else part.window.default_costs
     for step_costs, kw in zip(costs, power_kw, strict=True):
         step_costs.append(part.hours * price * kw)
     if stated:
         part.setpoint(name, power_kw)
     else:
+        part.setpoint(f"expected_{name}", power_kw, lambda kw, _: np.where(kw > 0, kw, np.nan))
         forbid(part, rank, part.hours * sum(power_kw))

@@ -21,4 +21,5 @@ def test_an_electrolyser_and_a_fuel_cell_do_not_chase_each_other_down(tmp_path):
         "cell": unit | {"input": "hydrogen", "outputs": {"electricity": 0.5}},
     }
     results = run(scenario(devices, 1), tmp_path, controller=Fixed())
-    assert results.summary["dumped_kwh"] == pytest.approx({"electricity": 1, "hydrogen": 0})
+    assert results.summary["dumped_kwh"] == pytest.approx({"electricity": 0, "hydrogen": 0})
+    assert results.summary["curtailed_kwh"] == pytest.approx(1)
