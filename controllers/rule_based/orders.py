@@ -82,6 +82,13 @@ def _next_states(seen: Observation, setpoints: Mapping[str, float], resources: R
         if stored := resources.devices[name].stored:
             states[name] = {**state, "level_kwh": stored.level_after_kwh(kw, seen.step_h)}
         elif {"input_kw", "on", "held_h"} <= state.keys():
-            held_h = state["held_h"] if bool(kw) == bool(state["input_kw"]) else 0.0
-            states[name] = {**state, "input_kw": kw, "on": kw > 0, "held_h": held_h + seen.step_h}
+            unit = resources.devices[name]
+            standby = 0 < kw <= unit.standby_kw
+            # A unit's state counts a reverse input as the forward input at the same load.
+            input_kw = (
+                -kw * unit.capacity_kw / unit.direction(-1).capacity_kw if kw < 0 else kw * (not standby)
+            )
+            held_h = state["held_h"] if bool(kw) == bool(state["input_kw"] or state.get("standby")) else 0.0
+            after = {"input_kw": input_kw, "on": input_kw > 0, "standby": standby, "reversed": kw < 0}
+            states[name] = {**state, **after, "held_h": held_h + seen.step_h}
     return states

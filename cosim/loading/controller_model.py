@@ -13,6 +13,7 @@ from scenarios.core.notices import some
 from scenarios.devices.supply import Supply
 from scenarios.schema.document import override
 from scenarios.study import Study
+from simulators.devices.stack_ageing import COUNTS
 from simulators.plant import Plant
 
 _MODEL = ("controller", "model")
@@ -156,4 +157,6 @@ def _mismatches(study: Study, model: Study) -> Iterator[Problem]:
 
 
 def _alike(value: Any, measured: Mapping[str, Any], key: str) -> bool:
+    if key in COUNTS:
+        return True
     return key in measured and (not isinstance(value, list | tuple) or len(value) == len(measured[key]))

@@ -17,11 +17,14 @@ from scenarios.messages import State
 from simulators.devices.base import DeviceStep, initial_state, summarise
 from simulators.devices.converter import initial_unit_state
 
+# The keys of the state that only count. Nothing needs them to run.
+COUNTS = RUNNING_H, STARTS = "stack_running_h", "stack_starts"
+
 
 @initial_state.register
 def initial_stack_state(device: StackUnit) -> State:
-    """`running_h` and `starts` count by stack, from the start of the run."""
-    return {**initial_unit_state(device), "running_h": [0.0] * device.stacks, "starts": [0.0] * device.stacks}
+    """The counts are by stack, from the start of the run."""
+    return {**initial_unit_state(device), **{key: [0.0] * device.stacks for key in COUNTS}}
 
 
 def aged(
@@ -34,7 +37,7 @@ def aged(
 ) -> DeviceStep:
     """The step with its running hours, starts and wear. `working_kw` and `starts` are by stack."""
     # A checkpoint of an earlier release has no counts. A part of a count would mislead, so none is begun.
-    added = {"running_h": [hours * (kw > 0) for kw in working_kw], "starts": starts}
+    added = {RUNNING_H: [hours * (kw > 0) for kw in working_kw], STARTS: starts}
     counts = {key: list(map(operator.add, before[key], new)) for key, new in added.items() if key in before}
     step.state = {**step.state, **counts}
     if not (ageing := device.ageing):
@@ -55,7 +58,7 @@ def aged(
 
 def youngest_first(device: StackUnit, state: State) -> list[int]:
     """The stacks by their lost voltage, then by their running hours, then by their starts."""
-    ages = [device.aged_v(state), *(state[key] for key in ("running_h", "starts") if key in state)]
+    ages = [device.aged_v(state), *(state[key] for key in COUNTS if key in state)]
     return sorted(range(device.stacks), key=lambda number: [round(age[number], 12) for age in ages])
 
 
@@ -64,10 +67,10 @@ def _summarise(device: StackUnit, state: State) -> Mapping[str, float]:
     """The mean over the stacks; where there are several, also the figures of each, such as `stack_2_starts`."""
     ageing, aged_v = device.ageing, device.aged_v(state)
     figures = ageing.figures("aged_v", sum(aged_v) / device.stacks) if ageing else {}
-    if "running_h" in state:
-        figures["running_h"] = sum(state["running_h"]) / device.stacks
+    if RUNNING_H in state:
+        figures["running_h"] = sum(state[RUNNING_H]) / device.stacks
     for number in range(device.stacks) if device.stacks > 1 else ():
-        own = {key: state[key][number] for key in ("running_h", "starts") if key in state}
+        own = {key.removeprefix("stack_"): state[key][number] for key in COUNTS if key in state}
         own |= ageing.figures("aged_v", aged_v[number]) if ageing else {}
         figures |= {f"stack_{number + 1}_{key}": value for key, value in own.items()}
     return figures

@@ -174,8 +174,8 @@ def build_converter(converter: Conversion, part: Part) -> None:
 
 def convert(converter: Conversion, part: Part, unit: UnitVariables) -> dict[str, list[Expression]]:
     """Add the CO₂ of a converter's input, and return its flows by carrier."""
-    points_kw = sorted({*converter.breakpoints_kw(), *([] if unit.on else [0.0])})
-    position = Position(part, "curve", unit.input_kw, unit.on, points_kw if converter.load_curves() else None)
+    points_kw = converter.breakpoints_kw() if converter.load_curves() else None
+    position = Position(part, "curve", unit.input_kw, unit.on, points_kw)
     emissions, quota = part.series(converter.emissions_kg_per_kwh), part.series(converter.quota_kg_per_kwh)
     part.tally("emissions_kg", lambda t: part.hours * emissions[t] * unit.drawn_kw[t])
     part.tally("quota_kg", lambda t: part.hours * quota[t] * unit.drawn_kw[t])

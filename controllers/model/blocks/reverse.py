@@ -18,7 +18,7 @@ from scenarios.devices.converter import Converter
 
 @build.register
 def _converter(converter: Converter, part: Part) -> None:
-    """load = forward + backward,   forward ≤ rated·(1 − reversed),   backward ≤ rated·reversed
+    """load = forward + backward,   forward ≤ rated·(on − reversed),   backward ≤ rated·reversed
 
     All three are counted as the forward input at the same load. The unit's ramp and commitment apply to their sum.
     """
@@ -29,16 +29,17 @@ def _converter(converter: Converter, part: Part) -> None:
     forward, backward = part.var("forward_kw", 0, rated_kw), part.var("backward_kw", 0, rated_kw)
     is_reversed = part.var("reversed", binary=True)
     part.rows("both_ways", lambda t: unit.input_kw[t] == forward[t] + backward[t])
-    part.rows("not_forward", lambda t: forward[t] <= rated_kw * (1 - is_reversed[t]))
+    is_forward = [on - backwards for on, backwards in zip(unit.on or part.each(1), is_reversed, strict=True)]
+    part.rows("not_forward", lambda t: forward[t] <= rated_kw * is_forward[t])
     part.rows("not_backward", lambda t: backward[t] <= rated_kw * is_reversed[t])
     if converter.turn_kw(part.hours) < 2 * rated_kw:
-        _limit_turns(converter, part, unit.input_kw, is_reversed)
+        _limit_turns(converter, part, unit.input_kw, is_forward, is_reversed)
 
     drawn = part.each(lambda t: unit.drawn_kw[t] - backward[t])
-    flows = convert(converter, part, UnitVariables(forward, drawn))
+    flows = convert(converter, part, UnitVariables(forward, drawn, is_forward))
     scale = converter.reverse.rated_input_kw / rated_kw
-    points_kw = sorted({0.0, *converter.breakpoints_kw()}) if converter.load_curves() else None
-    position = Position(part, "reverse_curve", backward, None, points_kw)
+    points_kw = converter.breakpoints_kw() if converter.load_curves() else None
+    position = Position(part, "reverse_curve", backward, is_reversed, points_kw)
 
     def add_flow(carrier: str) -> None:
         def at(load_kw: float) -> list[Expression]:
@@ -60,21 +61,23 @@ def _converter(converter: Converter, part: Part) -> None:
 
 
 def _limit_turns(
-    converter: Converter, part: Part, load_kw: list[Expression], is_reversed: list[Expression]
+    converter: Converter,
+    part: Part,
+    load_kw: list[Expression],
+    is_forward: list[Expression],
+    is_reversed: list[Expression],
 ) -> None:
     """load[t−1] + load[t] ≤ the most for a turn,   where the direction changes"""
-    most_kw, turn_kw = 2 * converter.rated_input_kw, converter.turn_kw(part.hours)
+    turn_kw = converter.turn_kw(part.hours)
+    spare_kw = 2 * converter.rated_input_kw - turn_kw
     before_kw = [part.scalar(lambda seen: last_input_kw(converter, part, seen)), *load_kw]
     was_reversed = [part.state("reversed"), *is_reversed]
-    # In the first step of a run, a unit without an initial input has no ramp limit.
-    first_kw = part.scalar(lambda seen: turn_kw if seen.states[part.name]["on"] else most_kw)
-    limit_kw = [first_kw, *part.each(turn_kw)]
+    was_forward = [part.state("on") - was_reversed[0], *is_forward]
 
-    def add(name: str, sign: int) -> None:
-        turns = part.each(lambda t: sign * (is_reversed[t] - was_reversed[t]))
+    def add(name: str, before: list[Expression], after: list[Expression]) -> None:
         part.rows(
-            name, lambda t: before_kw[t] + load_kw[t] <= limit_kw[t] + (most_kw - turn_kw) * (1 - turns[t])
+            name, lambda t: before_kw[t] + load_kw[t] <= turn_kw + spare_kw * (2 - before[t] - after[t])
         )
 
-    add("turns_backward", 1)
-    add("turns_forward", -1)
+    add("turns_backward", was_forward, is_reversed)
+    add("turns_forward", was_reversed, is_forward)

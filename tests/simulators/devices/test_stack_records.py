@@ -83,6 +83,11 @@ def test_stacks_take_turns_without_further_starts(tmp_path, controller):
     assert [(plant[f"stack_{n}_running_h"], plant[f"stack_{n}_starts"]) for n in (1, 2)] == [(4, 2), (4, 2)]
 
 
+def test_a_controller_may_model_two_stacks_as_one(tmp_path):
+    controller = {"type": "milp", "model": {"devices.plant.states": None}}
+    assert figures(tmp_path, [15, 15], controller, states=TWO)["stack_1_running_h"] == 2
+
+
 def test_the_older_stack_stops_first_and_a_starting_one_takes_the_lower_load():
     wishes = [(400, 0), (450, 200), (450, 0)]
     setpoints = [{"stack_1_kw": first, "stack_2_kw": second} for first, second in wishes]
