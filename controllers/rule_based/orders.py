@@ -56,6 +56,7 @@ def _expected_steps(system: System, seen: Observation, dispatch: Dispatch, count
             time=system.clock.time(seen.step + 1),
             steps_left=seen.steps_left - 1,
             forecast={key: values[1:] for key, values in seen.forecast.items()},
+            ledgers={**seen.ledgers, **resources.ledgers},
             states={**seen.states, **_next_states(seen, setpoints, resources)},
         )
 

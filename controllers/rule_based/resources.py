@@ -10,7 +10,7 @@ from controllers.base import System
 from controllers.model.announcements import announcements
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.moment import Moment
-from scenarios.messages import Observation
+from scenarios.messages import Observation, State
 
 # Added to a name for its other direction. No device has a dot in its name.
 REVERSE = ".reverse"
@@ -62,10 +62,14 @@ class Resources:
                 self.stores[described.stored.carrier][name] = _keeping_obligations(described, self.hours)
             else:
                 self._add_unit(name, described)
+        # What the networks themselves feed, and the constraints' ledgers after the step.
+        self.network_kw: dict[str, float] = {}
+        self.ledgers: dict[str, State] = {}
         for carrier, network in system.networks.items():
             loads_kw, generation_kw = network.own_power_kw(network.factors(seen.forecast))
             losses_kw = seen.verdict.losses_kw.get(carrier, 0.0)
-            self.surplus_kw[carrier] += float((generation_kw - loads_kw)[0]) - losses_kw
+            self.network_kw[carrier] = float((generation_kw - loads_kw)[0]) - losses_kw
+            self.surplus_kw[carrier] += self.network_kw[carrier]
 
     def _add_unit(self, name: str, unit: Flexibility) -> None:
         if unit.reverse:

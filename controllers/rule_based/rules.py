@@ -8,10 +8,11 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from controllers.base import Controller, System, make_controller
+from controllers.rule_based.commitments import has_commitments, keep_commitments
 from controllers.rule_based.orders import orders_by_rules
 from controllers.rule_based.resources import REVERSE, Resources, discharge_to_kw
 from scenarios.devices.flexibility import Flexibility
-from scenarios.messages import Observation, Setpoints
+from scenarios.messages import Observation, Setpoint, Setpoints
 from scenarios.settings.control import RulesSettings
 
 _NEGLIGIBLE_KW = 1e-6
@@ -28,13 +29,19 @@ class RulesController(Controller):
 
     The stores and the surplus behind a two-way converter are used before the supplies. A unit that is not needed waits
     in standby, if it has one and there is fuel for it.
+
+    Last, the setpoints move as little as is needed to keep the constraints and the reserve requirements.
     """
 
     def start(self, system: System) -> None:
         self.system = system
 
     def act(self, observation: Observation) -> Setpoints:
-        return {**self._dispatch(observation)[0], **orders_by_rules(self.system, observation, self._dispatch)}
+        setpoints: dict[str, float | Setpoint] = dict(self._dispatch(observation)[0])
+        for name, order in orders_by_rules(self.system, observation, self._dispatch).items():
+            import_kw = setpoints.get(name)
+            setpoints[name] = {"import_kw": import_kw, **order} if isinstance(import_kw, float) else order
+        return setpoints
 
     def _dispatch(self, observation: Observation) -> tuple[Mapping[str, float], Resources]:
         dispatch = _Dispatch(Resources(self.system, observation))
@@ -47,7 +54,10 @@ class RulesController(Controller):
         dispatch.stand_by()
         for carrier in carriers:
             dispatch.curtail(carrier)
-        return dispatch.signed_setpoints(), dispatch.resources
+        setpoints: Mapping[str, float] = dispatch.signed_setpoints()
+        if has_commitments(self.system):
+            setpoints = keep_commitments(self.system, observation, setpoints, dispatch.resources)
+        return setpoints, dispatch.resources
 
 
 class _Dispatch:

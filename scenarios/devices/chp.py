@@ -128,6 +128,7 @@ class Chp(StandbyUnit):
         return replace(
             super().flexibility_at(state, now),
             emissions_kg_per_kwh=net_kg_per_kwh,
+            quota_kg_per_kwh=now[self.quota_kg_per_kwh],
             optional_flows={
                 self.carrier_for(c): f"{c}_kw" for c in ("hydrogen", "heat") if f"{c}_kw" in self.setpoints()
             },

@@ -66,7 +66,12 @@ class Conversion(StandbyUnit):
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
         curve = partial(self.flows_kw, value=now.__getitem__) if self._bends_kw else None
         net_kg_per_kwh = now[self.emissions_kg_per_kwh] - now[self.quota_kg_per_kwh]
-        return replace(super().flexibility_at(state, now), emissions_kg_per_kwh=net_kg_per_kwh, curve=curve)
+        return replace(
+            super().flexibility_at(state, now),
+            emissions_kg_per_kwh=net_kg_per_kwh,
+            quota_kg_per_kwh=now[self.quota_kg_per_kwh],
+            curve=curve,
+        )
 
     def carriers(self) -> tuple[str, ...]:
         return (self.input, *self.shares(), *self.extra_inputs)
@@ -185,6 +190,7 @@ class Converter(Conversion):
             rated_kw=scale * forward.capacity_kw,
             ramp_kw_per_h=scale * forward.ramp_kw_per_h,
             emissions_kg_per_kwh=0.0,
+            quota_kg_per_kwh=0.0,
         )
         return replace(
             forward,

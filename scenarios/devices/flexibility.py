@@ -90,6 +90,7 @@ class Flexibility:
             varies with the load, the highest. An income is negative.
         ordered_cost_per_kwh: The same for a kWh that is ordered ahead, where that can be done.
         emissions_kg_per_kwh: The CO₂ for a kWh of the setpoint, less the free allowance that it earns.
+        quota_kg_per_kwh: That free allowance.
         curve: Gives the flows in kW while it runs at a setpoint, where they are not proportional to it.
         breakpoints_kw: Where `curve` is piecewise linear, its points, rising from the minimum load to the rating.
         fixed_flows_kw: By carrier, the flows that do not follow from the setpoint, such as a demand's.
@@ -114,6 +115,7 @@ class Flexibility:
     cost_per_kwh: float = 0.0
     ordered_cost_per_kwh: float | None = None
     emissions_kg_per_kwh: float = 0.0
+    quota_kg_per_kwh: float = 0.0
     curve: Callable[[float], Mapping[str, float]] | None = None
     breakpoints_kw: tuple[float, ...] = ()
     fixed_flows_kw: Mapping[str, float] = field(default_factory=dict)

@@ -106,6 +106,7 @@ class Generator(Unit):
         return replace(
             super().flexibility_at(state, now),
             emissions_kg_per_kwh=net_kg_per_kwh,
+            quota_kg_per_kwh=now[self.quota_kg_per_kwh],
             cost_per_kwh=self.upkeep_per_kwh + self.dearest_fuel_per_kwh(now.__getitem__),
         )
 

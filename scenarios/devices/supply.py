@@ -142,6 +142,7 @@ class Supply(BaseDevice):
             cost_per_kwh=now[self.imbalance_price_per_kwh or self.price_per_kwh],
             ordered_cost_per_kwh=now[self.price_per_kwh] if self.imbalance_price_per_kwh else None,
             emissions_kg_per_kwh=now[self.emissions_kg_per_kwh] - now[self.quota_kg_per_kwh],
+            quota_kg_per_kwh=now[self.quota_kg_per_kwh],
             reverse=exporting,
         )
 

@@ -61,7 +61,9 @@ class Provider:
         """From a baseline. `actual_kw` is what it really did, which gives a store's level at the end of the step."""
         ends_kw = self._range_kw(baseline_kw)
         reached_kw = ends_kw if self.described.stored else [self._reached_kw(self._at(kw)) for kw in ends_kw]
-        ramp_kw_per_h = abs(self.slope) * self.described.ramp_kw_per_h
+        # By default the reverse direction has no ramp of its own.
+        way = self.described.direction(baseline_kw) if self.described.reverse else self.described
+        ramp_kw_per_h = abs(way.flows.get(self.carrier, 0.0)) * way.ramp_kw_per_h
         for direction in (UP, DOWN):
             own = {name: p for name, p in self.products.items() if direction in p.directions}
             room_kw, reach_kw = (self._room_kw(baseline_kw, kw, direction) for kw in (ends_kw, reached_kw))
@@ -97,6 +99,10 @@ class Provider:
         setpoint = {**others, self.key: main_kw}
         return Move(setpoint, self._reached_kw(setpoint), excess_kw(main_kw) + call_kw)
 
+    def flow_kw(self, main_kw: float) -> float:
+        """By its description."""
+        return self.described.flows_kw(main_kw).get(self.carrier, 0.0)
+
     def _at(self, main_kw: float) -> Setpoint:
         return {**self.sent, self.key: main_kw}
 
@@ -117,15 +123,12 @@ class Provider:
         return [main_kw, main_kw]
 
     def _room_kw(self, baseline_kw: float, ends_kw: list[float], direction: int) -> float:
-        flow_kw, *at_ends = (
-            self.described.flows_kw(kw).get(self.carrier, 0.0) for kw in (baseline_kw, *ends_kw)
-        )
-        return max(0.0, *(direction * (kw - flow_kw) for kw in at_ends))
+        return max(0.0, *(direction * (self.flow_kw(kw) - self.flow_kw(baseline_kw)) for kw in ends_kw))
 
     def _energy_kwh(self, direction: int, actual_kw: float | None) -> float:
         if not (stored := self.described.stored):
             return math.inf
-        levels_kwh = [self.state.get("level_kwh", stored.level_kwh)]
+        levels_kwh = [self.state["level_kwh"]]
         if actual_kw is not None:
             levels_kwh.append(stored.level_after_kwh(self.slope * actual_kw, self.now.hours))
         if direction == UP:

@@ -125,8 +125,8 @@ class ReserveStep:
         self, name: str, provider: Provider, move: Move, actual_kw: float
     ) -> tuple[float, list[Limit]]:
         """The share of its call that a provider gave, and its limits. Balancing or a failure may have moved it back."""
-        call_kw, shift_kw = self._call_kw(name), actual_kw - move.main_kw
-        given = min(max((move.given_kw + provider.slope * shift_kw) / call_kw, 0.0), 1.0)
+        call_kw, shift_kw = self._call_kw(name), provider.flow_kw(actual_kw) - provider.flow_kw(move.main_kw)
+        given = min(max((move.given_kw + shift_kw) / call_kw, 0.0), 1.0)
         limits = list(provider.limits(actual_kw - given * (move.main_kw - provider.baseline_kw()), actual_kw))
         called = [product for (product, by), kw in self.calls_kw.items() if by == name and kw * call_kw > 0]
         # A product that has longer than a step to respond may still be on its way.

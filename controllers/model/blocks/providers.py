@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core.expr.visitor import identify_variables
@@ -30,6 +31,20 @@ _SAMPLES = 33
 _NOISE_KW = 1e-6
 
 
+class _Ramp(NamedTuple):
+    """A ramp in one direction. Its positions are setpoints or flows, with the sign that makes them rise in it."""
+
+    # The farthest that the first step can reach, and then the planned one of each step.
+    positions: Steps
+    per_h: Steps
+    # The change of flow for a unit of position.
+    least_slope: Steps
+    rated_slope: Steps
+    # What a start to the minimum load, and an announced failure, may move beyond the ramp.
+    start: Steps
+    failure: Steps
+
+
 class PlannedProvider:
     """Adds to the block of a device that is built already. Call `holds` for each product, and then `add_limits`.
 
@@ -47,10 +62,7 @@ class PlannedProvider:
         self.span_kw, self.slope = map(self.described.parameters, (self._span_kw, self._slope))
         self._held: dict[str, tuple[Reserve, Steps]] = {}
         self._called_kw: Steps = part.each(0)
-        points_kw = np.linspace(min(ends_kw := _all_ends_kw(self.nominal)), max(ends_kw), _SAMPLES)
-        self._is_proportional = np.allclose(
-            self._flows_kw(self.nominal, points_kw), self._slope(self.nominal) * points_kw
-        )
+        self._is_proportional = self._looks_proportional()
 
     def holds(self, name: str, product: Reserve, held_kw: Steps) -> None:
         self._held[name] = product, held_kw
@@ -95,6 +107,15 @@ class PlannedProvider:
     def _span_kw(self, step: Flexibility) -> float:
         return float(np.ptp(self._flows_kw(step, _all_ends_kw(step))))
 
+    def _looks_proportional(self) -> bool:
+        """Whether its flow is the setpoint times one slope. The two directions of a converter never share one."""
+        nominal, ends_kw = self.nominal, _all_ends_kw(self.nominal)
+        points_kw = np.linspace(min(ends_kw), max(ends_kw), _SAMPLES)
+        converts_back = nominal.reverse and not nominal.stored
+        return not converts_back and np.allclose(
+            self._flows_kw(nominal, points_kw), self._slope(nominal) * points_kw
+        )
+
     def _least_slope(self, step: Flexibility) -> float:
         """The least change of flow for a kW of the setpoint, anywhere on its curve."""
         slopes = [abs(self._slope(step))]
@@ -118,7 +139,8 @@ class PlannedProvider:
         count, on = len(running_ranges_kw(nominal)), part.block.component("on")
         # The block's own commitment gives the tighter model. Else the plan chooses when the device stands ready.
         uses_on = nominal.must_be_started and on is not None and count == 1 and not nominal.short_time_kw
-        always_runs = not (nominal.must_be_started or nominal.short_time_kw)
+        two_ramps = nominal.reverse and math.isfinite(nominal.ramp_kw_per_h)
+        always_runs = not (nominal.must_be_started or nominal.short_time_kw or two_ramps)
         if uses_on or always_runs:
             within = [[on[t] if uses_on else 1 for t in part.steps]]
         else:
@@ -170,52 +192,71 @@ class PlannedProvider:
 
         Σ reserve ≤ ramp·τ,   d·(baseline − the last step's flow) + Σ reserve ≤ ramp·max(τ, Δt)
         """
-        part, described, actual_kw = self.part, self.described, self.setpoint.values
-        sign = 1 if direction * self._slope(self.nominal) > 0 else -1
-
-        def first_kw(seen: Observation) -> float:
-            """The setpoint that it can reach in the first step."""
-            return described.steps(seen)[0].high_kw if sign > 0 else described.steps(seen)[0].low_kw
-
-        def beyond_ramp_kw(seen: Observation) -> Array:
-            """A start may always reach the minimum load, and an announced failure lowers the rating at once."""
-            if sign > 0:
-                return described.values(
-                    seen, lambda s: max(s.min_running_kw - s.ramp_kw_per_h * part.hours, 0.0)
-                )
-            return np.asarray((-np.diff(described.values(seen, lambda s: s.capacity_kw), prepend=0)).clip(0))
-
-        before_kw, beyond_kw = [part.scalar(first_kw), *actual_kw], part.vector(beyond_ramp_kw)
-        ramp, least = (
-            described.parameters(lambda step: step.ramp_kw_per_h),
-            described.parameters(self._least_slope),
-        )
-        rated = described.parameters(lambda step: abs(self._slope(step)))
-        widest_kw = part.scalar(
-            lambda seen: 2 * described.values(seen, lambda s: np.ptp(_all_ends_kw(s))).max()
-        )
+        part, described = self.part, self.described
+        ramp = self._ramp_of_flow(direction) if self.nominal.reverse else self._ramp_of_setpoint(direction)
+        widest = part.scalar(lambda seen: 2 * described.values(seen, self._widest_kw).max())
 
         def add(number: int, time_h: float) -> None:
             held_kw = self._sum_kw(direction, lambda product: float(product.response_time_h <= time_h))
 
             def from_last_step(t: int) -> Expression:
-                left_kw = ramp[t] * max(time_h - part.hours, 0.0) - sign * (actual_kw[t] - before_kw[t])
-                left_kw += widest_kw * (1 - runs[t])
+                left = ramp.per_h[t] * max(time_h - part.hours, 0.0) + widest * (1 - runs[t])
+                left -= ramp.positions[t + 1] - ramp.positions[t]
                 if t:
-                    left_kw += ramp[t] * part.hours + beyond_kw[t] * (1 - runs[t - 1] if sign > 0 else 1)
-                return held_kw[t] - direction * self._called_kw[t] <= least[t] * left_kw
+                    left += ramp.per_h[t] * part.hours + ramp.start[t] * (1 - runs[t - 1]) + ramp.failure[t]
+                return held_kw[t] - direction * self._called_kw[t] <= ramp.least_slope[t] * left
 
             part.rows(f"reserve_reach_{_WORDS[direction]}_{number}", from_last_step)
             if time_h:
                 name = f"reserve_ramp_{_WORDS[direction]}_{number}"
-                part.rows(name, lambda t: held_kw[t] <= rated[t] * ramp[t] * time_h)
+                part.rows(name, lambda t: held_kw[t] <= ramp.rated_slope[t] * ramp.per_h[t] * time_h)
 
-        # Also without a product that must respond within the step, the baseline itself must be within reach.
         times_h = {product.response_time_h for product in self._products(direction)}
-        for number, time_h in enumerate(
-            sorted(times_h | ({0.0} if min(times_h, default=math.inf) > part.hours else set()))
-        ):
+        if min(times_h, default=math.inf) > part.hours:
+            times_h.add(0.0)  # the baseline itself must be within reach
+        for number, time_h in enumerate(sorted(times_h)):
             add(number, time_h)
+
+    def _widest_kw(self, step: Flexibility) -> float:
+        return max(float(np.ptp(_all_ends_kw(step))), self._span_kw(step))
+
+    def _ramp_of_setpoint(self, direction: int) -> _Ramp:
+        part, described, none = self.part, self.described, self.part.each(0)
+        sign = 1 if direction * self._slope(self.nominal) > 0 else -1
+
+        def start_kw(step: Flexibility) -> float:
+            return max(step.min_running_kw - step.ramp_kw_per_h * part.hours, 0.0)
+
+        def failure_kw(seen: Observation) -> Array:
+            return np.asarray(
+                (-np.diff(described.values(seen, lambda step: step.capacity_kw), prepend=0)).clip(0)
+            )
+
+        first = part.scalar(
+            lambda seen: described.steps(seen)[0].high_kw if sign > 0 else described.steps(seen)[0].low_kw
+        )
+        return _Ramp(
+            [sign * kw for kw in (first, *self.setpoint.values)],
+            described.parameters(lambda step: step.ramp_kw_per_h),
+            described.parameters(self._least_slope),
+            described.parameters(lambda step: abs(self._slope(step))),
+            described.parameters(start_kw) if sign > 0 else none,
+            none if sign > 0 else part.vector(failure_kw),
+        )
+
+    def _ramp_of_flow(self, direction: int) -> _Ramp:
+        """A unit that works both ways has a ramp for each, of which the slower counts."""
+
+        def first_kw(seen: Observation) -> float:
+            step = self.described.steps(seen)[0]
+            return float((direction * self._flows_kw(step, (step.low_kw, step.high_kw))).max())
+
+        def slower_kw_per_h(step: Flexibility) -> float:
+            return min(abs(self._slope(way)) * way.ramp_kw_per_h for way in (step, step.direction(-1)))
+
+        part = self.part
+        flows_kw = [part.scalar(first_kw), *(direction * kw for kw in self._planned_flow_kw())]
+        return _Ramp(flows_kw, self.described.parameters(slower_kw_per_h), *map(part.each, (1, 1, 0, 0)))
 
     def _send_baseline(self) -> None:
         """setpoint = planned setpoint − calls/slope"""
