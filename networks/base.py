@@ -12,11 +12,16 @@ import numpy as np
 
 from networks.linearisation import Linearisation
 from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, Problem
+from scenarios.devices.base import BaseDevice
+from scenarios.devices.drive import Drive
 from scenarios.devices.reactive import ReactivePower
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
 
 # The share by which an input is moved to find a slope.
 _NUDGE = 1e-3
+# The monitored quantity with the power that each drive must give.
+SHAFT_POWER = "drive_shaft_kw"
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Port:
     voltage_pu: float | None = None
     # Its limits and rule, in place of the power factor (electricity).
     reactive_power: ReactivePower | None = None
+    # Its parameters, for what couples it to the network beyond its power.
+    device: BaseDevice | None = None
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class Loadcase:
     conditions: Mapping[str, float] = field(default_factory=dict)
     # The controller's setpoints for the network itself; see `Network.controls`.
     controls: Mapping[str, float] = field(default_factory=dict)
-    # Branches that are out of service, as `Network.branch` names them.
+    # Branches that are out of service, as `Network.branch` names them; and the drives that have stopped.
     outages: frozenset[str] = frozenset()
     # By device: its setpoints from `Network.device_controls`, and the share of its rating if it is derated.
     device_controls: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
@@ -131,6 +138,11 @@ class Network(ABC):
     feed_points: Mapping[str, tuple[str, ...]] = {}
     # The devices that stand for a slack. They take what the supplies leave of the balance.
     slack_units: tuple[str, ...] = ()
+    # The devices that drive its compressors and pumps, in the order of `SHAFT_POWER`.
+    drives: tuple[str, ...] = ()
+    # Beside those of `placed` and of its settings: the devices and the series that a linearisation depends on.
+    watched_devices: tuple[str, ...] = ()
+    device_series: tuple[str, ...] = ()
     # What was corrected or assumed on loading.
     notices: Sequence[str] = ()
     # Whether the net loses energy, and whether its losses grow ever faster with the devices' power.
@@ -140,6 +152,11 @@ class Network(ABC):
     physical_limits: Mapping[str, MonitoredQuantity] = {}
     # The quantities whose squares are nearly linear in the flows, each with its value at absolute zero.
     absolute_zeros: Mapping[str, float] = {}
+
+    def attach_drives(self, drives: Mapping[str, Drive]) -> None:
+        """Find the compressor or pump of each. Raises `InputError`."""
+        message = f"a network for {self.carrier} has no compressors or pumps. Name a gas or heat network."
+        raise InputError([Problem(message, ("devices", name, "network")) for name in drives])
 
     def initial_state(self) -> State:
         return {}
@@ -151,6 +168,7 @@ class Network(ABC):
         """
         prefix = f"networks.{self.carrier}."
         own = {key.removeprefix(prefix): values[key] for key in values if key.startswith(prefix)}
+        own |= {key: values[key] for key in self.device_series}
         return own | {"own_loads": own["own_loads"] * served}
 
     def own_power_kw(self, factors: Mapping[str, Any]) -> tuple[Any, Any]:

@@ -12,6 +12,9 @@ from scenarios.messages import State
 # beyond `Network.own_power_kw`, the devices' power and any storing that was asked for. `FEEDS` has one for each feed
 # point.
 LOSSES, FEEDS = "losses_kw", "feed_kw"
+# For each placed device of a gas net with a blend, the hydrogen in what it draws. For each heat pump whose COP follows
+# a heat network at constant flow, the heat that it gives beyond that at the nominal supply temperature.
+HYDROGEN_DRAWN, EXTRA_HEAT = "hydrogen_drawn_kw", "extra_heat_kw"
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Linearisation:
         gradients: By quantity, a row for each element and a column for each input. With linepack, the columns of the
             earlier steps come first, so that x is the whole trajectory. A quantity without limits may be missing.
         state: The network's state after the step.
-        state_gradient: With linepack, the derivatives of the gas in each node after the step.
+        state_gradient: With linepack, the derivatives of the gas in each node after the step, and then of its hydrogen.
     """
 
     inputs: tuple[str, ...]

@@ -14,6 +14,7 @@ from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.limits import MAX_DEVICES
 from scenarios.core.notices import notify
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.hydrogen_injection import check_blending
 from scenarios.devices.simulator import CodeFile
 from scenarios.grids.base import NetworkSettings, network_settings
 from scenarios.markets.base import Market
@@ -92,6 +93,8 @@ class Carrier(Model):
     """For a carrier of your own that is hydrogen, at another pressure say. It is then read and reported in kg too."""
     balancing: list[str] | None = None
     """Who takes what the supplies cannot, in order. By default its stores, then converters that feed only it."""
+    max_hydrogen_share: Fraction | None = None
+    """For a gas with a `hydrogen_injection`: the most hydrogen in it, by volume, at every junction."""
     unserved_price_per_kwh: EnergyCost | None = None
     """The value of lost load: demand is shed where that is cheaper. Without it, demand is served wherever it can be,
     and the rest is booked at the first of 10, 100, … that is 20 times any price."""
@@ -196,6 +199,17 @@ class Scenario(CheckedModel):
         declared = {name for name, settings in self.carriers.items() if settings and settings.substance}
         return [carrier for carrier in self.used_carriers() if carrier in {"hydrogen", *declared}]
 
+    def max_hydrogen_share(self, carrier: str) -> float | None:
+        """The limit on the hydrogen in a gas.
+
+        Args:
+            carrier: The carrier's name.
+
+        Returns:
+            The highest share by volume, or None where the carrier has no limit.
+        """
+        return settings.max_hydrogen_share if (settings := self.carriers.get(carrier)) else None
+
     def used_carriers(self) -> list[str]:
         """The carriers that a device or network uses.
 
@@ -235,6 +249,8 @@ class Scenario(CheckedModel):
             yield from check_product(self.product, used, around)
         if "discount_rate" not in self.model_fields_set and any(d.investment for d in self.devices.values()):
             notify("It is not given, so the investments bear no interest.", ("discount_rate",))
+        for carrier in dict.fromkeys([*used, *self.carriers]):
+            check_blending(around, carrier, self.max_hydrogen_share(carrier))
         for carrier, settings in self.carriers.items():
             if settings and settings.substance and carrier in STANDARD_CARRIERS and carrier != "hydrogen":
                 message = (

@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.carnot import ByTemperatureToo, CarnotCop
 from scenarios.devices.cells import Cell
 from scenarios.devices.load_curve import LoadCurve, VaryingOrByLoad
 from scenarios.grids.base import NetworkSettings
@@ -104,6 +105,8 @@ class Page:
         origin, arguments = get_origin(annotation), get_args(annotation)
         if origin is Annotated:
             if quantity := _quantity(annotation):
+                if isinstance(quantity, ByTemperatureToo):
+                    return f"{quantity.measure.noun} (series), a {self._kind(LoadCurve)} or a {self._kind(CarnotCop)}"
                 if isinstance(quantity, VaryingOrByLoad):
                     return f"{quantity.measure.noun} (series), or a {self._kind(LoadCurve)}"
                 return quantity.measure.noun + (" (series)" if isinstance(quantity, Varying) else "")

@@ -14,6 +14,7 @@ from simulators.balancing.balancer import Balancer
 from simulators.balancing.dispatch import Followed
 from simulators.balancing.feed_points import Feeds
 from simulators.balancing.state import Balanced, Overhead
+from simulators.couplings import Couplings
 from simulators.devices.base import Moment, clip
 from simulators.losses import LossSearch
 
@@ -22,6 +23,8 @@ _INJECTION_TOLERANCE = 1e-5
 _ONE_WATT_KW = 1e-3
 # Pipes that store within this of a request have followed it.
 _FOLLOWED_KW = 1.0
+# Between two solves, the balance is repeated at most this often for the share of hydrogen that it has changed itself.
+_MAX_REPEATS = 8
 
 NetworkRequest = tuple[str, State, Loadcase]
 NetworkResult = tuple[Flow, tuple[Sensitivity, ...]]
@@ -45,6 +48,7 @@ class NetworkLoop:
         balancer: Balancer,
         networks: Mapping[str, Network],
         feeds: Mapping[str, Feeds],
+        couplings: Couplings,
         states: Mapping[str, State],
         requested: Mapping[str, Setpoint],
         now: Moment,
@@ -52,6 +56,7 @@ class NetworkLoop:
     ) -> None:
         self.balancer, self.networks, self.feeds = balancer, networks, feeds
         self.states, self.requested, self.now, self.outages = states, requested, now, conditions.outages
+        self.couplings, self._true_values = couplings, now.values
         self.availability = dict(conditions.availability)
         self.controls = {
             c: {key: clip(v, *net.controls[key]) for key, v in requested.get(f"networks.{c}", {}).items()}
@@ -64,6 +69,7 @@ class NetworkLoop:
         self.solutions: dict[str, NetworkResult] = {}
         self.moved_kw: dict[str, float] = {}
         self._followed: Followed = {}
+        self._repeats = 0
 
     def run(
         self, guessed_losses_kw: Mapping[str, float]
@@ -76,6 +82,9 @@ class NetworkLoop:
             if balanced_for != (self.overheads, self.availability):
                 balanced = self._balance(self.overheads)
                 balanced_for = dict(self.overheads), dict(self.availability)
+            if self._couple(balanced):
+                balanced_for = None
+                continue
             self._cut_back_storing(balanced)
             if (due := self._next_solve(balanced)) is None:
                 return self._judge(balanced)
@@ -87,6 +96,20 @@ class NetworkLoop:
         return self.balancer.balance(
             self.states, self.requested, self.now, self.availability, overheads, self._followed
         )
+
+    def _couple(self, balanced: Balanced) -> bool:
+        """Tell the devices what the networks and blends ask of them. Return whether the balance must be repeated."""
+        flows = {carrier: flow for carrier, (flow, _) in self.solutions.items()}
+        coupled = self.couplings.values(self._true_values, balanced, flows)
+        if self._repeats < _MAX_REPEATS and not coupled.items() <= self.now.values.items():
+            self.now, self._followed = replace(self.now, values={**self.now.values, **coupled}), {}
+            self._repeats += 1
+            return True
+        starved = [
+            n for n in self.couplings.starved(balanced, self.now.values) if self.availability.get(n, 1.0) >= 1
+        ]
+        self.availability |= dict.fromkeys(starved, 0.0)
+        return bool(starved)
 
     def _cut_back_storing(self, balanced: Balanced) -> None:
         """Ask each network's pipes to store only what the balance has left for them."""
@@ -121,6 +144,7 @@ class NetworkLoop:
 
     def _learn(self, carrier: str, assumed: Overhead, case: Loadcase, solution: NetworkResult) -> None:
         self.cases[carrier], self.solutions[carrier], flow = case, solution, solution[0]
+        self._repeats = 0
         self.searches[carrier].record(assumed.losses_kw + assumed.stored_kw, flow)
         for other in self.searches.keys() - {carrier}:
             self.searches[other].drop_bracket()
@@ -181,14 +205,14 @@ class NetworkLoop:
             * (served * self.availability.get(name, 1.0) if self.balancer.devices[name].is_demand else 1.0)
             for name in net.placed
         } | dict.fromkeys(self.feeds[carrier].placed, 0.0)
-        series = net.factors(self.now.values, served)
+        series = net.factors(self._true_values, served)
         return Loadcase(
             injections_kw,
             self.now.hours,
             series.pop("own_loads"),
             series,
             self.controls[carrier],
-            self.outages.get(carrier, frozenset()),
+            self.outages.get(carrier, frozenset()) | self.couplings.stopped(carrier, self.availability),
             {name: self.requested.get(name, {}) for name in net.device_controls},
             dict(self.availability),
         )
@@ -196,7 +220,7 @@ class NetworkLoop:
     def _distance_kw(self, carrier: str, wanted: Loadcase) -> float:
         """How far a load case lies from the one last solved; 0 where solving again would change nothing."""
         net, solved = self.networks[carrier], self.cases.get(carrier)
-        if solved is None or solved.controls != wanted.controls:
+        if solved is None or solved.controls != wanted.controls or solved.outages != wanted.outages:
             return float("inf")
         pairs = [(kw, solved.injections_kw[name]) for name, kw in wanted.injections_kw.items()]
         pairs.append((_own_loads_kw(net, wanted), _own_loads_kw(net, solved)))

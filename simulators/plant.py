@@ -14,6 +14,7 @@ from simulators.balancing.balancer import Balancer
 from simulators.balancing.feed_points import Feeds
 from simulators.balancing.state import Balanced
 from simulators.books import Books
+from simulators.couplings import Couplings
 from simulators.devices.base import Moment, initial_state
 from simulators.markets.base import MarketStep
 from simulators.markets.reserves import ReserveStep
@@ -79,6 +80,7 @@ class Plant:
         self.feeds = {carrier: Feeds(net, self.scenario) for carrier, net in self.networks.items()}
         self.balancer.moves.remote -= {(n, c) for c, feeds in self.feeds.items() for n in feeds.supplies}
         self.meters = Meters(self.scenario.devices)
+        self.couplings = Couplings(self.scenario, self.networks)
         self.books = Books(self.scenario, self.penalties)
         self.ranges = {name: device.setpoints() for name, device in self.scenario.devices.items()}
         for carrier, net in self.networks.items():
@@ -107,7 +109,14 @@ class Plant:
         )
         states = self.meters.with_joint_orders(before.states, requested, now)
         loop = NetworkLoop(
-            self.balancer, self.networks, self.feeds, states, reserves.setpoints, now, conditions
+            self.balancer,
+            self.networks,
+            self.feeds,
+            self.couplings,
+            states,
+            reserves.setpoints,
+            now,
+            conditions,
         )
         balanced, flows, verdict = yield from loop.run(before.verdict.losses_kw)
         balanced = self.meters.settle(balanced, before.states, requested, now, verdict.availability)
@@ -122,6 +131,7 @@ class Plant:
             verdict.availability,
             verdict,
         )
+        markets |= self.couplings.blends(balanced)
         clipped = count_clipped(requested, self.ranges)
         return Settled(
             now.step,

@@ -13,6 +13,7 @@ import numpy as np
 from controllers.base import System
 from networks.base import Loadcase, Network
 from scenarios.core.clock import Array, Clock
+from scenarios.devices.drive import stopped
 from scenarios.messages import Observation
 from scenarios.settings.events import Derating, Event, Failure, branch_states
 
@@ -45,7 +46,13 @@ class Announcements:
                 self._deratings[event.device].append((span, share))
         for carrier, branch, start_h, end_h in branch_states(announced, clock, networks):
             self._outages[carrier].append((_Span(start_h, end_h), branch))
-        for carrier, outages in self._outages.items():
+        # An outage of the power net can stop the drives of the others.
+        for carrier in sorted(networks, key=lambda carrier: bool(networks[carrier].drives)):
+            outages = self._outages[carrier]
+            for name in networks[carrier].drives:
+                outages += [
+                    (span, stopped(name)) for span, share in self._deratings.get(name, ()) if share < 1
+                ]
             for span in _pieces(span for span, _ in outages):
                 if branches := frozenset(branch for own, branch in outages if own.meets(*span)):
                     for name in _cut_off(networks[carrier], branches):

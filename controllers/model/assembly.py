@@ -9,6 +9,7 @@ import numpy as np
 
 from controllers.model.blocks.balance import add_balance
 from controllers.model.blocks.base import build, build_network
+from controllers.model.blocks.blending import add_blends
 from controllers.model.blocks.carbon_cycle import route_co2
 from controllers.model.blocks.commitment import keep_commitments
 from controllers.model.blocks.feed_points import divide_among_feed_points
@@ -35,6 +36,7 @@ def assemble(window: Window, losses_kw: LossForecast) -> None:
         build(device, window.part(name))
     route_co2(window)
     keep_commitments(window)
+    add_blends(window)
     for carrier in scenario.used_carriers():
         sheddable = [
             [-kw for kw in flow]

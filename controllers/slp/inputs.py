@@ -45,17 +45,19 @@ class Inputs:
         self._program, self._network = program, network
         carrier, first, scenario = network.carrier, windows[0], windows[0].system.scenario
         self._owner, self._hours = f"networks.{carrier}", first.hours
-        offered = {**network.device_controls, self._owner: network.controls}
-        self._controls = [
+        self._offered = offered = {**network.device_controls, self._owner: network.controls}
+        planned = [
             (part, name) for part in offered for name in offered[part] if (part, name) in first.setpoints
         ]
+        # A device's reactive power comes first, since it counts as a power.
+        self._controls = sorted(planned, key=lambda control: not control[1].endswith("_kvar"))
         settings = scenario.networks[carrier]
         self.series = [
             value.key.removeprefix(f"{self._owner}.")
             for _, value in settings.walk()
             if isinstance(value, Series)
-        ]
-        self.devices = network.placed
+        ] + list(network.device_series)
+        self.devices = (*network.placed, *network.watched_devices)
         self.names = [*self.devices, *(f"{part}.{name}" for part, name in self._controls), *self.series]
         # With several feed points, a supply that sits on one is that feed point, and no injection beside it.
         found = connections(network, scenario.devices)
@@ -75,17 +77,20 @@ class Inputs:
         self.shape = (len(windows), first.horizon, len(self.names))
         # Whether the plan has any say in each input.
         self.decided = np.diff(self._linear.starts).reshape(self.shape).sum(axis=(0, 1)) > 0
-        # The devices' own controls come first, and are powers too.
-        self.powers = len(self.devices) + sum(part in self.devices for part, _ in self._controls)
+        self.powers = len(self.devices) + sum(name.endswith("_kvar") for _, name in self._controls)
         self._describe_controls()
 
     def _describe_controls(self) -> None:
         network, count = self._network, len(self.names)
-        own = [name for part, name in self._controls if part == self._owner]
+        ranges = {
+            (part, name): self._offered[part][name]
+            for part, name in self._controls[self.powers - len(self.devices) :]
+        }
+        own = [name for _, name in ranges]
         places = slice(self.powers, self.powers + len(own))
-        # The range of each continuous control of the network itself, such as a voltage setpoint; 0 for other inputs.
+        # The range of each continuous control, such as a voltage setpoint or a ratio; 0 for other inputs.
         self.control_range = np.zeros(count)
-        spans = np.array([network.controls[name][1] - network.controls[name][0] for name in own], float)
+        spans = np.array([high - low for low, high in ranges.values()], float)
         self.control_range[places] = (
             spans * [name not in network.integer_controls for name in own] if own else []
         )

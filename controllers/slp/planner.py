@@ -16,7 +16,7 @@ from controllers.slp.inputs import Correction, Inputs
 from controllers.slp.limits import AIM, CLOSE, Limits
 from controllers.slp.lineariser import Linearised, Lineariser
 from controllers.slp.measured import MeasuredLimits, not_replaced
-from controllers.slp.point import Point
+from controllers.slp.point import LinearModel, Point
 from controllers.slp.rows import Added, StepRows
 from controllers.slp.tangents import Tangents
 from controllers.slp.trajectory import Outlook, Trajectory
@@ -37,6 +37,8 @@ _LATER_AIM = 1.5e-3
 _MOVED_IF_BINDING, _MOVED, _MOVED_AT_MOST = 0.004, 0.03, 0.25
 # A later step asks for a further round only above this error, and only in the first rounds of a window.
 _ROUGH, _LATER_ROUNDS, _LATER_ROUNDS_AT_FIRST = 3e-3, 3, 8
+# A change of a slope, in kW for each kW, that asks for a further round.
+_NEW_SLOPE = 0.05
 
 
 class NetworkPlanner:
@@ -242,11 +244,22 @@ class NetworkPlanner:
                 error = Errors(0.0 if stays else np.inf, 0.0, 0.0)
             converged &= error.converged() if t < self._firm_steps else self._good_enough(error, t)
             last, model = before.get((outcome, self.step + t), (None, None))
+            if found and t < self._firm_steps and self._shows_new_slopes(found.model, model):
+                converged = False
             if model and (not found or found.reached):
                 move = (planned[outcome, t] - last) * model.depends_on(len(last)) * inputs.decided
                 if (move := np.where(np.abs(move) > 1e-9 * (1 + np.abs(last)), move, 0.0)).any():
                     point.region = point.region.after(move, error.converged())
         return converged
+
+    def _shows_new_slopes(self, new: LinearModel, old: LinearModel | None) -> bool:
+        """Whether a device's output has slopes that the plan did not know, although its value may be right.
+
+        Hydrogen saves no CO₂ at a point where no burner runs, so a plan made there has no reason to inject any.
+        """
+        of_devices, count = ~(self.outputs.is_loss | self.outputs.is_feed), len(self.inputs.names)
+        change = new.outputs.gradient[:, -count:] - (old.outputs.gradient[:, -count:] if old else 0.0)
+        return bool(np.abs(self.inputs.directions(change[of_devices])).max(initial=0.0) > _NEW_SLOPE)
 
     def _errors(self, found: Linearised, outcome: int, t: int, x: Array, outputs: Array) -> Errors:
         at, rows = x[outcome, : t + 1], found.new

@@ -35,7 +35,11 @@ def maps(view: View) -> Iterator[Chart]:
             extremes = ElementExtremes(
                 *np.concatenate([view.extremes(carrier, name) for name in names], axis=1)
             )
-            if place == 0 or np.isfinite([extremes.lower, extremes.upper]).any():
+            if (
+                place == 0
+                or quantity == "hydrogen_share"
+                or np.isfinite([extremes.lower, extremes.upper]).any()
+            ):
                 yield _map(view, carrier, quantity, names, extremes, points, sites)
 
 

@@ -20,6 +20,7 @@ from networks.opening import expand_networks, open_network
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import as_lines, collecting, notify
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.drive import Drive
 from scenarios.grids.base import NetworkSettings
 from scenarios.long_term import with_long_term_checked
 from scenarios.scenario import Scenario
@@ -194,11 +195,15 @@ def _locate(
 
 def _open_network(carrier: str, settings: NetworkSettings, devices: Mapping[str, BaseDevice]) -> Network:
     ports = {
-        name: Port(device.at.get(carrier), device.power_factor, device.voltage_pu, device.reactive_power)
+        name: Port(
+            device.at.get(carrier), device.power_factor, device.voltage_pu, device.reactive_power, device
+        )
         for name, device in sorted(devices.items())
         if carrier in device.carriers()
     }
     network = open_network(carrier, settings, ports)
+    if drives := {n: d for n, d in sorted(devices.items()) if isinstance(d, Drive) and d.network == carrier}:
+        network.attach_drives(drives)
     for message in feed_notices(network, devices):
         notify(message)
     return network

@@ -16,6 +16,7 @@ from pandapipes.constants import GRAVITATION_CONSTANT, NORMAL_PRESSURE, NORMAL_T
 from pandapipes.idx_branch import IdxBranch
 from pandapipes.idx_node import IdxNode
 from pandapipes.pf.calculation import HydraulicCalculation
+from pandapipes.pf.derivative_calculation import calc_lambda
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 from pandapipes.pf.system_index import (
     ComponentEquations,
@@ -27,6 +28,7 @@ from pandapipes.pipeflow import init_pipeflow
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
+from networks.drives import NO_LIFT, add_curve_without_lift
 from networks.pipe_solves import quiet_pandapipes, remember_properties
 from scenarios.core.clock import Array, Indices, Mask
 
@@ -51,10 +53,12 @@ _PATIENT_ITERATIONS = 100
 
 @dataclass(frozen=True)
 class SwitchingState:
-    """The `(table, index)` branches that are out of service or shut, and the regulators that are wide open."""
+    """The `(table, index)` branches that are out of service or shut, the regulators that are wide open, and the
+    compressors and pumps that have stopped: gas passes these without a lift."""
 
     out: frozenset[tuple[str, int]] = frozenset()
     wide_open: frozenset[int] = frozenset()
+    stopped: frozenset[tuple[str, int]] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -69,11 +73,29 @@ class Packing:
 
 
 @dataclass(frozen=True)
+class Blend:
+    """Hydrogen's share of the energy at each node, and the mixture's properties over those of the net's own gas."""
+
+    share: Array
+    energy_density: Array
+    # By branch, for the same energy: the mass, the largest volume, the resistance of fittings and of the wall,
+    # and the pressure that it gains by another weight.
+    mass: Array
+    volume: Array
+    resistance: Array
+    friction: Array
+    lift_bar: Array
+
+
+@dataclass(frozen=True)
 class GasSolution:
     """By pandapipes' internal nodes and branches, of which junctions come first. NaN where cut off."""
 
     pressure_bar: Array
     flow_kg_per_s: Array
+    blend: Blend | None = None
+    # By compressor, where they are not the net's own.
+    ratios: Array | None = None
 
 
 class _Newton(HydraulicCalculation):
@@ -102,6 +124,10 @@ class GasHydraulics:
             net[table].loc[index, "opened" if table == "valve" else "in_service"] = False
         for index in switching.wide_open:
             net.press_control.loc[index, "control_active"] = False
+        add_curve_without_lift(net)
+        for table, index in switching.stopped:
+            column, value = ("std_type", NO_LIFT) if table == "pump" else ("pressure_ratio", 1.0)
+            net[table].loc[index, column] = value
         with quiet_pandapipes():
             init_pipeflow(net, **_OPTIONS)
             HydraulicCalculation().prepare(net)
@@ -122,10 +148,14 @@ class GasHydraulics:
         self.station_bar: Array = nodes[self.stations, IdxNode.PINIT]
         self.ambient_bar: Array = nodes[:, IdxNode.PAMB]
         self.area_m2: Array = np.pi / 4 * branches[:, IdxBranch.D] ** 2
-        self._kelvin = nodes[:, IdxNode.TINIT]
+        self.kelvin = nodes[:, IdxNode.TINIT]
         self._ideal_density = (
             float(self.fluid.get_density(NORMAL_TEMPERATURE)) * NORMAL_TEMPERATURE / NORMAL_PRESSURE
-        ) / self._kelvin
+        ) / self.kelvin
+        self.fall_m: Array = nodes[self.starts, IdxNode.HEIGHT] - nodes[self.ends, IdxNode.HEIGHT]
+        self.is_pipe: Mask = branches[:, IdxBranch.LENGTH] > 0
+        self._own_branches = branches.copy()
+        self._own_ratios = np.array(net.compressor["pressure_ratio"] if "compressor" in net else (), float)
         half_m3 = self.area_m2 * branches[:, IdxBranch.LENGTH] / 2
         self.volume_m3: Array = np.zeros(len(nodes))
         np.add.at(self.volume_m3, np.concatenate([self.starts, self.ends]), np.tile(half_m3, 2))
@@ -142,31 +172,47 @@ class GasHydraulics:
         ]
         self._draw = np.zeros(len(nodes))
         self._packing: Packing | None = None
+        self._blend: Blend | None = None
         self._starts = [(self._nodes.copy(), self._branches.copy())]
 
     def density(self, pressure_bar: Array) -> Array:
         """kg/m³ at each node, by pandapipes' real-gas law."""
         absolute_bar = pressure_bar + self.ambient_bar
-        return self._ideal_density * absolute_bar / self.fluid.get_compressibility(absolute_bar, self._kelvin)
+        return self._ideal_density * absolute_bar / self.fluid.get_compressibility(absolute_bar, self.kelvin)
 
     def density_slope(self, pressure_bar: Array) -> Array:
         """kg/m³ a bar."""
         return (self.density(pressure_bar + 1e-4) - self.density(pressure_bar - 1e-4)) / 2e-4
 
-    def mass_kg(self, pressure_bar: Array) -> Array:
+    def mass_kg(self, solution: GasSolution) -> Array:
         """The gas at each node, which holds half of each pipe that ends there."""
-        return self.volume_m3 * self.density(pressure_bar)
+        return self._volume_m3(solution.blend) * self.density(solution.pressure_bar)
 
-    def capacity_kg_per_bar(self, pressure_bar: Array) -> Array:
+    def capacity_kg_per_bar(self, solution: GasSolution) -> Array:
         """What each node gains as its pressure rises; 0 where it is cut off."""
-        return np.nan_to_num(self.volume_m3 * self.density_slope(pressure_bar))
+        return np.nan_to_num(self._volume_m3(solution.blend) * self.density_slope(solution.pressure_bar))
+
+    def _volume_m3(self, blend: Blend | None) -> Array:
+        """The volume of the net's own gas that holds as much energy as each node."""
+        return self.volume_m3 * blend.energy_density if blend else self.volume_m3
+
+    def friction_factor(self, flow_kg_per_s: Array, viscosity: Array) -> Array:
+        """By the net's own model. Only a pipe's has a meaning."""
+        own, options = self._own_branches, self._net["_options"]
+        # Below a Reynolds number of 100, the friction is too small to matter, and the turbulent laws fail.
+        flow = np.maximum(np.abs(flow_kg_per_s), 100 * viscosity * self.area_m2 / own[:, IdxBranch.D])
+        shape = own[:, IdxBranch.D], np.maximum(own[:, IdxBranch.K], 1e-9)
+        model, length_m = options["friction_model"], own[:, IdxBranch.LENGTH]
+        return np.asarray(
+            calc_lambda(flow, viscosity, *shape, True, model, length_m, options, self.area_m2)[0]
+        )
 
     def fed_kg_per_s(self, solution: GasSolution, draw_kg_per_s: Array, packing: Packing | None) -> Array:
         """What each feed station gives."""
         flow, count = np.nan_to_num(solution.flow_kg_per_s), len(self.supplied)
         leaving = np.bincount(self.starts, flow, count) - np.bincount(self.ends, flow, count) + draw_kg_per_s
         if packing:
-            leaving += (self.mass_kg(solution.pressure_bar) - packing.before_kg) / packing.seconds
+            leaving += (self.mass_kg(solution) - packing.before_kg) / packing.seconds
         return leaving[self.stations]
 
     def start_from(self, draw_kg_per_s: Array, patient: bool = False) -> None:
@@ -181,6 +227,8 @@ class GasHydraulics:
         packing: Packing | None = None,
         near: GasSolution | None = None,
         patient: bool = False,
+        blend: Blend | None = None,
+        ratios: Array | None = None,
     ) -> GasSolution | None:
         """The flow for a draw at each node, or None if there is no solution. `near` is tried first as a start.
 
@@ -196,6 +244,7 @@ class GasHydraulics:
             if bypassed and not cold:
                 continue
             self._nodes[:], self._branches[:] = nodes, branches
+            self._tune(blend, ratios)
             if near:
                 self._load(near)
             if not (near and packing and packing.gain_kg_per_s is not None):
@@ -220,18 +269,25 @@ class GasHydraulics:
                 flow[self.open] = self._branches[:, IdxBranch.MDOTINIT]
                 # In a loop, a start from backward flow keeps a compressor bypassed even where it could work.
                 if cold or not (flow[self._lifting] < 0).any():
-                    return GasSolution(pressure_bar, flow)
-                bypassed = GasSolution(pressure_bar, flow)
+                    return GasSolution(pressure_bar, flow, blend, ratios)
+                bypassed = GasSolution(pressure_bar, flow, blend, ratios)
         return bypassed
 
     def derivatives(
-        self, solution: GasSolution, packing: Packing | None, draws: Array, stations: Array
+        self,
+        solution: GasSolution,
+        packing: Packing | None,
+        draws: Array,
+        stations: Array,
+        lifts: Array | None = None,
     ) -> tuple[Array, Array]:
         """How pressures and flows change along each column of `draws`, in kg/s, and entry of `stations`.
 
-        That entry changes what the stations hold: the net's gain in kg/s, or else their pressure in bar.
+        That entry changes what the stations hold: the net's gain in kg/s, or else their pressure in bar. `lifts` has,
+        by branch and column, a further rise of the pressure along the branch.
         """
         self._packing = packing
+        self._tune(solution.blend, solution.ratios)
         self._load(solution)
         registry, size, count = ComponentRegistry(), self._index.size(), len(self._nodes)
         with quiet_pandapipes():
@@ -244,6 +300,7 @@ class GasHydraulics:
         changes = np.zeros((size, draws.shape[1]))
         changes[:count] = draws[self.supplied]
         first = count + len(self._branches)
+        changes[count:first] = 0.0 if lifts is None else -lifts[self.open]
         changes[first : first + 1 if packing and packing.gain_kg_per_s is not None else size] = stations
         response = splu(csc_matrix((entries, (rows, columns)), shape=(size, size))).solve(changes)
         pressures, flows = np.zeros(draws.shape), np.zeros((len(self.open), draws.shape[1]))
@@ -260,9 +317,9 @@ class GasHydraulics:
         if not (packing := self._packing):
             registry.add(ComponentEquations(balances[:0], pressures[:0], draw[:0], balances, -draw))
             return
-        pressure_bar = self._pressure_bar()
-        gain = (self.mass_kg(pressure_bar) - packing.before_kg)[self.supplied] / packing.seconds
-        slope = self.capacity_kg_per_bar(pressure_bar)[self.supplied] / packing.seconds
+        now = GasSolution(self._pressure_bar(), draw[:0], self._blend)
+        gain = (self.mass_kg(now) - packing.before_kg)[self.supplied] / packing.seconds
+        slope = self.capacity_kg_per_bar(now)[self.supplied] / packing.seconds
         registry.add(ComponentEquations(balances, pressures, -slope, balances, -draw - gain))
         if packing.gain_kg_per_s is None:
             return
@@ -291,6 +348,22 @@ class GasHydraulics:
         entries[:, self._branches[:, IdxBranch.LENGTH] == 0] = 0
         rows = np.tile(self._index.idx(HydVarEq.BRANCH), 2)
         return ComponentEquations(rows, ends.ravel(), entries.ravel(), rows[:0], slope[:0])
+
+    def _tune(self, blend: Blend | None, ratios: Array | None) -> None:
+        """Give each branch the resistance of its mixture, and each compressor that runs its ratio."""
+        if blend or self._blend:
+            own, branches = self._own_branches[self.open], self._branches
+            factors = (blend.friction[self.open], blend.resistance[self.open]) if blend else (1.0, 1.0)
+            for column, factor in zip((IdxBranch.LENGTH, IdxBranch.LOSS_COEFFICIENT), factors, strict=True):
+                branches[:, column] = own[:, column] * factor
+            is_pipe = self.is_pipe[self.open]
+            branches[is_pipe, IdxBranch.PL] = blend.lift_bar[self.open][is_pipe] if blend else 0.0
+        self._blend = blend
+        if len(self._own_ratios):
+            held = self._own_ratios if ratios is None else ratios
+            self._net["_active_pit"]["components"]["compressor"][:, 0] = held[
+                self.open[self.rows["compressor"]]
+            ]
 
     def _load(self, solution: GasSolution) -> None:
         self._nodes[:, IdxNode.PINIT] = solution.pressure_bar[self.supplied]

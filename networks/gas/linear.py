@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from networks.base import Loadcase
+from networks.gas.derivatives import differentiate, feed_changes
 from networks.gas.monitored import LINEPACK, STATION_PRESSURE
-from networks.gas.state import GasModel, SolvedLoadcase
-from networks.linearisation import FEEDS, Linearisation
-from scenarios.core.clock import Array
-from scenarios.messages import OWN_LOADS, State
+from networks.gas.state import GasModel
+from networks.linearisation import FEEDS, HYDROGEN_DRAWN, Linearisation
+from scenarios.messages import State
 
 
 def linearise_step(
@@ -24,37 +24,40 @@ def linearise_step(
     if (solution := solved.solution) is None:
         return None
     hydraulics, packing = solved.hydraulics, solved.packing
-    names = (*network.placed, OWN_LOADS)
+    names = network.inputs
     draws = network.draws_by_input(bool(packing))
-    gains, earlier = np.zeros(draws.shape[1]), np.zeros((len(draws), 0))
+    gains, earlier = np.zeros(draws.shape[1]), np.zeros((2 * len(draws), 0))
     if packing:
         names += (f"networks.{network.carrier}.{LINEPACK}",)
         gains[-1] = (packing.gain_kg_per_s is not None) / network.kw_per_kg_per_s
         if before and before.state_gradient is not None:
             earlier = before.state_gradient
-            released = earlier * hydraulics.supplied[:, None] / packing.seconds
+            released = earlier[: len(draws)] * hydraulics.supplied[:, None] / packing.seconds
             draws = np.hstack([-released, draws])
             gains = np.concatenate([released.sum(axis=0) * (packing.gain_kg_per_s is not None), gains])
-    pressures, flows = hydraulics.derivatives(solution, packing, draws, gains)
-    values, gradients = (
-        network.instruments.measure(solution),
-        network.instruments.responses(solution, pressures, flows),
-    )
-    masses = hydraulics.capacity_kg_per_bar(solution.pressure_bar)[:, None] * pressures
+    found = differentiate(network, solved, packing, draws, gains, earlier)
+    values, gradients, masses = network.instruments.measure(solution), found.quantities, found.masses
+    share = solution.blend.share if solution.blend else np.zeros(len(draws))
+    if solved.inflows:
+        nodes = list(network.nodes.values())
+        drawn_kw = -np.array([case.injections_kw.get(name, 0.0) for name in network.placed])
+        draws_gas = (drawn_kw >= 0) & ~network.injects
+        values[HYDROGEN_DRAWN] = share[nodes] * drawn_kw * draws_gas
+        own = np.eye(len(nodes), draws.shape[1], earlier.shape[1])
+        changes = drawn_kw[:, None] * found.shares[nodes] - share[nodes, None] * own
+        gradients[HYDROGEN_DRAWN] = changes * draws_gas[:, None]
     values[FEEDS] = np.array(list(network.feeds_kw(solved).values()))
-    gradients[FEEDS] = network.kw_per_kg_per_s * _feed_gradients(solved, flows, draws, masses)
+    gradients[FEEDS] = network.kw_per_kg_per_s * feed_changes(solved, found.flows, draws, masses)
     if not packing:
         return Linearisation(names, values, gradients)
     station = network.intact.stations[:1]
-    values[STATION_PRESSURE], gradients[STATION_PRESSURE] = solution.pressure_bar[station], pressures[station]
+    values[STATION_PRESSURE], gradients[STATION_PRESSURE] = (
+        solution.pressure_bar[station],
+        found.pressures[station],
+    )
+    held_kg = np.nan_to_num(hydraulics.mass_kg(solution))[:, None]
+    held = np.vstack([masses, share[:, None] * masses + held_kg * found.shares])
     # A node that is cut off keeps its gas.
-    masses[~hydraulics.supplied, : earlier.shape[1]] = earlier[~hydraulics.supplied]
-    return Linearisation(names, values, gradients, network.state_after(state, solved), masses)
-
-
-def _feed_gradients(solved: SolvedLoadcase, flows: Array, draws: Array, masses: Array) -> Array:
-    """In kg/s: what leaves each station's node through its branches, to its own draw, and into its own volume."""
-    hydraulics, stations = solved.hydraulics, solved.hydraulics.stations[:, None]
-    leaving = (hydraulics.starts == stations).astype(float) - (hydraulics.ends == stations)
-    packed = masses[stations[:, 0]] / solved.packing.seconds if solved.packing else 0.0
-    return np.asarray(leaving @ flows + draws[stations[:, 0]] + packed)
+    cut = np.tile(~hydraulics.supplied, 2)
+    held[cut, : earlier.shape[1]] = earlier[cut]
+    return Linearisation(names, values, gradients, network.state_after(state, solved), held)

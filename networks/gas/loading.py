@@ -61,11 +61,6 @@ def load_gas_net(carrier: str, settings: GasSettings) -> tuple[Any, float, list[
             table["mdot_kg_per_s"] *= (own_kwh_per_kg or kwh_per_kg) / kwh_per_kg
         kept = "power" if own_kwh_per_kg else "mass flow"
         notices.append(f"The {carrier} net now holds {net.fluid.name}. Its own loads keep their {kept}.")
-    if any(len(net.get(table, ())) for table in ("compressor", "pump")):
-        notices.append(
-            f"The power that drives the {carrier} net's compressors is not counted. "
-            "Gas that flows backwards bypasses them."
-        )
     return net, kwh_per_kg, notices + audit(net, "gas")
 
 

@@ -12,12 +12,25 @@ from pandapipes.constants import NORMAL_PRESSURE
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
 from networks.base import Flow, Loadcase, MonitoredQuantity, Network, NetworkLayout, Port
+from networks.drives import shaft_power
 from networks.elements import element_names, judge
-from networks.gas.hydraulics import GasHydraulics, GasSolution, Packing, SwitchingState
+from networks.gas.blending import Inflows, Solved, settle_blend
+from networks.gas.compressors import Compressors
+from networks.gas.derivatives import differentiate
+from networks.gas.hydraulics import Blend, GasHydraulics, GasSolution, Packing, SwitchingState
 from networks.gas.instruments import GasInstruments
 from networks.gas.linear import linearise_step
 from networks.gas.loading import load_gas_net, own_draws
-from networks.gas.monitored import LEVEL, LINEPACK, PRESSURE, STATION_PRESSURE, monitor_quantities, place
+from networks.gas.mixture import Mixture
+from networks.gas.monitored import (
+    HYDROGEN_SHARE,
+    LEVEL,
+    LINEPACK,
+    PRESSURE,
+    STATION_PRESSURE,
+    monitor_quantities,
+    place,
+)
 from networks.gas.names import branches, find_branch, layout
 from networks.gas.regulators import Regulators
 from networks.gas.sensitivity import linearise
@@ -25,11 +38,15 @@ from networks.gas.state import SolvedLoadcase
 from networks.linearisation import Linearisation
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
+from scenarios.devices.drive import RATIO, Drive, stopped
+from scenarios.devices.hydrogen_injection import burners, injections
 from scenarios.grids.gas import GasSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
 
 # The last solution is the next step's start. As part of the state it leaves a resumed run the same.
 _START = "last_solution"
+# With linepack and a blend, hydrogen's share of the energy in each node.
+_SHARES = "node_hydrogen_share"
 
 
 class GasNetwork(Network):
@@ -40,7 +57,7 @@ class GasNetwork(Network):
 
     def __init__(self, carrier: str, settings: GasSettings, ports: Mapping[str, Port]) -> None:
         self.carrier, self.settings, self._ports = carrier, settings, ports
-        self.net, kwh_per_kg, self.notices = load_gas_net(carrier, settings)
+        self.net, kwh_per_kg, self._own_notices = load_gas_net(carrier, settings)
         self.kw_per_kg_per_s = 3600 * kwh_per_kg
         try:
             self.intact = GasHydraulics(self.net, SwitchingState())
@@ -51,14 +68,28 @@ class GasNetwork(Network):
         self._branches = branches(self.net)
 
         problems: list[Problem] = []
-        self.nodes = place(self.net, self.intact, carrier, ports, problems)
+        devices = {name: port.device for name, port in ports.items() if port.device}
+        blends = bool(injecting := injections(devices, carrier))
+        self.nodes = place(self.net, self.intact, carrier, ports, blends, problems)
         self.placed = tuple(self.nodes)
-        self.monitored_quantities = monitor_quantities(self.net, self.intact, carrier, settings, problems)
+        # For each placed device, whether it feeds hydrogen.
+        self.injects = np.isin(self.placed, injecting)
+        self._burners = {
+            name: self.nodes[name] for name in burners(devices, carrier) if blends and name in self.nodes
+        }
+        self.monitored_quantities = monitor_quantities(
+            self.net, self.intact, carrier, settings, blends, problems
+        )
         if problems:
             raise InputError(problems)
         self.regulators = Regulators(self.net, self.intact)
         self.monitored_quantities |= self.regulators.monitored_quantities
-        self.instruments = GasInstruments(self.net, self.intact, self.regulators, self.monitored_quantities)
+        compressors = Compressors(self.net, self.intact, kwh_per_kg, {})
+        mixture = Mixture(self.net.fluid, kwh_per_kg) if blends else None
+        self.instruments = GasInstruments(
+            self.net, self.intact, self.regulators, self.monitored_quantities, compressors, mixture
+        )
+        self.notices = [*self._own_notices, *compressors.notices(carrier)]
         self.feed_points = {
             self._junctions[station]: tuple(name for name, node in self.nodes.items() if node == station)
             for station in self.intact.stations
@@ -74,7 +105,7 @@ class GasNetwork(Network):
         self._last: tuple[State, SolvedLoadcase, bool] | None = None
         # Behind a regulator, pressure starts from its setpoint and not from the stations'.
         idle = (
-            self._settle(frozenset(), 0 * self._base_draw, None, None, True)[1] if self.regulators else None
+            self._settle(Loadcase({}), 0 * self._base_draw, None, None, True)[1] if self.regulators else None
         )
         self.idle_bar: Array = idle.pressure_bar if idle else np.full(len(self._used), np.inf)
         self._initial: State = {}
@@ -84,6 +115,26 @@ class GasNetwork(Network):
             self.controls = {LINEPACK: (-math.inf, math.inf), LEVEL: (0.0, math.inf)}
             self.storing_control = LINEPACK
             self._fill(settings.linepack.initial_pressure_bar)
+
+    def attach_drives(self, drives: Mapping[str, Drive]) -> None:
+        compressors = Compressors(self.net, self.intact, self.kw_per_kg_per_s / 3600, drives)
+        self.instruments.compressors, self.drives = compressors, tuple(compressors.driven)
+        self.device_controls = compressors.controls
+        self.monitored_quantities.update(shaft_power(self.drives))  # type: ignore[attr-defined]
+        self.notices = [*self._own_notices, *compressors.notices(self.carrier)]
+        if self.settings.linepack:
+            self._fill(self.settings.linepack.initial_pressure_bar)
+
+    def limit_hydrogen(self, by_volume: float | None) -> None:
+        """Give this limit to each junction that has none of its own."""
+        if by_volume is not None:
+            upper = self.monitored_quantities[HYDROGEN_SHARE].upper
+            upper[np.isnan(upper)] = by_volume
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """What a steady flow depends on, by the names that a gradient uses."""
+        return (*self.placed, OWN_LOADS, *(f"{name}.{RATIO}" for name in self.device_controls))
 
     def initial_state(self) -> State:
         return self._initial
@@ -114,6 +165,7 @@ class GasNetwork(Network):
             violations=(*violations, *judge(self.carrier, self.monitored_quantities, values)),
             cut_off=frozenset(name for name, node in self.nodes.items() if cut[node]),
             own_loads_cut_off_kw=float(own_kw[cut].sum()),
+            device_readings=self.instruments.device_readings(solved.case, solved.solution, self._burners),
             values=values,
             feeds_kw=self.feeds_kw(solved),
         )
@@ -134,7 +186,7 @@ class GasNetwork(Network):
         """With linepack, what the pipes hold after the step. A node that is cut off keeps its gas."""
         if not (solved.solution and solved.packing):
             return state
-        mass_kg = solved.hydraulics.mass_kg(solved.solution.pressure_bar)
+        mass_kg = solved.hydraulics.mass_kg(solved.solution)
         return self._state(
             np.where(solved.hydraulics.supplied, mass_kg, solved.packing.before_kg), solved.solution
         )
@@ -168,11 +220,16 @@ class GasNetwork(Network):
                 request_kw = (case.controls[LEVEL] - state[LEVEL]) / case.hours
             if request_kw is not None:
                 packing = replace(packing, gain_kg_per_s=request_kw / self.kw_per_kg_per_s)
-        near = GasSolution(*map(np.array, state[_START])) if _START in state and not case.outages else None
+        near = None
+        if _START in state and not case.outages:
+            near = GasSolution(np.array(state[_START][0]), np.array(state[_START][1]))
+        inflows = self._inflows(state, case, draw) if self.instruments.mixture else None
         # A request that the stations cannot follow has no solution, and is cut back below.
-        hydraulics, solution = self._settle(case.outages, draw, packing, near, patient and request_kw is None)
+        hydraulics, solution = self._settle(
+            case, draw, packing, near, patient and request_kw is None, inflows
+        )
         if not within_range:
-            return SolvedLoadcase(case, hydraulics, packing, solution, request_kw)
+            return SolvedLoadcase(case, hydraulics, packing, solution, request_kw, inflows)
         if packing and packing.gain_kg_per_s is not None:
             # The stations follow the request as far as their range of pressure allows.
             shift_bar = (
@@ -180,25 +237,30 @@ class GasNetwork(Network):
             )
             if (held_bar := min(max(shift_bar, self.lowest_shift_bar), 0.0)) != shift_bar:
                 packing = replace(packing, shift_bar=held_bar, gain_kg_per_s=None)
-                hydraulics, solution = self._settle(case.outages, draw, packing, solution or near, patient)
-        self._last = (state, SolvedLoadcase(case, hydraulics, packing, solution, request_kw), patient)
+                hydraulics, solution = self._settle(case, draw, packing, solution or near, patient, inflows)
+        self._last = (
+            state,
+            SolvedLoadcase(case, hydraulics, packing, solution, request_kw, inflows),
+            patient,
+        )
         return self._last[1]
 
     def stored_kw(self, solved: SolvedLoadcase) -> float:
         """The power that goes into linepack."""
         if not (solved.packing and solved.solution):
             return 0.0
-        gain_kg = np.nansum(
-            solved.hydraulics.mass_kg(solved.solution.pressure_bar) - solved.packing.before_kg
-        )
+        gain_kg = np.nansum(solved.hydraulics.mass_kg(solved.solution) - solved.packing.before_kg)
         return float(gain_kg) / solved.packing.seconds * self.kw_per_kg_per_s
 
     def point(self, solved: SolvedLoadcase) -> dict[str, float]:
         """The case's inputs by the names that a gradient uses."""
         point = {name: solved.case.injections_kw.get(name, 0.0) for name in self.placed}
         point[OWN_LOADS] = solved.case.own_loads
+        point |= {
+            f"{name}.{RATIO}": r for name, r in self.instruments.compressors.set_ratios(solved.case).items()
+        }
         if solved.packing and solved.solution:
-            mass_kg = solved.hydraulics.mass_kg(solved.solution.pressure_bar)
+            mass_kg = solved.hydraulics.mass_kg(solved.solution)
             held_kg = np.where(solved.hydraulics.supplied, mass_kg, solved.packing.before_kg).sum()
             point[f"networks.{self.carrier}.{LINEPACK}"] = self.stored_kw(solved)
             point[f"networks.{self.carrier}.{LEVEL}"] = float(held_kg) * self.kw_per_kg_per_s / 3600
@@ -215,18 +277,16 @@ class GasNetwork(Network):
         if packing and solved.request_kw is not None:
             # Stations at an end of their range are a limit of their own, so the gain stays an input.
             packing = replace(packing, gain_kg_per_s=0.0)
-            capacity = solved.hydraulics.capacity_kg_per_bar(solved.solution.pressure_bar)
+            capacity = solved.hydraulics.capacity_kg_per_bar(solved.solution)
             draws[:, -2] = capacity / capacity.sum() / self.kw_per_kg_per_s
             draws[:, -1] = -draws[:, -2] / solved.case.hours
             gains[-1] = 1 / self.kw_per_kg_per_s / solved.case.hours
-        return self.instruments.responses(
-            solved.solution, *solved.hydraulics.derivatives(solved.solution, packing, draws, gains)
-        )
+        return differentiate(self, solved, packing, draws, gains).quantities
 
     def draws_by_input(self, spare: int) -> Array:
-        """By node, the draw of one unit of each injection and of the own loads; then `spare` empty columns."""
+        """By node, the draw of one unit of each of `inputs`; then `spare` empty columns."""
         count = len(self.placed)
-        draws = np.zeros((len(self._used), count + 1 + spare))
+        draws = np.zeros((len(self._used), len(self.inputs) + spare))
         draws[list(self.nodes.values()), np.arange(count)] = -1 / self.kw_per_kg_per_s
         draws[:, count] = self.own_draw_kg_per_s
         return draws
@@ -240,21 +300,41 @@ class GasNetwork(Network):
     def at_rest(self, case: Loadcase, shift_bar: float, patient: bool = False) -> SolvedLoadcase:
         """The steady flow of the intact net, with the feed stations' pressure shifted."""
         packing = Packing(np.zeros(len(self._used)), math.inf, shift_bar) if self.settings.linepack else None
-        hydraulics, solution = self._settle(frozenset(), self.draw_kg_per_s(case), packing, None, patient)
+        hydraulics, solution = self._settle(case, self.draw_kg_per_s(case), packing, None, patient)
         return SolvedLoadcase(case, hydraulics, packing, solution)
+
+    def _inflows(self, state: State, case: Loadcase, draw: Array) -> Inflows:
+        fed = np.array([case.injections_kw.get(name, 0.0) for name in self.placed]) / self.kw_per_kg_per_s
+        own = np.array([self.own_feed_kg_per_s, -case.own_loads * self.own_draw_kg_per_s])
+        return Inflows.of(
+            [*self.nodes.values()], fed, self.injects, own, draw, np.array(state.get(_SHARES, 0 * draw))
+        )
 
     def _settle(
         self,
-        outages: frozenset[str],
+        case: Loadcase,
         draw: Array,
         packing: Packing | None,
         near: GasSolution | None,
         patient: bool,
-    ) -> tuple[GasHydraulics, GasSolution | None]:
-        out = SwitchingState(frozenset(self._branches[name] for name in outages))
-        return self.regulators.settle(
-            out, self._hydraulics, lambda net: net.solve(draw, packing, near, patient)
+        inflows: Inflows | None = None,
+    ) -> Solved:
+        compressors, mixture = self.instruments.compressors, self.instruments.mixture
+        out = SwitchingState(
+            frozenset(self._branches[name] for name in case.outages - {*map(stopped, self.drives)})
         )
+        idle, ratios = compressors.stopped(case.outages), compressors.ratios(case)
+
+        def solve(blend: Blend | None, near: GasSolution | None) -> Solved:
+            return self.regulators.settle(
+                out,
+                lambda switching: self._hydraulics(replace(switching, stopped=idle)),
+                lambda net: net.solve(draw, packing, near, patient, blend, ratios),
+            )
+
+        if not (inflows and mixture):
+            return solve(None, near)
+        return settle_blend(mixture, self.intact, solve, inflows, packing, near)
 
     def _hydraulics(self, switching: SwitchingState) -> GasHydraulics:
         if switching not in self._switched:
@@ -274,7 +354,9 @@ class GasNetwork(Network):
         return float(solution.pressure_bar[self.intact.stations[0]] - self.intact.station_bar[0])
 
     def _state(self, mass_kg: Array, solution: GasSolution) -> State:
+        shares = solution.blend.share if solution.blend else 0 * mass_kg
         return {
+            **({_SHARES: shares.tolist()} if self.instruments.mixture else {}),
             LEVEL: float(mass_kg.sum()) * self.kw_per_kg_per_s / 3600,
             "pressure_bar": float(solution.pressure_bar[self.intact.stations[0]]),
             "node_mass_kg": mass_kg.tolist(),
@@ -296,7 +378,7 @@ class GasNetwork(Network):
                 "the net cannot carry its own loads at the initial pressure. Raise it, or lower the loads."
             )
             raise InputError(Problem(fault, key))
-        self._initial = self._state(np.nan_to_num(intact.mass_kg(solution.pressure_bar)), solution)
+        self._initial = self._state(np.nan_to_num(intact.mass_kg(solution)), solution)
         # About what the pipes hold with the feed stations at their highest pressure.
         self.full_kwh = (
             self._initial[LEVEL]

@@ -98,10 +98,10 @@ def limit_uses(network: GasModel, solved: SolvedLoadcase) -> dict[tuple[str, boo
     top_bar = float(np.nanmax(solved.solution.pressure_bar[solved.hydraulics.stations]))
     for name, value in network.instruments.measure(solved.solution).items():
         monitored = network.monitored_quantities[name]
-        if name in network.regulators.monitored_quantities:
+        if name in network.regulators.monitored_quantities or not monitored.sides:
             continue
         if monitored.quantity != "pressure_bar":
-            uses[name, True] = value / monitored.upper
+            uses[name, True] = value / np.maximum(monitored.upper, 1e-9)
             continue
         air_bar = solved.hydraulics.ambient_bar[: len(value)]
         squared = (value + air_bar) ** 2

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from networks.base import Loadcase, MonitoredQuantity
+from networks.gas.blending import Inflows
 from networks.gas.hydraulics import GasHydraulics, GasSolution, Packing
 from networks.gas.instruments import GasInstruments
 from networks.gas.regulators import Regulators
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Mask
 from scenarios.grids.gas import GasSettings
 from scenarios.messages import State
 
@@ -25,6 +26,8 @@ class SolvedLoadcase:
     solution: GasSolution | None
     # The power into linepack that the controller asked for.
     request_kw: float | None = None
+    # Where hydrogen blends in.
+    inflows: Inflows | None = None
 
 
 class GasModel(Protocol):
@@ -42,6 +45,10 @@ class GasModel(Protocol):
     idle_bar: Array
     regulators: Regulators
     instruments: GasInstruments
+    injects: Mask
+
+    @property
+    def inputs(self) -> tuple[str, ...]: ...
 
     def run(
         self, state: State, case: Loadcase, patient: bool = False, within_range: bool = True

@@ -10,6 +10,7 @@ from pandapipes.idx_node import IdxNode as Node
 from pandapipes.pipeflow import init_pipeflow
 from pandapipes.properties.fluids import FluidPropertyConstant
 
+from networks.drives import add_curve_without_lift
 from networks.heat.sources import ZERO_C_K, slack_pump
 from scenarios.core.clock import Array, Indices, Mask
 
@@ -33,6 +34,7 @@ class Circuit:
         self.friction_model: str | None = net.get("user_pf_options", {}).get("friction_model")
         net["user_pf_options"] = {}
         net["component_list"] = [part for part in net.component_list if len(net.get(part.table_name(), ()))]
+        add_curve_without_lift(net)
         init_pipeflow(net, mode="sequential", use_numba=False, check_connectivity=False, iter=50)
         nodes, branches = net["_pit"]["node"], net["_pit"]["branch"]
         self.nodes, self.branches = len(nodes), len(branches)
@@ -62,15 +64,13 @@ class Circuit:
         surface_m2 = np.pi * branches[:, Branch.DO] * self.length_m
         # The flow at which a pipe loses all but 1/e of its excess over the ground.
         self.cooling_kg_per_s: Array = branches[:, Branch.ALPHA] * surface_m2 / 1e3 / self.cp_kj_per_kg_k
-        # A pump lifts by its shut-off head, less what its curve loses with the flow: that counts as friction.
+        # Of the circulation pumps. The other pumps lift by their curves.
         self.lift_bar: Array = branches[:, Branch.PL].copy()
         self.curves = {
             int(row): net.std_types["pump"][net.pump.at[self.element[row], "std_type"]]
             for row in self.rows("pump")
         }
         self.curve_density_kg_per_m3 = float(net.fluid.get_density(ZERO_C_K))  # as in pandapipes
-        for row, curve in self.curves.items():
-            self.lift_bar[row] += curve.get_pressure(0.0)
 
     def rows(self, table: str) -> Indices:
         """The branches of one of the net's tables."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 from scipy.sparse import coo_array, csc_array
 from scipy.sparse.linalg import splu
@@ -19,9 +21,15 @@ class NoSolution(Exception):
 
 
 class HeatHydraulics:
-    """The circuit with some branches out. `prescribed` branches set their own flow; the others carry it."""
+    """The circuit with some branches out. `prescribed` branches set their own flow; the others carry it.
 
-    def __init__(self, circuit: Circuit, in_service: Mask, prescribed: Mask) -> None:
+    Water passes the `stopped` pumps without a lift.
+    """
+
+    def __init__(
+        self, circuit: Circuit, in_service: Mask, prescribed: Mask, stopped: Collection[int] = ()
+    ) -> None:
+        self.curves = {row: curve for row, curve in circuit.curves.items() if row not in stopped}
         self.circuit, self.nominal_water = circuit, Water.nominal(circuit)
         start, end = circuit.start, circuit.end
         self._root = int(end[circuit.slack])
@@ -77,11 +85,20 @@ class HeatHydraulics:
         flow[self._tree] = self._factors.solve(leaving)[self._children]
         return flow
 
+    def drop_bar(self, flow_kg_per_s: Array, water: Water) -> tuple[Array, Array]:
+        """As `Water.drop_bar`, less what the pumps lift by their curves."""
+        (drop_bar, slope), density = water.drop_bar(flow_kg_per_s), self.circuit.curve_density_kg_per_m3
+        for row, curve in self.curves.items():
+            m3_per_s = max(flow_kg_per_s[row], 0.0) / density
+            drop_bar[row] -= curve.get_pressure(m3_per_s)
+            slope[row] += max(-curve.get_pressure_derivative(m3_per_s), 0.0) / density
+        return drop_bar, slope
+
     def flows(self, given_kg_per_s: Array, lift_bar: Array, water: Water | None = None) -> Array:
         """All flows. The prescribed branches keep what is given; for the others it is a first guess."""
         flow = self._completed(given_kg_per_s * self.live)
         for _ in range(200 if len(self._loops) else 0):
-            drop, slope = (water or self.nominal_water).drop_bar(flow)
+            drop, slope = self.drop_bar(flow, water or self.nominal_water)
             shift = np.linalg.solve((self._loops * slope) @ self._loops.T, self._loops @ (lift_bar - drop))
             flow += shift @ self._loops
             if np.abs(shift).max() <= 1e-8 * np.abs(flow).max() + 1e-12:
@@ -92,7 +109,7 @@ class HeatHydraulics:
         """Gauge pressure by node; NaN where it is cut off."""
         circuit = self.circuit
         rise = np.zeros(circuit.nodes)
-        rise[self._children] = (lift_bar - water.drop_bar(flow_kg_per_s)[0])[self._tree]
+        rise[self._children] = (lift_bar - self.drop_bar(flow_kg_per_s, water)[0])[self._tree]
         rise[self._root] = circuit.slack_bar + circuit.air_bar[self._root]
         return np.where(self.live_nodes, self._factors.solve(rise, "T") - circuit.air_bar, np.nan)
 
@@ -100,7 +117,7 @@ class HeatHydraulics:
         """Rows, columns and entries by flow. A prescribed branch has only a 1 on the diagonal."""
         if not len(self._chords):
             return *self._pattern, self._balance_entries
-        slope = water.drop_bar(flow_kg_per_s)[1]
+        slope = self.drop_bar(flow_kg_per_s, water)[1]
         return *self._pattern, np.concatenate(
             [self._balance_entries, self._loop_entries * slope[self._loop_columns]]
         )

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from networks.base import Flow, Loadcase, Network
-from networks.linearisation import LOSSES, Linearisation
+from networks.heat.couplings import HeatPumps
+from networks.linearisation import EXTRA_HEAT, LOSSES, Linearisation
 from scenarios.core.clock import Array
 from scenarios.messages import OWN_LOADS, State
 
@@ -22,6 +23,7 @@ _NUDGE_K = 0.1
 
 def linearise_step(
     network: Network,
+    heat_pumps: HeatPumps,
     solve: Callable[[State, Loadcase], Flow],
     state: State,
     case: Loadcase,
@@ -32,16 +34,20 @@ def linearise_step(
     The heat that an input stores in the water comes back in later steps. So the losses' derivatives are those of the
     steady state, which are their sum over all steps.
     """
-    if not (values := _values(network, flow := solve(state, case), case)):
+    if not (values := _values(network, heat_pumps, flow := solve(state, case), case)):
         return None
     steady_state = network.initial_state()
-    steady = _values(network, solve(steady_state, case), case) if steady_state else values
+    steady = _values(network, heat_pumps, solve(steady_state, case), case) if steady_state else values
     names, columns = [], []
     for name, size, nudged in _nudges(network, case, ranges):
-        if not (moved := _values(network, solve(state, nudged), nudged)):
+        if not (moved := _values(network, heat_pumps, solve(state, nudged), nudged)):
             continue
         column = {key: np.nan_to_num(moved[key] - values[key]) / size for key in values}
-        if steady_state and steady and (moved := _values(network, solve(steady_state, nudged), nudged)):
+        if (
+            steady_state
+            and steady
+            and (moved := _values(network, heat_pumps, solve(steady_state, nudged), nudged))
+        ):
             column[LOSSES] = (moved[LOSSES] - steady[LOSSES]) / size
         names.append(name)
         columns.append(column)
@@ -51,21 +57,24 @@ def linearise_step(
     return Linearisation(tuple(names), values, gradients, flow.state)
 
 
-def _values(network: Network, flow: Flow, case: Loadcase) -> dict[str, Array]:
+def _values(network: Network, heat_pumps: HeatPumps, flow: Flow, case: Loadcase) -> dict[str, Array]:
     """Empty where the flow has no solution."""
     if any(violation.quantity == "convergence" for violation in flow.violations):
         return {}
     lost_kw = flow.losses_kw + flow.stored_kw if flow.least_losses_kw is None else flow.least_losses_kw
     drawn_kw, generated_kw = network.own_power_kw({**case.conditions, OWN_LOADS: case.own_loads})
     own_kw = flow.own_loads_kw - flow.own_loads_cut_off_kw - (drawn_kw - generated_kw)
-    return {**flow.values, LOSSES: np.array([lost_kw + own_kw])}
+    extra_kw = heat_pumps.extra_heat_kw(case, flow.device_readings)
+    return {**flow.values, LOSSES: np.array([lost_kw + own_kw]), EXTRA_HEAT: extra_kw}
 
 
 def _nudges(
     network: Network, case: Loadcase, ranges: Mapping[str, tuple[float, float]] | None
 ) -> Iterator[tuple[str, float, Loadcase]]:
     """Each wanted input, the size of its step, and the load case after that step."""
-    powers_kw = {name: case.injections_kw.get(name, 0.0) for name in network.placed}
+    powers_kw = {
+        name: case.injections_kw.get(name, 0.0) for name in (*network.placed, *network.watched_devices)
+    }
     largest_kw = max([*map(abs, powers_kw.values()), network.own_load_kw * case.own_loads, 1.0])
     for name, kw in powers_kw.items():
         if ranges is None or name in ranges:

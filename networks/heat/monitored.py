@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from networks.base import MonitoredQuantity
+from networks.base import SHAFT_POWER, MonitoredQuantity
 from networks.elements import element_names
 from networks.heat.circuit import Circuit
+from networks.heat.couplings import shaft_kw
 from networks.heat.pipeflow import heat_taken_kw
 from networks.heat.sides import Sides
 from networks.heat.sources import PUMPS
@@ -16,6 +17,7 @@ from networks.heat.stations import Stations
 from networks.heat.thermal import CircuitState, Duty, inlet_loss_kw
 from scenarios.core.clock import Array, Indices
 from scenarios.grids.heat import HeatNetworkSettings
+from scenarios.series.water import span_c
 
 
 class HeatInstruments:
@@ -25,6 +27,8 @@ class HeatInstruments:
         self, circuit: Circuit, sides: Sides, stations: Stations, settings: HeatNetworkSettings
     ) -> None:
         self._circuit, self._stations = circuit, stations
+        # By drive, the branch of its pump.
+        self.driven_rows: dict[str, int] = {}
         self._junctions = np.arange(len(sides.junctions))
         self._sections = circuit.rows("pipe")
         self._firsts = np.flatnonzero(np.diff(circuit.element[self._sections], prepend=-1))
@@ -40,7 +44,7 @@ class HeatInstruments:
         reversible = table if settings.reversible_slack is None else settings.reversible_slack
         self.hottest_c = limits.max_supply_temperature_c
         if stations.constant and self.hottest_c is None:
-            self.hottest_c = stations.supply_c
+            self.hottest_c = span_c(settings.supply_temperature_c or stations.supply_c)[1]
         differential_bar = limits.min_differential_pressure_bar
         if differential_bar is None and (not table or settings.pump_lift_bar):
             differential_bar = 0.0
@@ -110,6 +114,8 @@ class HeatInstruments:
             "pump_flow_kg_per_s": flow[self._pumps],
             "slack_heat_kw": -taken_kw[[circuit.slack]],
         }
+        if self.driven_rows:
+            values[SHAFT_POWER] = shaft_kw(circuit, point, list(self.driven_rows.values()))
         return {name: values[name] for name in self.monitored_quantities}
 
 

@@ -8,11 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from networks.base import Flow, Loadcase, Network, NetworkLayout, Port
+from networks.base import SHAFT_POWER, Flow, Loadcase, Network, NetworkLayout, Port
+from networks.drives import shaft_power
 from networks.elements import judge, near_limits
 from networks.files import quiet
 from networks.heat import assembly, sources
 from networks.heat.circuit import Circuit
+from networks.heat.couplings import HeatPumps, driven_rows
 from networks.heat.hydraulics import HeatHydraulics, NoSolution
 from networks.heat.linear import linearise_step
 from networks.heat.monitored import HeatInstruments
@@ -25,8 +27,10 @@ from networks.heat.thermal import CircuitState, Duty
 from networks.linearisation import Linearisation
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
+from scenarios.devices.drive import SHAFT, Drive, stopped
 from scenarios.grids.heat import HeatNetworkSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
+from scenarios.series.water import HeatingCurve, span_c
 
 # How close to its limit a value is linearised, where a share of the limit would mean nothing.
 MARGINS = {
@@ -51,12 +55,20 @@ class HeatNetwork(Network):
         with quiet():
             net = sources.load(settings, key, notices)
             supply_c, return_c = assembly.nominal_temperatures(net, settings, key)
+            assembly.check_feed_temperatures(ports, settings, return_c)
             self._sides = sides = Sides(net, from_table=settings.pipes is not None)
             self._junctions = assembly.attach(net, sides, carrier, settings, ports)
             assembly.prepare(net, sides, settings, supply_c, return_c)
             self.circuit = circuit = Circuit(net, supply_c, return_c)
-        self.placed = tuple(name for name in ports if self._junctions[name] != sides.slack)
-        self.stations = stations = Stations(circuit, settings, self.placed, supply_c, return_c)
+        self.placed = tuple(
+            name
+            for name, port in ports.items()
+            if assembly.has_station(port, self._junctions[name] == sides.slack)
+        )
+        feeds_c, given = assembly.feed_temperatures(ports), settings.supply_temperature_c
+        self.stations = stations = Stations(circuit, settings, self.placed, supply_c, return_c, feeds_c)
+        # What the slack feeds at, unless a controller sets that.
+        self.supply_temperature_c = given if isinstance(given, HeatingCurve) else supply_c
         self.instruments = HeatInstruments(circuit, sides, stations, settings)
         self.monitored_quantities = self.instruments.monitored_quantities
         self.own_load_kw, self.own_generation_kw = stations.own_load_kw, stations.own_generation_kw
@@ -67,7 +79,8 @@ class HeatNetwork(Network):
         self._is_device = np.isin(np.arange(circuit.branches), stations.device_rows)
         if stations.constant:
             coldest_c = settings.limits.min_supply_temperature_c or return_c
-            self.controls = {SUPPLY_TEMPERATURE: (coldest_c, self.instruments.hottest_c or supply_c)}
+            if not isinstance(given, HeatingCurve):
+                self.controls = {SUPPLY_TEMPERATURE: (coldest_c, self.instruments.hottest_c or supply_c)}
         elif self.placed and settings.return_temperature_c is None and settings.temperature_drop_k is None:
             notices.append(
                 f"Devices return water at {return_c:.4g} °C; set return_temperature to change that."
@@ -82,15 +95,37 @@ class HeatNetwork(Network):
                 "A loop has differences in height. At constant flow the water keeps its nominal density, "
                 "so cooled water does not sink, and the loop's flows can be wrong. Variable flow follows this."
             )
+        self.heat_pumps = HeatPumps(circuit, stations, ports, bool(self.controls))
+        self.watched_devices = tuple(name for name in self.heat_pumps.cops if name not in self.placed)
+        self._feed_series = tuple(
+            feed_c.key for feed_c in feeds_c.values() if isinstance(feed_c, HeatingCurve)
+        )
         self.notices = notices
         self._check_circulation()
 
     @property
     def feed_temperature_c(self) -> float:
         """What a producer must be able to heat the water to. At constant flow, the highest that may be asked."""
-        return float(
-            self.controls[SUPPLY_TEMPERATURE][1] if self.stations.constant else self.stations.supply_c
+        return self.controls[SUPPLY_TEMPERATURE][1] if self.controls else span_c(self.supply_temperature_c)[1]
+
+    @property
+    def device_series(self) -> tuple[str, ...]:  # type: ignore[override]
+        """A heat pump learns its sink only after the network is loaded."""
+        of_pumps = (
+            series.key
+            for cop in self.heat_pumps.cops.values()
+            for series in (cop.source_temperature_c, cop.sink)
         )
+        return (*self._feed_series, *of_pumps)
+
+    def attach_drives(self, drives: Mapping[str, Drive]) -> None:
+        self.instruments.driven_rows = rows = driven_rows(self.circuit, drives)
+        self.drives = tuple(rows)
+        self.instruments.monitored_quantities |= shaft_power(self.drives)
+        if self.settings.pipes and self.settings.pump_lift_bar is None:
+            lift_bar = self.circuit.lift_bar[self.circuit.slack]
+            notice = f"The pump's power is that for an assumed lift of {lift_bar:g} bar. Set pump_lift to change that."
+            self.notices = [*self.notices, notice]
 
     def _check_circulation(self) -> None:
         hydraulics, slack = self.hydraulics(), self.circuit.slack
@@ -112,13 +147,24 @@ class HeatNetwork(Network):
                 raise InputError(Problem(message, (*key, "consumer_flows")))
 
     def hydraulics(self, outages: frozenset[str] = frozenset()) -> HeatHydraulics:
-        """The tree and loops of the net with these pipes out."""
+        """The tree and loops of the net with these pipes out, and these drives stopped."""
         if outages not in self._hydraulics:
-            circuit = self.circuit
+            circuit, driven = (
+                self.circuit,
+                {stopped(n): row for n, row in self.instruments.driven_rows.items()},
+            )
             pipes, in_service = circuit.rows("pipe"), circuit.in_service.copy()
-            out = [index for name in outages for index in self._sides.pipes_out(name)]
+            out = [index for name in outages - driven.keys() for index in self._sides.pipes_out(name)]
             in_service[pipes[np.isin(circuit.element[pipes], out)]] = False
-            self._hydraulics[outages] = HeatHydraulics(circuit, in_service, self.stations.prescribed)
+            idle = [driven[name] for name in outages & driven.keys()]
+            in_service[[row for row in idle if row not in circuit.curves]] = False
+            if circuit.slack in idle:
+                # It still holds the pressure, but no station gets any water.
+                in_service &= ~self.stations.prescribed & ~np.isin(
+                    np.arange(circuit.branches), list(self.instruments.station_names)
+                )
+                in_service[circuit.slack] = True
+            self._hydraulics[outages] = HeatHydraulics(circuit, in_service, self.stations.prescribed, idle)
         return self._hydraulics[outages]
 
     def initial_state(self) -> State:
@@ -190,7 +236,7 @@ class HeatNetwork(Network):
         before: Linearisation | None = None,
         ranges: Mapping[str, tuple[float, float]] | None = None,
     ) -> Linearisation | None:
-        return linearise_step(self, self._flow, state, case, ranges)
+        return linearise_step(self, self.heat_pumps, self._flow, state, case, ranges)
 
     def _flow(self, state: State, case: Loadcase, solver: Solver | None = None) -> Flow:
         """Without a solver, by the regulation's equations alone."""
@@ -205,6 +251,8 @@ class HeatNetwork(Network):
                 losses_kw=0.0,
                 violations=(Violation(self.carrier, "network", "convergence", 0.0, 1.0),),
                 cut_off=cut_off,
+                device_readings=self.heat_pumps.readings([])
+                | {name: {SHAFT: math.nan} for name in self.drives},
                 values={
                     name: np.full(len(monitored.elements), np.nan)
                     for name, monitored in self.monitored_quantities.items()
@@ -243,6 +291,8 @@ class HeatNetwork(Network):
             violations=unserved + judge(self.carrier, self.monitored_quantities, values),
             cut_off=cut_off,
             own_loads_cut_off_kw=dry_kw,
+            device_readings=self.heat_pumps.readings([point for _, point in trace])
+            | {name: {SHAFT: float(values[SHAFT_POWER][place])} for place, name in enumerate(self.drives)},
             values=values,
             losses_at_rest_kw=at_rest_kw,
             least_losses_kw=least_losses_kw,

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from pandapipes.component_models import HeatConsumer
+from pandapipes.component_models import HeatConsumer, Pump
 from pandapipes.idx_branch import IdxBranch as Branch
 from pandapipes.idx_node import IdxNode as Node
 from pandapipes.pf.calculation import execute_heat, execute_hydraulics
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 from pandapipes.properties.fluids import FluidPropertyConstant
 
+from networks.drives import NO_LIFT
 from networks.heat.circuit import Circuit
 from networks.heat.hydraulics import STILL_KG_PER_S, HeatHydraulics, NoSolution
 from networks.heat.regulation import settle
@@ -33,6 +34,9 @@ class Pipeflow:
         self._circuit, self._net = circuit, circuit.net
         self._nodes, self._branches = (self._net["_pit"][kind].copy() for kind in ("node", "branch"))
         self._consumers = circuit.rows("heat_consumer")
+        self._curve_numbers = (
+            self._net["_pit"]["components"].get("pump", np.zeros((0, 1)))[:, Pump.STD_TYPE].copy()
+        )
         remember_properties(self._net.fluid)
         self._properties = self._net.fluid.all_properties
         self._density = self._properties["density"]
@@ -54,7 +58,7 @@ class Pipeflow:
             point = self._run(hydraulics, replace(duty, heat_kw=heat_kw), start)
             absolute_bar = point.pressure_bar + circuit.air_bar
             rise_bar = absolute_bar[circuit.end] - absolute_bar[circuit.start]
-            lift_bar = np.nan_to_num(rise_bar + start.water.drop_bar(point.flow_kg_per_s)[0])
+            lift_bar = np.nan_to_num(rise_bar + hydraulics.drop_bar(point.flow_kg_per_s, start.water)[0])
             lift_bar = np.where(np.abs(lift_bar - circuit.lift_bar) > 1e-7, lift_bar, circuit.lift_bar)
             missed_kw = np.abs(heat_taken_kw(circuit, point) - heat_kw)[regulated].sum()
             if missed_kw <= heat_tolerance_kw(duty):
@@ -74,6 +78,12 @@ class Pipeflow:
         branches[:, Branch.TOUTINIT] = start.water.outlet_c + ZERO_C_K
         branches[:, Branch.FROM_NODE_T_SWITCHED] = start.water.backwards
         modes[:, HeatConsumer.MODE] = HeatConsumer.QE_MF
+        if circuit.curves:
+            running, no_lift = (
+                np.isin(circuit.rows("pump"), list(hydraulics.curves)),
+                [*net.std_types["pump"]].index(NO_LIFT),
+            )
+            pit["components"]["pump"][:, Pump.STD_TYPE] = np.where(running, self._curve_numbers, no_lift)
         net["_options"].update(
             transient=bool(duty.seconds),
             dt=duty.seconds,

@@ -32,20 +32,20 @@ class Sides:
             self._lines.add_edges_from(zip(valves["junction"], valves["element"], strict=True))
         table, index = slack_pump(net)
         self.slack = int(net[table].at[index, "flow_junction"])
-        self._slack_return = int(net[table].at[index, "return_junction"])
+        self.slack_return = int(net[table].at[index, "return_junction"])
         self._stations = nx.Graph(_edges(net, "heat_consumer", "heat_exchanger", "flow_control"))
         # A flow control in a main line joins two parts of one side.
         for start, end in _edges(net, "flow_control"):
             if not self._joins_sides(start, end):
                 self._lines.add_edge(start, end)
         self.supply = nx.node_connected_component(self._lines, self.slack)
-        self.returns = nx.node_connected_component(self._lines, self._slack_return)
+        self.returns = nx.node_connected_component(self._lines, self.slack_return)
 
     def _joins_sides(self, start: int, end: int) -> bool:
         joined = nx.node_connected_component(self._lines, start) | nx.node_connected_component(
             self._lines, end
         )
-        return {self.slack, self._slack_return} <= joined
+        return {self.slack, self.slack_return} <= joined
 
     def _names(self, kind: str) -> dict[int, str]:
         table = self._net[kind]
@@ -91,8 +91,8 @@ class Sides:
 
     def _twin(self, junction: int, other_side: set[int]) -> int:
         """The junction across a consumer, or else the one at the same place or of the same name."""
-        if junction in (self.slack, self._slack_return):
-            return self.slack + self._slack_return - junction
+        if junction in (self.slack, self.slack_return):
+            return self.slack + self.slack_return - junction
         across = (
             nx.node_connected_component(self._stations, junction) if junction in self._stations else set()
         )

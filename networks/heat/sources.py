@@ -13,6 +13,7 @@ from networks.pipe_audit import audit, refused, unknown_curves
 from networks.pipe_table import read_pipes
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
 from scenarios.grids.heat import HeatNetworkSettings
+from scenarios.series.water import span_c
 
 ZERO_C_K = 273.15
 GROUND_C = 10.0
@@ -120,7 +121,7 @@ def _one_slack(net: Any, settings: HeatNetworkSettings, notices: list[str]) -> N
                 f"Only {table} {index} holds the pressure; p_flow_bar of {other} {row} is ignored."
             )
     if settings.supply_temperature_c is not None:
-        net[table].at[index, "t_flow_k"] = settings.supply_temperature_c + ZERO_C_K
+        net[table].at[index, "t_flow_k"] = sum(span_c(settings.supply_temperature_c)) / 2 + ZERO_C_K
     if settings.supply_pressure_bar is not None:
         net[table].at[index, "p_flow_bar"] = settings.supply_pressure_bar
     if settings.pump_lift_bar is not None:
@@ -149,7 +150,7 @@ def _from_table(settings: HeatNetworkSettings, key: KeyPath, notices: list[str])
         )
     diameter_m = np.array([pipe.diameter_m for pipe in pipes])
     pressure_bar = settings.supply_pressure_bar or SUPPLY_PRESSURE_BAR
-    supply_k = settings.supply_temperature_c + ZERO_C_K
+    supply_k = sum(span_c(settings.supply_temperature_c)) / 2 + ZERO_C_K
 
     net = pandapipes.create_empty_network(fluid="water", add_stdtypes=False)
     net["user_pf_options"] = {"friction_model": "swamee-jain"}

@@ -12,9 +12,11 @@ from networks.heat.sources import PUMPS, ZERO_C_K
 from networks.heat.thermal import Duty
 from scenarios.core.clock import Array, Indices, Mask
 from scenarios.grids.heat import HeatNetworkSettings
+from scenarios.series.water import HeatingCurve, span_c
 
 GROUND_TEMPERATURE = "ground_temperature"
-SUPPLY_TEMPERATURE = "supply_temperature_c"
+# The control at constant flow, and the series.
+SUPPLY_TEMPERATURE, HEATING_CURVE = "supply_temperature_c", "supply_temperature"
 # A device that cools the water by a fixed amount cannot cool it below the rooms that it heats.
 ROOM_C = 20.0
 IDLE_KW = 1e-4
@@ -30,9 +32,14 @@ class Stations:
         devices: Sequence[str],
         supply_c: float,
         return_c: float,
+        feeds_c: Mapping[str, float | HeatingCurve],
     ) -> None:
         self._circuit, self.supply_c, self.return_c = circuit, supply_c, return_c
-        self.constant = settings.flow == "constant"
+        self.constant, self._feeds_c = settings.flow == "constant", feeds_c
+        # Where only a drop is given, the return follows the supply.
+        self._return_drop_k = (
+            None if settings.return_temperature_c is not None else settings.temperature_drop_k
+        )
         consumers = circuit.rows("heat_consumer")
         self.devices: Mapping[str, int] = dict(
             zip(devices, consumers[len(consumers) - len(devices) :].tolist(), strict=True)
@@ -111,8 +118,12 @@ class Stations:
             only_drop = settings.temperature_drop_k and settings.return_temperature_c is None
             self._target_c[rows] = min(ROOM_C, self.return_c) if only_drop else self.return_c
 
+    def supply_temperature_c(self, case: Loadcase) -> float:
+        """The controller's setpoint, or else the heating curve's value, or else the nominal temperature."""
+        return case.controls.get(SUPPLY_TEMPERATURE, case.conditions.get(HEATING_CURVE, self.supply_c))
+
     def duty(self, case: Loadcase) -> Duty:
-        """A device that feeds at variable flow pumps water from the return and heats it like the slack."""
+        """A device that feeds at variable flow pumps water from the return and heats it to its feed temperature."""
         circuit = self._circuit
         heat_kw = np.where(self._scaled, self._heat_kw * case.own_loads, self._heat_kw)
         heat_kw[self.device_rows] = [-case.injections_kw.get(name, 0.0) for name in self.devices]
@@ -122,14 +133,19 @@ class Stations:
         flow[self._scaled_flow] *= case.own_loads
         regulated = (self._regulated & (heat_kw != 0)).astype(float)
         target_c = np.where(self._regulated & (heat_kw == 0), np.nan, self._target_c)
-        supply_c = case.controls.get(SUPPLY_TEMPERATURE, self.supply_c)
+        supply_c = self.supply_temperature_c(case)
         target_c[circuit.slack] = supply_c
         if not self.constant:
             feeding = self.device_rows[heat_kw[self.device_rows] < 0]
             regulated[feeding], target_c[feeding], flow[feeding] = -1, supply_c, 0
+            for name, feed_c in self._feeds_c.items():
+                if regulated[row := self.devices[name]] < 0:
+                    key = feed_c.key if isinstance(feed_c, HeatingCurve) else ""
+                    target_c[row] = case.conditions.get(key, span_c(feed_c)[1])
+        reverse_c = supply_c - self._return_drop_k if self._return_drop_k else self.return_c
         ground_c = circuit.ground_c
         if GROUND_TEMPERATURE in case.conditions:
             ground_c = np.full(circuit.branches, case.conditions[GROUND_TEMPERATURE])
         return Duty(
-            heat_kw, flow, regulated, target_c, self.return_c, ground_c, local_properties=not self.constant
+            heat_kw, flow, regulated, target_c, reverse_c, ground_c, local_properties=not self.constant
         )

@@ -70,10 +70,4 @@ class Water:
         resistance = self._wall * self._turbulent_friction(flow_kg_per_s) + self._fittings
         quadratic = resistance * abs(flow_kg_per_s)
         drop_bar = (self._laminar + quadratic) * flow_kg_per_s - self.weight_bar
-        slope = self._laminar + 2 * quadratic + 1e-14
-        density = self._circuit.curve_density_kg_per_m3
-        for row, curve in self._circuit.curves.items():
-            m3_per_s = max(flow_kg_per_s[row], 0.0) / density
-            drop_bar[row] += curve.get_pressure(0.0) - curve.get_pressure(m3_per_s)
-            slope[row] += max(-curve.get_pressure_derivative(m3_per_s), 0.0) / density
-        return drop_bar, slope
+        return drop_bar, self._laminar + 2 * quadratic + 1e-14

@@ -24,6 +24,7 @@ from scenarios.schema.hydrogen import CountsCarrier, is_hydrogen
 from scenarios.schema.model import as_written
 from scenarios.schema.quantities import Positive, Quantity
 from scenarios.series.fields import Series
+from scenarios.series.water import FeedTemperature
 from scenarios.units import measures
 
 
@@ -67,6 +68,8 @@ class BaseDevice(CheckedModel, CountsCarrier):
     """The voltage, per unit, at which it holds its bus. This makes the bus a PV bus."""
     reactive_power: ReactivePower | None = None
     """Limits within which its reactive power is dispatched, follows a local rule, or holds `voltage`."""
+    feed_temperature_c: FeedTemperature | None = None
+    """What it heats the water of a heat network to. The default is the network's `supply_temperature`."""
     simulator: RealDevice = None
     """What the real device is, where it is a simulator of its own. The other keys describe it to the controller."""
     investment: Investment | None = None
@@ -181,6 +184,14 @@ class BaseDevice(CheckedModel, CountsCarrier):
             if usual == "hydrogen" and carrier in around.carriers and not is_hydrogen(carrier):
                 notify(
                     f'The results give {carrier} in kWh only. For kg too, declare it with "substance: hydrogen".'
+                )
+        if self.feed_temperature_c is not None:
+            if "heat" not in self.carriers() or self.is_demand:
+                yield Problem("this device feeds no heat. Remove it.", ("feed_temperature",))
+            elif around.scenario and "heat" not in around.scenario.networks:
+                notify(
+                    "Without a heat network no water mixes, so it matters only for a COP.",
+                    ("feed_temperature",),
                 )
         if self.reactive_power:
             yield from self.reactive_power.misfits(self, around)

@@ -18,9 +18,7 @@ from scenarios.schema.model import Model
 from scenarios.schema.quantities import Efficiency, EnergyCost, Fraction, Number, Quantity, Rating
 from scenarios.series.fields import EmissionSeries, Series, constant
 from scenarios.units import measures
-
-# 33.33 kWh/kg at 0.08988 kg/m³: 0 °C and 1.01325 bar.
-_HYDROGEN_KWH_PER_M3 = 2.996
+from scenarios.units.hydrogen import METHANE_KWH_PER_M3, share_by_energy, share_by_volume
 
 
 class Orc(Model):
@@ -50,7 +48,9 @@ class Chp(StandbyUnit):
     """The highest such ratio. By default the design ratio."""
     max_hydrogen_share: Fraction = 0.0
     """The largest share of hydrogen in the fuel, by volume."""
-    gas_heating_value_kwh_per_m3: Annotated[float, Quantity(measures.ENERGY_BY_VOLUME, low=1, high=40)] = 9.97
+    gas_heating_value_kwh_per_m3: Annotated[float, Quantity(measures.ENERGY_BY_VOLUME, low=1, high=40)] = (
+        METHANE_KWH_PER_M3
+    )
     """The gas's lower heating value at 0 °C and 1.01325 bar. The default is that of methane."""
     orc: Orc | None = None
     """An organic Rankine cycle on the exhaust."""
@@ -107,12 +107,11 @@ class Chp(StandbyUnit):
 
     @property
     def max_hydrogen_by_energy(self) -> float:
-        hydrogen = self.max_hydrogen_share * _HYDROGEN_KWH_PER_M3
-        return hydrogen / (hydrogen + (1 - self.max_hydrogen_share) * self.gas_heating_value_kwh_per_m3)
+        return float(share_by_energy(self.max_hydrogen_share, self.gas_heating_value_kwh_per_m3))
 
     def hydrogen_by_volume(self, hydrogen_kw: float, gas_kw: float) -> float:
-        volume = hydrogen_kw / _HYDROGEN_KWH_PER_M3
-        return volume / (volume + gas_kw / self.gas_heating_value_kwh_per_m3) if volume else 0.0
+        by_energy = hydrogen_kw / (hydrogen_kw + gas_kw) if hydrogen_kw else 0.0
+        return float(share_by_volume(by_energy, self.gas_heating_value_kwh_per_m3))
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         return {

@@ -117,8 +117,16 @@ class LoadCurve(Model):
             )
 
 
+class ComputedFactor(Model):
+    """A factor that follows from other series."""
+
+    def factor(self, value: Callable[[Series], Any]) -> Any:
+        """Its value. `value` looks a series up, as one number or as an array."""
+        raise NotImplementedError
+
+
 # A ratio or a price that varies in time, or with the load.
-Factor = Series | LoadCurve
+Factor = Series | LoadCurve | ComputedFactor | float
 
 
 @dataclass(frozen=True)
@@ -141,7 +149,11 @@ PositiveRatio = Annotated[Factor, VaryingOrByLoad(measures.NUMBER, low=0, above=
 
 def factor_at(factor: Factor, load: float, value: Callable[[Series], Any]) -> Any:
     """The factor at a share of the rating. `value` looks a series up, as one number or as an array."""
-    return factor.factor(load) if isinstance(factor, LoadCurve) else value(factor)
+    if isinstance(factor, Series):
+        return value(factor)
+    if isinstance(factor, ComputedFactor):
+        return factor.factor(value)
+    return factor.factor(load) if isinstance(factor, LoadCurve) else factor
 
 
 def breakpoints(factors: Iterable[Factor], lowest: float, highest: float = 1.0) -> list[float]:

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Literal
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import Problem
+from scenarios.devices.carnot import CarnotCop, Cop
 from scenarios.devices.converter import Conversion
 from scenarios.devices.load_curve import Factor, PositiveRatio, Ratio, VaryingOrByLoad
 from scenarios.units import measures
@@ -64,8 +65,17 @@ class HeatPump(_Preset):
     type: Literal["heat_pump"] = "heat_pump"
     input: str = "electricity"
     """What drives it."""
-    cop: PositiveRatio
+    cop: Cop
     """The coefficient of performance: the heat for a kWh of input."""
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        if isinstance(self.cop, CarnotCop):
+            network = around.networks.get("heat") if "heat" in self.carriers() else None
+            feed_c = self.feed_temperature_c or (network and network.supply_temperature_c)
+            if network is None and around.scenario and "heat" in around.scenario.networks:
+                return  # The network's own fault is reported.
+            yield from self.cop.resolve(around, feed_c, cools=False)
+        yield from super().check(around)
 
     def shares(self) -> Mapping[str, Factor]:
         return {self.carrier_for("heat"): self.cop}
@@ -85,6 +95,12 @@ class ElectricChiller(_Chiller):
     type: Literal["electric_chiller"] = "electric_chiller"
     input: str = "electricity"
     """What drives it."""
+    cop: Cop
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        if isinstance(self.cop, CarnotCop):
+            yield from self.cop.resolve(around, None, cools=True)
+        yield from super().check(around)
 
 
 class AbsorptionChiller(_Chiller):

@@ -18,6 +18,7 @@ from scenarios.devices.moment import Moment
 from scenarios.devices.unit import StandbyUnit
 from scenarios.messages import State
 from scenarios.schema.quantities import Duration, Fraction, Power
+from scenarios.series.water import span_c
 
 
 def _as_curve(written: Any) -> Any:
@@ -112,7 +113,7 @@ class StackUnit(StandbyUnit):
         yield from super().check(around)
         if not (self.max_heat_recovery_kw and (network := around.networks.get(self.carrier_for("heat")))):
             return
-        self._water_c = water_c = network.feed_temperature_c
+        self._water_c = water_c = span_c(self.feed_temperature_c or network.feed_temperature_c)[1]
         needs = f"The heat network needs {water_c:.4g} °C"
         if self.hottest_c is None:
             notify(f"{needs}, and this stack is taken to be hotter. Give its temperature.")

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from scenarios.core.errors import InputError, Problem
 from scenarios.grids.base import NetworkSettings
 from scenarios.schema.model import Model
-from scenarios.schema.quantities import InputFile, Quantity
+from scenarios.schema.quantities import Fraction, InputFile, Quantity
 from scenarios.units.measures import NUMBER, PRESSURE, TEMPERATURE, VELOCITY, Measure
 
 HEATING_VALUE = Measure("a heating value by mass", "kWh/kg", "50 MJ/kg")
@@ -31,6 +31,13 @@ class PressureLimits(Model):
         if self.max_pressure_bar is not None and (self.min_pressure_bar or 0) >= self.max_pressure_bar:
             raise ValueError("min_pressure must be below max_pressure.")
         return self
+
+
+class JunctionLimits(PressureLimits):
+    """Limits for one junction."""
+
+    max_hydrogen_share: Fraction | None = None
+    """The most hydrogen in its gas, by volume. Default: the carrier's."""
 
 
 class GasLimits(PressureLimits):
@@ -80,7 +87,7 @@ class GasSettings(NetworkSettings):
     """The lower heating value. Default: the fluid's."""
     limits: GasLimits = Field(default_factory=GasLimits)
     """Limits on pressure and velocity."""
-    junctions: dict[int | str, PressureLimits] = Field(default_factory=dict)
+    junctions: dict[int | str, JunctionLimits] = Field(default_factory=dict)
     """Limits for single junctions, by name or index: `{turbine: {min_pressure: 20 bar}}`."""
     linepack: Linepack | None = None
     """`true`, or its settings, to let the pipes store gas. Without it, each step is a steady flow."""

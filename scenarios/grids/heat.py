@@ -15,6 +15,7 @@ from scenarios.grids.base import NetworkSettings
 from scenarios.schema.model import Model
 from scenarios.schema.quantities import InputFile, Period, Pressure, Quantity
 from scenarios.series.fields import Series, Varying
+from scenarios.series.water import FeedTemperature
 from scenarios.units import measures as m
 from scenarios.units.measures import Measure
 
@@ -84,8 +85,9 @@ class HeatNetworkSettings(NetworkSettings, CheckedModel):
     """A table of pipes. Each row becomes a supply pipe and a return pipe."""
     slack: str | int | None = None
     """The node of the pipe table where the main plant and its pump stand."""
-    supply_temperature_c: WaterTemperature | None = None
-    """What producers heat the water to. A pipe table needs it; a pandapipes net has its own."""
+    supply_temperature_c: FeedTemperature | None = None
+    """What producers heat the water to. A series is a heating curve, which no controller changes. A pipe table
+    needs this key; a pandapipes net has its own."""
     return_temperature_c: WaterTemperature | None = None
     """What devices cool the water to. With `temperature_drop` or `min_flow`, the lowest they cool it to."""
     temperature_drop_k: Annotated[float, Quantity(m.TEMPERATURE_DIFFERENCE, low=0, above=True)] | None = None

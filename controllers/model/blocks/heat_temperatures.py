@@ -10,13 +10,18 @@ import numpy as np
 from controllers.model.aims import at_the_end, forbid, value_the_end
 from controllers.model.announcements import announcements
 from controllers.model.blocks.base import build_network
+from controllers.model.network_model import NetworkOutput
 from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from controllers.solver.problem import Rank
 from networks.base import Network
+from networks.linearisation import EXTRA_HEAT
 from scenarios.core.clock import Array, Mask
+from scenarios.devices.carnot import CarnotCop
+from scenarios.devices.drive import stopped
 from scenarios.grids.heat import HeatNetworkSettings
 from scenarios.messages import Observation
+from scenarios.series.fields import Series
 from scenarios.settings.events import branch_states
 from scenarios.terminal_value import ValuedStore
 
@@ -45,8 +50,13 @@ def _temperatures(settings: HeatNetworkSettings, network: Network, part: Part) -
 
     window, carrier = part.window, network.carrier
     response = Response(cast("HeatNetwork", network), part.hours)
-    ((control, (coldest_c, hottest_c)),) = network.controls.items()
-    part.setpoint(control, supply_c := part.var(control, coldest_c, hottest_c))
+    if isinstance(curve := settings.supply_temperature_c, Series):
+        supply_c = part.series(curve)
+    else:
+        ((control, (coldest_c, hottest_c)),) = network.controls.items()
+        part.setpoint(control, supply_c := part.var(control, coldest_c, hottest_c))
+    for place, (name, cop) in enumerate(response.network.heat_pumps.cops.items()):
+        _follow_the_temperature(window.part(name), cop, place, carrier)
     injections = [window.flows[carrier][name] for name in network.placed]
     inputs = [*injections, part.series(settings.own_loads), supply_c]
     if settings.ground_temperature_c is not None:
@@ -76,6 +86,23 @@ def _temperatures(settings: HeatNetworkSettings, network: Network, part: Part) -
             forbid(part, Rank.NETWORK, float(kw_per_k) * weights[t] * excess_k)
 
 
+def _follow_the_temperature(pump: Part, cop: CarnotCop, place: int, carrier: str) -> None:
+    """heat = nominal COP·input + extra,   extra = heat·(1 − nominal COP / COP at the feed temperature)
+
+    Successive linear programming linearises `extra` in the heat and in the temperatures.
+    """
+    window = pump.window
+    rated_kw = window.system.scenario.devices[pump.name].ratings()["kW"]
+    hottest_c = window.system.networks[carrier].feed_temperature_c  # type: ignore[attr-defined]
+    nominal = window.flows[carrier][pump.name]
+    heat = pump.var("heat_kw", 0, rated_kw * float(cop.at_temperatures(hottest_c, hottest_c)))
+    pump.flow(carrier, heat)
+    extra = [kw - nominal_kw for kw, nominal_kw in zip(heat, nominal, strict=True)]
+    window.network_outputs[carrier].append(
+        NetworkOutput(f"{pump.name}.{EXTRA_HEAT}", EXTRA_HEAT, [place], extra)
+    )
+
+
 def _outputs(response: Response, inputs: list[list[Expression]], part: Part) -> list[list[Expression]]:
     """The response's outputs in each step, until a change in the window's last step has arrived.
 
@@ -84,6 +111,8 @@ def _outputs(response: Response, inputs: list[list[Expression]], part: Part) -> 
     system, horizon, carrier = part.window.system, part.window.horizon, response.network.carrier
     events = branch_states(system.scenario.events, system.clock, system.networks)
     branches = sorted({branch for network, branch, *_ in events if network == carrier})
+    # A drive can stop for many reasons.
+    branches += map(stopped, response.network.drives if system.scenario.events else ())
     regimes = [frozenset[str](), *(frozenset({branch}) for branch in branches)]
     steps = horizon + max(_arrival_steps(response, out, horizon) for out in regimes)
     gains_for = lru_cache(maxsize=2)(lambda outages, first: response.gains(outages, horizon, first))
@@ -97,7 +126,8 @@ def _outputs(response: Response, inputs: list[list[Expression]], part: Part) -> 
         return np.asarray(gains_for(outages(seen), is_first)[varies])
 
     def unforced(seen: Observation) -> Array:
-        supply_c = response.network.stations.supply_c
+        given = response.network.supply_temperature_c
+        supply_c = float(seen.forecast[given.key][0]) if isinstance(given, Series) else given
         return response.unforced(seen.states[part.name], outages(seen), supply_c).ravel()
 
     usual, first = (gains_for((regimes[0],) * steps, is_first) for is_first in (False, True))

@@ -1,0 +1,76 @@
+"""What a heat network tells its devices: a pump's power, and the temperature that a heat pump must reach."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from networks.base import Loadcase, Port
+from networks.drives import find_driven
+from networks.heat.circuit import Circuit
+from networks.heat.sources import PUMPS, slack_pump
+from networks.heat.stations import Stations
+from networks.heat.thermal import CircuitState
+from scenarios.core.clock import Array
+from scenarios.devices.carnot import SINK_TEMPERATURE, CarnotCop
+from scenarios.devices.drive import Drive
+from scenarios.devices.presets import HeatPump
+
+_KW_PER_BAR_M3_PER_S = 100.0
+
+
+def driven_rows(circuit: Circuit, drives: Mapping[str, Drive]) -> dict[str, int]:
+    """By drive, its pump's branch."""
+    driven = find_driven(circuit.net, (*PUMPS, "pump"), drives, {"slack": slack_pump(circuit.net)})
+    return {name: circuit.row(*element) for name, element in driven.items()}
+
+
+def shaft_kw(circuit: Circuit, point: CircuitState, rows: list[int]) -> Array:
+    """As in pandapipes: the pump's lift times its volume flow."""
+    bar = point.pressure_bar + circuit.air_bar
+    lift_bar = bar[circuit.end[rows]] - bar[circuit.start[rows]] - point.water.weight_bar[rows]
+    m3_per_s = np.maximum(point.flow_kg_per_s[rows], 0.0) / point.water.density_kg_per_m3[rows]
+    return np.asarray(np.fmax(lift_bar * m3_per_s * _KW_PER_BAR_M3_PER_S, 0.0))
+
+
+class HeatPumps:
+    """The heat pumps whose COP follows a temperature that is not known before the step: only at constant flow."""
+
+    def __init__(
+        self, circuit: Circuit, stations: Stations, ports: Mapping[str, Port], is_controlled: bool
+    ) -> None:
+        self.cops: dict[str, CarnotCop] = {
+            name: device.cop
+            for name, port in ports.items()
+            if isinstance(device := port.device, HeatPump)
+            and isinstance(device.cop, CarnotCop)
+            and device.cop.sink_temperature_c is None
+            and stations.constant
+            and (is_controlled or name in stations.devices)
+        }
+        self._rows = {name: stations.devices.get(name, circuit.slack) for name in self.cops}
+
+    def readings(self, points: list[CircuitState]) -> dict[str, dict[str, float]]:
+        """By heat pump, the mean temperature at which it feeds in these sub-steps. NaN without a solution or a flow."""
+        return {
+            name: {
+                SINK_TEMPERATURE: float(
+                    np.mean([p.outlet_c[row] if p.flow_kg_per_s[row] else np.nan for p in points] or np.nan)
+                )
+            }
+            for name, row in self._rows.items()
+        }
+
+    def extra_heat_kw(self, case: Loadcase, readings: Mapping[str, Mapping[str, float]]) -> Array:
+        """For a planner: the part of each one's heat that it would not give at the nominal supply temperature."""
+        extra_kw = []
+        for name, cop in self.cops.items():
+            source_c, nominal_c = (
+                case.conditions[series.key] for series in (cop.source_temperature_c, cop.sink)
+            )
+            nominal, real = cop.at_temperatures(
+                source_c, np.array([nominal_c, readings[name][SINK_TEMPERATURE]])
+            )
+            extra_kw.append(case.injections_kw.get(name, 0.0) * (1 - nominal / real))
+        return np.nan_to_num(extra_kw)

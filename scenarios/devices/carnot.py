@@ -1,0 +1,100 @@
+"""A coefficient of performance that follows the temperatures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from scenarios.context import Surroundings
+from scenarios.core.errors import InputError, Problem
+from scenarios.core.notices import notify
+from scenarios.devices.load_curve import ComputedFactor, Factor, VaryingOrByLoad
+from scenarios.schema.model import problems_in
+from scenarios.schema.quantities import Efficiency
+from scenarios.series.fields import Series, TemperatureSeries
+from scenarios.series.plane import Plane
+from scenarios.series.reading import Reading
+from scenarios.units import measures
+
+_ZERO_C_K = 273.15
+# What a heat network at constant flow tells a heat pump.
+SINK_TEMPERATURE = "sink_temperature_c"
+# Carnot's COP grows without bound as the lift vanishes, and no machine follows it there.
+LEAST_LIFT_K = 5.0
+
+
+class CarnotCop(ComputedFactor):
+    """A share of Carnot's COP: T_sink / lift for heating, and T_source / lift for cooling, in kelvin.
+
+    The lift is T_sink − T_source. One below 5 K counts as 5 K.
+    """
+
+    carnot_share: Efficiency
+    """The real COP over Carnot's. It is about 0.4 to 0.6."""
+    source_temperature_c: TemperatureSeries
+    """Where it takes heat from: air, ground or waste heat; for a chiller, the chilled water."""
+    sink_temperature_c: TemperatureSeries | None = None
+    """Where it gives heat to. For a heat pump in a heat network, the default is the temperature that it feeds at."""
+
+    _cools: bool = PrivateAttr(default=False)
+    _sink: Series = PrivateAttr()
+
+    @property
+    def sink(self) -> Series:
+        """`sink_temperature`, or else the temperature at which the device feeds its network."""
+        return self._sink
+
+    def at_temperatures(self, source_c: Any, sink_c: Any) -> Any:
+        """The COP, for numbers or arrays."""
+        useful_k = (source_c if self._cools else sink_c) + _ZERO_C_K
+        return self.carnot_share * useful_k / np.maximum(sink_c - source_c, LEAST_LIFT_K)
+
+    def factor(self, value: Callable[[Series], Any]) -> Any:
+        return self.at_temperatures(value(self.source_temperature_c), value(self._sink))
+
+    def resolve(self, around: Surroundings, feed_c: float | Series | None, cools: bool) -> Iterable[Problem]:
+        """Settle the sink, which is by default `feed_c`, and check the lift. Keys are relative to the device."""
+        self._cools = cools
+        if (sink := self.sink_temperature_c or feed_c) is None:
+            reason = "A chiller has no default" if cools else "Without a heat network there is no default"
+            message = (
+                f'this key is required. {reason}. Write a temperature, such as "{35 if cools else 55} °C".'
+            )
+            yield Problem(message, ("cop", "sink_temperature"))
+            return
+        if not isinstance(sink, Series):
+            # As a series, so that the plant can put in what a network at constant flow has in each step.
+            key = self.source_temperature_c.key.removesuffix("source_temperature") + "sink_temperature"
+            around.readings[key] = Reading(np.full(around.clock.steps, sink), constant=True)
+            sink = around.series[key] = Series(measures.TEMPERATURE, key=key)
+        self._sink = sink
+        lift_k = around.values(sink) - around.values(self.source_temperature_c)
+        if (lift_k <= 0).all():
+            message = "it is never below the sink's temperature, so there is nothing to lift. Check both."
+            yield Problem(message, ("cop", "source_temperature"))
+        elif steps := int((lift_k < LEAST_LIFT_K).sum()):
+            notify(
+                f"In {steps} of {len(lift_k)} steps the sink is less than {LEAST_LIFT_K:g} K warmer than the source. "
+                f"The COP is then that of a lift of {LEAST_LIFT_K:g} K.",
+                ("cop",),
+            )
+
+
+@dataclass(frozen=True)
+class ByTemperatureToo(VaryingOrByLoad):
+    """Marks a COP, which may also be a `CarnotCop`."""
+
+    def read(self, written: Any, plane: Plane | None = None) -> Any:
+        if not (isinstance(written, dict) and written.keys() & set(CarnotCop.file_keys())):
+            return super().read(written, plane)
+        try:
+            return CarnotCop.model_validate(written)
+        except ValueError as error:
+            raise InputError(problems_in(error)) from None
+
+
+Cop = Annotated[Factor, ByTemperatureToo(measures.NUMBER, low=0, above=True)]

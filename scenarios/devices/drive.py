@@ -1,0 +1,87 @@
+"""The motor or gas turbine that turns a network's compressor or pump."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Annotated, Literal, Self
+
+from pydantic import PrivateAttr, model_validator
+
+from scenarios.context import Surroundings
+from scenarios.core.errors import Problem, suggest
+from scenarios.devices.base import BaseDevice, Node
+from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.moment import Moment
+from scenarios.messages import State
+from scenarios.schema.model import Model
+from scenarios.schema.quantities import Efficiency, Quantity
+from scenarios.series.fields import EmissionSeries, constant
+from scenarios.units import measures
+
+# Its setpoint, and what its network tells it.
+RATIO, SHAFT = "ratio", "shaft_kw"
+
+PressureRatio = Annotated[float, Quantity(measures.NUMBER, low=1, high=100)]
+
+
+class RatioRange(Model):
+    """The range of a compressor's ratio: outlet over inlet pressure, both absolute."""
+
+    min: PressureRatio = 1.0
+    """The lowest ratio. At 1 the gas passes without a lift."""
+    max: PressureRatio
+    """The highest ratio."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min > self.max:
+            raise ValueError("min is above max. Swap them.")
+        return self
+
+
+class Drive(BaseDevice):
+    """Draws the power of a compressor or pump. If it fails, is derated or has nothing to run on, that element stops."""
+
+    type: Literal["drive"] = "drive"
+    network: str
+    """The carrier of the network that has the element, such as `gas` or `heat`."""
+    element: Node
+    """The compressor or pump, by its name or as `compressor 0`. A heat network's main pump is `slack`."""
+    input: str = "electricity"
+    """What it runs on. It may be the gas of its own network."""
+    efficiency: Efficiency
+    """The element's ideal power, as pandapipes computes it, over the input. It covers the element's losses too."""
+    ratio: RatioRange | None = None
+    """With it, a compressor's ratio is this device's setpoint `ratio`. Without it, the ratio is the net's own."""
+    emissions_kg_per_kwh: EmissionSeries = constant(0)
+    """CO₂ booked on its input, beside what the input's supply books."""
+
+    _shaft_key: str = PrivateAttr(default="")
+
+    @property
+    def shaft_key(self) -> str:
+        """Under this key, the plant adds the power that the network needs to a step's values."""
+        return self._shaft_key
+
+    def carriers(self) -> tuple[str, ...]:
+        return (self.input,)
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        """It is expected to draw what it drew in the last step."""
+        input_kw = (
+            now.values.get(self.shaft_key, state.get("input_kw", 0.0) * self.efficiency) / self.efficiency
+        )
+        return Flexibility(fixed_flows_kw={self.input: -input_kw * (now.availability >= 1)})
+
+    def check(self, around: Surroundings) -> Iterable[Problem]:
+        yield from super().check(around)
+        name = next(name for name, device in around.devices.items() if device is self)
+        self._shaft_key = f"{name}.{SHAFT}"
+        if around.scenario and self.network not in (known := around.scenario.networks):
+            remedy = suggest(self.network, known) if known else "Add one under networks."
+            yield Problem(f'there is no network for "{self.network}". {remedy}', ("network",))
+
+
+def stopped(drive: str) -> str:
+    """What stands among its network's outages while the drive of this name does not run."""
+    return f"drive {drive}"
