@@ -12,12 +12,14 @@ from scenarios.scenario import Scenario
 from scenarios.schema.model import Model
 from scenarios.schema.timing import Time
 
-# By type: each key, and the key of the same part without which it does nothing.
+# By the class of a part: each key, and the key of the same part without which it does nothing.
 _NEEDS = {
-    "electrolyser": {"recovery_efficiency": "max_heat_recovery"},
-    "fuel_cell": {"heat_efficiency": "max_heat_recovery", "temperature": "max_heat_recovery"},
-    "wind": {"shear_exponent": "measured_height"},
-    "green_certificates": {"quota": "owed_by", "penalty": "owed_by", "offset_by": "offset"},
+    "Building": {"heating_carrier": "max_heating", "cooling_carrier": "max_cooling"},
+    "Electrolyser": {"recovery_efficiency": "max_heat_recovery"},
+    "FuelCell": {"heat_efficiency": "max_heat_recovery", "temperature": "max_heat_recovery"},
+    "GreenCertificates": {"quota": "owed_by", "penalty": "owed_by", "offset_by": "offset"},
+    "Recording": {"window_format": "windows"},
+    "Wind": {"shear_exponent": "measured_height"},
 }
 
 
@@ -40,7 +42,7 @@ def notice_unused_keys(part: Model, around: Surroundings) -> None:
 
 def _reasons(part: Model, given: set[str], around: Surroundings) -> Iterator[tuple[str, str]]:
     """Each key that would have no effect, with the reason."""
-    for key, needed in _NEEDS.get(str(getattr(part, "type", "")), {}).items():
+    for key, needed in _NEEDS.get(type(part).__name__, {}).items():
         if needed not in given:
             yield key, f"without `{needed}`"
     if (scenario := around.scenario) is None:

@@ -20,9 +20,11 @@ from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, ScenarioSource, load, open_source, parse_overrides, reseeded
 from cosim.output.folder import locked, new_folder, read_versioned, write_json
 from cosim.output.ownership import replaceable
+from cosim.output.provenance import replace_texts
 from cosim.results import Results
 from cosim.running import RunError, run
 from scenarios.core.errors import InputError, Problem
+from scenarios.core.saved_objects import kind_of_saved
 from scenarios.scenario import FORMAT
 from scenarios.schema.document import parse_value
 from scenarios.schema.model import as_written
@@ -255,6 +257,8 @@ class _Runs:
 
 
 def _cell(value: Any) -> Any:
+    """A Series or a net from memory is given by the name of its file in the run's `inputs`."""
+    value = replace_texts(value, lambda text: Path(text).name if kind_of_saved(text) else text)
     return (
         json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, dict | list | None) else value
     )

@@ -94,6 +94,7 @@ def _on_given_axes(ax: Axes | Sequence[Axes], drawings: Sequence[Drawing], weigh
             f"`ax` must hold matplotlib axes for each panel: {titles}. Give those, or choose fewer panels."
         )
     for axes, drawn in zip(given, drawings, strict=True):
+        axes.set_axisbelow(True)
         paint(axes, drawn, axes.bbox.width / axes.figure.dpi, labelled=True)
         axes.set_title(as_label(drawn.title, 80), loc="left", fontweight=weight)
         _legend(axes, drawn.legend, beside=None)

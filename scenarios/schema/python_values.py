@@ -76,7 +76,7 @@ def _entry(name: Any, item: Any, saves: bool) -> tuple[Any, Any]:
         saves = False
     item = _plain(item, last, saves)
     file = item.get("file") if last in ("net", "file") and isinstance(item, dict) and len(item) == 1 else None
-    if saved_objects.kind_of_saved(str(file)) == "net":
+    if file and saved_objects.kind_of_saved(str(file)) == "net":
         return ".".join([*path, "file"]), file
     return name, item
 

@@ -63,6 +63,8 @@ def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
     texts = table.text(name) if unreadable else []
     faults: Faults = {row: (_not_a_number(texts[row], name), None) for row in unreadable}
     faults |= {row: (message, None) for row, message in table.ragged.items()}
+    if form.check_unit and not table.unit_of(name):
+        faults |= {row: (message, "where") for row, message in table.in_other_units.items()}
     stated_step = whole_seconds(form.step_h) if form.step_h else None
     preceding = bool(table.convention and name in table.convention.preceding and not form.stamp)
     timeline = _timeline(table, form, name, run_zone, stated_step, "end" if preceding else form.stamp)

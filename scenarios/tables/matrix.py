@@ -19,6 +19,12 @@ _PERIODS_OF_A_DAY = (24, 25, 48, 50, 96, 100)
 
 def time_headings(table: Table) -> dict[str, str]:
     """In a table with a row for each day, the columns that are named by a time of day, each with that time."""
+    if "time headings" not in table.derived:
+        table.derived["time headings"] = _time_headings(table)
+    return dict(table.derived["time headings"])
+
+
+def _time_headings(table: Table) -> dict[str, str]:
     stamps = {column: split_stamp(table.heading(column)) for column in table.columns}
     times = {column: stamp for column, stamp in stamps.items() if stamp and not stamp.date}
     if len(times) < _FEWEST_TIMES or not _date_columns(table):

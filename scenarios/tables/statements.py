@@ -40,9 +40,10 @@ _OTHER_NAMES = {
     r"(?i:central (?:prevailing )?time)": "America/Chicago",
     r"(?i:mountain (?:prevailing )?time)": "America/Denver",
     r"(?i:pacific (?:prevailing )?time)": "America/Los_Angeles",
-    r"(?i:central european time)": "Europe/Berlin",
+    r"(?i:central european time|mitteleuropäische (?:sommer)?zeit)": "Europe/Berlin",
     r"(?i:solar time)": None,
 }
+_SPELT_OUT = r"(?:[A-Z][a-z]+ ){1,2}(?:Standard|Daylight|Summer|Mean) Time"
 _NO_SUMMER_TIME = (
     r"(?i)standard time|winter ?(?:time|zeit)|normalzeit|\bLST\b"
     r"|(?:no|without|ohne|keine) (?:dst|daylight.saving|summer.?time|sommerzeit)"
@@ -105,8 +106,8 @@ def other_zone_named(table: Table, columns: Sequence[str], zone: tzinfo, wall: S
         return None
     days = np.unique(wall // DAY) * DAY + DAY // 2
     used, seasons = offsets(days, zone), days[0] + 90 * DAY * np.arange(4)
-    if (found := re.search(_NO_SUMMER_TIME, text)) and used.max() > offsets(seasons, zone).min():
-        return found[0]
+    # "China Standard Time" as CST.
+    text = re.sub(_SPELT_OUT, _initials, text)
     own_names = {local_time(instant, zone).tzname() for instant in seasons}
     # A column of zones may name one offset for the winter and another for the summer.
     named, explained = [], np.zeros(len(days), dtype=bool)
@@ -120,6 +121,21 @@ def other_zone_named(table: Table, columns: Sequence[str], zone: tzinfo, wall: S
     if named:
         return None if explained.all() else named[0]
     return next((line for line in titled if not re.search("(?i)local|lokal|ortszeit", line)), None)
+
+
+def _initials(name: re.Match[str]) -> str:
+    """The abbreviation of a zone's name. The first of four words may be no part of that name."""
+    letters = "".join(word[0] for word in name[0].split())
+    known = re.fullmatch("|".join([*_REGIONS, *_OTHER_NAMES]), letters)
+    return letters if known else letters[-3:]
+
+
+def summer_time_denied(table: Table, columns: Sequence[str], zone: tzinfo, wall: Seconds) -> str | None:
+    """Words that say that the stamps ignore summer time, if the assumed zone has it within the table."""
+    found = re.search(_NO_SUMMER_TIME, _text_on_zones(table, columns))
+    if found and offsets(wall, zone).max() > offsets(wall[0] + 90 * DAY * np.arange(4), zone).min():
+        return found[0]
+    return None
 
 
 def _text_on_zones(table: Table, columns: Sequence[str]) -> str:

@@ -23,7 +23,7 @@ from scenarios.tables.labels import UNIT_TITLE, unit_in, unit_in_notes, units_in
 from scenarios.tables.layout import MISSING, Layout, as_text, usual_kind
 from scenarios.tables.numbers import decimal_proof, prevailing_mark, read_plain, unit_beside
 from scenarios.tables.rows import CellValue
-from scenarios.units.parsing import is_unit
+from scenarios.units.parsing import is_unit, same_unit
 
 _WIDE = 30
 
@@ -223,7 +223,26 @@ class Table:
 
     @cached_property
     def _general_units(self) -> list[str]:
-        return units_in(self.constant(UNIT_TITLE) or "") or units_in(self.notes)
+        return list(self._rows_by_unit)[:1] or units_in(self.notes)
+
+    @cached_property
+    def _rows_by_unit(self) -> dict[str, list[int]]:
+        """The rows of each unit in the table's one column of units, the commonest first."""
+        columns = [column for column in self.columns if re.fullmatch(UNIT_TITLE, plain(column))]
+        groups = self.groups(columns[0]) if len(columns) == 1 else {}
+        return {unit: groups[unit] for unit in sorted(groups, key=lambda unit: -len(groups[unit])) if is_unit(unit)}
+
+    @cached_property
+    def in_other_units(self) -> dict[int, str]:
+        """Rows that a column of units gives in another unit than most, each with its fault."""
+        usual, *others = list(self._rows_by_unit) or [""]
+        remedy = "Pick the rows of one unit with `where`, or convert them."
+        return {
+            row: f"this row is in {unit}, and most are in {usual}. {remedy}"
+            for unit in others
+            if not same_unit(unit, usual)
+            for row in self._rows_by_unit[unit]
+        }
 
     def constant(self, title: str) -> str | None:
         """The one text that fills the column whose name matches `title`."""

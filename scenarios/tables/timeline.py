@@ -15,7 +15,7 @@ from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR, Seconds, distinct, find_zone, instants_of, offsets, show
 from scenarios.tables import typical
 from scenarios.tables.layout import MISSING
-from scenarios.tables.statements import declared_zone, ends_named, implied_zone, other_zone_named
+from scenarios.tables.statements import declared_zone, ends_named, implied_zone, other_zone_named, summer_time_denied
 from scenarios.tables.table import Table
 from scenarios.tables.time_columns import find_time_columns, marks_end, role_of
 from scenarios.tables.wall_times import WallTimes, read_wall_times
@@ -221,10 +221,11 @@ def _zone(
         raise table.fault(message, key="zone")
     if stated or declared:
         return zone, ""
-    if implied:
+    words = summer_time_denied(table, columns, zone, wall)
+    if implied and not words:
         return zone, f"Its zone is taken to be {zone}. Set `zone` to change that."
-    if words := other_zone_named(table, columns, zone, wall):
-        doubt = f"the file says {quoted(words)}, so its stamps may not be in the run's zone, {zone}"
+    if words := words or other_zone_named(table, columns, zone, wall):
+        doubt = f"the file says {quoted(words)}, so its stamps may not be in {zone}"
         raise table.fault(f"{doubt}. Set `zone` to the zone of the stamps.", key="zone")
     return zone, f"It gives no time zone, so {zone} is assumed. Set `zone` to change that."
 

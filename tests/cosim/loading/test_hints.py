@@ -11,6 +11,7 @@ from scenarios.devices.base import BaseDevice
 from scenarios.schema.hints import key_hint
 from scenarios.schema.model import Model, schema_keys, types_of
 from scenarios.schema.other_names import KEYS, TYPES
+from scenarios.unused_keys import _NEEDS
 
 
 def hint(kind, key):
@@ -62,6 +63,15 @@ def test_each_key_and_type_that_a_hint_names_exists():
         Model
     )
     assert set(TYPES.values()) - set(types_of(BaseDevice)) == {"milp"}
+
+
+def test_each_key_that_needs_another_exists():
+    def kinds(base):
+        return [kind for sub in base.__subclasses__() for kind in (sub, *kinds(sub))]
+
+    keys = {kind.__name__: kind.file_keys() for kind in kinds(Model) if kind.__module__.startswith("scenarios.")}
+    for name, needs in _NEEDS.items():
+        assert {*needs, *needs.values()} <= set(keys[name])
 
 
 def test_types_by_their_usual_names():

@@ -40,12 +40,14 @@ NOON = {"start": "2024-07-15 12:00", "steps": 1}
         ("Source: own meter; the clock runs on GMT\n" + DAY, "UTC", 10),
         ("Logged without daylight saving\n" + DAY, "UTC+1", 11),
         ("Time zone: Eastern Time\n" + DAY, "America/New_York", 6),
+        ("Time zone: CET, no daylight saving\n" + DAY, "UTC+1", 11),
+        ("Stamps follow Greenwich Mean Time\n" + DAY, "UTC", 10),
         ("Time zone: Moscow\n" + DAY, "Europe/Moscow", 13),
         (table(range(24), "time (HKT),load"), "Asia/Hong_Kong", 18),
         (table(range(24), "time (+03:00),load"), "UTC+3", 13),
         (table([f"{n},-0400" for n in range(24)], "time,load,timezone"), "UTC-4", 6),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_loose_word_on_the_zone_asks_for_the_key(read, text, zone, hour):
     with pytest.raises(InputError, match=r"zone: .*Set `zone`"):
@@ -61,6 +63,7 @@ def test_a_loose_word_on_the_zone_asks_for_the_key(read, text, zone, hour):
         ("Time zone: (UTC+01:00) Amsterdam, Berlin, Rome", "Europe/Berlin"),
         ("Readings follow Pacific Time", "America/Los_Angeles"),
         ("Readings follow IST", "Asia/Kolkata"),
+        ("In China Standard Time", "Asia/Shanghai"),
         ("Logged in standard time", "Asia/Tokyo"),
         ("Billing period end: 2024-07-31", "UTC"),
         ("Peak of the 5 MW site; energy [MWh]: 17", "UTC"),
@@ -161,6 +164,13 @@ def test_a_list_under_where(read):
     assert read(REGISTERS, steps=24, where={"register": ["in day", "In Night"]}) == list(range(24))
     with pytest.raises(InputError, match="stands again"):
         read(REGISTERS, steps=24, where={"register": ["in day", "in night", "out day"]})
+
+
+def test_a_row_in_another_unit_is_refused_within_the_run(read):
+    text = table(["1,kW", "2,kW", "3,kW", "0.004,MW", "5,kW"], "time,load,unit")
+    assert read(text) == [1, 2, 3]
+    with pytest.raises(InputError, match="row 5: this row is in MW, and most are in kW"):
+        read(text, steps=4)
 
 
 def matrix(headings, days=("2024-07-15", "2024-07-16"), more=""):
