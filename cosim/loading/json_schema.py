@@ -8,6 +8,7 @@ from __future__ import annotations
 import inspect
 import json
 import types
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BeforeValidator, PlainValidator, WrapValidator
@@ -38,7 +39,8 @@ class _Builder:
         whole = self._mapping(Scenario)
         kinds = {carrier: kind for kind in NetworkSettings.__subclasses__() for carrier in kind.carriers}
         # In these two sections, the key decides the kind of its value.
-        for section, by_key in {"networks": kinds, "markets": types_of(Market)}.items():
+        sections: dict[str, Mapping[str, type[Model]]] = {"networks": kinds, "markets": types_of(Market)}
+        for section, by_key in sections.items():
             known = {key: self._model(model) for key, model in by_key.items()}
             whole["properties"][section] = {
                 "description": whole["properties"][section]["description"],

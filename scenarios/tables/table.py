@@ -230,7 +230,11 @@ class Table:
         """The rows of each unit in the table's one column of units, the commonest first."""
         columns = [column for column in self.columns if re.fullmatch(UNIT_TITLE, plain(column))]
         groups = self.groups(columns[0]) if len(columns) == 1 else {}
-        return {unit: groups[unit] for unit in sorted(groups, key=lambda unit: -len(groups[unit])) if is_unit(unit)}
+        return {
+            unit: groups[unit]
+            for unit in sorted(groups, key=lambda unit: -len(groups[unit]))
+            if is_unit(unit)
+        }
 
     @cached_property
     def in_other_units(self) -> dict[int, str]:

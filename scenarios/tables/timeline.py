@@ -15,7 +15,13 @@ from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR, Seconds, distinct, find_zone, instants_of, offsets, show
 from scenarios.tables import typical
 from scenarios.tables.layout import MISSING
-from scenarios.tables.statements import declared_zone, ends_named, implied_zone, other_zone_named, summer_time_denied
+from scenarios.tables.statements import (
+    declared_zone,
+    ends_named,
+    implied_zone,
+    other_zone_named,
+    summer_time_denied,
+)
 from scenarios.tables.table import Table
 from scenarios.tables.time_columns import find_time_columns, marks_end, role_of
 from scenarios.tables.wall_times import WallTimes, read_wall_times

@@ -69,7 +69,9 @@ def test_each_key_that_needs_another_exists():
     def kinds(base):
         return [kind for sub in base.__subclasses__() for kind in (sub, *kinds(sub))]
 
-    keys = {kind.__name__: kind.file_keys() for kind in kinds(Model) if kind.__module__.startswith("scenarios.")}
+    keys = {
+        kind.__name__: kind.file_keys() for kind in kinds(Model) if kind.__module__.startswith("scenarios.")
+    }
     for name, needs in _NEEDS.items():
         assert {*needs, *needs.values()} <= set(keys[name])
 

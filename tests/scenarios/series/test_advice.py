@@ -82,6 +82,12 @@ CASES = {
         {"run_zone": "America/Chicago", "start": "2024-03-10 00:00"},
         [0, 1, 2, 3],
     ),
+    "a day that ends at 24:00": (
+        "date,time,load\n2024-01-14,23:00,9\n2024-01-14,24:00,9\n"
+        + "".join(f"2024-01-15,0{h}:00,{h}\n" for h in range(1, 6)),
+        {},
+        [1, 2, 3, 4],
+    ),
     "a row twice": (table("2024-01-15", [1, 2, 3, 4]) + "2024-01-15 01:00,2\n", {}, [1, 2, 3, 4]),
     "a note on the stamps": (
         "Each time marks the end of the hour\n" + table("2024-01-15", range(9)),
@@ -127,6 +133,29 @@ def test_following_the_advice_gives_the_right_series_or_none(tmp_path, name):
     with pytest.raises(cosim.InputError):
         read(tmp_path, text, **keys)
     assert follow(tmp_path, text, **keys) == right
+
+
+def test_following_the_advice_to_rename_a_column_of_periods(tmp_path):
+    text = "date,x,slot,load\n" + "".join(f"2024-01-1{d},a,{n + 1},{n}\n" for d in (5, 6) for n in range(48))
+    with pytest.raises(cosim.InputError, match='call it "hour" or "period"'):
+        read(tmp_path, text)
+    assert read(tmp_path, text.replace("slot", "period")) == [0.5, 2.5, 4.5, 6.5]
+
+
+@pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
+def test_following_the_advice_to_name_the_region_at_a_clock_change(tmp_path, day):
+    """The file begins at midnight in Berlin, which is one or two hours before that of the run."""
+    text, first = table(day, range(12), tz="Europe/Berlin"), 1 if day < "2024-04" else 2
+    with pytest.raises(cosim.InputError, match="name their region under `zone`"):
+        read(tmp_path, text, start=day)
+    assert read(tmp_path, text, start=day, zone="Europe/Berlin") == list(range(first, first + 4))
+
+
+def test_following_the_advice_to_mark_an_empty_row(tmp_path):
+    text = "load,x\n1,1\n2,1\n,\n4,1\n5,1\n"
+    with pytest.raises(cosim.InputError, match='write "n/a" in it'):
+        read(tmp_path, text)
+    assert follow(tmp_path, text.replace("\n,\n", "\nn/a,\n")) == [1, 2, 3, 4]
 
 
 def test_most_of_a_series_is_never_filled_in(tmp_path):
