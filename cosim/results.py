@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.output.reader import ResultTables
+from scenarios.columns import (
+    flow_column,
+)
 from scenarios.core.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -59,7 +62,9 @@ class Results(ResultTables):
             name for name, totals in self.summary["devices"].items() if carrier in totals["energy_kwh"]
         ]
         parts = [*devices, "unserved", "dumped", "losses", "own_loads", "networks"]
-        columns = {f"{part}.{carrier}_kw": part for part in parts if f"{part}.{carrier}_kw" in self.steps}
+        columns = {
+            flow_column(part, carrier): part for part in parts if flow_column(part, carrier) in self.steps
+        }
         return self.steps[list(columns)].rename(columns=columns)
 
     def net(self, carrier: str, step: int | str | date, *, trust: bool = False) -> Any:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from networks.base import Network
+from scenarios.devices import supply
 from scenarios.devices.base import BaseDevice
-from scenarios.devices.supply import Supply
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,7 @@ def connections(network: Network, devices: Mapping[str, BaseDevice]) -> list[Con
     The first connection holds the first feed point, where devices without a node sit.
     """
     supplies = sorted(
-        n
-        for n, d in devices.items()
-        if isinstance(d, Supply) and d.carrier == network.carrier and not d.metered_with
+        n for n, d in supply.supplies(devices).items() if d.carrier == network.carrier and not d.metered_with
     )
     payers = {feed: tuple(n for n in supplies if n in on_it) for feed, on_it in network.feed_points.items()}
     unplaced = tuple(name for name in supplies if name not in network.placed)
@@ -60,12 +58,11 @@ def feed_notices(network: Network, devices: Mapping[str, BaseDevice]) -> list[st
 
 def unplaced_devices(network: Network, devices: Mapping[str, BaseDevice]) -> tuple[str, ...]:
     """The devices at the first feed point that the net does not see, other than supplies."""
+    supplies = supply.supplies(devices)
     return tuple(
         name
         for name, device in sorted(devices.items())
-        if network.carrier in device.carriers()
-        and name not in network.placed
-        and not isinstance(device, Supply)
+        if network.carrier in device.carriers() and name not in network.placed and name not in supplies
     )
 
 

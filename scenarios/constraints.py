@@ -15,7 +15,7 @@ from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import notify
 from scenarios.core.periods import Periods, periods_of, shares_in_run
 from scenarios.devices.base import BaseDevice
-from scenarios.devices.supply import Supply
+from scenarios.devices.supply import supplies
 from scenarios.schema.hydrogen import is_hydrogen
 from scenarios.schema.model import as_written, problems_in
 from scenarios.schema.periods import Recurring
@@ -167,9 +167,12 @@ class Constraint(CheckedModel):
             if text == EMISSIONS:
                 continue
             if name not in around.device_names:
-                known = [EMISSIONS, *(f"{n}.{q}" for n, d in around.devices.items() for q in _quantities(d))]
+                known = [
+                    EMISSIONS,
+                    *(f"{n}.{q}" for n, own in _quantities(around.devices).items() for q in own),
+                ]
                 yield Problem(f'there is no term "{text}". {suggest(text, known)}', ("sum",))
-            elif name in around.devices and quantity not in (own := _quantities(around.devices[name])):
+            elif name in around.devices and quantity not in (own := _quantities(around.devices)[name]):
                 known = [f"{name}.{other}" for other in own]
                 yield Problem(f'there is no term "{text}". {name} has {", ".join(known)}.', ("sum",))
 
@@ -178,7 +181,7 @@ def carrier_of(term: str, devices: Mapping[str, BaseDevice]) -> str | None:
     """The carrier that a term counts; None for emissions, or where the supply is unknown."""
     name, _, quantity = term.rpartition(".")
     if quantity in (IMPORT, EXPORT):
-        return device.carrier if isinstance(device := devices.get(name), Supply) else None
+        return supply.carrier if (supply := supplies(devices).get(name)) else None
     return None if quantity == EMISSIONS else quantity
 
 
@@ -222,6 +225,7 @@ def _is_co2(terms: Iterable[str]) -> bool:
     return any(term.rpartition(".")[2] == EMISSIONS for term in terms)
 
 
-def _quantities(device: BaseDevice) -> list[str]:
-    trades = [IMPORT, *[EXPORT] * bool(device.max_export_kw)] if isinstance(device, Supply) else []
-    return [*trades, *device.carriers(), EMISSIONS]
+def _quantities(devices: Mapping[str, BaseDevice]) -> dict[str, list[str]]:
+    """By device, what a term may count of it."""
+    trades = {name: [IMPORT, *[EXPORT] * bool(one.max_export_kw)] for name, one in supplies(devices).items()}
+    return {name: [*trades.get(name, ()), *device.carriers(), EMISSIONS] for name, device in devices.items()}

@@ -15,7 +15,7 @@ from scenarios.context import SPLIT_STEP, CheckedModel, Surroundings
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import Notice, about, collecting
-from scenarios.devices.storage import Storage
+from scenarios.devices.storage import stores
 from scenarios.devices.supply import ORDERS
 from scenarios.markets.reserves import AWARDS
 from scenarios.messages import State
@@ -64,12 +64,7 @@ def split_periods(study: Study, step_h: float) -> list[str]:
 def blurred(study: Study, step_h: float, limits: Collection[str]) -> list[str]:
     """Those of the stores' `limits` that change within such a step. Keeping to their means does not keep to them."""
     ratio = study.clock.steps_in(step_h)
-    keys = [
-        f"{name}.{limit}"
-        for name, device in study.scenario.devices.items()
-        if isinstance(device, Storage)
-        for limit in limits
-    ]
+    keys = [f"{name}.{limit}" for name in stores(study.scenario.devices) for limit in limits]
     return [
         key
         for key in keys

@@ -11,9 +11,8 @@ from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.gates import Gated
 from scenarios.core.notices import about, as_lines, collecting, notify, some
-from scenarios.devices.base import BaseDevice
-from scenarios.devices.supply import Supply, ordered_supplies
-from scenarios.devices.unit import Unit
+from scenarios.devices.supply import demand_charges, ordered_supplies
+from scenarios.devices.unit import committed_units
 from scenarios.forecasts.inputs import Past, read_forecast_inputs
 from scenarios.markets.base import Market
 from scenarios.markets.reserves import Reserves
@@ -107,7 +106,7 @@ def with_long_term_checked(study: Study) -> Study:
 
 def _commit_faults(model: Study, names: list[str]) -> Iterator[Problem]:
     devices = model.scenario.devices
-    units = [name for name, device in devices.items() if _has_commitment(device)]
+    units = committed_units(devices)
     for place, name in enumerate(names):
         key = (*_KEY, "commit", place)
         if name in names[:place]:
@@ -120,10 +119,6 @@ def _commit_faults(model: Study, names: list[str]) -> Iterator[Problem]:
             yield Problem(
                 f"{name} has no on/off decisions to commit. {remedy} Remove it from this list.", key
             )
-
-
-def _has_commitment(device: BaseDevice) -> bool:
-    return isinstance(device, Unit) and bool(device.committed or getattr(device, "states", None))
 
 
 def _repeats_its_last_day(study: Study) -> bool:
@@ -139,8 +134,8 @@ def _simplifications(study: Study) -> Iterator[str]:
         yield "The rules make no plans, and ignore it."
         return
     coarser = long_term_step_h(study) > (scenario.controller.step_h or study.clock.step_h)
-    charges = [d.own_demand_charge for d in scenario.devices.values() if isinstance(d, Supply)]
-    if coarser and any(charge and (charge.interval_h or 0.0) < long_term_step_h(study) for charge in charges):
+    charges = demand_charges(scenario.devices).values()
+    if coarser and any((charge.interval_h or 0.0) < long_term_step_h(study) for charge in charges):
         yield "Its step averages peaks away, so it may mislead the window about a demand charge."
     if coarser and (bounds := blurred(study, long_term_step_h(study), ("min_level", "max_level"))):
         yield f"Its step averages {some(bounds)}, so it may prepare too little for a bound beyond the window."

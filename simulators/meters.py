@@ -15,7 +15,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from scenarios.devices.base import BaseDevice
-from scenarios.devices.supply import ORDER, ORDERS, POSITION, Supply, orders_with, positions_on
+from scenarios.devices.supply import (
+    ORDER,
+    ORDERS,
+    POSITION,
+    Supply,
+    orders_with,
+    positions_on,
+    supplies,
+)
 from scenarios.messages import Setpoint, State
 from simulators.balancing.state import Balanced
 from simulators.devices.base import DeviceStep, Moment, clip
@@ -31,8 +39,8 @@ class Meters:
         # By the supply that is the connection: itself, and then the other positions.
         self._groups = {
             name: {name: device, **others}
-            for name, device in devices.items()
-            if isinstance(device, Supply) and (others := positions_on(name, devices))
+            for name, device in supplies(devices).items()
+            if (others := positions_on(name, devices))
         }
 
     def with_joint_orders(

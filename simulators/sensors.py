@@ -12,6 +12,9 @@ import numpy as np
 
 from networks.base import Flow, Loadcase, Network
 from networks.elements import judge
+from scenarios.columns import (
+    measured_column,
+)
 from scenarios.core.clock import Array
 from scenarios.core.errors import Problem, suggest
 from scenarios.messages import ByElement, Sensitivity, State, Verdict
@@ -80,7 +83,7 @@ class Sensors:
             sensors, place = (self._states, key) if is_state else (self._flows, key.removesuffix("_kw"))
             sensor = sensors.setdefault((fault.device, place), _Sensor(f"{fault.device}.{key}", study, lines))
             if not (is_state and isinstance(fault, SensorNoise)):
-                self._columns[sensor] = f"controller.{fault.device}.measured_{key}"
+                self._columns[sensor] = measured_column(fault.device, key)
             yield sensor
         elif carrier := fault.network:
             rows = {

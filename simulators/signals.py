@@ -6,6 +6,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from scenarios.columns import (
+    sent_column,
+)
 from scenarios.devices.supply import ORDER
 from scenarios.messages import Setpoints
 from scenarios.settings.faults import SetpointDelay, SetpointFault, SetpointLoss
@@ -39,9 +42,7 @@ class Signals:
         setpoints = read_setpoints(sent, self.ranges)
         for name, faults in self._actuators.items():
             active, values = [fault for steps, fault in faults if step in steps], setpoints.get(name, {})
-            self._sent |= {
-                f"controller.{name}.sent_{key}": values.get(key, math.nan) for key in self.ranges[name]
-            }
+            self._sent |= {sent_column(name, key): values.get(key, math.nan) for key in self.ranges[name]}
             # An order goes to a market, and not to the device.
             order = {key: value for key, value in values.items() if key == ORDER}
             message = {key: value for key, value in values.items() if key != ORDER}

@@ -11,6 +11,10 @@ import numpy as np
 
 from controllers.model.window import Window
 from controllers.solver.compiler import Expression, Program
+from scenarios.columns import (
+    flow_key,
+    planned_column,
+)
 from scenarios.core.clock import Array
 from scenarios.devices.supply import ORDER, Order
 from scenarios.markets.reserves import AWARD
@@ -135,12 +139,12 @@ class PlanReader:
 def _expectations(window: Window) -> dict[str, list[Expression]]:
     devices = window.system.scenario.devices
     expected = {
-        f"{name}.planned_{carrier}_kw": flow
+        planned_column(name, flow_key(carrier)): flow
         for carrier, flows in window.flows.items()
         for name, flow in flows.items()
         if name in devices or name == "losses"
     }
-    expected |= {f"{part}.planned_{name}": values for (part, name), values in window.readings.items()}
+    expected |= {planned_column(part, name): values for (part, name), values in window.readings.items()}
     expected["controller.planned_cost"] = [
         sum(own + default) for own, default in zip(window.step_costs, window.default_costs, strict=True)
     ]

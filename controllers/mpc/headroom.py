@@ -6,6 +6,10 @@ from collections.abc import Mapping
 
 from controllers.base import System
 from controllers.rule_based.resources import describe
+from scenarios.columns import (
+    flow_key,
+    planned_column,
+)
 from scenarios.messages import Observation
 
 # The losses are taken to rise by at most their own size, or by this share of the devices' power.
@@ -29,7 +33,9 @@ class Headroom:
         """`expected` is what the plan expects of this step, by column."""
         scenario, balancing = self._system.scenario, self._balancing[carrier]
         flows_kw = {
-            n: expected[c] for n in scenario.devices if (c := f"{n}.planned_{carrier}_kw") in expected
+            n: expected[c]
+            for n in scenario.devices
+            if (c := planned_column(n, flow_key(carrier))) in expected
         }
         planned_kw = lowest_kw = highest_kw = 0.0
         for name, device in describe(self._system, seen, [*self._supplies[carrier], *balancing]).items():

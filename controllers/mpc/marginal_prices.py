@@ -14,6 +14,9 @@ from controllers.slp.planner import NetworkPlanner
 from controllers.solver.compiler import Program
 from controllers.solver.duals import PricedRows
 from controllers.solver.problem import MilpProblem, Solution
+from scenarios.columns import (
+    MARGINAL_PRICE,
+)
 from scenarios.core.clock import Array
 from scenarios.messages import Observation
 
@@ -27,7 +30,7 @@ class MarginalPrices:
     def __init__(self, program: Program, windows: Sequence[Window]) -> None:
         system = windows[0].system
         carriers, self._hours = system.scenario.used_carriers(), windows[0].hours
-        self.columns = [f"controller.marginal_price.{carrier}" for carrier in carriers]
+        self.columns = [MARGINAL_PRICE + carrier for carrier in carriers]
         places = {
             id(one): at for all_ in (program.constraints, program.variables) for at, one in enumerate(all_)
         }

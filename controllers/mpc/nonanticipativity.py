@@ -17,8 +17,7 @@ from controllers.solver.compiler import Expression, Program
 from controllers.solver.extension import Columns, Extension
 from controllers.solver.problem import MilpProblem
 from scenarios.core.clock import Array
-from scenarios.devices.renewable import Renewable
-from scenarios.devices.supply import ORDER, ORDERS, Supply, ordered_supplies
+from scenarios.devices.supply import ORDER, ORDERS, ordered_supplies, supplies
 from scenarios.markets.reserves import AWARD, AWARDS, PLACED_AHEAD, steps_to_award
 from scenarios.messages import Observation
 
@@ -91,18 +90,20 @@ class NonAnticipativity:
 
     def move_price(self, views: Sequence[Observation]) -> float:
         """The plant moves a balancing device only where no supply can help. At this price, so does the plan."""
-        supplies = [device for device in self._devices.values() if isinstance(device, Supply)]
         keys = [
-            price.key for s in supplies for price in (s.price_per_kwh, s.imbalance_price_per_kwh) if price
+            price.key
+            for s in supplies(self._devices).values()
+            for price in (s.price_per_kwh, s.imbalance_price_per_kwh)
+            if price
         ]
         dearest = max((np.abs(view.forecast[key]).max() for view in views for key in keys), default=0.0)
         return float(dearest) * self._window.hours
 
     def _is_main(self, key: DecisionKey) -> bool:
-        return key[0] in self._devices and key[1] == next(iter(self._devices[key[0]].setpoints()), None)
+        return key[0] in self._devices and key[1] == self._devices[key[0]].main_setpoint
 
     def _is_cap(self, key: DecisionKey) -> bool:
-        return self._is_main(key) and isinstance(self._devices[key[0]], Renewable)
+        return self._is_main(key) and self._devices[key[0]].setpoint_is_cap
 
     def _balanced_by(self, key: DecisionKey) -> str | None:
         return self._balances.get(key[0]) if self._is_main(key) and not self._is_cap(key) else None

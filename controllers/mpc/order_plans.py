@@ -16,6 +16,9 @@ from controllers.model.plan import Plan, PlanReader
 from controllers.model.window import Window
 from controllers.solver.compiler import Program
 from controllers.solver.problem import Solution
+from scenarios.columns import (
+    planned_column,
+)
 from scenarios.core.clock import Indices
 from scenarios.long_term import order_reaches
 from scenarios.messages import Observation
@@ -52,7 +55,7 @@ class OrderPlans:
             self._rows[horizon] = _balance_rows(program, windows)
         levels, duals = {}, {}
         for name, rows in self._rows[horizon].items():
-            planned_kwh = reader.trajectory(plan, f"{name}.planned_level_kwh")[:steps]
+            planned_kwh = reader.trajectory(plan, planned_column(name, "level_kwh"))[:steps]
             levels[name + _LEVEL] = np.append(seen.states[name]["level_kwh"], planned_kwh)
             duals[name + _LEVEL] = solution.duals.rows[rows[:, :steps]].sum(axis=0)
         self._guidance.add_order_plan(LongPlan(seen.step, 1, steps, 0.0, levels, duals))

@@ -16,7 +16,7 @@ from controllers.slp.planner import NetworkPlanner
 from controllers.solver.compiler import Program
 from controllers.solver.problem import MilpProblem, Solution
 from scenarios.core.clock import Array
-from scenarios.devices.renewable import Renewable
+from scenarios.devices.renewable import renewables
 from scenarios.messages import Observation, Setpoints, State, Verdict
 
 # The most trials of one decision.
@@ -35,7 +35,7 @@ class Redispatch:
             carrier: VerdictReader(system, planner) for carrier, planner in self.planners.items()
         }
         self._looks_ahead = system.scenario.controller.networks
-        self._renewables = {n: d for n, d in system.scenario.devices.items() if isinstance(d, Renewable)}
+        self._renewables = renewables(system.scenario.devices)
         self._tries_plans = self._looks_ahead and system.scenario.on_violation == "redispatch"
         self._cut_off: frozenset[str] = frozenset()
 

@@ -17,7 +17,7 @@ from controllers.model.window import Window
 from controllers.solver.compiler import Program
 from controllers.solver.problem import MilpProblem
 from scenarios.core.clock import Array
-from scenarios.devices.renewable import Renewable
+from scenarios.devices.renewable import renewables
 
 
 class Unforeseen:
@@ -52,7 +52,7 @@ class Unforeseen:
         if not self.renewables_kw:
             return replace(problem, upper=upper)
         first, names = self._windows[0], list(self.renewables_kw)
-        sources = [d for name in names if isinstance(d := first.system.scenario.devices[name], Renewable)]
+        sources = renewables({name: first.system.scenario.devices[name] for name in names}).values()
         # Output that is kept out earns nothing, so its upkeep must be no reason to curtail it.
         cost[kept_out] = -first.hours * max(source.upkeep_per_kwh for source in sources) / len(kept_out)
         sums = [

@@ -7,6 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from scenarios.columns import (
+    is_planned,
+)
 from scenarios.devices.supply import Order
 from scenarios.markets.reserves import PLACED_AHEAD
 from scenarios.messages import Setpoints
@@ -33,9 +36,9 @@ def spread_notes(notes: Mapping[str, float], ratio: int, offset: int, fresh: boo
     """
 
     def spread(column: str, value: float) -> float:
-        if ".planned_" in column and column.endswith(("_cost", "_kg")):
+        if is_planned(column) and column.endswith(("_cost", "_kg")):
             return value / ratio
-        if ".planned_" in column and column.endswith(("_kwh", "_c")):
+        if is_planned(column) and column.endswith(("_kwh", "_c")):
             return value if offset == ratio - 1 else math.nan
         return math.nan if column in ("controller.objective", "controller.rounds") and not fresh else value
 

@@ -10,6 +10,9 @@ from cosim.engine.standalone import Standalone
 from cosim.loading.load import Overrides, ScenarioSource, load
 from networks.base import Flow, Loadcase, Network, Port
 from networks.opening import open_network
+from scenarios.columns import (
+    SETPOINT,
+)
 from scenarios.core.errors import InputError, suggest
 from scenarios.messages import State
 from simulators.events import Timetable
@@ -59,7 +62,7 @@ class NetworkSimulator(Standalone):
         layout, node = whole.layout(), "Bus" if carrier == "electricity" else "Junction"
         self._kinds = dict.fromkeys(layout.nodes, node)
         models: dict[str, list[str]] = {
-            "Network": [*_TOTALS, *self._series, *(f"setpoint_{key}" for key in whole.controls)],
+            "Network": [*_TOTALS, *self._series, *(SETPOINT + key for key in whole.controls)],
             node: [f"{carrier}_kw"],
             "Branch": [],
         }
@@ -93,9 +96,9 @@ class NetworkSimulator(Standalone):
             key: float(received.pop(key, self.study.readings[key].values[step])) for key in self._series
         }
         controls = {
-            key: min(max(received.pop(f"setpoint_{key}"), low), high)
+            key: min(max(received.pop(SETPOINT + key), low), high)
             for key, (low, high) in network.controls.items()
-            if f"setpoint_{key}" in received
+            if SETPOINT + key in received
         }
         if received:
             raise InputError(f'"{min(received)}" is an output. Send setpoints or series.')

@@ -11,6 +11,9 @@ from cosim.engine.standalone import Standalone, without_simulators
 from cosim.engine.trials import solve_step
 from cosim.loading.load import Overrides, ScenarioSource, load
 from cosim.output.rows import Record, step_row
+from scenarios.columns import (
+    setpoint_column,
+)
 from scenarios.core.errors import InputError
 from scenarios.devices.simulator import OutsideDevice
 from simulators.adapters import ProfilesSimulator
@@ -52,7 +55,9 @@ class PlantSimulator(Standalone):
         self.open(without_simulators(study).clock, time_resolution, {"Plant": attributes})
         self.plant, self.profiles = Plant(study), ProfilesSimulator(study)
         self.state = self.plant.initial_state()
-        self._setpoints = {f"{n}.setpoint_{k}": (n, k) for n, keys in self.plant.ranges.items() for k in keys}
+        self._setpoints = {
+            setpoint_column(n, k): (n, k) for n, keys in self.plant.ranges.items() for k in keys
+        }
         # The columns are known only from a step, and a step commits nothing by itself.
         attributes += dict.fromkeys(["setpoints", *study.series, *self._settle(0, {})])
         return self.meta

@@ -12,13 +12,13 @@ import numpy as np
 from cosim.loading.controller_factory import choose_controller
 from cosim.loading.load import load
 from cosim.output.cautions import NOTABLE_GAP
+from scenarios.devices.base import nominal_flexibility
 from scenarios.devices.converter import Conversion
 from scenarios.devices.demand import Demand
 from scenarios.devices.generator import Generator
 from scenarios.devices.renewable import Renewable
-from scenarios.devices.storage import Storage
-from scenarios.devices.supply import Supply
-from scenarios.devices.unit import Unit
+from scenarios.devices.storage import Storage, stores
+from scenarios.devices.supply import Supply, demand_charges
 from scenarios.markets.base import Ladder
 from scenarios.study import Study
 
@@ -33,7 +33,9 @@ def perfect_foresight(study: Study) -> Study:
     """The MILP with the true model, forecasts and sensors, told of all events, minimising what the score counts."""
     scenario, clock = study.scenario, study.clock
     long = clock.steps > _WHOLE_RUN_STEPS
-    committed = any(isinstance(device, Unit) and device.committed for device in scenario.devices.values())
+    committed = any(
+        nominal_flexibility(device, clock).must_be_started for device in scenario.devices.values()
+    )
     one_plan, own = (
         _follows_plans(study) and not (long and committed),
         scenario.controller.horizon_steps(clock),
@@ -58,8 +60,8 @@ def perfect_foresight(study: Study) -> Study:
         # The score charges for a lower end, and has nothing against a higher one.
         **{
             f"devices.{name}.end": "at_least"
-            for name, device in scenario.devices.items()
-            if isinstance(device, Storage) and device.ends == "exact"
+            for name, store in stores(scenario.devices).items()
+            if store.ends == "exact"
         },
     }
     return replace(load(choose_controller(study, "milp")[0], changes), name=f"{study.name}-{REFERENCE}")
@@ -68,15 +70,14 @@ def perfect_foresight(study: Study) -> Study:
 def _outlasts(study: Study, horizon: int) -> bool:
     """Whether a store's cycle, a billing period, a market's tiers or a constraint outlast a window of so many steps."""
     scenario, clock = study.scenario, study.clock
-    devices = scenario.devices.values()
-    periods = [d.demand_charge.periods(clock) for d in devices if isinstance(d, Supply) and d.demand_charge]
+    periods = [charge.periods(clock) for charge in demand_charges(scenario.devices).values()]
     periods += [
         m.periods(clock) for m in scenario.markets.values() if isinstance(m, Ladder) and _has_tiers(m)
     ]
     periods += [constraint.periods(clock) for constraint in scenario.constraints.values()]
     return (
         bool(scenario.controller.long_term)
-        or any(isinstance(d, Storage) and d.cycle_h() > horizon * clock.step_h for d in devices)
+        or any(store.cycle_h() > horizon * clock.step_h for store in stores(scenario.devices).values())
         or any(np.diff(own.edges).max() > horizon for own in periods)
     )
 

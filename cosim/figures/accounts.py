@@ -10,6 +10,10 @@ from cosim.figures.chart import BarChart, Chart, ChartSeries, TimeChart, active,
 from cosim.figures.colours import ALARM, INK, nth
 from cosim.figures.units import money, split_unit, words
 from cosim.figures.view import View
+from scenarios.columns import (
+    COST_PART,
+    is_planned,
+)
 from scenarios.core.clock import Array
 
 
@@ -20,7 +24,7 @@ def cost_colours(parts: Sequence[str]) -> dict[str, str]:
 
 
 def _parts(view: View) -> dict[str, Array]:
-    return {p: values for p in view.summary["costs"] if active(values := view.column(f"cost.{p}"))}
+    return {p: values for p in view.summary["costs"] if active(values := view.column(COST_PART + p))}
 
 
 def costs(view: View) -> Iterator[Chart]:
@@ -66,7 +70,7 @@ def markets(view: View) -> Iterator[Chart]:
     """Each market's ledger, `net_…`, at the end of each step, and whatever else it books in a step."""
     groups: dict[tuple[str, bool, str], dict[str, str]] = {}
     for column in view.steps:
-        if column.startswith("markets.") and column.count(".") == 2 and ".planned_" not in column:
+        if column.startswith("markets.") and column.count(".") == 2 and not is_planned(column):
             _, market, key = column.split(".", 2)
             label, unit = split_unit(key)
             groups.setdefault((market, key.startswith("net_"), unit), {})[label.lower()] = column

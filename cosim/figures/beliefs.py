@@ -9,6 +9,10 @@ import numpy as np
 from cosim.figures.chart import Chart, ChartSeries, TimeChart
 from cosim.figures.colours import ALARM, GREY
 from cosim.figures.view import View
+from scenarios.columns import (
+    measured_column,
+    planned_column,
+)
 from scenarios.core.clock import Array
 
 _STATES = {"level_kwh": ("Level", "kWh"), "temperature_c": ("Temperature", "°C")}
@@ -42,9 +46,9 @@ def planned_states(view: View) -> Iterator[Chart]:
 
 def _lines(view: View, name: str, key: str) -> list[ChartSeries]:
     lines = [ChartSeries("plant", view.colours[name], "line", view.at_edges(f"{name}.{key}"))]
-    if (column := f"{name}.planned_{key}") in view.steps:
+    if (column := planned_column(name, key)) in view.steps:
         lines.append(ChartSeries("plan", GREY, "line", joined(view.at_edges(column)), broken=True))
-    if (column := f"controller.{name}.measured_{key}") in view.steps:
+    if (column := measured_column(name, key)) in view.steps:
         # A reading belongs to a step's start.
         lines.append(
             ChartSeries("sensor", ALARM, "line", np.append(view.column(column), np.nan), broken=True)

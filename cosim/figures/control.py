@@ -12,6 +12,13 @@ from cosim.figures.chart import BarChart, Chart, ChartSeries, TimeChart, active,
 from cosim.figures.colours import ALARM, nth
 from cosim.figures.units import amount, number, words
 from cosim.figures.view import MOST_SERIES, View
+from scenarios.columns import (
+    PLANNED,
+    REDISPATCHED,
+    flow_column,
+    flow_key,
+    planned_column,
+)
 from scenarios.core.clock import Array
 
 # A plan is met to the solver's tolerance at best.
@@ -21,8 +28,8 @@ _MET_KW = 1e-3
 def _misses_kw(view: View, carrier: str) -> dict[str, Array]:
     """Plant less plan, of each device that missed its plan. A step without a plan counts as 0."""
     misses = {
-        name: np.nan_to_num(view.column(f"{name}.{carrier}_kw") - planned_kw)
-        for name, planned_kw in view.by_device(f"planned_{carrier}_kw").items()
+        name: np.nan_to_num(view.column(flow_column(name, carrier)) - planned_kw)
+        for name, planned_kw in view.by_device(PLANNED + flow_key(carrier)).items()
     }
     return {name: kw for name, kw in misses.items() if np.abs(kw).max() > _MET_KW}
 
@@ -39,7 +46,7 @@ def plan_error(view: View) -> Iterator[Chart]:
         labels, notes = [f"{name}, {carrier}" for name, carrier in flows], []
         for name, carrier in flows:
             error_kwh = errors_kwh[name, carrier]
-            flow_kwh = np.abs(view.column(f"{name}.{carrier}_kw")).sum() * view.hours
+            flow_kwh = np.abs(view.column(flow_column(name, carrier))).sum() * view.hours
             share = f" ({number(100 * error_kwh / flow_kwh, 2)}%)" if flow_kwh > _MET_KW else ""
             notes.append(amount(error_kwh, "kWh") + share)
         left_out = f" These are the largest {len(flows)} of {len(errors_kwh)}." * (
@@ -75,8 +82,10 @@ def plan_error_over_time(view: View) -> Iterator[Chart]:
 def temperature_error(view: View) -> Iterator[Chart]:
     """The plant's temperatures less the planned ones, at the end of each step."""
     errors_k = {
-        name: joined(view.at_edges(f"{name}.temperature_c") - view.at_edges(f"{name}.planned_temperature_c"))
-        for name in view.by_device("planned_temperature_c")
+        name: joined(
+            view.at_edges(f"{name}.temperature_c") - view.at_edges(planned_column(name, "temperature_c"))
+        )
+        for name in view.by_device(PLANNED + "temperature_c")
         if f"{name}.temperature_c" in view.steps
     }
     sizes = {name: float(np.fmax.reduce(np.abs(k))) for name, k in errors_k.items() if active(k.round(3))}
@@ -93,10 +102,10 @@ def temperature_error(view: View) -> Iterator[Chart]:
 
 def redispatch(view: View) -> Iterator[Chart]:
     """How each device's main setpoint, as delivered, moved between a step's first attempt and its last."""
-    moved = view.keys_of(lambda key: key.startswith("redispatched_") and key.endswith("_kw"))
+    moved = view.keys_of(lambda key: key.startswith(REDISPATCHED) and key.endswith("_kw"))
     series = view.stack({name: view.column(f"{name}.{keys[0]}") for name, keys in moved.items()})
     if series:
-        meanings = {n: keys[0].removeprefix("redispatched_").removesuffix("_kw") for n, keys in moved.items()}
+        meanings = {n: keys[0].removeprefix(REDISPATCHED).removesuffix("_kw") for n, keys in moved.items()}
         names = {name: f"{name}: {'output' if key == 'cap' else key}" for name, key in meanings.items()}
         yield TimeChart(
             title="What redispatch changed",

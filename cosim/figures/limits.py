@@ -11,6 +11,9 @@ from cosim.figures.chart import Chart, ChartSeries, TimeChart, active, area
 from cosim.figures.colours import ALARM, INK, nth
 from cosim.figures.units import counted, number, split_unit, words
 from cosim.figures.view import View
+from scenarios.columns import (
+    flow_column,
+)
 from scenarios.core.clock import Array
 
 _MOST_BANDS = 3
@@ -67,7 +70,7 @@ def _limit(view: View, limit: float, colour: str) -> ChartSeries:
 def pipe_storage(view: View) -> Iterator[Chart]:
     """What the pipes hold above their start: linepack, or the heat of their water."""
     for carrier in view.carriers:
-        if active(view.column(name := f"networks.{carrier}_kw")):
+        if active(view.column(name := flow_column("networks", carrier))):
             held_kwh = np.append(0.0, -view.results.steps[name].cumsum() * view.hours)
             yield TimeChart(
                 title=f"{words(carrier)}: stored in the pipes",

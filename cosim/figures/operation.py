@@ -10,6 +10,12 @@ from cosim.figures.chart import Chart, ChartSeries, TimeChart, active, area
 from cosim.figures.colours import ALARM, GREY, INK, PALE, nth
 from cosim.figures.units import split_unit, words
 from cosim.figures.view import View
+from scenarios.columns import (
+    DELIVERED,
+    PLANNED,
+    SETPOINT,
+    flow_column,
+)
 
 # The columns of a carrier's balance that belong to no device.
 _REST = {
@@ -30,7 +36,7 @@ def dispatch(view: View) -> Iterator[Chart]:
         rest = {
             part: area(name, colour, values, broken)
             for part, (name, colour, broken) in _REST.items()
-            if active(values := view.column(f"{part}.{carrier}_kw"))
+            if active(values := view.column(flow_column(part, carrier)))
         }
         first = [rest.pop("own_loads")] if "own_loads" in rest else []
         if series := [*first, *view.stack({name: flows[name] for name in order}), *rest.values()]:
@@ -45,7 +51,7 @@ def dispatch(view: View) -> Iterator[Chart]:
 
 
 def _unsteadiness(view: View, name: str, carrier: str) -> tuple[int, float]:
-    size_kw = np.abs(view.results.steps[f"{name}.{carrier}_kw"].to_numpy(float))
+    size_kw = np.abs(view.results.steps[flow_column(name, carrier)].to_numpy(float))
     layer = {"demand": 0, "renewable": 1, "supply": 3, "storage": 4}.get(view.devices[name]["type"], 2)
     return layer, float(size_kw.std() / (size_kw.mean() or 1))
 
@@ -63,7 +69,7 @@ def unserved(view: View) -> Iterator[Chart]:
         area(f"{carrier} {part}", nth(place), values, broken=part == "dumped")
         for place, carrier in enumerate(view.carriers)
         for part in ("unserved", "dumped")
-        if active(values := view.column(f"{part}.{carrier}_kw"))
+        if active(values := view.column(flow_column(part, carrier)))
     ]
     if series:
         yield TimeChart(
@@ -97,9 +103,7 @@ def deferred_demand(view: View) -> Iterator[Chart]:
 def temperatures(view: View) -> Iterator[Chart]:
     """The temperatures of stacks, buildings and any other device that records one."""
     found = view.keys_of(
-        lambda key: (
-            key.endswith("temperature_c") and not key.startswith(("planned_", "setpoint_", "delivered_"))
-        )
+        lambda key: key.endswith("temperature_c") and not key.startswith((PLANNED, SETPOINT, DELIVERED))
     )
     for kind in dict.fromkeys(view.devices[name]["type"] for name in found):
         own = {name: keys for name, keys in found.items() if view.devices[name]["type"] == kind}

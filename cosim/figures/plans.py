@@ -14,6 +14,9 @@ from cosim.figures.chart import Chart, ChartSeries, TimeChart, WindowsChart, act
 from cosim.figures.colours import nth
 from cosim.figures.units import words
 from cosim.figures.view import View
+from scenarios.columns import (
+    planned_column,
+)
 from scenarios.core.clock import Array
 
 _MOST_PAIRS = 6
@@ -137,8 +140,8 @@ def _planned(windows: _Windows, key: str) -> Iterator[tuple[str, str, str]]:
     """Each device with this planned column, its name, and that of the plant's."""
     view = windows.view
     for name in view.chosen or view.devices:
-        if f"{name}.planned_{key}" in windows.table and f"{name}.{key}" in view.steps:
-            yield name, f"{name}.planned_{key}", f"{name}.{key}"
+        if planned_column(name, key) in windows.table and f"{name}.{key}" in view.steps:
+            yield name, planned_column(name, key), f"{name}.{key}"
 
 
 def _chart(

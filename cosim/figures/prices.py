@@ -10,6 +10,9 @@ from cosim.figures.chart import Chart, ChartSeries, TimeChart, active
 from cosim.figures.colours import INK, nth
 from cosim.figures.units import words
 from cosim.figures.view import View
+from scenarios.columns import (
+    MARGINAL_PRICE,
+)
 
 
 def prices(view: View) -> Iterator[Chart]:
@@ -31,7 +34,7 @@ def prices(view: View) -> Iterator[Chart]:
             for number, name in enumerate(names)
             for place, (label, values) in enumerate(given[name].items())
         ]
-        marginal = view.column(f"controller.marginal_price.{carrier}")
+        marginal = view.column(MARGINAL_PRICE + carrier)
         if planned := active(marginal):
             # Behind the others, with which it often coincides.
             series.insert(0, ChartSeries("marginal price", INK, "step", marginal, bold=True))

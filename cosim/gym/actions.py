@@ -9,9 +9,7 @@ from collections.abc import Mapping
 from scenarios.core.errors import InputError, suggest
 from scenarios.devices.base import BaseDevice, nominal_flexibility
 from scenarios.devices.reactive import REACTIVE
-from scenarios.devices.renewable import Renewable
-from scenarios.devices.supply import ORDER, Supply
-from scenarios.devices.weather import Pv, Wind
+from scenarios.devices.supply import ORDER, supplies
 from scenarios.forecasts.inputs import Spread, read_forecast_inputs
 from scenarios.markets.reserves import AWARD
 from scenarios.series.fields import Series
@@ -31,7 +29,7 @@ def action_ranges(
 ) -> dict[tuple[str, str], tuple[float, float]]:
     """A setpoint without a lower bound, such as a supply's import, is an action only if it is `given`."""
     _check(given, ranges)
-    found, assumed = {}, {}
+    found, assumed, traded = {}, {}, supplies(study.scenario.devices)
     methods = read_forecast_inputs(study.scenario, study, study.folder).methods
     for name, setpoints in ranges.items():
         device = study.scenario.devices.get(name)
@@ -43,12 +41,12 @@ def action_ranges(
                 if (rating_kw := _active_rating_kw(study, device, methods)) is None:
                     rating_kw = assumed[name, key] = _largest_rating_kw(study, ranges, device)
                 low, high = -tangent * rating_kw, tangent * rating_kw
-            elif key == ORDER and math.isinf(low) and isinstance(device, Supply) and device.max_export_kw:
+            elif key == ORDER and math.isinf(low) and (supply := traded.get(name)) and supply.max_export_kw:
                 sides = [
-                    _top_kw(study, [side], methods) for side in (device.max_export_kw, device.max_import_kw)
+                    _top_kw(study, [side], methods) for side in (supply.max_export_kw, supply.max_import_kw)
                 ]
                 if None in sides:
-                    assumed[name, key] = _largest_rating_kw(study, ranges, device)
+                    assumed[name, key] = _largest_rating_kw(study, ranges, supply)
                 sold_kw, high = (assumed[name, key] if kw is None else kw for kw in sides)
                 low = -sold_kw
             elif math.isfinite(low) and math.isinf(high) and device is not None and _has_power(device):
@@ -99,23 +97,21 @@ def _check(given: ActionRanges, ranges: Ranges) -> None:
 
 def _active_rating_kw(study: Study, device: BaseDevice, methods: Mapping[str, object]) -> float | None:
     """The most electric power that it draws or feeds."""
-    span = next(iter(device.setpoints().values()), (math.inf,))
+    span = device.setpoints().get(device.main_setpoint or "", (math.inf,))
     if device.is_demand or not all(map(math.isfinite, span)):
         return _rating_kw(study, device, methods)
-    return abs(device.nominal_flows_kw(lambda _: 1.0).get("electricity", 0.0)) or max(map(abs, span))
+    described = nominal_flexibility(device, study.clock)
+    rated_kw = 0.0 if described.stored else described.flows_kw(described.capacity_kw).get("electricity", 0.0)
+    return abs(rated_kw) or max(map(abs, span))
 
 
 def _rating_kw(study: Study, device: BaseDevice, methods: Mapping[str, object]) -> float | None:
     """From its parameters, or from its powers if each is constant or has a `max` in its noisy forecast."""
-    if isinstance(device, Pv | Wind):
-        return device.rated_power_kw * (device.turbines if isinstance(device, Wind) else 1)
-    if (
-        isinstance(device, Renewable)
-        and device.reactive_power
-        and device.reactive_power.max_apparent_power_kw
-    ):
-        return device.reactive_power.max_apparent_power_kw
-    return _top_kw(study, [device.max_import_kw] if isinstance(device, Supply) else _powers(device), methods)
+    inverter_kw = device.reactive_power and device.reactive_power.max_apparent_power_kw
+    if device.setpoint_is_cap and (rating_kw := device.ratings().get("kW") or inverter_kw):
+        return rating_kw
+    # A supply's first power is the most that it imports.
+    return _top_kw(study, _powers(device)[:1] if device.takes_remainder else _powers(device), methods)
 
 
 def _top_kw(study: Study, powers: list[Series], methods: Mapping[str, object]) -> float | None:

@@ -10,7 +10,7 @@ from typing import Any
 from scenarios.controller_model import believed, blurred, misfits, split_periods
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import some
-from scenarios.devices.supply import Supply
+from scenarios.devices.supply import demand_charges
 from scenarios.schema.document import override
 from scenarios.study import Study
 from simulators.devices.stack_ageing import COUNTS
@@ -55,10 +55,8 @@ def _what_a_long_step_hides(study: Study, step_h: float) -> Iterator[str]:
         )
     charged = [
         name
-        for name, device in study.scenario.devices.items()
-        if isinstance(device, Supply)
-        and (charge := device.own_demand_charge)
-        and (charge.interval_h or 0.0) < step_h
+        for name, charge in demand_charges(study.scenario.devices).items()
+        if (charge.interval_h or 0.0) < step_h
     ]
     if charged:
         yield (

@@ -42,8 +42,9 @@ class Device(BaseDevice):
     lacks of its initial level at the end. Give it the field `end: str = "free"` to have it otherwise.
     """
 
-    # The level at which it should end the run, if it is a store. `check` finds it.
+    # What `check` learns from its description: the level at which a store should end, and the carrier that it balances.
     _target_kwh: float | None = PrivateAttr(default=None)
+    _balanced: str | None = PrivateAttr(default=None)
 
     # Its code may name any carrier, so its results are renamed, and its keys stay as they are written.
     _maps_keys: ClassVar[bool] = False
@@ -113,7 +114,12 @@ class Device(BaseDevice):
         """
         yield from super().check(around)
         described, state = nominal_flexibility(self, around.clock), self.initial_state()
-        yield from (Problem(f"its flexibility_at {fault}") for fault in _faults(self, described))
+        if faults := list(_faults(self, described)):
+            yield from (Problem(f"its flexibility_at {fault}") for fault in faults)
+            return
+        if described.flows and not (self.is_demand or self.takes_remainder or self.setpoint_is_cap):
+            only_output = next(iter(described.outputs)) if len(described.outputs) == 1 else None
+            self._balanced = described.stored.carrier if described.stored else only_output
         if described.stored:
             self._target_kwh = described.stored.target_kwh
         elif held := [key for key in state if key.endswith("_kwh")]:
@@ -121,6 +127,18 @@ class Device(BaseDevice):
                 f"its {held[0]} has no terminal value, so a run that drains it looks cheaper. "
                 f"A store counts if it has one carrier, and {_LEVEL} in its state."
             )
+
+    def balancing_rank(self, carrier: str) -> int | None:
+        """Its place among the devices that take what a carrier's supplies cannot.
+
+        Args:
+            carrier: One of its carriers.
+
+        Returns:
+            A rank, of which the lowest steps in first, or None to keep out. By default, one that describes its setpoint
+            has 0 if it is a store, and 1 for its only output.
+        """
+        return int(self._target_kwh is None) if carrier == self._balanced else None
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
         """Describe how far its main setpoint can move in a step, what flows follow from it, and what they cost.
@@ -132,12 +150,18 @@ class Device(BaseDevice):
         Returns:
             The description. By default no setpoint is described, so the rules leave the device alone.
         """
-        left_alone, first_kwh = super().flexibility_at(state, now), self.initial_state().get(_LEVEL)
-        if not isinstance(first_kwh, int | float) or len(self.carriers()) != 1:
+        left_alone = super().flexibility_at(state, now)
+        if (first_kwh := _plain_store_kwh(self)) is None:
             return left_alone
         valued = getattr(self, "end", None) != "free"
         stored = StoredEnergy(self.carriers()[0], state[_LEVEL], first_kwh, has_terminal_value=valued)
         return replace(left_alone, stored=stored)
+
+
+def _plain_store_kwh(device: Device) -> float | None:
+    """The initial level of a device that is a store without saying so, by its one carrier and its `level_kwh`."""
+    level_kwh = device.initial_state().get(_LEVEL)
+    return level_kwh if isinstance(level_kwh, int | float) and len(device.carriers()) == 1 else None
 
 
 def _faults(device: Device, described: object) -> Iterable[str]:
@@ -176,11 +200,12 @@ def _advance(device: Device, state: State, setpoint: Setpoint, now: Moment) -> D
 
 @summarise.register
 def _summarise(device: Device, state: State) -> Mapping[str, float]:
-    if device._target_kwh is None:
+    target_kwh = _plain_store_kwh(device) if device._target_kwh is None else device._target_kwh
+    if target_kwh is None:
         return {}
     return {
         "stock_change_kwh": state[_LEVEL] - device.initial_state()[_LEVEL],
-        "final_level_miss_kwh": round(state[_LEVEL] - device._target_kwh, 4) + 0.0,
+        "final_level_miss_kwh": round(state[_LEVEL] - target_kwh, 4) + 0.0,
     }
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from cosim.output.terminal_value import terminal_value
 from scenarios.devices.investment import YEAR_H, in_money
-from scenarios.devices.storage import UNSERVED_USE, Storage
+from scenarios.devices.storage import UNSERVED_USE
 from scenarios.settings.product import takers
 from scenarios.study import Study
 from scenarios.units.hydrogen import KWH_PER_KG
@@ -41,11 +41,11 @@ def add_capital(study: Study, summary: dict[str, Any]) -> None:
 def _levelised(study: Study, product: str, summary: Mapping[str, Any]) -> dict[str, Any]:
     devices, booked = takers(study.scenario.devices, product), summary["devices"]
     kwh = _own_loads_kwh(study, product, summary["steps"]) - summary["unserved_kwh"][product]
-    for name, device in devices.items():
+    for name in devices:
         own = booked[name]
         kwh += (
             own.get("use_kwh", 0.0) + own.get(UNSERVED_USE, 0.0)
-            if isinstance(device, Storage)
+            if "use_kwh" in own
             else -own["energy_kwh"][product]
         )
     per_kwh, notices = None, list(summary["notices"])

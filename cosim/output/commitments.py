@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 from cosim.output.totals import Totals
+from scenarios.columns import (
+    cost_column,
+    setpoint_column,
+)
 from scenarios.core.notices import some
 from scenarios.markets.reserves import AWARD
 from scenarios.study import Study
@@ -29,7 +33,7 @@ def add_commitments(study: Study, totals: Totals, summary: dict[str, Any]) -> No
 def _reserve(study: Study, totals: Totals, path: str) -> dict[str, float]:
     hours = study.clock.step_h
     return {
-        "cost": totals.sum(f"{path}.cost"),
+        "cost": totals.sum(cost_column(path)),
         "held_kw_h": totals.sum(f"{path}.held_kw") * hours,
         "shortfall_kw_h": totals.sum(f"{path}.shortfall_kw") * hours,
         "shortfall_steps": totals.count(f"{path}.shortfall_kw"),
@@ -49,7 +53,7 @@ def _reserve_notices(study: Study, totals: Totals, name: str, path: str) -> Iter
     if (
         product.price_per_kw_per_h
         and totals.steps
-        and not totals.count(f"{path}.setpoint_{AWARD}")
+        and not totals.count(setpoint_column(path, AWARD))
         and "controller.gap" not in totals.places
     ):
         yield f"The controller made no bid for the reserve {name}, so that earned nothing."

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from scenarios.columns import (
+    flow_column,
+)
 from scenarios.scenario import Scenario
 from scenarios.units.hydrogen import KG_PER_NM3, KWH_PER_KG
 
@@ -15,7 +18,7 @@ def mass_columns(scenario: Scenario) -> dict[str, str]:
     for carrier in scenario.hydrogen_carriers():
         users = {name: device for name, device in scenario.devices.items() if carrier in device.carriers()}
         names = (*users, "unserved", "dumped", "own_loads", "networks")
-        twins |= {f"{name}.{carrier}_kw": f"{name}.{carrier}_kg_per_h" for name in names}
+        twins |= {flow_column(name, carrier): f"{name}.{carrier}_kg_per_h" for name in names}
         twins[f"networks.{carrier}.linepack_kwh"] = f"networks.{carrier}.linepack_kg"
         stores = [name for name, device in users.items() if getattr(device, "carrier", None) == carrier]
         twins |= {f"{name}.level_kwh": f"{name}.level_kg" for name in stores}

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from cosim.output.totals import Totals
-from scenarios.devices.storage import UNSERVED_USE, Storage
+from scenarios.columns import (
+    flow_column,
+)
+from scenarios.devices.storage import UNSERVED_USE, stores
 from scenarios.long_term import order_reaches
 from scenarios.settings.control import MilpSettings, SolverSettings
 from scenarios.settings.long_term import DEPARTED
@@ -47,11 +50,11 @@ def unserved_kwh(study: Study, totals: Totals, carrier: str) -> float:
     """Demand that was not met, and the use that empty stores could not give."""
     users = [name for name, device in study.scenario.devices.items() if device.carriers()[:1] == (carrier,)]
     unused_kwh = sum(totals.sum(f"{name}.{UNSERVED_USE}") for name in users)
-    return totals.sum(f"unserved.{carrier}_kw") * study.clock.step_h + unused_kwh
+    return totals.sum(flow_column("unserved", carrier)) * study.clock.step_h + unused_kwh
 
 
 def _dumped_kwh(study: Study, totals: Totals, carrier: str) -> float:
-    return abs(totals.sum(f"dumped.{carrier}_kw")) * study.clock.step_h
+    return abs(totals.sum(flow_column("dumped", carrier))) * study.clock.step_h
 
 
 def _default_prices(study: Study, totals: Totals) -> Iterator[str]:
@@ -93,9 +96,8 @@ def _held_back_stores(study: Study) -> Iterator[str]:
     hours = steps * clock.step_h
     names = [
         name
-        for name, store in scenario.devices.items()
-        if isinstance(store, Storage)
-        and store.stored_value_per_kwh is None
+        for name, store in stores(scenario.devices).items()
+        if store.stored_value_per_kwh is None
         and (steps == scenario.controller.plant_steps(clock) or store.cycle_h() > 2 * hours)
     ]
     if names:

@@ -8,6 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.output.folder import read_versioned
+from scenarios.columns import (
+    COST_PART,
+    flow_column,
+)
 from scenarios.core.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -103,7 +107,7 @@ class ResultTables:
     def costs(self) -> pd.DataFrame:
         """The cost of each step, with a column for each part. `costs.sum()` gives the parts of the total."""
         parts = list(self.summary["costs"])
-        return self.steps[[f"cost.{part}" for part in parts]].set_axis(parts, axis="columns")
+        return self.steps[[COST_PART + part for part in parts]].set_axis(parts, axis="columns")
 
     @cached_property
     def devices(self) -> pd.DataFrame:
@@ -178,4 +182,4 @@ def missed_kw(results: ResultTables, part: str, carrier: str) -> pd.Series:
         for name, device in summary["devices"].items()
         if part == "unserved" and "unserved_use_kwh" in device and next(iter(device["energy_kwh"])) == carrier
     ]
-    return steps[f"{part}.{carrier}_kw"].abs() + steps[uses].sum(axis=1) / summary["step_h"]
+    return steps[flow_column(part, carrier)].abs() + steps[uses].sum(axis=1) / summary["step_h"]

@@ -6,6 +6,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from scenarios.columns import (
+    COST_PART,
+    cost_column,
+    delivered_column,
+    flow_column,
+    is_planned,
+    planned_column,
+    redispatched_column,
+    setpoint_column,
+)
 from scenarios.messages import State
 from scenarios.settings.long_term import COMMITTED_ON, DEPARTED
 from simulators.markets.base import ledger_path
@@ -31,28 +41,28 @@ def step_row(record: Record, ranges: Ranges) -> dict[str, float]:
     """Every column but `time` and `feasible`. The columns `*.CARRIER_kw` of a row add up to zero."""
     settled, first, balanced = record.settled, record.first, record.settled.balanced
     row = {"total_cost": settled.total_cost}
-    row |= {f"cost.{part}": money for part, money in settled.costs.items()}
+    row |= {COST_PART + part: money for part, money in settled.costs.items()}
     row |= {"emissions_kg": 0.0, "curtailed_kwh": 0.0, **settled.tallies}
     for name, step in balanced.devices.items():
         for carrier, kw in step.flows_kw.items():
-            row[f"{name}.{carrier}_kw"] = kw
+            row[flow_column(name, carrier)] = kw
         for key, value in (*step.readings.items(), *step.tallies.items()):
             row[f"{name}.{key}"] = value
         if step.costs:
-            row[f"{name}.cost"] = sum(step.costs.values())
+            row[cost_column(name)] = sum(step.costs.values())
         for key, value in step.delivered.items():
-            row[f"{name}.delivered_{key}"] = value
+            row[delivered_column(name, key)] = value
     for name, setpoints in ranges.items():
         requested = settled.requested.get(name, {})
         for key in setpoints:
-            row[f"{name}.setpoint_{key}"] = requested.get(key, math.nan)
+            row[setpoint_column(name, key)] = requested.get(key, math.nan)
     for carrier in balanced.unserved_kw:
-        row[f"unserved.{carrier}_kw"] = balanced.unserved_kw[carrier]
-        row[f"dumped.{carrier}_kw"] = -balanced.dumped_kw[carrier]
+        row[flow_column("unserved", carrier)] = balanced.unserved_kw[carrier]
+        row[flow_column("dumped", carrier)] = -balanced.dumped_kw[carrier]
     for carrier, flow in settled.networks.items():
-        row[f"own_loads.{carrier}_kw"] = -flow.own_loads_kw
-        row[f"losses.{carrier}_kw"] = -flow.losses_kw
-        row[f"networks.{carrier}_kw"] = -flow.stored_kw
+        row[flow_column("own_loads", carrier)] = -flow.own_loads_kw
+        row[flow_column("losses", carrier)] = -flow.losses_kw
+        row[flow_column("networks", carrier)] = -flow.stored_kw
         row |= {f"networks.{carrier}.{k}": v for k, v in flow.state.items() if isinstance(v, float)}
         for name, readings in flow.device_readings.items():
             row |= {f"{name}.{key}": value for key, value in readings.items()}
@@ -67,16 +77,16 @@ def step_row(record: Record, ranges: Ranges) -> dict[str, float]:
         row["redispatch_cost"] = settled.total_cost - first.total_cost
         for name, step in balanced.devices.items():
             if main := next(iter(step.delivered), None):
-                row[f"{name}.redispatched_{main}"] = (
+                row[redispatched_column(name, main)] = (
                     step.delivered[main] - first.balanced.devices[name].delivered[main]
                 )
     if record.late_s is not None:
         row["late_s"] = record.late_s
     for column, value in record.notes.items():
         # A controller's notes never stand in for the plant's figures.
-        own = column.startswith("controller.") or (".planned_" in column and column not in row)
+        own = column.startswith("controller.") or (is_planned(column) and column not in row)
         row[column if own else f"controller.{column}"] = float(value)
-        if (name := column.removesuffix(f".planned_{COMMITTED_ON}")) in balanced.devices:
+        if (name := column.removesuffix(planned_column("", COMMITTED_ON))) in balanced.devices:
             has_plan = not record.notes.get("controller.long_term_fallback") and not math.isnan(value)
             row[f"{name}.{DEPARTED}"] = float(
                 has_plan and _units_on(balanced.devices[name].state) != round(value)

@@ -14,6 +14,11 @@ from cosim.output.commitments import add_commitments
 from cosim.output.hydrogen import add_masses
 from cosim.output.notices import run_notices, unserved_kwh
 from cosim.output.totals import Totals
+from scenarios.columns import (
+    COST_PART,
+    cost_column,
+    flow_column,
+)
 from scenarios.scenario import FORMAT
 from scenarios.settings.long_term import DEPARTED
 from scenarios.study import Study
@@ -50,17 +55,17 @@ def build_summary(
         "zone": study.clock.zone,
         "currency": scenario.currency,
         "total_cost": totals.sum("total_cost"),
-        "costs": {c.removeprefix("cost."): totals.sum(c) for c in totals.places if c.startswith("cost.")},
+        "costs": {c.removeprefix(COST_PART): totals.sum(c) for c in totals.places if c.startswith(COST_PART)},
         "emissions_kg": totals.sum("emissions_kg"),
         "curtailed_kwh": totals.sum("curtailed_kwh"),
         "unserved_kwh": {c: unserved_kwh(study, totals, c) for c in carriers},
-        "dumped_kwh": {c: 0.0 - totals.sum(f"dumped.{c}_kw") * hours for c in carriers},
-        "losses_kwh": {c: 0.0 - totals.sum(f"losses.{c}_kw") * hours for c in scenario.networks},
+        "dumped_kwh": {c: 0.0 - totals.sum(flow_column("dumped", c)) * hours for c in carriers},
+        "losses_kwh": {c: 0.0 - totals.sum(flow_column("losses", c)) * hours for c in scenario.networks},
         "stock_change_kwh": {n: d["stock_change_kwh"] for n, d in devices.items() if "stock_change_kwh" in d}
         | {
             f"networks.{c}": -kwh
             for c in scenario.networks
-            if (kwh := totals.sum(f"networks.{c}_kw") * hours)
+            if (kwh := totals.sum(flow_column("networks", c)) * hours)
         },
         "unserved_price": dict(study.penalties.unserved_per_kwh),
         "dump_price": dict(study.penalties.dump_per_kwh),
@@ -89,12 +94,12 @@ def _device(
     study: Study, totals: Totals, state: PlantState, name: str, misses_kw: Mapping[str, float]
 ) -> dict[str, Any]:
     device, hours = study.scenario.devices[name], study.clock.step_h
-    columns = {carrier: f"{name}.{carrier}_kw" for carrier in device.carriers()}
+    columns = {carrier: flow_column(name, carrier) for carrier in device.carriers()}
     departed = f"{name}.{DEPARTED}"
     tallies = [column for column in totals.overall if f"{name}.{column}" in totals.places]
     return {
         "type": device.type,
-        "cost": totals.sum(f"{name}.cost"),
+        "cost": totals.sum(cost_column(name)),
         "energy_kwh": {carrier: totals.sum(column) * hours for carrier, column in columns.items()},
         "plan_error_kwh": {
             c: misses_kw[column] * hours for c, column in columns.items() if column in misses_kw

@@ -6,6 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from scenarios.columns import (
+    actual_column,
+    is_planned,
+    planned_column,
+)
 from scenarios.core.clock import Array
 from scenarios.messages import State
 
@@ -22,13 +27,11 @@ class Totals:
         self.steps = 0
         self.first = np.full(len(columns), np.nan)
         self._sums, self._counts, self._peaks = (np.zeros(len(columns)) for _ in range(3))
-        planned = [column for column in columns if column.endswith("_kw") and ".planned_" in column]
-        self._compared = [
-            c for c in (column.replace(".planned_", ".") for column in planned) if c in self.places
-        ]
+        planned = [column for column in columns if column.endswith("_kw") and is_planned(column)]
+        self._compared = [c for c in (actual_column(column) for column in planned) if c in self.places]
         self._actual = np.array([self.places[column] for column in self._compared], np.intp)
         self._planned = np.array(
-            [self.places[".planned_".join(c.rsplit(".", 1))] for c in self._compared], np.intp
+            [self.places[planned_column(*c.rsplit(".", 1))] for c in self._compared], np.intp
         )
         self._misses = np.zeros(len(self._compared))
         self._supplies = _supplies(self.places)

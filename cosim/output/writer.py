@@ -31,6 +31,9 @@ from cosim.output.hydrogen import in_mass, mass_columns
 from cosim.output.loadcases import LOADCASES, LoadcaseLines
 from cosim.output.rows import Record, step_row
 from cosim.output.summary import Totals
+from scenarios.columns import (
+    MARGINAL_PRICE,
+)
 from scenarios.core.errors import InputError
 from scenarios.core.zones import find_zone
 from scenarios.messages import Observation
@@ -84,7 +87,7 @@ def _in_order(row: Mapping[str, float], columns: Mapping[str, int]) -> list[floa
     if list(row) == list(columns):
         return list(row.values())
     # A run of an earlier release goes on without these.
-    later = ("controller.marginal_price.", "controller.rounds", "controller.not_converged")
+    later = (MARGINAL_PRICE, "controller.rounds", "controller.not_converged")
     if new := {c for c in row.keys() - columns.keys() if not c.startswith(later)}:
         raise ValueError(
             f"the columns {sorted(new)} were not there in the first step. Give them in every step."

@@ -66,3 +66,8 @@ class GivenRenewable(Renewable):
 
     def free_output_kw(self, value: Lookup) -> Any:
         return value(self.available_kw)
+
+
+def renewables(devices: Mapping[str, BaseDevice]) -> dict[str, Renewable]:
+    """Those of the devices whose free output follows from their series, by name."""
+    return {name: device for name, device in devices.items() if isinstance(device, Renewable)}

@@ -234,3 +234,8 @@ class Storage(BaseDevice):
 
     def balancing_rank(self, carrier: str) -> int | None:
         return 0
+
+
+def stores(devices: Mapping[str, BaseDevice]) -> dict[str, Storage]:
+    """Those of the devices that are built-in stores, by name."""
+    return {name: device for name, device in devices.items() if isinstance(device, Storage)}

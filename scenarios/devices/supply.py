@@ -239,3 +239,15 @@ def block_means(supply: Supply, steps_kw: list[float], clock: Clock, first_step:
         is_constant = min(block_kw) == max(block_kw)
         means_kw += block_kw if is_constant else [sum(block_kw) / len(block_kw)] * len(block_kw)
     return means_kw
+
+
+def supplies(devices: Mapping[str, BaseDevice]) -> dict[str, Supply]:
+    """Those of the devices that are supplies, by name."""
+    return {name: device for name, device in devices.items() if isinstance(device, Supply)}
+
+
+def demand_charges(devices: Mapping[str, BaseDevice]) -> dict[str, DemandCharge]:
+    """The demand charges that are paid, by the name of their supply."""
+    return {
+        name: charge for name, supply in supplies(devices).items() if (charge := supply.own_demand_charge)
+    }

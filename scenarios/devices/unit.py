@@ -233,3 +233,9 @@ class StandbyUnit(Unit):
     @property
     def standby_kw(self) -> float:
         return self.standby_input_kw or 0.0
+
+
+def committed_units(devices: Mapping[str, BaseDevice]) -> list[str]:
+    """The names of the built-in units that a plan switches on and off."""
+    units = {name: device for name, device in devices.items() if isinstance(device, Unit)}
+    return [name for name, unit in units.items() if unit.committed or getattr(unit, "states", None)]

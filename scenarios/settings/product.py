@@ -8,23 +8,15 @@ from scenarios.context import Surroundings
 from scenarios.core.errors import Problem, suggest
 from scenarios.core.notices import notify
 from scenarios.devices.base import BaseDevice
-from scenarios.devices.storage import Storage
-from scenarios.devices.supply import Supply
+from scenarios.devices.storage import stores
+from scenarios.devices.supply import supplies
 
 
 def takers(devices: Mapping[str, BaseDevice], product: str) -> dict[str, BaseDevice]:
     """Those that the product is delivered to: its demands, stores with a `use`, and supplies that only export it."""
-
-    def takes(device: BaseDevice) -> bool:
-        if isinstance(device, Storage):
-            return device.carrier == product and device.use_kw is not None
-        return (
-            "max_import_kw" not in device.model_fields_set if isinstance(device, Supply) else device.is_demand
-        )
-
-    return {
-        name: device for name, device in devices.items() if product in device.carriers() and takes(device)
-    }
+    taking = {name for name, store in stores(devices).items() if store.carrier == product and store.use_kw}
+    taking |= {name for name, one in supplies(devices).items() if "max_import_kw" not in one.model_fields_set}
+    return {n: d for n, d in devices.items() if product in d.carriers() and (d.is_demand or n in taking)}
 
 
 def check_product(product: str, used: list[str], around: Surroundings) -> Iterator[Problem]:
@@ -35,7 +27,6 @@ def check_product(product: str, used: list[str], around: Surroundings) -> Iterat
     if not delivered_to and not (network and network.own_load_kw):
         message = f"nothing takes {product}. Add a demand for it, or a supply that only exports it."
         yield Problem(message, ("product",))
-    for name, device in around.devices.items():
-        both_ways = isinstance(device, Supply) and device.max_export_kw and name not in delivered_to
-        if both_ways and product in device.carriers():
+    for name, supply in supplies(around.devices).items():
+        if supply.max_export_kw and name not in delivered_to and supply.carrier == product:
             notify(f"{name} also imports, so its exports count as income, and not as product.", ("product",))

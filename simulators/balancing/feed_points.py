@@ -17,7 +17,7 @@ from scenarios.devices.supply import ORDER, ORDERS, Supply
 from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
 from scenarios.scenario import Scenario
 from simulators.balancing.state import Balanced
-from simulators.devices.base import DeviceStep, Moment, advance, marginal_price
+from simulators.devices.base import DeviceStep, Moment, advance
 
 QUANTITY = "import_kw"
 # Of the power through all feed points: the solvers' noise, and how close to a limit is worth a sensitivity.
@@ -82,7 +82,7 @@ class Feeds:
         sign, offers = 1 if importing else -1, []
         for name, now in moments.items():
             most_kw = _most_kw(self.supplies[name], now, importing)
-            price = sign * marginal_price(self.supplies[name], now, importing)
+            price = self.supplies[name].flexibility_at({}, now).direction(sign).cost_per_kwh
             ordered_kw = min(steps[name].delivered.get(ORDER, 0.0), most_kw) if importing else 0.0
             offers += [
                 (not most_kw, min(price, 0.0), name, ordered_kw),

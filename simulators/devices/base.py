@@ -46,12 +46,6 @@ def advance(device: BaseDevice, state: State, setpoint: Setpoint, now: Moment) -
 
 
 @singledispatch
-def marginal_price(device: BaseDevice, now: Moment, importing: bool) -> float:
-    """What a kWh costs or earns at a supply. It orders several supplies of one carrier."""
-    return 0.0
-
-
-@singledispatch
 def summarise(device: BaseDevice, state: State) -> Mapping[str, float]:
     """Figures for the summary, from the device's last state."""
     return {}

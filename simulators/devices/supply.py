@@ -32,7 +32,6 @@ from simulators.devices.base import (
     advance,
     clip,
     initial_state,
-    marginal_price,
     summarise,
 )
 from simulators.devices.demand_charge import OUTSIDE_RUN, meter, new_period
@@ -116,10 +115,3 @@ def trade(supply: Supply, net_kw: float, order_kw: float, now: Moment) -> Traded
 @summarise.register
 def _summarise(supply: Supply, state: State) -> Mapping[str, float]:
     return {"demand_charge_outside_run": sum(state[OUTSIDE_RUN])} if OUTSIDE_RUN in state else {}
-
-
-@marginal_price.register
-def _marginal_price(supply: Supply, now: Moment, importing: bool) -> float:
-    if importing:
-        return now[supply.imbalance_price_per_kwh or supply.price_per_kwh]
-    return now[supply.surplus_price_per_kwh or supply.export_price_per_kwh]

@@ -10,9 +10,9 @@ import numpy as np
 from scenarios.controller_model import step_means
 from scenarios.core.clock import Array, Clock
 from scenarios.devices.demand_charge import SWING
-from scenarios.devices.renewable import Renewable
-from scenarios.devices.storage import Storage
-from scenarios.devices.supply import Supply
+from scenarios.devices.renewable import renewables
+from scenarios.devices.storage import stores
+from scenarios.devices.supply import Supply, supplies
 from scenarios.messages import Outcome
 from scenarios.series.fields import Series
 from scenarios.study import Study
@@ -31,13 +31,13 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
         return forecaster
     by_weather = {
         f"{name}.available": device
-        for name, device in study.scenario.devices.items()
-        if isinstance(device, Renewable) and f"{name}.available" not in study.series
+        for name, device in renewables(study.scenario.devices).items()
+        if f"{name}.available" not in study.series
     }
     signs = {
         bound.key: sign
-        for device in study.scenario.devices.values()
-        if keep_bounds and isinstance(device, Storage)
+        for device in stores(study.scenario.devices).values()
+        if keep_bounds
         for bound, sign in ((device.min_level, 1), (device.max_level, -1))
         if isinstance(bound, Series)
     }
@@ -51,8 +51,8 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
     strictest |= {series.key: 1.0 for series in required if keep_bounds and series}
     charged = {
         name: device
-        for name, device in study.scenario.devices.items()
-        if keep_bounds and isinstance(device, Supply) and device.own_demand_charge
+        for name, device in supplies(study.scenario.devices).items()
+        if keep_bounds and device.own_demand_charge
     }
 
     def means(series: Mapping[str, Array]) -> Mapping[str, Array]:
@@ -86,11 +86,12 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
 def _net_load_kw(study: Study, carrier: str, series: Mapping[str, Array]) -> Array:
     """What a carrier's demands draw, less what its renewables can give, in each of the plant's steps."""
     load_kw = np.zeros(len(next(iter(series.values()))))
-    for device in study.scenario.devices.values():
+    sources = renewables(study.scenario.devices)
+    for name, device in study.scenario.devices.items():
         if device.carriers() != (carrier,):
             continue
-        if isinstance(device, Renewable):
-            load_kw -= device.free_output_kw(lambda wanted: series[wanted.key])
+        if name in sources:
+            load_kw -= sources[name].free_output_kw(lambda wanted: series[wanted.key])
         elif device.is_demand and isinstance(power := getattr(device, "power_kw", None), Series):
             load_kw += series[power.key]
     if network := study.networks.get(carrier):

@@ -12,8 +12,8 @@ from controllers.model.window import Part
 from controllers.solver.compiler import Expression
 from controllers.solver.problem import Rank
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.directions import direction
 from scenarios.devices.reactive import REACTIVE
-from scenarios.devices.renewable import Renewable
 
 # The widest side of the polygon within the circle of apparent power. It gives away 0.2% of the radius at most.
 _SIDE = math.radians(7.5)
@@ -58,11 +58,7 @@ def plan_reactive_power(device: BaseDevice, part: Part, carrier: str, dispatched
 def _magnitude(device: BaseDevice, part: Part, carrier: str) -> list[Expression]:
     """|P|. Only a device that may both draw and feed needs a binary."""
     flow = part.window.flows[carrier][part.name]
-    sign = (
-        1.0
-        if isinstance(device, Renewable)
-        else np.sign(device.nominal_flows_kw(lambda _: 1.0).get(carrier, 0.0))
-    )
+    sign = direction(device, carrier)
     if sign and type(device).__module__.startswith("scenarios."):
         return [float(sign) * kw for kw in flow]
     most_kw = [part.window.reach([kw]) for kw in flow]

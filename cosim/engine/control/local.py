@@ -15,6 +15,9 @@ from cosim.engine.observer import Observer
 from cosim.engine.outside.link import Supervision
 from cosim.loading.controller_factory import choose_controller
 from cosim.loading.user_code import activate_folder_of, own_frames
+from scenarios.columns import (
+    sent_column,
+)
 from scenarios.messages import Setpoint, Setpoints, Verdict, read_only
 from scenarios.settings.extensions import ExternalSettings
 from scenarios.study import Study
@@ -75,7 +78,7 @@ class LocalControl:
     def replace(self, central: Mapping[str, Setpoint]) -> tuple[dict[str, Setpoint], dict[str, float]]:
         """The setpoints of its devices, and the columns to record."""
         sent = {
-            f"controller.{device}.sent_{key}": central.get(device, {}).get(key, math.nan)
+            sent_column(device, key): central.get(device, {}).get(key, math.nan)
             for device in self.settings.devices
             for key in self.ranges[device]
         }

@@ -13,9 +13,8 @@ from cosim.engine.measurements import Measurements
 from cosim.engine.outside.entity import Entity
 from cosim.engine.outside.link import Supervision
 from scenarios.devices.attributes import AVAILABILITY, NO_LIMIT, SimulatorInput
-from scenarios.devices.renewable import Renewable
 from scenarios.devices.simulator import OutsideDevice
-from scenarios.devices.storage import Storage
+from scenarios.devices.storage import stores
 from scenarios.study import Study
 from simulators.devices.base import DeviceStep, clip
 from simulators.outside.booking import booked
@@ -40,7 +39,8 @@ class Foreign(Member):
         self._takes_setpoints = any(feed.setpoint or feed.flow for feed in settings.inputs.values())
         self._plausibility = Plausibility(study, name)
         self._level = next((a for a, output in settings.outputs.items() if output.state == "level_kwh"), None)
-        self._levels = LevelCheck(name, device) if self._level and isinstance(device, Storage) else None
+        store = stores({name: device}).get(name)
+        self._levels = LevelCheck(name, store) if self._level and store else None
         self._step, self._at_start = -1, dict[str, Any]()
 
     def open(self, supervision: Supervision) -> None:
@@ -90,7 +90,7 @@ class Foreign(Member):
         as_sent = not derated and call.setpoint.get(key) == call.requested.get(key)
         if as_sent and key in call.setpoint:
             return clip(clip(call.setpoint[key], *self.device.setpoints()[key]), -NO_LIMIT, NO_LIMIT)
-        if as_sent and isinstance(self.device, Renewable) and key == "cap_kw":
+        if as_sent and self.device.setpoint_is_cap and key == self.device.main_setpoint:
             return NO_LIMIT
         return float(call.described.delivered.get(key, 0.0))
 

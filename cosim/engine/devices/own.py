@@ -18,8 +18,11 @@ from cosim.engine.outside.connection import module_command
 from cosim.engine.outside.entity import Entity
 from cosim.engine.outside.link import Link, Supervision
 from cosim.loading.user_code import import_file
+from scenarios.columns import (
+    SETPOINT,
+)
 from scenarios.devices.attributes import AVAILABILITY
-from scenarios.devices.supply import ORDER, ORDERS, Supply, orders_with
+from scenarios.devices.supply import ORDERS, ordered_supplies, orders_with
 from scenarios.messages import State
 from scenarios.study import Study
 from simulators.devices.base import DeviceStep
@@ -35,6 +38,7 @@ class Own(Member):
 
     def __init__(self, study: Study, name: str) -> None:
         self.study, self.name, self.physics = study, name, Physics.of(study, name)
+        self._ordered = ordered_supplies(study.scenario.devices).get(name)
         self._asked, self._given = self.physics.inputs(), self.physics.outputs()
         self.simulator = self._device = DeviceSimulator().in_loop(self.physics)
         self.inputs, self.outputs = [STEP, *self._asked], self._given
@@ -44,12 +48,12 @@ class Own(Member):
         return True
 
     def ask(self, call: Call) -> Mapping[str, float]:
-        state, now, device = call.state, call.now, self.physics.device
-        if isinstance(device, Supply) and ORDER in device.setpoints():
+        state, now = call.state, call.now
+        if self._ordered:
             # An order for many steps is no plain number.
-            state = {**state, ORDERS: orders_with(device, state, call.setpoint, now.clock, now.step)}
+            state = {**state, ORDERS: orders_with(self._ordered, state, call.setpoint, now.clock, now.step)}
         self._load(state)
-        values = {f"setpoint_{key}": float(value) for key, value in call.setpoint.items()}
+        values = {SETPOINT + key: float(value) for key, value in call.setpoint.items()}
         values |= {AVAILABILITY: now.availability, **{key: now.values[key] for key in self.physics.series}}
         return {
             STEP: now.step,

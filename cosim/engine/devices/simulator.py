@@ -10,6 +10,9 @@ from typing import Any, Self
 from cosim.engine.devices.host import STEP
 from cosim.engine.standalone import Standalone
 from cosim.loading.load import Overrides, ScenarioSource, load
+from scenarios.columns import (
+    SETPOINT,
+)
 from scenarios.core.clock import Array, Clock
 from scenarios.core.errors import InputError, suggest
 from scenarios.devices.attributes import AVAILABILITY
@@ -45,10 +48,10 @@ class Physics:
         return cls(study.scenario.devices[name], study.clock, series)
 
     def inputs(self) -> list[str]:
-        return [*(f"setpoint_{key}" for key in self.device.setpoints()), AVAILABILITY, *self.series]
+        return [*(SETPOINT + key for key in self.device.setpoints()), AVAILABILITY, *self.series]
 
     def advance(self, state: State, step: int, given: Mapping[str, float]) -> DeviceStep:
-        setpoint = {k: given[f"setpoint_{k}"] for k in self.device.setpoints() if f"setpoint_{k}" in given}
+        setpoint = {k: given[SETPOINT + k] for k in self.device.setpoints() if SETPOINT + k in given}
         values = {key: float(given.get(key, true[step])) for key, true in self.series.items()}
         now = Moment(step, self.clock.step_h, self.clock, values, given.get(AVAILABILITY, 1.0), self.series)
         return advance(self.device, state, setpoint, now)
