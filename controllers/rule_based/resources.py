@@ -45,6 +45,7 @@ class Resources:
         # A unit that works both ways counts as two, each with a positive setpoint. `twins` pairs them.
         self.units: dict[str, Flexibility] = {}
         self.twins: dict[str, str] = {}
+        self.with_demand = {c for device in devices.values() if device.is_demand for c in device.carriers()}
         for name, described in self.devices.items():
             device = devices[name]
             left_alone_kw = described.baseline_kw if device.is_demand or device.setpoint_is_cap else 0.0

@@ -27,8 +27,8 @@ class RulesController(Controller):
     A surplus goes to stores, then to units whose output can be used or stored, then to export, then to units
     whose output can be sold. The rest is curtailed. Responsive loads are left alone.
 
-    The stores and the surplus behind a two-way converter are used before the supplies. A unit that is not needed waits
-    in standby, if it has one and there is fuel for it.
+    The stores and the surplus behind a two-way converter are used before the supplies, except for the reserve of a
+    demand on that side. A unit that is not needed waits in standby, if it has one and there is fuel for it.
 
     Last, the setpoints move as little as is needed to keep the constraints and the reserve requirements.
     """
@@ -80,7 +80,7 @@ class _Dispatch:
         makers = self._makers(carrier)
         two_way = [name for name in makers if name in self.resources.twins]
         keepers = [n for n in makers if all(self.resources.import_kw[fuel] for fuel in self.units[n].inputs)]
-        keepers = [name for name in keepers if name not in two_way]
+        keepers = [name for name in keepers if name not in two_way or carrier in self.resources.with_demand]
         reserve = bool(keepers) and not self.resources.import_kw[carrier]
         self._use_stores(carrier, reserve, drawing=True)
         self._turn_down(carrier, reversed(makers))
@@ -91,7 +91,8 @@ class _Dispatch:
         self._use_stores(carrier)
         for name in two_way:
             at_hand_kw = [
-                self._more_kw(name, fuel, self._at_hand_kw(fuel)) for fuel in self.units[name].inputs
+                self._more_kw(name, fuel, self._at_hand_kw(fuel, fuel in self.resources.with_demand))
+                for fuel in self.units[name].inputs
             ]
             self._raise(name, min([self._more_kw(name, carrier, -self.surplus_kw[carrier]), *at_hand_kw]))
         for name in makers:
@@ -163,10 +164,11 @@ class _Dispatch:
     def _twin_runs(self, name: str) -> bool:
         return name in self.resources.twins and self.setpoints[self.resources.twins[name]] > 0
 
-    def _at_hand_kw(self, carrier: str) -> float:
-        """What can be drawn from a carrier's surplus and its stores."""
+    def _at_hand_kw(self, carrier: str, reserve: bool = False) -> float:
+        """What can be drawn from a carrier's surplus and its stores; with `reserve`, only down to their final level."""
         stored_kw = sum(
-            store.high_kw - self.setpoints[n] for n, store in self.resources.stores[carrier].items()
+            self._most_discharge_kw(store, reserve) - self.setpoints[n]
+            for n, store in self.resources.stores[carrier].items()
         )
         return self.surplus_kw[carrier] + stored_kw
 
@@ -209,12 +211,14 @@ class _Dispatch:
         """Take up the surplus or deficit. With `drawing` they charge only to refill a `reserve`."""
         for name, store in self.resources.stores[carrier].items():
             wanted_kw = max(self.setpoints[name] - self.surplus_kw[carrier], 0.0 if drawing else store.low_kw)
-            discharge_kw = min(wanted_kw, store.high_kw)
-            if reserve and store.stored:
-                to_target_kw = discharge_to_kw(store, store.stored.target_kwh, self.resources.hours)
-                discharge_kw = min(discharge_kw, to_target_kw)
+            discharge_kw = min(wanted_kw, self._most_discharge_kw(store, reserve))
             self.surplus_kw[carrier] += discharge_kw - self.setpoints[name]
             self.setpoints[name] = discharge_kw
+
+    def _most_discharge_kw(self, store: Flexibility, reserve: bool) -> float:
+        if reserve and store.stored:
+            return discharge_to_kw(store, store.stored.target_kwh, self.resources.hours)
+        return store.high_kw
 
     def _fuelled_kw(self, name: str, wanted: set[str]) -> float:
         """The further input that a unit has fuel for. No fuel is made from a carrier that is itself `wanted`."""

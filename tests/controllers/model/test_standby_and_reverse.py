@@ -99,6 +99,19 @@ def test_a_battery_behind_an_inverter_shifts_a_surplus(tmp_path, controller):
     assert results.steps["inverter.delivered_input_kw"].min() == pytest.approx(-50)
 
 
+def test_the_rules_keep_a_battery_for_a_peak_on_its_own_side(tmp_path):
+    """The inverter brings 45 of the 70 kW. Had the house emptied the battery, 25 kWh would be unserved."""
+    devices = {
+        "grid": grid(),
+        "house": demand("60 kW"),
+        "inverter": unit("50 kW", {"dc": 0.9}, "electricity", reverse=REVERSE),
+        "battery": store(carrier="dc"),
+        "charger": demand(hourly([0, 70]), "dc"),
+    }
+    results = run(scenario(devices, 2, carriers={"dc": {}}, controller="rules"), tmp_path)
+    assert results.steps["battery.level_kwh"].tolist() == pytest.approx([50, 25])
+
+
 def test_a_reversible_cell_is_rated_in_kilograms_only_where_it_draws_hydrogen():
     reverse = {"rated_input": "3 kg/h", "efficiency": "20 kWh/kg"}
     study = cosim.load(scenario({"cell": unit("1 MW", {"hydrogen": 0.8}, "electricity", reverse=reverse)}, 1))
