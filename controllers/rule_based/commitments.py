@@ -12,7 +12,7 @@ from collections.abc import Mapping
 
 from controllers.base import System
 from controllers.rule_based.resources import Resources
-from controllers.rule_based.small_program import Linear, SmallProgram
+from controllers.rule_based.small_program import LinearSum, SmallProgram
 from scenarios.constraints import EMISSIONS, EXPORT, IMPORT, Constraint, Term
 from scenarios.devices.flexibility import Flexibility
 from scenarios.markets.reserves import DOWN, UP, Reserve
@@ -84,11 +84,11 @@ class _Step:
             n: d for n, d in self.described.items() if d.flows and not scenario.devices[n].is_demand
         }
         self.supplies = [name for name in self.devices if scenario.devices[name].takes_remainder]
-        self.size_kw: dict[tuple[str, int], Linear] = {}
-        self.runs: dict[tuple[str, int], Linear] = {}
-        self.stands_by: dict[str, Linear] = {}
-        self.aims = self.imbalance, self.misses, self.moves = Linear(), Linear(), Linear()
-        self.sums: dict[str, Linear] = {}
+        self.size_kw: dict[tuple[str, int], LinearSum] = {}
+        self.runs: dict[tuple[str, int], LinearSum] = {}
+        self.stands_by: dict[str, LinearSum] = {}
+        self.aims = self.imbalance, self.misses, self.moves = LinearSum(), LinearSum(), LinearSum()
+        self.sums: dict[str, LinearSum] = {}
         for name, device in self.devices.items():
             self._add_device(name, device, wished_kw.get(name, device.baseline_kw))
         self._prefer_cheap_supplies()
@@ -113,12 +113,12 @@ class _Step:
             }
         return ledgers
 
-    def flow_kw(self, name: str, carrier: str) -> Linear:
+    def flow_kw(self, name: str, carrier: str) -> LinearSum:
         device = self.described[name]
         if name not in self.devices:
             left_alone_kw = device.baseline_kw if self.system.scenario.devices[name].is_demand else 0.0
-            return Linear(constant=device.flows_kw(left_alone_kw).get(carrier, 0.0))
-        flow_kw = Linear(constant=device.fixed_flows_kw.get(carrier, 0.0))
+            return LinearSum(constant=device.flows_kw(left_alone_kw).get(carrier, 0.0))
+        flow_kw = LinearSum(constant=device.fixed_flows_kw.get(carrier, 0.0))
         if name in self.stands_by:
             drawn_kw = device.flows_kw(device.standby_kw).get(carrier, 0.0) - flow_kw.constant
             flow_kw += drawn_kw * self.stands_by[name]
@@ -130,8 +130,8 @@ class _Step:
             flow_kw += share * self.size_kw[name, sign]
         return flow_kw
 
-    def _setpoint_kw(self, name: str) -> Linear:
-        standby_kw = self.devices[name].standby_kw * self.stands_by.get(name, Linear())
+    def _setpoint_kw(self, name: str) -> LinearSum:
+        standby_kw = self.devices[name].standby_kw * self.stands_by.get(name, LinearSum())
         return self.size_kw[name, 1] - self.size_kw[name, -1] + standby_kw
 
     def _add_device(self, name: str, device: Flexibility, wished_kw: float) -> None:
@@ -163,14 +163,14 @@ class _Step:
         members = [
             name for name, device in self.system.scenario.devices.items() if carrier in device.carriers()
         ]
-        surplus_kw = sum((self.flow_kw(name, carrier) for name in members), Linear(constant=network_kw))
+        surplus_kw = sum((self.flow_kw(name, carrier) for name in members), LinearSum(constant=network_kw))
         self.imbalance += self.program.shortfall(surplus_kw, 0.0)
         if carrier in self.system.penalties.may_dump:
             self.moves += 3 * _TIE * self.program.shortfall(0.0, surplus_kw)
         else:
             self.imbalance += self.program.shortfall(0.0, surplus_kw)
 
-    def _rate(self, term: Term) -> Linear:
+    def _rate(self, term: Term) -> LinearSum:
         """In kW, or in kg/h."""
         if term.quantity in (IMPORT, EXPORT):
             return self.size_kw[term.device, 1 if term.quantity == IMPORT else -1]
@@ -182,12 +182,12 @@ class _Step:
             for name, sign, way in ways
             if term.device in ("", name)
         )
-        return sum(emitted, Linear())
+        return sum(emitted, LinearSum())
 
     def _add_constraint(self, path: str, constraint: Constraint) -> None:
         seen, clock = self.seen, self.system.clock
         rates = (term.weight * seen.step_h * self._rate(term) for term in constraint.terms())
-        self.sums[path] = amount = sum(rates, Linear())
+        self.sums[path] = amount = sum(rates, LinearSum())
         steps_left = constraint.periods(clock).end(seen.step) - seen.step
         for side in constraint.sides():
             bound = constraint.bound_at(side, clock, seen.step, lambda series: seen.forecast[series.key][0])
@@ -195,13 +195,13 @@ class _Step:
             self.misses += self.program.shortfall(side.sign * amount, side.sign * pace)
 
     def _add_requirements(self, products: list[Reserve]) -> None:
-        held_kw: dict[str, list[tuple[Reserve, Linear]]] = {}
+        held_kw: dict[str, list[tuple[Reserve, LinearSum]]] = {}
         for product in products:
             assert product.requirement_kw
             parts_kw = {name: self.program.variable() for name in product.providers if name in self.devices}
             required_kw = float(self.seen.forecast[product.requirement_kw.key][0])
             self.misses += self.seen.step_h * self.program.shortfall(
-                sum(parts_kw.values(), Linear()), required_kw
+                sum(parts_kw.values(), LinearSum()), required_kw
             )
             for name, part_kw in parts_kw.items():
                 held_kw.setdefault(name, []).append((product, part_kw))
@@ -210,28 +210,28 @@ class _Step:
                 if own := [(product, kw) for product, kw in held if direction in product.directions]:
                     self._limit_reserve(name, direction, own)
 
-    def _limit_reserve(self, name: str, direction: int, held: list[tuple[Reserve, Linear]]) -> None:
+    def _limit_reserve(self, name: str, direction: int, held: list[tuple[Reserve, LinearSum]]) -> None:
         device, program, hours = self.devices[name], self.program, self.seen.step_h
         slope, setpoint_kw = device.flows[held[0][0].carrier], self._setpoint_kw(name)
-        low_kw, high_kw = Linear(constant=device.low_kw), Linear(constant=device.high_kw)
+        low_kw, high_kw = LinearSum(constant=device.low_kw), LinearSum(constant=device.high_kw)
         if device.stored:
             low_kw, high_kw = (
-                Linear(constant=-device.direction(-1).capacity_kw),
-                Linear(constant=device.capacity_kw),
+                LinearSum(constant=-device.direction(-1).capacity_kw),
+                LinearSum(constant=device.capacity_kw),
             )
         elif device.must_be_started:
             setpoint_kw, runs = self.size_kw[name, 1], self.runs[name, 1]
             low_kw, high_kw = max(device.low_kw, device.min_running_kw) * runs, device.high_kw * runs
         room_kw = high_kw - setpoint_kw if direction * slope > 0 else setpoint_kw - low_kw
-        program.at_most(sum((kw for _, kw in held), Linear()), abs(slope) * room_kw)
+        program.at_most(sum((kw for _, kw in held), LinearSum()), abs(slope) * room_kw)
         for time_h in {product.response_time_h for product, _ in held if math.isfinite(device.ramp_kw_per_h)}:
-            in_time_kw = sum((kw for product, kw in held if product.response_time_h <= time_h), Linear())
+            in_time_kw = sum((kw for product, kw in held if product.response_time_h <= time_h), LinearSum())
             program.at_most(in_time_kw, abs(slope) * device.ramp_kw_per_h * time_h)
         if (stored := device.stored) and math.isfinite(
             bound_kwh := stored.min_kwh if direction == UP else stored.max_kwh
         ):
             share = stored.discharge_efficiency if direction == UP else 1 / stored.charge_efficiency
-            held_kwh = sum((product.duration_h / share * kw for product, kw in held), Linear())
+            held_kwh = sum((product.duration_h / share * kw for product, kw in held), LinearSum())
             gain_kwh = hours * stored.charge_efficiency * self.size_kw[name, -1]
             gain_kwh -= hours / stored.discharge_efficiency * self.size_kw[name, 1]
             # Only the end counts here, so that a store that starts too low is refilled.

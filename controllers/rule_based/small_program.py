@@ -14,7 +14,7 @@ _ROUNDING = 1e-7
 _MOST_NODES = 500
 
 
-class Linear:
+class LinearSum:
     """A constant, and a factor for each variable by its number. `+=` changes it in place."""
 
     # So that a NumPy number on the left leaves the operation to this class.
@@ -23,21 +23,21 @@ class Linear:
     def __init__(self, factors: Mapping[int, float] | None = None, constant: float = 0.0) -> None:
         self.factors, self.constant = dict(factors or {}), constant
 
-    def __iadd__(self, other: Linear | float) -> Linear:
+    def __iadd__(self, other: LinearSum | float) -> LinearSum:
         other = _linear(other)
         self.constant += other.constant
         for number, factor in other.factors.items():
             self.factors[number] = self.factors.get(number, 0.0) + factor
         return self
 
-    def __add__(self, other: Linear | float) -> Linear:
-        return Linear(self.factors, self.constant).__iadd__(other)
+    def __add__(self, other: LinearSum | float) -> LinearSum:
+        return LinearSum(self.factors, self.constant).__iadd__(other)
 
-    def __sub__(self, other: Linear | float) -> Linear:
+    def __sub__(self, other: LinearSum | float) -> LinearSum:
         return self + -1.0 * other
 
-    def __rmul__(self, weight: float) -> Linear:
-        return Linear(
+    def __rmul__(self, weight: float) -> LinearSum:
+        return LinearSum(
             {number: weight * factor for number, factor in self.factors.items()}, weight * self.constant
         )
 
@@ -48,41 +48,41 @@ class SmallProgram:
     def __init__(self) -> None:
         self._is_binary: list[bool] = []
         # Each is at most 0.
-        self._rows: list[Linear] = []
+        self._rows: list[LinearSum] = []
         self._solution: Array = np.zeros(0)
 
-    def variable(self) -> Linear:
+    def variable(self) -> LinearSum:
         self._is_binary.append(False)
-        return Linear({len(self._is_binary) - 1: 1.0})
+        return LinearSum({len(self._is_binary) - 1: 1.0})
 
-    def binary(self) -> Linear:
+    def binary(self) -> LinearSum:
         variable = self.variable()
         self._is_binary[-1] = True
         return variable
 
-    def at_most(self, smaller: Linear | float, larger: Linear | float) -> None:
+    def at_most(self, smaller: LinearSum | float, larger: LinearSum | float) -> None:
         self._rows.append(_linear(smaller) - larger)
 
-    def shortfall(self, value: Linear | float, least: Linear | float) -> Linear:
+    def shortfall(self, value: LinearSum | float, least: LinearSum | float) -> LinearSum:
         """A variable that is at least `least − value`."""
         self.at_most(least, (missing := self.variable()) + value)
         return missing
 
-    def solve(self, aims: Sequence[Linear]) -> bool:
+    def solve(self, aims: Sequence[LinearSum]) -> bool:
         """Minimise each aim in turn. Return whether there is a solution. Usually all but the last can be 0."""
         if self._minimise(aims[-1], aims[:-1]):
             return True
-        reached: list[Linear] = []
+        reached: list[LinearSum] = []
         for aim in aims:
             if not self._minimise(aim, reached):
                 return bool(reached)
             reached.append(aim - self.value(aim) * (1 + _ROUNDING) - _ROUNDING)
         return True
 
-    def value(self, expression: Linear) -> float:
+    def value(self, expression: LinearSum) -> float:
         return expression.constant + sum(f * float(self._solution[n]) for n, f in expression.factors.items())
 
-    def _minimise(self, aim: Linear, more_rows: Sequence[Linear]) -> bool:
+    def _minimise(self, aim: LinearSum, more_rows: Sequence[LinearSum]) -> bool:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         rows, is_binary = [aim, *self._rows, *more_rows], np.array(self._is_binary)
@@ -105,5 +105,5 @@ class SmallProgram:
         return found.x is not None
 
 
-def _linear(value: Linear | float) -> Linear:
-    return value if isinstance(value, Linear) else Linear(constant=float(value))
+def _linear(value: LinearSum | float) -> LinearSum:
+    return value if isinstance(value, LinearSum) else LinearSum(constant=float(value))

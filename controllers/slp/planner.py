@@ -19,7 +19,7 @@ from controllers.slp.measured import MeasuredLimits, not_replaced
 from controllers.slp.point import LinearModel, Point
 from controllers.slp.rows import Added, StepRows
 from controllers.slp.tangents import Tangents
-from controllers.slp.trajectory import Outlook, Trajectory
+from controllers.slp.trajectory import NetworkOutlook, Trajectory
 from controllers.slp.trust_region import LOWEST_CHARGE
 from controllers.slp.window_rows import Outputs, WindowRows, constant_tangents
 from controllers.solver.compiler import Program
@@ -141,11 +141,13 @@ class NetworkPlanner:
     def _point(self, outcome: int, t: int) -> Point:
         return self.trajectory.points[outcome, self.step + t]
 
-    def _outlook(self) -> Outlook:
+    def _outlook(self) -> NetworkOutlook:
         told, met, seen = announcements(self._system), self.measured.outages, self._seen
         outages = [told.outages(self.carrier, seen, met, t) if t else met for t in range(self._length)]
         exact = [self.has_exact_limits(self.step + t) for t in range(self._length)]
-        return Outlook(self.step, seen.states[f"networks.{self.carrier}"], seen.availability, outages, exact)
+        return NetworkOutlook(
+            self.step, seen.states[f"networks.{self.carrier}"], seen.availability, outages, exact
+        )
 
     def _linearise(self, planned: Array, firm_tolerance: float) -> dict[tuple[int, int], Linearised | None]:
         if not (self.modelled or self.exact_steps):

@@ -16,7 +16,7 @@ from scenarios.messages import State
 
 
 @dataclass(frozen=True)
-class Outlook:
+class NetworkOutlook:
     """What is known of the network for the window that starts at `step`. Sequences are by step of the window."""
 
     step: int
@@ -70,7 +70,7 @@ class Trajectory:
         self,
         lineariser: Lineariser,
         inputs: Inputs,
-        outlook: Outlook,
+        outlook: NetworkOutlook,
         planned: Array,
         tolerances: Mapping[int, float],
         binding: Sequence[Collection[str]],

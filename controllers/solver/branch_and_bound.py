@@ -41,7 +41,7 @@ OtherSearch = Callable[[MilpProblem, float, float], SearchResult]
 
 
 @dataclass(frozen=True)
-class Limits:
+class SearchLimits:
     """A search ends at this relative `gap`, after this much `work`, or when `time.monotonic` reaches the `deadline`."""
 
     gap: float
@@ -59,7 +59,7 @@ class Search(Tree):
         problem: MilpProblem,
         relaxation: Relaxation,
         basis: Basis | None,
-        limits: Limits,
+        limits: SearchLimits,
         priced: Indices | None,
     ) -> None:
         super().__init__(relaxation, limits.gap)

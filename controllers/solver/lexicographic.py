@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from controllers.solver.basis import Basis
-from controllers.solver.branch_and_bound import Limits, OtherSearch, Search
+from controllers.solver.branch_and_bound import OtherSearch, Search, SearchLimits
 from controllers.solver.duals import PricedRows, marginal_prices
 from controllers.solver.highs import Options, open_highs
 from controllers.solver.indicators import except_kinds, lazy_indicators, set_binaries, without_indicators
@@ -76,7 +76,9 @@ class Solver:
         return solution
 
     def _solve(self, problem: MilpProblem) -> Solution:
-        self._limits = Limits(self.gap, self.work, time.monotonic() + self.seconds, self.options, self.other)
+        self._limits = SearchLimits(
+            self.gap, self.work, time.monotonic() + self.seconds, self.options, self.other
+        )
         problem = drop_negligible_terms(replace(problem, aims=problem.aims.widened(len(problem.cost))))
         rank, rank_gap = problem.aims.rank, 0.0
         open_slacks = (rank > 0) & (problem.aims.weight > 0) & (problem.upper > 0)
@@ -134,7 +136,7 @@ class Solver:
             problem = _with_slacks_fixed(problem, slacks, estimate)
         return problem, open_slacks, least
 
-    def _minimise_slacks(self, problem: MilpProblem, weights: Array, limits: Limits) -> Solution:
+    def _minimise_slacks(self, problem: MilpProblem, weights: Array, limits: SearchLimits) -> Solution:
         alone = replace(problem, cost=weights, offset=0.0, aims=Aims())
         if not (found := self._minimise(alone, limits, final=False)):
             raise PlanningError("the window is infeasible")
@@ -143,7 +145,7 @@ class Solver:
     def _minimise_money(self, problem: MilpProblem) -> Solution | None:
         return self._minimise(problem, self._limits, final=True)
 
-    def _minimise(self, problem: MilpProblem, limits: Limits, final: bool) -> Solution | None:
+    def _minimise(self, problem: MilpProblem, limits: SearchLimits, final: bool) -> Solution | None:
         """Minimise the cost, with the indicator rows as lazy constraints. A `final` solve adds ties and duals."""
         lazy = lazy_indicators(problem)
         priced = self.priced_rows.rows if self.priced_rows and final else None
@@ -168,7 +170,7 @@ class Solver:
         return self._with_duals(found, problem, None) if found and final else found
 
     def _search(
-        self, problem: MilpProblem, limits: Limits, final: bool, priced: Indices | None
+        self, problem: MilpProblem, limits: SearchLimits, final: bool, priced: Indices | None
     ) -> Solution | None:
         search = Search(problem, self._relaxation, self.basis, limits, priced)
         if (solution := search.run()) and final:

@@ -28,10 +28,10 @@ _NO_MAPPING: JsonSchema = {"not": {"type": "object"}}
 
 
 def schema_text() -> str:
-    return json.dumps(_Builder().document(), indent=1) + "\n"
+    return json.dumps(_SchemaBuilder().document(), indent=1) + "\n"
 
 
-class _Builder:
+class _SchemaBuilder:
     def __init__(self) -> None:
         self.definitions: dict[str, JsonSchema] = {}
 

@@ -15,7 +15,7 @@ from scenarios.series.column import Column
 from scenarios.series.column_unit import unit_and_factor
 from scenarios.series.file import BUNDLED, locate, read_column
 from scenarios.series.forms import FileSeries
-from scenarios.series.interpolation import Line
+from scenarios.series.interpolation import Interpolation
 from scenarios.series.reading import Reading, duration, time_of_day
 from scenarios.series.remarks import remark_on_doubts, remark_on_reading
 from scenarios.series.request import Request, from_start, in_unit
@@ -40,7 +40,7 @@ def read_file(form: FileSeries, request: Request) -> Reading:
             column.remark(f"Its data ({reading.span}) is repeated to cover the run.")
     cyclic = _is_cyclic(column, reading.repeated or form.repeat)
     line = (
-        Line.of(column.edges, _sample_delay_s(column), laid, request.clock, cyclic)
+        Interpolation.of(column.edges, _sample_delay_s(column), laid, request.clock, cyclic)
         if form.interpolate
         else None
     )

@@ -14,7 +14,7 @@ from scenarios.series.resampling import Cover, span_of
 
 
 @dataclass(frozen=True)
-class Line:
+class Interpolation:
     """The run, cut into parts that each lie on one straight line between two samples.
 
     The middle of a part lies `share` of the way from the sample `before` it to the one `after` it.
@@ -28,7 +28,9 @@ class Line:
     weight: Array
 
     @classmethod
-    def of(cls, edges: Seconds, delay_s: int | None, laid: Cover, clock: Clock, cyclic: bool) -> Line:
+    def of(
+        cls, edges: Seconds, delay_s: int | None, laid: Cover, clock: Clock, cyclic: bool
+    ) -> Interpolation:
         """Each piece is sampled `delay_s` after its start, or else at its middle."""
         samples = (edges[:-1] + edges[1:]) / 2 if delay_s is None else edges[:-1] + float(delay_s)
         start, end = span_of(clock)

@@ -18,7 +18,7 @@ from scenarios.series import resampling
 from scenarios.series.file import whole_seconds
 from scenarios.series.forms import SERIES_FORMS, DailySeries, FileSeries, SumSeries, ValuesSeries
 from scenarios.series.from_file import read_file
-from scenarios.series.interpolation import Line
+from scenarios.series.interpolation import Interpolation
 from scenarios.series.patterns import read_daily
 from scenarios.series.plane import Plane, on_plane
 from scenarios.series.reading import Reading
@@ -100,7 +100,7 @@ def _read_values(form: ValuesSeries, request: Request) -> Reading:
     edges = np.arange(len(values) + 1) * step_s
     laid, reading = from_start(edges, form.repeat, request, f"the {len(values)} values")
     if form.interpolate:
-        means = Line.of(edges, 0, laid, request.clock, form.repeat).step_means(values)
+        means = Interpolation.of(edges, 0, laid, request.clock, form.repeat).step_means(values)
     else:
         means = resampling.step_means(values, laid, request.clock)
     return replace(reading, values=means, step_s=step_s)

@@ -14,7 +14,7 @@ from scenarios.messages import Setpoint, State
 from scenarios.penalties import Penalties
 from scenarios.scenario import Scenario
 from simulators.balancing.co2 import Co2Routes
-from simulators.balancing.dispatch import CLOSED_KW, Dispatch, Followed, Members
+from simulators.balancing.dispatch import CLOSED_KW, CarrierMembers, Dispatch, Followed
 from simulators.balancing.joint import JointBalance
 from simulators.balancing.moves import Moves
 from simulators.balancing.ordered import by_supplies, in_order
@@ -33,7 +33,7 @@ class Balancer:
         self.devices, self.carriers = dict(sorted(scenario.devices.items())), scenario.used_carriers()
         self.moves = Moves(scenario, clock, penalties)
         physics = {name: advance.dispatch(type(device)) for name, device in self.devices.items()}
-        self.members = Members(self.devices, physics, self.moves.users)
+        self.members = CarrierMembers(self.devices, physics, self.moves.users)
         self.co2 = Co2Routes(self.devices)
 
     def balance(

@@ -35,7 +35,7 @@ class Lever(NamedTuple):
 
 
 @dataclass
-class Members:
+class CarrierMembers:
     """The devices, their physics, and by carrier the names of all that use it and of its demands."""
 
     devices: Mapping[str, BaseDevice]
@@ -52,7 +52,7 @@ class Dispatch:
 
     def __init__(
         self,
-        members: Members,
+        members: CarrierMembers,
         states: Mapping[str, State],
         requested: Mapping[str, Setpoint],
         now: Moment,

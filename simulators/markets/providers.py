@@ -34,7 +34,7 @@ class Limit(NamedTuple):
     most: float
 
 
-class Move(NamedTuple):
+class CallResponse(NamedTuple):
     """A setpoint that follows a call, the main setpoint that the device then reaches, and the change of its flow."""
 
     setpoint: Setpoint
@@ -78,14 +78,14 @@ class Provider:
             if math.isfinite(energy_kwh := self._energy_kwh(direction, actual_kw)):
                 yield Limit({name: product.duration_h for name, product in own.items()}, energy_kwh)
 
-    def follow(self, call_kw: float) -> Move:
+    def follow(self, call_kw: float) -> CallResponse:
         """Change its flow by `call_kw`, as far as physics allows. Further setpoints stay unless they are in the way."""
         moves = [self._follow(call_kw, self.sent)]
         if abs(moves[0].given_kw - call_kw) > ROUNDING_KW and self.sent.keys() - {self.key}:
             moves.append(self._follow(call_kw, {}))
         return min(moves, key=lambda move: round(abs(move.given_kw - call_kw) / ROUNDING_KW))
 
-    def _follow(self, call_kw: float, others: Setpoint) -> Move:
+    def _follow(self, call_kw: float, others: Setpoint) -> CallResponse:
         from scipy.optimize import brentq
 
         start_kw, flow_kw = self.baseline_kw(), self._step(self.sent).flows_kw[self.carrier]
@@ -97,7 +97,7 @@ class Provider:
         if excess_kw(main_kw) * excess_kw(start_kw) < 0:
             main_kw = brentq(excess_kw, start_kw, main_kw, xtol=1e-9)
         setpoint = {**others, self.key: main_kw}
-        return Move(setpoint, self._reached_kw(setpoint), excess_kw(main_kw) + call_kw)
+        return CallResponse(setpoint, self._reached_kw(setpoint), excess_kw(main_kw) + call_kw)
 
     def flow_kw(self, main_kw: float) -> float:
         """By its description."""

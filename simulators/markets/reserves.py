@@ -17,7 +17,7 @@ from scenarios.messages import Setpoint, State, Violation
 from scenarios.scenario import Scenario
 from simulators.devices.base import DeviceStep, Moment
 from simulators.markets.base import MarketStep
-from simulators.markets.providers import ROUNDING_KW, Limit, Move, Parts, Provider, allocate
+from simulators.markets.providers import ROUNDING_KW, CallResponse, Limit, Parts, Provider, allocate
 
 # A shortfall below this share of what is owed is rounding.
 _TOLERANCE = 1e-6
@@ -61,7 +61,7 @@ class ReserveStep:
         }
         # By product and provider, and then by provider.
         self.calls_kw: Parts = {}
-        self.moves: dict[str, Move] = {}
+        self.moves: dict[str, CallResponse] = {}
         shares = {n: p.called_share(now[p.activation]) for n, p in self.products.items() if p.activation}
         if any(share * self.owed_kw[name] for name, share in shares.items()):
             self._call(shares, self._providers(availability))
@@ -122,7 +122,7 @@ class ReserveStep:
         return sum(kw for (_, name), kw in self.calls_kw.items() if name == provider)
 
     def _judge(
-        self, name: str, provider: Provider, move: Move, actual_kw: float
+        self, name: str, provider: Provider, move: CallResponse, actual_kw: float
     ) -> tuple[float, list[Limit]]:
         """The share of its call that a provider gave, and its limits. Balancing or a failure may have moved it back."""
         call_kw, shift_kw = self._call_kw(name), provider.flow_kw(actual_kw) - provider.flow_kw(move.main_kw)

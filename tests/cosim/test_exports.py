@@ -137,3 +137,13 @@ def test_importing_cosim_loads_nothing_else():
     code = "import sys, cosim; print(*sys.modules); assert {'run', 'Controller'} <= set(dir(cosim))"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert [name for name in loaded.split() if name.startswith((*OURS, "numpy", "pydantic"))] == ["cosim"]
+
+
+def test_no_class_name_has_two_meanings():
+    root, modules = Path(cosim.__file__).parents[1], {}
+    for package in ("cosim", "controllers", "simulators", "networks", "scenarios"):
+        for file in (root / package).rglob("*.py"):
+            for name in re.findall(r"^class ([A-Z]\w*)", file.read_text(encoding="utf-8"), re.MULTILINE):
+                modules.setdefault(name, []).append(str(file.relative_to(root)))
+    assert len(modules) > 100
+    assert {name: files for name, files in modules.items() if len(files) > 1} == {}

@@ -23,7 +23,7 @@ def module_command(module: str, *arguments: str) -> list[str]:
     return ["%(python)s", "-P", "-c", code, str(Path(__file__).parents[3]), module, *arguments, "%(addr)s"]
 
 
-class Connection:
+class SimulatorConnection:
     """Opens mosaik's channel, and tells when the other end has gone."""
 
     def __init__(self, name: str) -> None:

@@ -23,7 +23,7 @@ from mosaik.proxies import LocalProxy, RemoteProxy
 from mosaik_api_v3.connection import RemoteException
 
 from cosim.engine.errors import CouplingError, remote_failure
-from cosim.engine.outside.connection import Connection
+from cosim.engine.outside.connection import SimulatorConnection
 from cosim.loading.code_folder import CodeFolder
 from cosim.loading.user_code import import_module
 from scenarios.core.errors import suggest
@@ -78,7 +78,7 @@ class Link:
     def __init__(self, name: str, timeout_s: float, supervision: Supervision) -> None:
         self.name, self.timeout_s, self.supervision = name, timeout_s, supervision
         self._proxy: Any = None
-        self._connection = Connection(name)
+        self._connection = SimulatorConnection(name)
         # Only a simulator in this process has one.
         self._code: CodeFolder | None = None
         self._hung = False

@@ -32,7 +32,7 @@ POWER_TABLES = {
 _SAVED = {"p": "p_mw", "q": "q_mvar"}
 
 
-class Term(NamedTuple):
+class ElementPower(NamedTuple):
     """The active (`p`) or reactive (`q`) power of one element, in its table's sign, for each unit of a profile."""
 
     table: str
@@ -90,14 +90,16 @@ def scale_own_power(net: Any, loads: float, generation: float) -> None:
             net[table][columns] *= loads if is_load else generation
 
 
-def _terms(net: Any, profiles: Collection[str]) -> Iterator[Term]:
+def _terms(net: Any, profiles: Collection[str]) -> Iterator[ElementPower]:
     for table in POWER_TABLES:
         rows = _powers(net, table, net[table])
         rows = rows.filter(["bus", *_SAVED.values(), "scaling", "profile", "released"])
         for index, row in rows.to_dict("index").items():
             for part in "p" if table == "gen" else "pq":
                 if not (row.get("released") and part == "p"):
-                    yield Term(table, index, part, row["bus"], *profile_of(table, index, row, part, profiles))
+                    yield ElementPower(
+                        table, index, part, row["bus"], *profile_of(table, index, row, part, profiles)
+                    )
 
 
 def followed_profiles(net: Any, profiles: Collection[str], devices: Collection[str]) -> set[str | None]:
@@ -175,7 +177,7 @@ class OwnPower:
         return self.pattern_kva.real @ (factors * ~self.of_loads)
 
 
-def _check_followed(net: Any, profiles: Collection[str], terms: list[Term], key: KeyPath) -> None:
+def _check_followed(net: Any, profiles: Collection[str], terms: list[ElementPower], key: KeyPath) -> None:
     """A profile may be that of an element that is out of service, but not of one that does not exist."""
     followed = {term.profile for term in terms}
     for name in (name for name in profiles if name not in followed):

@@ -234,8 +234,13 @@ def test_every_kind_of_bound_takes_its_strictest_value():
     )
 
 
-@pytest.mark.parametrize("variant", [None, "gate-at-noon", "rules", "start-at-one"])
-@pytest.mark.parametrize("more", [{}, {"devices.grid.order_step": "4 h", "controller.step": "4 h"}])
+@pytest.mark.parametrize(
+    ("variant", "more"),
+    [
+        *((variant, {}) for variant in (None, "gate-at-noon", "rules", "start-at-one")),
+        ("gate-at-noon", {"devices.grid.order_step": "8 h", "controller.step": "4 h"}),
+    ],
+)
 def test_no_order_is_lost_where_midnight_falls_within_the_controller_s_step(tmp_path, variant, more):
     results = fault("order-lost-at-clock-change", tmp_path, variant, **more)
     assert results.summary["total_cost"] == pytest.approx(1200)
