@@ -37,6 +37,7 @@ _EXPORTS = {
     "StoredEnergy": "scenarios.devices.flexibility",
     "fields": "cosim.fields",
     "make_env": "cosim.gym.make",
+    "GymController": "cosim.gym.controller",
     "DeviceSimulator": "cosim.engine.devices.simulator",
     "NetworkSimulator": "cosim.engine.network",
     "PlantSimulator": "cosim.engine.plant",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from cosim.experiments.compare import compare as compare
     from cosim.experiments.plotting import plot_scores as plot_scores
     from cosim.experiments.sweep import sweep as sweep
+    from cosim.gym.controller import GymController as GymController
     from cosim.gym.make import make_env as make_env
     from cosim.loading.device import Device as Device
     from cosim.loading.load import load as load

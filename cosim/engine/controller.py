@@ -9,6 +9,7 @@ from typing import Any, Self
 from controllers.base import Controller, System
 from cosim.engine.clocks import held_setpoints, spread_notes
 from cosim.engine.control.external import ExternalController
+from cosim.engine.control.hosting import HostingController
 from cosim.engine.control.local import LocalControl
 from cosim.engine.observer import Observer
 from cosim.engine.outside.link import Supervision
@@ -97,8 +98,8 @@ class ControllerSimulator(Standalone):
 
     def open_controllers(self, supervision: Supervision, saved: Mapping[str, Any]) -> None:
         """Start the external and the local controllers. `saved` holds what `save_locals` gave, for a resumed run."""
-        if isinstance(self.controller, ExternalController):
-            self.controller.open(self.observer.study, self.ranges, supervision)
+        if isinstance(self.controller, HostingController):
+            self.controller._open(self.observer.study, self.ranges, supervision)
         for local in self.locals:
             local.open(supervision, saved.get(f"local_controllers.{local.name}"))
         controllers = [self.controller, *(local.controller for local in self.locals)]

@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from cosim.loading.code_files import code_files, module_files, with_imports
@@ -59,12 +60,20 @@ def pack(study: Study, controller: ControllerSource | None) -> RunBundle:
     return RunBundle(study.name, scenario_as_run(study), files, sent, folder, executables)
 
 
+def _own_module(controller: Any) -> ModuleType | None:
+    """The module that defines a controller, or the policy of a `GymController`. None where a worker has it too."""
+    hosted = controller.policy if type(controller).__module__.startswith("cosim.gym") else controller
+    module = sys.modules.get(name := getattr(hosted, "__module__", None) or "")
+    installed = hosted is not controller and is_library(getattr(module, "__file__", None) or ".")
+    return None if installed or name.partition(".")[0] == "controllers" else module
+
+
 def _imports_of(controller: Any) -> tuple[str | None, set[Path]]:
     """The folder in which a controller's class is defined, and the files that it may import from there."""
-    if written := getattr(sys.modules.get(controller.__module__), "__file__", None):
-        if is_library(file := Path(written).resolve()) or not file.is_file():
-            return None, set()
-        return str(file.parent), with_imports(file) - {file}
+    if (module := _own_module(controller)) is None:
+        return None, set()
+    if (written := getattr(module, "__file__", None)) and (file := Path(written).resolve()).is_file():
+        return (None, set()) if is_library(file) else (str(file.parent), with_imports(file) - {file})
     # A notebook has no file, so all that it has imported from the working folder counts.
     return str(Path.cwd()), module_files(Path.cwd(), [name for name in list(sys.modules) if "." not in name])
 
@@ -81,11 +90,8 @@ def _pickled(controller: Any) -> bytes:
     """By value, since a worker may not have the user's module."""
     import cloudpickle
 
-    module = sys.modules.get(controller.__module__)
-    by_value = module is not None and controller.__module__.partition(".")[0] not in (
-        "__main__",
-        "controllers",
-    )
+    module = _own_module(controller)
+    by_value = module is not None and module.__name__ != "__main__"
     if by_value:
         cloudpickle.register_pickle_by_value(module)
     try:

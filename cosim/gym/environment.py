@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,59 +12,54 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from cosim.gym.actions import ActionRanges, action_ranges
+from cosim.gym.actions import ActionRanges
+from cosim.gym.encoding import LARGEST, Encoding
 from cosim.gym.episode import Episode
 from cosim.loading.load import load, reseeded, seed_keys
 from cosim.output.terminal_value import terminal_value
-from scenarios.controller_model import believed
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, suggest
-from scenarios.devices.renewable import Renewable
-from scenarios.messages import Observation, Setpoints, State
+from scenarios.messages import Observation, Setpoints
 from scenarios.study import Study
-from simulators.markets.base import ledger_path
+from scenarios.terminal_value import valued_stores
 from simulators.plant import Plant
 from simulators.setpoints import read_setpoints
 
 logger = logging.getLogger("cosim")
 
 _OPTIONS = ("time.start", "time.duration")
-# No physical bound holds for all prices and states, and Gymnasium asks for a finite one.
-_LARGEST = float(np.finfo(np.float32).max)
+# A key of the scenario that gives an initial state, or a start value of a device's simulator.
+_INITIAL = re.compile(r"(devices|networks|markets)\.[^.]+\.((\w+\.)*initial\w*|simulator\.parameters\..+)")
 
 
 class Environment(gymnasium.Env[Array, Any]):
-    """The reward is the step's cost, negated. See docs/test-bench.md.
+    """The reward is the step's cost, negated. See docs/gymnasium.md.
 
     `action_ranges` and `observation_names` say what each entry is. `observation` is the typed `Observation`.
     """
 
     def __init__(
-        self, study: Study, ranges: ActionRanges | None = None, network_values: Sequence[str] = ()
+        self,
+        study: Study,
+        ranges: ActionRanges | None = None,
+        network_values: Sequence[str] = (),
+        terminal_value: bool | None = None,
     ) -> None:
-        self.study, plant = study, Plant(study)
-        settings, self._ranges = study.scenario.controller, plant.ranges
-        self._ratio = settings.plant_steps(study.clock)
-        self._horizon = settings.horizon_steps(study.clock) // self._ratio
-        self.action_ranges = action_ranges(study, plant.ranges, ranges or {})
-        first = plant.initial_state()
-        self._states, self._ledgers = _numbers(first.states), _numbers(first.ledgers)
-        forecast = believed(study).readings
-        self._series = [
-            key for key, reading in study.readings.items() if not reading.constant and key in forecast
-        ]
-        self._measured = _measured(study, network_values)
-        self.observation_names = [
-            *("hour", "steps_left", "violations"),
-            *(f"{name}.availability" for name in study.scenario.devices),
-            *(f"{name}.{key}" for name, key in self._states),
-            *(f"{ledger_path(name)}.{key}" for name, key in self._ledgers),
-            *(f"{key}[{lead}]" for key in self._series for lead in range(self._horizon)),
-            *(f"{carrier}.{name}[{element}]" for carrier, name, element in self._measured),
-        ]
+        self.study, self._ranges, self._charges_stores = study, Plant(study).ranges, bool(terminal_value)
+        self._ratio = study.scenario.controller.plant_steps(study.clock)
+        self.encoding = Encoding(study, ranges, network_values)
+        self.action_ranges, self.observation_names = (
+            self.encoding.action_ranges,
+            self.encoding.observation_names,
+        )
+        if terminal_value is None and _holds_energy(study):
+            logger.warning(
+                "The rewards leave out the terminal value, so an agent gains by draining the stores. Pass "
+                "terminal_value=True to make the return the negated adjusted_cost, or False to keep these rewards."
+            )
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(self.action_ranges),), np.float64)
         self.observation_space = gymnasium.spaces.Box(
-            -_LARGEST, _LARGEST, (len(self.observation_names),), np.float64
+            -LARGEST, LARGEST, (len(self.observation_names),), np.float64
         )
         self.observation: Observation | None = None
         self._episode: Episode | None = None
@@ -76,7 +72,8 @@ class Environment(gymnasium.Env[Array, Any]):
 
         Args:
             seed: Sets the scenario's seeds. Without one the first episode keeps them, and later ones draw theirs.
-            options: `time.start` and `time.duration` for this episode, written as in the scenario.
+            options: `time.start`, `time.duration`, and initial states such as `devices.battery.initial_level`, for this
+                episode and written as in the scenario.
 
         Returns:
             The first observation, and an empty `info`.
@@ -97,8 +94,11 @@ class Environment(gymnasium.Env[Array, Any]):
 
     def _at(self, options: Mapping[str, Any]) -> Study:
         for key in options:
-            if key not in _OPTIONS:
-                raise InputError(f'reset has no option "{key}". {suggest(key, _OPTIONS)}')
+            if key not in _OPTIONS and not _INITIAL.fullmatch(str(key)):
+                remedy = (
+                    f"{suggest(key, _OPTIONS)} Or set an initial state, such as devices.NAME.initial_level."
+                )
+                raise InputError(f'reset has no option "{key}". {remedy}')
         try:
             study = load(self.study, options)
         except InputError as error:
@@ -133,22 +133,12 @@ class Environment(gymnasium.Env[Array, Any]):
             self.close()
             info["summary"] = episode.summary("stopped" if stopped else "complete")
             info["stock_charge"] = terminal_value(episode.study, info["summary"])
-        return self._vector(episode), -episode.cost, complete or stopped, False, info
+        reward = -episode.cost - info.get("stock_charge", 0.0) * self._charges_stores
+        return self._vector(episode), reward, complete or stopped, False, info
 
     def setpoints(self, action: Any) -> Setpoints:
         """What a vector of actions asks for. At 1, a renewable runs freely, also above its range."""
-        if np.shape(action) != self.action_space.shape:
-            raise ValueError(f"an action has the shape {self.action_space.shape}, not {np.shape(action)}.")
-        setpoints: dict[str, dict[str, float]] = {}
-        for ((name, key), (low, high)), value in zip(self.action_ranges.items(), action, strict=True):
-            if (
-                value >= 1
-                and key == "cap_kw"
-                and isinstance(self.study.scenario.devices.get(name), Renewable)
-            ):
-                continue
-            setpoints.setdefault(name, {})[key] = low + (float(value) + 1) / 2 * (high - low)
-        return setpoints
+        return self.encoding.setpoints(action)
 
     def close(self) -> None:
         if self._episode is not None:
@@ -160,49 +150,16 @@ class Environment(gymnasium.Env[Array, Any]):
             episode.abandon(wait=False)
 
     def _vector(self, episode: Episode) -> Array:
-        """Beyond the end of the run, forecasts are 0."""
         clock, step = episode.study.clock, episode.totals.steps
-        seen, time = self.observation or episode.state, clock.time(step)
-        forecasts = np.zeros((len(self._series), self._horizon))
-        if self.observation:
-            for row, key in zip(forecasts, self._series, strict=True):
-                # A window in which an order is due may be longer than the horizon.
-                ahead = self.observation.forecast[key][: self._horizon]
-                row[: len(ahead)] = ahead
-        values = [
-            *(
-                time.hour + time.minute / 60,
-                (clock.steps - step) // self._ratio,
-                len(seen.verdict.violations),
-            ),
-            *(seen.availability.get(name, 1.0) for name in self.study.scenario.devices),
-            *(seen.states[name].get(key) or 0.0 for name, key in self._states),
-            *(seen.ledgers[name].get(key) or 0.0 for name, key in self._ledgers),
-        ]
-        found = seen.verdict.values
-        measured = [found[c][name][element] if c in found else 0.0 for c, name, element in self._measured]
-        return np.nan_to_num(np.concatenate([values, forecasts.ravel(), measured])).clip(-_LARGEST, _LARGEST)
+        time, steps_left = clock.time(step), (clock.steps - step) // self._ratio
+        return self.encoding.vector(
+            self.observation or episode.state, time.hour + time.minute / 60, steps_left
+        )
 
 
-def _measured(study: Study, wanted: Sequence[str]) -> list[tuple[str, str, str]]:
-    """Carrier, quantity and element of each network value that an observation holds."""
-    known = {
-        f"{carrier}.{name}": [(carrier, name, element) for element in monitored.elements]
-        for carrier, network in study.networks.items()
-        for name, monitored in network.monitored_quantities.items()
-    }
-    wanted = [wanted] if isinstance(wanted, str) else wanted
-    for key in wanted:
-        if key not in known:
-            remedy = suggest(key, known) if known else "The scenario has no network."
-            raise InputError(f'network_values: there is no "{key}". {remedy}')
-    return [entry for key in wanted for entry in known[key]]
-
-
-def _numbers(states: Mapping[str, State]) -> list[tuple[str, str]]:
-    return [
-        (name, key)
-        for name, state in states.items()
-        for key, v in state.items()
-        if isinstance(v, int | float)
-    ]
+def _holds_energy(study: Study) -> bool:
+    """Whether a store, or the pipes of a network, may end with less than it began with."""
+    in_pipes = any(
+        carrier != "electricity" and network.initial_state() for carrier, network in study.networks.items()
+    )
+    return in_pipes or any(valued_stores(device, study.clock) for device in study.scenario.devices.values())

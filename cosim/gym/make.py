@@ -20,6 +20,7 @@ def make_env(
     trust: bool = False,
     action_ranges: ActionRanges | None = None,
     network_values: Sequence[str] = (),
+    terminal_value: bool | None = None,
 ) -> Environment:
     """A Gymnasium environment in which an episode is one run of the scenario.
 
@@ -33,6 +34,8 @@ def make_env(
             `{("pv", "cap_kw"): (0, 400)}`. By default the ratings; where there is none, a warning gives the range.
         network_values: The networks' quantities to add to the observation, such as `["electricity.bus_voltage_pu"]`:
             an entry for each element, with the last step's value. It is 0 in the first step, and where there is none.
+        terminal_value: Whether the last reward includes the charge for stores that end below their targets. The return
+            of an episode is then the negated `adjusted_cost`. Unstated, it is left out, with a warning.
 
     Returns:
         The environment. An action has a number from −1 to 1 for each entry of its `action_ranges`, and its
@@ -48,4 +51,6 @@ def make_env(
         raise ImportError(
             'the environment needs Gymnasium: install ies-cosim with its "gym" extra.'
         ) from error
-    return Environment(load(scenario, overrides, variant, trust=trust), action_ranges, network_values)
+    return Environment(
+        load(scenario, overrides, variant, trust=trust), action_ranges, network_values, terminal_value
+    )

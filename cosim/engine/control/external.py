@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from controllers.base import Controller, make_controller
+from controllers.base import make_controller
+from cosim.engine.control.hosting import HostingController
 from cosim.engine.measurements import Measurements
 from cosim.engine.outside.entity import Entity
 from cosim.engine.outside.link import Supervision
@@ -19,7 +20,7 @@ from scenarios.study import Study
 from simulators.setpoints import Ranges
 
 
-class ExternalController(Controller):
+class ExternalController(HostingController):
     """Turns each observation into the simulator's inputs, and its outputs into setpoints.
 
     All that it reads comes from the observation where that has it, so it sees forecasts and faulty sensors as any
@@ -35,8 +36,8 @@ class ExternalController(Controller):
         self._step_start: State | None = None
         self._sent: dict[str, Any] = {}
 
-    def open(self, study: Study, ranges: Ranges, supervision: Supervision) -> None:
-        """Start the simulator. The study's `controller` is this one."""
+    def _open(self, study: Study, ranges: Ranges, supervision: Supervision) -> None:
+        """Start the simulator."""
         self._study, self._setpoints, currency = study, setpoint_names(ranges), study.scenario.currency
         self._in = {a: feed.conversion(study.series, currency) for a, feed in self.settings.inputs.items()}
         self._out = {a: out.conversion(study.series, currency) for a, out in self.settings.outputs.items()}
@@ -152,7 +153,7 @@ class ExternalController(Controller):
         return {**self._entity.save(), "known": dict(self._known)}
 
     def load_state(self, state: State) -> None:
-        """Called before `open`."""
+        """Called before the simulator starts."""
         self._saved, self._known = state, dict(state["known"])
 
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from controllers.base import Controller, System
 from cosim.engine.clocks import held_setpoints
 from cosim.engine.control.external import ExternalController
+from cosim.engine.control.hosting import HostingController
 from cosim.engine.errors import CouplingError
 from cosim.engine.observer import Observer
 from cosim.engine.outside.link import Supervision
@@ -52,8 +53,8 @@ class LocalControl:
             self._call(self.controller.start, System.of(self.study))
         if saved is not None:
             self._call(self.controller.load_state, saved)
-        if isinstance(self.controller, ExternalController):
-            self.controller.open(self.study, self.ranges, supervision)
+        if isinstance(self.controller, HostingController):
+            self.controller._open(self.study, self.ranges, supervision)
 
     def act(self, step: int, state: PlantState, central: Mapping[str, Setpoint]) -> None:
         """Called in every step of the plant. Between its own steps, its setpoints are held."""

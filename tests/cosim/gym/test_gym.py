@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import REFERENCE, demand, grid, hourly, run, scenario
+from support import REFERENCE, demand, grid, hourly, run, scenario, store
 
 import cosim
 
@@ -128,3 +128,53 @@ def test_options_choose_the_time_of_one_episode():
             (pytest.approx(-7), True),
         ]
         assert list(env.reset()[0][:2]) == [0, 4]
+
+
+# Draining the battery saves 10 EUR, and refilling it costs 100 kWh / 0.8 at 0.10 EUR/kWh.
+HOME = scenario(
+    {"grid": grid(), "site": demand("100 kW"), "battery": store("200 kWh", charge_efficiency=0.8)}, 2
+)
+
+
+def episode_return(env, action, **options):
+    with env:
+        env.reset(options=options)
+        return sum(env.step(np.array([action]))[1] for _ in range(2))
+
+
+def test_the_terminal_value_makes_the_return_the_negated_adjusted_cost(caplog):
+    by_id = gymnasium.make("cosim.gym:IesCosim-v0", scenario=HOME)
+    assert [episode_return(by_id, action) for action in (0.0, 1.0)] == pytest.approx([-20, -22.5])
+    assert episode_return(cosim.make_env(HOME, terminal_value=False), 1.0) == pytest.approx(-10)
+    cosim.make_env(solar("50 kW"))
+    assert "terminal" not in caplog.text
+    assert episode_return(cosim.make_env(HOME), 1.0) == pytest.approx(-10)
+    assert "terminal_value=True" in caplog.text
+
+
+def test_an_episode_starts_from_a_given_state_and_is_charged_from_there():
+    env = cosim.make_env(HOME, terminal_value=True)
+    assert episode_return(env, 1.0, **{"devices.battery.initial_level": 0.2}) == pytest.approx(-16 - 5)
+    assert episode_return(env, 1.0) == pytest.approx(-22.5)
+    for key in ("devices.battery.capacity", "devices.battery.initial_levl"):
+        with pytest.raises(cosim.InputError, match="initial_level"):
+            env.reset(options={key: 1})
+
+
+def test_a_policy_is_scored_as_its_episode_is(tmp_path):
+    """Both discharge while the battery holds more than 60 kWh: 50 kW once, or 10 kW twice in the narrow range."""
+    narrow = cosim.make_env(HOME, terminal_value=True, action_ranges={("battery", "discharge_kw"): (-20, 20)})
+    level = narrow.observation_names.index("battery.level_kwh")
+
+    class Model:
+        def predict(self, observation, deterministic=False):
+            return np.array([0.5 * (observation[level] > 60) * deterministic]), None
+
+    controllers = {
+        "function": cosim.GymController(lambda vector: Model().predict(vector, True)[0]),
+        "model": cosim.GymController(Model(), narrow),
+    }
+    table = cosim.compare(HOME, tmp_path / "a", controllers=controllers, report=False)
+    assert list(table["adjusted_cost"]) == pytest.approx([15 + 6.25, 18 + 2.5])
+    with pytest.raises(cosim.RunError, match="its step was 3600 s"):
+        run(HOME, tmp_path / "b", controller=controllers["model"], overrides={"time.step": "30 min"})
