@@ -155,6 +155,14 @@ def test_device_simulators(follow):
     assert cosim.Results("lossy").summary["total_cost"] == pytest.approx(200 * 0.05 + 50 * 0.3)
 
 
+def test_outside_controllers(follow):
+    """The rule moves 50 kW in each hour, and the best plan 100 kW."""
+    follow("outside-controllers.md")
+    scores = pd.read_csv("scores/comparison.csv", index_col="name")
+    assert list(scores["total_cost"]) == pytest.approx([150 * 0.15 + 50 * 0.5, 200 * 0.15])
+    assert list(cosim.Results("guarded").steps["battery.electricity_kw"][:4]) == pytest.approx([-100, -100, -30, -100])
+
+
 def test_the_scenario_reference_is_current():
     script = runpy.run_path(str(ROOT / "scripts" / "make_reference.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["Page"]().text(), "run `make docs`"
