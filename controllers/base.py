@@ -9,11 +9,13 @@ from dataclasses import dataclass
 from functools import singledispatch
 from typing import ClassVar
 
-from networks.base import Network
+from networks.base import Loadcase, Network
+from networks.linearisation import Linearisation
 from scenarios.controller_model import controller_model
 from scenarios.core.clock import Clock
+from scenarios.core.errors import suggest
 from scenarios.long_term import long_term_model
-from scenarios.messages import Observation, Setpoints, State, Verdict
+from scenarios.messages import Observation, Setpoint, Setpoints, State, Verdict
 from scenarios.penalties import Penalties
 from scenarios.scenario import Scenario
 from scenarios.settings.control import ControllerSettings
@@ -64,6 +66,58 @@ class System:
         scenario.forget_written()
         long_term = cls.of(long_term_model(study)) if scenario.controller.long_term else None
         return cls(scenario, study.clock, study.penalties, study.networks, long_term)
+
+    def linearise(
+        self,
+        carrier: str,
+        observation: Observation,
+        injections_kw: Mapping[str, float],
+        setpoints: Mapping[str, Setpoint] | None = None,
+        ahead: int = 0,
+        before: Linearisation | None = None,
+    ) -> Linearisation | None:
+        """Solve the model of a network at a point of your choice, and differentiate all its values.
+
+        The net's own loads and series are the forecast's. The branches that were out in the last step stay out.
+
+        Args:
+            carrier: The carrier of the network.
+            observation: What `act` was given.
+            injections_kw: By device that has a node in the network, its power, positive into it. One left out gives 0.
+            setpoints: Those that the network carries out, as `act` returns them: a device's `reactive_kvar`, and the
+                controls under `networks.CARRIER`.
+            ahead: The step, counted from the present one.
+            before: The linearisation of the step before. The network then starts from the state after that step.
+
+        Returns:
+            The values and their derivatives. None where the flow has no solution, or lies far beyond its limits.
+
+        Raises:
+            ValueError: For an unknown network, device or setpoint, or a step beyond the forecast.
+        """
+        if carrier not in self.networks:
+            raise ValueError(f'there is no network for "{carrier}". {suggest(carrier, self.networks)}')
+        network, owner, given = self.networks[carrier], f"networks.{carrier}", dict(setpoints or {})
+        for name in injections_kw.keys() - set(network.placed):
+            raise ValueError(f'"{name}" has no node in this network. {suggest(name, network.placed)}')
+        ranges = {owner: network.controls, **network.device_controls}
+        known = [f"{name}.{key}" for name, keys in ranges.items() for key in keys]
+        for name in {f"{name}.{key}" for name, values in given.items() for key in values} - set(known):
+            raise ValueError(f'this network takes no setpoint "{name}". {suggest(name, known)}')
+        if not all(0 <= ahead < len(values) for values in observation.forecast.values()):
+            raise ValueError(f"the forecast does not reach {ahead} steps ahead. Lengthen the horizon.")
+        series = network.factors({key: float(values[ahead]) for key, values in observation.forecast.items()})
+        case = Loadcase(
+            {name: float(injections_kw.get(name, 0.0)) for name in network.placed},
+            self.clock.step_h,
+            series.pop("own_loads"),
+            series,
+            given.pop(owner, {}),
+            observation.verdict.outages.get(carrier, frozenset()),
+            given,
+            observation.availability,
+        )
+        return network.linearise(before.state if before else observation.states[owner], case, before)
 
 
 class Controller(ABC):

@@ -27,6 +27,7 @@ _EXPORTS = {
     "Observation": "scenarios.messages",
     "Verdict": "scenarios.messages",
     "Trial": "scenarios.messages",
+    "Linearisation": "networks.linearisation",
     "MilpController": "controllers.mpc.milp",
     "Window": "controllers.model.window",
     "Part": "controllers.model.window",
@@ -67,6 +68,7 @@ if TYPE_CHECKING:
     from cosim.running import RunError as RunError
     from cosim.running import resume as resume
     from cosim.running import run as run
+    from networks.linearisation import Linearisation as Linearisation
     from scenarios.core.errors import InputError as InputError
     from scenarios.devices.flexibility import Flexibility as Flexibility
     from scenarios.devices.flexibility import StoredEnergy as StoredEnergy

@@ -24,7 +24,8 @@ class PlantSimulator(Standalone):
     """A scenario's devices, networks and accounts, as the model `Plant`.
 
     Inputs: `setpoints` (as `Controller.act` returns them), `DEVICE.setpoint_KEY`, and any series.
-    Outputs: `state` (for `ControllerSimulator`), `feasible`, and the plant's columns of steps.csv.
+    Outputs: `state` (for `ControllerSimulator`), `feasible`, the plant's columns of steps.csv, each series, and each
+    network's values, such as `networks.electricity.bus_voltage_pu.bus 17`.
     """
 
     def init(  # type: ignore[override]
@@ -76,7 +77,19 @@ class PlantSimulator(Standalone):
                 raise InputError(f'"{attribute}" is an output. Send setpoints or series.')
         settled = solve_step(self.plant, self.state, setpoints, conditions)
         row = step_row(Record(settled, settled, 0, {}, "not_redispatched"), self.plant.ranges)
-        return {"state": settled.state, "feasible": not settled.violations, **row}
+        measured = {
+            f"networks.{carrier}.{name}.{element}": value
+            for carrier, quantities in settled.state.verdict.values.items()
+            for name, by_element in quantities.items()
+            for element, value in by_element.items()
+        }
+        return {
+            "state": settled.state,
+            "feasible": not settled.violations,
+            **settled.inputs,
+            **measured,
+            **row,
+        }
 
     def advance(self, step: int, received: dict[str, Any]) -> Mapping[str, Any]:
         values = self._settle(step, received)

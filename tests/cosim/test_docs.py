@@ -160,7 +160,18 @@ def test_outside_controllers(follow):
     follow("outside-controllers.md")
     scores = pd.read_csv("scores/comparison.csv", index_col="name")
     assert list(scores["total_cost"]) == pytest.approx([150 * 0.15 + 50 * 0.5, 200 * 0.15])
-    assert list(cosim.Results("guarded").steps["battery.electricity_kw"][:4]) == pytest.approx([-100, -100, -30, -100])
+    assert list(cosim.Results("guarded").steps["battery.electricity_kw"][:4]) == pytest.approx(
+        [-100, -100, -30, -100]
+    )
+
+
+def test_own_mpc(follow):
+    """The first hour needs no cap. In the others, the plant ends at the limit, whatever the load."""
+    follow("own-mpc.md")
+    results = cosim.Results("capped")
+    highest_pu = results.network("electricity", "bus_voltage_pu").max(axis=1)
+    assert results.steps["wind.electricity_kw"].iloc[0] == 500 and results.summary["violation_steps"] == 0
+    assert list(highest_pu[1:]) == pytest.approx([1.05, 1.05], abs=2e-4)
 
 
 def test_the_scenario_reference_is_current():
