@@ -9,6 +9,7 @@ from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
 
 from networks.base import Flow, Loadcase, Network
+from scenarios.devices.reactive import GIVEN_REACTIVE
 from scenarios.messages import ByElement, Sensitivity, Setpoint, State, Verdict, Violation
 from simulators.balancing.balancer import Balancer
 from simulators.balancing.dispatch import Followed
@@ -213,9 +214,21 @@ class NetworkLoop:
             series,
             self.controls[carrier],
             self.outages.get(carrier, frozenset()) | self.couplings.stopped(carrier, self.availability),
-            {name: self.requested.get(name, {}) for name in net.device_controls},
+            self._device_controls(carrier, balanced),
             dict(self.availability),
         )
+
+    def _device_controls(self, carrier: str, balanced: Balanced) -> dict[str, Setpoint]:
+        """The setpoints that the network carries out, and the reactive power of the devices that report their own."""
+        net = self.networks[carrier]
+        controls = {name: self.requested.get(name, {}) for name in net.device_controls}
+        for name in net.placed if carrier == "electricity" else ():
+            if (kvar := balanced.devices[name].reactive_kvar) is not None:
+                served = balanced.served_share[carrier] * self.availability.get(name, 1.0)
+                controls[name] = {
+                    GIVEN_REACTIVE: kvar * served if self.balancer.devices[name].is_demand else kvar
+                }
+        return controls
 
     def _distance_kw(self, carrier: str, wanted: Loadcase) -> float:
         """How far a load case lies from the one last solved; 0 where solving again would change nothing."""

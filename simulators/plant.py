@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from networks.base import Flow, Loadcase, Network
 from scenarios.messages import Setpoint, Setpoints, State, Verdict, Violation
@@ -21,6 +21,7 @@ from simulators.markets.reserves import ReserveStep
 from simulators.meters import Meters
 from simulators.network_loop import Conditions, NetworkLoop, NetworkRequest, NetworkResult
 from simulators.setpoints import count_clipped, read_setpoints, without_expectations
+from simulators.volt_watt import VoltWattLimits
 
 import_modules("simulators.devices")
 import_modules("simulators.markets")
@@ -108,17 +109,23 @@ class Plant:
             self.scenario, before.states, before.ledgers, requested, now, conditions.availability
         )
         states = self.meters.with_joint_orders(before.states, requested, now)
-        loop = NetworkLoop(
-            self.balancer,
-            self.networks,
-            self.feeds,
-            self.couplings,
-            states,
-            reserves.setpoints,
-            now,
-            conditions,
-        )
-        balanced, flows, verdict = yield from loop.run(before.verdict.losses_kw)
+        limits = VoltWattLimits(self.scenario.devices, self.networks)
+        while True:
+            loop = NetworkLoop(
+                limits.applied_to(self.balancer),
+                self.networks,
+                self.feeds,
+                self.couplings,
+                states,
+                reserves.setpoints,
+                now,
+                conditions,
+            )
+            balanced, flows, verdict = yield from loop.run(before.verdict.losses_kw)
+            if limits.settle(states, loop.cases, flows):
+                break
+        if limits.violations:
+            verdict = replace(verdict, violations=(*verdict.violations, *limits.violations))
         balanced = self.meters.settle(balanced, before.states, requested, now, verdict.availability)
         costs, tallies, markets = self.books.record(
             before.ledgers, balanced, verdict.availability, now, reserves

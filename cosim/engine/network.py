@@ -14,6 +14,7 @@ from scenarios.columns import (
     SETPOINT,
 )
 from scenarios.core.errors import InputError, suggest
+from scenarios.devices.reactive import GIVEN_REACTIVE, REACTIVE
 from scenarios.messages import State
 from simulators.events import Timetable
 
@@ -25,8 +26,9 @@ class NetworkSimulator(Standalone):
 
     Its children are a `Bus` or `Junction` for each node, and a `Branch` for each line, transformer or pipe. Each bears
     its element's name, and gives its quantities, such as `voltage_pu` or `loading_percent`. A node takes `CARRIER_kw`,
-    positive into the network, from any number of sources. The `Network` takes `setpoint_KEY` and its series by key, and
-    gives `slack_kw`, `own_loads_kw`, `losses_kw`, `stored_kw`, `violations` and `feasible`.
+    and a bus also `reactive_kvar`: positive into the network, from any number of sources. The `Network` takes
+    `setpoint_KEY` and its series by key, and gives `slack_kw`,
+    `own_loads_kw`, `losses_kw`, `stored_kw`, `violations` and `feasible`.
     """
 
     def init(  # type: ignore[override]
@@ -61,9 +63,10 @@ class NetworkSimulator(Standalone):
         self._series = [key for key in study.series if key.startswith(f"networks.{carrier}.")]
         layout, node = whole.layout(), "Bus" if carrier == "electricity" else "Junction"
         self._kinds = dict.fromkeys(layout.nodes, node)
+        self._node_inputs = [f"{carrier}_kw", *[REACTIVE] * (node == "Bus")]
         models: dict[str, list[str]] = {
             "Network": [*_TOTALS, *self._series, *(SETPOINT + key for key in whole.controls)],
-            node: [f"{carrier}_kw"],
+            node: list(self._node_inputs),
             "Branch": [],
         }
         for monitored in whole.monitored_quantities.values():
@@ -82,15 +85,22 @@ class NetworkSimulator(Standalone):
         return [entity | {"children": [{"eid": name, "type": kind} for name, kind in self._kinds.items()]}]
 
     def received(self, inputs: Any) -> dict[str, Any]:
-        injections_kw = {}
+        injections_kw, reactive_kvar = {}, {}
         for element in inputs.keys() - {"main"}:
-            if wrong := inputs[element].keys() - {f"{self.carrier}_kw"}:
-                raise InputError(f'"{min(wrong)}" is an output. Send {self.carrier}_kw to a node.')
-            injections_kw[element] = sum(kw or 0.0 for kw in inputs[element][f"{self.carrier}_kw"].values())
-        return super().received(inputs) | {"injections_kw": injections_kw}
+            if wrong := inputs[element].keys() - set(self._node_inputs):
+                raise InputError(
+                    f'"{min(wrong)}" is an output. Send {" or ".join(self._node_inputs)} to a node.'
+                )
+            sums = {
+                name: sum(value or 0.0 for value in given.values()) for name, given in inputs[element].items()
+            }
+            injections_kw[element] = sums.get(f"{self.carrier}_kw", 0.0)
+            if REACTIVE in sums:
+                reactive_kvar[element] = {GIVEN_REACTIVE: sums[REACTIVE]}
+        return super().received(inputs) | {"injections_kw": injections_kw, "reactive_kvar": reactive_kvar}
 
     def advance(self, step: int, received: dict[str, Any]) -> Mapping[str, Any]:
-        injections_kw = received.pop("injections_kw")
+        injections_kw, reactive_kvar = received.pop("injections_kw"), received.pop("reactive_kvar")
         network = self._with_ports(injections_kw)
         values = {
             key: float(received.pop(key, self.study.readings[key].values[step])) for key in self._series
@@ -107,7 +117,15 @@ class NetworkSimulator(Standalone):
         placed_kw = {name: injections_kw.get(name, 0.0) for name in network.placed}
         flow = network.solve(
             self._state,
-            Loadcase(placed_kw, self.clock.step_h, series.pop("own_loads"), series, controls, outages),
+            Loadcase(
+                placed_kw,
+                self.clock.step_h,
+                series.pop("own_loads"),
+                series,
+                controls,
+                outages,
+                reactive_kvar,
+            ),
         )
         self._state = flow.state
         return self._by_entity(

@@ -32,6 +32,7 @@ from simulators.losses import MAX_SOLVES
 from simulators.outside.stepping import MAX_CORRECTIONS
 from simulators.plant import Plant, PlantState
 from simulators.signals import Signals
+from simulators.volt_watt import MAX_ROUNDS
 
 
 class Loop:
@@ -153,6 +154,9 @@ class Loop:
     async def _run(self) -> None:
         attempts = self.study.scenario.max_retries + 2
         balances = 2 * (MAX_CORRECTIONS + 4) if self.members.by_name else 1
+        balances *= (
+            MAX_ROUNDS if any(device.volt_watt for device in self.study.scenario.devices.values()) else 1
+        )
         iterations = attempts * balances * (MAX_SOLVES * len(self.networks) + 2)
         tick_s = self.study.clock.step_s / self.ticks
         async with AsyncWorld(time_resolution=tick_s, cache=False, max_loop_iterations=iterations) as world:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from scenarios.core.errors import KeyPath, Problem, suggest
 from scenarios.core.notices import notify
 from scenarios.devices.attributes import SimulatorInput, SimulatorOutput
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.reactive import REACTIVE
 from scenarios.devices.signals import network_value
 from scenarios.devices.simulator import OutsideDevice, OutsideSimulator
 from scenarios.settings.wiring import Wire, wires
@@ -57,7 +58,14 @@ def check_attributes(
 def _check_device(
     study: Study, device: BaseDevice, settings: OutsideDevice, path: KeyPath
 ) -> Iterator[Problem]:
-    yield from check_attributes(study, settings, path, lambda attribute: _device_fault(attribute, device))
+    networks = (study.networks[carrier] for carrier in device.carriers() if carrier in study.networks)
+    setpoints = [
+        *device.setpoints(),
+        *(key for net in networks for key in net.device_controls.get(str(path[1]), ())),
+    ]
+    yield from check_attributes(
+        study, settings, path, lambda attribute: _device_fault(attribute, device, setpoints)
+    )
     for attribute, feed in settings.inputs.items():
         if feed.is_late(study.series) and "initial" not in feed.model_fields_set:
             notify(NO_INITIAL, (*path, "inputs", attribute))
@@ -67,12 +75,20 @@ def _check_device(
         yield Problem(
             "what each of a network's feed points gives follows from the network. Remove this.", path
         )
-    _tell_gaps(device, settings, path)
+    _tell_gaps(device, settings, setpoints, path)
 
 
-def _device_fault(attribute: SimulatorInput | SimulatorOutput, device: BaseDevice) -> str | None:
-    if attribute.setpoint and attribute.setpoint not in (known := device.setpoints()):
-        return f'this device has no setpoint "{attribute.setpoint}". {suggest(attribute.setpoint, known)}'
+def _device_fault(
+    attribute: SimulatorInput | SimulatorOutput, device: BaseDevice, setpoints: Sequence[str]
+) -> str | None:
+    if isinstance(attribute, SimulatorOutput) and attribute.is_reactive_power:
+        if device.voltage_pu is not None and not device.reactive_power:
+            return "a device that holds its voltage without a limit gives what the network needs. Remove voltage."
+        return None if "electricity" in device.carriers() else "this device does not use electricity."
+    if attribute.setpoint == REACTIVE and REACTIVE not in setpoints:
+        return "only a device at a bus, whose reactive_power has limits and no rule, takes this setpoint."
+    if attribute.setpoint and attribute.setpoint not in setpoints:
+        return f'this device has no setpoint "{attribute.setpoint}". {suggest(attribute.setpoint, setpoints)}'
     if attribute.flow and attribute.flow not in device.carriers():
         return f'this device does not use "{attribute.flow}". {suggest(attribute.flow, device.carriers())}'
     states = [key for key, value in initial_state(device).items() if isinstance(value, int | float | None)]
@@ -81,17 +97,19 @@ def _device_fault(attribute: SimulatorInput | SimulatorOutput, device: BaseDevic
     return None
 
 
-def _tell_gaps(device: BaseDevice, settings: OutsideDevice, path: KeyPath) -> None:
+def _tell_gaps(device: BaseDevice, settings: OutsideDevice, setpoints: Sequence[str], path: KeyPath) -> None:
     given = {output.flow or output.state for output in settings.outputs.values()}
     missing = [f"the flow of {carrier}" for carrier in device.carriers() if carrier not in given]
     missing += [key for key in initial_state(device) if key.endswith(("_kwh", "_c")) and key not in given]
-    missing += ["its reactive power"] * bool(device.reactive_power)
+    if device.reactive_power and not any(output.is_reactive_power for output in settings.outputs.values()):
+        missing.append("its reactive power")
+        setpoints = [key for key in setpoints if key != REACTIVE]
     if missing:
         notify(f"It does not give {' and '.join(missing)}, so the device's description does.", path)
     taken = {feed.setpoint for feed in settings.inputs.values()}
     if any(feed.flow for feed in settings.inputs.values()):
         return
-    if ignored := [key for key in device.setpoints() if key not in taken]:
+    if ignored := [key for key in setpoints if key not in taken]:
         notify(f"It is not sent {', '.join(ignored[:5])}, so controllers set that in vain.", path)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -16,6 +17,7 @@ from networks.linearisation import Linearisation
 from networks.power.accounts import Accounts
 from networks.power.control.own_controllers import Controlled, OwnControllers, drop_time_series
 from networks.power.control.taps import Taps
+from networks.power.control.volt_watt import agreed_powers_kw
 from networks.power.control.voltages import HeldVoltages
 from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.flow.reactive import Capabilities
@@ -36,7 +38,8 @@ from networks.power.tables.units import held_buses, pool_reactive_ranges
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import some
-from scenarios.devices.reactive import REACTIVE
+from scenarios.devices.reactive import GIVEN_REACTIVE, REACTIVE
+from scenarios.devices.volt_watt import VoltWatt
 from scenarios.grids.power import PowerSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State
 
@@ -200,30 +203,46 @@ class PowerNetwork(Network):
         series = {**case.conditions, OWN_LOADS: case.own_loads}
         own = [series.get(name, saved) for name, saved in zip(self.own.columns, self.own.saved, strict=True)]
         reactive_kvar = np.clip(asked_kvar, -limits_kvar, limits_kvar)
+        if given_kvar := _given_kvar(case):
+            reactive_kvar = np.array(
+                [given_kvar.get(*pair) for pair in zip(self.device_controls, reactive_kvar, strict=True)]
+            )
+            # Without availability, neither a rule nor a held voltage adds to what is given.
+            available *= [name not in given_kvar for name in devices.devices]
         held_pu = self.voltages.setpoints_pu(state, case.controls)
         return np.concatenate([active_kw, reactive_kvar, held_pu, own]), available
+
+    def _given_kva(self, case: Loadcase) -> Array:
+        """By bus, the reactive power that devices give beyond what the point holds for them."""
+        given_kva = np.zeros(len(self.net.bus), complex)
+        for name, kvar in _given_kvar(case).items():
+            if name not in self.device_controls:
+                by_factor = self._columns.pattern_kva[self._rows[name], self.placed.index(name)].imag
+                given_kva[self._rows[name]] += 1j * (kvar - by_factor * case.injections_kw[name])
+        return given_kva
 
     def _set_up(
         self, state: State, case: Loadcase, switching: bool = True
     ) -> tuple[Array, Controlled, Equations | None]:
         """The point of a load case, where the net's own controllers settle, and the equations with their settings."""
         (point, available), count = self._point(state, case), self.intact.decided
-        nothing = np.zeros(len(self.net.bus), complex)
+        nothing, given_kva = np.zeros(len(self.net.bus), complex), self._given_kva(case)
         controlled = Controlled(self.taps.changes(state, case.controls), nothing, nothing, True)
         if self._controllers and np.isfinite(point).all():
 
             def attempt(changes: Sequence[Change], extra_kva: Array) -> tuple[Array, Array] | None:
-                equations = self.equations(case.outages, changes, available, extra_kva)
+                equations = self.equations(case.outages, changes, available, extra_kva + given_kva)
                 if equations is None or (at := equations.estimate(point)) is None:
                     return None
-                devices_kva = self._columns.pattern_kva[:, :count] @ point[:count]
+                devices_kva = self._columns.pattern_kva[:, :count] @ point[:count] + given_kva
                 by_rule_kvar = np.where(self.capabilities.follows_rule, equations.reactive_kvar(at), 0.0)
                 np.add.at(devices_kva, self.capabilities.rows, 1j * by_rule_kvar)
                 return equations.topology.values(at.voltage)[VOLTAGE], devices_kva
 
             switched = self._branches.changes(case.outages)
             controlled = self._controllers.run(controlled.changes, switched, point[count:], attempt)
-        extra_kva = controlled.loads_kva + controlled.generation_kva if self._controllers else None
+        extra_kva = controlled.loads_kva + controlled.generation_kva + given_kva
+        extra_kva = extra_kva if extra_kva.any() else None
         return (
             point,
             controlled,
@@ -241,7 +260,28 @@ class PowerNetwork(Network):
         finite = bool(np.isfinite(point).all())
         at = equations.solve(point) if equations and finite else None
         self._last = (case, state, equations if finite else None, point, at)
-        return self._accounts.flow(self._after(point, controlled), controlled, equations, point, at)
+        flow = self._accounts.flow(self._after(point, controlled), controlled, equations, point, at)
+        given = {
+            name: {REACTIVE: kvar * (name not in flow.cut_off)} for name, kvar in _given_kvar(case).items()
+        }
+        return replace(flow, device_readings={**flow.device_readings, **given}) if given else flow
+
+    def device_voltages_pu(self, flow: Flow) -> dict[str, float]:
+        """The voltage at the bus of each placed device."""
+        return {name: float(flow.values[VOLTAGE][self._rows[name]]) for name in self.placed}
+
+    def volt_watt_powers_kw(
+        self, state: State, case: Loadcase, offers_kw: Mapping[str, float], rules: Mapping[str, VoltWatt]
+    ) -> dict[str, float]:
+        """What these devices feed of their offers, where their rules agree with the flow. Empty without a solution."""
+        if (equations := self._set_up(state, case)[2]) is None:
+            return {}
+
+        def point_of(powers_kw: Mapping[str, float]) -> Array:
+            return self._point(state, replace(case, injections_kw={**case.injections_kw, **powers_kw}))[0]
+
+        nodes = {name: equations.topology.nodes[self._rows[name]] for name in offers_kw}
+        return agreed_powers_kw(equations, point_of, nodes, offers_kw, rules)
 
     def _solved(self, state: State, case: Loadcase) -> tuple[Equations | None, Array, OperatingPoint | None]:
         if not (self._last and self._last[0] is case and self._last[1] is state):
@@ -331,7 +371,11 @@ class PowerNetwork(Network):
         factors, devices_kva = point[self.intact.decided :], {}
         for column, name in enumerate(self.placed):
             row, kvar = self._rows[name], flow.device_readings.get(name, {}).get(REACTIVE, 0.0)
-            devices_kva[name] = row, complex(self._columns.pattern_kva[row, column] * point[column], kvar)
+            by_factor_kva = self._columns.pattern_kva[row, column] * point[column]
+            devices_kva[name] = (
+                row,
+                complex(point[column] if name in _given_kvar(case) else by_factor_kva, kvar),
+            )
         changes = [
             *self.own.profile_changes(factors),
             *self.voltages.changes(flow.state),
@@ -342,3 +386,8 @@ class PowerNetwork(Network):
 
     def layout(self) -> NetworkLayout:
         return draw(self.net, self.monitored_quantities[VOLTAGE].elements, self._branches, self._rows)
+
+
+def _given_kvar(case: Loadcase) -> dict[str, float]:
+    """By device that says itself what reactive power it gives."""
+    return {name: own[GIVEN_REACTIVE] for name, own in case.device_controls.items() if GIVEN_REACTIVE in own}

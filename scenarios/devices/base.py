@@ -19,6 +19,7 @@ from scenarios.devices.investment import Investment, in_money
 from scenarios.devices.moment import Moment
 from scenarios.devices.reactive import ReactivePower
 from scenarios.devices.simulator import RealDevice
+from scenarios.devices.volt_watt import VoltWatt
 from scenarios.messages import State
 from scenarios.schema.hydrogen import CountsCarrier, is_hydrogen
 from scenarios.schema.model import as_written
@@ -68,6 +69,8 @@ class BaseDevice(CheckedModel, CountsCarrier):
     """The voltage, per unit, at which it holds its bus. This makes the bus a PV bus."""
     reactive_power: ReactivePower | None = None
     """Limits within which its reactive power is dispatched, follows a local rule, or holds `voltage`."""
+    volt_watt: VoltWatt | None = None
+    """A local rule that lowers the power that it feeds as the voltage at its bus rises."""
     feed_temperature_c: FeedTemperature | None = None
     """What it heats the water of a heat network to. The default is the network's `supply_temperature`."""
     simulator: RealDevice = None
@@ -195,6 +198,8 @@ class BaseDevice(CheckedModel, CountsCarrier):
                 )
         if self.reactive_power:
             yield from self.reactive_power.misfits(self, around)
+        if self.volt_watt:
+            yield from self.volt_watt.misfits(self, around)
         try:
             in_money(self.investment.cost if self.investment else {}, self.ratings())
         except ValueError as error:

@@ -18,6 +18,8 @@ from scenarios.units.measures import NUMBER, Measure
 APPARENT_POWER = Measure("an apparent power", "kW", "4 MVA")
 # The setpoint. Positive feeds reactive power into the network, which raises the voltage.
 REACTIVE = "reactive_kvar"
+# Among a load case's device controls: what a device really gives, in place of all that its description says.
+GIVEN_REACTIVE = "given_kvar"
 
 _Signed = Annotated[float, Quantity(NUMBER, low=-1, high=1)]
 

@@ -141,7 +141,7 @@ class OutsideDevice(OutsideSimulator):
 
     def _faults(self) -> Iterator[Problem]:
         yield from super()._faults()
-        if not any(output.flow for output in self.outputs.values()):
+        if not any(output.flow and not output.is_reactive_power for output in self.outputs.values()):
             yield Problem("none is a flow. Add one, such as {flow: electricity, unit: kW}.", ("outputs",))
 
     def check(self, around: Surroundings) -> Iterable[Problem]:

@@ -23,6 +23,7 @@ class DeviceStep:
             operation and maintenance), …
         tallies: Amounts that add up over steps and devices: `emissions_kg`, `quota_kg`, `curtailed_kwh`, `starts`, …
         readings: Values to record, named with their units: `level_kwh`, `temperature_c`, …
+        reactive_kvar: The reactive power that it feeds at its bus. By default what its keys give.
     """
 
     state: State
@@ -31,6 +32,7 @@ class DeviceStep:
     costs: Mapping[str, float] = field(default_factory=dict)
     tallies: Mapping[str, float] = field(default_factory=dict)
     readings: Mapping[str, float] = field(default_factory=dict)
+    reactive_kvar: float | None = None
 
 
 @singledispatch

@@ -16,7 +16,8 @@ def test_reference_case(name, tmp_path, request):
     if name == "smard_week":
         prices = request.getfixturevalue("reference_data") / "downloads" / "smard_prices_2024_autumn_dst.csv"
         overrides.append(f"devices.grid.price.file={prices}")
-    summary = run(REFERENCE / case["scenario"], tmp_path, overrides=overrides).summary
+    options = {"variant": case.get("variant"), "trust": bool(case.get("trust"))}
+    summary = run(REFERENCE / case["scenario"], tmp_path, overrides=overrides, **options).summary
     assert (summary["status"], summary["fallback_steps"]) == ("complete", 0)
     for key, expected in case["expect"].items():
         assert summary[key] == pytest.approx(expected, rel=case["tolerance"], abs=0), key

@@ -15,7 +15,7 @@ from pathlib import Path
 import mosaik_api_v3
 
 FOLDER = str(Path(__file__).parent)
-STEPPED = []
+STEPPED, GAINED = [], []
 
 
 class Store(mosaik_api_v3.Simulator):
@@ -95,6 +95,7 @@ class Gain(mosaik_api_v3.Simulator):
 
     def step(self, time, inputs, max_advance):
         self.x = sum(inputs.get("one", {}).get("x", {}).values())
+        GAINED.append(self.x)
         return time + 3600
 
     def get_data(self, outputs):

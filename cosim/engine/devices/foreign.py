@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from cosim.engine.devices.host import STEP, Host, fed, tapped
@@ -13,6 +14,7 @@ from cosim.engine.measurements import Measurements
 from cosim.engine.outside.entity import Entity
 from cosim.engine.outside.link import Supervision
 from scenarios.devices.attributes import AVAILABILITY, NO_LIMIT, SimulatorInput
+from scenarios.devices.reactive import REACTIVE
 from scenarios.devices.simulator import OutsideDevice
 from scenarios.devices.storage import stores
 from scenarios.study import Study
@@ -37,6 +39,11 @@ class Foreign(Member):
         self._late = {a: feed.initial for a, feed in settings.inputs.items() if feed.is_late(study.series)}
         self._told_of_events = any(feed.source == AVAILABILITY for feed in settings.inputs.values())
         self._takes_setpoints = any(feed.setpoint or feed.flow for feed in settings.inputs.values())
+        self._network_setpoints = {
+            key: (max(low, -NO_LIMIT), min(high, NO_LIMIT))
+            for network in study.networks.values()
+            for key, (low, high) in network.device_controls.get(name, {}).items()
+        }
         self._plausibility = Plausibility(study, name)
         self._level = next((a for a, output in settings.outputs.items() if output.state == "level_kwh"), None)
         store = stores({name: device}).get(name)
@@ -86,6 +93,8 @@ class Foreign(Member):
 
         The balance may have asked the description for far more than it needs, knowing that it would get less.
         """
+        if key not in self.device.setpoints():  # the network carries it out, as it does reactive_kvar
+            return clip(call.requested.get(key, 0.0), *self._network_setpoints[key])
         derated = call.now.availability < 1 and not self._told_of_events
         as_sent = not derated and call.setpoint.get(key) == call.requested.get(key)
         if as_sent and key in call.setpoint:
@@ -96,10 +105,12 @@ class Foreign(Member):
 
     def read(self, call: Call, outputs: Mapping[str, float]) -> DeviceStep:
         flows_kw: dict[str, float] = {}
-        states = {}
+        states, reactive_kvar = {}, None
         for attribute, output in self.settings.outputs.items():
             value = self._ours(attribute, outputs[tapped(attribute)])
-            if output.flow:
+            if output.is_reactive_power:
+                reactive_kvar = (reactive_kvar or 0.0) + value
+            elif output.flow:
                 flows_kw[output.flow] = flows_kw.get(output.flow, 0.0) + value
             else:
                 states[str(output.state)] = value
@@ -108,9 +119,13 @@ class Foreign(Member):
         # A failure disconnects it, whatever it does. The balance itself sheds a demand.
         if not self.device.is_demand and (not share or not (self._told_of_events or self._takes_setpoints)):
             flows_kw = {carrier: kw * share for carrier, kw in flows_kw.items()}
+            reactive_kvar = reactive_kvar and reactive_kvar * share
         if self._levels:
             self._levels.see(call, sum(flows_kw.values()), states["level_kwh"], self._initial_level_kwh(call))
-        return booked(self.device, call, flows_kw, states)
+        step = booked(self.device, call, flows_kw, states)
+        if reactive_kvar is None:
+            return step
+        return replace(step, reactive_kvar=reactive_kvar, readings={**step.readings, REACTIVE: reactive_kvar})
 
     def _ours(self, attribute: str, value: float) -> float:
         return self._out[attribute].ours(value * self.settings.outputs[attribute].scale)

@@ -108,10 +108,12 @@ class _Saved:
 
 
 def _with_ratings(keys: Mapping[str, Any], saved: _Saved) -> Mapping[str, Any]:
-    """Reactive power takes the element's own ratings, unless they are written."""
+    """Reactive power and volt-watt control take the element's own ratings, unless they are written."""
+    rated_kw = saved.kilo("max_p_mw") or abs(saved.kilo("p_mw")) or saved.kilo("sn_mva")
+    if isinstance(rule := keys.get("volt_watt"), dict) and rated_kw > 0:
+        keys = {**keys, "volt_watt": {"rated_power": f"{rated_kw!r} kW"} | rule}
     if not isinstance(reactive := keys.get("reactive_power"), dict):
         return keys
-    rated_kw = saved.kilo("max_p_mw") or abs(saved.kilo("p_mw")) or saved.kilo("sn_mva")
     own = {"max_apparent_power": saved.kilo("sn_mva"), "rated_power": rated_kw}
     return {**keys, "reactive_power": {key: f"{kw!r} kW" for key, kw in own.items() if kw > 0} | reactive}
 

@@ -1,4 +1,4 @@
-# Rooftop PV raises the voltage of a rural low-voltage feeder: curtailment, Q(U), a tap changer and the MILP compared.
+# Rooftop PV raises the voltage of a rural low-voltage feeder: curtailment, volt-watt, Q(U), a tap changer and the MILP.
 #
 # Published: the feeder (Kerber's, see scripts/make_village_grid.py) and the profiles (bundled:year.csv).
 # The loads, the PV, the tap changer, the curves and the prices are assumed.
@@ -21,7 +21,7 @@ devices:
 
 controller: {type: milp, horizon: 4 h}
 
-# All but the last curtail what their own means leave over.
+# In all but the last two, the MILP curtails what their own means leave over.
 variants:
   curtailment: {}
   q-u:
@@ -39,6 +39,15 @@ variants:
     networks.electricity.controllable:
       sgen: {reactive_power: {min_power_factor: 0.9}}
       trafo: {}
+  biased-sensor:  # as curtailment, but every voltage reads too high
+    events: [{type: sensor_bias, network: electricity, value: bus_voltage_pu, bias: 0.01 pu}]
+  biased-sensor-low:
+    events: [{type: sensor_bias, network: electricity, value: bus_voltage_pu, bias: -0.01 pu}]
+  volt-watt:
+    on_violation: report
+    controller: rules
+    networks.electricity.controllable:
+      sgen: {volt_watt: {curve: {1.08: 1, 1.1: 0}}}
   uncontrolled:
     on_violation: report
     controller.networks: false
