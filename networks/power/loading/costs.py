@@ -11,6 +11,9 @@ import numpy as np
 from scenarios.core.notices import notify, some
 from scenarios.schema.model import loading
 
+# A curve starts at the least that a unit gives when it is on.
+_LOWEST_LOAD = 1e-3
+
 
 @dataclass(frozen=True)
 class SavedCost:
@@ -53,8 +56,10 @@ class SavedCost:
             notify(
                 f"The saved cost of {self.unit} is negative at no output. A generator at rest costs nothing."
             )
-        points_mw = sorted({rated_mw, *kinks_mw, *([min_mw] if at_zero < 0 < min_mw else [])})
-        means = {mw / rated_mw: (self._straight_part(mw) - no_load) / mw for mw in points_mw}
+        points_mw = {rated_mw, *kinks_mw}
+        if kinks_mw or at_zero < 0 < min_mw:
+            points_mw.add(max(min_mw, _LOWEST_LOAD * rated_mw))
+        means = {mw / rated_mw: (self._straight_part(mw) - no_load) / mw for mw in sorted(points_mw)}
         linear = f"{means[1.0] if self.segments or at_zero < 0 else self.linear!r} {money}/MWh"
         return {
             "no_load_cost": f"{no_load!r} {money}/h",

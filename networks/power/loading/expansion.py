@@ -56,7 +56,7 @@ def expand(data: Mapping[str, Any], carrier: str) -> Mapping[str, Any]:
             name: series for name, series in profiles.items() if name in followed or name not in before
         }
     networks = {**data["networks"], carrier: {**written, "profiles": profiles} if asked else written}
-    return {**data, "networks": networks, "devices": devices}
+    return {**data, "networks": networks, **({"devices": devices} if made else {})}
 
 
 @contextmanager

@@ -27,6 +27,7 @@ _COLUMNS = {
     "gen": "bus pg qg qmax qmin vg mbase status pmax pmin",
     "branch": "from_bus to_bus r x b rate_a rate_b rate_c tap shift status",
 }
+_UNUSED = ("area", "vm", "zone", "mbase", "rate_b", "rate_c")
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _LABELS = {"version", "baseMVA", "gencost", "areas", "bus_name", "gentype", "genfuel"}
@@ -62,7 +63,7 @@ def _table(fields: Mapping[str, Any], name: str) -> pd.DataFrame:
     columns, values = _COLUMNS[name].split(), np.array(fields.get(name, ()), float, ndmin=2)
     if values.shape[1] < len(columns):
         raise ValueError(f"a MATPOWER case needs the matrix {name}, with at least {len(columns)} columns.")
-    if len(missing := np.argwhere(np.isnan(values[:, : len(columns)]))):
+    if len(missing := np.argwhere(np.isnan(values[:, : len(columns)]) & ~np.isin(columns, _UNUSED))):
         raise ValueError(f"row {missing[0, 0] + 1} of {name} has NaN for {columns[missing[0, 1]].upper()}.")
     table = pd.DataFrame(values[:, : len(columns)], columns=columns)
     return table.astype({column: int for column in columns if column.endswith(("bus", "number"))})
@@ -94,8 +95,17 @@ def _check(fields: Mapping[str, Any], buses: Any, units: Any, branches: Any) -> 
         )
 
 
+def _is_filled(value: Any) -> bool:
+    return not isinstance(value, np.ndarray) or value.size > 0
+
+
 def _left_out(fields: Mapping[str, Any]) -> Iterator[str]:
-    others = {name.partition(".")[0] for name in fields} - {*_COLUMNS, *_LABELS, *_RESULTS, "dcline"}
+    others = {name.partition(".")[0] for name, value in fields.items() if _is_filled(value)} - {
+        *_COLUMNS,
+        *_LABELS,
+        *_RESULTS,
+        "dcline",
+    }
     if others:
         yield f"These fields of the case are not used: {', '.join(sorted(others))}."
     angles = np.abs(np.array(fields["branch"], float, ndmin=2)[:, 11:13])

@@ -107,7 +107,9 @@ def test_pglib_cases_keep_their_admittances(name):
 
 def test_a_mat_file_and_a_file_from_windows_give_the_same_flow(tmp_path):
     file = written(tmp_path)
-    scipy.io.savemat(tmp_path / "case.mat", {"mpc": read_fields(file)})
+    fields = read_fields(file)
+    fields["gen"][:, 6] = np.nan  # as pandapower writes a unit without sn_mva
+    scipy.io.savemat(tmp_path / "case.mat", {"mpc": fields})
     (tmp_path / "CASE2.M").write_bytes(b"\xef\xbb\xbf" + CASE.replace("\n", "\r\n").encode())
     flows = [
         opened(one).solve({}, Loadcase({})) for one in (file, tmp_path / "case.mat", tmp_path / "CASE2.M")
