@@ -12,23 +12,28 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pandapipes import PipeflowNotConverged
 from pandapipes.constants import GRAVITATION_CONSTANT, NORMAL_PRESSURE, NORMAL_TEMPERATURE, P_CONVERSION
-from pandapipes.idx_branch import IdxBranch
-from pandapipes.idx_node import IdxNode
-from pandapipes.pf.calculation import HydraulicCalculation
-from pandapipes.pf.derivative_calculation import calc_lambda
-from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
-from pandapipes.pf.system_index import (
-    ComponentEquations,
-    ComponentRegistry,
-    HydraulicSystemIndex,
-    HydVarEq,
-)
-from pandapipes.pipeflow import init_pipeflow
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
 from networks.drives import NO_LIFT, add_curve_without_lift
+from networks.pandapipes_internals import (
+    ComponentEquations,
+    ComponentRegistry,
+    HydraulicCalculation,
+    HydraulicSystemIndex,
+    HydVarEq,
+    IdxBranch,
+    IdxNode,
+    active_arrays,
+    arrays,
+    diameters_m,
+    gas_friction_factors,
+    init_pipeflow,
+    lookups,
+    solver_options,
+)
 from networks.pipe_solves import quiet_pandapipes, remember_properties
 from scenarios.core.clock import Array, Indices, Mask
 
@@ -98,6 +103,20 @@ class GasSolution:
     ratios: Array | None = None
 
 
+def switched_net(saved: Any, switching: SwitchingState) -> Any:
+    """A copy of the net in this switching state."""
+    net = copy.deepcopy(saved)
+    for table, index in switching.out:
+        net[table].loc[index, "opened" if table == "valve" else "in_service"] = False
+    for index in switching.wide_open:
+        net.press_control.loc[index, "control_active"] = False
+    add_curve_without_lift(net)
+    for table, index in switching.stopped:
+        column, value = ("std_type", NO_LIFT) if table == "pump" else ("pressure_ratio", 1.0)
+        net[table].loc[index, column] = value
+    return net
+
+
 class _Newton(HydraulicCalculation):
     def __init__(self, patient: bool) -> None:
         self._vacuum_steps_left = np.inf if patient else 3
@@ -108,7 +127,7 @@ class _Newton(HydraulicCalculation):
     def solve_step(self, net: Any) -> Any:
         step = super().solve_step(net)
         # An overloaded net has no solution, and the iteration then swings through vacuum for ever.
-        nodes = net["_active_pit"]["node"]
+        nodes = active_arrays(net)["node"]
         self._vacuum_steps_left -= not np.all(nodes[:, IdxNode.PINIT] + nodes[:, IdxNode.PAMB] > 0)
         if self._vacuum_steps_left < 0 or not np.isfinite(nodes[:, IdxNode.PINIT]).all():
             raise PipeflowNotConverged
@@ -119,35 +138,28 @@ class GasHydraulics:
     """One net in one switching state."""
 
     def __init__(self, net: Any, switching: SwitchingState) -> None:
-        self._net = net = copy.deepcopy(net)
-        for table, index in switching.out:
-            net[table].loc[index, "opened" if table == "valve" else "in_service"] = False
-        for index in switching.wide_open:
-            net.press_control.loc[index, "control_active"] = False
-        add_curve_without_lift(net)
-        for table, index in switching.stopped:
-            column, value = ("std_type", NO_LIFT) if table == "pump" else ("pressure_ratio", 1.0)
-            net[table].loc[index, column] = value
+        self.switching = switching
+        self._net = net = switched_net(net, switching)
         with quiet_pandapipes():
             init_pipeflow(net, **_OPTIONS)
             HydraulicCalculation().prepare(net)
-        own = {key: net["_options"][key] for key in _QUICK}
+        own = {key: solver_options(net)[key] for key in _QUICK}
         own["max_iter_hyd"] = max(own["max_iter_hyd"], _PATIENT_ITERATIONS)
         # As `pipeflow` would go on with the net's own options, and then with shorter steps.
         self._patient = [own, {**_QUICK, "max_iter_hyd": _PATIENT_ITERATIONS, "alpha": 0.5}]
-        lookups, nodes, branches = net["_lookups"], net["_pit"]["node"], net["_pit"]["branch"]
+        places, nodes, branches = lookups(net), arrays(net)["node"], arrays(net)["branch"]
         remember_properties(net.fluid)
         self.fluid = net.fluid
-        self.supplied: Mask = lookups["node_active_hydraulics"]
-        self.open: Mask = lookups["branch_active_hydraulics"]
-        self.node_of: Indices = lookups["node_index"]["junction"]
-        self.rows = {table: np.arange(*span) for table, span in lookups["branch_from_to"].items()}
+        self.supplied: Mask = places["node_active_hydraulics"]
+        self.open: Mask = places["branch_active_hydraulics"]
+        self.node_of: Indices = places["node_index"]["junction"]
+        self.rows = {table: np.arange(*span) for table, span in places["branch_from_to"].items()}
         self.starts: Indices = branches[:, IdxBranch.FROM_NODE].astype(np.intp)
         self.ends: Indices = branches[:, IdxBranch.TO_NODE].astype(np.intp)
         self.stations: Indices = np.flatnonzero((nodes[:, IdxNode.NODE_TYPE] == IdxNode.P) & self.supplied)
         self.station_bar: Array = nodes[self.stations, IdxNode.PINIT]
         self.ambient_bar: Array = nodes[:, IdxNode.PAMB]
-        self.area_m2: Array = np.pi / 4 * branches[:, IdxBranch.D] ** 2
+        self.area_m2: Array = np.pi / 4 * diameters_m(branches) ** 2
         self.kelvin = nodes[:, IdxNode.TINIT]
         self._ideal_density = (
             float(self.fluid.get_density(NORMAL_TEMPERATURE)) * NORMAL_TEMPERATURE / NORMAL_PRESSURE
@@ -160,7 +172,7 @@ class GasHydraulics:
         self.volume_m3: Array = np.zeros(len(nodes))
         np.add.at(self.volume_m3, np.concatenate([self.starts, self.ends]), np.tile(half_m3, 2))
 
-        self._nodes, self._branches = net["_active_pit"]["node"], net["_active_pit"]["branch"]
+        self._nodes, self._branches = active_arrays(net)["node"], active_arrays(net)["branch"]
         self._index = HydraulicSystemIndex(self._nodes, self._branches)
         self._lifting = [row for table in ("compressor", "pump") for row in self.rows.get(table, ())]
         self._trickle = np.zeros(len(nodes))
@@ -198,14 +210,10 @@ class GasHydraulics:
 
     def friction_factor(self, flow_kg_per_s: Array, viscosity: Array) -> Array:
         """By the net's own model. Only a pipe's has a meaning."""
-        own, options = self._own_branches, self._net["_options"]
         # Below a Reynolds number of 100, the friction is too small to matter, and the turbulent laws fail.
-        flow = np.maximum(np.abs(flow_kg_per_s), 100 * viscosity * self.area_m2 / own[:, IdxBranch.D])
-        shape = own[:, IdxBranch.D], np.maximum(own[:, IdxBranch.K], 1e-9)
-        model, length_m = options["friction_model"], own[:, IdxBranch.LENGTH]
-        return np.asarray(
-            calc_lambda(flow, viscosity, *shape, True, model, length_m, options, self.area_m2)[0]
-        )
+        least_kg_per_s = 100 * viscosity * self.area_m2 / diameters_m(self._own_branches)
+        flow = np.maximum(np.abs(flow_kg_per_s), least_kg_per_s)
+        return gas_friction_factors(self._net, self._own_branches, flow, viscosity)
 
     def fed_kg_per_s(self, solution: GasSolution, draw_kg_per_s: Array, packing: Packing | None) -> Array:
         """What each feed station gives."""
@@ -255,7 +263,7 @@ class GasHydraulics:
                 pressure_bar[self.stations] = held_bar
                 self._nodes[:, IdxNode.PINIT] = pressure_bar[self.supplied]
             near = None
-            self._net["_options"].update(options)
+            solver_options(self._net).update(options)
             try:
                 with quiet_pandapipes():
                     _Newton(patient=options is not _QUICK).run(self._net)
@@ -361,7 +369,7 @@ class GasHydraulics:
         self._blend = blend
         if len(self._own_ratios):
             held = self._own_ratios if ratios is None else ratios
-            self._net["_active_pit"]["components"]["compressor"][:, 0] = held[
+            active_arrays(self._net)["components"]["compressor"][:, 0] = held[
                 self.open[self.rows["compressor"]]
             ]
 

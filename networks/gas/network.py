@@ -6,10 +6,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
+from pandapipes import PipeflowNotConverged
 from pandapipes.constants import NORMAL_PRESSURE
-from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
 from networks.base import Flow, Loadcase, MonitoredQuantity, Network, NetworkLayout, Port
 from networks.drives import shaft_power
@@ -32,6 +33,7 @@ from networks.gas.monitored import (
     place,
 )
 from networks.gas.names import branches, find_branch, layout
+from networks.gas.plain import plain_net
 from networks.gas.regulators import Regulators
 from networks.gas.sensitivity import linearise
 from networks.gas.state import SolvedLoadcase
@@ -193,6 +195,9 @@ class GasNetwork(Network):
 
     def branch(self, name: str | int) -> str:
         return find_branch(self.net, name)
+
+    def plain_net(self, state: State, case: Loadcase) -> Any:
+        return plain_net(self, self.net, self.run(state, case, patient=True))
 
     def layout(self) -> NetworkLayout:
         return layout(

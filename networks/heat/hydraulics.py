@@ -72,7 +72,7 @@ class HeatHydraulics:
             loops.data,
             loops.col,
         )
-        self._chords, self.has_loops = chords, bool(len(chords))
+        self.chords, self.has_loops = chords, bool(len(chords))
         self.has_sloping_loops = bool((self._loops * circuit.fall_m).any())
 
     def _completed(self, flow: Array) -> Array:
@@ -115,7 +115,7 @@ class HeatHydraulics:
 
     def jacobian(self, flow_kg_per_s: Array, water: Water) -> tuple[Indices, Indices, Array]:
         """Rows, columns and entries by flow. A prescribed branch has only a 1 on the diagonal."""
-        if not len(self._chords):
+        if not len(self.chords):
             return *self._pattern, self._balance_entries
         slope = self.drop_bar(flow_kg_per_s, water)[1]
         return *self._pattern, np.concatenate(

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from networks.heat.linear import linearise_step
 from networks.heat.monitored import HeatInstruments
 from networks.heat.operation import Operation, Solver, Trace, follow, operate
 from networks.heat.pipeflow import Pipeflow, heat_taken_kw, heat_tolerance_kw
+from networks.heat.plain import plain_net
 from networks.heat.regulation import settle
 from networks.heat.sides import Sides
 from networks.heat.stations import ROOM_C, SUPPLY_TEMPERATURE, Stations
@@ -59,6 +62,7 @@ class HeatNetwork(Network):
             self._sides = sides = Sides(net, from_table=settings.pipes is not None)
             self._junctions = assembly.attach(net, sides, carrier, settings, ports)
             assembly.prepare(net, sides, settings, supply_c, return_c)
+            self._saved_net = copy.deepcopy(net)
             self.circuit = circuit = Circuit(net, supply_c, return_c)
         self.placed = tuple(
             name
@@ -378,6 +382,14 @@ class HeatNetwork(Network):
 
     def branch(self, name: str | int) -> str:
         return self._sides.pipe(name)
+
+    def plain_net(self, state: State, case: Loadcase) -> Any:
+        if any(fault.quantity == "convergence" for fault in self.solve(state, case).violations):
+            raise InputError(
+                "this step has no solution, so the flows of the heat net's stations are not known."
+            )
+        last = self._operate(state, case, self._lift_bar).trace[-1]
+        return plain_net(self._saved_net, self.hydraulics(case.outages), *last)
 
     def layout(self) -> NetworkLayout:
         return self._sides.layout(self._junctions)

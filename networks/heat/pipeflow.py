@@ -5,11 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from pandapipes.component_models import HeatConsumer, Pump
-from pandapipes.idx_branch import IdxBranch as Branch
-from pandapipes.idx_node import IdxNode as Node
-from pandapipes.pf.calculation import execute_heat, execute_hydraulics
-from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
+from pandapipes import PipeflowNotConverged
 from pandapipes.properties.fluids import FluidPropertyConstant
 
 from networks.drives import NO_LIFT
@@ -18,6 +14,17 @@ from networks.heat.hydraulics import STILL_KG_PER_S, HeatHydraulics, NoSolution
 from networks.heat.regulation import settle
 from networks.heat.sources import ZERO_C_K
 from networks.heat.thermal import CircuitState, Duty, inlet_loss_kw, still_c
+from networks.pandapipes_internals import (
+    HeatConsumer,
+    IdxBranch,
+    IdxNode,
+    Pump,
+    arrays,
+    earlier_arrays,
+    execute_heat,
+    execute_hydraulics,
+    solver_options,
+)
 from networks.pipe_solves import quiet_pandapipes, remember_properties
 from scenarios.core.clock import Array
 
@@ -32,10 +39,10 @@ class Pipeflow:
 
     def __init__(self, circuit: Circuit) -> None:
         self._circuit, self._net = circuit, circuit.net
-        self._nodes, self._branches = (self._net["_pit"][kind].copy() for kind in ("node", "branch"))
+        self._nodes, self._branches = (arrays(self._net)[kind].copy() for kind in ("node", "branch"))
         self._consumers = circuit.rows("heat_consumer")
         self._curve_numbers = (
-            self._net["_pit"]["components"].get("pump", np.zeros((0, 1)))[:, Pump.STD_TYPE].copy()
+            arrays(self._net)["components"].get("pump", np.zeros((0, 1)))[:, Pump.STD_TYPE].copy()
         )
         remember_properties(self._net.fluid)
         self._properties = self._net.fluid.all_properties
@@ -67,16 +74,16 @@ class Pipeflow:
 
     def _run(self, hydraulics: HeatHydraulics, duty: Duty, start: CircuitState) -> CircuitState:
         circuit, net = self._circuit, self._net
-        pit = net["_pit"]
+        pit = arrays(net)
         nodes, branches = pit["node"], pit["branch"] = self._nodes.copy(), self._branches.copy()
         modes = pit["components"].get("heat_consumer", np.zeros((0, HeatConsumer.internal_cols)))
-        nodes[:, Node.ACTIVE], branches[:, Branch.ACTIVE] = hydraulics.live_nodes, hydraulics.live
-        nodes[:, Node.PINIT] = start.pressure_bar
-        branches[:, Branch.MDOTINIT] = start.flow_kg_per_s
-        branches[:, Branch.K] = start.water.roughness_m(start.flow_kg_per_s)
-        nodes[:, Node.TINIT] = start.water.node_c + ZERO_C_K
-        branches[:, Branch.TOUTINIT] = start.water.outlet_c + ZERO_C_K
-        branches[:, Branch.FROM_NODE_T_SWITCHED] = start.water.backwards
+        nodes[:, IdxNode.ACTIVE], branches[:, IdxBranch.ACTIVE] = hydraulics.live_nodes, hydraulics.live
+        nodes[:, IdxNode.PINIT] = start.pressure_bar
+        branches[:, IdxBranch.MDOTINIT] = start.flow_kg_per_s
+        branches[:, IdxBranch.K] = start.water.roughness_m(start.flow_kg_per_s)
+        nodes[:, IdxNode.TINIT] = start.water.node_c + ZERO_C_K
+        branches[:, IdxBranch.TOUTINIT] = start.water.outlet_c + ZERO_C_K
+        branches[:, IdxBranch.FROM_NODE_T_SWITCHED] = start.water.backwards
         modes[:, HeatConsumer.MODE] = HeatConsumer.QE_MF
         if circuit.curves:
             running, no_lift = (
@@ -84,7 +91,7 @@ class Pipeflow:
                 [*net.std_types["pump"]].index(NO_LIFT),
             )
             pit["components"]["pump"][:, Pump.STD_TYPE] = np.where(running, self._curve_numbers, no_lift)
-        net["_options"].update(
+        solver_options(net).update(
             transient=bool(duty.seconds),
             dt=duty.seconds,
             ambient_temperature=still_c(circuit, duty.ground_c) + ZERO_C_K,
@@ -94,30 +101,37 @@ class Pipeflow:
                 self._properties["density"] = self._density
                 execute_hydraulics(net)
                 self._properties["density"] = self._mean_density
-                flow = np.where(np.abs(branches[:, Branch.MDOTINIT]) > STILL_KG_PER_S, 1.0, 0.0)
-                flow = branches[:, Branch.MDOTINIT] = np.nan_to_num(flow * branches[:, Branch.MDOTINIT])
-                nodes[:, Node.TINIT] = start.node_c + ZERO_C_K
-                branches[:, Branch.TOUTINIT] = start.outlet_c + ZERO_C_K
-                branches[:, Branch.TEXT] = duty.ground_c + ZERO_C_K
-                branches[:, Branch.QEXT] = duty.heat_kw * 1e3 * (flow != 0)
+                flow = np.where(np.abs(branches[:, IdxBranch.MDOTINIT]) > STILL_KG_PER_S, 1.0, 0.0)
+                flow = branches[:, IdxBranch.MDOTINIT] = np.nan_to_num(flow * branches[:, IdxBranch.MDOTINIT])
+                nodes[:, IdxNode.TINIT] = start.node_c + ZERO_C_K
+                branches[:, IdxBranch.TOUTINIT] = start.outlet_c + ZERO_C_K
+                branches[:, IdxBranch.TEXT] = duty.ground_c + ZERO_C_K
+                branches[:, IdxBranch.QEXT] = duty.heat_kw * 1e3 * (flow != 0)
                 # In this mode pandapipes keeps a consumer's outlet at its start value.
                 modes[start.held[self._consumers], HeatConsumer.MODE] = HeatConsumer.QE_TR
                 if duty.before_c is not None:
-                    branches[:, Branch.QEXT] += 1e3 * inlet_loss_kw(
+                    branches[:, IdxBranch.QEXT] += 1e3 * inlet_loss_kw(
                         circuit, flow, start.inlet_c, start.outlet_c
                     )
                     before_c = np.where(circuit.water_kg > 0, duty.before_c, start.outlet_c)
-                    net["_old_pit"]["branch"][:, 0] = before_c + ZERO_C_K
-                    net["_old_pit"]["node"][:, 0] = nodes[:, Node.TINIT]
+                    earlier_arrays(net)["branch"][:, 0] = before_c + ZERO_C_K
+                    earlier_arrays(net)["node"][:, 0] = nodes[:, IdxNode.TINIT]
                 execute_heat(net)
         except PipeflowNotConverged:
             raise NoSolution from None
-        node_c = nodes[:, Node.TINIT] - ZERO_C_K
+        node_c = nodes[:, IdxNode.TINIT] - ZERO_C_K
         # The water of a pipe that is out of service cools on its own.
-        outlet_c = np.where(hydraulics.live, branches[:, Branch.TOUTINIT] - ZERO_C_K, start.outlet_c)
+        outlet_c = np.where(hydraulics.live, branches[:, IdxBranch.TOUTINIT] - ZERO_C_K, start.outlet_c)
         inlet_c = node_c[np.where(flow < 0, circuit.end, circuit.start)]
         return CircuitState(
-            flow, node_c, inlet_c, outlet_c, start.held, nodes[:, Node.PINIT], start.water, start.feed_share
+            flow,
+            node_c,
+            inlet_c,
+            outlet_c,
+            start.held,
+            nodes[:, IdxNode.PINIT],
+            start.water,
+            start.feed_share,
         )
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandapower
 import pandas as pd
-from pandapower.auxiliary import ControllerNotConverged, NetCalculationNotConverged
+from pandapower import ControllerNotConverged, NetCalculationNotConverged
 from pandapower.control import run_control
 from pandapower.control.controller.shunt_control import ShuntController
 from pandapower.control.controller.trafo_control import TrafoController
