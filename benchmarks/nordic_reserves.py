@@ -31,7 +31,6 @@ CASES: dict[str, dict[str, Any]] = {
             "long_term": {"horizon": "336 h", "replan": "24 h"},
         }
     },
-    "even_pace": {"controller": {"horizon": "48 h", "replan": "24 h"}},
     "no_reserves": {"markets": None},
 }
 # The scenario's figures again, in MW, kg, hours and EUR.

@@ -13,6 +13,7 @@ from scenarios.core.gates import Gated
 from scenarios.core.notices import about, as_lines, collecting, notify, some
 from scenarios.devices.supply import demand_charges, ordered_supplies
 from scenarios.devices.unit import committed_units
+from scenarios.distant_needs import distant_needs
 from scenarios.forecasts.inputs import Past, read_forecast_inputs
 from scenarios.markets.base import Market
 from scenarios.markets.reserves import Reserves
@@ -69,9 +70,12 @@ def long_term_model(study: Study) -> Study:
 
 
 def with_long_term_checked(study: Study) -> Study:
-    """The study with the files and notices of its long-term plan. Raises `InputError` for its faults."""
+    """The study with the files and notices of its long-term plan, or of the needs that call for one.
+
+    Raises `InputError` for that plan's faults.
+    """
     if not (settings := study.scenario.controller.long_term):
-        return study
+        return replace(study, notices=(*study.notices, *dict.fromkeys(distant_needs(study))))
     model = believed(study)
     source = long_term_source(model)
     found = misfits(source, long_term_step_h(study)) if settings.step_h else []

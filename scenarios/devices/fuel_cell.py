@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, Literal, Self
 
@@ -13,9 +14,12 @@ from pydantic import model_validator
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.cells import LOWER_HEATING_V
+from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.moment import Moment
 from scenarios.devices.polarisation import Polarisation
 from scenarios.devices.stack import Curve, StackUnit
 from scenarios.devices.unit import HIGHER_HEATING_RATIO
+from scenarios.messages import State
 from scenarios.schema.quantities import Efficiency, Temperature
 from scenarios.series.fields import Series
 
@@ -99,8 +103,16 @@ class FuelCell(StackUnit):
         return input_kw * (electric - lost), min(input_kw * (heat + lost), self.recoverable_kw)
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
-        electric_kw, heat_kw = self.outputs_kw(self.rated_input_kw, self.aged_v({})[0])
-        flows_kw = {"hydrogen": -self.rated_input_kw, "electricity": electric_kw, "heat": heat_kw}
+        return self._flows_kw(self.aged_v({})[0], self.rated_input_kw)
+
+    def flexibility_at(self, state: State, now: Moment) -> Flexibility:
+        return replace(
+            super().flexibility_at(state, now), curve=partial(self._flows_kw, self.aged_v(state)[0])
+        )
+
+    def _flows_kw(self, aged_v: float, input_kw: float) -> dict[str, float]:
+        electric_kw, heat_kw = self.outputs_kw(input_kw, aged_v)
+        flows_kw = {"hydrogen": -input_kw, "electricity": electric_kw, "heat": heat_kw}
         return {
             self.carrier_for(c): kw for c, kw in flows_kw.items() if c != "heat" or self.max_heat_recovery_kw
         }

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, PrivateAttr, TypeAdapter, model_validator
 
 from scenarios.context import CheckedModel, Surroundings
@@ -147,12 +148,23 @@ class Reserve(CheckedModel, CountsCarrier):
             notify(
                 f"The awards up to {until} are fixed at the start of the run, later than gate_closure asks."
             )
+        self._notice_foreseen_calls(around)
         values = around.values(self.activation) if self.activation else None
         if values is not None and values.any() and not self.called_share(values).any():
             notify(
                 "Positive values call reserve up, and negative ones down. So this product is never called.",
                 ("activation",),
             )
+
+    def _notice_foreseen_calls(self, around: Surroundings) -> None:
+        if self.activation and around.scenario and np.ptp(around.values(self.activation)):
+            forecast = around.scenario.forecast
+            if forecast.type == "perfect" and self.activation.key not in forecast.series:
+                notify(
+                    "Its forecast is perfect, so the controller knows each call in advance. "
+                    "To change that, give it a forecast of its own under forecast.series.",
+                    ("activation",),
+                )
 
     def _provider_fault(self, name: str, around: Surroundings) -> str | None:
         if name not in around.device_names:

@@ -17,7 +17,12 @@ def test_reference_case(name, tmp_path, request):
         prices = request.getfixturevalue("reference_data") / "downloads" / "smard_prices_2024_autumn_dst.csv"
         overrides.append(f"devices.grid.price.file={prices}")
     options = {"variant": case.get("variant"), "trust": bool(case.get("trust"))}
-    summary = run(REFERENCE / case["scenario"], tmp_path, overrides=overrides, **options).summary
+    file = REFERENCE / case["scenario"]
+    if file.name == "nordic_reserves.yaml":
+        data = request.getfixturevalue("reference_data").as_posix()
+        text = file.read_text(encoding="utf-8").replace("../data", data)
+        (file := tmp_path / file.name).write_text(text, encoding="utf-8")
+    summary = run(file, tmp_path / "out", overrides=overrides, **options).summary
     assert (summary["status"], summary["fallback_steps"]) == ("complete", 0)
     for key, expected in case["expect"].items():
         assert summary[key] == pytest.approx(expected, rel=case["tolerance"], abs=0), key

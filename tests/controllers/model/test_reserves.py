@@ -230,3 +230,99 @@ def test_faults_are_named(keys, message):
     data["devices"]["site"] = demand("1 MW")
     with pytest.raises(cosim.InputError, match=message):
         cosim.load(data)
+
+
+def test_a_rolling_plan_keeps_the_steps_of_a_block_that_do_not_pay(tmp_path):
+    """Holding down costs 30 EUR/MWh of fuel. The block earns 50 + 20 for that, though its second hour alone loses."""
+    data = market(
+        {"engine": engine(130)}, 2, direction="down", block="2 h", price=hourly([50, 20], "EUR/MW/h")
+    )
+    summary = run(data, tmp_path).summary
+    assert (summary["total_cost"], summary["reserves"]["r"]["shortfall_steps"]) == (pytest.approx(-10), 0)
+
+
+def test_a_call_follows_a_part_load_curve(tmp_path):
+    """It gives 150 kW at its minimum and 400 kW at its rating, so it holds 250 kW. 40% of that make 250 kW in all."""
+    curve = {"electricity": {"by_load": {0.5: 0.3, 0.75: 0.4, 1: 0.4}}}
+    data = market(
+        {"engine": unit("1 MW", curve, min_input="500 kW")}, 1, price="200 EUR/MW/h", activation=0.4
+    )
+    data["devices"]["gas"] = grid("40 EUR/MWh", "gas")
+    steps = run(data, tmp_path).steps
+    assert steps[["engine.setpoint_input_kw", "engine.electricity_kw", f"{OWN}.held_kw"]].iloc[
+        0
+    ].tolist() == (pytest.approx([500, 250, 250]))
+
+
+def test_a_two_way_converter_holds_reserve_through_zero(tmp_path):
+    """From a draw of 800 kW to an output of 300 kW, half of the range each way."""
+    cell = unit("800 kW", {"heat": 0.5}, "electricity", reverse={"rated_input": "1 MW", "efficiency": 0.3})
+    data = market({"cell": cell}, 1, direction="both", price="500 EUR/MW/h", activation=0.8)
+    data["devices"]["heat"] = grid("30 EUR/MWh", "heat", max_export="1 MW", export_price="30 EUR/MWh")
+    results = run(data, tmp_path)
+    assert column(results, "held_kw") == pytest.approx([550])
+    assert results.steps["cell.electricity_kw"].tolist() == pytest.approx([-250 + 0.8 * 550])
+
+
+def test_an_unforeseen_call_is_redispatched(tmp_path):
+    """The call at the far end of the feeder raises the voltage, and the wind beside it is curtailed for that."""
+    at = {"at": {"electricity": 17}}
+    data = market({"engine": engine(110, **at)}, 2, activation={"values": [0, 1]})
+    data["devices"]["wind"] = wind("1800 kW", **at)
+    data["networks"] = {
+        "electricity": {"builtin": "case33bw", "limits": {"min_voltage": 0.9, "max_voltage": 1.05}}
+    }
+    data["forecast"] = {"series": {f"{OWN}.activation": {"type": "typical", "profile": 0}}}
+    results = run(data, tmp_path)
+    assert (results.summary["redispatch_steps"], results.summary["violation_steps"]) == (1, 0)
+    assert column(results, "activated_kw") == pytest.approx([0, 1000])
+    assert not any("knows each call" in notice for notice in results.summary["notices"])
+
+
+class Flywheel(cosim.Device):
+    type: str = "reserve_test_flywheel"
+
+    def carriers(self):
+        return ("electricity",)
+
+    def setpoints(self):
+        return {"give_kw": (-500.0, 500.0)}
+
+    def initial_state(self):
+        return {"level_kwh": 30.0}
+
+    def flexibility_at(self, state, now):
+        stored = cosim.StoredEnergy("electricity", state["level_kwh"], target_kwh=30.0, max_kwh=100.0)
+        low_kw, high_kw = (stored.discharge_kw(kwh, now.hours) for kwh in (100.0, 0.0))
+        return cosim.Flexibility(
+            flows={"electricity": 1.0},
+            low_kw=max(low_kw, -500),
+            high_kw=min(high_kw, 500),
+            rated_kw=500,
+            stored=stored,
+            reverse=cosim.Flexibility(flows={"electricity": -1.0}, rated_kw=500),
+        )
+
+    def advance(self, state, setpoint, now):
+        described = self.flexibility_at(state, now)
+        kw = min(max(setpoint.get("give_kw", 0.0), described.low_kw), described.high_kw)
+        return cosim.DeviceStep({"level_kwh": state["level_kwh"] - kw * now.hours}, {"electricity": kw})
+
+    def plan(self, part):
+        give, level = part.var("give_kw", -500, 500), part.var("level_kwh", 0, 100)
+        before = [part.state("level_kwh"), *level]
+        part.rows("content", lambda t: level[t] == before[t] - part.hours * give[t])
+        part.flow("electricity", give)
+        part.setpoint("give_kw", give)
+
+
+def test_a_device_of_one_s_own_provides_reserve(tmp_path):
+    """For 15 min either way it holds 120 kW at its 30 kWh, and 200 kW once it is half full."""
+    data = market(
+        {"wheel": {"type": "reserve_test_flywheel"}},
+        2,
+        direction="both",
+        duration="15 min",
+        price="50 EUR/MW/h",
+    )
+    assert column(run(data, tmp_path), "held_kw") == pytest.approx([120, 200])

@@ -1,0 +1,110 @@
+"""A notice of needs that a window sees too late, because storing the energy for them takes longer than it reaches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from scenarios.core.clock import Array
+from scenarios.core.notices import some
+from scenarios.devices.base import flexibility_at_rest
+from scenarios.devices.demand import Demand
+from scenarios.devices.moment import Moment
+from scenarios.devices.renewable import Renewable
+from scenarios.devices.storage import Storage
+from scenarios.devices.supply import Supply
+from scenarios.series.fields import Series
+from scenarios.series.steady import value_of
+from scenarios.settings.control import SolverSettings
+from scenarios.study import Study
+
+# As a share of the stores' capacity.
+_ROUNDING = 1e-6
+
+
+def distant_needs(study: Study) -> Iterator[str]:
+    """For each store with a schedule, and for the stores of a carrier together against its demands."""
+    settings, clock = study.scenario.controller, study.clock
+    horizon = settings.horizon_steps(clock)
+    if not isinstance(settings, SolverSettings) or horizon >= clock.steps:
+        return
+    stores = {n: d for n, d in study.scenario.devices.items() if isinstance(d, Storage)}
+    for carrier in dict.fromkeys(store.carrier for store in stores.values()):
+        own = {name: store for name, store in stores.items() if store.carrier == carrier}
+        free_kw, dispatched_kw, demand_kw = _most_flows_kw(study, carrier)
+        groups = [({name: store}, free_kw + dispatched_kw) for name, store in own.items() if store.scheduled]
+        # Free energy is stored in any case, so only what a plan must choose to make can come too late.
+        if dispatched_kw.any() and (demand_kw > free_kw + dispatched_kw).any():
+            groups.append((own, free_kw + dispatched_kw - demand_kw))
+        for group, spare_kw in groups:
+            if any(store.stored_value_per_kwh is not None for store in group.values()):
+                continue
+            steps, end = _longest_preparation(study, group, spare_kw)
+            if steps > horizon:
+                yield (
+                    f"{some(group)}: What is needed by {clock.time(end):%Y-%m-%d %H:%M} must be stored from "
+                    f"{steps * clock.step_h:g} h before, but a window sees only {horizon * clock.step_h:g} h ahead. "
+                    "So it may be missed. Set controller.long_term, or lengthen controller.horizon. "
+                    "A delivery contract belongs under constraints."
+                )
+
+
+def _most_flows_kw(study: Study, carrier: str) -> tuple[Array, Array, Array]:
+    """In each step: what renewables have, the most that supplies and units can add, and what fixed demands take."""
+    clock = study.clock
+
+    def values(series: Series) -> Array:
+        return study.readings[series.key].values
+
+    highest = Moment(
+        0, clock.step_h, clock, {key: float(r.values.max()) for key, r in study.readings.items()}
+    )
+    free_kw, dispatched_kw, demand_kw = np.zeros((3, clock.steps))
+    for device in study.scenario.devices.values():
+        if carrier not in device.carriers() or isinstance(device, Storage):
+            continue
+        if isinstance(device, Renewable):
+            free_kw += device.free_output_kw(values)
+        elif isinstance(device, Demand):
+            demand_kw += values(device.power_kw)
+        elif isinstance(device, Supply):
+            dispatched_kw += values(device.max_import_kw) * (device.metered_with is None)
+        else:
+            described = flexibility_at_rest(device, highest)
+            ways = (described, described.direction(-1))
+            dispatched_kw += max(way.outputs.get(carrier, 0.0) * way.capacity_kw for way in ways)
+    return free_kw, dispatched_kw, demand_kw
+
+
+def _longest_preparation(study: Study, stores: Mapping[str, Storage], spare_kw: Array) -> tuple[int, int]:
+    """The most steps from the latest start of charging to a need, and the step at whose start that need is over.
+
+    Going back in time, the needed level is that of the next step less the most that can be stored in between. A window
+    ends at the stores' targets, so only what lies above those, and above the present bound, must be foreseen.
+    """
+    hours, own = study.clock.step_h, list(stores.values())
+
+    def total(key: str, by_capacity: bool = False) -> Array:
+        found = np.zeros(study.clock.steps)
+        for store in own:
+            value = value_of(getattr(store, key) or 0.0, lambda series: study.readings[series.key].values)
+            found += value * (store.capacity_kwh if by_capacity else 1.0)
+        return found
+
+    net_kw = spare_kw.clip(-total("max_discharge_kw"), total("max_charge_kw"))
+    efficiency = np.where(
+        net_kw > 0,
+        max(store.charge_efficiency for store in own),
+        1 / max(store.discharge_efficiency for store in own),
+    )
+    gains_kwh = (hours * (efficiency * net_kw - total("use_kw"))).tolist()
+    least_kwh, most_kwh = total("min_level", True).tolist(), total("max_level", True).tolist()
+    target_kwh, slack_kwh = sum(store.target_kwh for store in own), _ROUNDING * max(most_kwh)
+    needed_kwh, end, longest = 0.0, study.clock.steps, (0, 0)
+    for step in reversed(range(study.clock.steps)):
+        if needed_kwh <= max(target_kwh, least_kwh[step]) + slack_kwh:
+            end = step + 1
+        longest = max(longest, (end - step, end))
+        needed_kwh = min(max(needed_kwh, least_kwh[step]), most_kwh[step]) - gains_kwh[step]
+    return longest
