@@ -18,9 +18,10 @@ from scenarios.grids.power import PowerSettings
 def open_network(carrier: str, settings: NetworkSettings, ports: Mapping[str, Port]) -> Network:
     """Load the net and attach the devices."""
     if isinstance(settings, PowerSettings):
+        from networks.power.contingencies import SecuredPowerNetwork
         from networks.power.network import PowerNetwork
 
-        return PowerNetwork(carrier, settings, ports)
+        return (SecuredPowerNetwork if settings.contingencies else PowerNetwork)(carrier, settings, ports)
     if isinstance(settings, HeatNetworkSettings):
         from networks.heat.network import HeatNetwork
 

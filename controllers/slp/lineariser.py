@@ -20,7 +20,7 @@ from scenarios.messages import State
 # The row that stops a plan where the flow has no solution although no limit explains it.
 COLLAPSE = limit_name("network", "convergence", False)
 
-_MOST_TANGENTS_OF_A_LIMIT, _MOST_EARLIER_LOSSES = 3, 8
+_MOST_TANGENTS_OF_A_LIMIT, _MOST_EARLIER_LOSSES = 5, 8
 # The search for a point with a solution ends within this share of the way.
 _BACK_OFF_RESOLUTION = 0.05
 

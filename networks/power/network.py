@@ -57,6 +57,7 @@ class PowerNetwork(Network):
         self.carrier, key = carrier, ("networks", carrier)
         self.net = read_net(settings.file, settings.builtin, key)
         self.placed = tuple(device for device, port in ports.items() if port.node is not None)
+        self.topologies_kept = max(_TOPOLOGIES_KEPT, min(_BUSES_KEPT // len(self.net.bus), 40))
         self._topologies: dict[frozenset[Change], Topology | None] = {}
         self._last: tuple[Loadcase, State, Equations | None, Array, OperatingPoint | None] | None = None
         try:
@@ -174,7 +175,7 @@ class PowerNetwork(Network):
         if not (key := frozenset({one[:3]: one for one in changes if shapes_the_case(one)}.values())):
             return self.intact
         if key not in self._topologies:
-            if len(self._topologies) >= max(_TOPOLOGIES_KEPT, min(_BUSES_KEPT // len(self.net.bus), 40)):
+            if len(self._topologies) >= self.topologies_kept:
                 del self._topologies[next(iter(self._topologies))]
             try:
                 self._topologies[key] = Topology(self.net, key, self._columns, self._by_apparent_power)

@@ -117,6 +117,8 @@ class PowerSettings(NetworkSettings):
     enforce_q_lims: bool | None = None
     """Whether the net's generators keep their reactive limits. By default they do in a MATPOWER case, with
     `controllable: [voltage]`, or where the net's saved options say so."""
+    contingencies: Literal["all"] | list[int | str] = Field(default_factory=list)
+    """N−1 security: `all`, or a list of branches. One dispatch must keep the limits after each outage."""
     planning: Literal["auto", "dc", "voltage", "none"] = "auto"
     """Where the MILP's limits come from. `auto` and `voltage`: the AC flow; `dc`: a DC flow; `none`: verdicts."""
     marginal_losses: bool = True

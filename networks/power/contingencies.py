@@ -1,0 +1,228 @@
+"""N−1 security: an AC network that is also solved after each single outage."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from networks.base import Flow, Loadcase, MonitoredQuantity, Port
+from networks.elements import judge, near_limits
+from networks.linearisation import Linearisation
+from networks.power.flow.equations import Equations, OperatingPoint
+from networks.power.linear.gradients import back_off, is_far_above
+from networks.power.network import PowerNetwork
+from networks.power.tables.preparation import GENERATORS, VOLTAGE
+from scenarios.core.clock import Array
+from scenarios.core.errors import InputError, KeyPath, Problem
+from scenarios.core.notices import some
+from scenarios.grids.power import PowerSettings
+from scenarios.messages import Sensitivity, State, Violation
+
+# Each outage keeps a copy of the net.
+_MOST_BUSES_TIMES_OUTAGES = 500_000
+_MOST_SENSITIVITIES = 16
+
+
+class _Worst(NamedTuple):
+    """One side of a monitored quantity, in the outage that is worst for each element."""
+
+    of: str
+    upper: bool
+
+
+class _Outage(NamedTuple):
+    """The flow after one outage. `at` is its solution, or None."""
+
+    branch: str
+    equations: Equations | None
+    point: Array
+    at: OperatingPoint | None
+
+
+def _consumes(port: Port, carrier: str) -> bool:
+    device = port.device
+    return bool(device and (device.is_demand or device.nominal_flows_kw(lambda _: 1.0).get(carrier, 0.0) < 0))
+
+
+class SecuredPowerNetwork(PowerNetwork):
+    """The devices keep their power after an outage, and the slack takes the difference (preventive security).
+
+    For each limit, a further monitored quantity holds the worst value over all outages. So a plan has a row only for
+    an outage that is the worst for some element near its limit.
+    """
+
+    def __init__(self, carrier: str, settings: PowerSettings, ports: Mapping[str, Port]) -> None:
+        self.contingencies: Sequence[str] = ()
+        self._worst: dict[str, _Worst] = {}
+        self._checked: tuple[Loadcase, list[_Outage]] | None = None
+        self._is_load: Array | None = None
+        super().__init__(carrier, settings, ports)
+        key = ("networks", carrier, "contingencies")
+        branches = self._listed(settings.contingencies, key)
+        self.topologies_kept += 2 * len(branches)
+        self._is_load = self.own.loads_kw(np.ones(len(self.own.columns))) + self.own.impedances_kw != 0
+        self._is_load[[self._rows[name] for name in self.placed if _consumes(ports[name], carrier)]] = True
+        left_out = [
+            name for name in branches if self._cuts_off_a_load(self._after_outage(name), self.intact.live)
+        ]
+        self.contingencies = [name for name in branches if name not in left_out]
+        if left_out:
+            self.notices = [
+                *self.notices,
+                f"The N−1 check leaves out {len(left_out)} of {len(branches)} outages, which would cut off a load: "
+                f"{some(left_out)}.",
+            ]
+        self._limited = {name: one for name, one in self.monitored_quantities.items() if name != GENERATORS}
+        self.monitored_quantities = {**self.monitored_quantities, **dict(self._worst_quantities())}
+
+    def _listed(self, written: str | Sequence[str | int], key: KeyPath) -> list[str]:
+        """The full names of the branches. `all` is each line and transformer that is in service."""
+        if isinstance(written, str):
+            names = [name for name, (table, _) in self._branches.places.items() if table != "switch"]
+            names = [name for name in names if self._branches.changes([name])]
+        else:
+            names, problems = [], []
+            for place, name in enumerate(written):
+                try:
+                    names.append(self.branch(name))
+                    if not self._branches.changes(names[-1:]):
+                        raise ValueError(
+                            f"{names[-1]} is already out of service in the net. Remove it from the list."
+                        )
+                except ValueError as error:
+                    problems.append(Problem(str(error), (*key, place)))
+            if problems:
+                raise InputError(problems)
+        if len(names) > (most := _MOST_BUSES_TIMES_OUTAGES // len(self.net.bus)):
+            message = f"these are {len(names):,} outages, and this net allows {most:,}. List the branches that matter."
+            raise InputError(Problem(message, key))
+        return list(dict.fromkeys(names))
+
+    def _after_outage(self, branch: str) -> Equations | None:
+        return self._set_up(self.initial_state(), Loadcase({}, outages=frozenset({branch})))[2]
+
+    def _cuts_off_a_load(self, equations: Equations | None, live_before: Array) -> bool:
+        return equations is not None and bool((self._is_load & live_before & ~equations.topology.live).any())
+
+    def _worst_quantities(self) -> Iterator[tuple[str, MonitoredQuantity]]:
+        for name, monitored in self._limited.items():
+            none = np.full(len(monitored.elements), np.nan)
+            for upper, limits in monitored.sides:
+                prefix = "contingency_" + ("highest_" if upper else "lowest_") * (name == VOLTAGE)
+                self._worst[prefix + name] = _Worst(name, upper)
+                ends = (none, limits) if upper else (limits, none)
+                yield prefix + name, MonitoredQuantity(prefix + monitored.quantity, monitored.elements, *ends)
+
+    def _outages(self, state: State, case: Loadcase, by_pandapower: bool) -> list[_Outage]:
+        """Solve each outage on top of those that the load case has. `state` is that after the intact step."""
+        before = self._set_up(state, case)[2]
+        found = []
+        for branch in self.contingencies if before else ():
+            point, _, equations = self._set_up(state, replace(case, outages=case.outages | {branch}))
+            assert before is not None
+            if branch not in case.outages and not self._cuts_off_a_load(equations, before.topology.live):
+                solve = equations and (equations.solve if by_pandapower else equations.estimate)
+                found.append(_Outage(branch, equations, point, solve(point) if solve else None))
+        return found
+
+    def solve(self, state: State, case: Loadcase) -> Flow:
+        flow = super().solve(state, case)
+        solved = not any(violation.quantity == "convergence" for violation in flow.violations)
+        if not self._worst:
+            return flow
+        outages = self._outages(flow.state, case, by_pandapower=True) if solved else []
+        self._checked, violations, values = (case, outages), list(flow.violations), []
+        for branch, equations, _, at in outages:
+            after = f"after the outage of {branch}"
+            if equations is None or at is None:
+                violations.append(
+                    Violation(self.carrier, f"network {after}", "contingency_convergence", 0.0, 1.0)
+                )
+                continue
+            values.append(equations.values(at))
+            broken = judge(self.carrier, self._limited, values[-1])
+            violations += [replace(violation, element=f"{violation.element} {after}") for violation in broken]
+        worst = {name: self._extreme(side, values)[0] for name, side in self._worst.items()}
+        return replace(flow, violations=tuple(violations), values={**flow.values, **worst})
+
+    def _extreme(self, side: _Worst, values: Sequence[Mapping[str, Array]]) -> tuple[Array, Array]:
+        """For each element: its worst value, and the place of that outage in `values`."""
+        count = len(self._limited[side.of].elements)
+        table = np.array([one[side.of] for one in values] or [np.full(count, np.nan)])
+        places = np.nan_to_num(table * (1 if side.upper else -1), nan=-np.inf).argmax(axis=0)
+        return table[places, np.arange(count)], places
+
+    def _linearised(self, outages: Sequence[_Outage]) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The worst values and their gradients. An outage without a solution is extrapolated from a lighter load."""
+        solved, values = [], []
+        for _, equations, point, at in outages:
+            if equations is None:
+                continue
+            found = equations.values(at) if at else None
+            if found is None or is_far_above(found, self._limited):
+                if (at := back_off(equations, self._limited, point)) is None:
+                    continue
+                slopes = equations.gradients(at)
+                found = {
+                    name: value + slopes[name] @ (point - at.point)
+                    for name, value in equations.values(at).items()
+                }
+            assert at is not None
+            solved.append((equations, at))
+            values.append(found)
+        worst, gradients, by_outage = {}, {}, {}
+        for name, side in self._worst.items():
+            worst[name], places = self._extreme(side, values)
+            gradients[name] = np.zeros((len(places), len(self.columns)))
+            for place in np.unique(places).tolist() if solved else ():
+                if place not in by_outage:
+                    by_outage[place] = solved[place][0].gradients(solved[place][1])
+                gradients[name][places == place] = by_outage[place][side.of][places == place]
+        return worst, gradients
+
+    def linearise(
+        self,
+        state: State,
+        case: Loadcase,
+        before: Linearisation | None = None,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+    ) -> Linearisation | None:
+        """A tap is taken to act after an outage as it does in the intact net."""
+        if (intact := super().linearise(state, case, before, ranges)) is None:
+            return None
+        values, gradients = self._linearised(self._outages(intact.state, case, by_pandapower=False))
+        for name, side in self._worst.items():
+            gradients[name] = np.hstack(
+                [intact.gradients[side.of][:, : len(self.tap_columns)], gradients[name]]
+            )
+        return replace(
+            intact, values={**intact.values, **values}, gradients={**intact.gradients, **gradients}
+        )
+
+    def sensitivities(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
+        if not (self._checked and self._checked[0] is case):
+            self.solve(state, case)
+        assert self._checked is not None
+        outages, intact = self._checked[1], copy.copy(self)
+        intact.monitored_quantities = {
+            n: m for n, m in self.monitored_quantities.items() if n not in self._worst
+        }
+        found = PowerNetwork.sensitivities(intact, state, case, flow)
+        quantities = {name: self.monitored_quantities[name] for name in self._worst}
+        if not outages or (all(one.at for one in outages) and not near_limits(quantities, flow.values)):
+            return found
+        values, gradients = self._linearised(outages)
+        point = dict(zip(self.columns, outages[0].point.tolist(), strict=True))
+        return found + tuple(
+            Sensitivity(
+                self.carrier,
+                *(near.element, near.quantity, near.value, near.limit, near.upper),
+                dict(zip(self.columns, gradients[near.monitored][near.row].tolist(), strict=True)),
+                point,
+            )
+            for near in near_limits(quantities, values, most=_MOST_SENSITIVITIES)
+        )
