@@ -36,6 +36,10 @@ def _load(written: Any) -> float:
     return load
 
 
+def _is_bare_points(written: Any) -> bool:
+    return isinstance(written, dict) and any(isinstance(key, int | float) for key in written)
+
+
 class LoadCurve(Model):
     """A part-load curve: a factor at several loads. The flow, factor × load, is a straight line between them."""
 
@@ -57,6 +61,10 @@ class LoadCurve(Model):
     @classmethod
     def read(cls, written: Any, quantity: Quantity) -> LoadCurve:
         """Read a curve, and convert its factors to the unit of `quantity`."""
+        if _is_bare_points(written):
+            raise ValueError(
+                "for a part-load curve, put these points under by_load: {by_load: {0.5: …, 1: …}}."
+            )
         form = cls.model_validate(written)
         factors = {}
         for load, item in sorted(form.by_load.items()):
@@ -134,12 +142,8 @@ class VaryingOrByLoad(Varying):
     """Marks a `Factor` field."""
 
     def read(self, written: Any, plane: Plane | None = None) -> Any:
-        if isinstance(written, dict) and "by_load" in written:
+        if _is_bare_points(written) or (isinstance(written, dict) and "by_load" in written):
             return LoadCurve.read(written, self)
-        if isinstance(written, dict) and written and all(isinstance(key, int | float) for key in written):
-            raise ValueError(
-                "for a part-load curve, put these points under by_load: {by_load: {0.5: …, 1: …}}."
-            )
         return super().read(written, plane)
 
 

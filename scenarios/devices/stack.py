@@ -22,6 +22,10 @@ from scenarios.series.water import span_c
 
 
 def _as_curve(written: Any) -> Any:
+    if isinstance(written, dict) and "by_load" in written:
+        raise ValueError(
+            "this key is a table by load already. Write its points without by_load: {0.2: …, 1: …}."
+        )
     return written if isinstance(written, dict | list) else {1: written}
 
 

@@ -20,6 +20,14 @@ from scenarios.units.parsing import parse_quantity
 _LONGEST_PATH = 4096
 
 
+def refuse_load_curve(written: Any) -> None:
+    if isinstance(written, dict) and "by_load" in written:
+        raise ValueError(
+            "this key takes no part-load curve. The factors of a converter or a preset such as gas_turbine do, "
+            "and so do a generator's linear_cost and an electrolyser's hydrogen."
+        )
+
+
 @dataclass(frozen=True)
 class Quantity:
     """Marks a float field as a number with a unit, within `low` and `high` (`above`: not `low` itself)."""
@@ -33,6 +41,7 @@ class Quantity:
         return core_schema.no_info_plain_validator_function(self.read)
 
     def read(self, written: Any) -> Any:
+        refuse_load_curve(written)
         value = parse_quantity(written, as_meant(self.measure), loading().currency)
         if rule := self.broken_rule(value):
             raise ValueError(f'"{written}" is out of range. It must be {rule}.')

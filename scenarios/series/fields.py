@@ -12,7 +12,7 @@ from pydantic import Field
 
 from scenarios.core.notices import collecting, notify
 from scenarios.schema.model import loading
-from scenarios.schema.quantities import Quantity
+from scenarios.schema.quantities import Quantity, refuse_load_curve
 from scenarios.series.plane import Plane
 from scenarios.series.read import read_series
 from scenarios.series.reading import Reading
@@ -61,6 +61,7 @@ class Varying(Quantity):
     bound: int = 0
 
     def read(self, written: Any, plane: Plane | None = None) -> Any:
+        refuse_load_curve(written)
         series = Series(as_meant(self.measure), self.low, self.high)
         load = loading()
         if isinstance(written, _Constant):

@@ -81,6 +81,11 @@ def test_a_single_step_meets_the_textbook_dispatch(tmp_path):
     assert results.summary["total_cost"] == pytest.approx(5216.03, rel=1e-4)
 
 
+def test_a_key_without_curves_says_which_take_one():
+    with pytest.raises(cosim.InputError, match=r"gas\.price: this key takes no part-load curve"):
+        cosim.load(scenario({"gas": grid(RISING, "gas")}, 1))
+
+
 def test_loads_beyond_the_curve_get_a_notice():
     study = cosim.load(scenario({"gas": GAS, "boiler": boiler({"by_load": {0.4: 0.8, 0.9: 0.9}})}, 1))
     below, above = study.notices
