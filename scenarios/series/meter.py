@@ -13,6 +13,8 @@ from scenarios.tables.timeline import Timeline, usual_step
 
 # A meter may be reset now and then. A load falls about as often as it rises.
 _RISES_FOR_EACH_FALL = 50
+# Rarer rises are those of a power that grows in stages.
+_ROWS_FOR_EACH_RISE = 100
 
 
 def between_readings(
@@ -50,6 +52,6 @@ def looks_like_readings(column: Column) -> bool:
     """Whether the values (almost) never fall, for longer or from higher up than a morning's ramp does."""
     known = column.values[~np.isnan(column.values)]
     rises, falls = int(np.sum(np.diff(known) > 0)), int(np.sum(np.diff(known) < 0))
-    if rises < max(3, _RISES_FOR_EACH_FALL * falls):
+    if rises < max(3, _RISES_FOR_EACH_FALL * falls, len(known) / _ROWS_FOR_EACH_RISE):
         return False
     return bool(column.edges[-1] - column.edges[0] > DAY + HOUR or np.ptp(known) < known[0] / 2)

@@ -233,8 +233,9 @@ def test_a_power_that_never_falls_gets_a_notice(read):
     assert '"cumulative: true"' in read.notices
     for unit in ("kWh", "kWh/h", None):
         assert read(text, column=2, unit=unit, cumulative=True) == [1.5] * 3
-    read(table([0, 10, 40, 90, 150]))
-    assert "cumulative" not in read.notices
+    for ramp in ([0, 10, 40, 90, 150], [100 + n // 200 for n in range(1000)]):
+        read(table(ramp))
+        assert "cumulative" not in read.notices
 
 
 def test_readings_at_uneven_times_keep_their_sum(read):
