@@ -62,7 +62,8 @@ def _read(written: Any, request: Request) -> Reading:
         and inner.keys() & {"file", "values"}
     ):
         written = _with_inner_keys(written, inner)
-    if hasattr(frame := written.get("values") if isinstance(written, dict) else written, "columns"):
+    frame: Any = written.get("values") if isinstance(written, dict) else written
+    if hasattr(frame, "columns"):
         raise ValueError(f"this DataFrame has {frame.shape[1]} columns. Give one, as frame[NAME].")
     if not isinstance(written, dict):
         if isinstance(written, str) and re.search(r"(?i)\.(csv|tsv|txt|dat|epw|xlsx|parquet)$", written):
