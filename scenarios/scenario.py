@@ -92,7 +92,8 @@ class Carrier(Model):
     substance: Literal["hydrogen"] | None = None
     """For a carrier of your own that is hydrogen, at another pressure say. It is then read and reported in kg too."""
     balancing: list[str] | None = None
-    """Who takes what the supplies cannot, in order. By default its stores, then converters that feed only it."""
+    """Who takes what the supplies cannot, in order. By default its stores, then converters that feed only it,
+    and then renewables are curtailed. A list that is written out names all that may move."""
     max_hydrogen_share: Fraction | None = None
     """For a gas with a `hydrogen_injection`: the most hydrogen in it, by volume, at every junction."""
     unserved_price_per_kwh: EnergyCost | None = None

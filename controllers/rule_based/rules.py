@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -255,6 +256,7 @@ def _least_kw(unit: Flexibility) -> float:
     return unit.low_kw if unit.low_kw > unit.standby_kw else 0.0
 
 
+@lru_cache(maxsize=64)
 def _best_share(unit: Flexibility, product: str) -> float:
     """The most that a unit gives for a kW of its setpoint, which may be at part load."""
     loads_kw = [load * unit.capacity_kw for load in (0.15, 0.3, 0.6) if unit.curve and unit.capacity_kw]

@@ -299,6 +299,7 @@ class Electrolyser(StackUnit):
             unit,
             breakpoints_kw=(),
             must_be_started=True,
+            part_setpoints=tuple(self.stack_keys),
             short_time_kw=(self.states.low_load * self.stack_kw, most_kw),
         )
 

@@ -95,6 +95,8 @@ class Flexibility:
         breakpoints_kw: Where `curve` is piecewise linear, its points, rising from the minimum load to the rating.
         fixed_flows_kw: By carrier, the flows that do not follow from the setpoint, such as a demand's.
         optional_flows: By carrier, a further setpoint that sets that flow alone, such as recovered heat.
+        part_setpoints: Further setpoints that divide the main one among its parts, such as an electrolyser's stacks.
+            Balancing drops them where they keep the device from following.
         stored: The energy that it holds.
         reverse: Describes negative setpoints by their size: charging, an export, or a converter's other direction.
             By default each flow changes its sign, and the cost of a kWh stays.
@@ -120,6 +122,7 @@ class Flexibility:
     breakpoints_kw: tuple[float, ...] = ()
     fixed_flows_kw: Mapping[str, float] = field(default_factory=dict)
     optional_flows: Mapping[str, str] = field(default_factory=dict)
+    part_setpoints: tuple[str, ...] = ()
     stored: StoredEnergy | None = None
     reverse: Flexibility | None = None
 

@@ -61,6 +61,7 @@ class Dispatch:
         followed: Followed,
     ) -> None:
         self.members, self.states, self.setpoints, self.hours = members, states, dict(requested), now.hours
+        self._requested, self._described = requested, dict[str, Flexibility]()
         self.overheads = {carrier: overheads.get(carrier) or Overhead() for carrier in members.users}
         self.moments = dict.fromkeys(members.devices, now)
         self.moments |= {name: replace(now, availability=share) for name, share in availability.items()}
@@ -69,7 +70,6 @@ class Dispatch:
             carrier: {REQUESTED: self.asked_kw(carrier, ""), EXPECTED: 0.0, PIPES: -net.stored_kw}
             for carrier, net in self.overheads.items()
         }
-        self._described: dict[str, Flexibility] = {}
 
     def copy(self) -> Dispatch:
         twin = copy.copy(self)
@@ -85,13 +85,23 @@ class Dispatch:
 
     def run(self, name: str, changes: Setpoint, now: Moment | None = None) -> DeviceStep:
         """What a device would do with some of its setpoints changed."""
-        setpoint = self.setpoints.get(name, {})
-        return self.members.physics[name](
-            self.members.devices[name],
-            self.states[name],
-            {**setpoint, **changes} if changes else setpoint,
-            now or self.moments[name],
-        )
+        device, physics = self.members.devices[name], self.members.physics[name]
+        setpoint, now = {**self.setpoints.get(name, {}), **changes}, now or self.moments[name]
+        step = physics(device, self.states[name], setpoint, now)
+        if len(setpoint) < 2 or setpoint == (requested := self._requested.get(name, {})):
+            return step
+        key = device.main_setpoint or ""
+        if (main := setpoint.get(key)) is None or main == requested.get(key):
+            return step
+        # The setpoints of its parts must not keep a device from following a main setpoint that was moved.
+        if (miss := abs(step.delivered[key] - main)) > CLOSED_KW and (
+            parts := self.described(name).part_setpoints
+        ):
+            whole = physics(
+                device, self.states[name], {k: v for k, v in setpoint.items() if k not in parts}, now
+            )
+            return whole if abs(whole.delivered[key] - main) < miss - CLOSED_KW else step
+        return step
 
     def described(self, name: str) -> Flexibility:
         if name not in self._described:

@@ -121,3 +121,14 @@ def test_a_store_takes_what_a_minimum_load_overshoots(tmp_path):
     results = run(scenario(devices, 1), tmp_path, controller=fixed({}))
     assert not wasted(results.summary)
     assert results.steps["tank.heat_kw"].iloc[0] == pytest.approx(-48)
+
+
+@pytest.mark.parametrize(("users_kw", "running"), [(200, 1), (550, 2)])
+def test_the_setpoints_of_single_stacks_give_way(tmp_path, users_kw, running):
+    """One stack was planned at overload, which makes about 340 kW, and the other off."""
+    stack = STACK | {"states": {"stacks": 2, "cold_start_time": "0 h"}}
+    devices = {"grid": grid(), "stack": stack, "users": demand(f"{users_kw} kW", "hydrogen")}
+    plan = fixed({"stack": {"input_kw": 550, "stack_1_kw": 550, "stack_2_kw": 0}})
+    results = run(scenario(devices, 1), tmp_path, controller=plan)
+    assert not wasted(results.summary)
+    assert results.steps["stack.stacks_normal"].iloc[0] == running
