@@ -1,8 +1,8 @@
 """The rules keep constraints and reserve requirements by moving their setpoints as little as they can.
 
 This looks at the present step alone. Each period gets an even pace: what remains of its bound, over the steps that
-remain. The move comes from a small mixed-integer program on the devices' descriptions, with three aims in turn: to
-close the balances, to keep the commitments, and to move little.
+remain. The move comes from a small mixed-integer program on the devices' descriptions, with four aims in turn: to
+close the balances, to hold the required reserves, to keep the constraints, and to move little.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import math
 from collections.abc import Mapping
 
 from controllers.base import System
-from controllers.rule_based.resources import Resources
+from controllers.rule_based.resources import Resources, discharge_to_kw
 from controllers.rule_based.small_program import LinearSum, SmallProgram
 from scenarios.constraints import EMISSIONS, EXPORT, IMPORT, Constraint, Term
 from scenarios.devices.flexibility import Flexibility
@@ -87,10 +87,16 @@ class _Step:
         self.size_kw: dict[tuple[str, int], LinearSum] = {}
         self.runs: dict[tuple[str, int], LinearSum] = {}
         self.stands_by: dict[str, LinearSum] = {}
-        self.aims = self.imbalance, self.misses, self.moves = LinearSum(), LinearSum(), LinearSum()
+        self.aims = self.imbalance, self.lacking, self.misses, self.moves = [LinearSum() for _ in range(4)]
         self.sums: dict[str, LinearSum] = {}
         for name, device in self.devices.items():
             self._add_device(name, device, wished_kw.get(name, device.baseline_kw))
+        for carrier, own in resources.stores.items():
+            for name, store in own.items():
+                # Where a carrier cannot be bought, its stores are the only cover for a later peak.
+                if store.stored and not resources.import_kw[carrier]:
+                    to_target_kw = discharge_to_kw(store, store.stored.target_kwh, seen.step_h)
+                    self.program.at_most(self._setpoint_kw(name), max(wished_kw.get(name, 0.0), to_target_kw))
         self._prefer_cheap_supplies()
         for carrier in scenario.used_carriers():
             self._add_balance(carrier, resources.network_kw.get(carrier, 0.0))
@@ -200,9 +206,7 @@ class _Step:
             assert product.requirement_kw
             parts_kw = {name: self.program.variable() for name in product.providers if name in self.devices}
             required_kw = float(self.seen.forecast[product.requirement_kw.key][0])
-            self.misses += self.seen.step_h * self.program.shortfall(
-                sum(parts_kw.values(), LinearSum()), required_kw
-            )
+            self.lacking += self.program.shortfall(sum(parts_kw.values(), LinearSum()), required_kw)
             for name, part_kw in parts_kw.items():
                 held_kw.setdefault(name, []).append((product, part_kw))
         for name, held in held_kw.items():

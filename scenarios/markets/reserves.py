@@ -202,9 +202,11 @@ class Reserves(Market):
     @classmethod
     def read(cls, written: Any) -> Self:
         """The file has the products directly under `reserves`."""
-        products = TypeAdapter(dict[Name, Reserve | None]).validate_python(as_written(written) or {})
+        if isinstance(written := as_written(written), dict) and isinstance(written.get("direction"), str):
+            raise ValueError("each product needs a name. Put these keys under one, such as fcr.")
+        products = TypeAdapter(dict[Name, Reserve | None]).validate_python(written or {})
         market = cls.of({name: product for name, product in products.items() if product is not None})
-        market._written = as_written(written)
+        market._written = written
         return market
 
     def walk(self, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:

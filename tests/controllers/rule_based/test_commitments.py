@@ -1,7 +1,7 @@
 """The rules keep constraints and reserve requirements where a look at the present step is enough."""
 
 import pytest
-from support import REFERENCE, demand, grid, hourly, run, scenario, store
+from support import REFERENCE, demand, grid, hourly, run, scenario, store, unit
 from uncertain import wind
 
 DAY = {"time.duration": "24 h", "constraints.delivery.period": "24 h", "constraints.delivery.min": "240 kg"}
@@ -69,3 +69,17 @@ def test_what_an_even_pace_cannot_keep_is_reported(tmp_path):
     cap = {"sum": ["emissions"], "period": "2 h", "max": "1 t"}
     summary = by_rules(scenario(devices, 2, constraints={"cap": cap}), tmp_path).summary
     assert summary["constraints"]["cap"]["missed_kg"] == pytest.approx(300)
+
+
+def test_a_cap_does_not_drain_the_store_that_covers_a_peak(tmp_path):
+    """The peak of 300 kW needs the boiler's 200 kW and all of the tank."""
+    devices = {
+        "gas": grid(carrier="gas", emissions="0.2 kg/kWh"),
+        "boiler": unit("200 kW", {"heat": 1}),
+        "tank": store(carrier="heat", initial_level=1),
+        "site": demand(hourly([100, 300]), "heat"),
+    }
+    summary = by_rules(
+        scenario(devices, 2, constraints={"cap": {"sum": ["emissions"], "max": 0}}), tmp_path
+    ).summary
+    assert summary["constraints"]["cap"]["missed_kg"] == pytest.approx(0.2 * 300)
