@@ -140,6 +140,14 @@ class Constraint(CheckedModel):
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from self._unknown_terms(around)
+        named = dict.fromkeys(term.device for term in self.terms())
+        for name in named:
+            if (
+                connection := getattr(around.devices.get(name), "metered_with", None)
+            ) and connection not in named:
+                notify(
+                    f"{name} has no flow of its own, so its term is 0. The net flow is that of {connection}."
+                )
         if not self.sides():
             yield Problem("it bounds nothing. Add min, max or both.")
         elif self.min is not None and self.max is not None:

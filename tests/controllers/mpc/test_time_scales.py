@@ -60,6 +60,12 @@ def test_emissions_are_those_of_the_net_flow(tmp_path, controller):
     assert "metered_with" not in notices(results)
 
 
+def test_a_constraint_on_a_position_alone_gets_a_notice():
+    changes = {"constraints.cap": {"sum": ["intraday.import"], "max": "5 kW"}}
+    study = cosim.load(HORIZONS / "two-markets-emissions.yaml", changes, variant="one-meter")
+    assert "intraday has no flow of its own" in " ".join(study.notices)
+
+
 def test_two_markets_without_a_shared_meter_get_a_notice():
     assert "set metered_with" in " ".join(cosim.load(HORIZONS / "two-markets-emissions.yaml").notices)
 
