@@ -150,6 +150,8 @@ class Network(ABC):
     convex_losses: bool = False
     # Limits that the plant itself never passes, by the name of a quantity that only `linearise` gives.
     physical_limits: Mapping[str, MonitoredQuantity] = {}
+    # The monitored quantities that the plant keeps within their limits by giving up a setpoint.
+    enforced_quantities: frozenset[str] = frozenset()
     # The quantities whose squares are nearly linear in the flows, each with its value at absolute zero.
     absolute_zeros: Mapping[str, float] = {}
 

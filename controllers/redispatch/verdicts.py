@@ -23,6 +23,8 @@ from scenarios.messages import Sensitivity, State, Verdict
 
 # After this many missed attempts the plan aims further inside the limits, fourfold each time, so that the step ends.
 _PATIENCE, _WIDEST_AIM = 5, 0.05
+# A step that breaks a limit in any case gets only this many further plans.
+_ATTEMPTS_IF_BROKEN_ANYWAY = 3
 # A measured tangent is used for this long, so that one day's congestion informs the next.
 _MEMORY_H = 48
 # A new plan changes the losses again. A reserve of this share of a shortfall leaves the rest where a supply has room.
@@ -88,6 +90,8 @@ class VerdictReader:
         expected_kw = np.array([binding.get(name, np.nan) for name in tangents.names]) / tangents.scale
         allowed_kw = np.where(expected_kw > 0, STANDING_TOLERANCE * expected_kw + CLOSE * sizes_kw, 0.0)
         collapsed = len(tangents) and any(fault.quantity == "convergence" for fault in faults)
+        if faults and self._misses >= _ATTEMPTS_IF_BROKEN_ANYWAY and any(binding.values()):
+            return False
         if faults and ((excess_kw > allowed_kw).any() or (collapsed and not any(binding.values()))):
             self._misses += 1
             planner.aim = min(AIM * 4.0 ** max(self._misses - _PATIENCE, 0), _WIDEST_AIM)

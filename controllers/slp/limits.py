@@ -52,6 +52,11 @@ class Limits:
         self.places = {name: place for place, name in enumerate(self.names)}
         # The limits that the plant itself cannot pass, such as a feed station's highest pressure.
         self.physical = frozenset(name for name, held in zip(self.names, physical, strict=True) if held)
+        # The limits that a plan breaks last, since the plant would then depart from the plan.
+        parts = (self._parts[int(part)][0] for part in self._part)
+        self.enforced = frozenset(
+            name for name, key in zip(self.names, parts, strict=True) if key in network.enforced_quantities
+        )
         # The plan aims inside a limit by at most this much, so that it can keep both limits of a narrow band.
         self._widest_margin = np.where(physical > 0, 0.0, np.where(np.isfinite(band), band / 4, np.inf))
         self._noise = TOLERANCE / 2 * np.maximum(np.abs(self._bound), 1)

@@ -21,6 +21,10 @@ from scenarios.messages import State
 COLLAPSE = limit_name("network", "convergence", False)
 
 _MOST_TANGENTS_OF_A_LIMIT, _MOST_EARLIER_LOSSES = 5, 8
+# An earlier tangent may lie this far above the truth, as a share of the power that bears on its limit.
+_ABOVE = CLOSE / 4
+# Two tangents are the same where no slope differs by more than this, in kW for each kW.
+_SAME_SLOPE = 1e-3
 # The search for a point with a solution ends within this share of the way.
 _BACK_OFF_RESOLUTION = 0.05
 
@@ -146,12 +150,16 @@ class Lineariser:
         return Tangents(tuple(one.name for one in self._outputs), rows, offsets, np.ones(len(rows)))
 
     def _still_below(self, old: Tangents, new: Tangents, excess: Array, trajectory: Array) -> Tangents:
-        """The earlier tangents that make the new point look better than it is. The limit curves away from them."""
+        """The earlier tangents that do not make the new point look worse than it is, unless a new one repeats them."""
         true_kw = self._limits.of(old.names, excess, np.nan) / old.scale
         sizes_kw = self._inputs.sizes_kw(old.gradient, trajectory[-1])
-        # Where the limit has no new tangent, one that is still exact is the only row that it has.
-        renewed = np.isin(old.names, new.names)
-        return old.where(old.at(trajectory) < true_kw + np.where(renewed, -0.1, 0.01) * CLOSE * sizes_kw)
+        old = old.where(old.at(trajectory) < true_kw + _ABOVE * sizes_kw)
+        both, places = new + old, {name: place for place, name in enumerate(new.names)}
+        slopes = self._inputs.directions(both.gradient)
+        newer = np.array([places.get(name, -1) for name in old.names], int)
+        return old.where(
+            (newer < 0) | (np.abs(slopes[len(new) :] - slopes[newer]).max(axis=1, initial=0.0) > _SAME_SLOPE)
+        )
 
     def _earlier_losses(self, old: LinearModel, outputs: Tangents, trajectory: Array) -> Tangents:
         if not (self.is_loss.any() and self._planning.marginal_losses and self._network.convex_losses):

@@ -37,6 +37,10 @@ _LATER_AIM = 1.5e-3
 _MOVED_IF_BINDING, _MOVED, _MOVED_AT_MOST = 0.004, 0.03, 0.25
 # A later step asks for a further round only above this error, and only in the first rounds of a window.
 _ROUGH, _LATER_ROUNDS, _LATER_ROUNDS_AT_FIRST = 3e-3, 3, 8
+# After this round, an accurate plan is taken although wider regions might still gain a little.
+_ROUNDS_TO_GAIN = 35
+# How far a decision that keeps its direction is taken to go on, as a share of its value or of a control's range.
+_FURTHER = 0.1
 # A change of a slope, in kW for each kW, that asks for a further round.
 _NEW_SLOPE = 0.05
 
@@ -59,7 +63,7 @@ class NetworkPlanner:
         self.last_losses_kw, self._price_per_kwh = 0.0, system.penalties.unserved_per_kwh[carrier] or 1.0
         # With a planning model other than the nonlinear one: the steps of the run that use the latter all the same.
         self.exact_steps: set[int] = set()
-        self._last_round: Array | None = None
+        self._last_round = np.zeros(0)
         self.step = -1
 
     def attach(self, program: Program, windows: Sequence[Window]) -> None:
@@ -219,40 +223,42 @@ class NetworkPlanner:
         inputs, length = self.inputs, self._length
         planned = inputs.planned(solution)
         x, outputs = inputs.delivered(planned), self.outputs.values(solution)
-        rounds_before, self._last_round = self._last_round if self._rounds else None, planned
-        self.binding = dict(enumerate(self._rows.binding(x, length), self.step))
-        expected_kw = outputs[0, :length, self.outputs.is_loss].ravel().tolist()
-        self.planned_losses_kw = dict(
-            enumerate(expected_kw or self.expected_losses_kw(0, self._seen).tolist(), self.step)
-        )
+        self._read_expectations(x, outputs)
         outputs[:, 0] -= self.loss_reserve_kw * self.outputs.is_loss
-        before = {key: (point.planned, point.model) for key, point in self.trajectory.points.items()}
+        before = {key: replace(point) for key, point in self.trajectory.points.items()}
         self.trajectory.move_to(self.step, length, planned, inputs)
-        converged = self._regions_hold_nothing_back(duals)
-        for outcome, t in self._rows.invented_losses(solution, x):
-            self._point(outcome, t).gains_from_losses, converged = True, False
-        if self._checks_ahead and not self.planning.limits:
-            checked = length if self.planning.checks_later_steps else 1
-            self.exact_steps |= {step for step in range(self.step, self.step + checked) if self.binding[step]}
-        renewed = self._linearise(planned, firm_tolerance=0.0)
+        for outcome, t in (invented := self._rows.invented_losses(solution, x)):
+            self._point(outcome, t).gains_from_losses = True
+        renewed, converged = self._linearise(planned, firm_tolerance=0.0), not invented
+        widened = np.zeros(inputs.shape, bool)
         for outcome, t in np.ndindex(len(x), length if self.modelled or self.exact_steps else 0):
-            found, point = renewed.get((outcome, t)), self._point(outcome, t)
-            error = self._errors(found, outcome, t, x, outputs) if found else Errors(0.0, 0.0, 0.0)
-            if found and not found.reached:
-                # Where the plan stays at a point without a solution, no decision leads to one.
-                stays = rounds_before is not None and np.allclose(
-                    rounds_before[outcome, t], planned[outcome, t]
-                )
-                error = Errors(0.0 if stays else np.inf, 0.0, 0.0)
-            converged &= error.converged() if t < self._firm_steps else self._good_enough(error, t)
-            last, model = before.get((outcome, self.step + t), (None, None))
-            if found and t < self._firm_steps and self._shows_new_slopes(found.model, model):
+            found, old = renewed.get((outcome, t)), before.get((outcome, self.step + t))
+            error = self._errors(found, outcome, t, planned, outputs) if found else Errors(0.0, 0.0, 0.0)
+            if t >= self._firm_steps:
+                converged &= self._good_enough(error, t)
+            elif not error.converged() or (found and self._shows_new_slopes(found.model, old and old.model)):
                 converged = False
-            if model and (not found or found.reached):
-                move = (planned[outcome, t] - last) * model.depends_on(len(last)) * inputs.decided
-                if (move := np.where(np.abs(move) > 1e-9 * (1 + np.abs(last)), move, 0.0)).any():
-                    point.region = point.region.after(move, error.converged())
-        return converged
+            if old and old.model and (not found or found.reached):
+                move = (planned[outcome, t] - old.planned) * old.model.depends_on(x.shape[2]) * inputs.decided
+                if (move := np.where(np.abs(move) > 1e-9 * (1 + np.abs(old.planned)), move, 0.0)).any():
+                    region = old.region.after(
+                        move, error.converged(), any(self.binding[self.step + t].values())
+                    )
+                    self._point(outcome, t).region = region
+                    widened[outcome, t] = (region.radius > old.region.radius) & (
+                        region.direction == old.region.direction
+                    )
+        self._last_round = planned
+        return self._regions_hold_nothing_back(duals, planned, widened) and converged
+
+    def _read_expectations(self, x: Array, outputs: Array) -> None:
+        self.binding = dict(enumerate(self._rows.binding(x, self._length), self.step))
+        losses_kw = outputs[0, : self._length, self.outputs.is_loss].ravel()
+        losses_kw = losses_kw if len(losses_kw) else self.expected_losses_kw(0, self._seen)
+        self.planned_losses_kw = dict(enumerate(losses_kw.tolist(), self.step))
+        if self._checks_ahead and not self.planning.limits:
+            checked = range(self.step, self.step + (self._length if self.planning.checks_later_steps else 1))
+            self.exact_steps |= {step for step in checked if self.binding[step]}
 
     def _shows_new_slopes(self, new: LinearModel, old: LinearModel | None) -> bool:
         """Whether a device's output has slopes that the plan did not know, although its value may be right.
@@ -263,8 +269,12 @@ class NetworkPlanner:
         change = new.outputs.gradient[:, -count:] - (old.outputs.gradient[:, -count:] if old else 0.0)
         return bool(np.abs(self.inputs.directions(change[of_devices])).max(initial=0.0) > _NEW_SLOPE)
 
-    def _errors(self, found: Linearised, outcome: int, t: int, x: Array, outputs: Array) -> Errors:
-        at, rows = x[outcome, : t + 1], found.new
+    def _errors(self, found: Linearised, outcome: int, t: int, planned: Array, outputs: Array) -> Errors:
+        if not found.reached:
+            # Where the plan stays at a point without a solution, no decision leads to one.
+            stays = self._rounds and np.allclose(self._last_round[outcome, t], planned[outcome, t])
+            return Errors(0.0 if stays else np.inf, 0.0, 0.0)
+        at, rows = self.inputs.delivered(planned)[outcome, : t + 1], found.new
         rows = not_replaced(rows, self._measured_by_step[t], self.inputs)
         output_errors_kw = found.model.outputs.at(at) - outputs[outcome, t]
         return errors(
@@ -278,26 +288,27 @@ class NetworkPlanner:
         rough = _ROUGH * (1 + (t - self._firm_steps) / 8)
         return max(error.excess, error.room - CLOSE, error.outputs * self._first_window) <= rough
 
-    def _regions_hold_nothing_back(self, duals: Array | None) -> bool:
+    def _regions_hold_nothing_back(self, duals: Array | None, planned: Array, widened: Mask) -> bool:
         """Whether wider regions would gain next to nothing in the steps to be carried out, by their dual values."""
-        rows, hours = self._rows, self._seen.step_h
+        rows, hours, inputs = self._rows, self._seen.step_h, self.inputs
         self.regions_distort_prices = False
-        if duals is None:
+        if duals is not None:
+            prices = np.abs(duals[self._balance_rows[:, : self._length]].sum(axis=0)) / hours
+            if len(prices := prices[prices > 1e-9]):
+                self._price_per_kwh = float(np.median(prices))
+        if not len(rows.region_rows) or self._without_points or duals is None:
             return not (self._without_points and len(rows.region_rows))
-        prices = np.abs(duals[self._balance_rows[:, : self._length]].sum(axis=0)) / hours
-        if len(prices := prices[prices > 1e-9]):
-            self._price_per_kwh = float(np.median(prices))
-        if self._without_points or not len(rows.region_rows):
-            return not len(rows.region_rows)
         firm = rows.region_steps < self._firm_steps
-        gains = np.abs(duals[rows.region_rows.start : rows.region_rows.stop])[firm] / (
-            hours * self._price_per_kwh
-        )
-        self.regions_distort_prices = bool(gains.max(initial=0.0) * self.inputs.shape[0] > 2 * LOWEST_CHARGE)
-        throughput_kw = sum(
-            self.inputs.throughput_kw(self._point(0, t).planned) for t in range(self._firm_steps)
-        )
-        return bool(gains @ rows.region_radii_kw[firm] <= OUTPUT_TOLERANCE * throughput_kw)
+        gains = np.abs(duals[rows.region_rows.start : rows.region_rows.stop]) / (hours * self._price_per_kwh)
+        self.regions_distort_prices = bool(gains[firm].max(initial=0.0) * len(planned) > 2 * LOWEST_CHARGE)
+        # A decision that keeps its direction may have far more to gain than its present region shows.
+        sizes = np.where(np.isfinite(inputs.control_range), np.maximum(inputs.control_range, 0.0), 0.0)
+        further_kw = _FURTHER * np.where(sizes > 0, sizes, np.abs(planned)) * inputs.kw_per_unit * widened
+        reach_kw = np.maximum(rows.region_radii_kw, further_kw.ravel()[rows.region_places])
+        throughput_kw = sum(inputs.throughput_kw(x) for x in planned[0, : self._firm_steps])
+        if self._rounds >= _ROUNDS_TO_GAIN:
+            return True
+        return bool(gains[firm] @ reach_kw[firm] <= OUTPUT_TOLERANCE * throughput_kw)
 
     @property
     def region_rows(self) -> range:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,12 +12,15 @@ import numpy as np
 from scipy import sparse
 
 from controllers.slp.inputs import Inputs
+from controllers.slp.limits import Limits
 from controllers.slp.tangents import Tangents
 from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, Rank
 from scenarios.core.clock import Array, Indices
 
 # The excess of a later step counts this much: the present comes before the future, which may turn out otherwise.
 _LATER = 0.5
+# The weight of a limit that the plant enforces, such as a generator's reactive range.
+_ENFORCED = 100
 
 
 class StepRows(NamedTuple):
@@ -53,7 +56,7 @@ class RowBuilder:
         self.problem, self.added = problem, Added()
         self._inputs, self._carrier, self._first_step = inputs, carrier, first_step
 
-    def add_limits(self, blocks: Sequence[StepRows], margins_kw: Array, physical: Collection[str]) -> None:
+    def add_limits(self, blocks: Sequence[StepRows], margins_kw: Array, limits: Limits) -> None:
         """tangent(x) + margin ≤ excess[limit, step].   The excess ranks above money, and all outcomes share it."""
         if not (labels := _labels(blocks)):
             return
@@ -67,8 +70,9 @@ class RowBuilder:
             [(f"{name}.excess_kw", 0, step, 0) for name, step in slacks],
             np.zeros(len(slacks)),
             np.full(len(slacks), np.inf),
-            rank=[Rank.PHYSICS if name in physical else Rank.NETWORK for name in names],
-            weight=np.where(steps, _LATER, 1.0),
+            rank=[Rank.PHYSICS if name in limits.physical else Rank.NETWORK for name in names],
+            weight=np.where(steps, _LATER, 1.0)
+            * [_ENFORCED if name in limits.enforced else 1 for name in names],
             peers=np.array([_identity(self._carrier, name.rpartition(" ")[2]) for name in names]) + steps,
             size=list(slacks.values()),
         )

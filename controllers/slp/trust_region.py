@@ -45,21 +45,23 @@ class TrustRegion:
         """For each kW beyond the region, as a share of the marginal price."""
         return np.asarray(LOWEST_CHARGE * _FIRMER**self.firmness)
 
-    def after(self, move: Array, accurate: bool) -> TrustRegion:
+    def after(self, move: Array, accurate: bool, ranked: bool) -> TrustRegion:
         """Halve the region of each decision that has reversed, and widen it where one goes on along its edge.
 
-        A decision gets its first region only where the linear model was not `accurate` for the move.
+        A reversal counts only where the linear model was not `accurate` for the move. In a step with a
+        `ranked` aim left to minimise, such as a violation that remains, no charge can hold it, and only a bound does.
         """
         distance, direction = np.abs(move), np.sign(move)
         limited = np.isfinite(self.radius)
-        reversed_: Mask = (direction * self.direction < 0) & (limited | (not accurate))
-        beyond = distance > 1.001 * self.radius
+        reversed_: Mask = (direction * self.direction < 0) & (not accurate)
         onward = (direction * self.direction > 0) & (distance >= 0.999 * self.radius)
         halved = np.where(limited, np.maximum(distance, self.radius), distance) / 2
-        radius = np.where(reversed_, halved, self.radius)
-        radius = np.where(onward, _GROWTH * self.radius, radius)
-        firmness = self.firmness + (reversed_ & beyond & (not accurate))
-        return TrustRegion(radius, firmness, np.where(direction != 0, direction, self.direction))
+        radius = np.where(reversed_, halved, np.where(onward, _GROWTH * self.radius, self.radius))
+        escaped = reversed_ & (distance > 1.001 * self.radius)
+        firmness = np.where(escaped, self.firmness + (BOUND if ranked else 1), self.firmness)
+        return TrustRegion(
+            radius, np.minimum(firmness, BOUND), np.where(direction != 0, direction, self.direction)
+        )
 
     def short_of(self, move: Array) -> TrustRegion:
         """After a move to a point at which the flow has no solution: a firm region of half the move."""

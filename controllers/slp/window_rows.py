@@ -68,7 +68,7 @@ class WindowRows:
                 self._limits.append(StepRows(outcome, t, rows.where(can_bind)))
                 margins_kw.append(margin_kw[can_bind])
         self._margins_kw = np.concatenate([np.zeros(0), *margins_kw])
-        self.builder.add_limits(self._limits, self._margins_kw, limits.physical)
+        self.builder.add_limits(self._limits, self._margins_kw, limits)
 
     def binding(self, x: Array, length: int) -> list[dict[str, float]]:
         """By step, the limits that hold this plan back, each with the excess that it expects, in the limit's unit."""

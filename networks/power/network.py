@@ -51,6 +51,7 @@ class PowerNetwork(Network):
     """A point has a value for each of `columns`: the devices' powers, the voltage setpoints and the series."""
 
     convex_losses = True
+    enforced_quantities = frozenset({GENERATORS})
     absolute_zeros = MappingProxyType({VOLTAGE: 0.0})
 
     def __init__(self, carrier: str, settings: PowerSettings, ports: Mapping[str, Port]) -> None:
