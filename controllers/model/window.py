@@ -72,8 +72,8 @@ class Window:
         self.flows: dict[str, dict[str, list[Expression]]] = defaultdict(dict)
         # By carrier and device: the part of that flow that follows an expected call of reserve.
         self.called_kw: dict[tuple[str, str], list[Expression]] = {}
-        # By device: how far its main setpoint can fall and rise, where parts of it are started one by one.
-        self.running_room_kw: dict[str, tuple[list[Expression], list[Expression]]] = {}
+        # By device: adds how far its main setpoint can rise (True) or fall, where its parts are started one by one.
+        self.running_room_kw: dict[str, Callable[[bool], list[Expression]]] = {}
         # By tally, then by part: the amount in each step.
         self.tallies: dict[str, dict[str, list[Expression]]] = defaultdict(dict)
         # By part and setpoint name.

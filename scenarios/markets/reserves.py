@@ -178,6 +178,13 @@ class Reserve(CheckedModel, CountsCarrier):
             described.stored and described.stored.carrier != self.carrier
         ):
             return f"{name} does not describe a setpoint that moves its {self.carrier}. Remove it."
+        is_fast = self.response_time_h < around.clock.step_h and math.isfinite(described.ramp_kw_per_h)
+        if is_fast and getattr(device, "stacks", 1) > 1:
+            notify(
+                f"What {name} can move in this time is counted with the ramp of all its stacks. "
+                "That is too much while some of them do not run.",
+                ("response_time",),
+            )
         if device.takes_remainder and self.activation:
             return f"{name} takes the carrier's remainder, so no activation can move it. Remove it."
         return None

@@ -178,9 +178,9 @@ class PlannedProvider:
             part.rows("reserve_running", lambda t: up_kw[t] + down_kw[t] <= self.span_kw[t] * runs[t])
         return runs
 
-    def _within_room(self, direction: int, room_kw: tuple[Steps, Steps]) -> None:
+    def _within_room(self, direction: int, room_kw: Callable[[bool], Steps]) -> None:
         """Of a device with several parts, only those that run give reserve."""
-        held_kw, own_kw = self._sum_kw(direction), room_kw[direction * self._slope(self.nominal) > 0]
+        held_kw, own_kw = self._sum_kw(direction), room_kw(direction * self._slope(self.nominal) > 0)
         slope = self.described.parameters(self._least_slope)
         self.part.rows(
             f"reserve_room_{_WORDS[direction]}",

@@ -40,10 +40,9 @@ def build_stacks(
     fed = [stack.after_venting(hydrogen) for stack, hydrogen in zip(stacks, made, strict=True)]
     drawn = part.each(lambda t: sum(stack.drawn_kw[t] for stack in stacks))
     part.setpoint("input_kw", drawn)
-    part.window.running_room_kw[part.name] = (
-        part.each(lambda t: sum(stack.room_below_kw[t] for stack in stacks)),
-        part.each(lambda t: sum(stack.room_above_kw[t] for stack in stacks)),
-    )
+    part.window.running_room_kw[part.name] = lambda rises: [
+        sum(rooms_kw) for rooms_kw in zip(*(stack.room_kw(rises) for stack in stacks), strict=True)
+    ]
     for key, stack in zip(device.stack_keys, stacks, strict=False):
         part.setpoint(key, stack.drawn_kw)
     part.cost(lambda t: part.hours * device.upkeep_per_kwh * drawn[t])
@@ -103,10 +102,8 @@ class _Stack:
         self._rows("available", lambda t: shares[t] <= cap[t])
         for mode in rules.bands:
             self._add_band(mode)
-        normal, load = self.modes["normal"], self.loads["normal"]
-        highest = part.vector(lambda seen: np.minimum(self._caps(seen), 1.0))
-        self.room_below_kw = part.each(lambda t: device.stack_kw * (load[t] - rules.normal_load * normal[t]))
-        self.room_above_kw = part.each(lambda t: device.stack_kw * (highest[t] * normal[t] - load[t]))
+        # What its ramp leaves of a fall and of a rise in each step, if it has one.
+        self._ramp_left: tuple[Steps, Steps] | None = None
         was_standby = self._before("standby")
         was_running = [part.scalar(lambda seen: self._last(seen)["mode"] in rules.bands), *self.running]
         was_off = part.each(lambda t: 1 - was_running[t] - was_standby[t])
@@ -211,7 +208,27 @@ class _Stack:
         ]
         self._rows("ramp_up", lambda t: self.load[t] <= ceiling[t])
         floor = [floor[t] - rules.overload * self.overridden[t] for t in part.steps]
-        self._rows("ramp_down", lambda t: self.load[t] >= floor[t] - (switch - ramp) * stop[t])
+        floor = [floor[t] - (switch - ramp) * stop[t] for t in part.steps]
+        self._rows("ramp_down", lambda t: self.load[t] >= floor[t])
+        self._ramp_left = (
+            part.each(lambda t: self.load[t] - floor[t]),
+            part.each(lambda t: ceiling[t] - self.load[t]),
+        )
+
+    def room_kw(self, rises: bool) -> Steps:
+        """How far its power can rise or fall within the step, while it stays at normal load."""
+        part, normal, load = self.part, self.modes["normal"], self.loads["normal"]
+        room = self._var(name := f"room_{'above' if rises else 'below'}", 1)
+        if rises:
+            highest = part.vector(lambda seen: np.minimum(self._caps(seen), 1.0))
+            self._at_least(f"{name}_in_band", part.each(lambda t: highest[t] * normal[t] - load[t]), room)
+        else:
+            self._at_least(
+                f"{name}_in_band", part.each(lambda t: load[t] - self.rules.normal_load * normal[t]), room
+            )
+        if self._ramp_left:
+            self._at_least(f"{name}_in_reach", self._ramp_left[rises], room)
+        return [self.device.stack_kw * share for share in room]
 
     def after_venting(self, made: Steps) -> Steps:
         """A stack runs until its start is over, and vents what it makes in that share of each step."""

@@ -264,6 +264,20 @@ def test_a_two_way_converter_holds_reserve_through_zero(tmp_path):
     assert results.steps["cell.electricity_kw"].tolist() == pytest.approx([-250 + 0.8 * 550])
 
 
+def test_only_the_stacks_that_run_hold_reserve(tmp_path):
+    """One of three stacks runs, and has a third of the ramp. A start costs more than the run can earn."""
+    stacks = {"rated_input": "3 MW", "ramp": "600 kW/h", "initial_input": "600 kW", "states": {"stacks": 3}}
+    data = market(
+        {"stack": {"type": "electrolyser", "start_cost": "900 EUR", **stacks}},
+        1,
+        direction="both",
+        price="500 EUR/MW/h",
+    )
+    data["devices"]["buyer"] = grid("100 EUR/MWh", "hydrogen", max_export="9 MW", export_price="90 EUR/MWh")
+    results = run(data, tmp_path)
+    assert column(results, "award_kw") == pytest.approx([200]) == column(results, "held_kw")
+
+
 def test_an_unforeseen_call_is_redispatched(tmp_path):
     """The call at the far end of the feeder raises the voltage, and the wind beside it is curtailed for that."""
     at = {"at": {"electricity": 17}}
