@@ -55,6 +55,19 @@ class Loadcase:
     # By device: its setpoints from `Network.device_controls`, and the share of its rating if it is derated.
     device_controls: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     availability: Mapping[str, float] = field(default_factory=dict)
+    # By grid-forming device: `Network.factors` for its island, where that sheds another share than the rest of the net.
+    islands: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Island:
+    """A part of the net that a grid-forming device carries."""
+
+    devices: frozenset[str]
+    # Its own loads and losses, less its own generation, at the load case's factors for the rest of the net.
+    drawn_kw: float
+    # What its own loads draw for each unit of each of those factors.
+    loads_kw: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -80,6 +93,8 @@ class Flow:
     values: Mapping[str, Array] = field(default_factory=dict)
     # By each of `Network.feed_points`, what it gives beside the injections at its node. Empty without a solution.
     feeds_kw: Mapping[str, float] = field(default_factory=dict)
+    # By the device that is its slack. The totals above include the islands.
+    islands: Mapping[str, Island] = field(default_factory=dict)
     # What the net would lose and store if the devices fed just so much that the slack is at rest; None if unknown.
     losses_at_rest_kw: float | None = None
     # The same, but only where they feed more than that, and the slack takes none of it: the surplus is lost on the way.
@@ -138,6 +153,8 @@ class Network(ABC):
     feed_points: Mapping[str, tuple[str, ...]] = {}
     # The devices that stand for a slack. They take what the supplies leave of the balance.
     slack_units: tuple[str, ...] = ()
+    # The devices that can be the slack of an island.
+    grid_formers: tuple[str, ...] = ()
     # The devices that drive its compressors and pumps, in the order of `SHAFT_POWER`.
     drives: tuple[str, ...] = ()
     # Beside those of `placed` and of its settings: the devices and the series that a linearisation depends on.
@@ -232,6 +249,10 @@ class Network(ABC):
     @abstractmethod
     def branch(self, name: str | int) -> str:
         """The full name of a line, transformer or pipe. Raises `ValueError` with a suggestion."""
+
+    def joined_feed_points(self, feed_point: str, outages: frozenset[str]) -> set[str]:
+        """The feed points that are connected to this one with these outages. By default all are taken to be."""
+        return set(self.feed_points)
 
     @property
     def has_memory(self) -> bool:

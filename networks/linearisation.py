@@ -10,8 +10,8 @@ from scenarios.messages import State
 
 # Quantities that a linearisation has beside the monitored ones. `LOSSES` has one element: what the slack must give
 # beyond `Network.own_power_kw`, the devices' power and any storing that was asked for. `FEEDS` has one for each feed
-# point.
-LOSSES, FEEDS = "losses_kw", "feed_kw"
+# point. `ISLANDS` has one for each grid-forming device: what its island lacks, or 0 while it forms none.
+LOSSES, FEEDS, ISLANDS = "losses_kw", "feed_kw", "island_shortage_kw"
 # For each placed device of a gas net with a blend, the hydrogen in what it draws. For each heat pump whose COP follows
 # a heat network at constant flow, the heat that it gives beyond that at the nominal supply temperature.
 HYDROGEN_DRAWN, EXTRA_HEAT = "hydrogen_drawn_kw", "extra_heat_kw"

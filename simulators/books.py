@@ -74,7 +74,7 @@ class Books:
         flows_kw = {name: dict(step.flows_kw) for name, step in balanced.devices.items()}
         for name in self._demands:
             for carrier in flows_kw[name]:
-                flows_kw[name][carrier] *= balanced.served_share[carrier] * availability.get(name, 1.0)
+                flows_kw[name][carrier] *= balanced.served_at(name, carrier) * availability.get(name, 1.0)
         emissions_kg = {
             name: step.tallies.get("emissions_kg", 0.0) for name, step in balanced.devices.items()
         }

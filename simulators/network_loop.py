@@ -8,12 +8,13 @@ from __future__ import annotations
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
 
-from networks.base import Flow, Loadcase, Network
+from networks.base import Flow, Island, Loadcase, Network
 from scenarios.devices.reactive import GIVEN_REACTIVE
 from scenarios.messages import ByElement, Sensitivity, Setpoint, State, Verdict, Violation
 from simulators.balancing.balancer import Balancer
 from simulators.balancing.dispatch import Followed
 from simulators.balancing.feed_points import Feeds
+from simulators.balancing.islands import balance_with_islands
 from simulators.balancing.state import Balanced, Overhead
 from simulators.couplings import Couplings
 from simulators.devices.base import Moment, clip
@@ -94,6 +95,10 @@ class NetworkLoop:
             self._learn(carrier, assumed, case, solution)
 
     def _balance(self, overheads: Mapping[str, Overhead]) -> Balanced:
+        if carrier := next((carrier for carrier, own in overheads.items() if own.islands), None):
+            return balance_with_islands(
+                self.balancer, carrier, self.states, self.requested, self.now, self.availability, overheads
+            )
         return self.balancer.balance(
             self.states, self.requested, self.now, self.availability, overheads, self._followed
         )
@@ -197,13 +202,18 @@ class NetworkLoop:
             low_kw, high_kw = sorted((0.0, case.controls.get(net.storing_control, flow.stored_kw)))
             yields = low_kw - _FOLLOWED_KW < flow.stored_kw < high_kw + _FOLLOWED_KW
         own_loads_kw = flow.own_loads_kw + (asked_kw - _own_loads_kw(net, case))
-        return Overhead(own_loads_kw, losses_kw, flow.stored_kw, asked_kw, flow.own_loads_cut_off_kw, yields)
+        islands = {}
+        for former, island in flow.islands.items():
+            loads_kw = _loads_kw(island, net.factors(self.now.values))
+            shed_kw = loads_kw - _loads_kw(island, {**case.conditions, "own_loads": case.own_loads})
+            islands[former] = island.devices, Overhead(island.drawn_kw + shed_kw, sheddable_kw=loads_kw)
+        cut_off_kw = flow.own_loads_cut_off_kw
+        return Overhead(own_loads_kw, losses_kw, flow.stored_kw, asked_kw, cut_off_kw, yields, islands)
 
     def _loadcase(self, carrier: str, balanced: Balanced) -> Loadcase:
         net, served = self.networks[carrier], balanced.served_share[carrier]
         injections_kw = {
-            name: balanced.devices[name].flows_kw[carrier]
-            * (served * self.availability.get(name, 1.0) if self.balancer.devices[name].is_demand else 1.0)
+            name: balanced.devices[name].flows_kw[carrier] * self._delivered_share(name, carrier, balanced)
             for name in net.placed
         } | dict.fromkeys(self.feeds[carrier].placed, 0.0)
         series = net.factors(self._true_values, served)
@@ -216,7 +226,17 @@ class NetworkLoop:
             self.outages.get(carrier, frozenset()) | self.couplings.stopped(carrier, self.availability),
             self._device_controls(carrier, balanced),
             dict(self.availability),
+            {
+                former: net.factors(self._true_values, share)
+                for former in net.grid_formers
+                if (share := balanced.served_at(former, carrier)) != served
+            },
         )
+
+    def _delivered_share(self, name: str, carrier: str, balanced: Balanced) -> float:
+        """A demand's flow stands in full in the balance, also where it is shed or not available."""
+        is_demand = self.balancer.devices[name].is_demand
+        return balanced.served_at(name, carrier) * self.availability.get(name, 1.0) if is_demand else 1.0
 
     def _device_controls(self, carrier: str, balanced: Balanced) -> dict[str, Setpoint]:
         """The setpoints that the network carries out, and the reactive power of the devices that report their own."""
@@ -224,10 +244,7 @@ class NetworkLoop:
         controls = {name: self.requested.get(name, {}) for name in net.device_controls}
         for name in net.placed if carrier == "electricity" else ():
             if (kvar := balanced.devices[name].reactive_kvar) is not None:
-                served = balanced.served_share[carrier] * self.availability.get(name, 1.0)
-                controls[name] = {
-                    GIVEN_REACTIVE: kvar * served if self.balancer.devices[name].is_demand else kvar
-                }
+                controls[name] = {GIVEN_REACTIVE: kvar * self._delivered_share(name, carrier, balanced)}
         return controls
 
     def _distance_kw(self, carrier: str, wanted: Loadcase) -> float:
@@ -237,6 +254,12 @@ class NetworkLoop:
             return float("inf")
         pairs = [(kw, solved.injections_kw[name]) for name, kw in wanted.injections_kw.items()]
         pairs.append((_own_loads_kw(net, wanted), _own_loads_kw(net, solved)))
+        for former, island in self.solutions[carrier][0].islands.items():
+            new, old = (
+                one.islands.get(former) or {**one.conditions, "own_loads": one.own_loads}
+                for one in (wanted, solved)
+            )
+            pairs.append((_loads_kw(island, new), _loads_kw(island, old)))
         moved_kw = max(abs(new - old) for new, old in pairs)
         tolerance_kw = _ONE_WATT_KW + _INJECTION_TOLERANCE * max(abs(new) for new, _ in pairs)
         return moved_kw if moved_kw > tolerance_kw else 0.0
@@ -245,6 +268,10 @@ class NetworkLoop:
 def _by_element(network: Network, flow: Flow) -> dict[str, ByElement]:
     monitored = network.monitored_quantities
     return {name: ByElement(monitored[name].elements, values) for name, values in flow.values.items()}
+
+
+def _loads_kw(island: Island, factors: Mapping[str, float]) -> float:
+    return sum(kw * factors[name] for name, kw in island.loads_kw.items())
 
 
 def _own_loads_kw(network: Network, case: Loadcase) -> float:

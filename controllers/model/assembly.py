@@ -13,6 +13,7 @@ from controllers.model.blocks.blending import add_blends
 from controllers.model.blocks.carbon_cycle import route_co2
 from controllers.model.blocks.commitment import keep_commitments
 from controllers.model.blocks.feed_points import divide_among_feed_points
+from controllers.model.blocks.islands import balance_islands
 from controllers.model.network_model import NetworkOutput, planning_model
 from controllers.model.window import Window
 from controllers.solver.compiler import Expression
@@ -69,4 +70,5 @@ def _add_network(window: Window, carrier: str, losses_kw: LossForecast) -> list[
         drawn.append(part.vector(lambda seen: np.maximum(losses_kw(carrier, seen), 0)))
         build_network(settings, network, part)
         divide_among_feed_points(network, part)
+        balance_islands(network, part)
     return drawn

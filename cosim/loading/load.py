@@ -11,6 +11,7 @@ from typing import Any
 from controllers.registry import check_solver_options
 from cosim.loading.bundled import bundled_files
 from cosim.loading.controller_model import with_model
+from cosim.loading.feed_points import check_feed_points
 from cosim.loading.outside_controllers import check_controllers
 from cosim.loading.simulators import check_simulators
 from cosim.loading.user_code import import_plugins
@@ -89,7 +90,7 @@ def load(
         study = with_long_term_checked(with_model(build(data), build))
         check_solver_options(study.scenario.controller)
         with collecting() as notices:
-            problems += check_sensors(study)
+            problems += [*check_sensors(study), *check_feed_points(study)]
             problems += [*check_simulators(study), *check_controllers(study)]
         study = replace(study, notices=(*study.notices, *as_lines(notices)))
     except InputError as error:

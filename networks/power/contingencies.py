@@ -63,7 +63,7 @@ class SecuredPowerNetwork(PowerNetwork):
         super().__init__(carrier, settings, ports)
         key = ("networks", carrier, "contingencies")
         branches = self._listed(settings.contingencies, key)
-        self.topologies_kept += 2 * len(branches)
+        self.topologies.kept += 2 * len(branches)
         self._is_load = self.own.loads_kw(np.ones(len(self.own.columns))) + self.own.impedances_kw != 0
         self._is_load[[self._rows[name] for name in self.placed if _consumes(ports[name], carrier)]] = True
         left_out = [

@@ -2,49 +2,44 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from pandapower import LoadflowNotConverged
 
 from networks.base import Flow, Loadcase, Network, NetworkLayout, Port
 from networks.files import quiet
-from networks.linearisation import Linearisation
+from networks.linearisation import ISLANDS, Linearisation
 from networks.power.accounts import Accounts
 from networks.power.control.own_controllers import Controlled, OwnControllers, drop_time_series
 from networks.power.control.taps import Taps
 from networks.power.control.volt_watt import agreed_powers_kw
-from networks.power.control.voltages import HeldVoltages
 from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.flow.reactive import Capabilities
-from networks.power.flow.topology import Columns, Topology
+from networks.power.flow.topologies import Topologies
+from networks.power.islands import Islands
 from networks.power.layout import draw
 from networks.power.linear.ac import differentiate
 from networks.power.linear.dc import dc_loadings
 from networks.power.linear.gradients import is_far_above, linearise
 from networks.power.loading import audit
-from networks.power.loading.controllable import device_name, release, slack_devices
+from networks.power.loading.controllable import release, slack_devices
+from networks.power.loading.setup import describe_columns, free_voltages
 from networks.power.loading.source import read_net
 from networks.power.plain import plain_net
 from networks.power.tables import preparation
+from networks.power.tables.formers import prepare_formers
 from networks.power.tables.own_power import OwnPower
 from networks.power.tables.preparation import GENERATORS, VOLTAGE
-from networks.power.tables.switching import Branches, Change, shapes_the_case
-from networks.power.tables.units import held_buses, pool_reactive_ranges
+from networks.power.tables.switching import Change
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
-from scenarios.core.notices import some
 from scenarios.devices.reactive import GIVEN_REACTIVE, REACTIVE
 from scenarios.devices.volt_watt import VoltWatt
 from scenarios.grids.power import PowerSettings
 from scenarios.messages import OWN_LOADS, Sensitivity, State
-
-# Each holds a copy of the net, so their number is bounded by their buses.
-_TOPOLOGIES_KEPT, _BUSES_KEPT = 8, 10_000
 
 
 class PowerNetwork(Network):
@@ -58,8 +53,6 @@ class PowerNetwork(Network):
         self.carrier, key = carrier, ("networks", carrier)
         self.net = read_net(settings.file, settings.builtin, key)
         self.placed = tuple(device for device, port in ports.items() if port.node is not None)
-        self.topologies_kept = max(_TOPOLOGIES_KEPT, min(_BUSES_KEPT // len(self.net.bus), 40))
-        self._topologies: dict[frozenset[Change], Topology | None] = {}
         self._last: tuple[Loadcase, State, Equations | None, Array, OperatingPoint | None] | None = None
         try:
             with quiet():
@@ -84,17 +77,24 @@ class PowerNetwork(Network):
         enforce_q_lims = preparation.keep_reactive_limits(net, settings)
         self.notices = list(audit.notices(net, settings, enforce_q_lims))
         drop_time_series(net)
-        self.slack_units = slack_devices(net, settings.controllable, placed)
+        slacks = slack_devices(net, settings.controllable, placed)
+        self.slack_units = tuple(slacks)[:1]
         buses, changes = preparation.attach(net, self.carrier, ports)
-        self.notices += changes
+        formers, assumed = prepare_formers(net, ports, buses, dict(list(slacks.items())[1:]))
+        self.notices, self.grid_formers = [*self.notices, *changes, *assumed], tuple(formers)
         self._rows = {device: net.bus.index.get_loc(bus) for device, bus in buses.items()}
         self.monitored_quantities = preparation.monitor_quantities(net, settings.limits, key)
-        self.voltages = self._free_voltages(settings, placed, buses)
+        self.voltages, assumed = free_voltages(
+            net, settings, placed, buses, self.monitored_quantities[VOLTAGE]
+        )
+        self.notices += assumed
+        if self.voltages.controls:
+            self.monitored_quantities[GENERATORS] = self.voltages.reactive_power
         with_limits = [name for name, port in placed.items() if port.reactive_power]
         release(net, settings.controllable, placed, with_limits)
         preparation.set_options(net, audit.KEPT_OPTIONS, enforce_q_lims)
         self.own = OwnPower(net, settings.profiles, key)
-        self._branches, self.taps = Branches(net), Taps(net, settings, key)
+        self.taps = Taps(net, settings, key)
         self.capabilities = devices = Capabilities(placed, self._rows)
         self.controls, self.device_controls = self.taps.controls | self.voltages.controls, devices.ranges()
         self.integer_controls = frozenset(self.taps.controls)
@@ -102,11 +102,11 @@ class PowerNetwork(Network):
         self.voltage_columns = tuple(f"networks.{self.carrier}.{name}" for name in self.voltages.controls)
         reactive_columns = (f"{name}.{REACTIVE}" for name in self.device_controls)
         self.columns = (*self.placed, *reactive_columns, *self.voltage_columns, *self.own.columns)
-        self._columns = self._describe_columns(placed)
-        self._by_apparent_power = (
-            settings.ratings == "apparent_power" if settings.ratings else settings.is_matpower
-        )
-        self.intact = Topology(net, (), self._columns, self._by_apparent_power)
+        self._columns = describe_columns(placed, self._rows, self.device_controls, self.voltages, self.own)
+        by_apparent_power = settings.ratings == "apparent_power" if settings.ratings else settings.is_matpower
+        forming = {name: (self._rows[name], change) for name, change in formers.items()}
+        self.topologies = Topologies(net, self._columns, by_apparent_power, forming)
+        self.intact, self._branches = self.topologies.intact, self.topologies.branches
         self._loads_kw, self._generation_kw = self.own.slopes_kw(self.intact.live)
         self.own_load_kw = float(self._loads_kw @ self.own.saved)
         self.own_generation_kw = float(self._generation_kw @ self.own.saved)
@@ -121,43 +121,10 @@ class PowerNetwork(Network):
         self._accounts = Accounts(
             self.carrier, self.monitored_quantities, self.own, devices, self.intact, rows, feeds
         )
+        self._islands = Islands(self.carrier, self.topologies, self.own, devices, rows)
         self._controllers = OwnControllers.of(net, self.own, settings, key)
         if self._controllers:  # so that a damaged one shows on loading
             self.solve(self.initial_state(), Loadcase({}))
-
-    def _free_voltages(
-        self, settings: PowerSettings, placed: Mapping[str, Port], buses: Mapping[str, int]
-    ) -> HeldVoltages:
-        """Pool the units' reactive ranges, and find the voltages that are setpoints."""
-        net, free = self.net, "voltage" in settings.controllable
-        own_limits = {name: port for name, port in placed.items() if port.reactive_power}
-        if free or settings.is_matpower:
-            without = [index for index in net.sgen.index if device_name("sgen", index) in own_limits]
-            pool_reactive_ranges(net, without, hold_own_bus=free and settings.is_matpower)
-        fixed = [name for name, port in own_limits.items() if port.voltage_pu is not None]
-        if free and fixed:
-            self.notices = [
-                *self.notices,
-                f"The voltage of {some(fixed)} is no setpoint, since reactive_power bounds it. It stays as written.",
-            ]
-        held = held_buses(net, [buses[name] for name in fixed]) if free else []
-        voltages = HeldVoltages(net, held, self.monitored_quantities[VOLTAGE])
-        if held:
-            self.monitored_quantities = {**self.monitored_quantities, GENERATORS: voltages.reactive_power}
-        return voltages
-
-    def _describe_columns(self, placed: Mapping[str, Port]) -> Columns:
-        powers = len(placed) + len(self.device_controls)
-        pattern = np.zeros((len(self.net.bus), powers + len(self.voltage_columns)), complex)
-        for column, (name, port) in enumerate(placed.items()):
-            pattern[self._rows[name], column] = complex(
-                1, math.sqrt(1 - port.power_factor**2) / port.power_factor
-            )
-        for column, name in enumerate(self.device_controls, len(placed)):
-            pattern[self._rows[name], column] = 1j
-        base_point = np.concatenate([np.zeros(powers), self.voltages.saved_pu, self.own.saved])
-        whole = np.hstack([pattern, self.own.pattern_kva])
-        return Columns(whole, base_point, pattern.shape[1], self.voltages.rows)
 
     def initial_state(self) -> State:
         return {**self.taps.state(()), **self.voltages.state(self.voltages.saved_pu)}
@@ -171,19 +138,6 @@ class PowerNetwork(Network):
         own = np.array(values if all(isinstance(v, float) for v in values) else np.broadcast_arrays(*values))
         return self._loads_kw @ own, self._generation_kw @ own - self._shunts_kw
 
-    def topology(self, changes: Sequence[Change]) -> Topology | None:
-        """None where what is left of the net is no case that pandapower can build."""
-        if not (key := frozenset({one[:3]: one for one in changes if shapes_the_case(one)}.values())):
-            return self.intact
-        if key not in self._topologies:
-            if len(self._topologies) >= self.topologies_kept:
-                del self._topologies[next(iter(self._topologies))]
-            try:
-                self._topologies[key] = Topology(self.net, key, self._columns, self._by_apparent_power)
-            except LoadflowNotConverged:
-                self._topologies[key] = None
-        return self._topologies[key]
-
     def equations(
         self,
         outages: frozenset[str],
@@ -192,7 +146,7 @@ class PowerNetwork(Network):
         extra_kva: Any = None,
         switching: bool = True,
     ) -> Equations | None:
-        topology = self.topology([*settings, *self._branches.changes(outages)])
+        topology = self.topologies.of([*settings, *self.topologies.changes(outages)])
         return Equations(topology, self.capabilities, available, extra_kva, switching) if topology else None
 
     def _point(self, state: State, case: Loadcase) -> tuple[Array, Array]:
@@ -229,11 +183,13 @@ class PowerNetwork(Network):
         """The point of a load case, where the net's own controllers settle, and the equations with their settings."""
         (point, available), count = self._point(state, case), self.intact.decided
         nothing, given_kva = np.zeros(len(self.net.bus), complex), self._given_kva(case)
+        given_kva += self._islands.shed_kva(case, point[count:])
+        outages = self.topologies.with_failures(case.outages, case.availability)
         controlled = Controlled(self.taps.changes(state, case.controls), nothing, nothing, True)
         if self._controllers and np.isfinite(point).all():
 
             def attempt(changes: Sequence[Change], extra_kva: Array) -> tuple[Array, Array] | None:
-                equations = self.equations(case.outages, changes, available, extra_kva + given_kva)
+                equations = self.equations(outages, changes, available, extra_kva + given_kva)
                 if equations is None or (at := equations.estimate(point)) is None:
                     return None
                 devices_kva = self._columns.pattern_kva[:, :count] @ point[:count] + given_kva
@@ -241,15 +197,11 @@ class PowerNetwork(Network):
                 np.add.at(devices_kva, self.capabilities.rows, 1j * by_rule_kvar)
                 return equations.topology.values(at.voltage)[VOLTAGE], devices_kva
 
-            switched = self._branches.changes(case.outages)
+            switched = self.topologies.changes(outages)
             controlled = self._controllers.run(controlled.changes, switched, point[count:], attempt)
         extra_kva = controlled.loads_kva + controlled.generation_kva + given_kva
         extra_kva = extra_kva if extra_kva.any() else None
-        return (
-            point,
-            controlled,
-            self.equations(case.outages, controlled.changes, available, extra_kva, switching),
-        )
+        return point, controlled, self.equations(outages, controlled.changes, available, extra_kva, switching)
 
     def _after(self, point: Array, controlled: Controlled) -> State:
         count = self.intact.decided
@@ -266,7 +218,8 @@ class PowerNetwork(Network):
         given = {
             name: {REACTIVE: kvar * (name not in flow.cut_off)} for name, kvar in _given_kvar(case).items()
         }
-        return replace(flow, device_readings={**flow.device_readings, **given}) if given else flow
+        flow = replace(flow, device_readings={**flow.device_readings, **given}) if given else flow
+        return self._islands.added_to(flow, case, equations, point, at)
 
     def device_voltages_pu(self, flow: Flow) -> dict[str, float]:
         """The voltage at the bus of each placed device."""
@@ -344,6 +297,8 @@ class PowerNetwork(Network):
         counted_kw[: len(self.placed)] = [equations.topology.live[self._rows[name]] for name in self.placed]
         counted_kw[self.intact.decided :] = self._generation_kw - self._loads_kw
         values, gradients = differentiate(equations, at, self._accounts.by_feed, counted_kw, -self._shunts_kw)
+        if self.grid_formers:
+            values[ISLANDS], gradients[ISLANDS] = self._islands.shortages_kw(case, equations, at)
         if is_far_above(values, self.monitored_quantities):
             return None
         if self.tap_columns:
@@ -357,12 +312,19 @@ class PowerNetwork(Network):
 
     def linearise_dc(self, case: Loadcase) -> Linearisation | None:
         """The branches' loadings by a DC flow, with the taps as they were saved."""
-        topology = self.topology(self._branches.changes(case.outages))
+        topology = self.topologies.of(self.topologies.changes_in(case))
         point = self._point(self.initial_state(), case)[0]
         return Linearisation(self.columns, *dc_loadings(topology, point)) if topology else None
 
     def branch(self, name: str | int) -> str:
         return self._branches.find(name)
+
+    def joined_feed_points(self, feed_point: str, outages: frozenset[str]) -> set[str]:
+        parts, rows = (
+            (self.topologies.of(self.topologies.changes(outages)) or self.intact).parts,
+            self._accounts.feeds,
+        )
+        return {name for name, row in rows.items() if parts[row] == parts[rows[feed_point]]}
 
     @property
     def has_memory(self) -> bool:
@@ -382,9 +344,13 @@ class PowerNetwork(Network):
             *self.own.profile_changes(factors),
             *self.voltages.changes(flow.state),
             *self.taps.changes(flow.state, {}),
-            *self._branches.changes(case.outages),
+            *self.topologies.changes_in(case),
         ]
-        return plain_net(self.net, self.slack_units, changes, factors, devices_kva)
+        shed_kva = self._islands.shed_kva(case, factors)
+        devices_kva |= {
+            f"shed at {self.net.bus.index[row]}": (row, shed_kva[row]) for row in np.flatnonzero(shed_kva)
+        }
+        return plain_net(self.net, {*self.slack_units, *flow.islands}, changes, factors, devices_kva)
 
     def layout(self) -> NetworkLayout:
         return draw(self.net, self.monitored_quantities[VOLTAGE].elements, self._branches, self._rows)

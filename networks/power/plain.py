@@ -11,6 +11,7 @@ import pandapower
 from networks.power.loading.controllable import device_name
 from networks.power.tables.own_power import scale_own_power
 from networks.power.tables.switching import CONTROLLERS, Change, apply
+from networks.power.tables.units import FORMS_GRID
 from scenarios.core.clock import Array
 
 
@@ -47,6 +48,7 @@ def plain_net(
     for name, (row, kva) in others.items():
         if kva or name not in slack_units:
             pandapower.create_sgen(net, net.bus.index[row], kva.real / 1000, kva.imag / 1000, name=name)
+    net["gen"] = net.gen.drop(columns=FORMS_GRID, errors="ignore")
     net["controller"] = net.controller.iloc[:0]
     net["user_pf_options"] = {**net.user_pf_options, "enforce_q_lims": True, "voltage_depend_loads": False}
     pandapower.reset_results(net)

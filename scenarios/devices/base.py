@@ -71,6 +71,8 @@ class BaseDevice(CheckedModel, CountsCarrier):
     """Limits within which its reactive power is dispatched, follows a local rule, or holds `voltage`."""
     volt_watt: VoltWatt | None = None
     """A local rule that lowers the power that it feeds as the voltage at its bus rises."""
+    grid_forming: bool = False
+    """Whether it is the slack of an island of the power network that has no other, within its ratings and energy."""
     feed_temperature_c: FeedTemperature | None = None
     """What it heats the water of a heat network to. The default is the network's `supply_temperature`."""
     simulator: RealDevice = None
@@ -198,6 +200,17 @@ class BaseDevice(CheckedModel, CountsCarrier):
                 )
         if self.reactive_power:
             yield from self.reactive_power.misfits(self, around)
+        if self.grid_forming:
+            if (
+                "electricity" not in self.carriers()
+                or self.is_demand
+                or not self.main_setpoint
+                or self.simulator
+            ):
+                message = "only a built-in or Python device that can be dispatched to feed electricity can form a grid."
+                yield Problem(f"{message} Remove it.", ("grid_forming",))
+            elif around.scenario and "electricity" not in around.scenario.networks:
+                notify("It has no effect without an electricity network.", ("grid_forming",))
         if self.volt_watt:
             yield from self.volt_watt.misfits(self, around)
         try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from simulators.devices.base import DeviceStep
 
@@ -20,6 +20,8 @@ class Overhead:
     cut_off_kw: float = 0.0
     # Whether `stored_kw` may be cut back towards zero.
     storing_yields: bool = False
+    # By grid-forming device: the devices in its island, and the part of the above that falls to that island.
+    islands: Mapping[str, tuple[frozenset[str], Overhead]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -32,3 +34,9 @@ class Balanced:
     served_share: Mapping[str, float]
     # What each network may store, once that has been cut back.
     stored_kw: Mapping[str, float]
+    # By device and carrier, for the devices in an island: the share of that island's demand that was served.
+    island_shares: Mapping[tuple[str, str], float] = field(default_factory=dict)
+
+    def served_at(self, device: str, carrier: str) -> float:
+        """The share of the demand that was served where this device is."""
+        return self.island_shares.get((device, carrier), self.served_share[carrier])

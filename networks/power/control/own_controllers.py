@@ -141,7 +141,7 @@ class OwnControllers:
     def _fresh(self) -> Any:
         """A net whose controllers and tables may be written to."""
         net = shallow_copy(self._net)
-        for table in {*self._tables, "controller", "line", "switch"}:
+        for table in {*self._tables, "controller", "line", "switch", "gen"}:
             net[table] = net[table].copy()
         net.controller["object"] = [copy.deepcopy(one) for one in net.controller.object]
         return net

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandapower
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from networks.files import quiet
@@ -82,6 +83,11 @@ class Topology:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_dc_flow"}
+
+    @cached_property
+    def parts(self) -> Indices:
+        """By bus, the number of the connected part of the net that it is in, or -1 where it is dead."""
+        return np.where(self.live, connected_components(self.case.admittance != 0)[1][self.nodes], -1)
 
     def by_node(self, by_bus_kva: Array) -> Array:
         power = np.zeros((len(self.base_voltage), *by_bus_kva.shape[1:]), complex)

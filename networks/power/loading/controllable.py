@@ -37,11 +37,13 @@ def _slack_generators(net: Any) -> Any:
     return rows[rows.slack.astype(bool)]
 
 
-def slack_devices(net: Any, tables: Collection[str], devices: Collection[str]) -> tuple[str, ...]:
-    """Those of the devices that stand for a slack."""
+def slack_devices(net: Any, tables: Collection[str], devices: Collection[str]) -> dict[str, tuple[str, int]]:
+    """Those of the devices that stand for a slack, each with that slack's table and index."""
     slacks = _units(net, set(tables) & {"ext_grid"})
-    names = (device_name(table, index) for _, table, rows in slacks for index in rows.index)
-    return tuple(name for name in names if name in devices)
+    found = {
+        device_name(table, index): (table, int(index)) for _, table, rows in slacks for index in rows.index
+    }
+    return {name: unit for name, unit in found.items() if name in devices}
 
 
 def release(net: Any, tables: Collection[str], devices: Collection[str], reactive: Collection[str]) -> None:

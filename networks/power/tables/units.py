@@ -12,6 +12,8 @@ from pandapower.topology import unsupplied_buses
 
 from networks.power.tables.preparation import in_service, slack_buses
 
+# A column of the generators: whether one becomes the slack where its part of the net has none.
+FORMS_GRID = "forms_grid"
 _LIMITS = ["min_q_mvar", "max_q_mvar"]
 # Converters write 10⁹ Mvar for no limit.
 _NO_LIMIT_MVAR = 1e8
@@ -39,7 +41,8 @@ def joined_buses(net: Any) -> dict[int, int]:
 
 def held_buses(net: Any, without: Collection[int] = ()) -> list[HeldBus]:
     """The live buses with a generator or a slack, in the order of the buses. Joined buses count once."""
-    joined, dead = joined_buses(net), unsupplied_buses(net, slacks=set(slack_buses(net)))
+    formers = net.gen.bus[net.gen[FORMS_GRID].eq(True)] if FORMS_GRID in net.gen else ()
+    joined, dead = joined_buses(net), unsupplied_buses(net, slacks={*slack_buses(net), *formers})
     # The ends of a DC link hold their own voltages.
     links = net.dcline[net.dcline.in_service.astype(bool)]
     left_out = {joined[bus] for bus in (*without, *dead, *links.from_bus, *links.to_bus)}
