@@ -13,6 +13,7 @@ from networks.base import Flow, Loadcase, MonitoredQuantity, Port
 from networks.elements import judge, near_limits
 from networks.linearisation import Linearisation
 from networks.power.flow.equations import Equations, OperatingPoint
+from networks.power.flow.topology import Topology
 from networks.power.linear.gradients import back_off, is_far_above
 from networks.power.network import PowerNetwork
 from networks.power.tables.preparation import GENERATORS, VOLTAGE
@@ -66,9 +67,7 @@ class SecuredPowerNetwork(PowerNetwork):
         self.topologies.kept += 2 * len(branches)
         self._is_load = self.own.loads_kw(np.ones(len(self.own.columns))) + self.own.impedances_kw != 0
         self._is_load[[self._rows[name] for name in self.placed if _consumes(ports[name], carrier)]] = True
-        left_out = [
-            name for name in branches if self._cuts_off_a_load(self._after_outage(name), self.intact.live)
-        ]
+        left_out = [name for name in branches if self._cuts_off_a_load(self._after_outage(name), self.intact)]
         self.contingencies = [name for name in branches if name not in left_out]
         if left_out:
             self.notices = [
@@ -105,8 +104,13 @@ class SecuredPowerNetwork(PowerNetwork):
     def _after_outage(self, branch: str) -> Equations | None:
         return self._set_up(self.initial_state(), Loadcase({}, outages=frozenset({branch})))[2]
 
-    def _cuts_off_a_load(self, equations: Equations | None, live_before: Array) -> bool:
-        return equations is not None and bool((self._is_load & live_before & ~equations.topology.live).any())
+    def _cuts_off_a_load(self, equations: Equations | None, before: Topology) -> bool:
+        """Whether a load loses its path to the slacks that there were. A grid-forming device does not count."""
+        if equations is None:
+            return False
+        parts = equations.topology.parts
+        supplied = np.isin(parts, parts[np.isin(before.nodes, before.slacks)])
+        return bool((self._is_load & before.live & ~supplied).any())
 
     def _worst_quantities(self) -> Iterator[tuple[str, MonitoredQuantity]]:
         for name, monitored in self._limited.items():
@@ -124,7 +128,7 @@ class SecuredPowerNetwork(PowerNetwork):
         for branch in self.contingencies if before else ():
             point, _, equations = self._set_up(state, replace(case, outages=case.outages | {branch}))
             assert before is not None
-            if branch not in case.outages and not self._cuts_off_a_load(equations, before.topology.live):
+            if branch not in case.outages and not self._cuts_off_a_load(equations, before.topology):
                 solve = equations and (equations.solve if by_pandapower else equations.estimate)
                 found.append(_Outage(branch, equations, point, solve(point) if solve else None))
         return found

@@ -29,14 +29,18 @@ def prepare_formers(
     placed = sorted(
         (name for name, port in ports.items() if port.node is not None), key=lambda n: -_size(ports[n])
     )
-    standing = {
-        **_at_slack_generators(net, {name: ports[name] for name in placed}, buses, joined),
-        **further_slacks,
-    }
-    for table, index in standing.values():
-        _make_generator(net, table, index)
-    changes = {}
-    for name in placed:
+    at_slacks = _at_slack_generators(net, {name: ports[name] for name in placed}, buses, joined)
+    standing = {name: unit for name, unit in at_slacks.items() if unit not in further_slacks.values()}
+    changes: dict[str, Change] = {}
+    for name, (table, index) in standing.items():
+        if (
+            ports[name].voltage_pu is None
+        ):  # nothing says that the device holds its bus while the grid is there
+            net.gen.at[index, "in_service"], changes[name] = False, (table, index, "in_service", True)
+    standing |= further_slacks
+    for name in (name for name in standing if name not in changes):
+        _make_generator(net, *standing[name])
+    for name in (name for name in placed if name not in changes):
         if name in standing or ((device := ports[name].device) and device.grid_forming):
             generators = in_service(net, "gen")
             if len(beside := generators.index[generators.bus.map(joined) == joined[buses[name]]]):
@@ -47,8 +51,7 @@ def prepare_formers(
     if changes:  # as objects, since pandapower adds no row to a table with a further column of booleans
         net.gen[FORMS_GRID] = net.gen.index.isin([change[1] for change in changes.values()]).astype(object)
     notices = [
-        f"The slack {table} {index} holds its voltage, and {name} gives its power. "
-        "It is a slack only where its part of the net has no other."
+        f"{name} gives the power of the slack {table} {index}, which is a slack only where its island has no other."
         for name, (table, index) in standing.items()
     ]
     if loose := [
@@ -57,7 +60,7 @@ def prepare_formers(
         notices.append(
             f"grid_forming has no effect for {some(loose)}, which sits at the slack. Give it a bus."
         )
-    return changes, notices
+    return {name: changes[name] for name in placed if name in changes}, notices
 
 
 def _size(port: Port) -> float:

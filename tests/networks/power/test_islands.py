@@ -119,10 +119,11 @@ def test_a_former_beyond_its_reactive_limit_is_a_violation(tmp_path):
 
 
 def test_a_device_at_a_slack_generator_gives_its_power(tmp_path):
-    pp.create_gen(net := chain(), 3, 0.5, slack=True)
+    pp.create_gen(net := chain(), 3, 0.5, vm_pu=1.02, slack=True)
     devices = {"grid": grid("100 EUR/MWh", at={"electricity": 0}), "diesel": diesel()}
     results = run(study(net, tmp_path, devices), tmp_path / "out")
     assert results.summary["total_cost"] == pytest.approx(130 + 30 + 300, abs=0.01)
+    assert results.network("electricity", "bus_voltage_pu")["bus 3"].round(2).tolist() == [1.0, 1.02]
     with pytest.raises(InputError, match=r"would pay for the feed point at bus 3.* while line 1 is out"):
         cosim.load(study(net, tmp_path, {"grid": devices["grid"]}))
 
@@ -143,3 +144,8 @@ def test_each_of_two_slacks_is_a_generator(joined, expected_kw, tmp_path):
 def test_a_demand_cannot_form_a_grid(tmp_path):
     with pytest.raises(InputError, match="can form a grid"):
         cosim.load(study(chain(), tmp_path, {"works": demand("1 kW", grid_forming=True)}))
+
+
+def test_the_security_check_does_not_count_on_a_former(tmp_path):
+    data = study(chain(), tmp_path, {"diesel": diesel(grid_forming=True)}, network={"contingencies": "all"})
+    assert cosim.load(data).networks["electricity"].contingencies == ["line 2"]
