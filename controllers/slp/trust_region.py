@@ -65,7 +65,8 @@ class TrustRegion:
 
     def short_of(self, move: Array) -> TrustRegion:
         """After a move to a point at which the flow has no solution: a firm region of half the move."""
-        moved = move != 0
+        # Rounding is no move. It would give a decision that had no part in it a region of no width.
+        moved = np.abs(move) > 1e-9 * np.abs(move).max()
         firmness = np.where(moved, np.maximum(self.firmness, _CONTROL_FIRMNESS), self.firmness)
         return TrustRegion(np.where(moved, np.abs(move) / 2, self.radius), firmness, self.direction)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from scenarios.context import Surroundings
-from scenarios.core.errors import InputError, Problem
+from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import notify
 from scenarios.devices.load_curve import ComputedFactor, Factor, VaryingOrByLoad
 from scenarios.schema.model import problems_in
@@ -41,12 +41,18 @@ class CarnotCop(ComputedFactor):
     """Where it gives heat to. For a heat pump in a heat network, the default is the temperature that it feeds at."""
 
     _cools: bool = PrivateAttr(default=False)
-    _sink: Series = PrivateAttr()
+    _sink: Series | None = PrivateAttr(default=None)
 
     @property
     def sink(self) -> Series:
         """`sink_temperature`, or else the temperature at which the device feeds its network."""
+        assert self._sink is not None
         return self._sink
+
+    def walk(self, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
+        """With the sink that it takes from the network, so that whoever collects a device's series finds it."""
+        for key, value in super().walk(path):
+            yield key, self._sink if value is None else value
 
     def at_temperatures(self, source_c: Any, sink_c: Any) -> Any:
         """The COP, for numbers or arrays."""
@@ -54,7 +60,7 @@ class CarnotCop(ComputedFactor):
         return self.carnot_share * useful_k / np.maximum(sink_c - source_c, LEAST_LIFT_K)
 
     def factor(self, value: Callable[[Series], Any]) -> Any:
-        return self.at_temperatures(value(self.source_temperature_c), value(self._sink))
+        return self.at_temperatures(value(self.source_temperature_c), value(self.sink))
 
     def resolve(self, around: Surroundings, feed_c: float | Series | None, cools: bool) -> Iterable[Problem]:
         """Settle the sink, which is by default `feed_c`, and check the lift. Keys are relative to the device."""

@@ -77,6 +77,11 @@ class Drive(BaseDevice):
         yield from super().check(around)
         name = next(name for name, device in around.devices.items() if device is self)
         self._shaft_key = f"{name}.{SHAFT}"
+        if self.simulator:
+            yield Problem(
+                "a drive's power comes from its network, so it cannot be a simulator. Remove it.",
+                ("simulator",),
+            )
         if around.scenario and self.network not in (known := around.scenario.networks):
             remedy = suggest(self.network, known) if known else "Add one under networks."
             yield Problem(f'there is no network for "{self.network}". {remedy}', ("network",))

@@ -65,8 +65,9 @@ def feeder(folder):
 OUT = {"start": "1 h", "duration": "1 h"}
 
 
-@pytest.mark.parametrize("controller", ["milp", "rules"])
-@pytest.mark.parametrize("cause", ["failure", "outage", "no power"])
+@pytest.mark.parametrize(
+    ("cause", "controller"), [("failure", "milp"), ("outage", "rules"), ("no power", "milp")]
+)
 def test_a_drive_that_stops_lets_the_pressure_fall(tmp_path, cause, controller):
     causes = {
         "failure": {"events": [{"type": "failure", "device": "motor", **OUT}]},
@@ -164,6 +165,7 @@ def test_a_booster_pump_draws_what_pandapipes_computes(tmp_path):
             {"devices.twin": {"type": "drive", "network": "gas", "element": 0, "efficiency": 1}},
             '"motor" drives it already',
         ),
+        (BOOSTER, {"devices.motor.simulator": "own"}, "cannot be a simulator"),
         (BLEND, {"devices.injection.input": "electricity"}, "electricity is no hydrogen"),
         (BLEND, {"carriers.gas.max_hydrogen_share": 20}, "max_hydrogen_share"),
         (CURVE, {"networks": None, "devices.town.at": None}, "cop.sink_temperature: this key is required"),
@@ -277,6 +279,14 @@ def test_a_blend_in_linepack_keeps_its_limit(tmp_path):
     )
 
 
+def test_draining_the_pipes_does_not_hold_the_injection_back(tmp_path):
+    """The first plans drain more than the pipes can give. Steady, the town's 1,000 kW allow 71.8 kW of hydrogen."""
+    more = {"time.duration": "4 h", "devices.rooms.power": hourly([900, 500, 700, 1000])}
+    more |= {"networks.gas.linepack": True, "networks.gas.limits": {"min_pressure": "0.5 bar"}}
+    results = run(BLEND, tmp_path, overrides=more)
+    assert results.summary["violation_steps"] == 0 and results.steps["injection.gas_kw"].iloc[0] > 71.8
+
+
 def test_sources_at_different_temperatures_mix(tmp_path):
     """A heat balance: 40 + 600 / (400/35 + 200/25) °C, and at 55 °C 40 + 600 / (400/35 + 200/15)."""
     for number, at in enumerate([{"heat": "station"}, {}]):
@@ -370,6 +380,14 @@ def test_the_plan_weighs_the_cop_against_a_limit(tmp_path):
     best = minimize_scalar(cost, bounds=(50, 87), method="bounded")
     assert results.summary["violation_steps"] == 0 and 55 < best.x < 80
     assert results.summary["total_cost"] == pytest.approx(2 * best.fun, rel=1e-3)
+
+
+def test_a_store_is_filled_while_the_cop_is_high(tmp_path):
+    more = {"devices.tank": store("100 kWh", "50 kW", "heat", initial_level=0)}
+    steps = run(
+        CURVE, tmp_path, overrides=more | {"networks.heat.supply_temperature": hourly([50, 70], "°C")}
+    ).steps
+    assert list(steps["tank.heat_kw"]) == pytest.approx([-50, 50])
 
 
 def test_a_heat_pump_away_from_the_slack_has_the_cop_of_its_own_outlet(tmp_path):

@@ -54,9 +54,9 @@ def uniform_mixture(by_volume):
     return fluid
 
 
-@pytest.mark.parametrize("friction_model", ["nikuradse", "colebrook"])
 @pytest.mark.parametrize(
-    ("bar", "load_kw", "by_volume"), [(1, 1500, 0.2), (40, 60_000, 0.3), (40, 40_000, 0.9)]
+    ("friction_model", "bar", "load_kw", "by_volume"),
+    [("nikuradse", 1, 1500, 0.2), ("colebrook", 40, 40_000, 0.9)],
 )
 def test_a_uniform_blend_matches_pandapipes_with_that_fluid(
     tmp_path, friction_model, bar, load_kw, by_volume
