@@ -8,12 +8,13 @@ import numpy as np
 
 from scenarios.core.clock import Array
 from scenarios.core.notices import some
+from scenarios.devices import storage
 from scenarios.devices.base import flexibility_at_rest
-from scenarios.devices.demand import Demand
+from scenarios.devices.demand import fixed_demands
 from scenarios.devices.moment import Moment
-from scenarios.devices.renewable import Renewable
+from scenarios.devices.renewable import renewables
 from scenarios.devices.storage import Storage
-from scenarios.devices.supply import Supply
+from scenarios.devices.supply import supplies
 from scenarios.series.fields import Series
 from scenarios.series.steady import value_of
 from scenarios.settings.control import SolverSettings
@@ -29,7 +30,7 @@ def distant_needs(study: Study) -> Iterator[str]:
     horizon = settings.horizon_steps(clock)
     if not isinstance(settings, SolverSettings) or horizon >= clock.steps:
         return
-    stores = {n: d for n, d in study.scenario.devices.items() if isinstance(d, Storage)}
+    stores = storage.stores(study.scenario.devices)
     for carrier in dict.fromkeys(store.carrier for store in stores.values()):
         own = {name: store for name, store in stores.items() if store.carrier == carrier}
         free_kw, dispatched_kw, demand_kw = _most_flows_kw(study, carrier)
@@ -61,17 +62,16 @@ def _most_flows_kw(study: Study, carrier: str) -> tuple[Array, Array, Array]:
         0, clock.step_h, clock, {key: float(r.values.max()) for key, r in study.readings.items()}
     )
     free_kw, dispatched_kw, demand_kw = np.zeros((3, clock.steps))
-    for device in study.scenario.devices.values():
-        if carrier not in device.carriers() or isinstance(device, Storage):
-            continue
-        if isinstance(device, Renewable):
-            free_kw += device.free_output_kw(values)
-        elif isinstance(device, Demand):
-            demand_kw += values(device.power_kw)
-        elif isinstance(device, Supply):
-            dispatched_kw += values(device.max_import_kw) * (device.metered_with is None)
-        else:
-            described = flexibility_at_rest(device, highest)
+    users = {name: device for name, device in study.scenario.devices.items() if carrier in device.carriers()}
+    sources, demands, traded = renewables(users), fixed_demands(users), supplies(users)
+    for name, device in users.items():
+        if name in sources:
+            free_kw += sources[name].free_output_kw(values)
+        elif name in demands:
+            demand_kw += values(demands[name].power_kw)
+        elif name in traded:
+            dispatched_kw += values(traded[name].max_import_kw) * (traded[name].metered_with is None)
+        elif not (described := flexibility_at_rest(device, highest)).stored:
             ways = (described, described.direction(-1))
             dispatched_kw += max(way.outputs.get(carrier, 0.0) * way.capacity_kw for way in ways)
     return free_kw, dispatched_kw, demand_kw

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from networks.base import Flow, Network
 from networks.elements import TOLERANCE
 from scenarios.devices.carnot import SINK_TEMPERATURE, CarnotCop
-from scenarios.devices.drive import SHAFT, Drive, stopped
+from scenarios.devices.drive import SHAFT, drives_among, stopped
 from scenarios.devices.hydrogen_injection import HYDROGEN_BY_ENERGY, burners, injections
 from scenarios.messages import Violation
 from scenarios.scenario import Scenario
@@ -27,7 +27,7 @@ class Couplings:
 
     def __init__(self, scenario: Scenario, networks: Mapping[str, Network]) -> None:
         devices = scenario.devices
-        self._drives = {name: device for name, device in devices.items() if isinstance(device, Drive)}
+        self._drives = drives_among(devices)
         self._cops = {
             n: cop for n, d in devices.items() if isinstance(cop := getattr(d, "cop", None), CarnotCop)
         }

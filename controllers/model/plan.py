@@ -145,7 +145,7 @@ def _expectations(window: Window) -> dict[str, list[Expression]]:
         if name in devices or name == "losses"
     }
     expected |= {planned_column(part, name): values for (part, name), values in window.readings.items()}
-    expected["controller.planned_cost"] = [
+    expected[planned_column("controller", "cost")] = [
         sum(own + default) for own, default in zip(window.step_costs, window.default_costs, strict=True)
     ]
     return expected

@@ -21,7 +21,7 @@ from networks.opening import expand_networks, open_network
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import as_lines, collecting, notify
 from scenarios.devices.base import BaseDevice
-from scenarios.devices.drive import Drive
+from scenarios.devices.drive import drives_among
 from scenarios.grids.base import NetworkSettings
 from scenarios.long_term import with_long_term_checked
 from scenarios.scenario import Scenario
@@ -203,7 +203,7 @@ def _open_network(carrier: str, settings: NetworkSettings, devices: Mapping[str,
         if carrier in device.carriers()
     }
     network = open_network(carrier, settings, ports)
-    if drives := {n: d for n, d in sorted(devices.items()) if isinstance(d, Drive) and d.network == carrier}:
+    if drives := {n: d for n, d in sorted(drives_among(devices).items()) if d.network == carrier}:
         network.attach_drives(drives)
     for message in feed_notices(network, devices):
         notify(message)

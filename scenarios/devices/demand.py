@@ -25,3 +25,8 @@ class Demand(BaseDevice):
 
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier,)
+
+
+def fixed_demands(devices: Mapping[str, BaseDevice]) -> dict[str, Demand]:
+    """Those of the devices that draw a given power, by name."""
+    return {name: device for name, device in devices.items() if isinstance(device, Demand)}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import PrivateAttr, model_validator
@@ -90,3 +90,8 @@ class Drive(BaseDevice):
 def stopped(drive: str) -> str:
     """What stands among its network's outages while the drive of this name does not run."""
     return f"drive {drive}"
+
+
+def drives_among(devices: Mapping[str, BaseDevice]) -> dict[str, Drive]:
+    """Those of the devices that drive a compressor or a pump, by name."""
+    return {name: device for name, device in devices.items() if isinstance(device, Drive)}

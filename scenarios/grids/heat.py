@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import notify, some
-from scenarios.devices.demand import Demand
+from scenarios.devices.demand import fixed_demands
 from scenarios.grids.base import NetworkSettings
 from scenarios.schema.model import Model
 from scenarios.schema.quantities import InputFile, Period, Pressure, Quantity
@@ -145,11 +145,12 @@ class HeatNetworkSettings(NetworkSettings, CheckedModel):
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         if self.transport_delay and self.flow == "variable" and (network := around.networks.get("heat")):
+            demands = fixed_demands(around.devices)
             idle = [
                 name
                 for name in network.placed
-                if isinstance(device := around.devices[name], Demand)
-                and not (around.values(device.power_kw)[0] or name in self.min_flow_kg_per_s)
+                if name in demands
+                and not (around.values(demands[name].power_kw)[0] or name in self.min_flow_kg_per_s)
             ]
             if network.own_load_kw and not around.values(self.own_loads)[0]:
                 idle.append("the net's own loads")
