@@ -10,13 +10,14 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from cosim.loading.code_files import code_files, module_files, with_imports
-from cosim.loading.code_folder import CodeFolder, is_library
+from cosim.loading.code_folder import CodeFolder, forget_folders_below, is_library
 from cosim.loading.controller_factory import ControllerSource, controller_file
 from cosim.loading.load import load
 from cosim.output.folder import locked, write_atomically
@@ -103,7 +104,8 @@ def _pickled(controller: Any) -> bytes:
 
 def run_bundle(bundle: RunBundle) -> Files:
     """On a worker: unpack, run, and return the results, also those of a failed run."""
-    with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="cosim-") as scratch, ExitStack() as cleanup:
+        cleanup.callback(forget_folders_below, Path(scratch).resolve())
         moved = _unpack(bundle, root := Path(scratch, "inputs").resolve())
         scenario = replace_texts(bundle.scenario, lambda text: moved.get(text, text))
         _move_folders(scenario, bundle, root)

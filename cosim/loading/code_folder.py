@@ -26,6 +26,7 @@ _LIBRARY_FOLDERS = [
     for folder in (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 ]
 _LOCK = threading.RLock()
+_PATIENCE_S = 2.0
 _FOLDERS: dict[Path, CodeFolder] = {}
 # By top-level name, the folder whose module is in `sys.modules`. Any other module is the calling program's.
 _HOLDERS: dict[str, CodeFolder] = {}
@@ -139,11 +140,23 @@ class CodeFolder:
 
 def release_names() -> None:
     """When users' code has run: give the calling program its own modules back."""
-    with _LOCK:
+    # An import that hangs keeps the lock, and must not keep the run from ending.
+    if not _LOCK.acquire(timeout=_PATIENCE_S):
+        return
+    try:
         _FINDER.is_active = False
         for name, holder in list(_HOLDERS.items()):
             if name in holder._ambiguous or (None, name) in _SET_ASIDE:
                 _hand_over(name, None)
+    finally:
+        _LOCK.release()
+
+
+def forget_folders_below(root: Path) -> None:
+    """Free the modules of folders that are being deleted, as a worker's are after each run."""
+    with _LOCK:
+        for path in [path for path in _FOLDERS if path.is_relative_to(root)]:
+            _FOLDERS.pop(path).forget()
 
 
 def _hand_over(name: str, folder: CodeFolder | None) -> None:

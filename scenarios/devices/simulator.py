@@ -109,7 +109,9 @@ class OutsideSimulator(CheckedModel):
                 kinds = ("source", "value", "setpoint", "flow", "state", "series")
                 given = [key for key in kinds if getattr(attribute, key, None) is not None]
                 if len(given) != 1 or given[0] not in allowed:
-                    yield Problem(f"give exactly one of: {', '.join(allowed)}.", (section, name))
+                    gives_setpoint = section == "outputs" and given == ["setpoint"]
+                    hint = " Only a controller of the type external gives setpoints." * gives_setpoint
+                    yield Problem(f"give exactly one of: {', '.join(allowed)}.{hint}", (section, name))
                 elif getattr(attribute, "ahead_h", None) is not None and not self.READS_FORECASTS:
                     yield Problem("only a controller reads forecasts. Remove it.", (section, name, "ahead"))
 

@@ -136,4 +136,5 @@ TYPES = {
     "solar photovoltaic": "pv",
     "wind_turbine": "wind",
     "mpc": "milp",
+    "fmu": "external",
 }

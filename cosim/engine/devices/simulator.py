@@ -73,7 +73,7 @@ def from_attributes(values: Mapping[str, float], state: State, like: DeviceStep)
     parts = {
         part: {key: values[name.format(key)] for key in getattr(like, part)} for part, name in _NAMES.items()
     }
-    return DeviceStep(state, **parts)
+    return DeviceStep(state, reactive_kvar=like.reactive_kvar, **parts)
 
 
 def as_json(state: State) -> State:
