@@ -205,7 +205,7 @@ def test_redispatch_passes_a_local_controller_that_can_repeat_its_step(tmp_path,
         (
             "controller.simulator.outputs.y.setpoint",
             "battery.charge_kw",
-            'Did you mean "battery.discharge_kw"',
+            "controls no setpoint .*battery.discharge_kw",
         ),
         ("controller.simulator.outputs.y", {"flow": "electricity"}, "exactly one of: setpoint"),
         ("controller.simulator.outputs.y.unit", None, "the unit is missing"),
