@@ -150,7 +150,7 @@ class Lineariser:
         return Tangents(tuple(one.name for one in self._outputs), rows, offsets, np.ones(len(rows)))
 
     def _still_below(self, old: Tangents, new: Tangents, excess: Array, trajectory: Array) -> Tangents:
-        """The earlier tangents that do not make the new point look worse than it is, unless a new one repeats them."""
+        """The earlier tangents that lie below the truth at the new point, unless a new one repeats them."""
         true_kw = self._limits.of(old.names, excess, np.nan) / old.scale
         sizes_kw = self._inputs.sizes_kw(old.gradient, trajectory[-1])
         old = old.where(old.at(trajectory) < true_kw + _ABOVE * sizes_kw)
