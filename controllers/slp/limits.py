@@ -10,7 +10,7 @@ from controllers.slp.inputs import Inputs
 from controllers.slp.tangents import Tangents, limit_name
 from networks.base import Network
 from networks.elements import TOLERANCE
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Indices, Mask
 
 # Both are shares of the power that bears on a limit. A plan aims AIM inside a limit, so that its last round lands
 # inside. A limit that holds the plan back may be left with CLOSE of room.
@@ -33,14 +33,16 @@ class Limits:
     def __init__(self, network: Network) -> None:
         quantities = {**network.monitored_quantities, **network.physical_limits}
         self.names: list[str] = []
-        self._parts: list[tuple[str, Array]] = []
+        self._parts: list[tuple[str, Indices]] = []
         columns: list[Array] = [np.zeros((6, 0))]
         for key, monitored in quantities.items():
             band = monitored.upper - monitored.lower
             for upper, limits in monitored.sides:
                 rows = np.flatnonzero(np.isfinite(limits))
                 self._parts.append((key, rows))
-                self.names += [limit_name(monitored.elements[row], monitored.quantity, upper) for row in rows]
+                self.names += [
+                    limit_name(monitored.elements[row], monitored.quantity, upper) for row in rows.tolist()
+                ]
                 zero, physical = network.absolute_zeros.get(key, np.nan), key in network.physical_limits
                 table = np.broadcast_arrays(
                     1 if upper else -1, limits, band, zero, physical, len(self._parts) - 1
@@ -125,7 +127,7 @@ class Limits:
         return Tangents(tuple(self.names[place] for place in places.tolist()), rows, offsets, scales)
 
 
-def _tightest(directions: Array, excess_kw: Array, needed: Array, decisions: int) -> Array:
+def _tightest(directions: Array, excess_kw: Array, needed: Mask, decisions: int) -> Mask:
     """Choose rows in the order of their distance from the point, and leave out those parallel to a chosen one."""
     lengths = np.linalg.norm(directions, axis=1)
     directions, distance = directions / lengths[:, None], -excess_kw / lengths

@@ -64,7 +64,7 @@ class NetworkPlanner:
         # With a planning model other than the nonlinear one: the steps of the run that use the latter all the same.
         self.exact_steps: set[int] = set()
         self._last_round = np.zeros(0)
-        self.step = -1
+        self.step, self._first_window = -1, True
 
     def attach(self, program: Program, windows: Sequence[Window]) -> None:
         self.inputs, self.outputs = (
@@ -236,7 +236,9 @@ class NetworkPlanner:
             error = self._errors(found, outcome, t, planned, outputs) if found else Errors(0.0, 0.0, 0.0)
             if t >= self._firm_steps:
                 converged &= self._good_enough(error, t)
-            elif not error.converged() or (found and self._shows_new_slopes(found.model, old and old.model)):
+            elif not error.converged() or (
+                found and self._shows_new_slopes(found.model, old.model if old else None)
+            ):
                 converged = False
             if old and old.model and (not found or found.reached):
                 move = (planned[outcome, t] - old.planned) * old.model.depends_on(x.shape[2]) * inputs.decided

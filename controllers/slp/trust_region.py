@@ -33,13 +33,15 @@ class TrustRegion:
     def first(cls, control_range: Array) -> TrustRegion:
         held = (control_range > 0) & np.isfinite(control_range)
         radius = np.where(held, _CONTROL_SHARES[1] * control_range, np.inf)
-        return cls(radius, held * float(_CONTROL_FIRMNESS), np.zeros(len(held)))
+        return cls(radius, np.where(held, _CONTROL_FIRMNESS, 0.0), np.zeros(len(held)))
 
     def for_new_window(self, control_range: Array) -> TrustRegion:
         """Forecasts and events may have changed, so the devices' regions fall back to the lowest charge."""
         held = (control_range > 0) & np.isfinite(control_range)
         least = np.where(held, _CONTROL_SHARES[0] * control_range, 0.0)
-        return TrustRegion(np.maximum(self.radius, least), held * float(_CONTROL_FIRMNESS), self.direction)
+        return TrustRegion(
+            np.maximum(self.radius, least), np.where(held, _CONTROL_FIRMNESS, 0.0), self.direction
+        )
 
     def charges(self) -> Array:
         """For each kW beyond the region, as a share of the marginal price."""

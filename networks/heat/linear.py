@@ -89,5 +89,6 @@ def _nudges(
     if ranges is None and network.own_load_kw:
         yield OWN_LOADS, _NUDGE, replace(case, own_loads=case.own_loads + _NUDGE)
     for control, value in case.controls.items():
-        if (name := f"networks.{network.carrier}.{control}") in (ranges or {name: None}):
+        name = f"networks.{network.carrier}.{control}"
+        if ranges is None or name in ranges:
             yield name, _NUDGE_K, replace(case, controls={**case.controls, control: value + _NUDGE_K})

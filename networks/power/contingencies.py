@@ -60,7 +60,6 @@ class SecuredPowerNetwork(PowerNetwork):
         self.contingencies: Sequence[str] = ()
         self._worst: dict[str, _Worst] = {}
         self._checked: tuple[Loadcase, list[_Outage]] | None = None
-        self._is_load: Array | None = None
         super().__init__(carrier, settings, ports)
         key = ("networks", carrier, "contingencies")
         branches = self._listed(settings.contingencies, key)

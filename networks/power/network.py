@@ -200,8 +200,8 @@ class PowerNetwork(Network):
             switched = self.topologies.changes(outages)
             controlled = self._controllers.run(controlled.changes, switched, point[count:], attempt)
         extra_kva = controlled.loads_kva + controlled.generation_kva + given_kva
-        extra_kva = extra_kva if extra_kva.any() else None
-        return point, controlled, self.equations(outages, controlled.changes, available, extra_kva, switching)
+        extra = extra_kva if extra_kva.any() else None
+        return point, controlled, self.equations(outages, controlled.changes, available, extra, switching)
 
     def _after(self, point: Array, controlled: Controlled) -> State:
         count = self.intact.decided
