@@ -96,7 +96,7 @@ class Flexibility:
         fixed_flows_kw: By carrier, the flows that do not follow from the setpoint, such as a demand's.
         optional_flows: By carrier, a further setpoint that sets that flow alone, such as recovered heat.
         part_setpoints: Further setpoints that divide the main one among its parts, such as an electrolyser's stacks.
-            Balancing drops them where they keep the device from following.
+            Balancing holds the parts in their states for as long as the device can follow.
         stored: The energy that it holds.
         reverse: Describes negative setpoints by their size: charging, an export, or a converter's other direction.
             By default each flow changes its sign, and the cost of a kWh stays.

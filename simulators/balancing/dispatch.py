@@ -87,21 +87,19 @@ class Dispatch:
         """What a device would do with some of its setpoints changed."""
         device, physics = self.members.devices[name], self.members.physics[name]
         setpoint, now = {**self.setpoints.get(name, {}), **changes}, now or self.moments[name]
-        step = physics(device, self.states[name], setpoint, now)
-        if len(setpoint) < 2 or setpoint == (requested := self._requested.get(name, {})):
+        moved = setpoint != (requested := self._requested.get(name, {}))
+        parts = self.described(name).part_setpoints if moved and len(self.steps[name].delivered) > 1 else ()
+        key = str(device.main_setpoint) if parts else ""
+        if not parts or setpoint.get(key) == requested.get(key):
+            return physics(device, self.states[name], setpoint, now)
+        # Its parts keep their present states for as long as they can follow the main setpoint in them.
+        whole = {other: value for other, value in setpoint.items() if other not in parts}
+        held = {**whole, **{part: self.steps[name].delivered[part] for part in parts}}
+        step = physics(device, self.states[name], held, now)
+        if (miss := abs(step.delivered[key] - whole[key])) <= CLOSED_KW:
             return step
-        key = device.main_setpoint or ""
-        if (main := setpoint.get(key)) is None or main == requested.get(key):
-            return step
-        # The setpoints of its parts must not keep a device from following a main setpoint that was moved.
-        if (miss := abs(step.delivered[key] - main)) > CLOSED_KW and (
-            parts := self.described(name).part_setpoints
-        ):
-            whole = physics(
-                device, self.states[name], {k: v for k, v in setpoint.items() if k not in parts}, now
-            )
-            return whole if abs(whole.delivered[key] - main) < miss - CLOSED_KW else step
-        return step
+        freed = physics(device, self.states[name], whole, now)
+        return freed if abs(freed.delivered[key] - whole[key]) < miss - CLOSED_KW else step
 
     def described(self, name: str) -> Flexibility:
         if name not in self._described:

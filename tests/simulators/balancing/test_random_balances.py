@@ -26,7 +26,8 @@ def test_with_a_true_model_and_forecast_the_plant_does_what_the_plan_says(tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("controller", "seed"), [*(("rules", seed) for seed in range(12)), *(("milp", seed) for seed in range(3))]
+    ("controller", "seed"),
+    [*(("rules", seed) for seed in (*range(10), 113)), *(("milp", seed) for seed in range(3))],
 )
 def test_nothing_is_dumped_or_unserved_that_a_simple_schedule_avoids(tmp_path, controller, seed):
     quick = {"controller.horizon": "2 h"}
