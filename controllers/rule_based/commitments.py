@@ -110,7 +110,7 @@ class _Step:
         return {name: self.program.value(self._setpoint_kw(name)) for name in self.devices}
 
     def ledgers_after(self) -> dict[str, State]:
-        ledgers = {}
+        ledgers: dict[str, State] = {}
         for name, constraint in self.system.scenario.constraints.items():
             key, path = constraint.sum_key, f"constraints.{name}"
             total = self.seen.ledgers[path].get(key, 0.0) + self.program.value(self.sums[path])
