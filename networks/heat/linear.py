@@ -34,34 +34,38 @@ def linearise_step(
     The heat that an input stores in the water comes back in later steps. So the losses' derivatives are those of the
     steady state, which are their sum over all steps.
     """
-    if not (values := _values(network, heat_pumps, flow := solve(state, case), case)):
+
+    def differences(state: State) -> tuple[Flow, dict[str, Array], dict[str, dict[str, Array]]]:
+        flow, columns = solve(state, case), {}
+        # The least deficit makes the slack warm its whole pipe. A slope across that jump would mislead.
+        rests = flow.least_losses_kw is not None or not flow.values["slack_heat_kw"][0]
+        values = _values(network, heat_pumps, flow, case, rests)
+        for name, size, nudged in _nudges(network, case, ranges) if values else ():
+            if moved := _values(network, heat_pumps, solve(state, nudged), nudged, rests):
+                columns[name] = {key: np.nan_to_num(moved[key] - values[key]) / size for key in values}
+        return flow, values, columns
+
+    flow, values, by_input = differences(state)
+    if not values:
         return None
-    steady_state = network.initial_state()
-    steady = _values(network, heat_pumps, solve(steady_state, case), case) if steady_state else values
-    names, columns = [], []
-    for name, size, nudged in _nudges(network, case, ranges):
-        if not (moved := _values(network, heat_pumps, solve(state, nudged), nudged)):
-            continue
-        column = {key: np.nan_to_num(moved[key] - values[key]) / size for key in values}
-        if (
-            steady_state
-            and steady
-            and (moved := _values(network, heat_pumps, solve(steady_state, nudged), nudged))
-        ):
-            column[LOSSES] = (moved[LOSSES] - steady[LOSSES]) / size
-        names.append(name)
-        columns.append(column)
+    if steady_state := network.initial_state():
+        for name, steady in differences(steady_state)[2].items():
+            by_input.get(name, {})[LOSSES] = steady[LOSSES]
+    names, columns = list(by_input), list(by_input.values())
     if not columns:
         names, columns = [OWN_LOADS], [{key: np.zeros(len(value)) for key, value in values.items()}]
     gradients = {key: np.column_stack([column[key] for column in columns]) for key in values}
     return Linearisation(tuple(names), values, gradients, flow.state)
 
 
-def _values(network: Network, heat_pumps: HeatPumps, flow: Flow, case: Loadcase) -> dict[str, Array]:
-    """Empty where the flow has no solution."""
+def _values(
+    network: Network, heat_pumps: HeatPumps, flow: Flow, case: Loadcase, rests: bool
+) -> dict[str, Array]:
+    """Empty where the flow has no solution. Where the slack `rests`, the losses are those with it at rest."""
     if any(violation.quantity == "convergence" for violation in flow.violations):
         return {}
     lost_kw = flow.losses_kw + flow.stored_kw if flow.least_losses_kw is None else flow.least_losses_kw
+    lost_kw = flow.losses_at_rest_kw if rests and flow.losses_at_rest_kw is not None else lost_kw
     drawn_kw, generated_kw = network.own_power_kw({**case.conditions, OWN_LOADS: case.own_loads})
     own_kw = flow.own_loads_kw - flow.own_loads_cut_off_kw - (drawn_kw - generated_kw)
     extra_kw = heat_pumps.extra_heat_kw(case, flow.device_readings)

@@ -44,6 +44,12 @@ MARGINS = {
     "differential_pressure_bar": 0.3,
     "pump_flow_kg_per_s": 0.1,
 }
+_ON_A_SLOPE = {
+    "constant": "At constant flow the water keeps its nominal density, so cooled water does not sink, and the loop's "
+    "flows can be wrong. Variable flow follows this.",
+    "variable": "Cooled water sinks there. Where a pipe's flow is small, the loop can have several steady states or "
+    "none, and that flow is then uncertain.",
+}
 # In the state: the water's temperatures now, and at the start of the run. The latter are None before the first step.
 _WATER, _INITIAL_WATER = "water_c", "initial_water_c"
 
@@ -94,11 +100,8 @@ class HeatNetwork(Network):
                 f"Devices take more water rather than cool it below {min(ROOM_C, return_c):.4g} °C; "
                 "set return_temperature to change that."
             )
-        if stations.constant and self.hydraulics().has_sloping_loops:
-            notices.append(
-                "A loop has differences in height. At constant flow the water keeps its nominal density, "
-                "so cooled water does not sink, and the loop's flows can be wrong. Variable flow follows this."
-            )
+        if self.hydraulics().has_sloping_loops:
+            notices.append(f"A loop has differences in height. {_ON_A_SLOPE[settings.flow]}")
         self.heat_pumps = HeatPumps(circuit, stations, ports, bool(self.controls))
         self.watched_devices = tuple(name for name in self.heat_pumps.cops if name not in self.placed)
         self._feed_series = tuple(

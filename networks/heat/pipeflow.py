@@ -84,6 +84,7 @@ class Pipeflow:
         nodes[:, IdxNode.TINIT] = start.water.node_c + ZERO_C_K
         branches[:, IdxBranch.TOUTINIT] = start.water.outlet_c + ZERO_C_K
         branches[:, IdxBranch.FROM_NODE_T_SWITCHED] = start.water.backwards
+        branches[:, IdxBranch.PL] += start.water.assumed_weight_bar - start.water.weight_bar
         modes[:, HeatConsumer.MODE] = HeatConsumer.QE_MF
         if circuit.curves:
             running, no_lift = (

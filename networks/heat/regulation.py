@@ -24,7 +24,7 @@ CAUTION = [0.0] * 25 + [1.0] * 75 + [4.0] * 200 + [20.0] * 700
 MAX_LOG_STEP = 1.5
 # The water's properties have settled once a round moves no flow by more than this share of the largest.
 PROPERTY_TOLERANCE = 1e-7
-MAX_PROPERTY_ROUNDS = 60
+MAX_PROPERTY_ROUNDS = 200
 
 
 def settle(
@@ -42,21 +42,20 @@ def settle(
     if not hydraulics.has_loops:
         pressure_bar = hydraulics.pressures(point.flow_kg_per_s, lift_bar, water)
         return replace(point, water=water, pressure_bar=pressure_bar)
-    share, last_k = 1.0, None
+    shares, last_bar = np.ones(circuit.branches), np.zeros(circuit.branches)
     for _ in range(MAX_PROPERTY_ROUNDS):
         before, point = point, _regulate(hydraulics, duty, lift_bar, water, point)
         moved_kg_per_s = np.abs(point.flow_kg_per_s - before.flow_kg_per_s).max()
         if moved_kg_per_s <= PROPERTY_TOLERANCE * np.abs(point.flow_kg_per_s).max():
             break
-        found = Water(circuit, point.node_c, point.outlet_c, point.flow_kg_per_s < 0)
-        node_k, outlet_k = found.node_c - water.node_c, found.outlet_c - water.outlet_c
-        # On a slope, warm water that runs downhill pushes back. Aitken's relaxation calms that swing.
-        change_k = np.concatenate([node_k, outlet_k])
-        if last_k is not None and (turn_k := change_k - last_k).any():
-            share = float(np.clip(-share * (last_k @ turn_k) / (turn_k @ turn_k), share / 4, 2 * share))
-        share, last_k = min(share, 1.0), change_k
-        backwards = found.backwards if share > 0.1 else water.backwards
-        water = Water(circuit, water.node_c + share * node_k, water.outlet_c + share * outlet_k, backwards)
+        # On a slope, warm water that runs downhill pushes back. So a pipe whose weight swings gets shorter steps.
+        assumed_bar, water = (
+            water.assumed_weight_bar,
+            Water(circuit, point.node_c, point.outlet_c, point.flow_kg_per_s < 0),
+        )
+        change_bar = (water.weight_bar - assumed_bar) * (circuit.length_m > 0)
+        shares = np.where(change_bar * last_bar < 0, shares / 2, np.minimum(1.3 * shares, 1.0))
+        water.assumed_weight_bar, last_bar = water.weight_bar - (1 - shares) * change_bar, change_bar
     return point
 
 

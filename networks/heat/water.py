@@ -28,6 +28,8 @@ class Water:
         self.density_kg_per_m3: Array = (circuit.density(inlet_k) + circuit.density(outlet_k)) / 2
         # The pressure that the water gains by its weight, from the start of a branch to its end.
         self.weight_bar: Array = self.density_kg_per_m3 * GRAVITATION_CONSTANT * circuit.fall_m / PA_PER_BAR
+        # What the flows are found with. `regulation.settle` moves it towards `weight_bar`.
+        self.assumed_weight_bar: Array = self.weight_bar
         viscosity = circuit.viscosity((inlet_k + outlet_k) / 2)
         self._reynolds_per_flow = circuit.diameter_m / (viscosity * circuit.area_m2)
         head = 1 / (2 * self.density_kg_per_m3 * circuit.area_m2**2 * PA_PER_BAR)
@@ -69,5 +71,5 @@ class Water:
         """The pressure lost along each branch, by friction less weight, and nearly its derivative by the flow."""
         resistance = self._wall * self._turbulent_friction(flow_kg_per_s) + self._fittings
         quadratic = resistance * abs(flow_kg_per_s)
-        drop_bar = (self._laminar + quadratic) * flow_kg_per_s - self.weight_bar
+        drop_bar = (self._laminar + quadratic) * flow_kg_per_s - self.assumed_weight_bar
         return drop_bar, self._laminar + 2 * quadratic + 1e-14

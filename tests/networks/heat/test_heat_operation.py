@@ -10,6 +10,8 @@ from random_heat import drawn_net, drawn_scenario
 from support import demand, grid, hourly, run, scenario, store, unit
 
 import cosim
+from networks.base import Loadcase
+from networks.heat.water import Water
 
 FAULTS = Path(__file__).with_name("faults")
 DELAY = {"time_step": "20 min", "section_length": "200 m"}
@@ -30,6 +32,24 @@ def test_drawn_nets_on_a_slope_match_a_fresh_pipeflow(tmp_path, seed):
     np.testing.assert_allclose(values["junction_temperature_c"], net.res_junction.t_k - 273.15, atol=1e-3)
     np.testing.assert_allclose(values["junction_pressure_bar"], net.res_junction.p_bar, atol=1e-3)
     np.testing.assert_allclose(values["pipe_mass_flow_kg_per_s"], net.res_pipe.mdot_from_kg_per_s, atol=1e-4)
+
+
+def test_a_loop_on_a_slope_settles_where_a_flow_turns_round(tmp_path):
+    """In this net the water's weight reverses a pipe. Its weight for the other direction would be 0.004 bar off."""
+    pp.to_json(drawn_net(1), str(tmp_path / "net.json"))
+    net = open_heat({}, file=str(tmp_path / "net.json"))
+    point = net.steady_point(Loadcase({}, own_loads=0.4))
+    real = Water(net.circuit, point.node_c, point.outlet_c, point.flow_kg_per_s < 0)
+    np.testing.assert_allclose(point.water.assumed_weight_bar, real.weight_bar, atol=1e-6)
+
+
+def test_the_slopes_of_the_losses_do_not_cross_the_jump_at_the_slack(tmp_path):
+    """Across it, 0.1 kW more for the town would seem to lose the trunk's 21 kW."""
+    rows = ["trunk,plant,works,1000,80,0.25", "lane,works,town,300,50,0.25"]
+    net = table_net(tmp_path, rows, {"boiler": "works", "town": "town"})
+    needed_kw = 100 + solve(net, boiler=110, town=-100).least_losses_kw
+    found = net.linearise({}, Loadcase({"boiler": needed_kw, "town": -100.0}))
+    assert np.abs(found.gradients["losses_kw"]).max() < 0.01
 
 
 def test_a_sloping_loop_at_constant_flow_gets_a_notice(tmp_path):
