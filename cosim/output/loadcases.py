@@ -47,4 +47,5 @@ def read_loadcases(folder: Path, carrier: str) -> Iterator[tuple[int, Loadcase]]
             for name, value in line["networks"][carrier].items():
                 short = isinstance(value, list) and isinstance(fields.get(name), dict)
                 fields[name] = dict(zip(fields[name], value, strict=True)) if short else value
-            yield line["step"], Loadcase(**fields | {"outages": frozenset(fields["outages"])})
+            fields["outages"] = frozenset(fields["outages"])
+            yield line["step"], Loadcase(**fields)
