@@ -19,7 +19,9 @@ def check_feed_points(study: Study) -> Iterator[Problem]:
             timetable, supply = Timetable(study), one.supplies[0]
             own = next(feed for feed in one.feed_points if supply in network.feed_points[feed])
             steps = range(study.clock.steps if study.scenario.events else 1)
-            for outages in {timetable.conditions(step, {}).outages.get(carrier, frozenset()) for step in steps}:
+            for outages in {
+                timetable.conditions(step, {}).outages.get(carrier, frozenset()) for step in steps
+            }:
                 if apart := sorted(set(one.feed_points) - network.joined_feed_points(own, outages)):
                     when = f" while {', '.join(sorted(outages))} is out" if outages else ""
                     message = (
