@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from scenarios.context import Surroundings
 from scenarios.core.notices import notify
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.supply import Supply
 from scenarios.grids.power import PowerSettings
 from scenarios.scenario import Scenario
 from scenarios.schema.model import Model
@@ -15,6 +16,7 @@ from scenarios.schema.timing import Time
 # By the class of a part: each key, and the key of the same part without which it does nothing.
 _NEEDS = {
     "Building": {"heating_carrier": "max_heating", "cooling_carrier": "max_cooling"},
+    "Chp": {"gas_heating_value": "max_hydrogen_share"},
     "Electrolyser": {"recovery_efficiency": "max_heat_recovery"},
     "FuelCell": {"heat_efficiency": "max_heat_recovery", "temperature": "max_heat_recovery"},
     "GreenCertificates": {"quota": "owed_by", "penalty": "owed_by", "offset_by": "offset"},
@@ -59,7 +61,30 @@ def _reasons(part: Model, given: set[str], around: Surroundings) -> Iterator[tup
             yield "discount_rate", "unless a device has an `investment`"
         if part.on_violation != "redispatch":
             yield "max_retries", f"with `on_violation: {part.on_violation}`"
-    if part is scenario.controller and not scenario.networks:
-        yield "networks", "in a scenario without networks"
-    if part is scenario.forecast and not (part.type == "noisy" or part.series or part.outcomes):
-        yield "seed", "on a forecast that is not random"
+        elif not part.networks:
+            yield "max_retries", "in a scenario without networks"
+    if part is scenario.markets.get("carbon") and not any(map(_may_count_co2, scenario.devices.values())):
+        yield "price", "unless a device has `emissions`"
+    if part is scenario.controller:
+        if not scenario.networks:
+            yield "networks", "in a scenario without networks"
+        if part.type == "rules" and not _decides_ahead(scenario):
+            yield "horizon", "on the rules, which look only at the present step"
+    if part is scenario.forecast:
+        if not (part.type == "noisy" or part.series or part.outcomes):
+            yield "seed", "on a forecast that is not random"
+        if scenario.controller.type in ("milp", "rules") and part.type != "outcomes" and not part.series:
+            yield "outcomes", f"on `{scenario.controller.type}`. Only `cvar` and `robust` plan for outcomes"
+
+
+def _may_count_co2(device: BaseDevice) -> bool:
+    """A plugin's device may count CO₂ under any key."""
+    given = {type(device).model_fields[name].alias or name for name in device.model_fields_set}
+    built_in = type(device).__module__.startswith("scenarios.devices.")
+    return not built_in or device.type == "emission_curve" or bool(given & {"emissions", "quota"})
+
+
+def _decides_ahead(scenario: Scenario) -> bool:
+    supplies = (device for device in scenario.devices.values() if isinstance(device, Supply))
+    orders = any(supply.imbalance_price_per_kwh for supply in supplies)
+    return bool(orders or scenario.local_controllers or "reserves" in scenario.markets)

@@ -52,17 +52,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def encoding_of(data: bytes) -> str:
     """The encoding that chardet finds among those that the manual lists. Raises ValueError."""
     data = data.rstrip(b"\0") if data.endswith(_PADDING) else data
-    # Rows of figures would outweigh the few letters, so chardet gets only the lines that are not plain ASCII text.
-    lines = [line for line in data.splitlines(keepends=True) if not line.isascii() or b"\0" in line]
-    found = chardet.detect(b"".join(lines) or data, include_encodings=_ENCODINGS)["encoding"]
+    # Rows of figures would outweigh the few letters. No line of UTF-16 or UTF-32 is ASCII text: each holds NULs.
+    non_ascii = b"".join(line for line in data.splitlines(True) if not line.isascii() or b"\0" in line)
+    found = chardet.detect(non_ascii or data, include_encodings=_ENCODINGS)["encoding"]
     if found is None:
-        raise _not_text(data.decode("ascii", "replace"))
+        raise _not_text(data)
     return found.lower()
 
 
-def _not_text(text: str) -> ValueError:
-    if not re.search("[\x01-\x08]", text) and 0 < text.count("\0") < len(text) / 10:
-        line = text.count("\n", 0, text.index("\0")) + 1
+def _not_text(data: bytes) -> ValueError:
+    if not re.search(b"[\x01-\x08]", data) and 0 < data.count(0) < len(data) / 10:
+        line = data.count(b"\n", 0, data.index(0)) + 1
         return InputError(
             Problem("this line holds a NUL character, as padding or damage. Remove it.", line=line)
         )
@@ -81,7 +81,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         raise InputError(Problem(f"this is not {encoding} text. Save it as UTF-8.", line=line)) from None
     text = unicodedata.normalize("NFC", text.rstrip("\0\x1a").lstrip("\ufeff"))
     if "\0" in text:
-        raise _not_text(text)
+        raise _not_text(text.encode())
     if text.count("\r") == text.count("\r\n"):
         return text.replace("\r\n", "\n")
     return re.sub(r"\r+\n?", lambda end: "\n" * (1 if end[0][-1] == "\n" else len(end[0])), text)

@@ -62,8 +62,13 @@ def _plain(value: Any, key: str, saves: bool) -> Any:
         if key in _TABLE_KEYS:
             return saved_objects.save_table(value)
         return _plain(value.iloc[:, 0], key, saves) if value.shape[1] == 1 else value
-    if saves and _is(value, "pandas", "Series") and len(value) and _index_matters(value.index, key):
-        return _saved_series(value)
+    if saves and _is(value, "pandas", "Series") and len(value):
+        if key == "daily":
+            return _plain(value.to_dict(), key, saves)
+        if key == "file":
+            return saved_objects.save_table(value.to_frame(VALUES))
+        if _index_matters(value.index, key):
+            return _saved_series(value)
     return _scalar_or_array(value, saves)
 
 
@@ -96,6 +101,10 @@ def _index_matters(index: Any, key: str) -> bool:
 
 def _saved_series(series: Any) -> dict[str, Any]:
     written = {"file": saved_objects.save_series(series), "column": VALUES}
+    if _is(series.index, "pandas", "PeriodIndex") and not series.index.hasnans:
+        # A period knows its length, so a missing one is a gap, and a single one lasts as long as it should.
+        length = (series.index[0] + 1).start_time - series.index[0].start_time
+        return written | {"stamp": "start", "step": _plain(length, "", False)}
     try:
         # The stamps carry their offsets. The zone says by which clock the data repeats.
         return written | {"zone": str(find_zone(str(series.index.tz)))}

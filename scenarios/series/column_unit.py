@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from scenarios.core.text import quoted
@@ -88,11 +90,16 @@ def _checked(
     def fitting(unit: str) -> bool:
         return fits(unit, request.measure, request.currency)
 
+    def same_size(unit: str) -> bool:
+        return same_unit(f"{unit}/h" if form.cumulative else _per_row(unit, column), stated or "")
+
     def agrees(unit: str) -> bool:
         # MWh in an hour is MW, but only "MWh/h" shows that this is meant.
-        rate = f"{unit}/h" if form.cumulative else _per_row(unit, column)
-        explicit = stated is not None and stated.count("/") > unit.count("/")
-        return same_unit(unit, stated or "") or (explicit and same_unit(rate, stated or ""))
+        return same_unit(unit, stated or "") or ("/" in (stated or "") and same_size(unit))
+
+    def of_this_kind(units: Iterable[str | None]) -> list[str]:
+        # In a file of loads and prices, "Unit: MW" is not about the prices.
+        return [unit for unit in units if unit and (fitting(unit) or fitting(f"{unit}/h"))]
 
     if (
         stated
@@ -112,13 +119,23 @@ def _checked(
         if agrees(in_file) or (same_unit(in_file, "EUR") and same_unit(in_file, stated.partition("/")[0])):
             _check_currency(column, in_file, request.currency)
             return stated
+        if fitting(rate := _per_row(in_file, column)) and form.scale != 1:
+            # Wh/m2 in each quarter hour may be written as W/m2 with a scale of 4.
+            sizes = [convert(np.ones(1), u, request.measure, request.currency)[0] for u in (rate, stated)]
+            if np.isclose(sizes[0] / sizes[1], form.scale):
+                return stated
         fact = f"the file gives {quoted(column.name)} in {in_file}"
     else:
-        # In a file of loads and prices, "Unit: MW" is not about the prices.
-        named = [u for u in column.table.units_around(column.name) if fitting(u) or fitting(f"{u}/h")]
+        own = of_this_kind(column.table.units_in_name(column.name))
+        general = of_this_kind([column.table.general_unit])
+        named = own or general or of_this_kind(column.table.mentioned_units)
         if not named or any(map(agrees, named)) or _is_share(stated):
             return stated
         in_file, fact = named[0], f"the file speaks of values in {' and '.join(named[:3])}"
+        # A unit among other words may be about something else, as in "output (per MW installed)".
+        if not (form.scale == 1 and not same_size(in_file) if own else general):
+            column.remark(f"It is read in {form.unit or stated}, though {fact}. Check `unit`.")
+            return stated
     if fitting(in_file) or (form.cumulative and fitting(f"{in_file}/h")):
         remedy = f'Write "unit: {in_file}"'
     else:

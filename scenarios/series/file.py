@@ -61,7 +61,7 @@ def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
     table, name = _find_column(read_table(path, dialect=form.dialect, partly=True).where(form.where), form)
     values, unreadable = table.numbers_and_faults(name)
     texts = table.text(name) if unreadable else []
-    faults: Faults = {row: (_not_a_number(texts[row], name), None) for row in unreadable}
+    faults: Faults = {row: (_not_a_number(texts[row], name, table), None) for row in unreadable}
     faults |= {row: (message, None) for row, message in table.ragged.items()}
     if form.check_unit and not table.unit_of(name):
         faults |= {row: (message, "where") for row, message in table.in_other_units.items()}
@@ -103,8 +103,9 @@ def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
     )
 
 
-def _not_a_number(text: str, column: str) -> str:
-    remedy = "Mend it. If it marks a missing value, list it under `missing`."
+def _not_a_number(text: str, column: str, table: Table) -> str:
+    remedy = table.encoding_hint(text).strip() or "Mend it."
+    remedy += " If it marks a missing value, list it under `missing`."
     if negative := re.fullmatch(r"\(([\d.,' ]+)\)|([\d.,' ]+)-", text):
         remedy = f"Write a negative one with its sign in front: -{negative[1] or negative[2]}."
     return f"{quoted(text)} in {quoted(column)} is not a number. {remedy}"

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from datetime import timedelta
+
 import numpy as np
 
-from scenarios.core.zones import DAY, HOUR, Seconds, offsets
+from scenarios.core.saved_objects import kind_of_saved
+from scenarios.core.zones import DAY, HOUR, Seconds, local_time, offsets
 from scenarios.series.column import Column
 from scenarios.series.forms import FileSeries
 from scenarios.series.meter import looks_like_readings
@@ -29,11 +32,13 @@ def remark_on_reading(column: Column, form: FileSeries) -> None:
         remarks.append("As a typical year, it is laid over the run by month, day and hour.")
     if known and column.name in known.preceding and not form.stamp:
         remarks.append("This column holds the interval before each stamp.")
-    if lines := [str(table.line(odd.row)) for odd in column.odd_rows if odd.row in timeline.unreadable]:
-        listed = ", ".join(lines[:5]) + f" and {len(lines) - 5} more" * (len(lines) > 5)
-        remarks.append(f"Left out for a stamp that cannot be read: row {listed}.")
+    if lines := [table.row_name(odd.row) for odd in column.odd_rows if odd.row in timeline.unreadable]:
+        listed = ", ".join(
+            [lines[0], *(line.split()[1] for line in lines[1:5])]
+        ) + f" and {len(lines) - 5} more" * (len(lines) > 5)
+        remarks.append(f"Left out for a stamp that cannot be read: {listed}.")
     unused = _STAMP_KEYS if timeline.anchor == "run" else ()
-    unused += ("sheet",) * table.is_text
+    unused += ("sheet",) if table.is_text else ("separator",)
     if unused := tuple(f"`{key}`" for key in unused if getattr(form, key) is not None):
         remarks.append(
             f"In such a file, {' and '.join(unused)} ha{'s' if len(unused) == 1 else 've'} no effect."
@@ -61,6 +66,25 @@ def remark_on_doubts(column: Column, form: FileSeries, request: Request, needed:
         )
     if column.timeline.marks is None and column.timeline.anchor == "calendar" and not form.interpolate:
         _doubt_the_stamps(column, request)
+        _doubt_the_last_days(column)
+
+
+def _doubt_the_last_days(column: Column) -> None:
+    """pandas labels a resampled week, month or year with its last day, and so do many statistics."""
+    if column.step_s < 7 * DAY:
+        return
+    stamps = column.edges[:-1][column.rows >= 0]
+    next_days = [local_time(stamp, column.timeline.zone) + timedelta(days=1) for stamp in stamps.tolist()]
+    if column.step_s > 27 * DAY and all(day.day == 1 for day in next_days):
+        which = "the last days of months"
+    elif kind_of_saved(column.table.path) and all(day.weekday() == 0 for day in next_days):
+        which = "Sundays"
+    else:
+        return
+    column.remark(
+        f"Its stamps are {which}, and each value is held from that day on. If a value stands for the period that "
+        "ends on that day, stamp it with the period's first day. In pandas, `to_period()` does that."
+    )
 
 
 def _doubt_the_stamps(column: Column, request: Request) -> None:

@@ -164,16 +164,13 @@ def _find_separator(lines: list[str]) -> str:
 
 
 def _between_cells(marks: list[str], lines: list[str]) -> str:
-    """Of the marks that most rows hold, the separator. The others stand within cells, as in "BZN|DE-LU"."""
+    """Of the marks that most rows hold, the first that the header holds too. Others are within cells: "BZN|DE"."""
     first = next((n for n, line in enumerate(lines) if all(mark in line for mark in marks)), 0)
     row = lines[first]
     if "," in marks[1:] and "," not in re.sub(r"(?<=\d),(?=\d)", "", row):
         marks = [mark for mark in marks if mark != ","]
     header = lines[first - 1] if first and re.search(r"\d", row) else row
-    shared = [mark for mark in marks if header.count(mark) == row.count(mark)]
-    if shared == ["|", ","] and row.count(",") > row.count("|"):
-        return ","
-    return marks[0] if marks[0] in header and "|" not in shared else (shared or marks)[0]
+    return next((mark for mark in marks if mark in header), marks[0])
 
 
 def _rejoin_stamps(rows: list[Row]) -> None:

@@ -61,10 +61,20 @@ def unit_in_notes(notes: str, column: str) -> str | None:
     patterns = (
         rf"(?:^|[:,#] ){name} in ([^,\n]+)",
         rf"^[# ]*{name}(?: units?)? ?[:=,] ?([^,\n]+)$",
-        rf"^[#\d.) -]*{name}\b.*[\[(]([^()\[\]\n]+)[\])]$",
+        rf"^[# ]*(?:{name}\b|\d+[.)] {name}[.:]).*[\[(]([^()\[\]\n]+)[\])]$",
     )
     found = (unit_in(f"({unit})") for pattern in patterns for unit in re.findall(f"(?im){pattern}", notes))
     return next(filter(None, found), None)
+
+
+def units_stated_in(notes: str) -> list[str]:
+    """The units in notes such as "Unit: MW" and "All values in MW", or else in a title such as "Load [MW]"."""
+    lines = "\n".join(map(plain, notes.split("\n")))
+    found = re.findall(
+        rf"(?m)(?:(?<!\w){UNIT_TITLE} ?[:=,]|(?i:values|werte)(?: are)? in)[ ,]*([^\s,;()]+)", lines
+    )
+    found = found or re.findall(r"(?m)^[^\d\n]*(?: in |[\[(])([^\s,;()\[\]]+?)[\])]?\.?$", lines)
+    return list(filter(is_unit, dict.fromkeys(unit.rstrip(".。") for unit in found)))
 
 
 def units_in(text: str) -> list[str]:

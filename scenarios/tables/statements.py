@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import tzinfo
+from datetime import UTC, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -31,28 +33,37 @@ _REGIONS = {
     r"AEST": "Australia/Brisbane",
     "北京时间": "Asia/Shanghai",
 }
+_SEASONS = 90 * DAY * np.arange(4)
 _TITLE = r"(?:time[ _]?zone|time reference|zeitzone|tz|时区)"
-_UNIVERSAL_TIME = r"(?i)(?:coordinated )?universal time(?: coordinated)?"
-# Names of zones that are never taken, since some have several meanings. Each is only compared with the run's zone.
-_OTHER_NAMES = {
-    r"[ACM]ST|A[CEW][SD]T|AK[SD]T|ADT|NZ[SD]T|IST|HKT|HST|SGT|MSK|SAST|BRT|WIB": None,
-    r"(?i:eastern (?:prevailing )?time)": "America/New_York",
-    r"(?i:central (?:prevailing )?time)": "America/Chicago",
-    r"(?i:mountain (?:prevailing )?time)": "America/Denver",
-    r"(?i:pacific (?:prevailing )?time)": "America/Los_Angeles",
-    r"(?i:central european time|mitteleuropäische (?:sommer)?zeit)": "Europe/Berlin",
-    r"(?i:solar time)": None,
-}
-_SPELT_OUT = r"(?:[A-Z][a-z]+ ){1,2}(?:Standard|Daylight|Summer|Mean) Time"
-_NO_SUMMER_TIME = (
-    r"(?i)standard time|winter ?(?:time|zeit)|normalzeit|\bLST\b"
-    r"|(?:no|without|ohne|keine) (?:dst|daylight.saving|summer.?time|sommerzeit)"
+_ON_STAMPS = (
+    rf"(?i)^[# ]*{_TITLE} ?[:：=,]|(?:stamps|clock) (?:are |runs )?(?:in|on|follows?|without) [^(,]*$"
 )
+_UNIVERSAL_TIME = r"(?i)(?:coordinated )?universal time(?: coordinated)?"
+# Names that are never taken, since some have several meanings. Each is only compared with the assumed zone.
+_OTHER_NAMES = {
+    r"[ACM]ST|A[CEW][SD]T|AK[SD]T|ADT|NZ[SD]T|IST|HKT|HST|SGT|MSK|SAST|BRT|WIB|(?i:solar time)": None,
+    r"(?<!Australian )(?i:eastern (?:prevailing |standard |daylight )?time)": "America/New_York",
+    r"(?<!Australian )(?i:central (?:prevailing |standard |daylight )?time)": "America/Chicago",
+    r"(?i:mountain (?:\w+ )?time)": "America/Denver",
+    r"(?i:pacific (?:\w+ )?time)": "America/Los_Angeles",
+    r"(?i:central european (?:\w+ )?time|mitteleuropäische (?:sommer)?zeit)": "Europe/Berlin",
+    r"Greenwich Mean Time": "UTC",
+}
+# Windows calls a region "… Standard Time", with its summer time. So those words only raise a doubt.
+_STANDARD_TIME = r"(?i)standard time|winter ?(?:time|zeit)|normalzeit|\bLST\b"
+_NO_SUMMER_TIME = r"(?i)(?:no|without|ohne|keine) (?:dst|daylight.saving|summer.?time|sommerzeit)"
 _ENDS = (
     r"(?i)(?:(?:hour|period|interval)[- ]end(?:ing|ed)?|end of (?:the |each |its |an? )?(?:[\w-]+ ){0,2}?"
     r"(?:hour|period|interval|time ?step)|(?:preceding|previous) (?:hour|interval)|intervallende"
     r"|ende de[rs] (?:\w*stunde|\w*intervalls))\b(?![:=, ]*\d)"
 )
+
+
+class Doubt(NamedTuple):
+    """Words of a file that point to another reading than ours. If `certain`, ours is wrong for every row."""
+
+    words: str
+    certain: bool
 
 
 def _found(table: Table, columns: Sequence[str], zone: str) -> list[str]:
@@ -97,58 +108,69 @@ def implied_zone(table: Table, columns: Sequence[str]) -> str | None:
     return table.convention.zone if table.convention else "UTC" if "PVGIS" in table.notes else None
 
 
-def other_zone_named(table: Table, columns: Sequence[str], zone: tzinfo, wall: Seconds) -> str | None:
+def doubt_on_summer_time(table: Table, columns: Sequence[str], zone: tzinfo, wall: Seconds) -> Doubt | None:
+    """Words that say that the stamps ignore summer time, if the assumed zone has it within the table."""
+    on_stamps, text = _texts_on_zones(table, columns)
+    found = re.search(_NO_SUMMER_TIME, text) or re.search(_STANDARD_TIME, text)
+    if not found:
+        return None
+    in_summer = offsets(wall, zone) > offsets(wall[0] + _SEASONS, zone).min()
+    certain = bool(in_summer.all() and re.search(_NO_SUMMER_TIME, on_stamps))
+    return Doubt(found[0], certain) if in_summer.any() else None
+
+
+def doubt_on_zone(table: Table, columns: Sequence[str], zone: tzinfo, wall: Seconds) -> Doubt | None:
     """Words that point to another zone than the assumed one, in a form that is too loose to go by."""
-    text = _text_on_zones(table, columns)
-    titled = re.findall(rf"(?i)(?<!\w){_TITLE} ?[:：=] ?[^\s,].*", text)
-    city = str(zone).rpartition("/")[2].replace("_", " ")
-    if "/" in str(zone) and any(city in line for line in titled):
+    on_stamps, text = _texts_on_zones(table, columns)
+    if "/" in str(zone) and str(zone).rpartition("/")[2].replace("_", " ") in on_stamps:
         return None
     days = np.unique(wall // DAY) * DAY + DAY // 2
-    used, seasons = offsets(days, zone), days[0] + 90 * DAY * np.arange(4)
-    # "China Standard Time" as CST.
-    text = re.sub(_SPELT_OUT, _initials, text)
-    own_names = {local_time(instant, zone).tzname() for instant in seasons}
     # A column of zones may name one offset for the winter and another for the summer.
-    named, explained = [], np.zeros(len(days), dtype=bool)
+    doubts, explained = [], np.zeros(len(days), dtype=bool)
     for pattern, region in {_ZONE: None, **_REGIONS, **_OTHER_NAMES}.items():
-        for word in re.findall(rf"(?<![A-Za-z])(?:{pattern})(?![A-Za-z])", text):
-            named.append(word)
-            explained |= word in own_names
-            if region or pattern == _ZONE:
-                with suppress(ValueError):
-                    explained |= offsets(days, find_zone(region or word)) == used
-    if named:
-        return None if explained.all() else named[0]
-    return next((line for line in titled if not re.search("(?i)local|lokal|ortszeit", line)), None)
+        for word in dict.fromkeys(re.findall(rf"(?<![A-Za-z])(?:{pattern})(?![A-Za-z])", text)):
+            meant = _zones_called(region or word, days[0])
+            for other in meant:
+                explained |= offsets(days, other) == offsets(days, zone)
+            # A scenario without a zone runs in UTC, and often means the clock of its files. "(UTC+01:00) Oslo"
+            # means a region.
+            outright = re.search(rf"{re.escape(word)}(?!\S*\) \w)", on_stamps)
+            doubts.append(Doubt(word, bool(meant and outright) and zone != UTC))
+    if not doubts:
+        titled = re.search(rf"(?im)(?<!\w){_TITLE} ?[:：=] ?(?!.*(?:local|lokal|ortszeit))[^\s,].*", text)
+        return Doubt(titled[0], False) if titled else None
+    words, certain = max(doubts, key=lambda doubt: doubt.certain)
+    return None if explained.all() else Doubt(words, certain and not explained.any())
 
 
-def _initials(name: re.Match[str]) -> str:
-    """The abbreviation of a zone's name. The first of four words may be no part of that name."""
-    letters = "".join(word[0] for word in name[0].split())
-    known = re.fullmatch("|".join([*_REGIONS, *_OTHER_NAMES]), letters)
-    return letters if known else letters[-3:]
+def _zones_called(name: str, instant: int) -> list[tzinfo]:
+    """The zone of this name, or else all that use this abbreviation within a year."""
+    with suppress(ValueError):
+        return [find_zone(name)]
+    zones = map(ZoneInfo, sorted(available_timezones()))
+    return [zone for zone in zones if any(local_time(t, zone).tzname() == name for t in instant + _SEASONS)]
 
 
-def summer_time_denied(table: Table, columns: Sequence[str], zone: tzinfo, wall: Seconds) -> str | None:
-    """Words that say that the stamps ignore summer time, if the assumed zone has it within the table."""
-    found = re.search(_NO_SUMMER_TIME, _text_on_zones(table, columns))
-    if found and offsets(wall, zone).max() > offsets(wall[0] + 90 * DAY * np.arange(4), zone).min():
-        return found[0]
-    return None
-
-
-def _text_on_zones(table: Table, columns: Sequence[str]) -> str:
-    """The names of the time columns, the cells of a column of zones, and the notes."""
+def _texts_on_zones(table: Table, columns: Sequence[str]) -> tuple[str, str]:
+    """What is surely about the stamps: their columns' names and lines such as "Time zone: …". Then all the text."""
     of_zones = [c for c in table.columns if re.fullmatch(rf"(?i){_TITLE}|(?:utc|gmt)[ _]offset", plain(c))]
     cells = [f"time zone: {text}" for column in of_zones for text in list(table.groups(column))[:5] if text]
     text = re.sub(_UNIVERSAL_TIME, "UTC", "\n".join([*map(plain, columns), *cells, table.notes]))
     # The time at which the file was made says nothing about its rows.
     text = re.sub(r"(?<![-+\d])\d?\d:\d\d(?::[\d.]+)?(?: ?[AP]M)? ?\(?[A-Z]{3,4}\S*", "", text)
-    return re.sub(r"(?m)(?:(?<=[(\[])|(?<=zone: ))(?=[-+]\d\d?(?::?\d\d)?(?:[)\]]|$))", "UTC", text)
+    text = re.sub(r"(?m)(?:(?<=[(\[])|(?<=zone: ))(?=[-+]\d\d?(?::?\d\d)?(?:[)\]]|$))", "UTC", text)
+    lines = text.split("\n")
+    lines = lines[: len(columns)] + [line for line in lines if re.search(_ON_STAMPS, line)]
+    return "\n".join(line for line in lines if not re.search("(?i)local|lokal|convert|in winter", line)), text
 
 
-def ends_named(table: Table) -> str | None:
-    """Words around the table that say that something marks the end of an interval."""
-    found = re.search(_ENDS, table.notes)
-    return found[0] if found else None
+def doubt_on_ends(table: Table) -> Doubt | None:
+    """Words around the table that say that something marks the end of an interval. It may be another column."""
+    doubts = []
+    for line in table.notes.split("\n"):
+        if found := re.search(_ENDS, line):
+            on_stamps = re.search(r"(?i)stamp|stempel|\btimes? (?:marks?|is|are|refers?|gives?)\b", line)
+            doubts.append(
+                Doubt(found[0], bool(on_stamps) and not re.search(r"(?i)start|begin|\bnot\b", line))
+            )
+    return max(doubts, key=lambda doubt: doubt.certain, default=None)

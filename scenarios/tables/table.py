@@ -19,7 +19,7 @@ from scenarios.core.saved_objects import kind_of_saved, label_of
 from scenarios.core.text import plain, quoted
 from scenarios.tables.convention import Convention
 from scenarios.tables.dialect import Dialect
-from scenarios.tables.labels import UNIT_TITLE, unit_in, unit_in_notes, units_in
+from scenarios.tables.labels import UNIT_TITLE, unit_in, unit_in_notes, units_in, units_stated_in
 from scenarios.tables.layout import MISSING, Layout, as_text, usual_kind
 from scenarios.tables.numbers import decimal_proof, prevailing_mark, read_plain, unit_beside
 from scenarios.tables.rows import CellValue
@@ -141,7 +141,7 @@ class Table:
             message = (
                 f"no row has {quoted(value)} under {quoted(column)}. {suggest(value, filter(None, groups))}"
             )
-            raise self.fault(message + self._encoding_hint(value), key="where")
+            raise self.fault(message + self.encoding_hint(value), key="where")
         return [row for text in texts for row in groups[text]]
 
     def heading(self, column: str) -> str:
@@ -171,16 +171,16 @@ class Table:
         if len(found) != 1 and str(name).isdecimal():
             found = [column for column, place in self._places.items() if str(place + 1) == str(name)] or found
         if not found:
-            remedy = suggest(name, self.columns) + self._encoding_hint(str(name))
+            remedy = suggest(name, self.columns) + self.encoding_hint(str(name))
             raise self.fault(f"there is no column {quoted(name)}. {remedy}", key=key)
         if len(found) > 1:
             places = " and ".join(str(self._places[column] + 1) for column in found)
             raise self.fault(f"{quoted(name)} names the columns {places}. Give the number of one.", key=key)
         return found[0]
 
-    def _encoding_hint(self, wanted: str) -> str:
-        """A name that is not found may be in the file, but in a code page that was not detected."""
-        if not self.encoding or wanted.isascii():
+    def encoding_hint(self, text: str) -> str:
+        """For a name that is not found, or a cell that is not read: the code page may be detected wrongly."""
+        if not self.encoding or text.isascii():
             return ""
         return f" The file was read as {self.encoding}. If its letters look wrong, save it as UTF-8, or set `encoding`."
 
@@ -216,14 +216,19 @@ class Table:
         beside = unit_beside(self.sample(column, 20))
         return beside or unit_in(name) or unit_in(in_row) or unit_in_notes(self.notes, name or column)
 
-    def units_around(self, column: str) -> list[str]:
-        """The units that may be this column's: within its name, or else in a column of units or in the notes."""
-        in_brackets = units_in("\n".join(re.findall(r"[\[(].*", self.heading(column))))
-        return in_brackets or self._general_units
+    def units_in_name(self, column: str) -> list[str]:
+        """The units among the words in brackets, as in "load (net W at the meter)"."""
+        return units_in("\n".join(re.findall(r"[\[(].*", self.heading(column))))
 
     @cached_property
-    def _general_units(self) -> list[str]:
-        return list(self._rows_by_unit)[:1] or units_in(self.notes)
+    def general_unit(self) -> str | None:
+        """The one unit that a column of units or a note states, without saying of which column."""
+        units = list(self._rows_by_unit)[:1] or units_stated_in(self.notes)
+        return units[0] if len(units) == 1 else None
+
+    @cached_property
+    def mentioned_units(self) -> list[str]:
+        return units_in(self.notes)
 
     @cached_property
     def _rows_by_unit(self) -> dict[str, list[int]]:

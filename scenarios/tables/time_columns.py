@@ -26,7 +26,9 @@ _ROLES = {
 DATE_ROLES = ("year", "month", "day")
 _LIKE_A_STAMP = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\b(19|20)\d\d\b.*\d|\d.*\b(19|20)\d\d\b")
 _END = re.compile(r"\b(end|ending|ende|bis|to|until|he)\b|结束")
-_END_IN_BRACKETS = r"(?i)(?!.*(?:start|begin|anfang)).*(?:\b(?:end|ending|ended|he|bis)\b|ende\b|结束).*"
+_END_IN_BRACKETS = (
+    r"(?i)(?!.*(?:start|begin|anfang|from|von)).*(?:\b(?:end|ending|ended|he|bis)\b|(?<!wochen)ende\b|结束).*"
+)
 
 
 def words_of(column: str) -> str:

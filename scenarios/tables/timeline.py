@@ -17,10 +17,10 @@ from scenarios.tables import typical
 from scenarios.tables.layout import MISSING
 from scenarios.tables.statements import (
     declared_zone,
-    ends_named,
+    doubt_on_ends,
+    doubt_on_summer_time,
+    doubt_on_zone,
     implied_zone,
-    other_zone_named,
-    summer_time_denied,
 )
 from scenarios.tables.table import Table
 from scenarios.tables.time_columns import find_time_columns, marks_end, role_of
@@ -106,6 +106,7 @@ def _place(table: Table, columns: list[str], stated: str | None, default: str, s
     )
     sampled_s = 0
     remarks = ["Its stamps mark the end of their interval."] * (marks == "end" and not stamp)
+    remarks += [] if marks or times.intervals else _remarks_on_ends(table)
     stamp_s = {"end": step, "middle": step // 2}.get(marks or "", 0)
     if times.intervals:
         # A range is read by its first time, whichever end the user has in mind.
@@ -196,10 +197,6 @@ def _marks_ends(table: Table, columns: list[str], times: WallTimes, wall: Second
         return True
     late = np.flatnonzero(times.time_s == DAY)
     if not len(late) or np.any(times.time_s == 0) or (times.date_s is None and wall.max() > DAY):
-        explained = any(marks_end(c) and table.kinds[c] == "stamp" for c in table.columns[:50])
-        if (words := ends_named(table)) and not explained:
-            remedy = 'If that is what its stamps mark, add "stamp: end". If not, add "stamp: start".'
-            raise table.fault(f"the file says {quoted(words)}. {remedy}", key="stamp")
         return False
     first = wall.min() % DAY
     if first not in (0, step):
@@ -209,6 +206,17 @@ def _marks_ends(table: Table, columns: list[str], times: WallTimes, wall: Second
         )
         raise table.fault(message, int(late[0]), "stamp")
     return bool(first == step)
+
+
+def _remarks_on_ends(table: Table) -> list[str]:
+    """For stamps that are assumed to be starts. A note that calls them ends is an error."""
+    has_column_of_ends = any(marks_end(c) and table.kinds[c] == "stamp" for c in table.columns[:50])
+    if has_column_of_ends or not (doubt := doubt_on_ends(table)):
+        return []
+    remedy = 'If that is what its stamps mark, add "stamp: end". If not, add "stamp: start".'
+    if doubt.certain:
+        raise table.fault(f"the file says {quoted(doubt.words)}. {remedy}", key="stamp")
+    return [f"Its stamps are read as starts, though it says {quoted(doubt.words)}. {remedy}"]
 
 
 def _zone(
@@ -227,12 +235,15 @@ def _zone(
         raise table.fault(message, key="zone")
     if stated or declared:
         return zone, ""
-    words = summer_time_denied(table, columns, zone, wall)
-    if implied and not words:
+    doubts = [doubt_on_summer_time(table, columns, zone, wall)]
+    doubts += [] if implied else [doubt_on_zone(table, columns, zone, wall)]
+    if doubt := max(filter(None, doubts), key=lambda doubt: doubt.certain, default=None):
+        words, remedy = quoted(doubt.words), "Set `zone` to the zone of the stamps."
+        if doubt.certain:
+            raise table.fault(f"the file says {words}, so its stamps are not in {zone}. {remedy}", key="zone")
+        return zone, f"It is read in {zone}, though it says {words}. {remedy}"
+    if implied:
         return zone, f"Its zone is taken to be {zone}. Set `zone` to change that."
-    if words := words or other_zone_named(table, columns, zone, wall):
-        doubt = f"the file says {quoted(words)}, so its stamps may not be in {zone}"
-        raise table.fault(f"{doubt}. Set `zone` to the zone of the stamps.", key="zone")
     return zone, f"It gives no time zone, so {zone} is assumed. Set `zone` to change that."
 
 

@@ -111,6 +111,24 @@ def test_the_tutorial(follow):
     assert cosim.Results("stressed/Careful").steps["events"].sum() == 6
 
 
+def test_the_tutorial_in_a_notebook(tmp_path, monkeypatch):
+    """Two steps are enough here: the whole run is tested above."""
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    feeder, controller, *_, cell = re.findall(
+        r"^```(?:yaml|python)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
+    )
+    feeder = feeder.replace("step: 1 h, duration: 48 h", "step: 1 h, duration: 2 h")
+    cell = cell.replace("# Paste feeder.yaml here.", feeder).replace('"16 h"', '"1 h"')
+    exec(
+        controller + cell.replace("controllers=", "report=False, controllers="),
+        names := {"__name__": "__main__"},
+    )
+    assert {"rules", "milp", "Careful"} <= set(names["scores"].index)
+    assert cosim.Results("stressed/Careful").steps["events"].sum() == 1
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["scores", "stressed"]
+
+
 @pytest.mark.parametrize("variant", ["base", "outage"])
 def test_the_tutorial_s_controller_is_scored_on_the_flagship(follow, variant):
     follow("tutorial.md", commands=False)

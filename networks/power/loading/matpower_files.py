@@ -10,6 +10,7 @@ import numpy as np
 import scipy.io
 
 from networks.files import MAX_BYTES
+from scenarios.core.text import decode
 
 # A quoted text, which is kept; or a block comment, a comment, or the dots that continue a line.
 _TEXT = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
@@ -25,12 +26,7 @@ def read_fields(path: Path) -> dict[str, Any]:
         raise ValueError(f"it is larger than {MAX_BYTES / 1e6:g} MB.")
     if path.suffix.lower() == ".mat":
         return _from_mat(path)
-    content = path.read_bytes()
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
-    return _from_text("\n".join(re.split(r"\r\n?|\n", text)) + "\n")
+    return _from_text(decode(path.read_bytes()) + "\n")
 
 
 def _from_mat(path: Path) -> dict[str, Any]:

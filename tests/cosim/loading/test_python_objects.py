@@ -71,6 +71,27 @@ def test_the_keys_of_a_file_apply():
         read(in_kw(HOURS), start="2024-05-01")
 
 
+@pytest.mark.parametrize(("rule", "words"), [("W", "Sundays"), ("ME", "last days"), ("QE", "last days")])
+def test_following_the_notice_on_a_resampled_series(rule, words):
+    """pandas puts each label at the period's end. Only the period of 10 April, which holds the run too, has a 1."""
+    days = YEAR[::24].tz_localize(None)
+    peaks = pd.Series(days == "2024-04-10", days, dtype=float).resample(rule).max()
+    assert words in " ".join(cosim.load(site(in_kw(peaks))).notices)
+    assert read(in_kw(peaks.to_period())) == [1] * 4
+
+
+def test_a_period_lasts_its_own_length():
+    assert read(in_kw(pd.Series([5], pd.PeriodIndex(["2024-04"], freq="M")))) == [5] * 4
+    with pytest.raises(cosim.InputError, match="2024-04-08 01:00 is missing"):
+        read(in_kw(HOURS[::8].to_period("h")))
+
+
+def test_a_series_as_a_daily_pattern_and_as_a_file():
+    day = HOURS["2024-04-08"][::4]
+    for form in ({"daily": day.groupby(day.index.time).mean()}, {"file": HOURS}):
+        assert read(form | {"unit": "kW"}) == [800, 801, 802, 803]
+
+
 def test_a_day_repeats_by_the_clock_of_its_index():
     """Noon in Berlin is 10:00 UTC in April, though it was 11:00 UTC on that day in January."""
     day = pd.Series(np.arange(24.0), pd.date_range("2024-01-15", periods=24, freq="h", tz="Europe/Berlin"))
@@ -170,8 +191,9 @@ def test_a_worker_gets_the_series_with_its_run():
     assert b",803," in files["true_series.csv"].replace(b"\n", b",").replace(b".0,", b",")
 
 
-def test_long_arrays_do_not_swell_the_scenario_as_run(tmp_path):
-    values = np.random.default_rng(0).uniform(0, 100, 150_000)
+def test_long_arrays_do_not_swell_the_scenario_as_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(python_values, "_MOST_LISTED", 500)
+    values = np.random.default_rng(0).uniform(0, 100, 1000)
     run(site(in_kw(values)), tmp_path)
     assert cosim.load(tmp_path).readings["load.power"].values.tolist() == values[:4].tolist()
     assert (tmp_path / "scenario.yaml").stat().st_size < 2000

@@ -276,6 +276,13 @@ def test_another_code_page_needs_its_key(tmp_path):
     assert read(tmp_path, text, encoding="cp1250", **keys) == [1] * 4
 
 
+def test_a_sign_that_is_too_little_to_tell_the_code_page(tmp_path):
+    text, keys = table("2024-01-15", ["€80.5"] * 200), {"saved_as": "cp1252", "check_unit": False}
+    with pytest.raises(cosim.InputError, match=r"is not a number. The file was read as .*set `encoding`"):
+        read(tmp_path, text, **keys)
+    assert read(tmp_path, text, encoding="cp1252", **keys) == [80.5] * 4
+
+
 def test_a_wide_table_is_parsed_once(tmp_path, monkeypatch):
     parsed, read_sheet = [], reader.read_sheet
     monkeypatch.setattr(reader, "read_sheet", lambda *given: parsed.append(1) or read_sheet(*given))

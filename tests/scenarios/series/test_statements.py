@@ -38,18 +38,18 @@ NOON = {"start": "2024-07-15 12:00", "steps": 1}
     ("text", "zone", "hour"),
     [
         ("Source: own meter; the clock runs on GMT\n" + DAY, "UTC", 10),
-        ("Logged without daylight saving\n" + DAY, "UTC+1", 11),
+        ("Stamps without daylight saving\n" + DAY, "UTC+1", 11),
         ("Time zone: Eastern Time\n" + DAY, "America/New_York", 6),
         ("Time zone: CET, no daylight saving\n" + DAY, "UTC+1", 11),
         ("Stamps follow Greenwich Mean Time\n" + DAY, "UTC", 10),
-        ("Time zone: Moscow\n" + DAY, "Europe/Moscow", 13),
+        ("Time zone: MSK\n" + DAY, "Europe/Moscow", 13),
         (table(range(24), "time (HKT),load"), "Asia/Hong_Kong", 18),
         (table(range(24), "time (+03:00),load"), "UTC+3", 13),
         (table([f"{n},-0400" for n in range(24)], "time,load,timezone"), "UTC-4", 6),
     ],
     ids=range(9),
 )
-def test_a_loose_word_on_the_zone_asks_for_the_key(read, text, zone, hour):
+def test_another_zone_for_the_stamps_asks_for_the_key(read, text, zone, hour):
     with pytest.raises(InputError, match=r"zone: .*Set `zone`"):
         read(text, run_zone="Europe/Berlin", **NOON)
     assert read(text, run_zone="Europe/Berlin", zone=zone, **NOON) == [hour]
@@ -64,6 +64,7 @@ def test_a_loose_word_on_the_zone_asks_for_the_key(read, text, zone, hour):
         ("Readings follow Pacific Time", "America/Los_Angeles"),
         ("Readings follow IST", "Asia/Kolkata"),
         ("In China Standard Time", "Asia/Shanghai"),
+        ("Time zone: HKT", "Asia/Shanghai"),
         ("Logged in standard time", "Asia/Tokyo"),
         ("Billing period end: 2024-07-31", "UTC"),
         ("Peak of the 5 MW site; energy [MWh]: 17", "UTC"),
@@ -71,6 +72,47 @@ def test_a_loose_word_on_the_zone_asks_for_the_key(read, text, zone, hour):
 )
 def test_a_note_that_agrees_or_is_about_something_else_changes_nothing(read, note, zone):
     assert read(f"{note}\n\n{DAY}", run_zone=zone, **NOON) == [12]
+    assert "though" not in read.notices
+
+
+@pytest.mark.parametrize(
+    ("note", "zone", "key"),
+    [
+        ("Stamps were converted from UTC to local time", "Europe/Berlin", "zone"),
+        ("Support: Monday to Friday, Eastern Time", "Europe/Berlin", "zone"),
+        ("Time zone: W. Europe Standard Time", "Europe/Berlin", "zone"),
+        ("Time zone: (UTC+01:00) Amsterdam, Bern, Rome", "Europe/Berlin", "zone"),
+        ("Time zone: Australian Eastern Standard Time", "Australia/Brisbane", "zone"),
+        ("Timestamps in German time (UTC+1 in winter)", "Europe/Berlin", "zone"),
+        ("Clock source: GPS (UTC)", "Europe/Berlin", "zone"),
+        ("2. load rating (MW)", "UTC", "unit"),
+        ("Time zone: Germany", "Europe/Berlin", "zone"),
+        ("Time zone: Pacific Time", "UTC", "zone"),
+        ("The level is that at the end of the interval", "UTC", "stamp"),
+        ("Stamps mark the start, not the end of the interval", "UTC", "stamp"),
+        ("Logger by MW Systems", "UTC", "unit"),
+        ("The annual MWh are on the invoice", "UTC", "unit"),
+    ],
+)
+def test_a_note_that_leaves_our_reading_possible_gets_a_notice(read, note, zone, key):
+    assert read(f"{note}\n\n{DAY}", run_zone=zone, **NOON) == [12]
+    assert key in read.notices.partition("though")[2]
+
+
+def test_a_unit_of_the_right_size_is_not_refused(read):
+    assert read(table(range(4), "time,load (net Wh here)"), column=2, unit="W") == [0, 0.001, 0.002]
+    assert read(table(range(4), "time,load (per MW installed)"), column=2, scale=5) == [0, 5, 10]
+    assert "though the file speaks of values in MW" in read.notices
+    sun = {"column": 2, "unit": "W/m2", "measure": measures.IRRADIANCE}
+    assert read(table(range(4), "time,GHI (Wh/m2)"), **sun) == [0, 1, 2]
+    assert read(table([25] * 12, "time,GHI (Wh/m2)", freq="15min"), scale=4, **sun) == [100] * 3
+
+
+def test_the_last_days_of_months_get_a_notice(read):
+    assert read(table([5, 6, 7, 6], start="2024-05-31", freq="ME")) == [6] * 3
+    assert "the last days of months" in read.notices
+    assert read(table([5, 6, 7, 6], start="2024-05-01", freq="MS")) == [7] * 3
+    assert "last days" not in read.notices
 
 
 def test_a_header_in_the_manner_of_cams(read):
@@ -93,6 +135,8 @@ def test_a_header_in_the_manner_of_cams(read):
         ("Zeit (Intervallende)", 1),
         ("time (converted to local)", 0),
         ("time (start, not end)", 0),
+        ("Zeit (von/bis)", 0),
+        ("Zeit (Wochenende)", 0),
     ],
 )
 def test_brackets_may_say_that_stamps_are_ends(read, name, first):
@@ -129,7 +173,7 @@ def test_o_clock_in_scandinavia(read, form):
     ("header", "row"),
     [
         ("time,area,load", "{t},BZN|XY,{v}"),
-        ("time,area|code,load", "{t},BZN|XY,{v}"),
+        ("time|a,b,c,d|load", "{t}|w,x,y,z|{v}"),
         ("time,tags,load", "{t},metered;checked,{v}"),
         ("time;area;load", "{t};BZN|XY;{v},0"),
         ("time|area|load", "{t}|Town, North|{v}"),
