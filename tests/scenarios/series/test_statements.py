@@ -111,6 +111,8 @@ def test_a_unit_of_the_right_size_is_not_refused(read):
 def test_the_last_days_of_months_get_a_notice(read):
     assert read(table([5, 6, 7, 6], start="2024-05-31", freq="ME")) == [6] * 3
     assert "the last days of months" in read.notices
+    assert read(table([5, 6, 7, 6], start="2024-05-31", freq="ME"), stamp="end") == [7] * 3
+    assert "may miss the start of a month" in read.notices
     assert read(table([5, 6, 7, 6], start="2024-05-01", freq="MS")) == [7] * 3
     assert "last days" not in read.notices
 
