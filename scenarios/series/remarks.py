@@ -67,7 +67,7 @@ def remark_on_doubts(column: Column, form: FileSeries, request: Request, needed:
     if column.timeline.marks is None and column.timeline.anchor == "calendar" and not form.interpolate:
         _doubt_the_stamps(column, request)
         _doubt_the_last_days(column)
-    elif column.timeline.marks == "end" and 27 * DAY < column.step_s:
+    elif column.timeline.marks == "end" and column.step_s > 27 * DAY:
         column.remark(
             f"Each row is taken to begin {duration(column.step_s)} before its stamp, which may miss the start of a "
             "month by some days. For calendar months, stamp each row with its first day."

@@ -148,7 +148,8 @@ def _zones_called(name: str, instant: int) -> list[tzinfo]:
     with suppress(ValueError):
         return [find_zone(name)]
     zones = map(ZoneInfo, sorted(available_timezones()))
-    return [zone for zone in zones if any(local_time(t, zone).tzname() == name for t in instant + _SEASONS)]
+    seasons = (instant + _SEASONS).tolist()
+    return [zone for zone in zones if any(local_time(time, zone).tzname() == name for time in seasons)]
 
 
 def _texts_on_zones(table: Table, columns: Sequence[str]) -> tuple[str, str]:

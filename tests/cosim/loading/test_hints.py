@@ -62,7 +62,7 @@ def test_each_key_and_type_that_a_hint_names_exists():
     assert {key for ours in KEYS.values() for needed in ours for key in needed.split(" if ")} <= schema_keys(
         Model
     )
-    assert set(TYPES.values()) - set(types_of(BaseDevice)) == {"milp"}
+    assert set(TYPES.values()) - set(types_of(BaseDevice)) == {"milp", "external"}
 
 
 def test_each_key_that_needs_another_exists():
