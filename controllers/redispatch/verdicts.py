@@ -75,7 +75,7 @@ class VerdictReader:
             verdict.outages.get(self._carrier) == self.planner.measured.outages
             and (x := self._planned()) is not None
         ):
-            self._measure(verdict, x[0])
+            self._measure(verdict, x[0], real=True)
 
     def learn(self, verdict: Verdict, renewables: Collection[str], may_loosen: bool, real: bool) -> bool:
         """Take in a verdict on the present step. Return whether another plan could do better."""
@@ -83,7 +83,7 @@ class VerdictReader:
             return False
         planner, binding = self.planner, self.binding()
         switched = self.switch_to(verdict.outages.get(self._carrier, frozenset()))
-        x, tangents = self._measure(verdict, planned[0])
+        x, tangents = self._measure(verdict, planned[0], real)
         self._correct(planned, x, renewables, verdict.availability, real)
         faults = [v for v in verdict.violations if v.network == self._carrier and v.quantity != "cut_off"]
         excess_kw, sizes_kw = tangents.at(x), planner.inputs.sizes_kw(tangents.gradient, x)
@@ -124,7 +124,7 @@ class VerdictReader:
             rows += model.limits.where(~np.isin(model.limits.names, rows.names))
         return rows
 
-    def _measure(self, verdict: Verdict, planned: Array) -> tuple[Array, Tangents]:
+    def _measure(self, verdict: Verdict, planned: Array, real: bool) -> tuple[Array, Tangents]:
         """Keep the tangents that the planning model lacks. Return the delivered inputs, and the verdict's tangents."""
         inputs, carrier = self.planner.inputs, self._carrier
         found = [one for one in verdict.sensitivities if one.network == carrier]
@@ -133,13 +133,23 @@ class VerdictReader:
         groups = [list(group) for _, group in groupby(found, lambda one: id(one.point))]
         here = next((group[0].point for group in groups if _at(group[0].point, delivered)), {})
         x = inputs.vector({**here, **delivered}, planned)
+        if real:
+            self.planner.measured.bounds |= {
+                limit_name(s.element, s.quantity, s.upper): s.limit for s in found
+            }
+        # A trial shares the model's errors, so it cannot overrule what the plant has shown.
+        known, measured = self.planner.limits.places, self.planner.measured.by_name
+        shown = (
+            [] if real else [name for name, limit in measured.items() if limit.misjudged and name in known]
+        )
         reported = Tangents.none(len(x))
         for group in groups:
             point = inputs.vector(group[0].point, x)
-            reported += (tangents := self._tangents(group, point))
+            tangents = self._tangents(group, point)
+            reported += (tangents := tangents.where(~np.isin(tangents.names, shown)))
             self._keep(tangents, point, verdict)
         if here or not found:
-            self._keep(self._loosened(verdict, x, reported.names), x, verdict)
+            self._keep(self._loosened(verdict, x, [*reported.names, *shown]), x, verdict)
         return x, reported
 
     def _tangents(self, found: Sequence[Sensitivity], point: Array) -> Tangents:
@@ -163,7 +173,10 @@ class VerdictReader:
             return Tangents.none(len(x))
         values = {name: np.array(list(by_element.values())) for name, by_element in measured.items()}
         true_kw = (
-            planner.limits.of(rows.names, planner.limits.excess(values, squared=False), np.nan) / rows.scale
+            planner.limits.of(
+                rows.names, planner.limits.measured_excess(values, planner.measured.bounds), np.nan
+            )
+            / rows.scale
         )
         moved = Tangents(rows.names, rows.gradient, rows.offset + true_kw - believed_kw, rows.scale)
         moved = moved.where(doubted & (true_kw < np.minimum(believed_kw, 0) - CLOSE * sizes_kw))

@@ -69,6 +69,13 @@ class Limits:
         excess = self._sign * (value - self._bound)
         return np.asarray(excess * (1 + self._stretch(value)) / 2 if squared else excess)
 
+    def measured_excess(self, values: Mapping[str, Array], bounds: Mapping[str, float]) -> Array:
+        """The same as `excess` without squares, with the plant's own `bounds` where they are known."""
+        bound = np.array(
+            [bounds.get(name, own) for name, own in zip(self.names, self._bound.tolist(), strict=True)]
+        )
+        return np.asarray(self._sign * (self._values(values) - bound))
+
     def _values(self, values: Mapping[str, Array]) -> Array:
         parts = (
             values[key][rows] if key in values else np.full(len(rows), np.nan) for key, rows in self._parts

@@ -31,6 +31,8 @@ class MeasuredLimits:
 
     outages: frozenset[str] = frozenset()
     by_name: dict[str, MeasuredLimit] = field(default_factory=dict)
+    # The value of each limit that the plant has reported. The controller's model may have another.
+    bounds: dict[str, float] = field(default_factory=dict)
 
     def forget_before(self, step: int) -> None:
         self.by_name = {name: limit for name, limit in self.by_name.items() if limit.until >= step}
@@ -54,12 +56,14 @@ class MeasuredLimits:
         limits = [
             [limit.tangents.as_state(), limit.until, limit.misjudged] for limit in self.by_name.values()
         ]
-        return {"outages": sorted(self.outages), "limits": limits}
+        return {"outages": sorted(self.outages), "limits": limits, "bounds": self.bounds}
 
     @classmethod
     def from_state(cls, state: State) -> MeasuredLimits:
         limits = [MeasuredLimit(Tangents.from_state(saved), *rest) for saved, *rest in state["limits"]]
-        return cls(frozenset(state["outages"]), {limit.tangents.names[0]: limit for limit in limits})
+        return cls(
+            frozenset(state["outages"]), {limit.tangents.names[0]: limit for limit in limits}, state["bounds"]
+        )
 
     @classmethod
     def from_cuts(cls, outages: Collection[str], cuts: Sequence[State], memory_steps: int) -> MeasuredLimits:

@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BeforeValidator, PlainValidator, WrapValidator
 
+from scenarios.devices.carnot import ByTemperatureToo, CarnotCop
 from scenarios.devices.load_curve import LoadCurve, VaryingOrByLoad
 from scenarios.grids.base import NetworkSettings
 from scenarios.markets.base import Market
@@ -110,7 +111,10 @@ class _SchemaBuilder:
         if quantity := next((mark for mark in marks if isinstance(mark, Quantity)), None):
             example = {"examples": [quantity.measure.example]}
             if isinstance(quantity, VaryingOrByLoad):
-                return example | {"anyOf": [self._series(), self._model(LoadCurve)]}
+                forms: list[type[Model]] = (
+                    [LoadCurve, CarnotCop] if isinstance(quantity, ByTemperatureToo) else [LoadCurve]
+                )
+                return example | {"anyOf": [self._series(), *map(self._model, forms)]}
             return example | ({"allOf": [self._series()]} if isinstance(quantity, Varying) else {})
         value = self._value(base)
         has_shorthands = any(

@@ -141,3 +141,14 @@ def test_random_feeders_end_without_violation_or_waste(seed, tmp_path):
     assert results.steps["violations_before_redispatch"].any()
     assert results.summary["violation_steps"] == 0
     assert results.summary["dumped_kwh"]["electricity"] == 0
+
+
+@pytest.mark.parametrize("believed", ["70 A", "140 A"])
+def test_a_wrong_rating_in_the_model_is_learned_from_the_plant(believed, tmp_path):
+    """Trials share the wrong rating, and must not undo what the verdicts have shown."""
+    net = two_feeders(cable_ka=0.1)
+    case = on_net(net, tmp_path, {"wind": wind("9 MW")}, 4)
+    case["controller"]["model"] = {"networks.electricity.lines": {"north": {"max_current": believed}}}
+    steps = run(case, tmp_path / "out").steps
+    assert not steps["violations"].any() and not steps["retries"][1:].any()
+    assert steps["wind.electricity_kw"].iloc[-1] == pytest.approx(at_the_limit(net, 0, 9000), rel=0.003)
