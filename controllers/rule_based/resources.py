@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,6 +11,7 @@ from controllers.base import System
 from controllers.model.announcements import announcements
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.moment import Moment
+from scenarios.merit_order import MeritOrder
 from scenarios.messages import Observation, State
 
 # Added to a name for its other direction. No device has a dot in its name.
@@ -45,6 +47,8 @@ class Resources:
         # A unit that works both ways counts as two, each with a positive setpoint. `twins` pairs them.
         self.units: dict[str, Flexibility] = {}
         self.twins: dict[str, str] = {}
+        self._supplies = [self.devices[name] for name, device in devices.items() if device.takes_remainder]
+        self._makers: dict[str, list[str]] = {}
         self.with_demand = {c for device in devices.values() if device.is_demand for c in device.carriers()}
         for name, described in self.devices.items():
             device = devices[name]
@@ -71,6 +75,23 @@ class Resources:
             losses_kw = seen.verdict.losses_kw.get(carrier, 0.0)
             self.network_kw[carrier] = float((generation_kw - loads_kw)[0]) - losses_kw
             self.surplus_kw[carrier] += self.network_kw[carrier]
+
+    def makers(self, carrier: str) -> list[str]:
+        """The units that feed a carrier, the most efficient first.
+
+        A generator has no efficiency, so where one is among them they go by the merit order instead.
+        """
+        if carrier not in self._makers:
+            units = {name: unit for name, unit in self.units.items() if unit.flows.get(carrier, 0.0) > 0}
+            names = self._makers[carrier] = sorted(units, key=lambda name: -units[name].flows[carrier])
+            if not all(unit.inputs for unit in units.values()):
+                order, passed = MeritOrder([*self._supplies, *self.units.values()], min), frozenset({carrier})
+                costs = {
+                    n: order.output_cost_per_kwh(u, passed=passed) for n, u in units.items() if u.capacity_kw
+                }
+                known = {name: cost for name, cost in costs.items() if not math.isnan(cost)}
+                names.sort(key=lambda name: known.get(name, math.inf))
+        return self._makers[carrier]
 
     def _add_unit(self, name: str, unit: Flexibility) -> None:
         if unit.reverse:

@@ -1,4 +1,4 @@
-"""A baseline that looks only at the present step, and knows nothing of prices or network limits."""
+"""A baseline that looks only at the present step, and knows nothing of network limits."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _NEGLIGIBLE_KW = 1e-6
 
 
 class RulesController(Controller):
-    """A deficit is met by stores, then supplies, then the most efficient units.
+    """A deficit is met by stores, then supplies, then the most efficient units, or the cheapest beside a generator.
 
     Where a carrier cannot be bought, its stores are the only cover for a peak. Units that run on bought energy
     then keep them at their final level, and they go below it only once those units are at their limit.
@@ -78,7 +78,7 @@ class _Dispatch:
         return {name: kw - self.setpoints.get(name + REVERSE, 0.0) for name, kw in own.items()}
 
     def settle(self, carrier: str) -> None:
-        makers = self._makers(carrier)
+        makers = self.resources.makers(carrier)
         two_way = [name for name in makers if name in self.resources.twins]
         keepers = [n for n in makers if all(self.resources.import_kw[fuel] for fuel in self.units[n].inputs)]
         keepers = [name for name in keepers if name not in two_way or carrier in self.resources.with_demand]
@@ -128,11 +128,6 @@ class _Dispatch:
             self.setpoints |= {
                 name: kw * max(1 - excess_kw / total_kw, 0.0) for name, kw in sources_kw.items()
             }
-
-    def _makers(self, carrier: str) -> list[str]:
-        """The units that feed a carrier, the most efficient first."""
-        shares = {name: unit.flows.get(carrier, 0.0) for name, unit in self.units.items()}
-        return sorted((name for name in shares if shares[name] > 0), key=lambda name: -shares[name])
 
     def _takers(self, carrier: str) -> list[tuple[str, Flexibility]]:
         """The units that mainly run on a carrier. A compressor is not run to use up electricity."""
@@ -232,7 +227,7 @@ class _Dispatch:
             if spare_kw < most_kw * share:
                 spare_kw += sum(
                     self.units[maker].flows[fuel] * self._fuelled_kw(maker, wanted | {fuel})
-                    for maker in self._makers(fuel)
+                    for maker in self.resources.makers(fuel)
                 )
             most_kw = min(most_kw, self._more_kw(name, fuel, max(spare_kw, 0.0)))
         return most_kw

@@ -126,3 +126,18 @@ def test_every_other_bundled_study_is_served(tmp_path, name):
     changes = {"time.duration": "24 h", "controller": {"type": "rules"}}
     summary = run(cosim.load(name, changes), tmp_path).summary
     assert sum(summary["unserved_kwh"].values()) == pytest.approx(0, abs=1e-3)
+
+
+def test_generators_and_converters_start_in_merit_order(tmp_path):
+    """The turbine's electricity costs 20/0.4 = 50 EUR/MWh, which lies between the two generators."""
+    devices = {
+        "gas": grid("20 EUR/MWh", "gas"),
+        "load": demand("150 kW"),
+        "large": {"type": "generator", "rated_output": "500 kW", "linear_cost": "80 EUR/MWh"},
+        "small": {"type": "generator", "rated_output": "100 kW", "linear_cost": "20 EUR/MWh"},
+        "turbine": {"type": "gas_turbine", "rated_input": "500 kW", "electric_efficiency": 0.4},
+    }
+    step = run(scenario(devices, 1), tmp_path, controller="rules").steps.iloc[0]
+    assert [step[f"{name}.electricity_kw"] for name in ("small", "turbine", "large")] == pytest.approx(
+        [100, 50, 0]
+    )
