@@ -70,9 +70,9 @@ class VoltWattLimits:
             if name not in flows[CARRIER].cut_off and beyond_kw <= slack_kw[name]:
                 offers_kw[name] = rule.rated_power_kw if beyond_kw >= -slack_kw[name] else fed_kw[name]
         self._rounds += 1
-        if self._rounds >= MAX_ROUNDS or all(
-            kw == fed_kw[n] and kw <= allowed_kw[n] for n, kw in offers_kw.items()
-        ):
+        is_free = all(kw == fed_kw[n] and kw <= allowed_kw[n] for n, kw in offers_kw.items())
+        # In an overloaded net, a low voltage may lie beyond a peak at which the curve would have stopped the device.
+        if self._rounds >= MAX_ROUNDS or not offers_kw or (is_free and not flows[CARRIER].violations):
             return True
         state = states[f"networks.{CARRIER}"]
         found_kw = self._network.volt_watt_powers_kw(state, case, offers_kw, rules)

@@ -4,6 +4,9 @@
 
 The rule is a voltage-dependent injection in our own Newton method, as Q(U) is.
 pandapower then solves the step with those powers.
+
+Far beyond a line's capacity the voltage falls again, so there may be a second solution, which an inverter that ramps up
+never reaches. The power is therefore raised from nothing, in strides that each start from the last solution.
 """
 
 from __future__ import annotations
@@ -18,11 +21,11 @@ from networks.power.flow.jacobian import Law
 from scenarios.core.clock import Array
 from scenarios.devices.volt_watt import VoltWatt
 
-# Newton's method can fail on several steep curves. They are then stretched along the voltage axis by these factors in
-# turn, and each solution starts the next.
-_STRETCHES = (*(1.5**power for power in range(14, 0, -1)), 1.0)
-# After more than these, the flow is taken to have no solution.
-_MOST_FAILURES = 2
+# A stride that moves a complex voltage further than this may have jumped to another solution.
+_LONGEST_MOVE_PU = 0.15
+# Where a stride of this share of the power reached still fails, the voltage collapses.
+_LEAST_STRIDE = 1e-3
+_MOST_SOLVES = 200
 
 
 def agreed_powers_kw(
@@ -33,23 +36,26 @@ def agreed_powers_kw(
     rules: Mapping[str, VoltWatt],
 ) -> dict[str, float]:
     """By device, what it feeds of its offer; empty without a solution. `point_of` gives the point for such powers."""
-    middles_pu = {name: (min(rule.curve) + max(rule.curve)) / 2 for name, rule in rules.items()}
+    idle = point_of(dict.fromkeys(offers_kw, 0.0))
 
-    def powers_kw(magnitude: Array, stretch: float = 1.0) -> dict[str, float]:
-        seen_pu = {n: middles_pu[n] + (magnitude[nodes[n]] - middles_pu[n]) / stretch for n in offers_kw}
-        return {name: min(kw, rules[name].limit_kw(seen_pu[name])) for name, kw in offers_kw.items()}
+    def powers_kw(magnitude: Array, share: float = 1.0) -> dict[str, float]:
+        return {n: share * min(kw, rules[n].limit_kw(magnitude[nodes[n]])) for n, kw in offers_kw.items()}
 
-    def solve(stretch: float, near: OperatingPoint | None) -> OperatingPoint | None:
-        equations = _CurtailedEquations(plain, lambda magnitude: point_of(powers_kw(magnitude, stretch)))
-        return equations.estimate(point_of(dict.fromkeys(offers_kw, 0.0)), near)
+    def solve(share: float, near: OperatingPoint | None) -> OperatingPoint | None:
+        equations = _CurtailedEquations(plain, lambda magnitude: point_of(powers_kw(magnitude, share)))
+        return equations.estimate(idle, near)
 
-    at = near = solve(1.0, None)
-    failures = 0
-    for stretch in () if at else _STRETCHES:
-        near = (at := solve(stretch, near)) or near
-        if (failures := failures + (at is None)) > _MOST_FAILURES:
+    near, reached, stride = plain.estimate(idle), 0.0, 1.0
+    for _ in range(_MOST_SOLVES):
+        share = min(reached + stride, 1.0)
+        at = solve(share, near)
+        if at and (not near or np.abs(at.voltage - near.voltage).max() < _LONGEST_MOVE_PU):
+            if share == 1:
+                return powers_kw(np.abs(at.voltage))
+            near, reached, stride = at, share, 2 * stride
+        elif (stride := (share - reached) / 4) < _LEAST_STRIDE * max(reached, _LEAST_STRIDE):
             break
-    return powers_kw(np.abs(at.voltage)) if at else {}
+    return {}
 
 
 class _CurtailedEquations(Equations):

@@ -48,6 +48,35 @@ def test_the_power_is_that_of_the_curve_at_its_own_voltage(tmp_path, none_pu):
     assert steps["feasible"].all()
 
 
+@pytest.mark.parametrize(("r_ohm", "x_ohm"), [(0.16, 0.08), (0.08, 0.16)])
+def test_a_plant_far_beyond_the_capacity_of_its_line_stops_where_it_first_meets_its_curve(
+    tmp_path, r_ohm, x_ohm
+):
+    """On the reactive line, 780 kW also agree with the curve, since the voltage has fallen again to 1.03 pu."""
+    net = pandapower.from_json(REFERENCE / "two_buses.json")
+    net.line["r_ohm_per_km"], net.line["x_ohm_per_km"] = (
+        r_ohm / net.line.length_km,
+        x_ohm / net.line.length_km,
+    )
+    save(net, tmp_path / "net.json")
+    overrides = {
+        "networks.electricity.file": str(tmp_path / "net.json"),
+        "devices.grid.max_export": "1 GW",
+        "devices.pv.available": hourly([780, 2_000, 100_000]),
+        "devices.pv.volt_watt": rule(100_000),
+        "time.duration": "3 h",
+    }
+
+    def beyond_kw(kw):
+        impedance = (r_ohm + 1j * x_ohm) / 0.4**2 * kw / 1000
+        b = 1 + 2 * impedance.real
+        pu = ((b + (b**2 - 4 * abs(impedance) ** 2) ** 0.5) / 2) ** 0.5
+        return kw - 100_000 * np.interp(pu, [1.05, 1.08], [1, 0])
+
+    steps = steps_of(tmp_path / "out", overrides)
+    assert list(steps["pv.electricity_kw"]) == pytest.approx([brentq(beyond_kw, 0, 300)] * 3, abs=0.01)
+
+
 def test_a_store_shares_the_curtailment_and_keeps_its_energy(tmp_path):
     battery = store("1 MWh", "50 kW", volt_watt=rule(50), **AT_B)
     overrides = {
