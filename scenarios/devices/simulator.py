@@ -123,6 +123,9 @@ class OutsideSimulator(CheckedModel):
         """Its entry in mosaik's `sim_config`."""
         return {key: value for key in ("python", "cmd", "connect") if (value := getattr(self, key))}
 
+    def timeout_s(self) -> float:
+        return self.timeout_h * 3600
+
     def step_s(self, default_s: int) -> int:
         return round(self.step_h * 3600) if self.step_h else default_s
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -13,6 +14,7 @@ from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import notify
 from scenarios.devices.simulator import CodeFile, OutsideSimulator
 from scenarios.schema.model import as_written, file_key
+from scenarios.schema.quantities import Period
 from scenarios.settings.control import ControllerSettings
 
 
@@ -100,6 +102,14 @@ class ExternalSimulator(OutsideSimulator):
 
     INPUT_KEYS = ("source", "value")
     OUTPUT_KEYS = ("series",)
+
+    # Scenarios of releases 0.1 and 0.2 had no limit here, and must keep running.
+    timeout_h: Period | None = None  # type: ignore[assignment]
+    """How long it may take to start, or over one of its steps, before the run fails. Without it, a warning names the
+    simulator after a minute, and the run goes on waiting."""
+
+    def timeout_s(self) -> float:
+        return self.timeout_h * 3600 if self.timeout_h else math.inf
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         if self.step_h is None and not self.fmu:

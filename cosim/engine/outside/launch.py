@@ -54,7 +54,7 @@ def launch(
 ) -> Link:
     """Start it and call its `init`. Its inputs are held for `step_s`. `mosaik` takes the requests that it makes."""
     if not settings.fmu:
-        link = Link(name, settings.timeout_h * 3600, supervision)
+        link = Link(name, settings.timeout_s(), supervision)
         link.start(
             settings.starter(), (study.folder / settings.folder).resolve(), settings.parameters, mosaik
         )
@@ -71,7 +71,7 @@ def launch(
         "start_s": None if settings.start_time_h is None else round(settings.start_time_h * 3600, 6),
         "duration_s": math.ceil(study.clock.steps * study.clock.step_s / step_s) * step_s,
     }
-    link = _FmuLink(name, settings.timeout_h * 3600, supervision)
+    link = _FmuLink(name, settings.timeout_s(), supervision)
     link.start({"cmd": module_command(fmu_process.__name__)}, Path.cwd(), parameters)
     if "refused" in link.meta:
         raise CouplingError(f"{name}: {link.meta['refused']}")

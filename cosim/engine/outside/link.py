@@ -6,6 +6,7 @@ import asyncio
 import concurrent.futures
 import contextlib
 import ctypes
+import logging
 import math
 import os
 import threading
@@ -29,10 +30,14 @@ from cosim.loading.user_code import import_module
 from scenarios.core.errors import suggest
 from simulators.adapters import InterruptError
 
+logger = logging.getLogger("cosim")
+
 # How long a simulator may take to wind up, and to answer a call after Ctrl-C.
 _GRACE_S = 2.0
 # Importing large libraries on a busy machine takes time, however quick the steps are.
 _LEAST_START_S = 60.0
+# A simulator without a timeout is named, once, when a call has taken this long.
+_WARNING_S = 60.0
 # How often a call that is under way is checked for a crash, a timeout and Ctrl-C.
 _POLL_S = 0.05
 # The frames of these files are left out of a simulator's traceback.
@@ -82,6 +87,7 @@ class Link:
         # Only a simulator in this process has one.
         self._code: CodeFolder | None = None
         self._hung = False
+        self._warn_after_s = _WARNING_S if timeout_s == math.inf else math.inf
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._serve, name=f"cosim {name}", daemon=True)
         self._thread.start()
@@ -103,6 +109,8 @@ class Link:
         """`how` is an entry of mosaik's `sim_config`, whose `cmd` may be a list. `mosaik` takes its requests."""
         mosaik = mosaik or _NoWayBack(self.name)
         limit_s = max(self.timeout_s, _LEAST_START_S)
+        if limit_s == math.inf and "python" not in how:  # a program that never connects is not waited for
+            limit_s = _LEAST_START_S
 
         async def start() -> None:
             if "python" in how:
@@ -148,7 +156,7 @@ class Link:
                 raise self._described(error, doing) from None
 
         future = asyncio.run_coroutine_threadsafe(guarded(), self._loop)
-        timeout_at, give_up_at, was_lost = monotonic() + limit_s, math.inf, False
+        began, give_up_at, was_lost = monotonic(), math.inf, False
         try:
             while not concurrent.futures.wait([future], _POLL_S).done:
                 if was_lost:  # since the last poll, so no answer can still be on its way
@@ -158,7 +166,13 @@ class Link:
                     give_up_at = min(give_up_at, monotonic() + _GRACE_S)
                 if monotonic() > give_up_at:
                     raise InterruptError
-                if monotonic() > timeout_at:
+                if monotonic() > began + self._warn_after_s:
+                    logger.warning(
+                        "%s has not answered %s for %g s. The run goes on waiting, since it has no timeout.",
+                        *(self.name, doing, self._warn_after_s),
+                    )
+                    self._warn_after_s = math.inf
+                if monotonic() > began + limit_s:
                     remedy = "If it is only slow, raise its timeout."
                     raise CouplingError(f"{self.name} did not answer {doing} within {limit_s:g} s. {remedy}")
             return future.result()

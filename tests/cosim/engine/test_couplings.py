@@ -1,5 +1,7 @@
 """What one simulator can read of another, and of the step before."""
 
+import time
+
 import pytest
 from outside import gain, real_store
 from power_nets import NORTH, flow, on_net, two_feeders, wind
@@ -109,6 +111,15 @@ def test_its_failure_is_named_with_its_step_and_keeps_the_steps_before(tmp_path,
     with pytest.raises(cosim.RunError, match=f"step 2 .*meter {message}"):
         run(failing_in_step_2(fate, timeout="1 s"), tmp_path)
     assert list(cosim.Results(tmp_path).steps["first.electricity_kw"]) == [-5, -10]
+
+
+def test_without_a_timeout_a_slow_one_is_named_and_waited_for(tmp_path, monkeypatch, caplog):
+    """Release 0.2 had no limit under `simulators`."""
+    monkeypatch.setattr("cosim.engine.outside.link._WARNING_S", 0.1)
+    monkeypatch.setattr("outside.Gain.setup_done", lambda self: time.sleep(0.5))
+    simulators = {"a": gain({"x": {"value": 7}}, gives("second.power"))}
+    assert loads_kw(simulators, tmp_path)[0][1] == [7, 7, 7]
+    assert caplog.text.count("The run goes on waiting") == 1 and "a has not answered" in caplog.text
 
 
 def test_one_ctrl_c_ends_a_run_whose_simulator_hangs(tmp_path):
