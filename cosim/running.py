@@ -120,13 +120,10 @@ def run(
         write_atomically(folder / _SCENARIO, as_run)
         source = _source_of(controller)
         code = {str(file): sha256(file) for file in sorted(code_files(study, controller_file(controller)))}
-        start = Checkpoint(Identity(study.name, name, source, _hashes(study, folder, source) | code), state)
+        identity = Identity(study.name, name, source, _hashes(study, folder, source) | code)
+        start = Checkpoint(identity, state, real_time=None if real_time is None else float(real_time))
         start.write(folder)
-        if real_time:
-            step_s = real_time * study.clock.step_s
-            total = timedelta(seconds=math.ceil(min(step_s * study.clock.steps, 1e12)))
-            logger.warning("Paced by the wall clock: a step takes %.3g s, and the run %s.", step_s, total)
-        return _finish(Execution(folder, study, decider, start, progress, began, real_time), report)
+        return _finish(Execution(folder, study, decider, start, progress, began), report)
 
 
 def resume(
@@ -138,6 +135,8 @@ def resume(
     progress: Progress | None = None,
 ) -> Results:
     """Complete a run that was interrupted or failed. A run that has ended is returned as it is.
+
+    A run that began with `real_time` keeps that pace.
 
     Args:
         folder: The run's output folder.
@@ -183,6 +182,11 @@ def resume(
 
 
 def _finish(execution: Execution, report: bool) -> Results:
+    clock, start = execution.study.clock, execution.start
+    if start.real_time:
+        step_s = start.real_time * clock.step_s
+        left = timedelta(seconds=math.ceil(min(step_s * (clock.steps - start.steps), 1e12)))
+        logger.warning("Paced by the wall clock: a step takes %.3g s, and the run ends in %s.", step_s, left)
     status, failure = execution.run()
     folder = execution.folder
     if status == "interrupted":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 from controllers.base import Controller, System
@@ -105,6 +105,21 @@ class ControllerSimulator(Standalone):
         controllers = [self.controller, *(local.controller for local in self.locals)]
         self.externals = [one for one in controllers if isinstance(one, ExternalController)]
         self.max_retries *= any(type(one).revise is not Controller.revise for one in controllers)
+
+    def redispatch_notices(self) -> Iterator[str]:
+        """For a run in which violations remain: which controllers redispatch could not reach."""
+        if isinstance(self.controller, ExternalController):
+            yield (
+                "Violations remain, and the controller was not asked to revise those steps, because it is external. "
+                "The optimising controllers may repeat a step. To compare on equal terms, set on_violation to report."
+            )
+        elif type(self.controller).revise is not Controller.revise:
+            for local in self.locals:
+                if reason := local.why_setpoints_remain():
+                    yield (
+                        f"Violations remain, and redispatch could not always change the setpoints that {local.name} "
+                        f"gives, because {reason}. More retries do not help with that."
+                    )
 
     def save_locals(self) -> dict[str, Any]:
         return {f"local_controllers.{local.name}": local.controller.save_state() for local in self.locals}

@@ -46,7 +46,6 @@ class Execution:
         start: Checkpoint,
         progress: Progress | None,
         began: float,
-        real_time: float | None = None,
     ) -> None:
         self.folder, self.study, self.controller = folder, study, controller
         self.start, self.progress, self.began = start, progress, began
@@ -63,7 +62,7 @@ class Execution:
             start.simulators,
             start.signals,
             self._close_step,
-            real_time,
+            start.real_time,
         )
         self._save_at = -float("inf")
 
@@ -152,6 +151,8 @@ class Execution:
         name = self.start.identity.controller
         summary = build_summary(self.study, self.writer.totals, self.state, status, name, self._seconds())
         summary["notices"] += self.loop.notices()
+        if self.loop.redispatches and self.writer.totals.count("violations"):
+            summary["notices"] += self.loop.controller.redispatch_notices()
         if failure:
             summary["error"] = self.describe(failure)
         write_json(self.folder / "summary.json", summary)

@@ -46,6 +46,8 @@ class Checkpoint:
     simulators: Mapping[str, Any] = field(default_factory=dict)
     # The SHA-256 of each streamed file up to its length, by its name.
     digests: Mapping[str, str] = field(default_factory=dict)
+    # For a paced run, the seconds of the wall clock for each simulated second.
+    real_time: float | None = None
 
     def write(self, folder: Path) -> None:
         write_atomically(folder / FILE, json.dumps({"format": FORMAT, **vars(self)}, default=_plain) + "\n")

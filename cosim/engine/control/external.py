@@ -56,6 +56,11 @@ class ExternalController(HostingController):
     def resumable(self) -> bool:
         return self._entity is not None and self._entity.can_resume
 
+    @property
+    def repeats(self) -> bool:
+        """Whether it takes its step again when the central controller revises its setpoints."""
+        return self._entity is not None and self._entity.can_repeat and self._follows_central
+
     def measure(self, measurements: Measurements) -> None:
         """Called when a step of the plant is closed."""
         for attribute, feed in self.settings.inputs.items():
@@ -66,8 +71,7 @@ class ExternalController(HostingController):
 
     def act(self, observation: Observation) -> Setpoints:
         assert self._entity is not None
-        may_repeat = self._follows_central and self._entity.can_repeat
-        self._step_start = self._entity.save() if may_repeat and self._study.networks else None
+        self._step_start = self._entity.save() if self.repeats and self._study.networks else None
         self._step, self._sent = observation.step, self._inputs(observation)
         return self._advance(self._entity)
 

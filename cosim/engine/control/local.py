@@ -76,6 +76,16 @@ class LocalControl:
             self._take(sent)
         return sent is not None
 
+    def why_setpoints_remain(self) -> str | None:
+        """What keeps it from passing a revised setpoint on, if anything."""
+        controller = getattr(self, "controller", None)
+        if isinstance(controller, ExternalController):
+            if not controller.repeats:
+                return "an external controller repeats a step only if it is told a setpoint and can save its state"
+        elif controller and type(controller).revise is Controller.revise:
+            return "it has no method revise"
+        return "it holds them between its own steps" if self.observer.ratio > 1 else None
+
     def replace(self, central: Mapping[str, Setpoint]) -> tuple[dict[str, Setpoint], dict[str, float]]:
         """The setpoints of its devices, and the columns to record."""
         sent = {

@@ -195,8 +195,17 @@ def test_redispatch_passes_a_local_controller_that_can_repeat_its_step(tmp_path,
         "on_violation": "redispatch",
         "max_retries": 2,
     }
-    steps = run(TWO_BUSES, tmp_path, overrides=overrides, controller=CapAfterViolation, trust=True).steps
-    assert list(steps["pv.electricity_kw"]) == [fed_kw] * 6
+    results = run(TWO_BUSES, tmp_path, overrides=overrides, controller=CapAfterViolation, trust=True)
+    assert list(results.steps["pv.electricity_kw"]) == [fed_kw] * 6
+    assert any("setpoints that cap gives" in notice for notice in results.summary["notices"]) != saves
+
+
+@pytest.mark.parametrize(("cap_kw", "outcomes"), [(100, {"not_redispatched"}), (50, set())])
+def test_the_results_say_that_it_was_not_asked_to_revise(tmp_path, cap_kw, outcomes):
+    overrides = {"controller": external(str(cap_kw), "pv.cap_kw"), "on_violation": "redispatch"}
+    results = run(TWO_BUSES, tmp_path, overrides=overrides, trust=True)
+    assert set(results.violations["outcome"]) == outcomes
+    assert any("not asked to revise" in notice for notice in results.summary["notices"]) == bool(outcomes)
 
 
 @pytest.mark.parametrize(

@@ -49,3 +49,17 @@ def test_ctrl_c_does_not_wait_for_the_clock(tmp_path):
 def test_the_factor_is_above_zero(tmp_path, factor):
     refused = command("run", saved(SITE, tmp_path / "site.yaml"), "--real-time", factor)
     assert refused.exit_code == 2 and "above 0" in refused.stderr
+
+
+def test_a_resumed_run_keeps_its_pace(tmp_path, caplog):
+    def stop(done, total):
+        if done == 1:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        run(SITE, tmp_path, progress=stop, real_time=STEP_S / 3600)
+    caplog.clear()
+    ends, began = [], time.monotonic()
+    results = cosim.resume(tmp_path, report=False, progress=lambda *_: ends.append(time.monotonic() - began))
+    assert len(ends) == 3 and all(end_s >= (step + 1) * STEP_S for step, end_s in enumerate(ends))
+    assert results.steps["late_s"].notna().all() and "Paced by the wall clock" in caplog.text
