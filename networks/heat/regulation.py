@@ -42,21 +42,26 @@ def settle(
     if not hydraulics.has_loops:
         pressure_bar = hydraulics.pressures(point.flow_kg_per_s, lift_bar, water)
         return replace(point, water=water, pressure_bar=pressure_bar)
-    shares, last_bar = np.ones(circuit.branches), np.zeros(circuit.branches)
+    assumed = _properties(water)
+    shares, last = np.ones(len(assumed)), np.zeros(len(assumed))
     for _ in range(MAX_PROPERTY_ROUNDS):
         before, point = point, _regulate(hydraulics, duty, lift_bar, water, point)
         moved_kg_per_s = np.abs(point.flow_kg_per_s - before.flow_kg_per_s).max()
         if moved_kg_per_s <= PROPERTY_TOLERANCE * np.abs(point.flow_kg_per_s).max():
             break
-        # On a slope, warm water that runs downhill pushes back. So a pipe whose weight swings gets shorter steps.
-        assumed_bar, water = (
-            water.assumed_weight_bar,
-            Water(circuit, point.node_c, point.outlet_c, point.flow_kg_per_s < 0),
-        )
-        change_bar = (water.weight_bar - assumed_bar) * (circuit.length_m > 0)
-        shares = np.where(change_bar * last_bar < 0, shares / 2, np.minimum(1.3 * shares, 1.0))
-        water.assumed_weight_bar, last_bar = water.weight_bar - (1 - shares) * change_bar, change_bar
+        found = Water(circuit, point.node_c, point.outlet_c, point.flow_kg_per_s < 0)
+        # Flows and temperatures can swing against each other. A value that does so gets shorter steps.
+        change = _properties(found) - assumed
+        shares, last = np.where(change * last < 0, shares / 2, np.minimum(1.3 * shares, 1.0)), change
+        assumed = assumed + shares * change
+        node_c, outlet_c, weight_bar = np.split(assumed, [circuit.nodes, circuit.nodes + circuit.branches])
+        water = Water(circuit, node_c, outlet_c, found.backwards)
+        water.assumed_weight_bar = np.where(circuit.length_m > 0, weight_bar, water.weight_bar)
     return point
+
+
+def _properties(water: Water) -> Array:
+    return np.concatenate([water.node_c, water.outlet_c, water.weight_bar])
 
 
 def _regulate(
