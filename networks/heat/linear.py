@@ -19,6 +19,8 @@ _NUDGE = 1e-3
 # start, its step is this share of the largest power.
 _NUDGE_IF_IDLE = 0.5
 _NUDGE_K = 0.1
+# A slack whose heat is within this share of what the devices feed is planned as if it rested.
+_NEARLY_AT_REST = 0.01
 
 
 def linearise_step(
@@ -38,7 +40,11 @@ def linearise_step(
     def differences(state: State) -> tuple[Flow, dict[str, Array], dict[str, dict[str, Array]]]:
         flow, columns = solve(state, case), {}
         # The least deficit makes the slack warm its whole pipe. A slope across that jump would mislead.
-        rests = flow.least_losses_kw is not None or not flow.values["slack_heat_kw"][0]
+        fed_kw = sum(max(kw, 0.0) for kw in case.injections_kw.values())
+        rests = (
+            flow.least_losses_kw is not None
+            or abs(flow.values["slack_heat_kw"][0]) <= _NEARLY_AT_REST * fed_kw
+        )
         values = _values(network, heat_pumps, flow, case, rests)
         for name, size, nudged in _nudges(network, case, ranges) if values else ():
             if moved := _values(network, heat_pumps, solve(state, nudged), nudged, rests):
