@@ -142,6 +142,6 @@ def _simplifications(study: Study) -> Iterator[str]:
     if coarser and any((charge.interval_h or 0.0) < long_term_step_h(study) for charge in charges):
         yield "Its step averages peaks away, so it may mislead the window about a demand charge."
     if coarser and (bounds := blurred(study, long_term_step_h(study), ("min_level", "max_level"))):
-        yield f"Its step averages {some(bounds)}, so it may prepare too little for a bound beyond the window."
+        yield f"Its step takes the strictest value of {some(bounds)}, so it may prepare more than is needed."
     if scenario.networks and scenario.controller.networks:
         yield "It knows the networks' linear limits, but not what the window learns from their verdicts."

@@ -92,7 +92,7 @@ class ProfilesSimulator(Adapter):
         self.ratio = settings.plant_steps(study.clock)
         self.horizon = settings.horizon_steps(study.clock) // self.ratio
         forecaster = make_forecaster(model.scenario.forecast, model)
-        self.forecaster = averaged(forecaster, model, self.ratio, keep_bounds=True)
+        self.forecaster = averaged(forecaster, model, self.ratio, held=True)
         self.long_term = long_term_forecaster(model)
         self.keys = list(study.readings)
         self.truth = np.array([r.values for r in study.readings.values()]).reshape(-1, study.clock.steps)

@@ -6,6 +6,7 @@ from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
 
 from networks.base import Flow, Loadcase, Network
+from scenarios.devices.supply import averaged_order_h, ordered_supplies
 from scenarios.messages import Setpoint, Setpoints, State, Verdict, Violation
 from scenarios.schema.model import import_modules
 from scenarios.settings.events import Derating, Failure
@@ -55,6 +56,8 @@ class Settled:
     inputs: Mapping[str, float]
     # By carrier, what its network was last solved for.
     loadcases: Mapping[str, Loadcase]
+    # By supply with an `order_step`, the hours of its new order that were replaced by their block's mean.
+    averaged_orders_h: Mapping[str, float]
 
     @property
     def total_cost(self) -> float:
@@ -88,6 +91,8 @@ class Plant:
             self.ranges |= {name: {**self.ranges[name], **more} for name, more in net.device_controls.items()}
             self.ranges[f"networks.{carrier}"] = net.controls
         self.ranges |= {name: product.setpoints() for name, product in self.scenario.reserves().items()}
+        ordered = ordered_supplies(self.scenario.devices)
+        self._ordered_in_blocks = {name: s for name, s in ordered.items() if s.order_blocks(self.clock)}
         events = self.scenario.events
         self._announced = {e.device for e in events if isinstance(e, Failure | Derating) and e.announced}
         self.truth = {key: reading.values for key, reading in study.readings.items()}
@@ -152,6 +157,12 @@ class Plant:
             tallies,
             now.values,
             loop.cases,
+            {
+                name: averaged_order_h(
+                    supply, before.states[name], requested.get(name, {}), now.clock, now.step
+                )
+                for name, supply in self._ordered_in_blocks.items()
+            },
         )
 
     def _has_recovered(self, before: PlantState, conditions: Conditions) -> bool:

@@ -97,6 +97,7 @@ class CompiledAims:
         self._steering = program.linear([sum(window.steering) for window in windows])
         self._booked = program.linear([sum(map(sum, window.default_costs)) for window in windows])
         self._ties = program.linear([sum(window.ties) for window in windows])
+        self._shed = program.linear([sum(window.shed_at_stated_price_kwh) for window in windows])
         self._slacks = program.linear([sum(window.slacks[rank]) for window in windows for rank in Rank])
         self._rank = np.zeros(len(program.variables), np.int8)
         self._rank[self._slacks.columns] = 1 + self._slacks.rows % len(Rank)
@@ -123,6 +124,7 @@ class CompiledAims:
             rank=self._rank,
             weight=program.weighted(self._slacks, by_rank)[0],
             peers=self._peers,
+            shed=program.weighted(self._shed, counts)[0],
             ties=program.weighted(self._ties, counts)[0],
             own=own,
             own_offset=own_offset,

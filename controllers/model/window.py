@@ -93,6 +93,7 @@ class Window:
         # By rank, what counts before money; and what chooses among plans of equal cost.
         self.slacks: dict[int, list[Expression]] = defaultdict(list)
         self.ties: list[Expression] = []
+        self.shed_at_stated_price_kwh: list[Expression] = []
         # By carrier: the expressions that follow the network's linearised model, such as its losses.
         self.network_outputs: dict[str, list[NetworkOutput]] = defaultdict(list)
         self._series: dict[str, list[Expression]] = {}

@@ -30,6 +30,7 @@ from controllers.solver.ties import break_ties
 from scenarios.core.clock import Array, Indices, Mask
 
 _TOLERANCE = 1e-7
+_SHED_ROUNDING_KWH = 1e-4
 # A first estimate shows which ranks need no slack. Only there does a rank weigh this many times the next.
 _ESTIMATE_RATIO = 10.0
 # From this many indicator rows on, only the violated ones are added back, and not all of their kind.
@@ -72,8 +73,26 @@ class Solver:
     def solve(self, problem: MilpProblem) -> Solution:
         """Raises `PlanningError` if the problem is infeasible, or a limit ends the search before it has a plan."""
         self.last = problem
-        self.last = solution = self._solve(problem)
+        self.last = solution = self._without_shedding_for_commitment(problem, self._solve(problem))
         return solution
+
+    def _without_shedding_for_commitment(self, problem: MilpProblem, kept: Solution) -> Solution:
+        """Leave the unit commitment as little as possible, but shed no more than a plan without it would.
+
+        Shedding at a stated price is money, which ranks below the commitment. So `kept` may shed only to keep that.
+        """
+        aims = problem.aims.widened(len(problem.cost))
+        committed = aims.rank == Rank.COMMITMENT
+        if not committed.any() or (shed_kwh := aims.shed @ kept.x[: len(aims.shed)]) <= _SHED_ROUNDING_KWH:
+            return kept
+        with contextlib.suppress(PlanningError):
+            free = self._solve(replace(problem, aims=replace(aims, weight=aims.weight * ~committed)))
+            if (least_kwh := aims.shed @ free.x[: len(aims.shed)]) < shed_kwh - _SHED_ROUNDING_KWH:
+                row = sparse.csr_array(aims.shed[None])
+                return self._solve(
+                    problem.with_rows(row, np.array([-np.inf]), np.array([least_kwh + _TOLERANCE]))
+                )
+        return kept
 
     def _solve(self, problem: MilpProblem) -> Solution:
         self._limits = SearchLimits(

@@ -61,6 +61,8 @@ class Aims:
     # the unit of that quantity.
     peers: Keys = field(default_factory=_no_keys)
     size: Array = field(default_factory=_no_values)
+    # The demand that is shed at a stated price, in kWh. That is money, but a commitment must not add to it.
+    shed: Array = field(default_factory=_no_values)
     # The objective that chooses among plans of equal cost.
     ties: Array = field(default_factory=_no_values)
     # The window's own costs, to which the gap is relative. Without them it is relative to the objective.

@@ -9,21 +9,26 @@ billing period that it holds only in part, the levelised cost counts only that s
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cosim.output.terminal_value import terminal_value
+from scenarios.core.periods import Calendar, shares_in_run
 from scenarios.devices.investment import YEAR_H, in_money
 from scenarios.devices.storage import UNSERVED_USE
+from scenarios.devices.supply import demand_charges
+from scenarios.markets.base import Ladder
+from scenarios.messages import State
 from scenarios.settings.product import takers
 from scenarios.study import Study
 from scenarios.units.hydrogen import KWH_PER_KG
+from simulators.devices.demand_charge import OUTSIDE_RUN
 
 # Less than this is the solver's rounding.
 _LEAST_KWH = 1e-3
 
 
-def add_capital(study: Study, summary: dict[str, Any]) -> None:
+def add_capital(study: Study, states: Mapping[str, State], summary: dict[str, Any]) -> None:
     scenario, years = study.scenario, summary["steps"] * summary["step_h"] / YEAR_H
     totals = {"capital_cost": 0.0, "fixed_upkeep_cost": 0.0}
     for name, device in scenario.devices.items():
@@ -36,6 +41,36 @@ def add_capital(study: Study, summary: dict[str, Any]) -> None:
     summary |= totals
     if scenario.product:
         summary |= _levelised(study, scenario.product, summary)
+        if summary["levelised_cost_per_kwh"] is not None:
+            summary["notices"] += [*_charges_counted_in_full(study, states), *_tiers_granted_in_full(study)]
+
+
+def _charges_counted_in_full(study: Study, states: Mapping[str, State]) -> Iterator[str]:
+    """Name each part of a billing period whose share is not recorded. A checkpoint of 0.2 does not hold it."""
+    for name, charge in demand_charges(study.scenario.devices).items():
+        if _part_periods(study, charge.period_h) > len(states[name].get(OUTSIDE_RUN, ())):
+            yield (
+                f"product: The levelised cost is too high. The run holds the first billing period of {name} only "
+                "in part, but its demand charge counts in full, because an earlier release ran that period. "
+                "Run the scenario again from its start."
+            )
+
+
+def _tiers_granted_in_full(study: Study) -> Iterator[str]:
+    for name, market in study.scenario.markets.items():
+        if isinstance(market, Ladder) and market.period_h:
+            has_tiers = any(
+                len({price for _, price in side}) > 1 for side in (market.buying(), market.selling())
+            )
+            if has_tiers and _part_periods(study, market.period_h):
+                yield (
+                    f"product: The run holds a period of markets.{name} only in part, but gets its full tiers. "
+                    "So the levelised cost may differ from that of whole periods. Run whole periods."
+                )
+
+
+def _part_periods(study: Study, period_h: float | Calendar) -> int:
+    return int((shares_in_run(study.clock, period_h) < 1 - 1e-9).sum())
 
 
 def _levelised(study: Study, product: str, summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -48,6 +48,8 @@ def _reserve_notices(study: Study, totals: Totals, name: str, path: str) -> Iter
         text += f", by up to {totals.peak(f'{path}.shortfall_kw'):,.1f} kW."
         stated = "shortfall_price_per_kw_per_h" in product.model_fields_set
         yield text + " It has no shortfall_price, so nothing is charged for that." * (not stated)
+    if hours := totals.sum(f"{path}.lowered_h"):
+        yield f"The bids for {hours:g} h of the reserve {name} were lowered to the lowest bid of their block."
     if hours := totals.sum(f"{path}.refused_h"):
         yield f"The bids for {hours:g} h of the reserve {name} lay below min_bid, and got no award."
     if (

@@ -34,6 +34,12 @@ def run_notices(study: Study, totals: Totals) -> Iterator[str]:
             f"{totals.peak('late_s'):.3g} s. The column late_s shows which. To keep pace, raise the real-time factor."
         )
     yield from _default_overloads(study, totals)
+    for name in study.scenario.devices:
+        if hours := totals.sum(f"{name}.averaged_order_h"):
+            yield (
+                f"{hours:g} h of the orders for {name} changed within an order_step, and were replaced by their mean "
+                "over it. That can change the bill. Send one value for each order_step."
+            )
     for carrier, kw in totals.resold_kw().items():
         if (kwh := kw * study.clock.step_h) > _SMALL_KWH:
             yield (

@@ -68,6 +68,7 @@ def step_row(record: Record, ranges: Ranges) -> dict[str, float]:
             row |= {f"{name}.{key}": value for key, value in readings.items()}
     for name, booked in settled.markets.items():
         row |= {f"{ledger_path(name)}.{key}": value for key, value in booked.readings.items()}
+    row |= {f"{name}.averaged_order_h": hours for name, hours in settled.averaged_orders_h.items()}
     row["clipped_setpoints"] = settled.clipped
     if settled.networks or any(booked.violations is not None for booked in settled.markets.values()):
         row["violations"] = len(settled.violations)

@@ -86,7 +86,7 @@ def build_summary(
     if "late_s" in totals.places:
         summary["late_steps"] = totals.count("late_s")
     add_masses(scenario, summary)
-    add_capital(study, summary)
+    add_capital(study, state.states, summary)
     return summary
 
 

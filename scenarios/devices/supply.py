@@ -220,13 +220,30 @@ def orders_with(
     The setpoint counts from this step, and what was ordered earlier stands. A number holds for every step; a short list
     ends in 0. A list that changes within an `order_step` counts by its mean there.
     """
-    placed_kw, count, sent = list(state[ORDERS]), supply.steps_to_order(clock, step), setpoint.get(ORDER, 0.0)
-    if len(placed_kw) >= count:
-        return placed_kw
+    placed_kw, new_kw = list(state[ORDERS]), _new_orders(supply, state, setpoint, clock, step)
+    return placed_kw + block_means(supply, new_kw, clock, step + len(placed_kw))
+
+
+def averaged_order_h(
+    supply: Supply, state: State, setpoint: Mapping[str, float], clock: Clock, step: int
+) -> float:
+    """For how many hours the order that a setpoint places differs from the mean over its `order_step`."""
+    new_kw = _new_orders(supply, state, setpoint, clock, step)
+    means_kw = block_means(supply, new_kw, clock, step + len(state[ORDERS]))
+    pairs = zip(new_kw, means_kw, strict=True)
+    return clock.step_h * sum(not math.isclose(*pair, rel_tol=1e-6, abs_tol=1e-3) for pair in pairs)
+
+
+def _new_orders(
+    supply: Supply, state: State, setpoint: Mapping[str, float], clock: Clock, step: int
+) -> list[float]:
+    """What a setpoint asks for in each step that is due and has no order yet."""
+    placed, count, sent = len(state[ORDERS]), supply.steps_to_order(clock, step), setpoint.get(ORDER, 0.0)
+    if placed >= count:
+        return []
     steps_kw = [*sent.steps_kw, *[0.0] * count] if isinstance(sent, Order) else [sent] * count
     least_kw = supply.setpoints()[ORDER][0]
-    new_kw = [max(kw, least_kw) for kw in steps_kw[len(placed_kw) : count]]
-    return placed_kw + block_means(supply, new_kw, clock, step + len(placed_kw))
+    return [max(kw, least_kw) for kw in steps_kw[placed:count]]
 
 
 def block_means(supply: Supply, steps_kw: list[float], clock: Clock, first_step: int) -> list[float]:

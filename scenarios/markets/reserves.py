@@ -118,8 +118,8 @@ class Reserve(CheckedModel, CountsCarrier):
 
         The setpoint counts from this step, as an order does. A block takes the lowest value of its steps.
         """
-        count, sent, blocks = self.steps_to_order(clock, step), setpoint.get(AWARD, 0.0), self.blocks(clock)
-        steps_kw = [*sent.steps_kw, *[0.0] * count] if isinstance(sent, Order) else [sent] * count
+        count, blocks = self.steps_to_order(clock, step), self.blocks(clock)
+        steps_kw = sent_kw(setpoint, count)
         bids_kw: list[float] = []
         while (first := len(ledger[AWARDS]) + len(bids_kw)) < count:
             end = blocks.end(step + first) - step
@@ -177,7 +177,11 @@ class Reserve(CheckedModel, CountsCarrier):
         if not described.flows.get(self.carrier) or (
             described.stored and described.stored.carrier != self.carrier
         ):
-            return f"{name} does not describe a setpoint that moves its {self.carrier}. Remove it."
+            return (
+                f"{name} does not describe a setpoint that moves its {self.carrier}, so it cannot hold reserve. "
+                "Units, stores, renewables and supplies can, and so can a device of your own with flexibility_at. "
+                "Demands, responsive loads and buildings cannot. Remove it."
+            )
         is_fast = self.response_time_h < around.clock.step_h and math.isfinite(described.ramp_kw_per_h)
         if is_fast and getattr(device, "stacks", 1) > 1:
             notify(
@@ -240,6 +244,12 @@ def steps_to_award(products: Mapping[str, Reserve], clock: Clock, steps: range) 
         if step in p.gates(clock)
     )
     return max(reaches, default=steps.start) - steps.start
+
+
+def sent_kw(setpoint: Setpoint, count: int) -> list[float]:
+    """What a setpoint bids for each of the next steps. A number holds for all of them, and a short list ends in 0."""
+    sent = setpoint.get(AWARD, 0.0)
+    return [*sent.steps_kw, *[0.0] * count][:count] if isinstance(sent, Order) else [sent] * count
 
 
 def part_key(provider: str) -> str:

@@ -19,13 +19,13 @@ from scenarios.study import Study
 from simulators.forecasts.forecaster import Forecaster, Outlook
 
 
-def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool = False) -> Forecaster:
+def averaged(forecaster: Forecaster, study: Study, ratio: int, held: bool = False) -> Forecaster:
     """A forecaster that counts in steps of `ratio` of the study's, and gives the means of the same forecast.
 
-    The output at the mean wind speed is not the mean output, so that is added, as `NAME.available`. With
-    `keep_bounds`, the bounds of a store's level are those that keep it within the study's at all of its steps, and a
-    constraint's or a reserve's are the strictest within each step. A supply with a demand charge then also gets
-    its load's swing.
+    The output at the mean wind speed is not the mean output, so that is added, as `NAME.available`. The bounds
+    of a store's level are those that keep it within the study's at all of its steps. Where setpoints are `held` for
+    the long step, a constraint's or a reserve's bounds are the strictest within it, and a supply with a demand charge
+    also gets its load's swing.
     """
     if ratio == 1:
         return forecaster
@@ -37,7 +37,6 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
     signs = {
         bound.key: sign
         for device in stores(study.scenario.devices).values()
-        if keep_bounds
         for bound, sign in ((device.min_level, 1), (device.max_level, -1))
         if isinstance(bound, Series)
     }
@@ -45,14 +44,14 @@ def averaged(forecaster: Forecaster, study: Study, ratio: int, keep_bounds: bool
         side.bound.key: side.sign
         for constraint in study.scenario.constraints.values()
         for side in constraint.sides()
-        if keep_bounds and isinstance(side.bound, Series)
+        if held and isinstance(side.bound, Series)
     }
     required = [product.requirement_kw for product in study.scenario.reserves().values()]
-    strictest |= {series.key: 1.0 for series in required if keep_bounds and series}
+    strictest |= {series.key: 1.0 for series in required if held and series}
     charged = {
         name: device
         for name, device in supplies(study.scenario.devices).items()
-        if keep_bounds and device.own_demand_charge
+        if held and device.own_demand_charge
     }
 
     def means(series: Mapping[str, Array]) -> Mapping[str, Array]:

@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from scenarios.markets.reserves import AWARD, AWARDS, Reserve, part_key
+from scenarios.markets.reserves import AWARD, AWARDS, Reserve, part_key, sent_kw
 from scenarios.messages import Setpoint, State, Violation
 from scenarios.scenario import Scenario
 from simulators.devices.base import DeviceStep, Moment
@@ -136,6 +136,22 @@ class ReserveStep:
             limits += [Limit({product: 1.0}, given * abs(self.calls_kw[product, name])) for product in called]
         return given, limits
 
+    def _bids_cut_h(self, name: str) -> dict[str, float]:
+        """The hours of this step's bids that were lowered to their block's lowest, and refused for `min_bid`."""
+        product, now, setpoint = self.products[name], self.now, self.requested.get(name, {})
+        placed = len(self.ledgers[name][AWARDS])
+        bids_kw = product.bids_kw(self.ledgers[name], setpoint, now.clock, now.step)
+
+        def hours(before_kw: list[float], after_kw: list[float]) -> float:
+            return now.hours * sum(a - b > ROUNDING_KW for a, b in zip(before_kw, after_kw, strict=False))
+
+        found = {}
+        if product.block_h:
+            found["lowered_h"] = hours(sent_kw(setpoint, placed + len(bids_kw))[placed:], bids_kw)
+        if product.min_bid_kw:
+            found["refused_h"] = hours(bids_kw, self.awards_kw[name][placed:])
+        return found
+
     def _account(self, name: str, parts_kw: Parts, followed: Mapping[str, float]) -> MarketStep:
         product, now, owed_kw = self.products[name], self.now, self.owed_kw[name]
         own_kw = {part_key(provider): parts_kw[name, provider] for provider in product.providers}
@@ -150,11 +166,7 @@ class ReserveStep:
         if product.price_per_kw_per_h:
             costs["reserves"] = -now[product.price_per_kw_per_h] * min(held_kw, award_kw) * now.hours
             ledger, readings[AWARD] = {**ledger, AWARD: later_kw[0] if later_kw else 0.0}, award_kw
-        if product.min_bid_kw:
-            placed = len(self.ledgers[name][AWARDS])
-            bids_kw = product.bids_kw(self.ledgers[name], self.requested.get(name, {}), now.clock, now.step)
-            pairs = zip(bids_kw, self.awards_kw[name][placed:], strict=False)
-            readings["refused_h"] = now.hours * sum(bid - awarded > ROUNDING_KW for bid, awarded in pairs)
+            readings |= self._bids_cut_h(name)
         if product.activation:
             calls_kw = (kw * followed.get(by, 1.0) for (own, by), kw in self.calls_kw.items() if own == name)
             readings["activated_kw"] = sum(calls_kw, 0.0)

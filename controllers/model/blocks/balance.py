@@ -36,6 +36,8 @@ def add_balance(window: Window, carrier: str, sheddable: list[list[Expression]])
     may_shed, may_dump = carrier in penalties.may_shed, carrier in penalties.may_dump
     _price(part, "unserved_kw", unserved, penalties.unserved_per_kwh[carrier], may_shed, Rank.UNSERVED)
     _price(part, "dumped_kw", dumped, penalties.dump_per_kwh[carrier], may_dump, Rank.DUMPED)
+    if may_shed:
+        window.shed_at_stated_price_kwh.append(part.hours * sum(unserved))
     avoid(part, late(part, SHED), unserved)
     avoid(part, [DUMP + weight - 0.1 for weight in late(part, 0.1)], dumped)
 

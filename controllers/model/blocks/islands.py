@@ -21,6 +21,8 @@ def balance_islands(network: Network, part: Part) -> None:
         short_kw = [more - less for more, less in zip(unserved, dumped, strict=True)]
         window.flows[carrier][f"networks.island_{number}"] = short_kw
         window.network_outputs[carrier].append(NetworkOutput(f"island_{number}", ISLANDS, [number], short_kw))
+        if carrier in penalties.may_shed:
+            window.shed_at_stated_price_kwh.append(part.hours * sum(unserved))
         for power_kw, price, stated, rank in (
             (unserved, penalties.unserved_per_kwh[carrier], carrier in penalties.may_shed, Rank.UNSERVED),
             (dumped, penalties.dump_per_kwh[carrier], carrier in penalties.may_dump, Rank.DUMPED),

@@ -138,6 +138,7 @@ def _use(store: Storage, part: Part, level: list[Expression], charging: list[Exp
     money = [part.hours * penalties.unserved_per_kwh[store.carrier] * kw for kw in short]
     if store.carrier in penalties.may_shed:
         part.cost(money)
+        part.window.shed_at_stated_price_kwh.append(part.hours * sum(short))
     else:
         for costs, amount in zip(part.window.default_costs, money, strict=True):
             costs.append(amount)

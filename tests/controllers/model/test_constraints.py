@@ -138,7 +138,11 @@ def test_a_tight_delivery_is_kept_against_wrong_prices(tmp_path):
 
 
 def test_a_resumed_run_remembers_the_period(tmp_path):
-    assert_resumes(REFERENCE / "carbon_cap.yaml", tmp_path, 17)
+    """The cap is used up in the first hour. A run that forgot this would emit it again."""
+    data = site(4, cap={"sum": ["emissions"], "period": "4 h", "max": "500 kg"})
+    data["devices"] = SITE | {"grey": SITE["grey"] | {"price": hourly([10, 50, 50, 50], "EUR/MWh")}}
+    assert_resumes(data, tmp_path, 2)
+    assert cosim.Results(tmp_path / "broken").summary["total_cost"] == pytest.approx(10 + 3 * 90)
 
 
 def test_an_agent_sees_the_ledger_and_pays_the_penalty():

@@ -116,6 +116,13 @@ def test_a_bid_below_the_minimum_gets_no_award(tmp_path):
     )
 
 
+def test_a_bid_that_changes_within_a_block_is_lowered_with_a_notice(tmp_path):
+    data = market({"engine": engine()}, 4, block="4 h")
+    results = run(data, tmp_path, controller=sending({OWN: [300, 200, 500, 200]}))
+    assert column(results, "award_kw") == [200] * 4
+    assert "2 h of the reserve r were lowered" in " ".join(results.summary["notices"])
+
+
 def test_the_plant_finds_the_division_that_holds_both_products(tmp_path):
     """In the order of the list, the more expensive product would take the only provider of the other."""
     data = market({"a": engine(), "b": engine()}, 1)

@@ -54,6 +54,26 @@ def test_a_departure_for_demand_or_a_limit_is_recorded(tmp_path, changes, depart
     assert f"commitment for {sum(departed)} h" in " ".join(results.summary["notices"])
 
 
+@pytest.mark.parametrize(
+    ("price", "controller", "departed", "cost"),
+    [
+        (1000, {}, [0, 1, 0, 0], 80 + 190 + 80 + 45),
+        (1000, {"horizon": "4 h", "type": "robust", "radius_inf": 0.1}, [0, 1, 0, 0], 80 + 190 + 80 + 45),
+        (40, {}, [0, 0, 0, 0], 4900 * 0.04),
+    ],
+)
+def test_with_a_stated_price_a_window_departs_unless_shedding_is_cheaper(
+    tmp_path, price, controller, departed, cost
+):
+    """The grid lacks 400 kW in the second hour. The engine costs 50 EUR/MWh."""
+    changes = {"devices.site.power": hourly([800, 2400, 800, 900])}
+    changes |= {"carriers.electricity.unserved_price": f"{price} EUR/MWh"}
+    changes |= {f"controller.{key}": value for key, value in controller.items()}
+    results = run(COMMITTED, tmp_path, overrides=changes)
+    assert list(results.steps["engine.departed_from_commitment"]) == departed
+    assert results.summary["total_cost"] == pytest.approx(cost)
+
+
 def test_a_short_window_gets_the_start_that_only_a_long_one_repays(tmp_path):
     """The engine saves 40 EUR an hour, and its start costs 100."""
     changes = {"devices.engine.start_cost": "100 EUR", "controller.long_term.forecast": None}

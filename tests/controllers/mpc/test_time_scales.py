@@ -1,5 +1,6 @@
 """Orders in blocks, two markets on one meter, metering intervals, and what falls within a step."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,7 @@ def test_any_controller_orders_flat_hours_and_trades_the_rest(tmp_path, controll
     results = run(REFERENCE / "order_blocks.yaml", tmp_path, overrides={"controller": controller})
     assert results.summary["total_cost"] == pytest.approx(208)
     assert np.ptp(results.steps["day_ahead.delivered_order_kw"].to_numpy().reshape(2, 4), axis=1).max() < 1e-6
+    assert "changed within an order_step" not in notices(results)
 
 
 def test_the_plant_takes_the_mean_of_an_order_that_changes_within_a_block(tmp_path):
@@ -47,6 +49,7 @@ def test_the_plant_takes_the_mean_of_an_order_that_changes_within_a_block(tmp_pa
     data = scenario(devices, 2.5, "30 min")
     results = run(data, tmp_path, controller=Ramp, overrides={"time.start": "2025-01-15 00:30"})
     assert list(results.steps["market.delivered_order_kw"]) == [10, 30, 30, 70, 70]
+    assert "2 h of the orders for market changed within an order_step" in notices(results)
 
 
 @pytest.mark.parametrize("controller", [{"type": "milp"}, {"type": "rules"}, *TWO_STAGE, {"long_term": {}}])
@@ -218,6 +221,16 @@ def test_a_level_that_is_due_within_a_step_is_reached(tmp_path, variant):
     assert ("gets its highest value" in notices(results)) == (variant != "quarter-hours")
 
 
+def test_a_coarse_long_term_plan_prepares_for_a_level_that_is_due_within_its_step(tmp_path):
+    """80 kWh are due after 12 h, and take 8 h. The mean of that bound over 4 h is only 20 kWh."""
+    due = {"values": [0] * 11 + [0.8] + [0] * 4}
+    tank = store("100 kWh", "10 kW", initial_level=0, min_level=due, end="free")
+    controller = {"horizon": "1 h", "long_term": {"step": "4 h"}}
+    results = run(scenario({"grid": grid(), "tank": tank}, 16, controller=controller), tmp_path)
+    assert results.steps["tank.level_kwh"].iloc[11] == pytest.approx(80)
+    assert results.summary["total_cost"] == pytest.approx(8)
+
+
 def test_every_kind_of_bound_takes_its_strictest_value():
     def dip(usual, brief, unit):
         return {"values": [usual, brief, usual, usual, usual, usual], "step": "20 min", "unit": unit}
@@ -251,6 +264,7 @@ def test_no_order_is_lost_where_midnight_falls_within_the_controller_s_step(tmp_
     results = fault("order-lost-at-clock-change", tmp_path, variant, **more)
     assert results.summary["total_cost"] == pytest.approx(1200)
     assert "grid.order_period ends within a step" in notices(results)
+    assert "changed within an order_step" not in notices(results)
 
 
 def test_a_gate_within_a_step_is_never_late():
@@ -275,6 +289,32 @@ def test_a_gate_within_a_step_is_never_late():
 def test_a_levelised_cost_counts_the_run_s_share_of_a_period(tmp_path, changes, expected):
     summary = fault("levelised-cost-of-part-period", tmp_path, **changes).summary
     assert summary["levelised_cost_per_kwh"] == pytest.approx(expected)
+    assert "counts in full" not in " ".join(summary["notices"])
+
+
+def test_a_checkpoint_without_the_share_of_its_first_period_gets_a_notice(tmp_path):
+    """Release 0.2 did not record that share."""
+
+    def interrupt(done, _):
+        if done == 4:
+            raise KeyboardInterrupt
+
+    changes = {"time.start": "2026-01-29 00:00", "devices.grid.demand_charge.period": "month"}
+    with pytest.raises(KeyboardInterrupt):
+        source = HORIZONS / "levelised-cost-of-part-period.yaml"
+        cosim.run(source, tmp_path, overrides=changes, report=False, progress=interrupt)
+    saved = json.loads((tmp_path / "checkpoint.json").read_text(encoding="utf-8"))
+    del saved["plant"]["states"]["grid"]["charged_outside_run"]
+    (tmp_path / "checkpoint.json").write_text(json.dumps(saved), encoding="utf-8")
+    assert "first billing period of grid only in part" in notices(cosim.resume(tmp_path, report=False))
+
+
+@pytest.mark.parametrize(("period", "told"), [("year", True), ("2 h", False)])
+def test_a_levelised_cost_says_where_part_of_a_period_gets_full_tiers(tmp_path, period, told):
+    carbon = {"period": period, "price": "50 EUR/t", "thresholds": [{"above": "9 t", "price": "90 EUR/t"}]}
+    devices = {"grid": grid(emissions="1 kg/kWh"), "site": demand("1 MW")}
+    data = scenario(devices, 2, product="electricity", markets={"carbon": carbon})
+    assert ("gets its full tiers" in notices(run(data, tmp_path))) == told
 
 
 @pytest.mark.parametrize(

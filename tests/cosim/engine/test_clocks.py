@@ -129,7 +129,10 @@ FAILURE = {"type": "failure", "device": "grid", "start": "1 h", "duration": "90 
         ({"controller.step": "2 h"}, "within their step: car.max_charge."),
         ({"controller.step": "1 h", "events": [FAILURE]}, "within their step: events.0."),
         ({"controller.step": "30 min", "events": [FAILURE]}, None),
-        ({"controller.horizon": "6 h", "controller.long_term.step": "6 h"}, "averages car.min_level,"),
+        (
+            {"controller.horizon": "6 h", "controller.long_term.step": "6 h"},
+            "strictest value of car.min_level",
+        ),
     ],
 )
 def test_a_notice_names_the_limits_that_a_coarser_step_blurs(changes, told):
