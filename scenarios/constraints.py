@@ -15,6 +15,7 @@ from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import notify
 from scenarios.core.periods import Periods, periods_of, shares_in_run
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.metering import finer_data, loads, notify_of_averaging
 from scenarios.devices.supply import supplies
 from scenarios.schema.hydrogen import is_hydrogen
 from scenarios.schema.model import as_written, problems_in
@@ -157,6 +158,9 @@ class Constraint(CheckedModel):
                 remedy = f"Lower it, or raise max.{crossing_remedy(self.min, self.max)}"
                 yield Problem(f"it lies above max{when}. {remedy}", ("min",))
         if self.period_h is None:
+            carriers = {c for name in named if (d := around.devices.get(name)) for c in d.carriers()}
+            near = [load for load in loads(around) if "" in named or carriers & set(load.carriers())]
+            notify_of_averaging(finer_data(around, near), "which can hide a miss within a step")
             return
         if faults := list(around.whole_periods(self.period_h, "period")):
             yield from faults

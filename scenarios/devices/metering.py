@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -76,25 +76,45 @@ def _remark_on_separate_meters(supply: Any, supplies: dict[str, Any], around: Su
 
 def remark_on_averaging(supply: Any, around: Surroundings) -> None:
     """Say where the bill depends on what a load or a renewable does within a step, and its data shows that."""
-
-    def finer(device: Any) -> dict[str, int]:
-        readings = {
-            part.key: around.readings.get(part.key) for _, part in device.walk() if isinstance(part, Series)
-        }
-        steps_s = {key: min(read.data_steps_s(), default=np.inf) for key, read in readings.items() if read}
-        return {key: int(step_s) for key, step_s in steps_s.items() if step_s < around.clock.step_s}
-
-    loads = [d for d in around.devices.values() if d.is_demand or d.setpoint_is_cap]
-    found = {key: s for d in loads if supply.carrier in d.carriers() for key, s in finer(d).items()}
+    own = finer_data(around, [supply])
+    ratings = {key: s for key, s in own.items() if key.endswith((".max_import", ".max_export"))}
+    notify_of_averaging(ratings, "which can hide a time in which the rating is too low")
+    found = finer_data(around, [load for load in loads(around) if supply.carrier in load.carriers()])
     charge = supply.own_demand_charge
     parts = {
         "demand charge": charge and not charge.interval_h,
         "split into import and export": supply.max_export_kw and not supply.surplus_price_per_kwh,
         "imbalance": supply.imbalance_price_per_kwh,
-        "energy cost": any(key.endswith("price") for key in finer(supply)),
+        "energy cost": any(key.endswith("price") for key in own),
     }
     if found and (affected := [name for name, applies in parts.items() if applies]):
         notify(
             f"The data of {some(found)} is averaged over time.step, which can change the {' and the '.join(affected)}. "
             f"If the meter reads more often, shorten time.step, down to {duration(min(found.values()))}."
+        )
+
+
+def loads(around: Surroundings) -> list[Any]:
+    """The demands and renewables, whose flows follow their data."""
+    return [d for d in around.devices.values() if d.is_demand or d.setpoint_is_cap]
+
+
+def finer_data(around: Surroundings, models: Iterable[Any]) -> dict[str, int]:
+    """The series of these devices or products whose data is finer than the step, with that data's step in seconds."""
+    keys = [
+        part.key
+        for model in models
+        for _, part in model.walk()
+        if isinstance(part, Series) and not part.tightened
+    ]
+    readings = {key: around.readings.get(key) for key in keys}
+    steps_s = {key: min(read.data_steps_s(), default=np.inf) for key, read in readings.items() if read}
+    return {key: int(step_s) for key, step_s in steps_s.items() if step_s < around.clock.step_s}
+
+
+def notify_of_averaging(steps_s: dict[str, int], effect: str) -> None:
+    if steps_s:
+        notify(
+            f"The data of {some(steps_s)} is averaged over time.step, {effect}. "
+            f"To count that, shorten time.step, down to {duration(min(steps_s.values()))}."
         )

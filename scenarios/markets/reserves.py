@@ -17,6 +17,7 @@ from scenarios.core.notices import notify
 from scenarios.core.periods import Periods
 from scenarios.devices.base import nominal_flexibility
 from scenarios.devices.flexibility import Flexibility
+from scenarios.devices.metering import finer_data, notify_of_averaging
 from scenarios.devices.supply import ORDER, Order
 from scenarios.markets.base import Market
 from scenarios.messages import Setpoint, State
@@ -149,6 +150,11 @@ class Reserve(CheckedModel, CountsCarrier):
                 f"The awards up to {until} are fixed at the start of the run, later than gate_closure asks."
             )
         self._notice_foreseen_calls(around)
+        providers = [device for name in self.providers if (device := around.devices.get(name))]
+        finer = {
+            key: s for key, s in finer_data(around, [self, *providers]).items() if not key.endswith("price")
+        }
+        notify_of_averaging(finer, "which can hide calls, and times in which the reserve is not there")
         values = around.values(self.activation) if self.activation else None
         if values is not None and values.any() and not self.called_share(values).any():
             notify(

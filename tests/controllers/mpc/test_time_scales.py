@@ -180,6 +180,25 @@ def test_a_plan_shaves_the_means_of_the_intervals(tmp_path, controller):
     assert results.summary["total_cost"] == pytest.approx(300 if controller.get("step") == "2 h" else 250)
 
 
+@pytest.mark.parametrize(
+    ("key", "unit", "words"),
+    [
+        ("devices.grid.max_import", "MW", "rating is too low"),
+        ("devices.site.power", "MW", "hide a miss"),
+        ("devices.wind.available", "MW", "reserve is not there"),
+        ("markets.reserves.r.activation", "", "hide calls"),
+    ],
+)
+def test_data_that_a_step_averages_gets_a_notice_where_it_can_hide_a_miss(key, unit, words):
+    devices = {"grid": grid(), "site": demand("1 MW"), "wind": wind("1 MW")}
+    product = {"direction": "both", "providers": ["wind"], "price": "20 EUR/MW/h"}
+    cable = {"sum": ["grid.import"], "max": "1 MW"}
+    data = scenario(devices, 1, markets={"reserves": {"r": product}}, constraints={"cable": cable})
+    changes = {key: hourly([1, 0, 1, 1], unit, step="15 min")}
+    assert words in " ".join(cosim.load(data, changes).notices)
+    assert words not in " ".join(cosim.load(data, changes | {"time.step": "15 min"}).notices)
+
+
 def test_an_interval_under_way_outlasts_a_resume(tmp_path):
     data = metered([50, 30, 0, 0, 10, 10, 10, 10])
     assert_resumes(data, tmp_path, after_steps=1)
