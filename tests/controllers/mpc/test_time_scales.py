@@ -315,10 +315,10 @@ def test_a_checkpoint_without_the_share_of_its_first_period_gets_a_notice(tmp_pa
     """Release 0.2 did not record that share."""
 
     def interrupt(done, _):
-        if done == 4:
+        if done == 2:
             raise KeyboardInterrupt
 
-    changes = {"time.start": "2026-01-29 00:00", "devices.grid.demand_charge.period": "month"}
+    changes = {"time.start": "2026-01-31 00:00", "devices.grid.demand_charge.period": "month"}
     with pytest.raises(KeyboardInterrupt):
         source = HORIZONS / "levelised-cost-of-part-period.yaml"
         cosim.run(source, tmp_path, overrides=changes, report=False, progress=interrupt)
