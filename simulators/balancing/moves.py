@@ -84,8 +84,8 @@ class Moves:
                 max(ends_kw) if need > 0 else min(ends_kw),
                 Tier.LISTED,
             )
-        # Where dumping is offered for nothing, there is nothing to save.
-        is_open = carrier not in self.written and self.offered_price(carrier, need) != 0
+        # A stated price is an offer to shed or dump, so the last resorts serve only against a default price.
+        is_open = carrier not in self.written and self.offered_price(carrier, need) is None
         for name in self.users[carrier]:
             step = dispatch.steps[name]
             if (key := self.nominal[name].optional_flows.get(carrier)) and (
