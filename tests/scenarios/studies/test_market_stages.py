@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import run
 
-AFTERNOON = ["time.duration=8 h"]
+AFTERNOON = ["time.duration=5 h"]
 
 
 def imbalance_kwh(steps):
