@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from scenarios.context import Surroundings
 from scenarios.core.notices import notify
 from scenarios.devices.base import BaseDevice
-from scenarios.devices.supply import Supply
+from scenarios.devices.supply import ordered_supplies
 from scenarios.grids.power import PowerSettings
 from scenarios.scenario import Scenario
 from scenarios.schema.model import Model
@@ -81,10 +81,9 @@ def _may_count_co2(device: BaseDevice) -> bool:
     """A plugin's device may count CO₂ under any key."""
     given = {type(device).model_fields[name].alias or name for name in device.model_fields_set}
     built_in = type(device).__module__.startswith("scenarios.devices.")
-    return not built_in or device.type == "emission_curve" or bool(given & {"emissions", "quota"})
+    return not built_in or device.always_books_co2 or bool(given & {"emissions", "quota"})
 
 
 def _decides_ahead(scenario: Scenario) -> bool:
-    supplies = (device for device in scenario.devices.values() if isinstance(device, Supply))
-    orders = any(supply.imbalance_price_per_kwh for supply in supplies)
+    orders = ordered_supplies(scenario.devices)
     return bool(orders or scenario.local_controllers or "reserves" in scenario.markets)

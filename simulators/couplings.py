@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from networks.base import Flow, Network
 from networks.elements import TOLERANCE
-from scenarios.devices.carnot import SINK_TEMPERATURE, CarnotCop
+from scenarios.devices.carnot import SINK_TEMPERATURE, carnot_cops
 from scenarios.devices.drive import SHAFT, drives_among, stopped
 from scenarios.devices.hydrogen_injection import HYDROGEN_BY_ENERGY, burners, injections
 from scenarios.messages import Violation
@@ -28,9 +28,7 @@ class Couplings:
     def __init__(self, scenario: Scenario, networks: Mapping[str, Network]) -> None:
         devices = scenario.devices
         self._drives = drives_among(devices)
-        self._cops = {
-            n: cop for n, d in devices.items() if isinstance(cop := getattr(d, "cop", None), CarnotCop)
-        }
+        self._cops = carnot_cops(devices)
         blended = {c: names for c in scenario.used_carriers() if (names := injections(devices, c))}
         self._burners = {carrier: burners(devices, carrier) for carrier in blended}
         # The carriers that are a single node, each with the devices that inject hydrogen, and with its limit.

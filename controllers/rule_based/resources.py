@@ -83,7 +83,7 @@ class Resources:
         """
         if carrier not in self._makers:
             units = {name: unit for name, unit in self.units.items() if unit.flows.get(carrier, 0.0) > 0}
-            names = self._makers[carrier] = sorted(units, key=lambda name: -units[name].flows[carrier])
+            names = self._makers[carrier] = sorted(units, key=lambda n: -_efficiency(units[n], carrier))
             if not all(unit.inputs for unit in units.values()):
                 order, passed = MeritOrder([*self._supplies, *self.units.values()], min), frozenset({carrier})
                 costs = {
@@ -99,6 +99,13 @@ class Resources:
             self.units[name + REVERSE] = replace(unit.reverse, low_kw=max(-unit.baseline_kw, 0.0))
             unit = replace(unit, low_kw=max(unit.baseline_kw, 0.0), high_kw=max(unit.high_kw, 0.0))
         self.units[name] = unit
+
+
+def _efficiency(unit: Flexibility, carrier: str) -> float:
+    """Its output for a kWh of its main input: the input that its setpoint sets, or else the largest."""
+    inputs = unit.inputs.values()
+    is_input = any(math.isclose(share, 1.0) for share in inputs)
+    return unit.flows[carrier] / (1.0 if is_input else max(inputs, default=1.0))
 
 
 def discharge_to_kw(store: Flexibility, level_kwh: float, hours: float) -> float:

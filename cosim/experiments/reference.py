@@ -13,12 +13,9 @@ from cosim.loading.controller_factory import choose_controller
 from cosim.loading.load import load
 from cosim.output.cautions import NOTABLE_GAP
 from scenarios.devices.base import nominal_flexibility
-from scenarios.devices.converter import Conversion
-from scenarios.devices.demand import Demand
-from scenarios.devices.generator import Generator
-from scenarios.devices.renewable import Renewable
-from scenarios.devices.storage import Storage, stores
-from scenarios.devices.supply import Supply, demand_charges
+from scenarios.devices.exact_plans import has_exact_plan
+from scenarios.devices.storage import stores
+from scenarios.devices.supply import demand_charges
 from scenarios.markets.base import Ladder
 from scenarios.study import Study
 
@@ -88,10 +85,9 @@ def _has_tiers(market: Ladder) -> bool:
 
 def _follows_plans(study: Study) -> bool:
     """Whether the plant does just what the plan says, so that one plan serves the whole run."""
-    scenario, linear = study.scenario, Supply | Demand | Renewable | Storage | Conversion | Generator
+    scenario = study.scenario
     return not (scenario.networks or scenario.simulators) and all(
-        isinstance(device, linear) and not (device.simulator or getattr(device, "ageing", None))
-        for device in scenario.devices.values()
+        map(has_exact_plan, scenario.devices.values())
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -17,12 +18,14 @@ from controllers.model.blocks.base import build
 from controllers.model.window import Part
 from cosim.loading.mapped_device import follow_carrier_map
 from scenarios.context import Surroundings
+from scenarios.core.clock import Clock
 from scenarios.core.errors import Problem
 from scenarios.core.notices import notify
 from scenarios.devices.base import BaseDevice, flexibility_at_rest, nominal_flexibility
 from scenarios.devices.flexibility import Flexibility, StoredEnergy
 from scenarios.messages import Setpoint, State
 from scenarios.scenario import STANDARD_CARRIERS
+from scenarios.series.fields import Series
 from scenarios.terminal_value import valued_stores, ways_to_refill
 from simulators.devices.base import DeviceStep, Moment, advance, initial_state, summarise
 
@@ -45,6 +48,8 @@ class Device(BaseDevice):
     # What `check` learns from its description: the level at which a store should end, and the carrier that it balances.
     _target_kwh: float | None = PrivateAttr(default=None)
     _balanced: str | None = PrivateAttr(default=None)
+    # Of each of its series, the first value that is not 0. Its code may fail on values that it never meets in a run.
+    _first_values: dict[str, float] = PrivateAttr(default_factory=dict)
 
     # Its code may name any carrier, so its results are renamed, and its keys stay as they are written.
     _maps_keys: ClassVar[bool] = False
@@ -113,6 +118,10 @@ class Device(BaseDevice):
             The problems, which `load` raises as one `InputError`.
         """
         yield from super().check(around)
+        own = [
+            found for _, found in self.walk() if isinstance(found, Series) and found.key in around.readings
+        ]
+        self._first_values = {s.key: float(next((v for v in around.values(s) if v), 1.0)) for s in own}
         described, state = nominal_flexibility(self, around.clock), self.initial_state()
         if faults := list(_faults(self, described)):
             yield from (Problem(f"its flexibility_at {fault}") for fault in faults)
@@ -182,6 +191,12 @@ def _faults(device: Device, described: object) -> Iterable[str]:
         yield f'names the setpoint "{key}", which setpoints() does not list. Add it there, or correct it.'
     if described.flows and not device.setpoints():
         yield "gives flows for a setpoint, but setpoints() lists none. Add one, or give fixed_flows_kw."
+    stored = described.stored
+    if stored and described.flows and not device.is_demand and described.flows.get(stored.carrier) != 1:
+        yield (
+            f'describes a store, so its flow of "{stored.carrier}" must be 1. The setpoint must be its discharge '
+            "in kW, and negative to charge. Change setpoints() and advance() to match."
+        )
     if described.stored and not isinstance(device.initial_state().get(_LEVEL), int | float):
         yield f"describes stored energy, so its state needs the key {_LEVEL}. Add it in initial_state()."
 
@@ -238,6 +253,12 @@ def _ways_to_refill(device: Device, now: Moment) -> list[Flexibility]:
         cost, kg = sum(did.costs.values()) / now.hours, net_kg / now.hours
         ways.append(Flexibility(flows=did.flows_kw, high_kw=1.0, cost_per_kwh=cost, emissions_kg_per_kwh=kg))
     return ways
+
+
+@nominal_flexibility.register
+def _nominal_flexibility(device: Device, clock: Clock) -> Flexibility:
+    values = defaultdict(lambda: 1.0, device._first_values)
+    return flexibility_at_rest(device, Moment(0, clock.step_h, clock, values))
 
 
 flexibility_at_rest.register(Device, lambda device, now: device.flexibility_at(device.initial_state(), now))

@@ -13,9 +13,8 @@ from networks.heat.sources import PUMPS, slack_pump
 from networks.heat.stations import Stations
 from networks.heat.thermal import CircuitState
 from scenarios.core.clock import Array
-from scenarios.devices.carnot import SINK_TEMPERATURE, CarnotCop
+from scenarios.devices.carnot import SINK_TEMPERATURE, carnot_cops
 from scenarios.devices.drive import Drive
-from scenarios.devices.presets import HeatPump
 
 _KW_PER_BAR_M3_PER_S = 100.0
 
@@ -40,12 +39,11 @@ class HeatPumps:
     def __init__(
         self, circuit: Circuit, stations: Stations, ports: Mapping[str, Port], is_controlled: bool
     ) -> None:
-        self.cops: dict[str, CarnotCop] = {
-            name: device.cop
-            for name, port in ports.items()
-            if isinstance(device := port.device, HeatPump)
-            and isinstance(device.cop, CarnotCop)
-            and device.cop.sink_temperature_c is None
+        devices = {name: port.device for name, port in ports.items() if port.device}
+        self.cops = {
+            name: cop
+            for name, cop in carnot_cops(devices).items()
+            if cop.takes_sink_from_network
             and stations.constant
             and (is_controlled or name in stations.devices)
         }

@@ -54,6 +54,8 @@ class BaseDevice(CheckedModel, CountsCarrier):
     is_demand: ClassVar[bool] = False
     # Without a setpoint it gives all that is available, and its main setpoint only curtails that.
     setpoint_is_cap: ClassVar[bool] = False
+    # It books CO₂ without a key `emissions`.
+    always_books_co2: ClassVar[bool] = False
     # Whether `carrier_map` replaces the carriers that its keys name.
     _maps_keys: ClassVar[bool] = True
 
@@ -232,6 +234,7 @@ def flexibility_at_rest(device: BaseDevice, now: Moment) -> Flexibility:
     return device.flexibility_at({}, now)
 
 
+@singledispatch
 def nominal_flexibility(device: BaseDevice, clock: Clock) -> Flexibility:
     """Its description where no series is known either, so that each is taken as 1. This shows what it is."""
     return flexibility_at_rest(device, Moment(0, clock.step_h, clock, defaultdict(lambda: 1.0)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -12,6 +12,7 @@ from pydantic import PrivateAttr
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import notify
+from scenarios.devices.base import BaseDevice
 from scenarios.devices.load_curve import ComputedFactor, Factor, VaryingOrByLoad
 from scenarios.schema.model import problems_in
 from scenarios.schema.quantities import Efficiency
@@ -44,6 +45,11 @@ class CarnotCop(ComputedFactor):
     _sink: Series | None = PrivateAttr(default=None)
 
     @property
+    def takes_sink_from_network(self) -> bool:
+        """Whether it is a heat pump's, whose sink is the water that it feeds."""
+        return not self._cools and self.sink_temperature_c is None
+
+    @property
     def sink(self) -> Series:
         """`sink_temperature`, or else the temperature at which the device feeds its network."""
         assert self._sink is not None
@@ -60,7 +66,9 @@ class CarnotCop(ComputedFactor):
         return self.carnot_share * useful_k / np.maximum(sink_c - source_c, LEAST_LIFT_K)
 
     def factor(self, value: Callable[[Series], Any]) -> Any:
-        return self.at_temperatures(value(self.source_temperature_c), value(self.sink))
+        # The check of another device may ask which way its energy flows before the sink is settled.
+        sink = self._sink or self.source_temperature_c
+        return self.at_temperatures(value(self.source_temperature_c), value(sink))
 
     def resolve(self, around: Surroundings, feed_c: float | Series | None, cools: bool) -> Iterable[Problem]:
         """Settle the sink, which is by default `feed_c`, and check the lift. Keys are relative to the device."""
@@ -104,3 +112,9 @@ class ByTemperatureToo(VaryingOrByLoad):
 
 
 Cop = Annotated[Factor, ByTemperatureToo(measures.NUMBER, low=0, above=True)]
+
+
+def carnot_cops(devices: Mapping[str, BaseDevice]) -> dict[str, CarnotCop]:
+    """The COPs that follow temperatures, by the name of their heat pump or chiller."""
+    cops = {name: getattr(device, "cop", None) for name, device in devices.items()}
+    return {name: cop for name, cop in cops.items() if isinstance(cop, CarnotCop)}

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from scenarios.context import Surroundings
+from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.directions import direction
@@ -18,6 +19,8 @@ from scenarios.units import measures as m
 
 class EmissionCurve(BaseDevice):
     """Books CO₂ at the rate constant + linear·P + quadratic·P², where P is all that its devices feed in."""
+
+    always_books_co2: ClassVar[bool] = True
 
     type: Literal["emission_curve"] = "emission_curve"
     devices: list[str] = Field(min_length=1)
@@ -56,10 +59,10 @@ class EmissionCurve(BaseDevice):
                 yield Problem(f'there is no device "{name}". {suggest(name, around.device_names)}', key)
             elif name in self.devices[:index]:
                 yield Problem(f'"{name}" is named twice. Remove one.', key)
-            elif device and not fed_carriers(device):
+            elif device and not fed_carriers(device, around.clock):
                 yield Problem(f'"{name}" has no output. Name a supply or a converter.', key)
 
 
-def fed_carriers(device: BaseDevice) -> list[str]:
+def fed_carriers(device: BaseDevice, clock: Clock) -> list[str]:
     """The carriers that a supply imports, or that another device only ever feeds."""
-    return [c for c in device.carriers() if device.takes_remainder or direction(device, c) > 0]
+    return [c for c in device.carriers() if device.takes_remainder or direction(device, c, clock) > 0]

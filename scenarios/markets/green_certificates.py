@@ -90,7 +90,9 @@ class GreenCertificates(Ladder):
         yield from super().check(around)
         for key, names, sign in (("earned_by", self.earned_by, 1), ("owed_by", self.owed_by, -1)):
             able = [
-                name for name, device in around.devices.items() if direction(device, self.carrier) == sign
+                name
+                for name, device in around.devices.items()
+                if direction(device, self.carrier, around.clock) == sign
             ]
             for index, name in enumerate(names):
                 if name in names[:index]:

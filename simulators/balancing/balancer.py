@@ -6,14 +6,13 @@ leaves a remainder, all carriers are balanced together. A device that still draw
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from scenarios.core.clock import Clock
 from scenarios.messages import Setpoint, State
 from scenarios.penalties import Penalties
 from scenarios.scenario import Scenario
-from simulators.balancing.co2 import Co2Routes
 from simulators.balancing.dispatch import CLOSED_KW, CarrierMembers, Dispatch, Followed
 from simulators.balancing.joint import JointBalance
 from simulators.balancing.moves import Moves
@@ -21,9 +20,13 @@ from simulators.balancing.ordered import by_supplies, in_order
 from simulators.balancing.search import search
 from simulators.balancing.state import Balanced, Overhead
 from simulators.devices.base import DeviceStep, Moment, advance
+from simulators.devices.carbon_cycle import CO2_LIMIT
+from simulators.devices.co2_routes import Co2Routes
 
 # Derating one device may leave another without its input in turn.
 _MAX_DERATINGS = 30
+# Less methanation may mean less flue gas in turn. After this many rounds a unit that is still short stops.
+_MAX_CO2_ROUNDS = 30
 
 
 class Balancer:
@@ -34,7 +37,7 @@ class Balancer:
         self.moves = Moves(scenario, clock, penalties)
         physics = {name: advance.dispatch(type(device)) for name, device in self.devices.items()}
         self.members = CarrierMembers(self.devices, physics, self.moves.users)
-        self.co2 = Co2Routes(self.devices)
+        self.co2 = Co2Routes(self.devices, clock)
 
     def balance(
         self,
@@ -59,7 +62,22 @@ class Balancer:
                 shares |= derated
             return dispatch.result()
 
-        return self.co2.balance(run, states, now.hours)
+        return self._with_co2(run, states, now.hours) if self.co2.are_used else run(states)
+
+    def _with_co2(
+        self, run: Callable[[Mapping[str, State]], Balanced], states: Mapping[str, State], hours: float
+    ) -> Balanced:
+        """Balance the carriers with `run`, again while methanation binds CO₂ that is not there, and book the CO₂."""
+        rounds = 0
+        while True:
+            balanced = run(states)
+            steps = dict(balanced.devices)
+            if not (limits_kg := self.co2.book(steps, hours)):
+                return replace(balanced, devices=steps)
+            rounds += 1
+            states = dict(states)
+            for name, kg in limits_kg.items():
+                states[name] = {**states[name], CO2_LIMIT: kg if rounds < _MAX_CO2_ROUNDS else 0.0}
 
     def _use_devices(self, start: Dispatch) -> Dispatch:
         dispatch = start.copy()

@@ -132,22 +132,25 @@ class JointBalance:
 
     def _free_for_other_carriers(self, lever: Lever, model: _Model) -> None:
         """A converter may also give way to another carrier, or stand in for one that does."""
+        # A written list also holds where only a move for another carrier has left a remainder.
+        upset = {c: need for c in self.moves.written & set(model.slopes) if (need := self.ordered.need(c))}
+        needs = {**upset, **self.needs}
         for sign in (1.0, -1.0):
-            helped = [c for c, slope in model.slopes.items() if sign * slope * self.needs.get(c, 0) > 0]
+            helped = [c for c, slope in model.slopes.items() if sign * slope * needs.get(c, 0) > 0]
             own = [c for c in helped if lever.name in self.moves.listed[c]]
             barred = (
                 c in self.moves.written
-                or self.moves.offered_price(c, self.needs[c]) is not None
-                or (self.needs[c] < 0 and self.start.flows_kw(lever)[c] <= 0)
+                or self.moves.offered_price(c, needs[c]) is not None
+                or (needs[c] < 0 and self.start.flows_kw(lever)[c] <= 0)
                 for c in helped
             )
             if own or not any(barred):
-                prices = (self._price_above_offer(lever, model, sign, carrier) for carrier in own)
+                prices = (self._price_above_offer(lever, model, sign, c, needs[c]) for c in own)
                 model.stretches.append((sign, math.inf, max(prices, default=0.0), _FOR_ANOTHER_CARRIER))
 
-    def _price_above_offer(self, lever: Lever, model: _Model, sign: float, carrier: str) -> float:
+    def _price_above_offer(self, lever: Lever, model: _Model, sign: float, carrier: str, need: Need) -> float:
         move = Move(lever, model.high if sign > 0 else model.low, Tier.LISTED)
-        price = self.moves.price_above_offer(self.start, move, carrier, self.needs[carrier])
+        price = self.moves.price_above_offer(self.start, move, carrier, need)
         return price * abs(model.slopes[carrier])
 
     def _model(self, lever: Lever, start: float, dispatch: Dispatch) -> _Model:

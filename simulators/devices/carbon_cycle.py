@@ -1,4 +1,4 @@
-"""The energy of carbon capture and methanation. `simulators.balancing.co2` routes and books their CO₂.
+"""The energy of carbon capture and methanation. `co2_routes` routes and books their CO₂.
 
     capture:       CO₂ = min((input − fixed_input)/specific_energy, capture_rate·CO₂ in the flue gas)
     methanation:   gas = efficiency·hydrogen,   CO₂ = 0.1975 kg/kWh·gas,   heat ≤ heat_recovery·0.2057·gas

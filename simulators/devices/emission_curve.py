@@ -1,4 +1,4 @@
-"""CO₂ as a quadratic function of power. `simulators.balancing.co2` books it once the devices have run.
+"""CO₂ as a quadratic function of power. `co2_routes` books it once the devices have run.
 
     CO₂ = (k₀ + k₁·P + k₂·P²)·Δt
 

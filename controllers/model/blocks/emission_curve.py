@@ -56,7 +56,7 @@ def breakpoints_kw(curve: EmissionCurve) -> list[float]:
 def _power_kw(curve: EmissionCurve, part: Part) -> list[Expression]:
     devices, outputs = part.window.system.scenario.devices, []
     for name in curve.devices:
-        for carrier in fed_carriers(devices[name]):
+        for carrier in fed_carriers(devices[name], part.window.system.clock):
             flow = part.window.flows[carrier][name]
             exports = getattr(devices[name], "max_export_kw", None)
             outputs.append(_positive_part(part, f"from {name}", flow) if exports else flow)

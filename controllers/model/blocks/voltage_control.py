@@ -58,7 +58,7 @@ def plan_reactive_power(device: BaseDevice, part: Part, carrier: str, dispatched
 def _magnitude(device: BaseDevice, part: Part, carrier: str) -> list[Expression]:
     """|P|. Only a device that may both draw and feed needs a binary."""
     flow = part.window.flows[carrier][part.name]
-    sign = direction(device, carrier)
+    sign = direction(device, carrier, part.window.system.clock)
     if sign and type(device).__module__.startswith("scenarios."):
         return [float(sign) * kw for kw in flow]
     most_kw = [part.window.reach([kw]) for kw in flow]

@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
+from scenarios.core.clock import Clock
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.carbon_cycle import CarbonCapture, Co2Taker, Methanation, co2_pools
 from scenarios.devices.emission_curve import EmissionCurve, fed_carriers
-from scenarios.messages import State
-from simulators.balancing.state import Balanced
 from simulators.devices.base import DeviceStep
-from simulators.devices.carbon_cycle import CO2_LIMIT
 
 Steps = dict[str, DeviceStep]
 
 # A plan may miss the CO₂ on offer by the solver's tolerance.
 _SLACK_KG = 1e-6
-# Less methanation may mean less flue gas in turn. After this many rounds a unit that is still short stops.
-_MOST_ROUNDS = 30
 
 
 class Co2Routes:
     """Emission curves, and the CO₂ that capture and methanation take from other devices."""
 
-    def __init__(self, devices: Mapping[str, BaseDevice]) -> None:
+    def __init__(self, devices: Mapping[str, BaseDevice], clock: Clock) -> None:
         self.curves = {
-            name: (curve, [(member, c) for member in curve.devices for c in fed_carriers(devices[member])])
+            name: (
+                curve,
+                [(member, c) for member in curve.devices for c in fed_carriers(devices[member], clock)],
+            )
             for name, curve in devices.items()
             if isinstance(curve, EmissionCurve)
         }
@@ -34,25 +33,11 @@ class Co2Routes:
         self.captures = {name: unit for name, unit in devices.items() if isinstance(unit, CarbonCapture)}
         self.reactors = {name: unit for name, unit in devices.items() if isinstance(unit, Methanation)}
 
-    def balance(
-        self, run: Callable[[Mapping[str, State]], Balanced], states: Mapping[str, State], hours: float
-    ) -> Balanced:
-        """Balance the carriers with `run`, again while methanation binds CO₂ that is not there, and book the CO₂."""
-        balanced = run(states)
-        if not (self.curves or self.captures or self.reactors):
-            return balanced
-        rounds = 0
-        while True:
-            steps = dict(balanced.devices)
-            if not (limits_kg := self._book(steps, hours)):
-                return replace(balanced, devices=steps)
-            rounds += 1
-            states = dict(states)
-            for name, kg in limits_kg.items():
-                states[name] = {**states[name], CO2_LIMIT: kg if rounds < _MOST_ROUNDS else 0.0}
-            balanced = run(states)
+    @property
+    def are_used(self) -> bool:
+        return bool(self.curves or self.captures or self.reactors)
 
-    def _book(self, steps: Steps, hours: float) -> dict[str, float]:
+    def book(self, steps: Steps, hours: float) -> dict[str, float]:
         """Add the CO₂ to the steps. Return what there is for each methanation unit that needs more."""
         for name, (curve, outputs) in self.curves.items():
             power_kw = sum(max(steps[member].flows_kw[carrier], 0.0) for member, carrier in outputs)
