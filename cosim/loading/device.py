@@ -205,6 +205,11 @@ def _faults(device: Device, described: object) -> Iterable[str]:
 def _advance(device: Device, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     """Its states that are numbers are recorded too, unless it reports a value of that name itself."""
     did = device.advance(state, setpoint, now)
+    if device._balanced and (main := device.main_setpoint) not in did.delivered:
+        raise ValueError(
+            f"{type(device).__name__}.advance must say which setpoint it really followed, because the device takes "
+            f'part in balancing. Give the DeviceStep delivered={{"{main}": ...}}.'
+        )
     numbers = {
         key: float(value) if isinstance(value := did.state.get(key), Real) else math.nan
         for key in device._recorded_states

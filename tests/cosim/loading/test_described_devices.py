@@ -47,6 +47,7 @@ class Flywheel(cosim.Device):
 
 class Dynamo(cosim.Device):
     type: Literal["described_dynamo"] = "described_dynamo"
+    reported: str = "output_kw"
 
     def carriers(self):
         return ("gas", "electricity")
@@ -59,7 +60,7 @@ class Dynamo(cosim.Device):
 
     def advance(self, state, setpoint, now):
         kw = min(max(setpoint.get("output_kw", 0.0), 0.0), 100 * now.availability)
-        return cosim.DeviceStep(state, {"gas": -2.5 * kw, "electricity": kw}, {"output_kw": kw})
+        return cosim.DeviceStep(state, {"gas": -2.5 * kw, "electricity": kw}, {self.reported: kw})
 
 
 class Panels(cosim.Device):
@@ -136,6 +137,12 @@ def test_a_description_that_names_another_carrier_is_refused():
     devices = SITE | {"wheel": {"type": "described_flywheel", "described_carrier": "heat"}}
     with pytest.raises(cosim.InputError, match='flexibility_at names the carrier "heat"'):
         cosim.load(scenario(devices, 5))
+
+
+def test_a_unit_that_balances_must_report_its_setpoint(tmp_path):
+    devices = SITE | {"engine": OWN["engine"] | {"reported": "power_kw"}}
+    with pytest.raises(cosim.RunError, match="must say which setpoint it really followed"):
+        run(cosim.load(scenario(devices, 5)), tmp_path, controller="rules")
 
 
 def test_a_store_whose_setpoint_charges_is_refused():
