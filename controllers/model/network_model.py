@@ -37,6 +37,9 @@ class PlanningModel:
     other_limits: Callable[[Loadcase], Linearisation | None] | None = None
     # With other limits: whether a later step in which one binds is checked by the nonlinear model, like the present.
     checks_later_steps: bool = False
+    # The error of the losses and of other outputs at which a step has converged, as a share of the net's throughput.
+    # For convex losses, the plan is then within about this share of the optimum.
+    tolerance: float = 2e-5
 
 
 @singledispatch

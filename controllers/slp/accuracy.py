@@ -12,9 +12,6 @@ from controllers.slp.limits import AIM, CLOSE, Limits
 from controllers.slp.tangents import Tangents
 from scenarios.core.clock import Array
 
-# The error of the losses and of other outputs at which a step has converged, as a share of the net's throughput. For
-# convex losses, the plan is then within about this share of the optimum.
-OUTPUT_TOLERANCE = 2e-5
 # A violation that the plan expects may turn out this much larger.
 STANDING_TOLERANCE = 1.1
 
@@ -29,8 +26,8 @@ class Errors(NamedTuple):
     # The largest error of an output, as a share of the net's throughput.
     outputs: float
 
-    def converged(self) -> bool:
-        return self.excess <= 0 and self.room <= CLOSE and self.outputs <= OUTPUT_TOLERANCE
+    def converged(self, tolerance: float) -> bool:
+        return self.excess <= 0 and self.room <= CLOSE and self.outputs <= tolerance
 
 
 def errors(

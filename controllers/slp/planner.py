@@ -11,7 +11,7 @@ from controllers.base import System
 from controllers.model.announcements import announcements
 from controllers.model.network_model import planning_model
 from controllers.model.window import Window
-from controllers.slp.accuracy import OUTPUT_TOLERANCE, Errors, errors
+from controllers.slp.accuracy import Errors, errors
 from controllers.slp.inputs import Correction, Inputs
 from controllers.slp.limits import AIM, CLOSE, Limits
 from controllers.slp.lineariser import Linearised, Lineariser
@@ -236,7 +236,7 @@ class NetworkPlanner:
             error = self._errors(found, outcome, t, planned, outputs) if found else Errors(0.0, 0.0, 0.0)
             if t >= self._firm_steps:
                 converged &= self._good_enough(error, t)
-            elif not error.converged() or (
+            elif not error.converged(self.planning.tolerance) or (
                 found and self._shows_new_slopes(found.model, old.model if old else None)
             ):
                 converged = False
@@ -244,7 +244,9 @@ class NetworkPlanner:
                 move = (planned[outcome, t] - old.planned) * old.model.depends_on(x.shape[2]) * inputs.decided
                 if (move := np.where(np.abs(move) > 1e-9 * (1 + np.abs(old.planned)), move, 0.0)).any():
                     region = old.region.after(
-                        move, error.converged(), any(self.binding[self.step + t].values())
+                        move,
+                        error.converged(self.planning.tolerance),
+                        any(self.binding[self.step + t].values()),
                     )
                     self._point(outcome, t).region = region
                     widened[outcome, t] = (region.radius > old.region.radius) & (
@@ -310,7 +312,7 @@ class NetworkPlanner:
         throughput_kw = sum(inputs.throughput_kw(x) for x in planned[0, : self._firm_steps])
         if self._rounds >= _ROUNDS_TO_GAIN:
             return True
-        return bool(gains[firm] @ reach_kw[firm] <= OUTPUT_TOLERANCE * throughput_kw)
+        return bool(gains[firm] @ reach_kw[firm] <= self.planning.tolerance * throughput_kw)
 
     @property
     def region_rows(self) -> range:
