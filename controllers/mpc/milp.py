@@ -174,7 +174,8 @@ class MilpController(Controller):
             self._rounds += 1
             if converged := self.redispatch.review(x, self.compiled.solver.last):
                 break
-        return replace(plan, converged=converged)
+        settled = all(planner.settled_by_itself() for planner in self.redispatch.planners.values())
+        return replace(plan, converged=converged and settled)
 
     def solve_window(self, observation: Observation, constrain: Constrain) -> tuple[Plan, Array]:
         """One round: the plan under the networks' present linear models, and the solution that it is read from."""

@@ -314,6 +314,11 @@ class NetworkPlanner:
             return True
         return bool(gains[firm] @ reach_kw[firm] <= self.planning.tolerance * throughput_kw)
 
+    def settled_by_itself(self) -> bool:
+        """False where only a very firm trust region ended the jumps of a step that keeps its limits."""
+        steps = [t for t in range(self._firm_steps) if not any(self.binding[self.step + t].values())]
+        return not any(self._point(0, t).region.forced(self.inputs.powers) for t in steps)
+
     @property
     def region_rows(self) -> range:
         return self._rows.region_rows

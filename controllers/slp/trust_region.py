@@ -17,6 +17,8 @@ LOWEST_CHARGE, _FIRMER = 1e-3, 8.0
 _CONTROL_FIRMNESS, _CONTROL_SHARES = 3, (0.02, 0.3)
 # Where no charge ends the reversals, a ranked aim causes them. The region is then a bound for the rest of the window.
 BOUND = 7
+# A device that had to be held this firmly has not settled by itself.
+_FORCED = 5
 _GROWTH = 1.5
 
 
@@ -42,6 +44,10 @@ class TrustRegion:
         return TrustRegion(
             np.maximum(self.radius, least), np.where(held, _CONTROL_FIRMNESS, 0.0), self.direction
         )
+
+    def forced(self, powers: int) -> bool:
+        """Whether the region, and not the model, has decided any of the first `powers` inputs."""
+        return bool((self.firmness[:powers] >= _FORCED).any())
 
     def charges(self) -> Array:
         """For each kW beyond the region, as a share of the marginal price."""

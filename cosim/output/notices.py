@@ -143,7 +143,7 @@ def _time_outs(study: Study, totals: Totals) -> Iterator[str]:
         yield f"No plan was found for {steps:,} of {totals.steps:,} steps, so the rules decided them."
     if steps := totals.count("controller.not_converged"):
         yield (
-            f"In {steps:,} of {totals.steps:,} steps the plan had not converged with the networks' models when its "
-            "rounds ran out, so it may cost more than the optimum. The column controller.not_converged marks these "
+            f"In {steps:,} of {totals.steps:,} steps the plan had not converged with the networks' models, "
+            "so it may cost more than the optimum. The column controller.not_converged marks these "
             "steps. The plant has checked their limits as usual."
         )

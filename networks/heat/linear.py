@@ -31,32 +31,18 @@ def linearise_step(
     case: Loadcase,
     ranges: Mapping[str, tuple[float, float]] | None,
 ) -> Linearisation | None:
-    """With transport delay, the values follow from the water's temperatures in `state`.
-
-    The heat that an input stores in the water comes back in later steps. So the losses' derivatives are those of the
-    steady state, which are their sum over all steps.
-    """
-
-    def differences(state: State) -> tuple[Flow, dict[str, Array], dict[str, dict[str, Array]]]:
-        flow, columns = solve(state, case), {}
-        # The least deficit makes the slack warm its whole pipe. A slope across that jump would mislead.
-        fed_kw = sum(max(kw, 0.0) for kw in case.injections_kw.values())
-        rests = (
-            flow.least_losses_kw is not None
-            or abs(flow.values["slack_heat_kw"][0]) <= _NEARLY_AT_REST * fed_kw
-        )
-        values = _values(network, heat_pumps, flow, case, rests)
-        for name, size, nudged in _nudges(network, case, ranges) if values else ():
-            if moved := _values(network, heat_pumps, solve(state, nudged), nudged, rests):
-                columns[name] = {key: np.nan_to_num(moved[key] - values[key]) / size for key in values}
-        return flow, values, columns
-
-    flow, values, by_input = differences(state)
-    if not values:
+    """With transport delay, the values follow from the water in `state`, and the derivatives are those of this step."""
+    flow, by_input = solve(state, case), {}
+    # The least deficit makes the slack warm its whole pipe. A slope across that jump would mislead.
+    fed_kw = sum(max(kw, 0.0) for kw in case.injections_kw.values())
+    rests = (
+        flow.least_losses_kw is not None or abs(flow.values["slack_heat_kw"][0]) <= _NEARLY_AT_REST * fed_kw
+    )
+    if not (values := _values(network, heat_pumps, flow, case, rests)):
         return None
-    if steady_state := network.initial_state():
-        for name, steady in differences(steady_state)[2].items():
-            by_input.get(name, {})[LOSSES] = steady[LOSSES]
+    for name, size, nudged in _nudges(network, case, ranges):
+        if moved := _values(network, heat_pumps, solve(state, nudged), nudged, rests):
+            by_input[name] = {key: np.nan_to_num(moved[key] - values[key]) / size for key in values}
     names, columns = list(by_input), list(by_input.values())
     if not columns:
         names, columns = [OWN_LOADS], [{key: np.zeros(len(value)) for key, value in values.items()}]

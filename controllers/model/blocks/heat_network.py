@@ -11,9 +11,10 @@ from scenarios.grids.heat import HeatNetworkSettings
 def _heat(settings: HeatNetworkSettings, network: Network) -> PlanningModel:
     """At constant flow the net is linear, and its exact equations are already in the window.
 
-    With transport delay, the losses' derivatives are those of the steady state. Further rounds then add little.
+    With transport delay, heat that one step stores in the water comes back in later ones. One step's derivative of
+    the losses would then lead the plan astray, so the losses are held constant at each point of the trajectory.
     """
-    nonlinear = settings.flow != "constant"
+    nonlinear, delayed = settings.flow != "constant", settings.transport_delay is not None
     return PlanningModel(
-        losses=nonlinear, limits=nonlinear, tolerance=1e-3 if settings.transport_delay else 1e-4
+        nonlinear, marginal_losses=not delayed, limits=nonlinear, tolerance=1e-3 if delayed else 1e-4
     )
