@@ -21,6 +21,7 @@ from controllers.model.guidance import Guidance, LongPlan
 from controllers.model.plan import Plan, PlanReader
 from controllers.model.window import Window
 from controllers.mpc.headroom import Headroom
+from controllers.mpc.kept_commitment import KeptCommitment
 from controllers.mpc.long_term import LongTermPlanner
 from controllers.mpc.marginal_prices import MarginalPrices
 from controllers.mpc.order_plans import OrderPlans
@@ -166,16 +167,35 @@ class MilpController(Controller):
 
         Raises `PlanningError` where there is no plan. Its objective is what the plant would book.
         """
+        solver, kept = self.compiled.solver, None
         for rounds in range(MOST_ROUNDS):
             constrain = partial(
                 self.redispatch.constrain, firm_steps=self._firm_steps(observation), rounds=rounds
             )
-            plan, x = self.solve_window(observation, constrain)
+            found = self._solve_with(kept, observation, constrain) if kept else None
+            if found is None:
+                found, kept = self.solve_window(observation, constrain), None
+                # The first round may have had no model of the networks, so its commitment is never kept.
+                if rounds and found[0].gap > self.settings.gap and isinstance(solver.last, Solution):
+                    kept = KeptCommitment(solver.last, found[0].gap)
+            plan, x = found
             self._rounds += 1
-            if converged := self.redispatch.review(x, self.compiled.solver.last):
+            if converged := self.redispatch.review(x, solver.last):
                 break
         settled = all(planner.settled_by_itself() for planner in self.redispatch.planners.values())
         return replace(plan, converged=converged and settled)
+
+    def _solve_with(
+        self, kept: KeptCommitment, observation: Observation, constrain: Constrain
+    ) -> tuple[Plan, Array] | None:
+        """One round with the integers fixed. None where they no longer serve."""
+        try:
+            plan, x = self.solve_window(
+                observation, lambda problem, views: constrain(kept.fixed_in(problem), views)
+            )
+        except PlanningError:
+            return None
+        return (replace(plan, gap=kept.gap), x) if kept.serves(self.compiled.solver.last) else None
 
     def solve_window(self, observation: Observation, constrain: Constrain) -> tuple[Plan, Array]:
         """One round: the plan under the networks' present linear models, and the solution that it is read from."""

@@ -150,7 +150,7 @@ def test_sensors_certificates_and_other_simulators():
     assert read.events[0].sigma() == pytest.approx(99.99)
     assert read.markets["green_certificates"].price_per_kwh == pytest.approx(2 / 33.33)
     factors = [
-        UnitConversion.of(o.unit, o.measure(), "EUR").factor
+        UnitConversion.of(o.unit, o.measure({}), "EUR").factor
         for o in read.devices["tank"].simulator.outputs.values()
     ]
     assert factors == pytest.approx([3600 * 33.33, 33.33])
