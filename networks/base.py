@@ -109,6 +109,8 @@ class MonitoredQuantity:
     elements: Sequence[str]
     lower: Array
     upper: Array
+    # Branches whose rating is missing or a placeholder, so that their loading says nothing.
+    unrated: Sequence[str] = ()
 
     @cached_property
     def sides(self) -> list[tuple[bool, Array]]:

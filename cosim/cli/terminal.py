@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.output.capital_text import capital_lines
-from cosim.output.cautions import NOTABLE_GAP, cautions, notices_of_runs
+from cosim.output.cautions import NOTABLE_GAP, cautions, remarks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +49,7 @@ def table_text(table: pd.DataFrame, folder: Path) -> str:
         if column in table:
             values = table[column] * (100 if column == "largest_gap" else 1)
             shown[heading] = [f"{round(v, digits) + 0.0:,.{digits}f}".replace("nan", "-") for v in values]
-    warnings = [f"{label}: {text}" for label, text in (*cautions(table), *notices_of_runs(table, folder))]
+    warnings = [f"{label}: {text}" for label, text in (*cautions(table), *remarks(table, folder))]
     sizes = [_SIZES] * ("capital_cost" in table)
     return "\n".join([shown.to_string(index=False), _RANKING, *sizes, *errors, *warnings])
 
@@ -65,7 +65,7 @@ def _parts(amounts: Mapping[str, float], form: str) -> str:
 
 
 def _lines(results: Results) -> Iterator[tuple[str, str]]:
-    from cosim.output.reader import missed_kw  # the command starts without numpy
+    from cosim.output.reader import missed_kw, own_loads_kwh  # the command starts without numpy
 
     summary = results.summary
     yield "Total cost", f"{summary['total_cost']:,.2f} {summary['currency']}"
@@ -85,6 +85,8 @@ def _lines(results: Results) -> Iterator[tuple[str, str]]:
             yield "Unserved", f"{carrier} {kwh:,.1f} kWh, {worst}"
     yield "Dumped", _parts(summary["dumped_kwh"], "{:,.1f} kWh")
     if summary["losses_kwh"]:
+        own_kwh = {carrier: own_loads_kwh(results, carrier) for carrier in summary["losses_kwh"]}
+        yield "Own loads", _parts(own_kwh, "{:,.0f} kWh")
         yield "Losses", _parts(summary["losses_kwh"], "{:,.0f} kWh")
         yield (
             "Violations",

@@ -136,6 +136,7 @@ class Mark:
     y: Sequence[float]
     value: float
     violated: bool
+    unrated: bool = False
 
 
 @dataclass(frozen=True)

@@ -156,12 +156,14 @@ def _map(chart: MapChart) -> Drawing:
     classes: dict[str, list[Mark]] = {}
     for mark in branches:
         classes.setdefault(colour_of(mark), []).append(mark)
+    unrated = [mark for mark in chart.branches if mark.unrated]
     lettered = [site for site in chart.sites if site.letter]
     leaders = [Mark("", (s.node[0], s.tag[0]), (s.node[1], s.tag[1]), math.nan, False) for s in lettered]
     shapes: list[Shape] = [
         _segments(leaders, INK, 0.5),
         _segments([mark for mark in chart.branches if mark.violated], ALARM, size * 0.3 + 3.5),
         _segments(chart.branches, "#b0b0b0", 0.8 if size > 4 else 0.3),
+        _segments(unrated, GREY, size * 0.3 + 0.5),
         *(_segments(marks, colour, size * 0.3 + 0.5) for colour, marks in classes.items()),
         _dots(chart.nodes, GREY, size * 0.3),
         _dots([mark for mark in chart.nodes if mark.violated], ALARM, size * 0.8 + 4),
@@ -181,6 +183,7 @@ def _map(chart: MapChart) -> Drawing:
     legend = [Key(site.text, INK, "box", letter=site.letter) for site in lettered]
     legend += [Key("devices", INK, "box")] * (len(chart.sites) > len(lettered))
     legend += [Key("limit broken", ALARM, "ring")] * any(m.violated for m in (*chart.nodes, *chart.branches))
+    legend += [Key("no rating: not checked", GREY, "line")] * bool(unrated)
     across, up = np.ptp([(m.x[0], m.y[0]) for m in chart.nodes] + [s.tag for s in lettered], axis=0) + 0.2
     limits = f", limit {' to '.join(map(number, chart.limits))}" if chart.limits else ""
     return Drawing(
@@ -188,7 +191,7 @@ def _map(chart: MapChart) -> Drawing:
         shapes=shapes,
         legend=legend,
         height_inches=1.0 + min(float(5 * up / across), 3.4),
-        colour_bar=ColourBar(chart.axis + limits, chart.colours, chart.span),
+        colour_bar=ColourBar(chart.axis + limits, chart.colours, chart.span) if chart.colours else None,
     )
 
 

@@ -24,11 +24,14 @@ def network(view: View) -> Iterator[Chart]:
     for carrier in (carrier for carrier in view.carriers if carrier in view.results.networks):
         for name, monitored in view.results.networks[carrier]["gauges"].items():
             values = view.monitored(carrier, name)
-            if np.isnan(values).all():
+            unrated = view.unrated(carrier, name)
+            rated = np.array([element not in unrated for element in monitored["elements"]])
+            if np.isnan(values := np.where(rated, values, np.nan)).all():
                 continue
             groups: dict[tuple[float | None, float | None], list[int]] = {}
             for place, limits in enumerate(zip(monitored["lower"], monitored["upper"], strict=True)):
-                groups.setdefault(limits, []).append(place)
+                if rated[place]:
+                    groups.setdefault(limits, []).append(place)
             quantity, unit = split_unit(monitored["quantity"])
             if len(groups) > _MOST_BANDS:
                 _, _, lower, upper = view.extremes(carrier, name)
@@ -43,13 +46,17 @@ def network(view: View) -> Iterator[Chart]:
                     alone = monitored["elements"][columns[0]] if len(columns) == 1 else ""
                     series.append(_band(values[:, columns], alone, nth(place)))
                     colour = ALARM if len(groups) == 1 else nth(place)
-                    series += [_limit(view, limit, colour) for limit in limits if limit is not None]
+                    series += [
+                        _limit(view, limit, colour) for limit in dict.fromkeys(limits) if limit is not None
+                    ]
             blank = int(np.isnan(values).all(axis=1).sum())
+            caption = f"No value in {counted(blank, 'step')}: no solution, or no flow. " * (blank > 0)
+            caption += f"Not checked: {counted(len(unrated), 'element')} without a rating." * bool(unrated)
             yield TimeChart(
                 title=f"{words(carrier)}: {split_unit(name)[0].lower()}",
                 quantity=quantity,
                 unit=unit,
-                caption=f"No value in {counted(blank, 'step')}: no solution, or no flow." * (blank > 0),
+                caption=caption.strip(),
                 keys={"carrier": carrier, "quantity": name},
                 edges=view.edges,
                 series=series,

@@ -15,6 +15,8 @@ from cosim.figures.units import counted, split_unit, words
 from cosim.figures.view import ElementExtremes, View
 from scenarios.core.clock import Array
 
+_NOMINAL = {"voltage_pu": 1.0}
+
 
 def maps(view: View) -> Iterator[Chart]:
     """A network with each element's worst value, its violations and its devices."""
@@ -58,14 +60,20 @@ def _map(
         homes.get(element, element) for name in names for element in monitored_quantities[name]["elements"]
     ]
     drawn = np.array([element in points or element in layout["branches"] for element in elements])
+    unrated = {element for name in names for element in view.unrated(carrier, name)}
+    drawn &= [element not in unrated for element in elements]
     extremes = ElementExtremes(*(np.where(drawn, values, np.nan) for values in extremes))
-    worst, meaning, colours = _worst(extremes)
+    worst, meaning, colours = (
+        _worst(extremes) if drawn.any() or not unrated else (extremes.upper, "highest", ())
+    )
     broken = {homes.get(element, element) for element in _broken(view, carrier, quantity, "cut_off")}
     missing = len(broken - points.keys() - layout["branches"].keys())
-    sides = (np.unique(side[np.isfinite(side)]) for side in (extremes.lower, extremes.upper))
+    # A slack bus may have its setpoint as both limits, which says nothing of the others' band.
+    banded = extremes.lower != extremes.upper
+    sides = (np.unique(side[banded & np.isfinite(side)]) for side in (extremes.lower, extremes.upper))
     limits = [float(side[0]) for side in sides if len(side) == 1]
     label, unit = split_unit(quantity)
-    span = _span(np.concatenate([worst, limits]), limits)
+    span = _span(np.concatenate([worst, limits]), limits, _NOMINAL.get(quantity))
     share = (worst - span[0]) / (span[1] - span[0])
     harm = np.nan_to_num({"lowest": 1 - share, "highest": share}.get(meaning, abs(share - 0.5)), nan=-1)
     # The worst come last, so that they stand for their node and nothing is drawn over them.
@@ -73,7 +81,7 @@ def _map(
 
     def mark(name: str, nodes: Sequence[str]) -> Mark:
         x, y = zip(*(points[node] for node in nodes), strict=True)
-        return Mark(name, x, y, rows[name][1] if name in rows else math.nan, name in broken)
+        return Mark(name, x, y, rows[name][1] if name in rows else math.nan, name in broken, name in unrated)
 
     return MapChart(
         caption=f"Not on the map: {counted(missing, 'element')} with a broken limit." * (missing > 0),
@@ -113,10 +121,11 @@ def _worst(extremes: ElementExtremes) -> tuple[Array, str, Sequence[str]]:
     return np.where(below <= above, lowest, highest), "worst", DIVERGING
 
 
-def _span(values: Array, limits: list[float]) -> tuple[float, float]:
-    """Between two limits, the middle colour stands for the middle of the band."""
+def _span(values: Array, limits: list[float], nominal: float | None) -> tuple[float, float]:
+    """The middle colour stands for the nominal value, or else for the middle between two limits."""
     known = values[np.isfinite(values)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
     middle = sum(limits) / 2 if len(limits) == 2 else (low + high) / 2
+    middle = middle if nominal is None else nominal
     reach = 1.04 * max(high - middle, middle - low, 1e-3 * max(abs(middle), 1))
     return middle - reach, middle + reach

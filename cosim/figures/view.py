@@ -147,6 +147,10 @@ class View:
         )
         return values
 
+    def unrated(self, carrier: str, name: str) -> set[str]:
+        """The branches whose loading is not checked."""
+        return set(self.results.networks[carrier]["gauges"][name].get("unrated", ()))
+
     def extremes(self, carrier: str, name: str) -> ElementExtremes:
         if (carrier, name) not in self._extremes:
             self.monitored(carrier, name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,18 +32,11 @@ def cautions(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
     if (loose := ~timed_out & (table["largest_gap"] > NOTABLE_GAP)).any():
         text = "A plan may lie that far above its optimum. Lower controller.gap."
         yield "Gap", f"{_listed(table[loose])}. {text}"
-    if "reference_gap" in table:
+    if _reference_is_loose(table):
         gap, steps = table["reference_gap"].max(), table["reference_timed_out_steps"].max()
-        if steps > 0 or gap > NOTABLE_GAP:
-            text = "so the cost above it may be too low, or negative."
-            remedy = "Raise controller.work_limit and time_limit." if steps > 0 else "Lower controller.gap."
-            yield (
-                "Reference",
-                f"Perfect foresight is not proven optimal ({_state(gap, steps)}), {text} {remedy}",
-            )
-        elif not table.get("reference_proven", table["status"].notna()).all():
-            text = "since the plant did not follow one plan for the whole run. A run may come out below it."
-            yield "Reference", f"Perfect foresight is not proven optimal ({_state(gap, steps)}), {text}"
+        text = "so the cost above it may be too low, or negative."
+        remedy = "Raise controller.work_limit and time_limit." if steps > 0 else "Lower controller.gap."
+        yield "Reference", f"Perfect foresight is not proven optimal ({_state(gap, steps)}), {text} {remedy}"
     if "beats_reference" in table and len(below := table[table["beats_reference"] > 0]):
         yield (
             "Below the reference",
@@ -51,25 +44,63 @@ def cautions(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
         )
 
 
-def notices_of_runs(table: pd.DataFrame, folder: Path) -> Iterator[tuple[str, str]]:
+def remarks(table: pd.DataFrame, folder: Path) -> Iterator[tuple[str, str]]:
+    """Labels and texts of what is worth knowing, but is no fault of the ranking."""
+    if "reference_proven" in table and not table["reference_proven"].all() and not _reference_is_loose(table):
+        text = "since the plant did not follow one plan for the whole run. A run may come out below it."
+        yield "Reference", f"Perfect foresight is not proven optimal, {text}"
+    yield from (("Notice", text) for text in _notices_of_runs(table, folder))
+
+
+def _reference_is_loose(table: pd.DataFrame) -> bool:
+    """Whether the solver stopped early in the run with perfect foresight."""
+    return "reference_gap" in table and bool(
+        table["reference_timed_out_steps"].max() > 0 or table["reference_gap"].max() > NOTABLE_GAP
+    )
+
+
+def _notices_of_runs(table: pd.DataFrame, folder: Path) -> Iterator[str]:
     """Each notice of the runs in a folder, once, with the runs that gave it."""
     from cosim.output.reader import ResultTables  # the command starts without numpy
 
-    keys, complete = table.columns[: table.columns.get_loc("status")], table[table["status"] == "complete"]
+    complete = table[table["status"] == "complete"]
     # Notices that differ only in their amounts are of one kind, and the first stands for the rest.
-    kinds: dict[str, list[tuple[str, str]]] = {}
-    for _, row in complete.iterrows():
+    kinds: dict[str, list[tuple[Hashable, str]]] = {}
+    for index, row in complete.iterrows():
         with contextlib.suppress(InputError):  # the table may have been passed on without its runs
             summary = ResultTables(folder / row["folder"]).summary
             for notice in (*_missed_bounds(summary), *summary.get("notices", ())):
-                name = " ".join(map(str, row[keys]))
-                kinds.setdefault(_AMOUNT.sub("", notice), []).append((name, notice))
+                kinds.setdefault(_AMOUNT.sub("", notice), []).append((index, notice))
     for given in kinds.values():
-        text, names = given[0][1], dict.fromkeys(name for name, _ in given)
-        same = [name for name, notice in given if notice == text]
-        others = [name for name in names if name not in same]
-        where = "" if len(same) == len(complete) else f"In {some(same)}: "
-        yield "Notice", where + text + f" Likewise in {some(others)}." * bool(others)
+        text = given[0][1]
+        same = list(dict.fromkeys(index for index, notice in given if notice == text))
+        others = list(dict.fromkeys(index for index, _ in given if index not in same))
+        where = "" if len(same) == len(complete) else f"In {_runs_named(complete, same)}: "
+        yield where + text + (f" Likewise in {_runs_named(complete, others)}." if others else "")
+
+
+def _runs_named(table: pd.DataFrame, chosen: list[Hashable]) -> str:
+    """A comparison's runs by their names. A sweep's by the values that they share, where those pick just them."""
+    keys = table.iloc[:, : table.columns.get_loc("status")].astype(str)
+    rows = keys.loc[chosen]
+    if list(keys) == ["name"]:
+        return some(rows["name"])
+    values = {key: list(rows[key].unique()) for key in keys if rows[key].nunique() < keys[key].nunique()}
+    runs = "run" if len(rows) == 1 else f"{len(rows):,} runs"
+    if values and keys[list(values)].isin(values).all(axis=1).sum() == len(rows):
+        return f"the {runs} with " + " and ".join(f"{key} = {_either(own)}" for key, own in values.items())
+    return f"the {runs} " + some(f"({_run_named(row)})" for _, row in rows.iterrows())
+
+
+def _either(values: list[str]) -> str:
+    more = len(values) - _MOST_NAMED
+    return " or ".join(values[:_MOST_NAMED]) + f" or {more:,} more" * (more > 0)
+
+
+def _run_named(keys: pd.Series) -> str:
+    if list(keys.index) == ["name"]:
+        return str(keys["name"])
+    return ", ".join(f"{key} = {value}" for key, value in keys.items())
 
 
 def _missed_bounds(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -92,13 +123,14 @@ def _excuse(row: pd.Series) -> str:
 def _listed(rows: pd.DataFrame) -> str:
     keys = rows.columns[: rows.columns.get_loc("status")]
     named = [
-        f"{', '.join(map(str, row[keys]))} ({_state(row['largest_gap'], row['timed_out_steps'])})"
+        f"{_run_named(row[keys])} ({_state(row['largest_gap'], row['timed_out_steps'])})"
         for _, row in rows.head(_MOST_NAMED).iterrows()
     ]
     return "; ".join(named) + f"; and {len(rows) - len(named):,} more" * (len(rows) > len(named))
 
 
 def _state(gap: float, timed_out_steps: float) -> str:
-    size = "no bound on the gap" if gap == float("inf") else f"gap up to {max(gap, 1e-4):.2%}"
+    percent = f"{gap:.2%}" if gap >= 1e-4 else f"{100 * gap:.2g}%"
+    size = "no bound on the gap" if gap == float("inf") else f"gap up to {percent}"
     steps = f"{timed_out_steps:,.0f} step{'s' * bool(timed_out_steps != 1)}"
     return f"{size}, timed out for {steps}" if timed_out_steps else size

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from cosim.output.totals import Totals
-from scenarios.columns import (
-    flow_column,
-)
+from scenarios.columns import cost_column, flow_column
 from scenarios.devices.storage import UNSERVED_USE, stores
+from scenarios.devices.supply import Supply
 from scenarios.long_term import order_reaches
 from scenarios.settings.control import MilpSettings, SolverSettings
 from scenarios.settings.long_term import DEPARTED
@@ -28,6 +27,7 @@ def accepted_gap(study: Study) -> float:
 
 def run_notices(study: Study, totals: Totals) -> Iterator[str]:
     yield from _default_prices(study, totals)
+    yield from _default_own_loads(study, totals)
     if late := totals.count("late_s"):
         yield (
             f"{late:,} of {totals.steps:,} steps ended later than the wall clock allowed, by up to "
@@ -75,6 +75,34 @@ def _default_prices(study: Study, totals: Totals) -> Iterator[str]:
                     f"The total cost holds {kwh * price:,.2f} {currency} for {kwh:,.2f} kWh of {column} {carrier}, "
                     f"at the default price of {price:,g} {currency}/kWh. For your own, set carriers.{carrier}.{key}."
                 )
+
+
+def _default_own_loads(study: Study, totals: Totals) -> Iterator[str]:
+    """A ready-made net brings loads of its own, which can be many times those of the devices."""
+    step_h, currency = study.clock.step_h, study.scenario.currency
+    for carrier, settings in study.scenario.networks.items():
+        kwh = -totals.sum(flow_column("own_loads", carrier)) * step_h
+        if kwh <= _SMALL_KWH or "own_loads" in settings.model_fields_set:
+            continue
+        supplies = {
+            name: device
+            for name, device in study.scenario.devices.items()
+            if isinstance(device, Supply) and device.carrier == carrier
+        }
+        bought_kwh = sum(totals.sum(flow_column(name, carrier)) for name in supplies) * step_h
+        cost = sum(totals.sum(cost_column(name)) for name in supplies)
+        # With sales, or with other sources, the mean price of purchases says little about these loads.
+        priced = bought_kwh >= kwh and not any(supply.max_export_kw for supply in supplies.values())
+        worth = (
+            f" At the mean price of purchases, that is {cost * kwh / bought_kwh:,.2f} {currency}."
+            if priced
+            else ""
+        )
+        yield (
+            f"The total cost includes the {carrier} network's own loads: {kwh:,.0f} kWh, or "
+            f"{kwh / (totals.steps * step_h):,.0f} kW on average.{worth} "
+            f"Set networks.{carrier}.own_loads to 0 to leave them out, or to 1 to keep them without this notice."
+        )
 
 
 def _default_overloads(study: Study, totals: Totals) -> Iterator[str]:

@@ -183,3 +183,9 @@ def missed_kw(results: ResultTables, part: str, carrier: str) -> pd.Series:
         if part == "unserved" and "unserved_use_kwh" in device and next(iter(device["energy_kwh"])) == carrier
     ]
     return steps[flow_column(part, carrier)].abs() + steps[uses].sum(axis=1) / summary["step_h"]
+
+
+def own_loads_kwh(results: ResultTables, carrier: str) -> float:
+    """What the loads that a net already had took over the run, less what its own generators gave."""
+    kw = results.steps.get(flow_column("own_loads", carrier))
+    return 0.0 if kw is None else -float(kw.sum()) * float(results.summary["step_h"])

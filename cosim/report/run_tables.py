@@ -9,6 +9,7 @@ import pandas as pd
 from cosim.figures.chart import active
 from cosim.figures.units import money, number, scale, split_unit, words
 from cosim.figures.view import View
+from cosim.output.reader import own_loads_kwh
 from cosim.report.page import HtmlTable, TableCell
 
 _MOST_VIOLATIONS = 20
@@ -83,7 +84,10 @@ def devices(view: View) -> list[HtmlTable]:
     table = view.results.devices
     if view.steps.empty:
         return []
-    columns = [(f"Cost ({view.summary['currency']})", [money(cost) for cost in table["cost"]])]
+    own = _networks_own_use(view)
+    table = pd.concat([table, own]) if len(own) else table
+    costs = ["" if math.isnan(cost) else money(cost) for cost in table["cost"]]
+    columns = [(f"Cost ({view.summary['currency']})", costs)]
     energies = [f"{carrier}_kwh" for carrier in view.carriers]
     for key in dict.fromkeys([*energies, *table.select_dtypes("number")]):
         if (
@@ -96,11 +100,24 @@ def devices(view: View) -> list[HtmlTable]:
             columns.append(column_of(_LABELS.get(key, label), unit, table[key]))
     head, cells = zip(*columns, strict=True)
     rows = [
-        [TableCell(name, view.colours[name]), kind, *figures]
+        [TableCell(name, view.colours.get(name, "")), kind, *figures]
         for name, kind, *figures in zip(table.index, table["type"], *cells, strict=True)
     ]
     caption = "A carrier's energy is net, and positive where the device gives more than it takes."
+    caption += " The supplies' cost includes the networks' own loads and losses." * bool(len(own))
     return [HtmlTable("", ["Device", "Type", *head], rows, 2, caption)]
+
+
+def _networks_own_use(view: View) -> pd.DataFrame:
+    """Rows like the devices', for the energy that no device accounts for."""
+    taken_kwh = view.summary["losses_kwh"]
+    parts = {"own_loads": {c: own_loads_kwh(view.results, c) for c in taken_kwh}, "losses": taken_kwh}
+    rows = {
+        name: {"type": "network", **{f"{carrier}_kwh": -kwh for carrier, kwh in by_carrier.items()}}
+        for name, by_carrier in parts.items()
+        if any(by_carrier.values())
+    }
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def provenance(view: View) -> list[HtmlTable]:

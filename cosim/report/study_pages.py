@@ -14,7 +14,7 @@ from cosim.figures.abreast import side_by_side
 from cosim.figures.chart import Chart
 from cosim.figures.colours import nth
 from cosim.figures.units import counted, money
-from cosim.output.cautions import cautions, notices_of_runs
+from cosim.output.cautions import cautions, remarks
 from cosim.output.reader import ResultTables
 from cosim.report.page import HtmlTable, Note, Page, Section, TableCell
 from cosim.report.run_tables import column_of
@@ -25,6 +25,7 @@ _MOST_ABREAST = 12
 _STOCK = (
     "Rank by the adjusted cost: the total cost plus the stock charge, the terminal value of what is stored."
 )
+_RUN_LINKS = 'A run links to its folder. To make its report there, use "cosim report FOLDER".'
 
 
 def comparison_page(folder: Path, table: pd.DataFrame) -> Page:
@@ -58,12 +59,18 @@ def comparison_page(folder: Path, table: pd.DataFrame) -> Page:
 def sweep_page(folder: Path, name: str, table: pd.DataFrame, sets: Sequence[Sequence[Chart]]) -> Page:
     keys, shown = studies.key_columns(table), table.head(_MOST_ROWS)
     head, cells = zip(*_scores(shown), strict=True)
-    rows = [list(row) for row in zip(*(shown[key] for key in (*keys, "status")), *cells, strict=True)]
-    caption = _STOCK + f" sweep.csv has all {len(table):,} runs." * (len(table) > len(shown))
+    links = [_run_cell(folder, place) for place in shown["folder"]]
+    columns = (links, *(shown[key] for key in (*keys, "status")), *cells)
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    caption = f"{_STOCK} {_RUN_LINKS}" + f" sweep.csv has all {len(table):,} runs." * (
+        len(table) > len(shown)
+    )
     sections = [
         *(Section(f"Over {charts[0].keys['key']}", paired=charts) for charts in sets if charts),
         *_unfinished(table),
-        Section("Runs", tables=[HtmlTable("", [*keys, "Status", *head], rows, len(keys) + 1, caption)]),
+        Section(
+            "Runs", tables=[HtmlTable("", ["Run", *keys, "Status", *head], rows, len(keys) + 2, caption)]
+        ),
     ]
     subtitle = f"A sweep of {counted(len(table), 'run')} over {', '.join(keys)}"
     return Page(name, subtitle, notes=_notes(folder, table), sections=sections)
@@ -71,6 +78,12 @@ def sweep_page(folder: Path, name: str, table: pd.DataFrame, sets: Sequence[Sequ
 
 def _link(folder: Path, place: str) -> str:
     return f"./{quote(place)}/report.html" if place and (folder / place / "report.html").is_file() else ""
+
+
+def _run_cell(folder: Path, place: str) -> TableCell:
+    """A sweep writes no report for its runs, since each would hold several megabytes."""
+    listing = f"./{quote(place)}/" if place and (folder / place).is_dir() else ""
+    return TableCell(place, link=_link(folder, place) or listing)
 
 
 def _scores(table: pd.DataFrame) -> list[tuple[str, list[str]]]:
@@ -94,7 +107,7 @@ def _notes(folder: Path, table: pd.DataFrame) -> list[Note]:
     if count := int((table["unserved_kwh"] > 0.005).sum()):
         notes.append(Note("Unserved", f"Demand goes unserved in {counted(count, 'run')}.", True))
     notes += [Note(label, text, True) for label, text in cautions(table)]
-    return [*notes, *(Note(label, text) for label, text in notices_of_runs(table, folder))]
+    return [*notes, *(Note(label, text) for label, text in remarks(table, folder))]
 
 
 def _unfinished(table: pd.DataFrame) -> list[Section]:

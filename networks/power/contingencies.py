@@ -118,7 +118,12 @@ class SecuredPowerNetwork(PowerNetwork):
                 prefix = "contingency_" + ("highest_" if upper else "lowest_") * (name == VOLTAGE)
                 self._worst[prefix + name] = _Worst(name, upper)
                 ends = (none, limits) if upper else (limits, none)
-                yield prefix + name, MonitoredQuantity(prefix + monitored.quantity, monitored.elements, *ends)
+                yield (
+                    prefix + name,
+                    MonitoredQuantity(
+                        prefix + monitored.quantity, monitored.elements, *ends, monitored.unrated
+                    ),
+                )
 
     def _outages(self, state: State, case: Loadcase, by_pandapower: bool) -> list[_Outage]:
         """Solve each outage on top of those that the load case has. `state` is that after the intact step."""

@@ -83,7 +83,7 @@ class PowerNetwork(Network):
         formers, assumed = prepare_formers(net, ports, buses, dict(list(slacks.items())[1:]))
         self.notices, self.grid_formers = [*self.notices, *changes, *assumed], tuple(formers)
         self._rows = {device: net.bus.index.get_loc(bus) for device, bus in buses.items()}
-        self.monitored_quantities = preparation.monitor_quantities(net, settings.limits, key)
+        self.monitored_quantities = preparation.monitor_quantities(net, settings, key)
         self.voltages, assumed = free_voltages(
             net, settings, placed, buses, self.monitored_quantities[VOLTAGE]
         )

@@ -12,7 +12,13 @@ from networks.elements import element_names
 from networks.power.control.own_controllers import stepped_by
 from networks.power.loading.matpower import NOTICES
 from networks.power.tables.controller_data import active, replays_a_profile, table_of
-from networks.power.tables.preparation import in_service, rated_switches, slack_buses
+from networks.power.tables.preparation import (
+    in_service,
+    rated_switches,
+    slack_buses,
+    unrated_lines,
+    unrated_transformers,
+)
 from networks.power.tables.switching import TRANSFORMER_TABLES, has_tap, tap_works
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import some
@@ -62,8 +68,6 @@ FIXED_OPTIONS = {
         ("init_results", "v_debug", "tdpf_update_r_theta", "copy_constraints_to_ppc", "delta"), False
     ),
 }
-# For a line without a rating, pandapower's converters write 99999 kA, and MATPOWER's cases 9900 MVA.
-_NO_RATING_KA, _NO_RATING_MVA = 100, 9899
 
 
 def check_scope(net: Any, key: KeyPath) -> None:
@@ -160,17 +164,9 @@ def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
 
 
 def _ratings(net: Any, settings: PowerSettings) -> Iterator[str]:
-    rating_ka = net.line.max_i_ka.astype(float)
-    rating_mva = np.sqrt(3) * rating_ka * net.bus.vn_kv.loc[net.line.from_bus].to_numpy(float)
-    # A case may state 1 kV for every bus, which gives very large currents.
-    rated = (
-        (rating_ka > 0) & ((rating_ka < _NO_RATING_KA) | settings.is_matpower) & (rating_mva < _NO_RATING_MVA)
-    )
-    unrated = net.line.in_service.astype(bool) & ~rated
-    if names := _named("line", net.line, unrated):
+    if names := _named("line", net.line, net.line.in_service.astype(bool) & unrated_lines(net, settings)):
         yield f'There is no rating for {some(names)}, so no overload is found there. Give one under "lines".'
-    unrated = net.trafo.in_service.astype(bool) & (net.trafo.sn_mva.astype(float) >= _NO_RATING_MVA)
-    if names := _named("trafo", net.trafo, unrated):
+    if names := _named("trafo", net.trafo, net.trafo.in_service.astype(bool) & unrated_transformers(net)):
         yield f"There is no rating for {some(names)}, so no overload is found there."
     fused = (net.switch.in_ka.astype(float) > 0) & ~net.switch.index.isin(rated_switches(net).index)
     if names := _named("switch", net.switch, fused):

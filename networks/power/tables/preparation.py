@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from networks.base import MonitoredQuantity, Port
 from networks.elements import element_names, find_element
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
-from scenarios.grids.power import PowerLimits, PowerSettings
+from scenarios.grids.power import PowerSettings
 
 VOLTAGE, LINES, TRANSFORMERS = "bus_voltage_pu", "line_loading_percent", "transformer_loading_percent"
 SWITCHES, GENERATORS = "switch_loading_percent", "generator_reactive_kvar"
 BRANCH_TABLES = {LINES: ("line",), TRANSFORMERS: ("trafo", "trafo3w")}
 # ±10%, the band that EN 50160 allows at a customer's connection.
 DEFAULT_BAND_PU = (0.9, 1.1)
+# For a line without a rating, pandapower's converters write 99999 kA, and MATPOWER's cases 9900 MVA.
+_NO_RATING_KA, _NO_RATING_MVA = 100, 9899
 _HOLDS_FOR_A_DEVICE = "voltage held by a device"
 
 
@@ -131,7 +134,23 @@ def rate_lines(net: Any, settings: PowerSettings, key: KeyPath) -> None:
         raise InputError(problems)
 
 
-def monitor_quantities(net: Any, limits: PowerLimits, key: KeyPath) -> dict[str, MonitoredQuantity]:
+def unrated_lines(net: Any, settings: PowerSettings) -> Any:
+    """For each line, whether its rating is missing or a placeholder."""
+    rating_ka = net.line.max_i_ka.astype(float)
+    rating_mva = np.sqrt(3) * rating_ka * net.bus.vn_kv.loc[net.line.from_bus].to_numpy(float)
+    # A case may state 1 kV for every bus, which gives very large currents.
+    rated = (
+        (rating_ka > 0) & ((rating_ka < _NO_RATING_KA) | settings.is_matpower) & (rating_mva < _NO_RATING_MVA)
+    )
+    return ~rated
+
+
+def unrated_transformers(net: Any) -> Any:
+    return net.trafo.sn_mva.astype(float) >= _NO_RATING_MVA
+
+
+def monitor_quantities(net: Any, settings: PowerSettings, key: KeyPath) -> dict[str, MonitoredQuantity]:
+    limits = settings.limits
     # pandapower writes 0 and 2 for a bus that was given no limits.
     lower = _limit(net.bus, "min_vm_pu", limits.min_voltage_pu, DEFAULT_BAND_PU[0])
     upper = _limit(net.bus, "max_vm_pu", limits.max_voltage_pu, DEFAULT_BAND_PU[1], unset=2.0)
@@ -151,8 +170,13 @@ def monitor_quantities(net: Any, limits: PowerLimits, key: KeyPath) -> dict[str,
             upper = np.concatenate(
                 [_limit(net[table], "max_loading_percent", percent, 100) for table in tables]
             )
+            unrated = unrated_lines(net, settings) if name == LINES else unrated_transformers(net)
             monitored_quantities[name] = MonitoredQuantity(
-                "loading_percent", elements, np.full(len(upper), np.nan), upper
+                "loading_percent",
+                elements,
+                np.full(len(upper), np.nan),
+                upper,
+                list(compress(elements, unrated)),
             )
     if len(switches := rated_switches(net)):
         names = dict(zip(net.switch.index, element_names("switch", net.switch), strict=True))
