@@ -13,8 +13,9 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 demo: $(READY)
 	$(BIN)/cosim run hydrogen-park --out results/demo --overwrite
 
+# Many tests start a process of their own, which would otherwise compile the source again.
 test: $(READY)
-	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4
+	PYTHONDONTWRITEBYTECODE= $(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -327,7 +327,8 @@ class Flywheel(cosim.Device):
     def advance(self, state, setpoint, now):
         described = self.flexibility_at(state, now)
         kw = min(max(setpoint.get("give_kw", 0.0), described.low_kw), described.high_kw)
-        return cosim.DeviceStep({"level_kwh": state["level_kwh"] - kw * now.hours}, {"electricity": kw})
+        level = {"level_kwh": state["level_kwh"] - kw * now.hours}
+        return cosim.DeviceStep(level, {"electricity": kw}, delivered={"give_kw": kw})
 
     def plan(self, part):
         give, level = part.var("give_kw", -500, 500), part.var("level_kwh", 0, 100)
