@@ -117,11 +117,11 @@ class SecuredPowerNetwork(PowerNetwork):
             for upper, limits in monitored.sides:
                 prefix = "contingency_" + ("highest_" if upper else "lowest_") * (name == VOLTAGE)
                 self._worst[prefix + name] = _Worst(name, upper)
-                ends = (none, limits) if upper else (limits, none)
+                low, high = (none, limits) if upper else (limits, none)
                 yield (
                     prefix + name,
                     MonitoredQuantity(
-                        prefix + monitored.quantity, monitored.elements, *ends, monitored.unrated
+                        prefix + monitored.quantity, monitored.elements, low, high, monitored.unrated
                     ),
                 )
 
