@@ -16,8 +16,6 @@ from scenarios.units.hydrogen import METHANE_KWH_PER_M3, share_by_volume
 from simulators.balancing.state import Balanced
 from simulators.markets.base import MarketStep
 
-# The balance is repeated at most this often in a step for values that no network's solve has changed.
-MAX_REPEATS = 8
 # Less than this is the solver's rounding, and makes no blend.
 _NEGLIGIBLE_KW = 1e-3
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
+from controllers.solver.branching import with_fixed
 from controllers.solver.problem import MilpProblem, Solution, padded
 
 _NOISE = 1e-6
@@ -23,8 +22,8 @@ class KeptCommitment:
     gap: float
 
     def fixed_in(self, problem: MilpProblem) -> MilpProblem:
-        whole = padded(self.solution.x[: len(problem.cost)], len(problem.cost)).round()
-        lower, upper = (np.where(problem.integer, whole, bound) for bound in (problem.lower, problem.upper))
+        x = padded(self.solution.x[: len(problem.cost)], len(problem.cost))
+        lower, upper = with_fixed((problem.lower, problem.upper), problem.integer, x)
         return replace(problem, lower=lower, upper=upper)
 
     def serves(self, found: Solution | MilpProblem | None) -> bool:

@@ -13,6 +13,7 @@ from controllers.model.window import Window
 from controllers.redispatch.verdicts import VerdictReader, measured_losses_kw
 from controllers.slp.measured import MeasuredLimits
 from controllers.slp.planner import NetworkPlanner
+from controllers.solver.branching import with_fixed
 from controllers.solver.compiler import Program
 from controllers.solver.problem import MilpProblem, Solution
 from scenarios.core.clock import Array
@@ -86,9 +87,9 @@ class Redispatch:
         ):
             return None
         rows = [row for planner in self.planners.values() for row in planner.region_rows]
-        row_lower, row_upper, whole = problem.row_lower.copy(), problem.row_upper.copy(), solution.x.round()
+        row_lower, row_upper = problem.row_lower.copy(), problem.row_upper.copy()
         row_lower[rows], row_upper[rows] = -np.inf, np.inf
-        lower, upper = (np.where(problem.integer, whole, bound) for bound in (problem.lower, problem.upper))
+        lower, upper = with_fixed((problem.lower, problem.upper), problem.integer, solution.x)
         return replace(problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
 
     def fails_trial(

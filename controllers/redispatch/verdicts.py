@@ -12,7 +12,7 @@ from controllers.model.window import Window
 from controllers.redispatch.unforeseen import Unforeseen
 from controllers.slp.accuracy import STANDING_TOLERANCE
 from controllers.slp.inputs import Correction
-from controllers.slp.limits import AIM, CLOSE
+from controllers.slp.limits import AIM, CLOSE, WIDEST_AIM
 from controllers.slp.lineariser import Situation
 from controllers.slp.measured import MeasuredLimits
 from controllers.slp.planner import NetworkPlanner
@@ -22,7 +22,7 @@ from scenarios.core.clock import Array
 from scenarios.messages import Sensitivity, State, Verdict
 
 # After this many missed attempts the plan aims further inside the limits, fourfold each time, so that the step ends.
-_PATIENCE, _WIDEST_AIM = 5, 0.05
+_PATIENCE = 5
 # A step that breaks a limit in any case gets only this many further plans.
 _ATTEMPTS_IF_BROKEN_ANYWAY = 3
 # A measured tangent is used for this long, so that one day's congestion informs the next.
@@ -94,7 +94,7 @@ class VerdictReader:
             return False
         if faults and ((excess_kw > allowed_kw).any() or (collapsed and not any(binding.values()))):
             self._misses += 1
-            planner.aim = min(AIM * 4.0 ** max(self._misses - _PATIENCE, 0), _WIDEST_AIM)
+            planner.aim = min(AIM * 4.0 ** max(self._misses - _PATIENCE, 0), WIDEST_AIM)
             planner.exact_steps.add(planner.step)
             return True
         if may_loosen and self._misses <= _PATIENCE and self._leaves_room(x):

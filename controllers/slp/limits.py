@@ -15,6 +15,8 @@ from scenarios.core.clock import Array, Indices, Mask
 # Both are shares of the power that bears on a limit. A plan aims AIM inside a limit, so that its last round lands
 # inside. A limit that holds the plan back may be left with CLOSE of room.
 AIM, CLOSE = 1e-4, 6e-4
+# A plan that keeps missing a limit aims further inside it, by this share at most.
+WIDEST_AIM = 0.05
 
 # A limit is near within this share of the band between its element's two limits, or of its only limit.
 _NEAR = 0.3

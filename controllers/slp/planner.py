@@ -13,7 +13,7 @@ from controllers.model.network_model import planning_model
 from controllers.model.window import Window
 from controllers.slp.accuracy import Errors, errors
 from controllers.slp.inputs import Correction, Inputs
-from controllers.slp.limits import AIM, CLOSE, Limits
+from controllers.slp.limits import AIM, CLOSE, WIDEST_AIM, Limits
 from controllers.slp.lineariser import Linearised, Lineariser
 from controllers.slp.measured import MeasuredLimits, not_replaced
 from controllers.slp.point import LinearModel, Point
@@ -29,7 +29,7 @@ from scenarios.messages import Observation, State
 
 MOST_ROUNDS = 60
 # From this round on, the plan aims twice as far inside the limits in each round, so that it ends within them.
-_PATIENT_ROUNDS, _WIDEST_AIM = 45, 0.05
+_PATIENT_ROUNDS = 45
 # Later steps aim further inside, since the present one may take a little more from a store than was planned.
 _LATER_AIM = 1.5e-3
 # A later step is linearised again once an input has moved by this share for each step that it lies ahead: where a
@@ -127,7 +127,7 @@ class NetworkPlanner:
         x = inputs.delivered(np.clip(0.0, inputs.low, inputs.high) if planned is None else planned)
         self._aims = np.where(np.arange(self._length) < firm_steps, AIM, _LATER_AIM)
         self._aims[0] = max(self._aims[0], self.aim)
-        self._aims = np.minimum(self._aims * 2.0 ** max(rounds - _PATIENT_ROUNDS, 0), _WIDEST_AIM)
+        self._aims = np.minimum(self._aims * 2.0 ** max(rounds - _PATIENT_ROUNDS, 0), WIDEST_AIM)
         self._rows.add_limits(self._limit_rows(), x, self._aims, self.limits)
         if self.outputs.described:
             self._rows.add_outputs(self.outputs, *self._output_rows(x))

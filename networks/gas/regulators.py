@@ -15,7 +15,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from networks.base import MonitoredQuantity
@@ -68,17 +67,6 @@ class Regulators:
 
     def __bool__(self) -> bool:
         return bool(self._indices)
-
-    def sole(self, intact: GasHydraulics) -> set[str]:
-        """The regulators that are the only way into a district."""
-        graph = nx.MultiGraph(zip(intact.starts[intact.open], intact.ends[intact.open], strict=True))
-        graph.add_edges_from(("outside", station) for station in intact.stations)
-        bridges, rows = {frozenset(edge) for edge in nx.bridges(graph)}, self._pressure
-        return {
-            name
-            for name, *ends in zip(rows.names, rows.inlets, rows.outlets, strict=True)
-            if set(ends) in bridges
-        }
 
     def read(self, pressures: Array, flows: Array) -> dict[str, Array]:
         """The monitored quantities, which are linear: so also their changes, from those of nodes and branches."""
