@@ -8,7 +8,7 @@ READY := $(VENV)/.ready
 # The tests run side by side, so each keeps to one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint wheel-check bench pypsa-check docs studies pins
+.PHONY: demo test lint wheel-check bench pypsa-check docs pictures studies pins
 
 demo: $(READY)
 	$(BIN)/cosim run hydrogen-park --out results/demo --overwrite
@@ -46,6 +46,10 @@ docs: $(VENV)/.docs-ready
 $(VENV)/.docs-ready: $(READY)
 	$(BIN)/pip install -q -c requirements.txt -e ".[docs]"
 	touch $@
+
+# The manual's pictures, from real runs. PAGES names some pages; by default all are drawn.
+pictures: $(READY)
+	$(ONE_THREAD) $(BIN)/python scripts/make_pictures.py $(PAGES)
 
 # The tables on the studies' pages, from real runs. STUDIES names some; all take long.
 studies: $(READY)
