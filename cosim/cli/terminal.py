@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.output.capital_text import capital_lines
-from cosim.output.cautions import NOTABLE_GAP, cautions, remarks
+from cosim.output.cautions import NOTABLE_GAP, cautions, minor_remarks, notices_by_level, remarks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,6 +50,8 @@ def table_text(table: pd.DataFrame, folder: Path) -> str:
             values = table[column] * (100 if column == "largest_gap" else 1)
             shown[heading] = [f"{round(v, digits) + 0.0:,.{digits}f}".replace("nan", "-") for v in values]
     warnings = [f"{label}: {text}" for label, text in (*cautions(table), *remarks(table, folder))]
+    if minor := minor_remarks(table, folder):
+        warnings.append(f"Minor notices: {len(minor)}. The report lists them.")
     sizes = [_SIZES] * ("capital_cost" in table)
     return "\n".join([shown.to_string(index=False), _RANKING, *sizes, *errors, *warnings])
 
@@ -109,7 +111,13 @@ def _lines(results: Results) -> Iterator[tuple[str, str]]:
         )
     if summary["clipped_setpoints"]:
         yield "Clipped", f"{summary['clipped_setpoints']} setpoints lay beyond a rating"
-    for notice in summary["notices"]:
+    shown, minor = notices_by_level(summary)
+    for notice in shown:
         yield "Notice", notice
     report = results.folder / "report.html"
+    if minor:
+        yield (
+            "Minor notices",
+            f"{len(minor)}, listed in {'the report' if report.exists() else 'summary.json'}",
+        )
     yield ("Report", str(report)) if report.exists() else ("Results", str(results.folder))

@@ -19,6 +19,7 @@ from cosim.output.folder import write_json
 from cosim.output.rows import Record
 from cosim.output.summary import build_summary
 from cosim.output.writer import ResultWriter
+from scenarios.core.notices import Minor
 from scenarios.study import Study
 from simulators.adapters import InterruptError
 from simulators.plant import Plant
@@ -153,6 +154,7 @@ class Execution:
         summary["notices"] += self.loop.notices()
         if self.loop.redispatches and self.writer.totals.count("violations"):
             summary["notices"] += self.loop.controller.redispatch_notices()
+        summary["minor_notices"] = [notice for notice in summary["notices"] if isinstance(notice, Minor)]
         if failure:
             summary["error"] = self.describe(failure)
         write_json(self.folder / "summary.json", summary)

@@ -9,7 +9,7 @@ from typing import Any
 
 from scenarios.controller_model import believed, blurred, misfits, split_periods
 from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.core.notices import some
+from scenarios.core.notices import Minor, prefixed, some
 from scenarios.devices.supply import demand_charges
 from scenarios.schema.document import override
 from scenarios.study import Study
@@ -27,8 +27,10 @@ def with_model(study: Study, build: Callable[[dict[str, Any]], Study]) -> Study:
         if problems := list(_mismatches(study, model)):
             raise InputError(problems)
         keys = ", ".join(key for key, _ in _dotted(settings.model, study.data))
-        notices = [f"controller.model: The controller differs from the plant in {keys}."]
-        notices += [f"controller.model: {line}" for line in model.notices if line not in study.notices]
+        notices: list[str] = [
+            Minor(f"controller.model: The controller's model differs from the plant in {keys}.")
+        ]
+        notices += [prefixed("controller.model", line) for line in model.notices if line not in study.notices]
         study = replace(
             study, model=model, files=study.files | model.files, notices=(*study.notices, *notices)
         )
@@ -36,7 +38,8 @@ def with_model(study: Study, build: Callable[[dict[str, Any]], Study]) -> Study:
         raise InputError(Problem(f"at this step, {problem}", ("controller", "step")) for problem in problems)
     if settings.step_h and settings.plant_steps(study.clock) > 1:
         lines = [
-            f"controller.step: {line}" for line in _what_a_long_step_hides(believed(study), settings.step_h)
+            prefixed("controller.step", line)
+            for line in _what_a_long_step_hides(believed(study), settings.step_h)
         ]
         study = replace(study, notices=(*study.notices, *lines))
     return study

@@ -19,6 +19,12 @@ _MOST_NAMED = 5
 _AMOUNT = re.compile(r"(?<= )-?\d[\d,.]*|^\d[\d,.]*")
 
 
+def notices_by_level(summary: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """A run's notices that can make a result wrong, and its minor ones. Before release 0.3, none is minor."""
+    notices, minor = summary.get("notices", ()), set(summary.get("minor_notices", ()))
+    return [text for text in notices if text not in minor], [text for text in notices if text in minor]
+
+
 def cautions(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
     """Labels and texts. A table that was written without gaps has none."""
     if "largest_gap" not in table:
@@ -49,7 +55,12 @@ def remarks(table: pd.DataFrame, folder: Path) -> Iterator[tuple[str, str]]:
     if "reference_proven" in table and not table["reference_proven"].all() and not _reference_is_loose(table):
         text = "since the plant did not follow one plan for the whole run. A run may come out below it."
         yield "Reference", f"Perfect foresight is not proven optimal, {text}"
-    yield from (("Notice", text) for text in _notices_of_runs(table, folder))
+    yield from (("Notice", text) for text in _notices_of_runs(table, folder, minor=False))
+
+
+def minor_remarks(table: pd.DataFrame, folder: Path) -> list[str]:
+    """The minor notices of the runs."""
+    return list(_notices_of_runs(table, folder, minor=True))
 
 
 def _reference_is_loose(table: pd.DataFrame) -> bool:
@@ -59,8 +70,8 @@ def _reference_is_loose(table: pd.DataFrame) -> bool:
     )
 
 
-def _notices_of_runs(table: pd.DataFrame, folder: Path) -> Iterator[str]:
-    """Each notice of the runs in a folder, once, with the runs that gave it."""
+def _notices_of_runs(table: pd.DataFrame, folder: Path, minor: bool) -> Iterator[str]:
+    """Each notice of one level, once, with the runs in the folder that gave it."""
     from cosim.output.reader import ResultTables  # the command starts without numpy
 
     complete = table[table["status"] == "complete"]
@@ -69,7 +80,8 @@ def _notices_of_runs(table: pd.DataFrame, folder: Path) -> Iterator[str]:
     for index, row in complete.iterrows():
         with contextlib.suppress(InputError):  # the table may have been passed on without its runs
             summary = ResultTables(folder / row["folder"]).summary
-            for notice in (*_missed_bounds(summary), *summary.get("notices", ())):
+            shown, counted = notices_by_level(summary)
+            for notice in counted if minor else (*_missed_bounds(summary), *shown):
                 kinds.setdefault(_AMOUNT.sub("", notice), []).append((index, notice))
     for given in kinds.values():
         text = given[0][1]
@@ -107,7 +119,10 @@ def _missed_bounds(summary: Mapping[str, Any]) -> Iterator[str]:
     for name, device in summary["devices"].items():
         for side, key in (("below", "min_level"), ("above", "max_level")):
             if hours := device.get(f"{side}_{key}_h"):
-                yield f"{name} lies {side} its {key} for {hours:g} h, and no cost is charged for that."
+                yield (
+                    f"{name} lies {side} its {key} for {hours:g} h, and no cost is charged for that. "
+                    "So do not rank this run by its cost alone."
+                )
 
 
 def _excuse(row: pd.Series) -> str:

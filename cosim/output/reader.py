@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.output.folder import read_versioned
+from cosim.output.reasons import reasons
 from scenarios.columns import (
     COST_PART,
     flow_column,
@@ -47,6 +48,11 @@ class ResultTables:
         count = int(self.steps["violations"].sum()) if "violations" in self.steps else 0
         table = self._table("violations.csv", count)
         return table.assign(element=table["element"].astype(str).str.removeprefix("'"))
+
+    @cached_property
+    def violation_reasons(self) -> pd.DataFrame:
+        """The table `violations` with one more column, `reason`, which says in words why each violation remains."""
+        return self.violations.assign(reason=reasons(self.violations))
 
     @cached_property
     def true_series(self) -> pd.DataFrame:

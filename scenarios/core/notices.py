@@ -1,4 +1,8 @@
-"""What was assumed, filled in or ignored while a scenario loaded: no error, but the user must hear of it."""
+"""Notices tell the user what was assumed, filled in or ignored. They are no errors, and have two levels.
+
+A notice that can make a result wrong is a plain `str`. It is always shown, and says what to do.
+Any other is a `Minor`. A run only counts those, and `cosim check` and the report list them.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,19 @@ from scenarios.core.errors import KeyPath
 Notice = tuple[KeyPath, str]
 _HEARD: ContextVar[list[Notice] | None] = ContextVar("notices", default=None)
 _MOST_NAMED = 3
+
+
+class Minor(str):
+    """The text of a notice that cannot make a result wrong.
+
+    Text that is built from it is a plain `str` again, and is shown. `prefixed` keeps the level.
+    """
+
+
+def prefixed(subject: str, notice: str) -> str:
+    """Put what a notice concerns before its text, and keep its level."""
+    text = f"{subject}: {notice}"
+    return Minor(text) if isinstance(notice, Minor) else text
 
 
 def notify(message: str, key: KeyPath = ()) -> None:
@@ -48,7 +65,7 @@ def as_lines(notices: Iterable[Notice]) -> tuple[str, ...]:
     lines = []
     for message, found in subjects.items():
         names = list(filter(None, found))
-        lines.append(f"{some(names)}: {message}" if names else message)
+        lines.append(prefixed(some(names), message) if names else message)
     return tuple(lines)
 
 

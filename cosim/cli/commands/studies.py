@@ -9,6 +9,7 @@ import click
 import cosim
 from cosim.cli.commands import scenario_options
 from cosim.loading.bundled import bundled_files, copy_study, describe
+from scenarios.core.notices import Minor
 
 
 @click.command("list")
@@ -55,8 +56,8 @@ def check(scenario: str, overrides: tuple[str, ...], variant: str | None, trust:
             click.echo(f"  {key}: {figures}\n    {reading.describe()}")
     for carrier, network in study.networks.items():
         click.echo(f"  networks.{carrier}: {len(network.placed)} devices away from the slack")
-    for notice in study.notices:
-        click.echo(f"Notice: {notice}")
+    for notice in sorted(study.notices, key=lambda text: isinstance(text, Minor)):
+        click.echo(f"{'Minor notice' if isinstance(notice, Minor) else 'Notice'}: {notice}")
     click.echo("No errors.")
 
 
