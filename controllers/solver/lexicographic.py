@@ -71,15 +71,19 @@ class Solver:
         self.last: Solution | MilpProblem | None = None
 
     def solve(self, problem: MilpProblem) -> Solution:
-        """Raises `PlanningError` if the problem is infeasible, or a limit ends the search before it has a plan."""
+        """Return the best plan.
+
+        Raises `PlanningError` if there is none, or a limit ends the search before it finds one.
+        """
         self.last = problem
         self.last = solution = self._without_shedding_for_commitment(problem, self._solve(problem))
         return solution
 
     def _without_shedding_for_commitment(self, problem: MilpProblem, kept: Solution) -> Solution:
-        """Leave the unit commitment as little as possible, but shed no more than a plan without it would.
+        """Keep the long-term unit commitment as far as possible, without shedding load for it.
 
-        Shedding at a stated price is money, which ranks below the commitment. So `kept` may shed only to keep that.
+        Shedding at a stated price is a cost, which ranks below the commitment. So the plan `kept` may shed load only
+        to keep the commitment. This limits the shedding to that of a plan without the commitment.
         """
         aims = problem.aims.widened(len(problem.cost))
         committed = aims.rank == Rank.COMMITMENT
@@ -168,7 +172,8 @@ class Solver:
         """Minimise the cost, with the indicator rows as lazy constraints. A `final` solve adds ties and duals."""
         lazy = lazy_indicators(problem)
         priced = self.priced_rows.rows if self.priced_rows and final else None
-        # Of a few, a violated one is added for all steps, and stays: the last window's basis shows which were added.
+        # With few indicators, a violated one is added for all steps. It is kept in later windows, where the last basis
+        # shows which were added.
         if (few := len(lazy.rows) < _MANY_INDICATORS) and self.basis:
             lazy = except_kinds(lazy, problem, self.basis.row_keys)
         for _ in range(_LAZY_ROUNDS):

@@ -25,7 +25,7 @@ _GAP_OPTIONS = {"cbc": "allowableGap", "gurobi": "MIPGapAbs", "scip": "limits/ab
 
 
 class OtherSolver:
-    """Raises `ValueError` where Pyomo does not know the name, or the solver is not installed."""
+    """Solves a problem with a solver of Pyomo's. Raises `ValueError` if the name is unknown or it is not installed."""
 
     def __init__(self, name: str, options: Options) -> None:
         # Pyomo would run any program of a name that it does not know.

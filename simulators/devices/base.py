@@ -19,7 +19,7 @@ class DeviceStep:
         state: Its state after the step, as data that JSON can hold.
         flows_kw: Its mean power by carrier, positive into the carrier.
         delivered: The setpoints as far as they were followed.
-        costs: Money in this step, positive for a cost, by part of the total: `energy`, `starts`, `upkeep` (variable
+        costs: This step's costs (negative for income), by part of the total: `energy`, `starts`, `upkeep` (variable
             operation and maintenance), …
         tallies: Amounts that add up over steps and devices: `emissions_kg`, `quota_kg`, `curtailed_kwh`, `starts`, …
         readings: Values to record, named with their units: `level_kwh`, `temperature_c`, …
@@ -37,7 +37,7 @@ class DeviceStep:
 
 @singledispatch
 def initial_state(device: BaseDevice) -> State:
-    """The state before the first step."""
+    """Return the state before the first step."""
     return {}
 
 
@@ -49,7 +49,7 @@ def advance(device: BaseDevice, state: State, setpoint: Setpoint, now: Moment) -
 
 @singledispatch
 def summarise(device: BaseDevice, state: State) -> Mapping[str, float]:
-    """Figures for the summary, from the device's last state."""
+    """Return figures for the summary, from the device's last state."""
     return {}
 
 

@@ -8,7 +8,7 @@
 T and T' are the indoor temperature before and after a step of Δt hours, and T_out the outdoor one. C is
 `heat_capacity`, H `heat_loss` and G `gains`, each for one of n = `count` buildings. Q is `heating_kw` for all of
 them (negative cools): the setpoint, clipped so that T' lies from T_min to T_max, and then to the ratings. Without
-a setpoint, Q aims at `target_temperature`, or else at 0 kW. Q_usual is the Q of a twin that never gets a setpoint.
+a setpoint, Q aims at `target_temperature`, or else at 0 kW. Q_usual is the baseline: Q without any setpoints.
 Before the band applies, |Q| is kept from (1 − `max_decrease`) to (1 + `max_increase`) times |Q_usual|.
 c is `compensation`, or `high_compensation` where |Q − Q_usual| exceeds `threshold`.
 """
@@ -51,13 +51,17 @@ def _advance(building: Building, state: State, setpoint: Setpoint, now: Moment) 
 
 @go_short.register
 def _go_short(building: Building, step: DeviceStep, carrier: str, served: float, now: Moment) -> DeviceStep:
-    """Heat that never came does not warm it. The twin loses as much: a shortage is no response to pay for."""
+    """Remove the effect of the unserved heat from the indoor temperature.
+
+    The usual temperature changes by the same amount, so that a shortage is not paid for as demand response.
+    """
     missed_kw = -step.flows_kw[carrier] * (1 - served) * building.signs()[carrier]
     after = {key: c - missed_kw * building.warming_k_per_kw(now.hours) for key, c in step.state.items()}
     return replace(step, state=after, readings=after, tallies=_discomfort(building, after, now))
 
 
 def _discomfort(building: Building, state: State, now: Moment) -> dict[str, float]:
+    """Return the kelvin-hours by which the indoor temperature is outside the comfort band in this step."""
     indoor_c = state["temperature_c"]
     outside_k = max(now[building.min_temperature_c] - indoor_c, indoor_c - now[building.max_temperature_c])
     return {"discomfort_kelvin_hours": outside_k * now.hours if outside_k > 1e-9 else 0.0}

@@ -1,10 +1,10 @@
-"""The energy of carbon capture and methanation. `co2_routes` routes and books their CO₂.
+"""The energy of carbon capture and methanation. `co2_routes` accounts for their CO₂.
 
     capture:       CO₂ = min((input − fixed_input)/specific_energy, capture_rate·CO₂ in the flue gas)
     methanation:   gas = efficiency·hydrogen,   CO₂ = 0.1975 kg/kWh·gas,   heat ≤ heat_recovery·0.2057·gas
 
 The constants are those of CO₂ + 4 H₂ → CH₄ + 2 H₂O: 44.01 g of CO₂ and 165 kJ of heat for 802.3 kJ of methane.
-Methanation that may not buy CO₂ is held to the input for which its sources have enough.
+If methanation may not buy CO₂, its input is limited by the CO₂ that its sources provide.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, clip
 from simulators.devices.converter import run_unit
 
-# In the state given to a methanation unit that is short of CO₂: all that it can have in this step.
+# A key that is added to the state of a methanation unit that lacks CO₂. It holds the CO₂ available in this step.
 CO2_LIMIT = "co2_limit_kg"
 
 

@@ -8,7 +8,7 @@
     CO₂ = e·F_gas·Δt        free allowance = q·F·Δt        variable O&M = (c·F + c_orc·X_orc)·Δt
 
 The setpoints are F (`input_kw`, within the rating, ramp and minimum times of `run_unit`), F_H2 (`hydrogen_kw`),
-P_gen (`generator_kw`), X_orc (`orc_kw`) and the heat (`heat_kw`). Left without the last four, it burns gas alone,
+P_gen (`generator_kw`), X_orc (`orc_kw`) and the heat (`heat_kw`). Without the last four, it burns gas alone,
 gives P_gen = η_el·F and feeds all its heat. h is `max_hydrogen_share` as a share of energy, and ρ_min and ρ_max
 are the bounds of the heat-to-power ratio, by default η_heat/η_el. η_el, η_heat, η_orc and η_boiler are the
 electric, heat, ORC and waste-heat boiler efficiencies. e is `emissions`, q `quota`, c and c_orc the `upkeep` of

@@ -1,4 +1,4 @@
-"""CO₂ between devices. A kilogram is booked where it arises, and credited once: where it is bound or stored."""
+"""CO₂ flows between devices. CO₂ is recorded where it is emitted, and credited once, where it is bound or stored."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from simulators.devices.base import DeviceStep
 
 Steps = dict[str, DeviceStep]
 
-# A plan may miss the CO₂ on offer by the solver's tolerance.
+# A plan may exceed the available CO₂ by the solver's tolerance.
 _SLACK_KG = 1e-6
 
 
@@ -38,11 +38,14 @@ class Co2Routes:
         return bool(self.curves or self.captures or self.reactors)
 
     def book(self, steps: Steps, hours: float) -> dict[str, float]:
-        """Add the CO₂ to the steps. Return what there is for each methanation unit that needs more."""
+        """Add the CO₂ amounts and costs to the steps.
+
+        Return the available CO₂ for each methanation unit that lacks some.
+        """
         for name, (curve, outputs) in self.curves.items():
             power_kw = sum(max(steps[member].flows_kw[carrier], 0.0) for member, carrier in outputs)
             _add(steps, name, {"emissions_kg": hours * curve.rate_kg_per_h(power_kw)})
-        taken_kg, captured_left_kg = self._share_out(steps, hours)
+        taken_kg, captured_left_kg = self._allocate(steps, hours)
         for name, capture in self.captures.items():
             price = capture.storage_price_per_kg
             stored_kg = 0.0 if price is None else captured_left_kg[name]
@@ -64,8 +67,11 @@ class Co2Routes:
             _add(steps, name, tallies, costs)
         return limits_kg
 
-    def _share_out(self, steps: Steps, hours: float) -> tuple[dict[str, float], dict[str, float]]:
-        """What each unit takes, and what each source has left. Units that can buy CO₂ are served last."""
+    def _allocate(self, steps: Steps, hours: float) -> tuple[dict[str, float], dict[str, float]]:
+        """Divide each source's CO₂ among the units that take it. Units that can buy CO₂ are served last.
+
+        Return the amount that each unit takes, and the amount that each source has left.
+        """
         taken_kg: dict[str, float] = {}
         left_kg: dict[str, float] = {}
         for sources, takers in self.pools:

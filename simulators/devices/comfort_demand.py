@@ -4,7 +4,7 @@
     D = d·P₀ and U = u·P₀;  or by temperature, U = G·ΔT (0 where P₀ = 0) and D = min(U, P₀)
     compensation = c·|ΔP|·Δt
 
-With `make_up`, ΔP is first clipped to what the later steps of the calendar day can still make up:
+With `make_up`, ΔP is first clipped to what the later steps of the calendar day can still compensate:
 
     W/Δt − Σ_later U ≤ ΔP ≤ W/Δt + Σ_later D        W' = W − ΔP·Δt
 

@@ -20,7 +20,7 @@ from scenarios.devices.unit import Unit
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, clip, initial_state
 
-# A plan may miss a bound by the solver's tolerance; that must not decide whether a unit is on.
+# A plan may miss a bound by the solver's tolerance. That must not decide whether a unit is on.
 _SLACK_KW = 1e-4
 
 
@@ -32,7 +32,7 @@ class UnitStep:
     state: State
     costs: dict[str, float]
     tallies: dict[str, float]
-    # What it draws in standby, where it converts nothing.
+    # The power that it draws in standby, without any output.
     standby_kw: float = 0.0
     stops: float = 0.0
 
@@ -43,7 +43,10 @@ class UnitStep:
 
 @initial_state.register
 def initial_unit_state(unit: Unit) -> State:
-    """`on` says whether it runs, and `held_h` is the time since its last start or stop. Standby is neither."""
+    """Return the first state. `on` says whether the unit runs, and is false in standby.
+
+    `held_h` is the time since its last start or stop. A change to or from standby does not reset it.
+    """
     input_kw = 0.0 if unit.starts_in_standby else unit.initial_input_kw
     standby = {"standby": unit.starts_in_standby} if unit.standby_kw else {}
     return {"input_kw": input_kw, "on": bool(input_kw), "held_h": unit.held_before_h, **standby}
@@ -97,7 +100,7 @@ def _advance(converter: Conversion, state: State, setpoint: Setpoint, now: Momen
 
 
 def convert(converter: Conversion, run: UnitStep, now: Moment) -> DeviceStep:
-    """The flows and the CO₂ that follow from a converter's input."""
+    """Compute a converter's flows and CO₂ from its input."""
     flows_kw = {
         carrier: float(kw) for carrier, kw in converter.flows_kw(run.input_kw, now.__getitem__).items()
     }

@@ -1,4 +1,4 @@
-"""An interruptible load: a share of it is cut for a while, and not made up.
+"""An interruptible load: a share of it is cut for a while, and that energy is not consumed later.
 
     P = (1 − x)·P₀,  with x = 0, or x_min ≤ x ≤ x_max during a cut
     compensation = c·x·P₀·Δt

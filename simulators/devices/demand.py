@@ -1,8 +1,8 @@
-"""A demand asks for its power; the balance decides how much of it is served.
+"""A fixed demand. Balancing decides how much of it is served.
 
     flow = −P₀        unserved = (1 − s)·P₀
 
-P₀ is `power`, and s the share that is served. The flow is booked in full, and what is unserved is booked on the
+P₀ is `power`, and s the share that is served. The flow is recorded in full. Unserved energy is charged to the
 carrier, at its `unserved_price` (the value of lost load).
 """
 
@@ -23,5 +23,5 @@ def _advance(demand: Demand, state: State, setpoint: Setpoint, now: Moment) -> D
 
 @singledispatch
 def go_short(device: BaseDevice, step: DeviceStep, carrier: str, served: float, now: Moment) -> DeviceStep:
-    """The step of a demand that got only the share `served` of a carrier. Its flows stay as it asked for them."""
+    """Update the step of a demand that got only the share `served` of a carrier. The flows remain as requested."""
     return step

@@ -16,8 +16,8 @@ from scenarios.devices.demand_charge import CHARGED, EARLIER_PEAKS, INTERVAL_ENE
 from scenarios.messages import State
 from simulators.devices.base import Moment
 
-# The key of the state that lists, for each period that the run held only in part, the rest of that period's share of
-# its charge.
+# The state's key for a list with an entry for each billing period that the run covers only partly. The entry is the
+# part of the charge that belongs to the time outside the run.
 OUTSIDE_RUN = "charged_outside_run"
 
 
@@ -28,6 +28,7 @@ class Metered(NamedTuple):
 
 
 def new_period(charge: DemandCharge) -> State:
+    """Return the meter's state at the start of a billing period."""
     return {
         PEAK: 0.0,
         EARLIER_PEAKS: [],
@@ -37,6 +38,7 @@ def new_period(charge: DemandCharge) -> State:
 
 
 def meter(charge: DemandCharge, state: State, import_kw: float, now: Moment) -> Metered:
+    """Record this step's import. Return the new state, the increase of the charge, and the billed peak."""
     after: dict[str, Any] = {}
     clock, step, mean_kw = now.clock, now.step, import_kw
     if charge.interval_h:

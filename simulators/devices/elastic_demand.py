@@ -7,7 +7,7 @@
 P is what it draws, P₀ `power`, p `price`, p₀ `reference_price`, and Δt the step in hours. h and k are the clock
 hours of the steps t and s, ε_h is `self_elasticity`, and ε_hk `cross_elasticity` (0 for k = h). δ is clipped to
 ± `max_change`. With `make_up`, the day's mean of δ, weighted by P₀, is taken off first, and the whole day is scaled
-down instead of clipped. The bill is recorded; it is no cost of the system.
+down instead of clipped. The bill is recorded, but is not a cost of the system.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ def _advance(load: ElasticDemand, state: State, setpoint: Setpoint, now: Moment)
 
 
 def respond(load: Elastic, state: State, price_per_kwh: float, change: float, now: Moment) -> DeviceStep:
-    """A step at this price and this relative change of the load."""
+    """Return the step for this price and this relative change of the load."""
     usual_kwh = now[load.power_kw] * now.hours
     tallies = {
         "load_reduction_kwh": max(-change, 0.0) * usual_kwh,

@@ -1,4 +1,4 @@
-"""An electrolyser on its true curves.
+"""An electrolyser with its nonlinear voltage and efficiency curves.
 
     cells = η_rectifier(load)·(input − auxiliary_power) = A·j·(U(j, T) + ΔU)
     hydrogen = A·j·η_F(j, T)·1.2535 V
@@ -25,7 +25,7 @@ from simulators.devices.stack_states import MODES, initial_stacks, run_stacks
 
 @dataclass(slots=True)
 class _Operation:
-    """By stack: the power that splits water, the power on standby, and the share of its hydrogen that is vented."""
+    """How each stack runs: its power for electrolysis, its standby power, and the vented share of its hydrogen."""
 
     state: State
     starts: list[float]
@@ -79,14 +79,14 @@ def _advance(device: Electrolyser, state: State, setpoint: Setpoint, now: Moment
 
 
 def _draw(device: Electrolyser, setpoint: Setpoint, now: Moment) -> Draw:
-    """Without a setpoint for recovery, it recovers what the cooler would have to take."""
+    """Return the heat to recover and to reject. Without a setpoint, it recovers what the cooler would remove."""
     most_kw = device.recoverable_kw * now.availability
-    # No stack holds or makes more than this, and an infinite setpoint must not reach the sums.
-    plenty_kw = device.highest_input_kw + 1e3 * device.capacity_kwh_per_k / now.hours
+    # No stack can hold or produce more heat than this. The bound keeps an infinite setpoint out of the sums.
+    bound_kw = device.highest_input_kw + 1e3 * device.capacity_kwh_per_k / now.hours
     return Draw(
         clip(setpoint.get("recovered_heat_kw", 0.0), 0.0, most_kw) / device.recovery_efficiency,
         most_kw / device.recovery_efficiency,
-        clip(setpoint.get("rejected_heat_kw", 0.0), 0.0, plenty_kw),
+        clip(setpoint.get("rejected_heat_kw", 0.0), 0.0, bound_kw),
         spare="recovered_heat_kw" not in setpoint,
     )
 
@@ -94,6 +94,7 @@ def _draw(device: Electrolyser, setpoint: Setpoint, now: Moment) -> Draw:
 def _with_states(
     device: Electrolyser, rules: OperatingStates, state: State, setpoint: Setpoint, now: Moment
 ) -> _Operation:
+    """Run the stacks by their operating states, and collect their powers, starts and stops."""
     stacks = run_stacks(device, rules, state, setpoint, now)
     pairs = list(zip(stacks, state["stacks"], strict=True))
     working_kw = [stack.load * device.stack_kw * (stack.mode in rules.bands) for stack in stacks]

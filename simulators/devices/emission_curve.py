@@ -1,8 +1,8 @@
-"""CO₂ as a quadratic function of power. `co2_routes` books it once the devices have run.
+"""CO₂ as a quadratic function of power. `co2_routes` records it after the devices have run.
 
     CO₂ = (k₀ + k₁·P + k₂·P²)·Δt
 
-P is all that its `devices` feed in, in kW. k₀, k₁ and k₂ are `constant`, `linear` and `quadratic`, and Δt is the
+P is the total output of its `devices`, in kW. k₀, k₁ and k₂ are `constant`, `linear` and `quadratic`, and Δt is the
 step in hours.
 """
 

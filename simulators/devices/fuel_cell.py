@@ -1,4 +1,4 @@
-"""A fuel cell on its true curves.
+"""A fuel cell with its nonlinear efficiency curves.
 
     load = input/rated_input
     electricity = (η_el(load) − a)·input,   heat ≤ min((η_heat(load) + a)·input, max_heat_recovery)
@@ -18,7 +18,7 @@ from simulators.devices.stack_ageing import aged
 
 @advance.register
 def _advance(cell: FuelCell, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
-    """Without a setpoint for heat, it recovers all that it can."""
+    """Follow the setpoints. Without a setpoint for heat, recover all of it."""
     run = run_unit(cell, state, setpoint.get("input_kw", 0.0), now)
     electric_kw, heat_kw = cell.outputs_kw(run.input_kw, cell.aged_v(state)[0])
     flows_kw, delivered = (

@@ -1,7 +1,7 @@
-"""The step of a device whose main setpoint was observed on another simulator, and may lie beyond its physics.
+"""The step of a device that another simulator runs. Its observed power may be outside the range of our model.
 
-Its physics runs at that setpoint, freed from its ramps, minimum times and level. That gives the costs, the tallies, and
-the flows and states that were not observed.
+Our model runs at the observed power, without its ramps, minimum times and limits on the state of charge. That gives
+the costs, the tallies, and the flows and states that were not observed.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from scenarios.messages import Setpoint, State
 from scenarios.series.steady import value_of
 from simulators.devices.base import DeviceStep, Moment, advance
 
-# Below this share of its rating, a unit's input is rounding.
+# An input below this share of the unit's rating is a rounding error.
 _OFF = 1e-6
 
 
@@ -26,7 +26,7 @@ _OFF = 1e-6
 def as_observed(
     device: BaseDevice, state: State, setpoint: Setpoint, now: Moment, main_kw: float
 ) -> DeviceStep:
-    """`setpoint` is what it was asked for, and `main_kw` what its flows amount to."""
+    """Return the step that matches the observed power `main_kw`. `setpoint` is what the controller requested."""
     return _scaled(device, state, setpoint, now, main_kw, main_kw)
 
 
@@ -57,7 +57,7 @@ def _store(store: Storage, state: State, setpoint: Setpoint, now: Moment, main_k
 def _renewable(
     source: Renewable, state: State, setpoint: Setpoint, now: Moment, main_kw: float
 ) -> DeviceStep:
-    """What it could have given is known only from its description, and counts only while it is held at its cap."""
+    """Estimate the curtailment from the scenario's series. It counts only while the output is at its cap."""
     step = advance(source, state, setpoint, now)
     capped = main_kw >= setpoint.get("cap_kw", math.inf) * (1 - 1e-6) - 1e-6
     available_kw = max(step.readings["available_kw"], main_kw) if capped else main_kw
@@ -77,7 +77,7 @@ def _renewable(
 def _scaled(
     device: BaseDevice, state: State, setpoint: Setpoint, now: Moment, asked_kw: float, main_kw: float
 ) -> DeviceStep:
-    """What lies beyond the range of its physics is charged at the rates of the nearest end."""
+    """Run the model at `asked_kw`, and scale its flows, costs and tallies to the observed `main_kw`."""
     key = str(device.main_setpoint)
     step = advance(device, state, {**setpoint, key: asked_kw}, replace(now, availability=1.0))
     share = main_kw / step.delivered[key] if step.delivered[key] else 1.0

@@ -54,7 +54,7 @@ def _advance(load: PricedDemand, state: State, setpoint: Setpoint, now: Moment) 
 
 
 def _announce(load: PricedDemand, setpoint: Setpoint, now: Moment) -> State:
-    """Fix the prices, and with them the response, for the rest of the day."""
+    """Fix the prices and the load's response for the rest of the day."""
     day = slice(now.step, spans_of(now.clock).rest(now.step).stop)
     hour, power_kw = now.clock.local_hour[day].astype(int), now.truth[load.power_kw.key][day]
     bounds = load.price_range(lambda series: now.truth[series.key][day], now.clock, day)
@@ -66,7 +66,7 @@ def _announce(load: PricedDemand, setpoint: Setpoint, now: Moment) -> State:
     )
     share = min([1.0, *(float(limit / used) for used, limit in limits if used > limit)])
     bills = power_kw * now.truth[load.reference_price_per_kwh.key][day]
-    share *= _affordable(load, bills, share * prices[hour], share * change)
+    share *= _share_within_bill(load, bills, share * prices[hour], share * change)
     hourly = np.zeros(HOURS)
     hourly[hour[power_kw > 0]] = share * change[power_kw > 0]
     return {
@@ -77,8 +77,8 @@ def _announce(load: PricedDemand, setpoint: Setpoint, now: Moment) -> State:
     }
 
 
-def _affordable(load: PricedDemand, bills: Array, price_change: Array, load_change: Array) -> float:
-    """The largest s ≤ 1 with Σ bill·(1 + s·price change)·(1 + s·load change) within the limit."""
+def _share_within_bill(load: PricedDemand, bills: Array, price_change: Array, load_change: Array) -> float:
+    """Return the largest s ≤ 1 with Σ bill·(1 + s·price change)·(1 + s·load change) within the limit."""
     linear, square = bills @ (price_change + load_change), bills @ (price_change * load_change)
     allowed = (1 - load.min_bill_satisfaction) * bills.sum()
     if linear + square <= allowed + _ROUNDING * bills.sum():

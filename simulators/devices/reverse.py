@@ -3,8 +3,8 @@
     input ≥ 0:   output = efficiency·input
     input < 0:   it draws −input from the carrier of its output, and feeds reverse.efficiency·(−input) to the other
 
-Minimum load, ramp, starts and minimum times follow the load, whatever its direction. A change of direction is no
-start. It takes one step if the two loads add up to no more than the ramp, or than twice the minimum load.
+Minimum load, ramp, starts and minimum times follow the load, whatever its direction. A change of direction is not
+a start. It fits into one step if the two loads add up to at most the ramp, or at most twice the minimum load.
 """
 
 from __future__ import annotations
@@ -25,13 +25,13 @@ def _advance(converter: Converter, state: State, setpoint: Setpoint, now: Moment
     wanted_kw = setpoint.get("input_kw", 0.0)
     if not converter.reverse:
         return convert(converter, run_unit(converter, state, wanted_kw, now), now)
-    # The unit's rules count the reverse input as the forward input at the same load.
+    # Ramp and minimum load are applied to the forward input that has the same share of its rating.
     scale = converter.reverse.rated_input_kw / converter.rated_input_kw
     backward = state["reversed"] if 0 <= wanted_kw <= converter.standby_kw + 1e-9 else wanted_kw < 0
     size_kw = -wanted_kw / scale if wanted_kw < 0 else wanted_kw
     if backward != state["reversed"] and state["on"]:
         most_kw = converter.most_after_turning_kw(state, now)
-        # One that cannot turn yet slows down as far as it can.
+        # If it cannot change direction yet, it ramps down as far as it can.
         backward, size_kw = (backward, min(size_kw, most_kw)) if most_kw else (state["reversed"], 0.0)
     run = run_unit(converter, state, size_kw, now)
     run.state = {**run.state, "reversed": bool(backward and run.state["on"])}

@@ -3,7 +3,7 @@
     ΔU' = ΔU + (by_time + by_load·input/rating)·Δt + by_start·starts,   in a step in which the stack runs
     wear = replacement_cost·(ΔU' − ΔU)/end_of_life,   for each stack's share of that cost
 
-ΔU is the voltage that each cell has lost. A step runs on the value at its start.
+ΔU is the voltage that each cell has lost. Each step uses the value at its start.
 """
 
 from __future__ import annotations
@@ -17,13 +17,13 @@ from scenarios.messages import State
 from simulators.devices.base import DeviceStep, initial_state, summarise
 from simulators.devices.converter import initial_unit_state
 
-# The keys of the state that only count. Nothing needs them to run.
+# These keys of the state are counters. A stack can run without them.
 COUNTS = RUNNING_H, STARTS = "stack_running_h", "stack_starts"
 
 
 @initial_state.register
 def initial_stack_state(device: StackUnit) -> State:
-    """The counts are by stack, from the start of the run."""
+    """Return the first state, with each stack's running hours and starts at 0."""
     return {**initial_unit_state(device), **{key: [0.0] * device.stacks for key in COUNTS}}
 
 
@@ -35,8 +35,8 @@ def aged(
     starts: Sequence[float],
     hours: float,
 ) -> DeviceStep:
-    """The step with its running hours, starts and wear. `working_kw` and `starts` are by stack."""
-    # A checkpoint of an earlier release has no counts. A part of a count would mislead, so none is begun.
+    """Add the running hours, starts and wear to the step. `working_kw` and `starts` have an entry for each stack."""
+    # An older checkpoint has no counters. They are then left out, because a partial count would mislead.
     added = {RUNNING_H: [hours * (kw > 0) for kw in working_kw], STARTS: starts}
     counts = {key: list(map(operator.add, before[key], new)) for key, new in added.items() if key in before}
     step.state = {**step.state, **counts}
@@ -57,14 +57,14 @@ def aged(
 
 
 def youngest_first(device: StackUnit, state: State) -> list[int]:
-    """The stacks by their lost voltage, then by their running hours, then by their starts."""
+    """Return the stacks' numbers, sorted by their voltage loss, then by running hours, then by starts."""
     ages = [device.aged_v(state), *(state[key] for key in COUNTS if key in state)]
     return sorted(range(device.stacks), key=lambda number: [round(age[number], 12) for age in ages])
 
 
 @summarise.register
 def _summarise(device: StackUnit, state: State) -> Mapping[str, float]:
-    """The mean over the stacks; where there are several, also the figures of each, such as `stack_2_starts`."""
+    """Return the mean ageing and running hours. Several stacks also get their own figures, as `stack_2_starts`."""
     ageing, aged_v = device.ageing, device.aged_v(state)
     figures = ageing.figures("aged_v", sum(aged_v) / device.stacks) if ageing else {}
     if RUNNING_H in state:

@@ -50,7 +50,7 @@ class Stack:
 
 
 def initial_stacks(device: Electrolyser, rules: OperatingStates) -> list[State]:
-    loads = _share_out((device.initial_input_kw or 0.0) / device.stack_kw, list(range(rules.stacks)), rules)
+    loads = _split_load((device.initial_input_kw or 0.0) / device.stack_kw, list(range(rules.stacks)), rules)
     modes = ["off" if not load else "low" if load < rules.normal_load else "normal" for load in loads]
     return [
         {"mode": mode, "load": load, "held_h": 0.0, "starting_h": 0.0}
@@ -61,22 +61,28 @@ def initial_stacks(device: Electrolyser, rules: OperatingStates) -> list[State]:
 def run_stacks(
     device: Electrolyser, rules: OperatingStates, state: State, setpoint: Setpoint, now: Moment
 ) -> list[Stack]:
-    """The stacks' own setpoints choose their states; the total then moves them within those states."""
+    """Choose each stack's operating state from its setpoint. Then adjust the loads to meet the total setpoint."""
     before, most = state["stacks"], rules.stacks * rules.overload
     total: float | None = clip(setpoint.get("input_kw", 0.0) / device.stack_kw, 0.0, most)
     if any(key in setpoint for key in device.stack_keys):
-        wishes = [clip(setpoint.get(key, 0.0) / device.stack_kw, 0.0, most) for key in device.stack_keys]
+        requests = [clip(setpoint.get(key, 0.0) / device.stack_kw, 0.0, most) for key in device.stack_keys]
         total = total if "input_kw" in setpoint else None
     else:
-        readiest = sorted(range(rules.stacks), key=lambda n: -min(MODES.index(before[n]["mode"]), 2))
-        wishes = _share_out(total or 0.0, readiest, rules)
+        running_first = sorted(range(rules.stacks), key=lambda n: -min(MODES.index(before[n]["mode"]), 2))
+        requests = _split_load(total or 0.0, running_first, rules)
     ramp = math.inf if state["input_kw"] is None else device.ramp_kw(now.hours) / device.rated_input_kw
     if rules.rotate:
         order = youngest_first(device, state)
-        wishes = _in_turn(
-            wishes, before, order, lambda last, wish: _follow(rules, last, wish, ramp, now), now.hours
+        requests = _assign_by_age(
+            requests,
+            before,
+            order,
+            lambda last, requested: _follow(rules, last, requested, ramp, now),
+            now.hours,
         )
-    stacks = [_follow(rules, last, wish, ramp, now) for last, wish in zip(before, wishes, strict=True)]
+    stacks = [
+        _follow(rules, last, requested, ramp, now) for last, requested in zip(before, requests, strict=True)
+    ]
     if total is not None:
         missing = total - sum(stack.load for stack in stacks)
         rooms = [(stack.highest if missing > 0 else stack.lowest) - stack.load for stack in stacks]
@@ -86,40 +92,40 @@ def run_stacks(
     return stacks
 
 
-def _share_out(total: float, order: list[int], rules: OperatingStates) -> list[float]:
-    """Equal loads on the fewest stacks that need no overload."""
+def _split_load(total: float, order: list[int], rules: OperatingStates) -> list[float]:
+    """Divide the load equally among the fewest stacks that can carry it without overload."""
     count = min(max(math.ceil(total - _SLACK), 1), rules.stacks)
     return [total / count if stack in order[:count] else 0.0 for stack in range(rules.stacks)]
 
 
-def _in_turn(
-    wishes: list[float],
+def _assign_by_age(
+    requests: list[float],
     before: list[State],
     youngest: list[int],
     follow: Callable[[State, float], Stack],
     hours: float,
 ) -> list[float]:
-    """Assign the wished loads to the stacks, as a linear assignment problem.
+    """Assign the requested loads to the stacks, as a linear assignment problem.
 
     In order of importance: every load is met, the fewest stacks start, the least hydrogen is vented, and the younger
     stacks take the higher loads.
     """
 
-    def cost(number: int, wish: float) -> float:
-        stack = follow(last := before[number], wish)
+    def cost(number: int, requested: float) -> float:
+        stack = follow(last := before[number], requested)
         start = {"off": 2, "standby": 1}.get(last["mode"], 0) * (stack.mode not in ("off", "standby"))
         vented = stack.load * min(stack.starting_h / hours, 1.0)
         age = stack.load * youngest.index(number) / len(youngest)
-        return 1e10 * round(abs(stack.load - wish), 4) + 1e4 * start + 1e2 * vented + 1e-2 * age
+        return 1e10 * round(abs(stack.load - requested), 4) + 1e4 * start + 1e2 * vented + 1e-2 * age
 
     _, chosen = linear_sum_assignment(
-        [[cost(number, wish) for wish in wishes] for number in range(len(before))]
+        [[cost(number, requested) for requested in requests] for number in range(len(before))]
     )
-    return [wishes[index] for index in chosen]
+    return [requests[index] for index in chosen]
 
 
-def _follow(rules: OperatingStates, last: State, wish: float, ramp: float, now: Moment) -> Stack:
-    """Of all that the stack may do, what lies nearest to the wish."""
+def _follow(rules: OperatingStates, last: State, requested: float, ramp: float, now: Moment) -> Stack:
+    """Return the feasible operating state and load that are nearest to the requested load."""
     was, cap = last["mode"], rules.highest_load(now.availability)
     switch = max(ramp, rules.normal_load)
     ceiling = last["load"] + ramp if was in ("normal", "overload") else switch
@@ -132,10 +138,10 @@ def _follow(rules: OperatingStates, last: State, wish: float, ramp: float, now: 
         limit_h, held_h = rules.time_limit_h(mode), last["held_h"] if mode == was else 0.0
         if lowest <= highest + 1e-7 and (limit_h is None or held_h + now.hours <= limit_h + 1e-9):
             options.append(
-                Stack(mode, clip(wish, lowest, highest), min(lowest, highest), highest, starting_h)
+                Stack(mode, clip(requested, lowest, highest), min(lowest, highest), highest, starting_h)
             )
     if not options or (floor <= max(rules.normal_load - ramp, 0.0) + _SLACK and not last["starting_h"]):
         options.append(Stack("off", 0.0, 0.0, 0.0))
         if was != "off" and cap >= rules.standby_load and not last["starting_h"]:
             options.append(Stack("standby", *[rules.standby_load] * 3))
-    return min(options, key=lambda option: abs(option.load - wish))
+    return min(options, key=lambda option: abs(option.load - requested))

@@ -2,7 +2,7 @@
 
     K  = E·(1 − λ)^Δt − U·Δt                            what is left after self-discharge and use
     P  = the setpoint, within −min(a·P_c, (E_max − K)⁺/(η_c·Δt)) … min(a·P_d, (K − E_min)⁺·η_d/Δt)
-    E' = (K + (η_c·(−P)⁺ − P⁺/η_d)·Δt)⁺                 what that lacks of 0 is unserved use
+    E' = (K + (η_c·(−P)⁺ − P⁺/η_d)·Δt)⁺                 a negative result is unserved use
     variable O&M = c·|P|·Δt
     A' = A + by_time·Δt + by_cycle·(energy into and out of E)/(2·capacity)
 

@@ -1,4 +1,4 @@
-"""A supply imports or exports within its ratings, and settles what was traded ahead.
+"""A supply imports or exports within its ratings, and settles its day-ahead orders.
 
     P = the setpoint, within −a·P_exp … a·P_imp
     energy cost = p·P⁺·Δt        export cost = −p_exp·(−P)⁺·Δt
@@ -13,7 +13,7 @@ With a `surplus_price` p_sur too, O may be a sale (down to −P_exp), and each s
     energy cost = p·O⁺·Δt        export cost = −p_exp·(−O)⁺·Δt
     imbalance cost = (p_imb·(P − O)⁺ − p_sur·(O − P)⁺)·Δt
 
-P is `import_kw` (negative exports), which the balance sets to the carrier's remainder. P_imp and P_exp are
+P is `import_kw` (negative exports), which balancing sets to close the carrier's balance. P_imp and P_exp are
 `max_import` and `max_export`, p and p_exp `price` and `export_price`, e `emissions` and q `quota`.
 a is the availability, Δt the step in hours, and x⁺ = max(x, 0). Where supplies share a connection, `simulators.meters`
 puts each one's position in place of P in the costs.
@@ -38,7 +38,7 @@ from simulators.devices.demand_charge import OUTSIDE_RUN, meter, new_period
 
 
 class Traded(NamedTuple):
-    """The money of a step's trade, and the energy by which it missed its order."""
+    """The costs of a step's trade, and the imbalance energy against its order."""
 
     costs: dict[str, float]
     tallies: dict[str, float]
@@ -80,17 +80,17 @@ def _advance(supply: Supply, state: State, setpoint: Setpoint, now: Moment) -> D
 
 
 def ratings_kw(supply: Supply, now: Moment) -> tuple[float, float]:
-    """The lowest and the highest import, without any failure."""
+    """Return the lowest and the highest import, without any failure."""
     return -now[supply.max_export_kw] if supply.max_export_kw else 0.0, now[supply.max_import_kw]
 
 
 def ordered_kw(supply: Supply, orders_kw: list[float], now: Moment) -> float:
-    """The order for this step, from those for this step and later ones. A failure does not cancel it."""
+    """Return this step's order, which is the first of `orders_kw`, within the ratings. A failure does not cancel it."""
     return clip(orders_kw[0], *ratings_kw(supply, now)) if orders_kw else 0.0
 
 
 def trade(supply: Supply, net_kw: float, order_kw: float, now: Moment) -> Traded:
-    """Settle an import, or a negative one, against the order."""
+    """Settle the net import (negative for an export) against the order."""
     bought_kw, imbalance, surplus = (
         max(net_kw, 0.0),
         supply.imbalance_price_per_kwh,

@@ -18,7 +18,7 @@ from scenarios.devices.transferable_load import TransferableLoad
 from scenarios.messages import Setpoint, State
 from simulators.devices.base import DeviceStep, Moment, advance, initial_state
 
-# As a share of the highest power: what the solver's rounding may leave of a day's energy.
+# The energy of a day may be missed by this share of the highest power, because of the solver's rounding.
 _ROUNDING = 1e-6
 
 
@@ -34,9 +34,9 @@ def _advance(load: TransferableLoad, state: State, setpoint: Setpoint, now: Mome
     if load.movable()[now.step]:
         later_kw = now.truth[load.power_kw.key][spans_of(now.clock, load.window).rest(now.step)]
         due_kw = state["owed_kwh"] / now.hours + usual_kw + float(later_kw.sum())
-        to_stay = max(now.clock.steps_in(load.min_run_h), 1)
+        min_steps = max(now.clock.steps_in(load.min_run_h), 1)
         asked_kw = setpoint.get("power_kw", usual_kw)
-        power_kw = _nearest(load, asked_kw, due_kw, len(later_kw), state["on_steps"], to_stay)
+        power_kw = _nearest_feasible_kw(load, asked_kw, due_kw, len(later_kw), state["on_steps"], min_steps)
         if len(later_kw):
             owed_kwh = state["owed_kwh"] + (usual_kw - power_kw) * now.hours
             after = {"owed_kwh": owed_kwh, "on_steps": state["on_steps"] + 1 if power_kw else 0}
@@ -50,12 +50,13 @@ def _advance(load: TransferableLoad, state: State, setpoint: Setpoint, now: Mome
     )
 
 
-def _nearest(
+def _nearest_feasible_kw(
     load: TransferableLoad, asked_kw: float, due_kw: float, later: int, on_steps: int, min_steps: int
 ) -> float:
-    """`due_kw` is the sum of this step's power and that of the `later` ones.
+    """Return the power nearest to `asked_kw` that still lets the window's energy be completed.
 
-    With k more steps on, the rest must lie from k·min_power to k·max_power. Each k gives a range of powers.
+    `due_kw` is the required sum of the powers in this step and the `later` steps. If the load runs in k later steps,
+    their sum must lie from k·min_power to k·max_power. So each k gives a range of powers for this step.
     """
     low_kw, high_kw, slack_kw = load.min_power_kw, load.max_power_kw, _ROUNDING * load.max_power_kw
     asked_kw, counts = min(max(asked_kw, 0.0), high_kw), np.arange(later + 1)
