@@ -46,13 +46,19 @@ def feed_notices(network: Network, devices: Mapping[str, BaseDevice]) -> list[st
     """What was assumed about a net with several feed points."""
     found = connections(network, devices)
     notices = [
-        f"The feed points at {_some(one.feed_points)} are booked as one sum to {_some(one.supplies)}, so that what one "
-        "takes back offsets what another gives. Place a supply at each to give it its own price and limit."
+        (
+            f"The feed points at {_some(one.feed_points)} are metered as one sum at {_some(one.supplies)}, so "
+            "export at one cancels import at another. Place a supply at each to give it its own price and "
+            "limit."
+        )
         for one in found
         if len(one.feed_points) > 1 and one.supplies
     ]
     if len(found) > 1 and (loose := unplaced_devices(network, devices)):
-        notices.append(f"With no node under `at`, {_some(loose)} will be at {found[0].feed_points[0]}.")
+        notices.append(
+            f"{_some(loose)} will be at {found[0].feed_points[0]}, since no node is given. To choose "
+            "another, set `at`."
+        )
     return notices
 
 

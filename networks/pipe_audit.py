@@ -9,6 +9,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from scenarios.core.notices import Minor
+
 Kind = Literal["gas", "heat"]
 
 _BRANCH = "from_junction to_junction in_service"
@@ -93,10 +95,12 @@ def audit(net: Any, kind: Kind) -> list[str]:
     notices = []
     if unknown := sorted(tables.keys() - TABLES.keys() - ENTRIES):
         notices.append(
-            f"These tables are no part of a pandapipes net, and are not read: {', '.join(unknown)}."
+            Minor(f"These tables are not part of a pandapipes net, and are not read: {', '.join(unknown)}.")
         )
     if "controller" in tables:
-        notices.append("The controllers saved with the net are not run.")
+        notices.append(
+            "The controllers saved with the net are not run. Give their profiles as series of the scenario."
+        )
     limits = {
         f"{name}.{column}"
         for name in tables.keys() & TABLES.keys()
@@ -107,7 +111,8 @@ def audit(net: Any, kind: Kind) -> list[str]:
     }
     if limits := limits - (_GAS_LIMITS if kind == "gas" else set()):
         notices.append(
-            f"These columns are not checked as limits: {', '.join(sorted(limits))}. See the key `limits`."
+            f"These columns are not checked as limits: {', '.join(sorted(limits))}. Set these limits "
+            "under `limits`."
         )
     if dead := _dead_junctions(tables):
         effect = (
@@ -116,8 +121,9 @@ def audit(net: Any, kind: Kind) -> list[str]:
             else "Those branches are taken out too, whereas pandapipes would put the junctions back."
         )
         notices.append(
-            f"Branches in service end at {len(dead)} of the junctions that are out of service, "
-            f"such as junction {dead[0]}. {effect}"
+            f"Branches in service end at {len(dead)} of the junctions that are out of service, such as "
+            f"junction {dead[0]}. {effect} To be sure, give the branches and their junctions the same "
+            "in_service."
         )
     options = net.get("user_pf_options", {})
     return [*notices, *_options(options), *(_gas if kind == "gas" else _heat)(tables, options)]
@@ -140,12 +146,15 @@ def _dead_junctions(tables: dict[str, Any]) -> list[int]:
 def _options(options: dict[str, Any]) -> list[str]:
     notices = []
     if unknown := sorted(options.keys() - PHYSICAL_OPTIONS - SOLVER_OPTIONS):
-        notices.append(f"These saved options are ignored: {', '.join(unknown)}.")
+        notices.append(Minor(f"These saved options are ignored: {', '.join(unknown)}."))
     if (model := options.get("friction_model", "nikuradse")) not in FRICTION_MODELS:
-        notices.append(f'pandapipes has no friction model "{model}", so Nikuradse\'s is used.')
+        notices.append(
+            f'pandapipes has no friction model "{model}", so Nikuradse\'s is used. Check friction_model in the net.'
+        )
     if options.get("transient"):
         notices.append(
-            "The saved option transient is ignored. Pipes store only with linepack or transport_delay."
+            "The saved option transient is ignored. For pipes that store energy, set linepack (gas) or "
+            "transport_delay (heat)."
         )
     return notices
 
@@ -153,7 +162,9 @@ def _options(options: dict[str, Any]) -> list[str]:
 def _gas(tables: dict[str, Any], options: dict[str, Any]) -> list[str]:
     notices = []
     if options.get("mode", "hydraulics") != "hydraulics" or (tables["pipe"]["u_w_per_m2k"] > 0).any():
-        notices.append("The gas keeps each junction's tfluid_k: no heat transfer is computed.")
+        notices.append(
+            Minor("No heat transfer is computed, so the gas has the temperature tfluid_k of each junction.")
+        )
     if "mass_storage" in tables:
         notices.append(
             "Each mass_storage keeps its saved flow, and its content and bounds are not followed. "
@@ -176,19 +187,29 @@ def _heat(tables: dict[str, Any], options: dict[str, Any]) -> list[str]:
     notices = []
     if (model := options.get("friction_model")) in FRICTION_MODELS[1:]:
         notices.append(
-            f"The friction model {model} is followed down to a Reynolds number of 4,000. "
-            "Below that, only the laminar part of the friction factor changes."
+            Minor(
+                f"The friction model {model} is used down to a Reynolds number of 4,000. Below that, only "
+                "the laminar part of the friction factor changes."
+            )
         )
     if options.get("mode") == "bidirectional":
         notices.append(
-            "Density and viscosity are those of each side's nominal temperature, as in mode sequential."
+            Minor(
+                "Density and viscosity are those of each side's nominal temperature, as in mode sequential."
+            )
         )
     if (tables["pipe"]["sections"] > 1).any():
         notices.append(
-            "The pipes' saved sections are not used: cooling is exact, and transport_delay cuts its own."
+            Minor(
+                "The pipes' saved sections are not needed. Cooling is computed exactly, and "
+                "transport_delay makes its own sections."
+            )
         )
     if found := [table for table in ("press_control", "flow_control") if _active(tables, table)]:
-        notices.append(f"Each {' and '.join(found)} holds its setpoint, even where that takes a pump's lift.")
+        notices.append(
+            f"Each {' and '.join(found)} holds its setpoint, even where that would need a pump. Check "
+            "that the pressure falls across it."
+        )
     return notices
 
 

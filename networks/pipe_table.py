@@ -13,7 +13,7 @@ import numpy as np
 
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.grids.heat import HEAT_LOSS
 from scenarios.tables import Table, read_table
 from scenarios.units.measures import LENGTH, Measure
@@ -58,7 +58,11 @@ def read_pipes(path: Path | str) -> list[Pipe]:
     """The pipes of a table. One without a name is called after its ends, such as "plant-town"."""
     table = read_table(path, records=True)
     if table.encoding:
-        notify(f"{table.path.name} is read as {table.encoding}. If its names look wrong, save it as UTF-8.")
+        notify(
+            Minor(
+                f"{table.path.name} is read as {table.encoding}. If its names look wrong, save it as UTF-8."
+            )
+        )
     columns = _find_columns(table)
     if not len(table):
         raise table.fault("there are no pipes. Add a row for each.")

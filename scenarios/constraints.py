@@ -147,7 +147,8 @@ class Constraint(CheckedModel):
                 connection := getattr(around.devices.get(name), "metered_with", None)
             ) and connection not in named:
                 notify(
-                    f"{name} has no flow of its own, so its term is 0. The net flow is that of {connection}."
+                    f"{name} has no flow of its own, so its term is 0. For the net flow, name "
+                    f"{connection} instead."
                 )
         if not self.sides():
             yield Problem("it bounds nothing. Add min, max or both.")
@@ -171,7 +172,8 @@ class Constraint(CheckedModel):
             if share < 1 - 1e-9:
                 period = f"{which} period".strip()
                 notify(
-                    f"The run holds {100 * share:.3g}% of the {period}, which gets that share of the bounds."
+                    f"The run holds {100 * share:.3g}% of the {period}, which gets that share of the "
+                    "bounds. To apply the bounds as written, run whole periods."
                 )
 
     def _unknown_terms(self, around: Surroundings) -> Iterator[Problem]:

@@ -8,13 +8,16 @@ from typing import Any
 
 from scenarios.core.clock import Array, Clock
 from scenarios.core.errors import Problem
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.core.periods import Calendar
 from scenarios.schema.model import Model
 from scenarios.series.fields import Series
 from scenarios.series.reading import Reading
 
-SPLIT_STEP = "A period ends within a step, which counts for the period that it starts in."
+SPLIT_STEP = (
+    "A period ends within a step. That whole step is counted in the period in which it starts. To avoid "
+    "this, choose a time.step that divides the period."
+)
 
 
 @dataclass
@@ -47,6 +50,16 @@ class Surroundings:
         steps = length.edges_h(self.clock)[1:-1] / self.clock.step_h
         if (abs(steps - steps.round()) > 1e-6).any():
             notify(SPLIT_STEP, (key,))
+
+    def notify_of_late_gate(self, text: str) -> None:
+        """Give a notice of a gate before the run's start. With a perfect forecast, deciding later gains nothing."""
+        forecast = self.scenario and self.scenario.forecast
+        if forecast and forecast.type == "perfect" and not forecast.series:
+            notify(Minor(text))
+        else:
+            notify(
+                f"{text} They use a newer forecast than later ones. Start the run earlier, and leave out that time."
+            )
 
     def fitting_pieces(
         self, hours: float, period: float | Calendar, key: str, period_key: str

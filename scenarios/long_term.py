@@ -10,7 +10,7 @@ from scenarios.controller_model import at_step, believed, blurred, misfits
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.gates import Gated
-from scenarios.core.notices import about, as_lines, collecting, notify, some
+from scenarios.core.notices import Minor, about, as_lines, collecting, notify, some
 from scenarios.devices.supply import demand_charges, ordered_supplies
 from scenarios.devices.unit import committed_units
 from scenarios.distant_needs import distant_needs
@@ -92,14 +92,16 @@ def with_long_term_checked(study: Study) -> Study:
                     uncertain = read_forecast_inputs(model.scenario, model, study.folder).methods
                 for key in sorted(uncertain.keys() - inputs.methods.keys()):
                     notify(
-                        "It sees the true future of this series, which the window does not.",
+                        "The long-term plan sees the true future of this series, but the window does "
+                        "not. So the cost may be too low. Give the series a forecast here too.",
                         ("forecast", key),
                     )
             except InputError as error:
                 problems += problems_in(error, (*_KEY, "forecast"))
         elif _repeats_its_last_day(model):
             notify(
-                "It takes the scenario's forecast, which far ahead repeats one day. Give it a forecast of its own."
+                "The long-term plan uses the scenario's forecast, which repeats one day for all later "
+                "days. Set controller.long_term.forecast."
             )
         for message in _simplifications(study):
             notify(message)
@@ -135,13 +137,22 @@ def _repeats_its_last_day(study: Study) -> bool:
 def _simplifications(study: Study) -> Iterator[str]:
     scenario = study.scenario
     if scenario.controller.type == "rules":
-        yield "The rules make no plans, and ignore it."
+        yield Minor("The rule-based controller makes no plans, and ignores it.")
         return
     coarser = long_term_step_h(study) > (scenario.controller.step_h or study.clock.step_h)
     charges = demand_charges(scenario.devices).values()
     if coarser and any((charge.interval_h or 0.0) < long_term_step_h(study) for charge in charges):
-        yield "Its step averages peaks away, so it may mislead the window about a demand charge."
+        yield (
+            "Its step averages out the peaks, so the demand charge may be higher than it needs to be. "
+            "Shorten controller.long_term.step."
+        )
     if coarser and (bounds := blurred(study, long_term_step_h(study), ("min_level", "max_level"))):
-        yield f"Its step takes the strictest value of {some(bounds)}, so it may prepare more than is needed."
+        yield Minor(
+            f"Each of its steps takes the strictest value of {some(bounds)}, so it may store more "
+            "than is needed."
+        )
     if scenario.networks and scenario.controller.networks:
-        yield "It knows the networks' linear limits, but not what the window learns from their verdicts."
+        yield Minor(
+            "It knows the networks' linear limits, but not the corrections that the window gets from "
+            "the plant."
+        )

@@ -249,7 +249,10 @@ class Scenario(CheckedModel):
         if self.product is not None:
             yield from check_product(self.product, used, around)
         if "discount_rate" not in self.model_fields_set and any(d.investment for d in self.devices.values()):
-            notify("It is not given, so the investments bear no interest.", ("discount_rate",))
+            notify(
+                "It is not given, so the investments bear no interest. Set it, for example to 5%.",
+                ("discount_rate",),
+            )
         for carrier in dict.fromkeys([*used, *self.carriers]):
             check_blending(around, carrier, self.max_hydrogen_share(carrier))
         for carrier, settings in self.carriers.items():

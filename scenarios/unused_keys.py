@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from scenarios.context import Surroundings
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.supply import ordered_supplies
 from scenarios.grids.power import PowerSettings
@@ -23,6 +23,17 @@ _NEEDS = {
     "Recording": {"window_format": "windows"},
     "Wind": {"shear_exponent": "measured_height"},
 }
+# Without these keys the scenario describes the same system. Any other unused key may point to a forgotten part.
+_HARMLESS = {
+    "max_retries",
+    "networks",
+    "horizon",
+    "seed",
+    "outcomes",
+    "window_format",
+    "power_factor",
+    "voltage",
+}
 
 
 def notice_unused_keys(part: Model, around: Surroundings) -> None:
@@ -34,10 +45,14 @@ def notice_unused_keys(part: Model, around: Surroundings) -> None:
     given = {fields[name].alias or name for name in changed}
     for key, reason in _reasons(part, given, around):
         if key in given:
-            notify(f"It has no effect {reason}.", (key,))
+            text = f"It has no effect {reason}."
+            notify(
+                Minor(text) if key in _HARMLESS else f"{text} Add what is missing, or remove the key.", (key,)
+            )
     if isinstance(part, Time) and part.start.utcoffset() and "zone" not in part.model_fields_set:
         notify(
-            "It is not given, so daily patterns, files and results follow UTC, not the offset of `start`.",
+            "It is not given, so daily patterns, files and results follow UTC, not the offset of "
+            "`start`. Set it to your time zone.",
             ("zone",),
         )
 

@@ -117,8 +117,9 @@ class ControllerSimulator(Standalone):
             for local in self.locals:
                 if reason := local.why_setpoints_remain():
                     yield (
-                        f"Violations remain, and redispatch could not always change the setpoints that {local.name} "
-                        f"gives, because {reason}. More retries do not help with that."
+                        "Violations remain, and redispatch could not always change the setpoints that "
+                        f"{local.name} gives, because {reason}. Change that, since more retries do not "
+                        "help."
                     )
 
     def save_locals(self) -> dict[str, Any]:

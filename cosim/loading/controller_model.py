@@ -53,8 +53,9 @@ def _what_a_long_step_hides(study: Study, step_h: float) -> Iterator[str]:
         )
     if split := split_periods(study, step_h):
         yield (
-            f"A period of {some(split)} ends within a step, which is planned and ordered with the period that it "
-            "starts in. A gate within a step closes at the step's start."
+            f"A period of {some(split)} ends within a step, which is planned and ordered with the period "
+            "that it starts in. A gate within a step closes at the step's start. Choose a step that "
+            "divides these times."
         )
     charged = [
         name
@@ -63,8 +64,9 @@ def _what_a_long_step_hides(study: Study, step_h: float) -> Iterator[str]:
     ]
     if charged:
         yield (
-            f"The peaks of {some(charged)} are metered over less than a step. Plans allow for them, but cannot shave "
-            "them with a setpoint that is held, so the demand charge may be higher than on one clock."
+            f"The peaks of {some(charged)} are metered over less than a step. A setpoint that is held for "
+            "the whole step cannot shave them, so the demand charge may be too high. Shorten "
+            "controller.step."
         )
 
 

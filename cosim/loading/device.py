@@ -133,8 +133,8 @@ class Device(BaseDevice):
             self._target_kwh = described.stored.target_kwh
         elif held := [key for key in state if key.endswith("_kwh")]:
             notify(
-                f"its {held[0]} has no terminal value, so a run that drains it looks cheaper. "
-                f"A store counts if it has one carrier, and {_LEVEL} in its state."
+                f"Its {held[0]} has no terminal value, so a run that empties it looks cheaper. To have it "
+                f"counted as a store, give the device one carrier, and {_LEVEL} in its state."
             )
 
     def balancing_rank(self, carrier: str) -> int | None:

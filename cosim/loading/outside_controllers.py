@@ -77,7 +77,10 @@ def _check_external(
         if feed.is_late(study.series) and not known_at_once and "initial" not in feed.model_fields_set:
             notify(NO_INITIAL, (*path, "inputs", attribute))
         if feed.is_late(study.series) and name in faulty and not is_observed(source, study):
-            message = f"It is the true value: a faulty sensor of {name} changes only the state or flow that it names."
+            message = (
+                f"It gets the true value, because a faulty sensor of {name} changes only the state or "
+                "flow that it names. For the faulty reading, connect that state or flow."
+            )
             notify(message, (*path, "inputs", attribute))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from scenarios.core.errors import KeyPath, Problem, suggest
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.devices.attributes import SimulatorInput, SimulatorOutput
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.reactive import REACTIVE
@@ -16,7 +16,7 @@ from scenarios.settings.wiring import Wire, wires
 from scenarios.study import Study
 from simulators.devices.base import initial_state
 
-NO_INITIAL = "It reads the step before, and gets 0 in the first step. Set initial."
+NO_INITIAL = "It reads the step before, and gets 0 in the first step. Set `initial` to its first value."
 
 
 def check_simulators(study: Study) -> Iterator[Problem]:
@@ -105,12 +105,21 @@ def _tell_gaps(device: BaseDevice, settings: OutsideDevice, setpoints: Sequence[
         missing.append("its reactive power")
         setpoints = [key for key in setpoints if key != REACTIVE]
     if missing:
-        notify(f"It does not give {' and '.join(missing)}, so the device's description does.", path)
+        notify(
+            Minor(
+                f"It does not give {' and '.join(missing)}, so that is computed from the device's description."
+            ),
+            path,
+        )
     taken = {feed.setpoint for feed in settings.inputs.values()}
     if any(feed.flow for feed in settings.inputs.values()):
         return
     if ignored := [key for key in setpoints if key not in taken]:
-        notify(f"It is not sent {', '.join(ignored[:5])}, so controllers set that in vain.", path)
+        notify(
+            f"It is not sent {', '.join(ignored[:5])}, so what a controller sets there has no effect. "
+            "Connect that under `inputs`.",
+            path,
+        )
 
 
 def _cautions(study: Study, name: str, feed: SimulatorInput, wire: Wire | None) -> Iterator[str]:
@@ -122,6 +131,12 @@ def _cautions(study: Study, name: str, feed: SimulatorInput, wire: Wire | None) 
         yield NO_INITIAL
     run_s = study.clock.step_s
     if wire and simulators[wire.giver].step_s(run_s) < min(simulators[name].step_s(run_s), run_s):
-        yield f"{wire.giver} steps more often than {name}, which gets its value at that instant, and not its mean."
+        yield (
+            f"{wire.giver} steps more often than {name}, which gets its value at that instant, and not "
+            "its mean. To avoid that, give both the same step."
+        )
     if not wire and any(tap.series == feed.source for tap in simulators[name].outputs.values()):
-        yield f"{name} itself gives {feed.source}, so it reads what the scenario writes for that series."
+        yield (
+            f"{name} itself gives {feed.source}, so it reads the scenario's value of that series, and not "
+            "its own output. Check that this is intended."
+        )

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cosim.output.terminal_value import terminal_value
+from scenarios.core.notices import Minor
 from scenarios.core.periods import Calendar, shares_in_run
 from scenarios.devices.investment import YEAR_H, in_money
 from scenarios.devices.storage import UNSERVED_USE
@@ -85,7 +86,7 @@ def _levelised(study: Study, product: str, summary: Mapping[str, Any]) -> dict[s
         )
     per_kwh, notices = None, list(summary["notices"])
     if kwh < _LEAST_KWH:
-        notices.append(f"product: No {product} was delivered, so it has no levelised cost.")
+        notices.append(Minor(f"product: No {product} was delivered, so it has no levelised cost."))
     elif summary["status"] == "complete":
         sales = -sum(booked[name]["cost"] for name, device in devices.items() if device.takes_remainder)
         outside_run = sum(own.get("demand_charge_outside_run", 0.0) for own in booked.values())
@@ -94,8 +95,8 @@ def _levelised(study: Study, product: str, summary: Mapping[str, Any]) -> dict[s
         penalties = sum(summary["costs"].get(part, 0.0) for part in ("unserved", "dumped"))
         if penalties > 1e-3 * abs(per_kwh) * kwh:
             notices.append(
-                f"product: The levelised cost includes {penalties:,.2f} {summary['currency']} for unserved or "
-                "dumped energy."
+                f"product: The levelised cost includes {penalties:,.2f} {summary['currency']} for "
+                "unserved or dumped energy. Remove their cause, or check those prices."
             )
     found = {"product": product, "product_kwh": kwh, "levelised_cost_per_kwh": per_kwh, "notices": notices}
     if product in study.scenario.hydrogen_carriers():

@@ -12,7 +12,7 @@ from scenarios.columns import (
     cost_column,
     setpoint_column,
 )
-from scenarios.core.notices import some
+from scenarios.core.notices import Minor, some
 from scenarios.markets.reserves import AWARD
 from scenarios.study import Study
 from scenarios.units.hydrogen import KWH_PER_KG
@@ -47,18 +47,31 @@ def _reserve_notices(study: Study, totals: Totals, name: str, path: str) -> Iter
         text = f"The reserve {name} fell short in {steps:,} of {totals.steps:,} steps"
         text += f", by up to {totals.peak(f'{path}.shortfall_kw'):,.1f} kW."
         stated = "shortfall_price_per_kw_per_h" in product.model_fields_set
-        yield text + " It has no shortfall_price, so nothing is charged for that." * (not stated)
+        yield (
+            Minor(text)
+            if stated
+            else f"{text} Nothing is charged for that. To count it, set shortfall_price."
+        )
     if hours := totals.sum(f"{path}.lowered_h"):
-        yield f"The bids for {hours:g} h of the reserve {name} were lowered to the lowest bid of their block."
+        yield (
+            f"The bids for {hours:g} h of the reserve {name} were lowered to the lowest bid of their "
+            "block. Send one bid for each block."
+        )
     if hours := totals.sum(f"{path}.refused_h"):
-        yield f"The bids for {hours:g} h of the reserve {name} lay below min_bid, and got no award."
+        yield (
+            f"The bids for {hours:g} h of the reserve {name} lay below min_bid, and got no award. Bid at "
+            "least min_bid, or 0."
+        )
     if (
         product.price_per_kw_per_h
         and totals.steps
         and not totals.count(setpoint_column(path, AWARD))
         and "controller.gap" not in totals.places
     ):
-        yield f"The controller made no bid for the reserve {name}, so that earned nothing."
+        yield (
+            f"The controller made no bid for the reserve {name}, so the reserve earned nothing. To count "
+            "that income, use a controller that bids, such as milp."
+        )
 
 
 def _constraint(study: Study, totals: Totals, name: str) -> dict[str, float]:
@@ -87,8 +100,9 @@ def _paced_evenly(study: Study, totals: Totals) -> Iterator[str]:
     ]
     if names:
         yield (
-            f"The period of {some(names)} outlasts the plans of {steps * clock.step_h:g} h, so what remains of it is "
-            f"spread evenly over time. The cost may be too high. Lengthen controller.{key}{remedy}."
+            f"The period of {some(names)} is longer than the plans of {steps * clock.step_h:g} h, so what "
+            "remains of it is spread evenly over time. The cost may be too high. Lengthen "
+            f"controller.{key}{remedy}."
         )
 
 
@@ -97,7 +111,10 @@ def _misses(study: Study, figures: dict[str, dict[str, float]]) -> Iterator[str]
         if count := (own := figures[name])["misses"]:
             amount = f"{own['missed_kg']:,.2f} kg" if "missed_kg" in own else f"{own['missed_kwh']:,.2f} kWh"
             times = f"{count:,} {'period' if constraint.period_h else 'step'}{'s' * (count > 1)}"
-            charge = f"The total cost holds {own['cost']:,.2f} {study.scenario.currency} for that."
+            text = f"The constraint {name} is missed in {times}, by {amount} in all."
             if constraint.penalty is None:
-                charge = "It has no penalty, so the total cost holds nothing for that."
-            yield f"The constraint {name} is missed in {times}, by {amount} in all. {charge}"
+                yield f"{text} Nothing is charged for that. To count it in the total cost, set a penalty."
+            else:
+                yield Minor(
+                    f"{text} The total cost includes {own['cost']:,.2f} {study.scenario.currency} for that."
+                )

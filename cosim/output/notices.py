@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from cosim.output.totals import Totals
 from scenarios.columns import cost_column, flow_column
+from scenarios.core.notices import Minor
 from scenarios.devices.storage import UNSERVED_USE, stores
 from scenarios.devices.supply import Supply
 from scenarios.long_term import order_reaches
@@ -72,8 +73,9 @@ def _default_prices(study: Study, totals: Totals) -> Iterator[str]:
         for carrier, price in prices.items():
             if (kwh := amount_kwh(study, totals, carrier)) > _SMALL_KWH and carrier not in stated:
                 yield (
-                    f"The total cost holds {kwh * price:,.2f} {currency} for {kwh:,.2f} kWh of {column} {carrier}, "
-                    f"at the default price of {price:,g} {currency}/kWh. For your own, set carriers.{carrier}.{key}."
+                    f"The total cost holds {kwh * price:,.2f} {currency} for {kwh:,.2f} kWh of "
+                    f"{column} {carrier}, at the default price of {price:,g} {currency}/kWh. To use your "
+                    f"own price, set carriers.{carrier}.{key}."
                 )
 
 
@@ -99,9 +101,9 @@ def _default_own_loads(study: Study, totals: Totals) -> Iterator[str]:
             else ""
         )
         yield (
-            f"The total cost includes the {carrier} network's own loads: {kwh:,.0f} kWh, or "
-            f"{kwh / (totals.steps * step_h):,.0f} kW on average.{worth} "
-            f"Set networks.{carrier}.own_loads to 0 to leave them out, or to 1 to keep them without this notice."
+            f"The total cost includes the loads saved in the {carrier} net: {kwh:,.0f} kWh, or "
+            f"{kwh / (totals.steps * step_h):,.0f} kW on average.{worth} Set networks.{carrier}.own_loads "
+            "to 0 to leave them out, or to 1 to keep them without this notice."
         )
 
 
@@ -153,8 +155,11 @@ def _long_term_faults(study: Study, totals: Totals) -> Iterator[str]:
     for name in study.scenario.devices:
         if steps := totals.count(f"{name}.{DEPARTED}"):
             yield (
-                f"{name} departed from the long-term plan's commitment for {steps * study.clock.step_h:g} h, to serve "
-                f"demand, to keep a limit or because it could not follow. The column {name}.{DEPARTED} shows when."
+                Minor(
+                    f"{name} departed from the long-term plan's commitment for "
+                    f"{steps * study.clock.step_h:g} h, to serve demand, to keep a limit or because it "
+                    f"could not follow. The column {name}.{DEPARTED} shows when."
+                )
             )
     if (gap := totals.peak("controller.long_term_gap")) > accepted_gap(study):
         yield f"A long-term plan stopped at a limit, and may lie {gap:.2%} above its optimum. {remedy}"
@@ -168,10 +173,15 @@ def _time_outs(study: Study, totals: Totals) -> Iterator[str]:
             "above its optimum. Raise controller.work_limit and time_limit."
         )
     if steps := totals.count("controller.fallback"):
-        yield f"No plan was found for {steps:,} of {totals.steps:,} steps, so the rules decided them."
+        yield (
+            f"No plan was found for {steps:,} of {totals.steps:,} steps, so the rules decided them. The "
+            "log gives the cause, and the column controller.fallback marks these steps. If the solver "
+            "ran out of time, raise controller.time_limit."
+        )
     if steps := totals.count("controller.not_converged"):
         yield (
-            f"In {steps:,} of {totals.steps:,} steps the plan had not converged with the networks' models, "
-            "so it may cost more than the optimum. The column controller.not_converged marks these "
-            "steps. The plant has checked their limits as usual."
+            f"In {steps:,} of {totals.steps:,} steps the plan had not converged with the networks' "
+            "models, so it may cost more than the optimum. The plant has checked their limits as usual. "
+            "Before you take the cost as the optimum, look at the steps that the column "
+            "controller.not_converged marks."
         )

@@ -16,6 +16,7 @@ from networks.gas.table import build_net
 from networks.pipe_audit import audit, refused, unknown_curves
 from scenarios.core.clock import Array, Mask
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
+from scenarios.core.notices import Minor
 from scenarios.grids.gas import GasSettings
 from scenarios.units.hydrogen import KWH_PER_KG
 
@@ -52,15 +53,21 @@ def load_gas_net(carrier: str, settings: GasSettings) -> tuple[Any, float, list[
         raise InputError(Problem(fault, (*key, "heating_value")))
     if carrier == "hydrogen" and not math.isclose(kwh_per_kg, KWH_PER_KG, rel_tol=2e-3):
         notices.append(
-            f"The pipes' mass flows count {kwh_per_kg:g} kWh/kg. All other kg of hydrogen, in keys and results, "
-            f"count {KWH_PER_KG:g} kWh/kg."
+            f"The pipes' mass flows count {kwh_per_kg:g} kWh/kg. All other kg of hydrogen, in keys and "
+            f"results, count {KWH_PER_KG:g} kWh/kg. To use one value throughout, set heating_value to "
+            "that."
         )
     loads = [net[table] for table in LOAD_TABLES if table in net and len(net[table])]
     if replaced and loads:
         for table in loads:
             table["mdot_kg_per_s"] *= (own_kwh_per_kg or kwh_per_kg) / kwh_per_kg
-        kept = "power" if own_kwh_per_kg else "mass flow"
-        notices.append(f"The {carrier} net now holds {net.fluid.name}. Its own loads keep their {kept}.")
+        text = f"The {carrier} net now holds {net.fluid.name}. Its own loads keep their"
+        notices.append(
+            Minor(f"{text} power.")
+            if own_kwh_per_kg
+            else f"{text} mass flow, since the saved fluid has no heating value. "
+            "Check their power, and scale it with own_loads."
+        )
     return net, kwh_per_kg, notices + audit(net, "gas")
 
 

@@ -12,7 +12,7 @@ from networks.elements import element_names, find_element
 from networks.gas.hydraulics import GasHydraulics
 from scenarios.core.clock import Array
 from scenarios.core.errors import Problem
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.grids.gas import GasSettings
 
 PRESSURE = "junction_pressure_bar"
@@ -85,7 +85,7 @@ def monitor_quantities(
         if own.max_hydrogen_share is not None:
             most_hydrogen[node] = own.max_hydrogen_share
             if not blends:
-                message = f"It has no effect, since no hydrogen_injection feeds {carrier}."
+                message = Minor(f"It has no effect, since no hydrogen_injection feeds {carrier}.")
                 notify(message, ("junctions", junction, "max_hydrogen_share"))
     for node in np.flatnonzero(lower >= upper)[:1]:
         fault = f"{junctions[node]} must stay above {lower[node]:g} and below {upper[node]:g} bar."

@@ -45,10 +45,14 @@ MARGINS = {
     "pump_flow_kg_per_s": 0.1,
 }
 _ON_A_SLOPE = {
-    "constant": "At constant flow the water keeps its nominal density, so cooled water does not sink, and the loop's "
-    "flows can be wrong. Variable flow follows this.",
-    "variable": "Cooled water sinks there. Where a pipe's flow is small, the loop can have several steady states or "
-    "none, and that flow is then uncertain.",
+    "constant": (
+        "At constant flow the water keeps its nominal density, so cooled water does not sink, and the "
+        "loop's flows can be wrong. To include this effect, set flow to variable."
+    ),
+    "variable": (
+        "Cooled water sinks there. Where a pipe's flow is small, the loop can have several steady states "
+        "or none, and that flow is then uncertain. Check the flows in that loop."
+    ),
 }
 # In the state: the water's temperatures now, and at the start of the run. The latter are None before the first step.
 _WATER, _INITIAL_WATER = "water_c", "initial_water_c"
@@ -93,12 +97,12 @@ class HeatNetwork(Network):
                 self.controls = {SUPPLY_TEMPERATURE: (coldest_c, self.instruments.hottest_c or supply_c)}
         elif self.placed and settings.return_temperature_c is None and settings.temperature_drop_k is None:
             notices.append(
-                f"Devices return water at {return_c:.4g} °C; set return_temperature to change that."
+                f"Devices are assumed to return water at {return_c:.4g} °C. Set return_temperature to change that."
             )
         elif self.placed and settings.return_temperature_c is None:
             notices.append(
-                f"Devices take more water rather than cool it below {min(ROOM_C, return_c):.4g} °C; "
-                "set return_temperature to change that."
+                "Devices are assumed to take more water rather than cool it below "
+                f"{min(ROOM_C, return_c):.4g} °C. Set return_temperature to change that."
             )
         if self.hydraulics().has_sloping_loops:
             notices.append(f"A loop has differences in height. {_ON_A_SLOPE[settings.flow]}")
@@ -131,7 +135,10 @@ class HeatNetwork(Network):
         self.instruments.monitored_quantities |= shaft_power(self.drives)
         if self.settings.pipes and self.settings.pump_lift_bar is None:
             lift_bar = self.circuit.lift_bar[self.circuit.slack]
-            notice = f"The pump's power is that for an assumed lift of {lift_bar:g} bar. Set pump_lift to change that."
+            notice = (
+                f"The pump's power is computed for an assumed lift of {lift_bar:g} bar. Set pump_lift to "
+                "change that."
+            )
             self.notices = [*self.notices, notice]
 
     def _check_circulation(self) -> None:

@@ -12,6 +12,7 @@ from networks.files import load_net
 from networks.pipe_audit import audit, refused, unknown_curves
 from networks.pipe_table import read_pipes
 from scenarios.core.errors import InputError, KeyPath, Problem, suggest
+from scenarios.core.notices import Minor
 from scenarios.grids.heat import HeatNetworkSettings
 from scenarios.series.water import span_c
 
@@ -39,8 +40,10 @@ def load(settings: HeatNetworkSettings, key: KeyPath, notices: list[str]) -> Any
     notices += audit(net, "heat")
     if settings.flow == "constant" and len(in_service(net, "heat_consumer")):
         notices.append(
-            "At constant flow, the net's own consumers keep their nominal flow and take their heat. "
-            "Their saved temperatures follow from that, and are not held."
+            Minor(
+                "At constant flow, the consumers saved in the net keep their nominal flow and their "
+                "heat. Their temperatures follow from that, so the saved temperatures are not held."
+            )
         )
     _correct_ground(net, settings, notices)
     _one_slack(net, settings, notices)
@@ -104,12 +107,15 @@ def _correct_ground(net: Any, settings: HeatNetworkSettings, notices: list[str])
     if unknown.any() and settings.ground_temperature_c is None:
         notices.append(
             f"{unknown.sum()} pipes have no ground temperature or an impossible one, such as 0 K. "
-            f"{GROUND_C:g} °C is used; set ground_temperature to choose another."
+            f"{GROUND_C:g} °C is assumed. Set ground_temperature to choose another."
         )
     net.pipe["text_k"] = ground_k.mask(unknown, ZERO_C_K + GROUND_C)
     net.pipe["u_w_per_m2k"] = net.pipe["u_w_per_m2k"].astype(float).fillna(0.0)
     if not net.pipe["u_w_per_m2k"].any():
-        notices.append("No pipe has a heat transfer coefficient (u_w_per_m2k), so the net loses no heat.")
+        notices.append(
+            "No pipe has a heat transfer coefficient (u_w_per_m2k), so the net loses no heat. Give the "
+            "pipes one in the net."
+        )
 
 
 def _one_slack(net: Any, settings: HeatNetworkSettings, notices: list[str]) -> None:
@@ -118,7 +124,7 @@ def _one_slack(net: Any, settings: HeatNetworkSettings, notices: list[str]) -> N
         if (other, row) != slack:
             net[other].at[row, "type"] = net[other].at[row, "type"].replace("p", "")
             notices.append(
-                f"Only {table} {index} holds the pressure; p_flow_bar of {other} {row} is ignored."
+                Minor(f"Only {table} {index} holds the pressure, so p_flow_bar of {other} {row} is ignored.")
             )
     if settings.supply_temperature_c is not None:
         net[table].at[index, "t_flow_k"] = sum(span_c(settings.supply_temperature_c)) / 2 + ZERO_C_K
@@ -128,7 +134,10 @@ def _one_slack(net: Any, settings: HeatNetworkSettings, notices: list[str]) -> N
         if "plift_bar" in net[table]:
             net[table].at[index, "plift_bar"] = settings.pump_lift_bar
         else:
-            notices.append(f"{table} {index} sets its flow, so pump_lift is ignored.")
+            notices.append(
+                f"{table} {index} sets its flow, so pump_lift is ignored. To set the lift, use a pump of "
+                "constant pressure in the net."
+            )
 
 
 def _from_table(settings: HeatNetworkSettings, key: KeyPath, notices: list[str]) -> Any:

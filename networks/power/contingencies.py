@@ -71,8 +71,10 @@ class SecuredPowerNetwork(PowerNetwork):
         if left_out:
             self.notices = [
                 *self.notices,
-                f"The N−1 check leaves out {len(left_out)} of {len(branches)} outages, which would cut off a load: "
-                f"{some(left_out)}.",
+                (
+                    f"The N−1 check leaves out {len(left_out)} of {len(branches)} outages, which would cut "
+                    f"off a load: {some(left_out)}. To study one of them, add an event of the type outage."
+                ),
             ]
         self._limited = {name: one for name, one in self.monitored_quantities.items() if name != GENERATORS}
         self.monitored_quantities = {**self.monitored_quantities, **dict(self._worst_quantities())}

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.devices.carrier_map import map_faults, named_carriers, with_mapped_keys
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.investment import Investment, in_money
@@ -190,14 +190,17 @@ class BaseDevice(CheckedModel, CountsCarrier):
         for usual, carrier in self.carrier_map.items():
             if usual == "hydrogen" and carrier in around.carriers and not is_hydrogen(carrier):
                 notify(
-                    f'The results give {carrier} in kWh only. For kg too, declare it with "substance: hydrogen".'
+                    Minor(
+                        f'The results give {carrier} in kWh only. For kg too, declare it with "substance: '
+                        'hydrogen".'
+                    )
                 )
         if self.feed_temperature_c is not None:
             if "heat" not in self.carriers() or self.is_demand:
                 yield Problem("this device feeds no heat. Remove it.", ("feed_temperature",))
             elif around.scenario and "heat" not in around.scenario.networks:
                 notify(
-                    "Without a heat network no water mixes, so it matters only for a COP.",
+                    Minor("Without a heat network, it is used only to compute a COP."),
                     ("feed_temperature",),
                 )
         if self.reactive_power:
@@ -212,7 +215,10 @@ class BaseDevice(CheckedModel, CountsCarrier):
                 message = "only a built-in or Python device that can be dispatched to feed electricity can form a grid."
                 yield Problem(f"{message} Remove it.", ("grid_forming",))
             elif around.scenario and "electricity" not in around.scenario.networks:
-                notify("It has no effect without an electricity network.", ("grid_forming",))
+                notify(
+                    "It has no effect without an electricity network. Add one, or remove the key.",
+                    ("grid_forming",),
+                )
         if self.volt_watt:
             yield from self.volt_watt.misfits(self, around)
         try:

@@ -92,8 +92,9 @@ class CarnotCop(ComputedFactor):
             yield Problem(message, ("cop", "source_temperature"))
         elif steps := int((lift_k < LEAST_LIFT_K).sum()):
             notify(
-                f"In {steps} of {len(lift_k)} steps the sink is less than {LEAST_LIFT_K:g} K warmer than the source. "
-                f"The COP is then that of a lift of {LEAST_LIFT_K:g} K.",
+                f"In {steps} of {len(lift_k)} steps the sink is less than {LEAST_LIFT_K:g} K warmer than "
+                f"the source. The COP is then computed for a lift of {LEAST_LIFT_K:g} K. Check both "
+                "temperatures, or give the COP as a series.",
                 ("cop",),
             )
 

@@ -216,8 +216,9 @@ class PemCell(Cell):
         kept = [file_key(name) for name in kinetics if name not in self.model_fields_set]
         if self.type == "pem" and kept and self.model_fields_set & {*kinetics, "cathode_transfer"}:
             notify(
-                f"Your electrode values are mixed with the measured set's {' and '.join(kept)}. "
-                'To start from the values of release 0.1, write "type: pem_nrel".'
+                f"Your electrode values are mixed with the default values of {' and '.join(kept)}, which "
+                "were fitted together with the others. Give these too, or start from the other set with "
+                '"type: pem_nrel".'
             )
         return ()
 

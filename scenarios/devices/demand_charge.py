@@ -110,4 +110,7 @@ class DemandCharge(CheckedModel):
                     ("interval",),
                 )
         if shares_in_run(clock, length).min() < 1 - 1e-9:
-            notify("A period of which the run holds only a part pays in full, for the peak of that part.")
+            notify(
+                "The run covers only a part of a billing period. It pays in full for that period, on the "
+                "peak of that part. For a representative cost, run whole periods."
+            )

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, fie
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.devices.cells import COLDEST_C, LOWER_HEATING_V, THERMONEUTRAL_V, Cell, StackTemperature
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.load_curve import LoadCurve, breakpoints
@@ -168,7 +168,10 @@ class Electrolyser(StackUnit):
         yield from super().check(around)
         if self.lowest_draw_c > self.min_temperature_c:
             notify(
-                f"Its heat is recovered only above {self.lowest_draw_c:.4g} °C, which the heat network needs."
+                Minor(
+                    f"Its heat is recovered only above {self.lowest_draw_c:.4g} °C, since the heat "
+                    "network needs that."
+                )
             )
 
     @property

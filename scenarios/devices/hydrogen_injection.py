@@ -9,7 +9,7 @@ import numpy as np
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import Problem
-from scenarios.core.notices import notify, some
+from scenarios.core.notices import Minor, notify, some
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.chp import Chp
 from scenarios.devices.converter import Conversion, Converter
@@ -82,23 +82,28 @@ def check_blending(around: Surroundings, carrier: str, max_share: float | None) 
             and (booking := list(burners(devices, carrier)))
         ):
             notify(
-                f"Its hydrogen counts as {carrier}, so CO₂ is booked for it too, by {some(booking)}. "
-                "To blend hydrogen in, write type: hydrogen_injection.",
+                f"Its hydrogen counts as {carrier}, so CO₂ is also counted for it, by {some(booking)}. To "
+                "blend hydrogen in, write type: hydrogen_injection.",
                 ("devices", name),
             )
     if not injections(devices, carrier) or carrier in _NO_GASES:
         if max_share is not None:
             key = ("carriers", carrier, "max_hydrogen_share")
-            notify(f"It has no effect, since no hydrogen_injection feeds {carrier}.", key)
+            notify(Minor(f"It has no effect, since no hydrogen_injection feeds {carrier}."), key)
         return
     if network := around.networks.get(carrier):
         network.limit_hydrogen(max_share)
     for name, device in devices.items():
         if isinstance(device, Storage) and device.carrier == carrier:
             message = (
-                f"Hydrogen is not followed through a store: what it gives back counts as pure {carrier}."
+                "Hydrogen is not tracked through a store, so what the store gives back counts as pure "
+                f"{carrier}. That can make the hydrogen share too low and the CO₂ too high. If the store "
+                "holds the blend, compare with a run without it."
             )
             notify(message, ("devices", name))
         if isinstance(device, Chp) and device.input == carrier and device.max_hydrogen_share:
-            message = f"It limits only the hydrogen that the unit adds itself, not what its {carrier} holds already."
+            message = (
+                "It limits only the hydrogen that the unit adds itself, not the hydrogen that is already "
+                f"in its {carrier}. To limit that, set carriers.{carrier}.max_hydrogen_share."
+            )
             notify(message, ("devices", name, "max_hydrogen_share"))

@@ -55,7 +55,8 @@ def _remark_on_unused_keys(supply: Any, connection: Any, around: Surroundings) -
     differs["at"] = bool(supply.at) and supply.at != connection.at
     if keys := [key for key, found in differs.items() if found]:
         notify(
-            f"The flow is metered at {supply.metered_with}, so this supply's own {' and '.join(keys)} will not count."
+            f"The flow is metered at {supply.metered_with}, so this supply's own {' and '.join(keys)} "
+            f"will not count. Set that on {supply.metered_with}."
         )
 
 

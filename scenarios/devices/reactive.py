@@ -84,7 +84,11 @@ class ReactivePower(Model):
         if "electricity" not in device.carriers():
             yield Problem("this device does not use electricity. Remove it.", key)
         elif "electricity" not in device.at or "electricity" not in around.networks:
-            notify("It has no effect: the device is at no bus of an electricity network.", key)
+            notify(
+                "It has no effect, because the device is at no bus of an electricity network. Give it a "
+                "bus under `at`.",
+                key,
+            )
         if device.power_factor != 1:
             yield Problem(
                 "a fixed power_factor leaves no choice of reactive power. Remove one of the two.", key

@@ -120,8 +120,9 @@ class StackUnit(StandbyUnit):
         self._water_c = water_c = span_c(self.feed_temperature_c or network.feed_temperature_c)[1]
         needs = f"The heat network needs {water_c:.4g} °C"
         if self.hottest_c is None:
-            notify(f"{needs}, and this stack is taken to be hotter. Give its temperature.")
+            notify(f"{needs}, and this stack is assumed to be hotter. Give its temperature.")
         elif not self.recoverable_kw:
             notify(
-                f"{needs}, and this stack reaches only {self.hottest_c:g} °C, so none of its heat is recovered."
+                f"{needs}, and this stack reaches only {self.hottest_c:g} °C, so none of its heat is "
+                "recovered. If that is not intended, check both temperatures."
             )

@@ -179,12 +179,12 @@ class Supply(BaseDevice):
             yield from around.fitting_pieces(self.order_step_h, period, "order_step", "order_period")
         if self.max_export_kw and not self.surplus_price_per_kwh:
             notify(
-                "Only imports are committed ahead: exports earn export_price, however wrong their forecast was. "
-                "Add surplus_price to commit sales too."
+                "Only imports are committed ahead. Exports earn export_price even where their forecast "
+                "was wrong. To commit sales too, add surplus_price."
             )
         if self.gate_closure_h:
             until = f"{clock.time(self.steps_to_order(clock, 0)):%Y-%m-%d %H:%M}"
-            notify(
+            around.notify_of_late_gate(
                 f"The orders up to {until} are placed at the start of the run, later than gate_closure asks."
             )
 

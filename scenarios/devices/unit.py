@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, KeyPath, Problem
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.devices.base import BaseDevice
 from scenarios.devices.flexibility import Flexibility
 from scenarios.devices.load_curve import LoadCurve, breakpoints
@@ -100,15 +100,21 @@ class Unit(BaseDevice):
             yield Problem(message, ("down_time_before",))
         if self.must_run and not self.min_input_kw:
             least = type(self).model_fields["min_input_kw"].alias
-            notify(f"Without {least}, must_run keeps it at only {self.lowest_input_kw:g} kW.")
+            notify(
+                f"Without {least}, must_run keeps it at only {self.lowest_input_kw:g} kW. Set {least} to "
+                "its minimum load."
+            )
         if self.investment and "kW" in self.investment.cost and not self.priced_by_rating:
-            notify("Its investment for a kW counts rated_input, not the output.")
+            notify(
+                "Its investment per kW is multiplied by rated_input, not by the output. If your price is "
+                "per kW of output, convert it."
+            )
         for key, before_h, least_h in (
             ("up", self.up_time_before_h, self.min_up_h),
             ("down", self.down_time_before_h, self.min_down_h),
         ):
             if before_h is not None and not least_h:
-                notify(f"Its {key}_time_before changes nothing without min_{key}.")
+                notify(Minor(f"Its {key}_time_before has no effect without min_{key}."))
         for path, curve in self.load_curves().items():
             curve.check_range(*self.load_range(), path)
 

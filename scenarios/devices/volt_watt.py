@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.schema.model import Model
 from scenarios.schema.quantities import Fraction, Rating
 
@@ -50,6 +50,12 @@ class VoltWatt(Model):
                 "only a device that feeds electricity by a setpoint can lower it. Remove this.", key
             )
         elif "electricity" not in device.at or "electricity" not in around.networks:
-            notify("It has no effect: the device is at no bus of an electricity network.", key)
+            notify(
+                "It has no effect, because the device is at no bus of an electricity network. Give it a "
+                "bus under `at`.",
+                key,
+            )
         elif around.scenario and hasattr(around.scenario.controller, "solver"):
-            notify("Plans do not foresee it, so the device may feed less than was planned.", key)
+            notify(
+                Minor("Plans do not include this rule, so the device may feed less than was planned."), key
+            )

@@ -88,7 +88,8 @@ class Pv(Renewable):
             and reading.column == reading.convention.aliases.get("ghi")
         ):
             notify(
-                "Its irradiance is that on the horizontal, so the panels lie flat. Give a `tilt` if they do not."
+                "The file gives the irradiance on a horizontal plane, so the panels are assumed to lie "
+                "flat. Give a `tilt` if they do not."
             )
         return super().check(around)
 

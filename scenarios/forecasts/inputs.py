@@ -135,7 +135,10 @@ class _Reader:
         if isinstance(settings, NoisyForecast):
             methods[key] = self._spread(key, settings.error, settings.correlation_time_h, settings.max)
             if settings.max is None and key.endswith(".available"):
-                notify("It has no max, so its noisy forecast may exceed its rating.", ("series", key))
+                notify(
+                    "It has no max, so its noisy forecast may exceed its rating. Set max to the rating.",
+                    ("series", key),
+                )
         elif isinstance(settings, PersistenceForecast):
             lag = clock.steps_in(settings.lag_h)
             if abs(lag * clock.step_h - settings.lag_h) > 1e-6 or settings.lag_h > 8784:

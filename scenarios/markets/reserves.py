@@ -146,7 +146,7 @@ class Reserve(CheckedModel, CountsCarrier):
         yield from faults
         if self.gate_closure_h and not faults:
             until = f"{around.clock.time(self.steps_to_order(around.clock, 0)):%Y-%m-%d %H:%M}"
-            notify(
+            around.notify_of_late_gate(
                 f"The awards up to {until} are fixed at the start of the run, later than gate_closure asks."
             )
         self._notice_foreseen_calls(around)
@@ -158,7 +158,8 @@ class Reserve(CheckedModel, CountsCarrier):
         values = around.values(self.activation) if self.activation else None
         if values is not None and values.any() and not self.called_share(values).any():
             notify(
-                "Positive values call reserve up, and negative ones down. So this product is never called.",
+                "Positive values call reserve up, and negative ones down. So this product is never "
+                "called. If it should be, change the sign of the series.",
                 ("activation",),
             )
 
@@ -191,8 +192,9 @@ class Reserve(CheckedModel, CountsCarrier):
         is_fast = self.response_time_h < around.clock.step_h and math.isfinite(described.ramp_kw_per_h)
         if is_fast and getattr(device, "stacks", 1) > 1:
             notify(
-                f"What {name} can move in this time is counted with the ramp of all its stacks. "
-                "That is too much while some of them do not run.",
+                f"The power that {name} can reach in this time is computed from the ramp of all its "
+                "stacks. That is too much while some stacks are off. To be safe, describe each stack as "
+                "a device of its own.",
                 ("response_time",),
             )
         if device.takes_remainder and self.activation:

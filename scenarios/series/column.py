@@ -9,7 +9,7 @@ import numpy as np
 
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError
-from scenarios.core.notices import notify
+from scenarios.core.notices import notify, prefixed
 from scenarios.core.saved_objects import kind_of_saved
 from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR, Seconds, instants_of, local_time, offsets, show
@@ -61,7 +61,7 @@ class Column:
             if columns and not kind_of_saved(self.table.path)
             else []
         )
-        notify(f"{self.table.name}{_bracketed(facts)}: {text}")
+        notify(prefixed(f"{self.table.name}{_bracketed(facts)}", text))
 
     def settle(self, needed: Seconds, fill: str | None) -> tuple[Array, int]:
         """The values with their gaps filled, and how many of the needed ones were."""
@@ -69,7 +69,8 @@ class Column:
         self._refuse_faults(needed)
         if merged := int(np.isin(self.rows[needed], self.merged).sum()):
             self.remark(
-                f"{_counted(merged, 'stamp')} of the run stand{'s' * (merged == 1)} more than once. {self.merger}"
+                f"{_counted(merged, 'stamp')} of the run occur{'s' * (merged == 1)} more than once. "
+                f"{self.merger} Check that these rows are duplicates."
             )
         empty = np.isnan(self.values)
         gaps = needed[empty[needed]]
@@ -93,7 +94,10 @@ class Column:
         values[gaps] = {"linear": line, "hold": values[previous], "zero": np.zeros(len(gaps))}[fill]
         share = f"{len(gaps):,} of the {len(needed):,} values that the run needs"
         verb = "is" if len(gaps) == 1 else "are"
-        self.remark(f"{share} {verb} filled in {_FILLS[fill]}. The longest gap is {duration(longest_s)}.")
+        self.remark(
+            f"{share} {verb} filled in {_FILLS[fill]}. The longest gap is {duration(longest_s)}. If that "
+            "is too much, complete the data."
+        )
         return values, len(gaps)
 
     def refuse_odd_ends(self) -> None:

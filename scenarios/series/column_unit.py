@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from scenarios.core.notices import Minor
 from scenarios.core.text import quoted
 from scenarios.series.column import Column
 from scenarios.series.forms import FileSeries
@@ -42,7 +43,9 @@ def _share(column: Column, form: FileSeries, in_file: str) -> float:
         message = f"{quoted(column.name)} is in {in_file}. Add `scale`: the {form.unit} that a share of 1, or 100%, is."
         raise column.table.fault(message, key="unit")
     if (share := float(convert(np.ones(1), in_file, measures.NUMBER, None)[0])) != 1:
-        column.remark(f"Its values are in {in_file}, so {1 / share:g} stands for {form.scale:g} {form.unit}.")
+        column.remark(
+            Minor(f"Its values are in {in_file}, so {1 / share:g} stands for {form.scale:g} {form.unit}.")
+        )
     return share
 
 

@@ -81,7 +81,8 @@ class Varying(Quantity):
                 series.reading.values, series.tightened = found, True
                 which = "highest" if self.bound == LOWER else "lowest"
                 notify(
-                    f"It changes within a step, which gets its {which} value. A shorter time.step is more exact."
+                    f"It changes within a step, and the step gets its {which} value. For an exact result, "
+                    "shorten time.step."
                 )
         series.plane = plane and replace(plane, site=series.reading.site)
         series.reading.notices = tuple(message for _, message in heard)

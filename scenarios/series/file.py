@@ -10,7 +10,7 @@ import numpy as np
 
 from scenarios.core import limits
 from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR, Seconds, instants_of, offsets
 from scenarios.series.column import Column, Faults, OddRow
@@ -117,7 +117,9 @@ def _in_skipped_hours(table: Table, timeline: Timeline, rows: list[int]) -> list
         return []
     message = timeline.unplaced[rows[0]]
     count = "row" if len(rows) == 1 else f"{len(rows)} rows"
-    notify(f"{table.name}: {message} It is read by the local clock, without the {count} in such an hour.")
+    notify(
+        f"{table.name}: {message} Otherwise it is read in local time, without the {count} in such an hour."
+    )
     remedy = f'If it follows the local clock and only fills that hour, add "zone: {timeline.zone}".'
     return [
         OddRow(row, timeline.starts[row], timeline.starts[row], f"{timeline.unplaced[row]} {remedy}", "zone")
@@ -156,7 +158,11 @@ def _find_column(table: Table, form: FileSeries) -> tuple[Table, str]:
             raise table.fault(message, key="column")
         return table, name
     if form.time_column is None and (unfolded := matrix.unfolded(table)):
-        notify(f"{table.name}: It is read as a table of days by times of day.")
+        notify(
+            Minor(
+                f"{table.name}: It is read as a table with a row for each day and a column for each time of day."
+            )
+        )
         return unfolded, matrix.VALUE
     return table, _only_column(table, form)
 

@@ -8,7 +8,7 @@ from datetime import tzinfo
 import numpy as np
 
 from scenarios.core.clock import Array
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.core.zones import DAY, HOUR, Seconds, offsets, show
 from scenarios.series import resampling
 from scenarios.series.column import Column
@@ -37,7 +37,7 @@ def read_file(form: FileSeries, request: Request) -> Reading:
     if path.parent != BUNDLED:
         remark_on_doubts(column, form, request, laid.pieces)
         if reading.repeated:
-            column.remark(f"Its data ({reading.span}) is repeated to cover the run.")
+            column.remark(Minor(f"Its data ({reading.span}) is repeated to cover the run."))
     cyclic = _is_cyclic(column, reading.repeated or form.repeat)
     line = (
         Interpolation.of(column.edges, _sample_delay_s(column), laid, request.clock, cyclic)
@@ -47,7 +47,7 @@ def read_file(form: FileSeries, request: Request) -> Reading:
     needed = line.needed if line else laid.pieces
     values, filled = column.settle(needed, form.fill_gaps)
     if form.clip_negative and (values[needed] < 0).any():
-        notify("Its negative values are taken as 0.")
+        notify(Minor("Its negative values are replaced by 0."))
         values = np.maximum(values, 0.0)
     values = in_unit(values * factor, unit, form, request)
     return replace(

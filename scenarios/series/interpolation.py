@@ -50,7 +50,8 @@ class Interpolation:
         place = np.clip(np.searchsorted(times, middles, "right") - 1, 0, count)
         if not cyclic and (held_s := round(lengths[(place == 0) | (place == count)].sum())):
             notify(
-                f"For {duration(held_s)} of the run it has a value on one side only, so that value is held."
+                f"For {duration(held_s)} of the run it has a value on one side only, so that value is "
+                "held. To interpolate there too, add a row before or after the run."
             )
         share = (middles - times[place]) / (times[place + 1] - times[place])
         return cls(owners[place], owners[place + 1], share, steps, lengths / clock.step_s)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.core.clock import Array, Clock
-from scenarios.core.notices import collecting, notify
+from scenarios.core.notices import Minor, collecting, notify
 from scenarios.core.zones import HOUR
 from scenarios.series.reading import Reading, duration
 
@@ -68,12 +68,13 @@ def on_plane(plane: Plane, written: Any, clock: Clock, read: Callable[[Any, Cloc
     azimuth = _azimuth(plane, site)
     facing = _COMPASS[round(azimuth / 45) % 8]
     split = "The file gives" if "dhi" in given else "The Erbs model estimates"
+    sampled = " The sun is placed at the time of each sample." * (reading.sampled_at_s is not None)
     notify(
-        f"It is turned onto a plane with a tilt of {plane.tilt:g}° and an azimuth of {azimuth:g}° ({facing}) at "
-        f"latitude {site[0]:g}, longitude {site[1]:g}, by the Hay-Davies model with an albedo of "
-        f"{plane.albedo:g}. {split} the diffuse part."
-        + " The sun is placed at the time of each sample."
-        * (reading.sampled_at_s is not None)
+        Minor(
+            f"It is converted to a plane with a tilt of {plane.tilt:g}° and an azimuth of {azimuth:g}° ({facing}) at "
+            f"latitude {site[0]:g}, longitude {site[1]:g}, by the Hay-Davies model with an albedo of "
+            f"{plane.albedo:g}. {split} the diffuse part.{sampled}"
+        )
     )
     components = (reading.values, given.get("dhi"), given.get("dni"))
     values = _transposed(replace(plane, site=site), fine, *components, reading.sampled_at_s)

@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from scenarios.core.notices import Minor
 from scenarios.core.saved_objects import kind_of_saved
 from scenarios.core.zones import DAY, HOUR, Seconds, local_time, offsets
 from scenarios.series.column import Column
@@ -21,34 +22,47 @@ _STAMP_KEYS: tuple[str, ...] = ("zone", "stamp", "date_order", "year")
 
 def remark_on_reading(column: Column, form: FileSeries) -> None:
     table, timeline, known = column.table, column.timeline, column.table.convention
-    remarks = [f"Its zone is {timeline.zone}."] if known and not timeline.zone_assumed else []
+    remarks = [Minor(f"Its zone is {timeline.zone}.")] if known and not timeline.zone_assumed else []
     remarks += [known.remark] if known else []
     remarks += timeline.remarks
     if not timeline.columns or timeline.anchor == "run":
-        remarks = [f"Its rows are taken in order from the start of the run, {duration(column.step_s)} each."]
+        remarks = [
+            (
+                f"Its rows are taken in order from the start of the run, {duration(column.step_s)} each. If "
+                "the first row belongs to another time, add time stamps."
+            )
+        ]
     elif timeline.anchor == "day":
-        remarks.append(f"It has no dates, and its times are read in {timeline.zone}.")
+        text = f"It has no dates, and its times are read in {timeline.zone}."
+        remarks.append(Minor(text) if form.zone else f"{text} Set `zone` to change that.")
     elif timeline.typical_year:
-        remarks.append("As a typical year, it is laid over the run by month, day and hour.")
+        remarks.append(Minor("It is a typical year, so it is matched to the run by month, day and hour."))
     if known and column.name in known.preceding and not form.stamp:
-        remarks.append("This column holds the interval before each stamp.")
+        remarks.append(Minor("This column holds the interval before each stamp."))
     if lines := [table.row_name(odd.row) for odd in column.odd_rows if odd.row in timeline.unreadable]:
         listed = ", ".join(
             [lines[0], *(line.split()[1] for line in lines[1:5])]
         ) + f" and {len(lines) - 5} more" * (len(lines) > 5)
-        remarks.append(f"Left out for a stamp that cannot be read: {listed}.")
+        remarks.append(
+            f"These rows are left out, because their stamp cannot be read: {listed}. If they hold data, "
+            "correct the stamps."
+        )
     unused = _STAMP_KEYS if timeline.anchor == "run" else ()
     unused += ("sheet",) if table.is_text else ("separator",)
     if unused := tuple(f"`{key}`" for key in unused if getattr(form, key) is not None):
         remarks.append(
-            f"In such a file, {' and '.join(unused)} ha{'s' if len(unused) == 1 else 've'} no effect."
+            Minor(f"In such a file, {' and '.join(unused)} ha{'s' if len(unused) == 1 else 've'} no effect.")
         )
     if table.encoding:
-        remarks.append(f"It is read as {table.encoding}. Set `encoding` to change that.")
+        remarks.append(Minor(f"It is read as {table.encoding}. Set `encoding` to change that."))
     if isinstance(form.column, int) and table.place(column.name) != form.column:
-        remarks.append(f"Column {form.column} is the one of that name, not of that number.")
-    if text := " ".join(filter(None, remarks)):
-        column.remark(text)
+        remarks.append(
+            f'The column that is named "{form.column}" is read, not column number {form.column}. If you '
+            "mean the other, give its name."
+        )
+    if remarks := list(filter(None, remarks)):
+        text = " ".join(remarks)
+        column.remark(Minor(text) if all(isinstance(one, Minor) for one in remarks) else text)
 
 
 def remark_on_doubts(column: Column, form: FileSeries, request: Request, needed: Seconds) -> None:
@@ -57,7 +71,8 @@ def remark_on_doubts(column: Column, form: FileSeries, request: Request, needed:
         longest_s = int(np.diff(column.edges)[needed].max())
         if longest_s > max(1.5 * column.step_s, request.clock.step_s):
             column.remark(
-                f"Up to {duration(longest_s)} pass between two readings. The amount is spread evenly over that time."
+                f"Up to {duration(longest_s)} pass between two readings. The amount is spread evenly over "
+                "that time. If that is too coarse, add readings."
             )
         return
     if request.measure.unit == measures.POWER.unit and looks_like_readings(column):

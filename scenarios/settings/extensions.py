@@ -11,7 +11,7 @@ from pydantic import Field, PlainValidator
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.devices.simulator import CodeFile, OutsideSimulator
 from scenarios.schema.model import as_written, file_key
 from scenarios.schema.quantities import Period
@@ -61,7 +61,7 @@ class ExternalSettings(ControllerSettings):
         for problem in self.simulator.step_faults(step_s, "controller"):
             yield replace(problem, key=("simulator", *problem.key))
         for key in {"replan_h", "long_term"} & self.model_fields_set:
-            notify("An external controller makes no plans, so this has no effect.", (file_key(key),))
+            notify(Minor("An external controller makes no plans, so this has no effect."), (file_key(key),))
 
 
 class LocalCustomController(CustomSettings):

@@ -7,7 +7,7 @@ from typing import Literal
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import Problem
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.schema.quantities import Period
 from scenarios.settings.events import DeviceEvent
 
@@ -15,13 +15,16 @@ from scenarios.settings.events import DeviceEvent
 class SetpointFault(DeviceEvent):
     def check(self, around: Surroundings) -> Iterable[Problem]:
         if self.announced:
-            notify("It is announced, but the built-in controllers do not allow for it.")
+            notify(Minor("It is announced, but the built-in controllers do not take it into account."))
         yield from super().check(around)
         yield from around.whole_steps(getattr(self, "delay_h", None), "delay")
         if (device := around.devices.get(self.device)) and not device.setpoints():
             yield Problem(f"{self.device} takes no setpoint. Name a device that does.", ("device",))
         elif device and device.takes_remainder:
-            notify(f"{self.device} takes its carrier's remainder, whatever setpoint reaches it.")
+            notify(
+                f"{self.device} balances its carrier whatever setpoint reaches it, so this fault may have "
+                "no effect. Check that you named the right device."
+            )
 
 
 class SetpointDelay(SetpointFault):

@@ -29,4 +29,8 @@ def check_product(product: str, used: list[str], around: Surroundings) -> Iterat
         yield Problem(message, ("product",))
     for name, supply in supplies(around.devices).items():
         if supply.max_export_kw and name not in delivered_to and supply.carrier == product:
-            notify(f"{name} also imports, so its exports count as income, and not as product.", ("product",))
+            notify(
+                f"{name} also imports, so its exports count as income, and not as product. To count them "
+                "as product, sell through a supply that only exports.",
+                ("product",),
+            )

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import Problem
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.settings.events import When, hours_into_run
 
 
@@ -42,7 +42,9 @@ class Recording(CheckedModel):
             except ValueError as error:
                 yield Problem(str(error), ("windows", index))
         if self.windows and around.scenario and around.scenario.controller.type == "rules":
-            notify("no window is written, because the rules solve none.", ("windows",))
+            notify(
+                Minor("No window is written, because the rule-based controller solves none."), ("windows",)
+            )
 
 
 def _step(when: datetime | float, clock: Clock) -> int:

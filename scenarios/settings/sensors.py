@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from scenarios.context import Surroundings
 from scenarios.core.errors import InputError, Problem, suggest
-from scenarios.core.notices import notify
+from scenarios.core.notices import Minor, notify
 from scenarios.devices.signals import NetworkValue, measure_of
 from scenarios.schema.hydrogen import is_hydrogen
 from scenarios.schema.quantities import Period, Quantity
@@ -75,7 +75,9 @@ class SensorFault(Event):
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         if self.announced:
-            notify("It is announced, but the built-in controllers still take each measurement as exact.")
+            notify(
+                Minor("It is announced, but the built-in controllers still take each measurement as exact.")
+            )
         yield from super().check(around)
         yield from around.whole_steps(getattr(self, "delay_h", None), "delay")
         if self.device and self.device not in around.device_names:

@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 
+from scenarios.core.notices import Minor
 from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR, Seconds, distinct, find_zone, instants_of, offsets, show
 from scenarios.tables import typical
@@ -105,14 +106,16 @@ def _place(table: Table, columns: list[str], stated: str | None, default: str, s
         known.stamp if known else "end" if _marks_ends(table, columns, times, wall, step) else None
     )
     sampled_s = 0
-    remarks = ["Its stamps mark the end of their interval."] * (marks == "end" and not stamp)
+    remarks = [Minor("Its stamps mark the end of their interval.")] * (marks == "end" and not stamp)
     remarks += [] if marks or times.intervals else _remarks_on_ends(table)
     stamp_s = {"end": step, "middle": step // 2}.get(marks or "", 0)
     if times.intervals:
         # A range is read by its first time, whichever end the user has in mind.
         wall += stamp_s
     elif known and known.stamp == "within" and marks != "middle" and step <= HOUR and np.any(wall % step):
-        remarks.append(f"A sample at minute {np.median(wall % step) / 60:g} stands for its whole interval.")
+        remarks.append(
+            Minor(f"A sample at minute {np.median(wall % step) / 60:g} stands for its whole interval.")
+        )
         sampled_s = int(np.median(wall % step))
         wall -= wall % step
     starts = wall - stamp_s
@@ -177,7 +180,7 @@ def _single_autumn_hours(timeline: Timeline, times: WallTimes) -> list[str]:
     changes = before[offsets(before - HOUR, timeline.zone) > offsets(before + step + 2 * HOUR, timeline.zone)]
     if step > HOUR or not len(changes) or not np.isnan(times.offset_s).any():
         return []
-    fact = f"The hour that comes twice on {show(changes[0], timeline.zone)[:10]} stands once."
+    fact = f"The hour that comes twice on {show(changes[0], timeline.zone)[:10]} is in the file only once."
     return [f"{fact} If the file ignores summer time, {_offset_remedy(changes[0], timeline.zone)}"]
 
 
@@ -243,7 +246,7 @@ def _zone(
             raise table.fault(f"the file says {words}, so its stamps are not in {zone}. {remedy}", key="zone")
         return zone, f"It is read in {zone}, though it says {words}. {remedy}"
     if implied:
-        return zone, f"Its zone is taken to be {zone}. Set `zone` to change that."
+        return zone, f"Its zone is assumed to be {zone}. Set `zone` to change that."
     return zone, f"It gives no time zone, so {zone} is assumed. Set `zone` to change that."
 
 

@@ -148,8 +148,8 @@ class ExternalController(HostingController):
     def notices(self) -> Iterator[str]:
         if self._entity and self._entity.varied:
             yield (
-                f"The setpoints of {self.name} changed within its step of {self._step_s} s, so the plant got their "
-                "means. For each to count, shorten that step."
+                f"The setpoints of {self.name} changed within its step of {self._step_s} s, so the plant "
+                "got their means. To apply each of them, shorten that step."
             )
 
     def save_state(self) -> State:

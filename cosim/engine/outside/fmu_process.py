@@ -58,7 +58,10 @@ def count_substeps(description: Any, step_s: int, integrates: bool) -> tuple[int
         if declared_s > 0:
             return (
                 1,
-                f"Its fixed step of {declared_s:g} s does not divide {step_s} s, so it is stepped every {step_s} s.",
+                (
+                    f"Its fixed step of {declared_s:g} s does not divide {step_s} s, so it is stepped every "
+                    f"{step_s} s. Choose a step that is a multiple of {declared_s:g} s."
+                ),
             )
         notice = (
             f"The FMU cannot vary its step and declares none, so its values at the end of each {step_s} s are taken "

@@ -207,7 +207,8 @@ class Link:
                 self._wait(self._proxy.stop, "finalize", _GRACE_S if self._hung else self.timeout_s)
         except (CouplingError, InterruptError) as error:
             if self._code and not self._hung:
-                self.supervision.notices.append(str(error).partition("\n")[0])
+                failure = str(error).partition("\n")[0]
+                self.supervision.notices.append(f"{failure} (Check the files that it writes at its end.)")
         finally:
             self._connection.end(_GRACE_S)
             with contextlib.suppress(RuntimeError):

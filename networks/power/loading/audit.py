@@ -21,7 +21,7 @@ from networks.power.tables.preparation import (
 )
 from networks.power.tables.switching import TRANSFORMER_TABLES, has_tap, tap_works
 from scenarios.core.errors import InputError, KeyPath, Problem
-from scenarios.core.notices import some
+from scenarios.core.notices import Minor, some
 from scenarios.grids.power import PowerSettings
 from scenarios.schema.model import as_written
 
@@ -91,7 +91,10 @@ def notices(net: Any, settings: PowerSettings, enforce_q_lims: bool) -> Iterator
     options = {**FIXED_OPTIONS, "enforce_q_lims": enforce_q_lims, "run_control": settings.run_control}
     saved = net.get("user_pf_options") or {}
     if ignored := sorted(name for name in set(saved) - KEPT_OPTIONS if saved[name] != options.get(name)):
-        yield f"The net's saved power flow options are not used: {', '.join(ignored)}."
+        yield (
+            f"The net's saved power flow options are not used: {', '.join(ignored)}. If your study needs "
+            "them, check a step with pandapower: Results.net gives its net."
+        )
 
 
 def _takes_profiles(settings: PowerSettings) -> bool:
@@ -107,16 +110,24 @@ def _tables(net: Any, settings: PowerSettings) -> Iterator[str]:
     left = [name for name in filled if name not in known and not name.startswith(("res_", "_", "std_types"))]
     if left:
         parts = dict.fromkeys(NOT_USED.get(name, f'its table "{name}"') for name in left)
-        yield f"These parts of the net are not used: {'; '.join(parts)}."
+        text = f"These parts of the net are not used: {'; '.join(parts)}."
+        harmless = set(left) <= {"measurement", "loadcases", "output_writer"}
+        yield Minor(text) if harmless else f"{text} If they hold costs or limits, give those in the scenario."
     if net.get("profiles") and not _takes_profiles(settings):
         yield 'The net\'s saved profiles are not used: each element keeps its saved power. Add "profiles: true".'
 
 
 def _elements(net: Any, settings: PowerSettings, enforce_q_lims: bool) -> Iterator[str]:
     if np.any(in_service(net, "load").filter(regex="^const_[zi]").fillna(0).to_numpy(float)):
-        yield "The net's voltage-dependent loads are taken at constant power."
+        yield (
+            "The net's voltage-dependent loads are computed at constant power. To see the difference, "
+            "solve a step from Results.net with those loads in pandapower."
+        )
     if len(in_service(net, "asymmetric_load")) or len(in_service(net, "asymmetric_sgen")):
-        yield "The net's unbalanced loads and generators are spread evenly over the three phases."
+        yield (
+            "The net's unbalanced loads and generators are spread evenly over the three phases. Check "
+            "the voltages of single phases with a three-phase power flow."
+        )
     if len(in_service(net, "storage")) and "storage" not in settings.controllable:
         yield (
             "The net's stores give their saved power or profile, whatever their state of charge. "
@@ -134,9 +145,12 @@ def _elements(net: Any, settings: PowerSettings, enforce_q_lims: bool) -> Iterat
         yield 'The net\'s generators hold their voltage beyond their reactive limits. Add "enforce_q_lims: true".'
     slacks = in_service(net, "ext_grid")
     if "ext_grid" not in settings.controllable and slacks.filter(regex="^m(in|ax)_p_").notna().any(axis=None):
-        yield "The power limits saved with the external grid are not checked. A supply's max_import and max_export are."
+        yield (
+            "The power limits saved with the external grid are not checked. Give them to its supply, as "
+            "max_import and max_export."
+        )
     if "voltage" not in settings.controllable and slacks.filter(regex="^m(in|ax)_q_").notna().any(axis=None):
-        yield 'The slack\'s reactive limits are checked only with "controllable: [voltage]".'
+        yield 'The slack\'s reactive limits are not checked. To check them, add "controllable: [voltage]".'
 
 
 def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
@@ -146,11 +160,14 @@ def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
         yield 'The net\'s own controllers do not run: taps and setpoints stay as saved. Add "run_control: true".'
     if settings.run_control:
         if not controllers:
-            yield "The net has no controller in service, so run_control changes nothing."
+            yield Minor("The net has no controller in service, so run_control has no effect.")
         timed = [one for one in controllers if getattr(one, "data_source", None) and table_of(one) is None]
         if timed:
             listed = some(str(one.index) for one in timed)
-            yield f"The data source of the net's controller {listed} is not read, since it is no DFData."
+            yield (
+                f"The data source of the net's controller {listed} is not read, since it is not a DFData. "
+                "Save it as a DFData."
+            )
     stepped = set(stepped_by(controllers)) if settings.run_control else set()
     for table in TRANSFORMER_TABLES:
         rows = net[table]
@@ -167,10 +184,13 @@ def _ratings(net: Any, settings: PowerSettings) -> Iterator[str]:
     if names := _named("line", net.line, net.line.in_service.astype(bool) & unrated_lines(net, settings)):
         yield f'There is no rating for {some(names)}, so no overload is found there. Give one under "lines".'
     if names := _named("trafo", net.trafo, net.trafo.in_service.astype(bool) & unrated_transformers(net)):
-        yield f"There is no rating for {some(names)}, so no overload is found there."
+        yield f"There is no rating for {some(names)}, so no overload is found there. Give it an sn_mva in the net."
     fused = (net.switch.in_ka.astype(float) > 0) & ~net.switch.index.isin(rated_switches(net).index)
     if names := _named("switch", net.switch, fused):
-        yield f"The rating of {some(names)} is not checked: pandapower finds no current between buses without z_ohm."
+        yield (
+            f"The rating of {some(names)} is not checked: pandapower finds no current between buses "
+            "without z_ohm. Give the switch a z_ohm."
+        )
 
 
 def _named(kind: str, rows: Any, chosen: Collection[bool]) -> list[str]:

@@ -12,7 +12,7 @@ from networks.power.loading.costs import SavedCost, unused_cost_notices
 from networks.power.tables.own_power import profile_of
 from networks.power.tables.preparation import in_service, slack_buses
 from scenarios.core.errors import InputError, Problem
-from scenarios.core.notices import notify, some
+from scenarios.core.notices import Minor, notify, some
 from scenarios.grids.power import PowerSettings
 
 DEVICE_TABLES = ("sgen", "gen", "storage", "ext_grid")
@@ -76,13 +76,15 @@ def write_devices(
             paying |= set() if table == "storage" else {(table, index)}
     if "gen" in common and "ext_grid" not in common and len(slacks := _slack_generators(net)):
         found.add("gen")
-        notify(
-            f'No device stands for the slack, {some(f"gen {i}" for i in slacks.index)}. For one, list "ext_grid".'
-        )
+        slack_names = some(f"gen {index}" for index in slacks.index)
+        notify(Minor(f'No device is made for the slack, {slack_names}. To get one, list "ext_grid".'))
     if left:
-        notify(f"No device stands for {some(left)}: cut off, or without a positive rating of active power.")
+        notify(
+            f"No device is made for {some(left)}: each is cut off, or has no positive rating of active "
+            "power. If it should be dispatched, correct that in the net."
+        )
     for key in (key for key in DEVICE_TABLES if key in common and key not in found):
-        notify(f"The net has no {key} in service.")
+        notify(Minor(f"The net has no {key} in service."))
     for message in unused_cost_notices(net, paying) if set(common) & set(DEVICE_TABLES) else ():
         notify(message)
     return devices
@@ -157,7 +159,8 @@ def _store(saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, Any] | None:
         return None
     if not (charge_kw and discharge_kw):
         notify(
-            "Where a store's max_p_mw or min_p_mw is 0 or missing, its sn_mva (or else p_mw) is its rating."
+            "Where a store's max_p_mw or min_p_mw is 0 or missing, its sn_mva (or else p_mw) is its "
+            "rating. To change that, set max_charge and max_discharge for it under `devices`."
         )
     device = {
         "type": "storage",
@@ -169,14 +172,21 @@ def _store(saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, Any] | None:
         "loss_per_hour": 1 - (1 - saved.number("self-discharge_percent_per_day") / 100) ** (1 / 24),
     }
     if math.isnan(saved.number("soc_percent", math.nan)):
-        notify("A store without soc_percent starts half full.")
+        notify(
+            "A store without soc_percent starts half full. To change that, set its initial_level under `devices`."
+        )
     if efficiency := saved.number("efficiency_percent"):
         notify(
-            "A store's efficiency_percent holds for charging and for discharging; up to 1, it is a fraction."
+            "A store's efficiency_percent is applied to charging and again to discharging. A value up to "
+            "1 is read as a fraction. If it is a round-trip efficiency, set charge_efficiency and "
+            "discharge_efficiency under `devices`."
         )
         efficiency /= 100 if efficiency > 1 else 1
         return device | {"charge_efficiency": efficiency, "discharge_efficiency": efficiency}
-    notify("A store without efficiency_percent has no losses.")
+    notify(
+        "A store without efficiency_percent has no losses. To add them, set its charge_efficiency and "
+        "discharge_efficiency under `devices`."
+    )
     return device
 
 
@@ -186,9 +196,15 @@ def _generator(saved: _Saved, profiles: Mapping[str, Any]) -> dict[str, Any] | N
     if (rated_kw := saved.kilo("max_p_mw") or (0.0 if stated else saved.kilo("p_mw"))) <= 0:
         return None
     if not saved.kilo("max_p_mw"):
-        notify("A generator without max_p_mw is rated at its p_mw.")
+        notify(
+            "A generator without max_p_mw is rated at its p_mw. To change that, set its rated_output "
+            "under `devices`."
+        )
     if saved.kilo("min_p_mw") < 0:
-        notify("A unit with a negative min_p_mw gets a minimum of 0 kW, since a generator draws no power.")
+        notify(
+            "A unit with a negative min_p_mw gets a minimum of 0 kW, since a generator draws no power. "
+            "If it does draw power, describe it as a supply or a store."
+        )
     min_kw = max(saved.kilo("min_p_mw"), 0.0)
     device: dict[str, Any] = {"type": "generator", "rated_output": f"{rated_kw!r} kW"}
     # Without a minimum or a cost of being on, it may go down to 0 kW and needs no decision to run.

@@ -54,7 +54,8 @@ class SavedCost:
         kinks_mw = {low for low, _, _ in self.segments[1:] if 0 < low < rated_mw}
         if at_zero < 0 and min_mw <= 0:
             notify(
-                f"The saved cost of {self.unit} is negative at no output. A generator at rest costs nothing."
+                f"The saved cost of {self.unit} is negative at zero output, but a generator at rest costs "
+                "nothing here. Check that cost in the net."
             )
         points_mw = {rated_mw, *kinks_mw}
         if kinks_mw or at_zero < 0 < min_mw:
@@ -84,7 +85,10 @@ class SavedCost:
 
 def _currency() -> str | None:
     money = loading().currency
-    notify(f"The units' costs are those saved in the net, taken to be in {money}.")
+    notify(
+        f"The units' costs are those saved in the net, and are assumed to be in {money}. If they are not, "
+        "convert them or set `currency`."
+    )
     return money
 
 
@@ -97,6 +101,9 @@ def unused_cost_notices(net: Any, paying: Collection[tuple[str, int]]) -> Iterat
         if (table, index) not in paying and table in net and net[table].in_service.get(index, False):
             left[f"{table} {index}"] = None
     if left:
-        yield f"The saved cost of {some(left)} is not used, since no generator or renewable stands for it."
+        yield (
+            f"The saved cost of {some(left)} is not used, since no generator or renewable is made for it. "
+            "To count it, list its table under `controllable`, or give its supply a price."
+        )
     if poly.filter(regex="^cq").fillna(0).ne(0).any(axis=None) or (pwl.power_type == "q").any():
-        yield "The saved costs of reactive power are not used."
+        yield "The saved costs of reactive power are not used. Add them to the result yourself if they matter."

@@ -18,7 +18,7 @@ import pandas as pd
 from networks.files import quiet
 from networks.power.loading.matpower_files import read_fields
 from scenarios.core.errors import InputError, KeyPath, Problem
-from scenarios.core.notices import some
+from scenarios.core.notices import Minor, some
 
 # In the net, what was assumed or left out on reading it.
 NOTICES = "case_notices"
@@ -107,18 +107,27 @@ def _left_out(fields: Mapping[str, Any]) -> Iterator[str]:
         "dcline",
     }
     if others:
-        yield f"These fields of the case are not used: {', '.join(sorted(others))}."
+        yield (
+            f"These fields of the case are not used: {', '.join(sorted(others))}. If they hold limits or "
+            "costs, give those in the scenario."
+        )
     angles = np.abs(np.array(fields["branch"], float, ndmin=2)[:, 11:13])
     if ((angles > 0) & (angles < 360)).any():
-        yield "The case's limits on the angle across a branch (ANGMIN, ANGMAX) are not checked."
+        yield (
+            "The case's limits on the angle across a branch (ANGMIN, ANGMAX) are not checked. If they "
+            "may bind, check the angles of a step: Results.net gives its net."
+        )
     if np.array(fields["gen"], float, ndmin=2)[:, 10:20].any():
-        yield "The case's capability curves and ramp rates are not used. A generator's key ramp limits its changes."
+        yield (
+            "The case's capability curves and ramp rates are not used. To limit a generator's changes, "
+            "set its `ramp` under `devices`."
+        )
 
 
 def _add_buses(net: Any, buses: Any, names: Any) -> None:
     if (buses.base_kv <= 0).any():
         net[NOTICES].append(
-            "A bus without BASE_KV is given 1 kV. That changes no result in per unit or in MVA."
+            Minor("A bus without BASE_KV is given 1 kV. That changes no result in per unit or in MVA.")
         )
     named = names is not None and np.size(names) == len(buses)
     pandapower.create_buses(
@@ -186,7 +195,10 @@ def _add_transformers(net: Any, rows: Any) -> None:
         )
         names = some(f"trafo {index}" for index in np.asarray(added)[charging])
         net[NOTICES].append(
-            f"The charging of {names} is a shunt at each end. It is no part of the loading, and stays in an outage."
+            Minor(
+                f"The charging of {names} is a shunt at each end. It is not part of the loading, and "
+                "stays in an outage."
+            )
         )
 
 
@@ -241,9 +253,13 @@ def _add_costs(net: Any, costs: Any, elements: list[tuple[str, int]]) -> None:
         net, indices, tables, linear, constant, cp2_eur_per_mw2=quadratic, check=False
     )
     if costs[: len(elements), 1:3].any():
-        net[NOTICES].append("The case's costs of starting and stopping are not used: its units stay on.")
+        net[NOTICES].append(
+            Minor("The case's costs of starting and stopping are not used: its units stay on.")
+        )
     if costs[len(elements) :, 4:].any():
-        net[NOTICES].append("The case's costs of reactive power are not used.")
+        net[NOTICES].append(
+            "The case's costs of reactive power are not used. Add them to the result yourself if they matter."
+        )
 
 
 def _arrays(columns: Mapping[str, Any]) -> dict[str, Any]:

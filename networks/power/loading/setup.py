@@ -14,7 +14,7 @@ from networks.power.flow.topology import Columns
 from networks.power.loading.controllable import device_name
 from networks.power.tables.own_power import OwnPower
 from networks.power.tables.units import held_buses, pool_reactive_ranges
-from scenarios.core.notices import some
+from scenarios.core.notices import Minor, some
 from scenarios.grids.power import PowerSettings
 
 
@@ -32,8 +32,9 @@ def free_voltages(
         without = [index for index in net.sgen.index if device_name("sgen", index) in own_limits]
         pool_reactive_ranges(net, without, hold_own_bus=free and settings.is_matpower)
     fixed = [name for name, port in own_limits.items() if free and port.voltage_pu is not None]
-    notice = (
-        f"The voltage of {some(fixed)} is no setpoint, since reactive_power bounds it. It stays as written."
+    notice = Minor(
+        f"The voltage of {some(fixed)} stays as written. It is not a setpoint, because the device has "
+        "reactive_power."
     )
     held = held_buses(net, [buses[name] for name in fixed]) if free else []
     return HeldVoltages(net, held, bands), [notice] if fixed else []

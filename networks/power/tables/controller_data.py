@@ -144,7 +144,10 @@ def _over_run(column: Any, subject: str, options: Mapping[str, Any], discrete: b
         values = _by_stamps(column, subject, options.get("zone"), discrete)
         return by_step(values, subject, {**options, "step": f"{_clock().step_s} s"})
     if labels is not None and not column.index.equals(pd.RangeIndex(len(column))):
-        notify(f"The rows of {subject} are taken in the order of their labels, from {column.index[0]} on.")
+        notify(
+            f"The rows of {subject} are taken in the order of their labels, from {column.index[0]} on. "
+            "Check that this row belongs to the start of the run."
+        )
     return by_step(column, subject, options)
 
 
@@ -169,7 +172,7 @@ def _by_stamps(column: Any, subject: str, zone: str | None, discrete: bool) -> A
     if stamps.tz is None:
         advice = "If they had a zone, pandapower saved them in UTC: write profiles: {zone: UTC}."
         if zone is None and clock.zone != "UTC":
-            notify(f"The stamps of the saved profiles are taken to be in {clock.zone}. {advice}")
+            notify(f"The stamps of the saved profiles are assumed to be in {clock.zone}. {advice}")
         try:
             stamps = stamps.tz_localize(find_zone(zone or clock.zone))
         except (
@@ -197,7 +200,10 @@ def by_step(values: Any, subject: str, options: Mapping[str, Any]) -> dict[str, 
     clock = _clock()
     given = {key: options[key] for key in ("step", "repeat", "scale") if key in options}
     if "step" not in given:
-        notify("Saved profiles without stamps are taken as one row for each step of the run.")
+        notify(
+            "The saved profiles have no stamps, so one row is assumed for each step of the run. If a row "
+            "has another length, set `step` under `profiles`."
+        )
         if len(values) < clock.steps and not given.get("repeat"):
             raise InputError(f"{subject} has {len(values)} rows for {clock.steps} steps. Shorten the run.")
         values = np.asarray(values)[: clock.steps]

@@ -11,7 +11,7 @@ from networks.base import Port
 from networks.power.tables.preparation import in_service
 from networks.power.tables.switching import Change
 from networks.power.tables.units import FORMS_GRID, joined_buses
-from scenarios.core.notices import some
+from scenarios.core.notices import Minor, some
 
 # A table and an index in it.
 Unit = tuple[str, int]
@@ -51,7 +51,10 @@ def prepare_formers(
     if changes:  # as objects, since pandapower adds no row to a table with a further column of booleans
         net.gen[FORMS_GRID] = net.gen.index.isin([change[1] for change in changes.values()]).astype(object)
     notices = [
-        f"{name} gives the power of the slack {table} {index}, which is a slack only where its island has no other."
+        Minor(
+            f"{name} gives the power of the slack {table} {index}. That is a slack only while its island "
+            "has no other."
+        )
         for name, (table, index) in standing.items()
     ]
     if loose := [

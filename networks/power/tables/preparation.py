@@ -14,6 +14,7 @@ from networks.base import MonitoredQuantity, Port
 from networks.elements import element_names, find_element
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, KeyPath, Problem
+from scenarios.core.notices import Minor
 from scenarios.grids.power import PowerSettings
 
 VOLTAGE, LINES, TRANSFORMERS = "bus_voltage_pu", "line_loading_percent", "transformer_loading_percent"
@@ -89,7 +90,7 @@ def attach(net: Any, carrier: str, ports: Mapping[str, Port]) -> tuple[dict[str,
                     raise ValueError(f'"{other}" holds this bus at another voltage. Give both the same.')
                 if _hold_voltage(net, bus, port.voltage_pu, port.reactive_power is not None):
                     notices.append(
-                        f"{device} holds bus {bus} at {port.voltage_pu:g} pu, not the net's setpoint."
+                        Minor(f"{device} holds bus {bus} at {port.voltage_pu:g} pu, not the net's setpoint.")
                     )
             buses[device] = int(bus)
         except ValueError as error:

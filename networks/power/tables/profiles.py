@@ -66,7 +66,10 @@ def _from_simbench(net: Any, options: Mapping[str, Any], file: str | None) -> di
         if plain := [
             f"{table} {index}" for index in rows.index if not shared_name(table, profiles.get(index), "p")
         ]:
-            notify(f"No profile is saved for {some(plain)}, whose saved power holds throughout.")
+            notify(
+                f"No profile is saved for {some(plain)}, so the saved power is used in every step. If it "
+                "should vary, add a profile."
+            )
         for profile, part in (
             (profile, part) for profile in dict.fromkeys(profiles.values()) for part in "pq"
         ):
@@ -79,7 +82,10 @@ def _from_simbench(net: Any, options: Mapping[str, Any], file: str | None) -> di
             elif "time" in saved[sheet]:
                 found[name] = {**options, "file": file, "sheet": sheet, "column": column, "check_unit": False}
                 if "zone" not in options and (clock := loading().clock) and clock.zone != _SIMBENCH_ZONE:
-                    notify(f"For SimBench's own zone, write profiles: {{zone: {_SIMBENCH_ZONE}}}.")
+                    notify(
+                        f"The saved profiles are read in the scenario's "
+                        f"zone. For SimBench's own zone, write profiles: {{zone: {_SIMBENCH_ZONE}}}."
+                    )
             else:
                 found[name] = by_step(saved[sheet][column], f'the profile "{column}"', options)
     if missing:
@@ -122,11 +128,17 @@ def _from_table(net: Any, form: FileSeries, options: Mapping[str, Any]) -> dict[
         for index in loads.index[loads.q_mvar != 0]
         if f"load {index} p" in found and f"load {index} q" not in found
     ]:
-        notify(f"There is no column of reactive power for {some(kept)}, so it stays as it was saved.")
+        notify(
+            f"There is no column of reactive power for {some(kept)}, so it stays as it was saved. If it "
+            'should vary, add a column whose name ends in " q".'
+        )
     profiled = {name.rpartition(" ")[0] for name in found}
     elements = (f"{kind} {index}" for kind in PROFILED_TABLES for index in in_service(net, kind).index)
     if plain := [element for element in elements if element not in profiled]:
-        notify(f"There is no column for {some(plain)}, whose saved power holds throughout.")
+        notify(
+            f"There is no column for {some(plain)}, so the saved power is used in every step. If it "
+            "should vary, add a column."
+        )
     return found
 
 
