@@ -162,6 +162,8 @@ class Network(ABC):
     # Beside those of `placed` and of its settings: the devices and the series that a linearisation depends on.
     watched_devices: tuple[str, ...] = ()
     device_series: tuple[str, ...] = ()
+    # The branches after whose single outage `solve` also checks the limits.
+    contingencies: Sequence[str] = ()
     # What was corrected or assumed on loading.
     notices: Sequence[str] = ()
     # Whether the net loses energy, and whether its losses grow ever faster with the devices' power.
@@ -200,6 +202,10 @@ class Network(ABC):
     @abstractmethod
     def solve(self, state: State, case: Loadcase) -> Flow:
         """Solve and judge. The result depends on the arguments alone, so a step can be repeated."""
+
+    def solve_without_contingencies(self, state: State, case: Loadcase) -> Flow:
+        """The same flow without the N−1 check, which is enough to find the losses."""
+        return self.solve(state, case)
 
     @abstractmethod
     def sensitivities(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:

@@ -1,16 +1,20 @@
 """All that we use of pandapower beyond its public interface. Check this module for each new release of it.
 
-`runpp` spends most of its time on turning the tables into a PYPOWER case and back. `Case` does that once, and then
-lets pandapower solve further injections in its recycled mode.
+`runpp` spends most of its time on turning the tables into a PYPOWER case and back. `Case` does that once. For further
+injections it calls the Newton-Raphson routine of `runpp` directly.
 """
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandapower
+import pandas as pd
 from pandapower import auxiliary
+from pandapower.pd2ppc import _ppc2ppci
+from pandapower.pf import run_newton_raphson_pf
 from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, T_BUS
 from pandapower.pypower.idx_bus import BASE_KV, BUS_TYPE, GS, PQ, SL_FAC, VA, VM
 from pandapower.pypower.idx_gen import GEN_BUS, QMAX, QMIN, VG
@@ -35,7 +39,7 @@ class DcModel(NamedTuple):
 
 
 class Case:
-    """pandapower's internal form of a net, per unit. The net belongs to the case from then on.
+    """pandapower's internal form of a net, per unit. It keeps none of the net's tables.
 
     A node is an internal bus: buses that a switch joins are one node, and buses without a path to a slack have none.
     A branch is an internal branch in service.
@@ -44,8 +48,7 @@ class Case:
     tolerance = _TOLERANCE_PU
 
     def __init__(self, net: Any) -> None:
-        """Raises `LoadflowNotConverged` where an admittance or a power is not a number."""
-        self._net = net
+        """This changes `net`. Raises `LoadflowNotConverged` where an admittance or a power is not a number."""
         # With this tolerance pandapower only builds the case, so the saved powers need not have a solution.
         pandapower.runpp(
             net,
@@ -55,7 +58,7 @@ class Case:
             lightsim2grid=False,
             voltage_depend_loads=False,
         )
-        # A run removes the generators that stand for each DC link, but a recycled run expects them.
+        # A run removes the generators that stand for each DC link, but the case below expects them.
         auxiliary._add_dcline_gens(net)
         internal = net._ppc["internal"]
         self._buses, self._branches = internal["bus"].real.copy(), internal["branch"].real.copy()
@@ -73,29 +76,34 @@ class Case:
         generators = internal["gen"].real
         self.generator_nodes = generators[:, GEN_BUS].astype(int)
         self.generator_limits_mvar = generators[:, [QMIN, QMAX]].T.copy()
-        # lightsim2grid always shares the balance by these weights, and so takes one slack only.
-        net._ppc["bus"][:, SL_FAC] = np.arange(len(net._ppc["bus"])) == self.slacks[0]
-        net._options.update(
-            lightsim2grid=auxiliary.lightsim2grid_available and len(self.slacks) == 1,
-            tolerance_mva=_TOLERANCE_PU,
-            max_iteration=_MOST_ITERATIONS,
-            only_v_results=True,  # the result tables would take longer to fill than the flow takes to solve
+        # The same case without what is out of service, as the Newton-Raphson routine takes it.
+        self._solved = _ppc2ppci(net._ppc, net, ppci={"baseMVA": internal["baseMVA"], "internal": internal})
+        self._lookups = net._pd2ppc_lookups
+        # The closed switches between buses that have an impedance.
+        self.couplers: list[int] = list(
+            net.switch.index[np.flatnonzero(net.get("_impedance_bb_switches", ()))]
         )
+        # lightsim2grid always shares the balance by these weights, and so takes one slack only.
+        self._solved["bus"][:, SL_FAC] = np.arange(len(self._buses)) == self.slacks[0]
+        by_lightsim = auxiliary.lightsim2grid_available and len(self.slacks) == 1
+        if by_lightsim:  # its own format, which saves a conversion in each flow
+            internal["Ybus"] = internal["Ybus"].tocsc()
+        self._options = net._options | {
+            "lightsim2grid": by_lightsim,
+            "tolerance_mva": _TOLERANCE_PU,
+            "max_iteration": _MOST_ITERATIONS,
+            "recycle": _RECYCLE,
+        }
 
     def nodes(self, buses: Any) -> Indices:
         """The node of each of these bus indices, or -1."""
-        nodes = self._net._pd2ppc_lookups["bus"][np.asarray(buses, int)]
+        nodes = self._lookups["bus"][np.asarray(buses, int)]
         return np.where(nodes < len(self._buses), nodes, -1)
 
     def branches(self, table: str) -> Indices:
         """The branch of each row of a table, or -1. `trafo3w` has three blocks of rows, `switch` its `couplers`."""
-        rows = np.arange(*self._net._pd2ppc_lookups["branch"].get(table, (0, 0)))
+        rows = np.arange(*self._lookups["branch"].get(table, (0, 0)))
         return np.where(self._in_service[rows], np.cumsum(self._in_service)[rows] - 1, -1)
-
-    def couplers(self) -> list[int]:
-        """The closed switches between buses that have an impedance."""
-        net = self._net
-        return list(net.switch.index[np.flatnonzero(net.get("_impedance_bb_switches", ()))])
 
     def dc_model(self) -> DcModel:
         """The DC flow's matrices. A branch without reactance counts with its resistance."""
@@ -114,16 +122,15 @@ class Case:
 
         Each slack and generator holds the voltage that it has in `start`, except at the nodes that are `limited`.
         """
-        case, size = self._net._ppc, len(start)
-        case["bus"][:size, VM] = np.abs(start)
-        case["bus"][:size, VA] = np.angle(start, deg=True)
-        case["bus"][:size, BUS_TYPE] = np.where(limited, PQ, self._buses[:, BUS_TYPE])
-        case["gen"][:, VG] = case["bus"][case["gen"][:, GEN_BUS].real.astype(int), VM]
+        case, magnitude = self._solved, np.abs(start)
+        case["bus"][:, VM], case["bus"][:, VA] = magnitude, np.angle(start, deg=True)
+        case["bus"][:, BUS_TYPE] = np.where(limited, PQ, self._buses[:, BUS_TYPE])
+        case["gen"][:, VG] = magnitude[self.generator_nodes]
         case["internal"]["Sbus"] = power
-        pandapower.runpp(self._net, recycle=_RECYCLE)
-        case = self._net._ppc
+        with warnings.catch_warnings(action="ignore"):  # a flow without a solution overflows on its way
+            _, converged, _ = run_newton_raphson_pf._run_ac_pf_without_qlims_enforced(case, self._options)
         voltage: Array = case["internal"]["V"].copy()
-        return voltage if case["success"] and np.isfinite(voltage).all() else None
+        return voltage if converged and np.isfinite(voltage).all() else None
 
 
 def shallow_copy(net: Any) -> Any:
@@ -131,6 +138,16 @@ def shallow_copy(net: Any) -> Any:
     other = pandapower.pandapowerNet.__new__(pandapower.pandapowerNet)
     dict.update(other, net)
     other._setattr("_allow_invalid_attributes", True)
+    return other
+
+
+def copy_of_tables(net: Any) -> Any:
+    """A net whose elements can be changed and solved without touching this one. It is far cheaper than a deep copy."""
+    other = shallow_copy(net)
+    for name, table in net.items():
+        # A flow adds generators for the DC links, and replaces the result tables.
+        if isinstance(table, pd.DataFrame) and (len(table) or name == "gen") and not name.startswith("res_"):
+            other[name] = table.copy()
     return other
 
 

@@ -5,7 +5,7 @@ mosaik's time counts from the first step that this run makes; a step is `ticks` 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -15,19 +15,18 @@ import numpy as np
 from mosaik.async_scenario import AsyncWorld
 from mosaik.starters import PythonStarter
 
-from networks.base import Flow, Loadcase, Network
+from networks.base import Network
 from scenarios.controller_model import believed
-from scenarios.messages import Sensitivity, Setpoints, State
+from scenarios.messages import Setpoints
 from scenarios.study import Study
 from simulators.events import Timetable
 from simulators.forecasts.averaging import averaged
 from simulators.forecasts.forecaster import Outlook, make_forecaster
 from simulators.forecasts.long_term import long_term_forecaster
+from simulators.network_loop import Linearise
 from simulators.outside.stepping import Coupling, Stepping, from_device, to_device
 from simulators.plant import Conditions, Plant, PlantState, Settled
 from simulators.setpoints import keep_orders
-
-Linearise = Callable[[Network, State, Loadcase, Flow], tuple[Sensitivity, ...]]
 
 
 class InterruptError(Exception):
@@ -195,6 +194,4 @@ class LoadcaseSimulator(Adapter):
         self.network, self.linearise = network, linearise
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
-        state, case = received["case"]
-        flow = self.network.solve(state, case)
-        return {"solution": (flow, self.linearise(self.network, state, case, flow) if self.linearise else ())}
+        return {"solution": received["case"].answer(self.network, self.linearise)}

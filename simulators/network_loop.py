@@ -5,8 +5,9 @@ Networks are solved one at a time, so that the boiler covers the heat losses bef
 
 from __future__ import annotations
 
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from networks.base import Flow, Island, Loadcase, Network
 from scenarios.devices.reactive import GIVEN_REACTIVE
@@ -28,8 +29,24 @@ _FOLLOWED_KW = 1.0
 # Between two solves, the balance is repeated at most this often for the share of hydrogen that it has changed itself.
 _MAX_REPEATS = 8
 
-NetworkRequest = tuple[str, State, Loadcase]
 NetworkResult = tuple[Flow, tuple[Sensitivity, ...]]
+Linearise = Callable[[Network, State, Loadcase, Flow], tuple[Sensitivity, ...]]
+
+
+class NetworkRequest(NamedTuple):
+    """A load case for one network. With `only_losses`, no verdict will be made of its flow."""
+
+    carrier: str
+    state: State
+    case: Loadcase
+    only_losses: bool = False
+
+    def answer(self, network: Network, linearise: Linearise | None) -> NetworkResult:
+        """Solve the load case, and linearise the limits that are near."""
+        if self.only_losses:
+            return network.solve_without_contingencies(self.state, self.case), ()
+        flow = network.solve(self.state, self.case)
+        return flow, linearise(network, self.state, self.case, flow) if linearise else ()
 
 
 @dataclass(frozen=True)
@@ -89,10 +106,18 @@ class NetworkLoop:
                 continue
             self._cut_back_storing(balanced)
             if (due := self._next_solve(balanced)) is None:
-                return self._judge(balanced)
+                break
             carrier, assumed, case = due
-            solution = yield carrier, self.states[f"networks.{carrier}"], case
+            solution = yield self._request(carrier, case, bool(self.networks[carrier].contingencies))
             self._learn(carrier, assumed, case, solution)
+        # The N−1 check takes a flow for each outage, so only the final load case gets it.
+        for carrier, net in self.networks.items():
+            if net.contingencies:
+                self.solutions[carrier] = yield self._request(carrier, self.cases[carrier], False)
+        return self._judge(balanced)
+
+    def _request(self, carrier: str, case: Loadcase, only_losses: bool) -> NetworkRequest:
+        return NetworkRequest(carrier, self.states[f"networks.{carrier}"], case, only_losses)
 
     def _balance(self, overheads: Mapping[str, Overhead]) -> Balanced:
         if carrier := next((carrier for carrier, own in overheads.items() if own.islands), None):

@@ -19,11 +19,12 @@ def solve_step(
     """A step with its networks solved on the spot, for use outside our mosaik world."""
     attempt = plant.step(before, setpoints, conditions)
     try:
-        carrier, state, case = next(attempt)
+        request = next(attempt)
         while True:
-            flow = (network := plant.networks[carrier]).solve(state, case)
-            found = network.sensitivities(state, case, flow) if linearise else ()
-            carrier, state, case = attempt.send((flow, found))
+            network = plant.networks[request.carrier]
+            request = attempt.send(
+                request.answer(network, type(network).sensitivities if linearise else None)
+            )
     except StopIteration as done:
         settled: Settled = done.value
         return settled

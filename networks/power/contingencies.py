@@ -23,7 +23,7 @@ from scenarios.core.notices import some
 from scenarios.grids.power import PowerSettings
 from scenarios.messages import Sensitivity, State, Violation
 
-# Each outage keeps a copy of the net.
+# Each outage keeps the matrices of its own flow.
 _MOST_BUSES_TIMES_OUTAGES = 500_000
 _MOST_SENSITIVITIES = 16
 
@@ -57,7 +57,6 @@ class SecuredPowerNetwork(PowerNetwork):
     """
 
     def __init__(self, carrier: str, settings: PowerSettings, ports: Mapping[str, Port]) -> None:
-        self.contingencies: Sequence[str] = ()
         self._worst: dict[str, _Worst] = {}
         self._checked: tuple[Loadcase, list[_Outage]] | None = None
         super().__init__(carrier, settings, ports)
@@ -138,6 +137,9 @@ class SecuredPowerNetwork(PowerNetwork):
                 solve = equations and (equations.solve if by_pandapower else equations.estimate)
                 found.append(_Outage(branch, equations, point, solve(point) if solve else None))
         return found
+
+    def solve_without_contingencies(self, state: State, case: Loadcase) -> Flow:
+        return super().solve(state, case)
 
     def solve(self, state: State, case: Loadcase) -> Flow:
         flow = super().solve(state, case)

@@ -240,7 +240,7 @@ class PowerNetwork(Network):
 
     def _solved(self, state: State, case: Loadcase) -> tuple[Equations | None, Array, OperatingPoint | None]:
         if not (self._last and self._last[0] is case and self._last[1] is state):
-            self.solve(state, case)
+            self.solve_without_contingencies(state, case)
         assert self._last is not None
         return self._last[2:]
 
@@ -331,7 +331,7 @@ class PowerNetwork(Network):
         return bool(self.controls or self._controllers)
 
     def plain_net(self, state: State, case: Loadcase) -> Any:
-        flow, point = self.solve(state, case), self._point(state, case)[0]
+        flow, point = self.solve_without_contingencies(state, case), self._point(state, case)[0]
         factors, devices_kva = point[self.intact.decided :], {}
         for column, name in enumerate(self.placed):
             row, kvar = self._rows[name], flow.device_readings.get(name, {}).get(REACTIVE, 0.0)

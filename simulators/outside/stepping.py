@@ -156,9 +156,9 @@ class Stepping:
             }
         solving = plant.step(self.before, self._setpoints, self.conditions)
         try:
-            carrier, state, case = next(solving)
+            request = next(solving)
             while True:
-                carrier, state, case = solving.send((yield {f"case_{carrier}": (state, case)})["solution"])
+                request = solving.send((yield {f"case_{request.carrier}": request})["solution"])
         except StopIteration as done:
             settled: Settled = done.value
         self._calls = {

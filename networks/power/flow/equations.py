@@ -12,7 +12,6 @@ from functools import partial
 
 import numpy as np
 
-from networks.files import quiet
 from networks.power.flow.jacobian import Jacobian, Law
 from networks.power.flow.reactive import Capabilities
 from networks.power.flow.topology import Topology
@@ -114,9 +113,8 @@ class Equations:
     def _by_pandapower(
         self, point: Array, power: Array, limited: Array | None = None
     ) -> OperatingPoint | None:
-        with quiet():
-            starts = self.topology.starts(point, power)
-            return self._first_solution(self.topology.case.run, point, power, starts, limited)
+        starts = self.topology.starts(point, power)
+        return self._first_solution(self.topology.case.run, point, power, starts, limited)
 
     def _first_solution(
         self,

@@ -76,7 +76,7 @@ def _branch_ends(net: Any, case: Case, table: str, by_apparent_power: bool) -> I
 
 def _switch_ends(net: Any, case: Case, switches: Any) -> Iterator[_Ends]:
     """As in pandapower, a switch in a line or between buses carries the larger of the two ends' currents."""
-    couplers = case.couplers() if len(switches) else []
+    couplers = case.couplers
     for row, switch in enumerate(switches.itertuples()):
         if not switch.closed or (switch.et == "b" and switch.Index not in couplers):
             continue

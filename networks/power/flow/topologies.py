@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import pandapower
 from pandapower import LoadflowNotConverged
 
 from networks.base import Loadcase
+from networks.pandapower_internals import copy_of_tables
 from networks.power.flow.topology import Columns, Topology
+from networks.power.tables.preparation import slack_buses
 from networks.power.tables.switching import Branches, Change, shapes_the_case
 
-# Each holds a copy of the net, so their number is bounded by their buses.
+# Each holds the net's matrices, so their number is bounded by their buses.
 _TOPOLOGIES_KEPT, _BUSES_KEPT = 8, 10_000
 # Beside the branches, a set of outages names each grid-forming device that has failed, with this in front.
 _FAILED = "device "
@@ -23,10 +26,10 @@ class Topologies:
     def __init__(
         self, net: Any, columns: Columns, by_apparent_power: bool, formers: Mapping[str, tuple[int, Change]]
     ) -> None:
-        self._net, self._columns, self._by_apparent_power = net, columns, by_apparent_power
+        self._net, self._columns, self._by_apparent_power = _with_stub(net), columns, by_apparent_power
         self.branches, self.formers = Branches(net), formers
         self.kept = max(_TOPOLOGIES_KEPT, min(_BUSES_KEPT // len(net.bus), 40))
-        self._saved = Topology(net, (), columns, by_apparent_power)
+        self._saved = Topology(self._net, (), columns, by_apparent_power)
         self._known: dict[frozenset[Change], Topology | None] = {}
         self._forming: dict[frozenset[str], tuple[str, ...]] = {}
         self.intact = self.of(self.changes(frozenset())) or self._saved
@@ -70,3 +73,12 @@ class Topologies:
     def _changes(self, outages: frozenset[str], forming: Collection[str]) -> list[Change]:
         branches = outages - {_FAILED + name for name in self.formers}
         return [*self.branches.changes(branches), *(self.formers[name][1] for name in forming)]
+
+
+def _with_stub(net: Any) -> Any:
+    """A copy with one more, idle bus. pandapower does not build its case where only slacks are left."""
+    net, slack = copy_of_tables(net), slack_buses(net)[0]
+    net["impedance"] = net.impedance.copy()
+    stub = pandapower.create_bus(net, net.bus.vn_kv.at[slack])
+    pandapower.create_impedance(net, slack, stub, rft_pu=0.0, xft_pu=1.0, sn_mva=net.sn_mva)
+    return net

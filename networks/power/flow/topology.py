@@ -1,23 +1,21 @@
 """One switching state of a net: its admittances, and what follows from its voltages.
 
-pandapower's recycled runs see no switching, so each state has its own copy of the net.
+pandapower's recycled runs see no switching, so each state has its own case.
 """
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Collection, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandapower
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from networks.files import quiet
-from networks.pandapower_internals import Case
+from networks.pandapower_internals import Case, copy_of_tables
 from networks.power.flow.jacobian import Jacobian, magnitude_change
 from networks.power.flow.ratings import loading_scales
 from networks.power.tables.preparation import BRANCH_TABLES, VOLTAGE, slack_buses, ward_impedances_kva
@@ -50,15 +48,15 @@ class Topology:
     def __init__(
         self, net: Any, changes: Collection[Change], columns: Columns, by_apparent_power: bool
     ) -> None:
-        switched = copy.deepcopy(net)
+        """The last bus of `net` is the stub from `Topologies`, which has no row in `columns`."""
+        switched, buses = copy_of_tables(net), net.bus.index[:-1]
         apply(switched, changes)
         with quiet():
-            _add_stub(switched)
             self.case = case = Case(switched)
         self.base_kva, self.slacks, self.base_voltage = case.base_kva, case.slacks, case.flat_voltage
         self.jacobian = Jacobian(case.admittance, case.pv, case.pq)
         self._last_limited = np.zeros(0, bool), self.jacobian
-        self.nodes = case.nodes(net.bus.index)
+        self.nodes = case.nodes(buses)
         self.live = self.nodes >= 0
         self.pattern = self.by_node(columns.pattern_kva)
         self.decided, self.base_point = columns.decided, columns.base_point
@@ -70,7 +68,7 @@ class Topology:
         self.setpoint_nodes = nodes[used]
         self.setpoint_columns = self.decided - len(self.held_nodes) + first[used]
         self.dc_links = self._dc_link_power(switched)
-        self.ward_impedances = self.by_node(ward_impedances_kva(switched)[: len(net.bus)])
+        self.ward_impedances = self.by_node(ward_impedances_kva(switched)[: len(buses)])
         # By quantity, with three rows an element: its loading at nominal voltage, from the currents or the voltages.
         self.scales = loading_scales(switched, case, by_apparent_power)
         self.ends = {name: sparse.csr_array(scales @ case.currents) for name, scales in self.scales.items()}
@@ -227,10 +225,3 @@ class Topology:
         """In lines, transformers, impedances, switches and DC links."""
         injected = (self.jacobian.power(voltage) - self.dc_links).real.sum()
         return float(injected) * self.base_kva - self.shunts_kw(voltage)
-
-
-def _add_stub(net: Any) -> None:
-    """Add an idle bus, since pandapower builds no case that could be recycled where only slacks are left."""
-    slack = slack_buses(net)[0]
-    stub = pandapower.create_bus(net, net.bus.vn_kv.at[slack])
-    pandapower.create_impedance(net, slack, stub, rft_pu=0.0, xft_pu=1.0, sn_mva=net.sn_mva)
