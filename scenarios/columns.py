@@ -6,9 +6,9 @@ reading is `OWNER.KEY`.
 
 from __future__ import annotations
 
-# What stands before a key.
+# The prefixes of a key.
 PLANNED, SETPOINT, DELIVERED, REDISPATCHED = "planned_", "setpoint_", "delivered_", "redispatched_"
-# What stands before a part of the cost, and before a carrier.
+# The prefixes of a part of the cost, and of a carrier.
 COST_PART, MARGINAL_PRICE = "cost.", "controller.marginal_price."
 
 
@@ -17,7 +17,7 @@ def flow_key(carrier: str) -> str:
 
 
 def flow_column(owner: str, carrier: str) -> str:
-    """Power into a carrier. These columns of a carrier add up to zero."""
+    """Name the column of the power into a carrier. These columns of one carrier add up to zero."""
     return f"{owner}.{flow_key(carrier)}"
 
 
@@ -26,32 +26,32 @@ def cost_column(owner: str) -> str:
 
 
 def setpoint_column(owner: str, key: str) -> str:
-    """What was asked for."""
+    """Name the column of a requested setpoint."""
     return f"{owner}.{SETPOINT}{key}"
 
 
 def delivered_column(owner: str, key: str) -> str:
-    """A setpoint as far as it was followed."""
+    """Name the column of the setpoint that the device really followed."""
     return f"{owner}.{DELIVERED}{key}"
 
 
 def redispatched_column(owner: str, key: str) -> str:
-    """How far a step's repeats moved a setpoint."""
+    """Name the column of a setpoint's change by redispatch."""
     return f"{owner}.{REDISPATCHED}{key}"
 
 
 def sent_column(owner: str, key: str) -> str:
-    """What the controller sent, where something else reached the device."""
+    """Name the column of what the controller sent, for when the device received something else."""
     return f"controller.{owner}.sent_{key}"
 
 
 def measured_column(owner: str, key: str) -> str:
-    """What a faulty sensor told the controller."""
+    """Name the column of what a faulty sensor reported to the controller."""
     return f"controller.{owner}.measured_{key}"
 
 
 def planned_column(owner: str, key: str) -> str:
-    """What the plan expected."""
+    """Name the column of what the plan expected."""
     return f"{owner}.{PLANNED}{key}"
 
 
@@ -60,5 +60,5 @@ def is_planned(column: str) -> bool:
 
 
 def actual_column(planned: str) -> str:
-    """The plant's column that a planned one is compared with."""
+    """Return the plant's column that corresponds to a planned one."""
     return planned.replace(f".{PLANNED}", ".")

@@ -22,7 +22,7 @@ SPLIT_STEP = (
 
 @dataclass
 class Surroundings:
-    """What a part may look at in `CheckedModel.check`. It holds only the parts that are valid in themselves."""
+    """The rest of the scenario, for `CheckedModel.check`. It holds only the parts that are valid by themselves."""
 
     clock: Clock
     carriers: list[str]
@@ -32,7 +32,7 @@ class Surroundings:
     series: dict[str, Series] = field(default_factory=dict)
     readings: dict[str, Reading] = field(default_factory=dict)
     networks: dict[str, Any] = field(default_factory=dict)
-    # The whole, where it is valid.
+    # The whole scenario, if it is valid.
     scenario: Any = None
 
     def values(self, series: Series) -> Array:
@@ -64,7 +64,7 @@ class Surroundings:
     def fitting_pieces(
         self, hours: float, period: float | Calendar, key: str, period_key: str
     ) -> Iterable[Problem]:
-        """The faults of a length into which each period is cut. Pieces shorter than a step need only fit the period."""
+        """Check that `hours` divides the period, and is a whole number of steps if it is longer than one."""
         pieces = (24.0 if isinstance(period, Calendar) else period) / hours
         if abs(pieces - round(pieces)) > 1e-6 or pieces < 0.5:
             whole = "a day" if isinstance(period, Calendar) else period_key
@@ -74,11 +74,11 @@ class Surroundings:
 
 
 class CheckedModel(Model):
-    """A part that can be at odds with the rest of its scenario."""
+    """A part that can conflict with the rest of its scenario."""
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
-        """Faults that show only beside the rest of the scenario. Keys are relative to this part.
+        """Return the errors that depend on the rest of the scenario. Their keys are relative to this part.
 
-        What is no fault, but should be known, goes to `scenarios.core.notices.notify`.
+        Give a notice with `scenarios.core.notices.notify` for anything else that the user should know.
         """
         return ()

@@ -1,4 +1,4 @@
-"""The system as a controller takes it to be: with its own parameters, and on its own clock."""
+"""The controller's model of the system, with its own parameters and its own step."""
 
 from __future__ import annotations
 
@@ -29,12 +29,12 @@ _SCHEDULES = (ORDERS, AWARDS, "committed_kw")
 
 
 def believed(study: Study) -> Study:
-    """The study with the overrides of `controller.model`, still on the plant's clock. Forecasts start from it."""
+    """Return the study with the overrides of `controller.model`, on the plant's clock. Forecasts are made from it."""
     return study.model or study
 
 
 def controller_model(study: Study) -> Study:
-    """What plans, trials and previews run on. It shares no device or network with the plant."""
+    """Return the study that plans, trials and previews use. It shares no device or network with the plant."""
     own = at_step(believed(study), study.scenario.controller.step_h or study.clock.step_h)
     devices = {n: d.model_copy(update={"simulator": None}) for n, d in own.scenario.devices.items()}
     scenario = own.scenario.model_copy(update={"devices": devices, "simulators": {}, "local_controllers": {}})
@@ -42,27 +42,27 @@ def controller_model(study: Study) -> Study:
 
 
 def at_step(study: Study, step_h: float) -> Study:
-    """The same system on a clock whose step is a multiple of the study's. Series become their means.
+    """Return the same system with a longer step, which is a multiple of the study's. Series are averaged.
 
-    Where the run is no whole number of such steps, the last one reaches beyond it. Minimum times are rounded up.
+    If the run is not a whole number of such steps, the last one ends after it. Minimum times are rounded up.
     """
     return _at_step(study, step_h)[0]
 
 
-def misfits(study: Study, step_h: float) -> list[Problem]:
-    """What the devices and markets have against such a step, such as an order period that it does not divide."""
+def step_problems(study: Study, step_h: float) -> list[Problem]:
+    """Return the errors that devices and markets have at this step, such as an order period that it does not divide."""
     return _at_step(study, step_h)[1]
 
 
 def split_periods(study: Study, step_h: float) -> list[str]:
-    """The keys of the calendar periods that end within such a step."""
+    """Return the keys of the calendar periods that end in the middle of a step of this length."""
     return [
         ".".join(map(str, key[1:])) for key, message in _at_step(study, step_h)[2] if message == SPLIT_STEP
     ]
 
 
-def blurred(study: Study, step_h: float, limits: Collection[str]) -> list[str]:
-    """Those of the stores' `limits` that change within such a step. Keeping to their means does not keep to them."""
+def limits_within_step(study: Study, step_h: float, limits: Collection[str]) -> list[str]:
+    """Return the stores' `limits` that change within a step of this length. A plan would see only their means."""
     ratio = study.clock.steps_in(step_h)
     keys = [f"{name}.{limit}" for name in stores(study.scenario.devices) for limit in limits]
     return [
@@ -73,17 +73,17 @@ def blurred(study: Study, step_h: float, limits: Collection[str]) -> list[str]:
 
 
 def step_means(values: Array, ratio: int) -> Array:
-    """The mean of each `ratio` values in turn; at the end, of those that are left."""
+    """Return the mean of each group of `ratio` values. The last group may be smaller."""
     if not len(values := np.asarray(values, float)):
         return values
     firsts = np.arange(0, len(values), ratio)
     means = np.add.reduceat(values, firsts) / np.diff(firsts, append=len(values))
-    # Rounding must not carry a mean past its parts, and so past a limit that they keep.
+    # Rounding errors must not push a mean outside its values' range, where it could break a limit.
     return np.clip(means, np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts))
 
 
 def coarse_states(states: Mapping[str, State], ratio: int, offset: int = 0) -> Mapping[str, State]:
-    """The plant's states on the slower clock, `offset` plant steps into one of its steps."""
+    """Convert the plant's states to the longer step, of which `offset` plant steps have passed."""
 
     def coarse(key: str, value: Any) -> Any:
         if key in _COUNTS:
@@ -118,7 +118,7 @@ def _at_step(study: Study, step_h: float) -> tuple[Study, list[Problem], list[No
         scenario,
     )
     problems = []
-    # A check also lays a device's timetable over the clock. Its notices were given on loading.
+    # The check also fits each device's timetable to the clock. Its notices were already given on loading.
     with collecting() as notices:
         sections = {key: getattr(scenario, key) for key in ("devices", "markets", "constraints")}
         for path, part in walk(sections, ()):
@@ -130,7 +130,7 @@ def _at_step(study: Study, step_h: float) -> tuple[Study, list[Problem], list[No
 
 
 def _with_penalties(study: Study, source: Study) -> Study:
-    """The default prices follow the dearest price, which a mean would lower."""
+    """Copy the source's penalties. Their defaults follow the highest price, which averaging would lower."""
     vars(study)["penalties"] = source.penalties
     return study
 
@@ -139,6 +139,6 @@ def _copied(networks: Mapping[str, Any]) -> Mapping[str, Any]:
     if networks:
         from scipy.sparse.linalg import SuperLU
 
-        # A factorisation cannot be copied, and cannot be changed. A name tells `deepcopy` to share it.
+        # A factorisation cannot be copied, and is never changed. Returning a name makes `deepcopy` share it.
         copyreg.pickle(SuperLU, lambda _: "SuperLU")
     return copy.deepcopy(networks)

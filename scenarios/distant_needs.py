@@ -1,4 +1,4 @@
-"""A notice of needs that a window sees too late, because storing the energy for them takes longer than it reaches."""
+"""Notices for demand that a plan sees too late, because charging the stores takes longer than its horizon."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _ROUNDING = 1e-6
 
 
 def distant_needs(study: Study) -> Iterator[str]:
-    """For each store with a schedule, and for the stores of a carrier together against its demands."""
+    """Yield such a notice for each store with a schedule, and for a carrier's stores against its demands."""
     settings, clock = study.scenario.controller, study.clock
     horizon = settings.horizon_steps(clock)
     if not isinstance(settings, SolverSettings) or horizon >= clock.steps:
@@ -52,7 +52,7 @@ def distant_needs(study: Study) -> Iterator[str]:
 
 
 def _most_flows_kw(study: Study, carrier: str) -> tuple[Array, Array, Array]:
-    """In each step: what renewables have, the most that supplies and units can add, and what fixed demands take."""
+    """Return for each step the renewable power, the most that supplies and units can add, and the fixed demand."""
     clock = study.clock
 
     def values(series: Series) -> Array:
@@ -78,10 +78,11 @@ def _most_flows_kw(study: Study, carrier: str) -> tuple[Array, Array, Array]:
 
 
 def _longest_preparation(study: Study, stores: Mapping[str, Storage], spare_kw: Array) -> tuple[int, int]:
-    """The most steps from the latest start of charging to a need, and the step at whose start that need is over.
+    """Return the longest time that charging must start before a need, in steps, and the step at which that need ends.
 
-    Going back in time, the needed level is that of the next step less the most that can be stored in between. A window
-    ends at the stores' targets, so only what lies above those, and above the present bound, must be foreseen.
+    Going back in time, the needed state of charge is that of the next step, minus the most that can be stored in
+    between. A window ends at the stores' targets, so a plan must foresee only what exceeds those and the present
+    bound.
     """
     hours, own = study.clock.step_h, list(stores.values())
 

@@ -1,4 +1,4 @@
-"""The system as the long-term plan takes it to be."""
+"""The long-term plan's model of the system."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from scenarios.controller_model import at_step, believed, blurred, misfits
+from scenarios.controller_model import at_step, believed, limits_within_step, step_problems
 from scenarios.core.clock import Clock
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.gates import Gated
@@ -25,7 +25,7 @@ _KEY = ("controller", "long_term")
 
 
 def order_reaches(scenario: Scenario, clock: Clock) -> dict[int, int]:
-    """By each step in which energy is ordered or reserve is bid, how many steps from there the longest reaches."""
+    """Map each step in which energy or reserve is traded to the number of steps that its longest order covers."""
     reaches: dict[int, int] = {}
     gated: list[Gated] = [*ordered_supplies(scenario.devices).values(), *scenario.reserves().values()]
     for traded in gated:
@@ -40,7 +40,7 @@ def long_term_step_h(study: Study) -> float:
 
 
 def long_term_source(study: Study) -> Study:
-    """The study with the long-term forecast as its own. Nothing is ordered ahead: all trade is at the prices ahead."""
+    """Return the study with the long-term forecast. All energy is traded at the day-ahead prices, without orders."""
     scenario, settings = study.scenario, study.scenario.controller.long_term
     direct = {"imbalance_price_per_kwh": None, "surplus_price_per_kwh": None}
     supplies = {name: d.model_copy(update=direct) for name, d in ordered_supplies(scenario.devices).items()}
@@ -54,7 +54,7 @@ def long_term_source(study: Study) -> Study:
 
 
 def _without_gates(market: Market, study: Study) -> Market:
-    """Reserves have no gate closure, and no block that the long-term step does not divide."""
+    """Remove the reserves' gate closures, and any block length that the long-term step does not divide."""
     if not isinstance(market, Reserves):
         return market
     products = {}
@@ -70,15 +70,15 @@ def long_term_model(study: Study) -> Study:
 
 
 def with_long_term_checked(study: Study) -> Study:
-    """The study with the files and notices of its long-term plan, or of the needs that call for one.
+    """Check the long-term plan, and return the study with its files and notices. Raises `InputError`.
 
-    Raises `InputError` for that plan's faults.
+    Without such a plan, add a notice for each need that lies beyond the horizon.
     """
     if not (settings := study.scenario.controller.long_term):
         return replace(study, notices=(*study.notices, *dict.fromkeys(distant_needs(study))))
     model = believed(study)
     source = long_term_source(model)
-    found = misfits(source, long_term_step_h(study)) if settings.step_h else []
+    found = step_problems(source, long_term_step_h(study)) if settings.step_h else []
     problems = [Problem(f"at this step, {problem}", (*_KEY, "step")) for problem in found]
     problems += _commit_faults(model, settings.commit)
     files = study.files
@@ -146,7 +146,7 @@ def _simplifications(study: Study) -> Iterator[str]:
             "Its step averages out the peaks, so the demand charge may be higher than it needs to be. "
             "Shorten controller.long_term.step."
         )
-    if coarser and (bounds := blurred(study, long_term_step_h(study), ("min_level", "max_level"))):
+    if coarser and (bounds := limits_within_step(study, long_term_step_h(study), ("min_level", "max_level"))):
         yield Minor(
             f"Each of its steps takes the strictest value of {some(bounds)}, so it may store more "
             "than is needed."

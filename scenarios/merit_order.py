@@ -12,13 +12,16 @@ from collections.abc import Callable, Iterable
 
 from scenarios.devices.flexibility import Flexibility
 
-# What a device adds for a kWh of its setpoint, given the kWh that it has to make.
+# A device's own cost for a kWh of its setpoint, given the kWh that it has to produce.
 OwnCost = Callable[[Flexibility, float], float]
 Pick = Callable[[list[float]], float]
 
 
 def running_cost(device: Flexibility, made_kwh: float, carbon_price_per_kg: float = 0.0) -> float:
-    """For a kWh of the setpoint. A start is spread over what is to be made, or over its shortest run if less."""
+    """Return the cost of a kWh of the setpoint, with CO₂ and the start cost.
+
+    The start cost is spread over the energy to be produced, or over the device's shortest run if that is less.
+    """
     cost = device.cost_per_kwh + carbon_price_per_kg * max(device.emissions_kg_per_kwh, 0.0)
     if not device.start_cost:
         return cost
@@ -27,7 +30,10 @@ def running_cost(device: Flexibility, made_kwh: float, carbon_price_per_kg: floa
 
 
 class MeritOrder:
-    """The ways to get a carrier from some devices. `pick` is `min` for the cheapest, or `max` for the worst."""
+    """The ways to get a carrier from some devices.
+
+    `pick` is `min` for the cheapest, or `max` for the most expensive.
+    """
 
     def __init__(self, devices: Iterable[Flexibility], pick: Pick, own_cost: OwnCost = running_cost) -> None:
         self.makers = [device for device in devices if device.outputs and device.capacity_kw > 0]
@@ -36,7 +42,7 @@ class MeritOrder:
     def cost_per_kwh(
         self, carrier: str, amount_kwh: float = math.inf, passed: frozenset[str] = frozenset()
     ) -> float:
-        """Of a carrier. NaN where nothing makes it."""
+        """Return the cost of a kWh of the carrier, or NaN if no device produces it."""
         passed |= {carrier}
         costs = [
             self.output_cost_per_kwh(maker, amount_kwh, passed)
@@ -49,7 +55,7 @@ class MeritOrder:
     def output_cost_per_kwh(
         self, maker: Flexibility, amount_kwh: float = math.inf, passed: frozenset[str] = frozenset()
     ) -> float:
-        """Of one device's outputs. NaN where nothing makes one of its inputs."""
+        """Return the cost of a kWh of this device's output, or NaN if no device produces one of its inputs."""
         made = sum(maker.outputs.values())
         fuel = sum(
             share * self.cost_per_kwh(carrier, share / made * amount_kwh, passed)

@@ -76,7 +76,7 @@ class ByElement(Mapping[str, float]):
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the networks say of one set of delivered flows. Mappings are by carrier, unless stated.
+    """The result of the networks' check of one step. Mappings are by carrier, unless stated.
 
     Attributes:
         violations: The broken limits, each with its `network`, `element`, `quantity` (which ends in its unit), `value`
@@ -114,7 +114,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Outcome:
-    """One possible future: every series from now to the end of the window."""
+    """One stochastic scenario: every series from now to the end of the window."""
 
     probability: float
     series: Mapping[str, Array]
@@ -183,7 +183,7 @@ class Observation:
 
 
 def read_only(value: Any) -> Any:
-    """A copy of plain data, or of a verdict, that cannot be used to change the original."""
+    """Return a read-only copy of plain data or of a verdict."""
     if isinstance(value, dict):
         return MappingProxyType({key: read_only(item) for key, item in value.items()})
     if isinstance(value, Verdict):

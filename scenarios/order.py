@@ -1,4 +1,4 @@
-"""The order of devices wherever one must come first: by what they are, never by name or by place in the file."""
+"""A fixed order of devices, by their parameters. So results do not depend on their names or order in the file."""
 
 from __future__ import annotations
 
@@ -12,7 +12,10 @@ from scenarios.series.reading import Reading
 
 
 def by_parameters(devices: Mapping[str, BaseDevice], readings: Mapping[str, Reading]) -> list[str]:
-    """By type, then by their own keys as the reference lists them, the larger first. Only twins go by name."""
+    """Sort by type, then by the keys in the reference's order, larger values first.
+
+    Equal devices are sorted by name.
+    """
 
     def traits(device: BaseDevice) -> list[tuple[Any, ...]]:
         found = []

@@ -19,7 +19,7 @@ from scenarios.units import measures
 
 @dataclass(frozen=True)
 class Penalties:
-    """By carrier, what is booked for a kWh. Only a price that the scenario states is an offer to plan and plant."""
+    """The price of a kWh, by carrier. Shedding or dumping to save money is allowed only at a price that is stated."""
 
     default_per_kwh: float
     unserved_per_kwh: Mapping[str, float]
@@ -32,9 +32,9 @@ class Penalties:
     def of(
         cls, scenario: Scenario, series: Mapping[str, Series], readings: Mapping[str, Reading], clock: Clock
     ) -> Penalties:
-        dearest = max(_prices_per_kwh(scenario, series, readings, clock), default=0.0)
-        # Powers of ten suit any currency, and stay put when a price is varied a little.
-        default = 10.0 ** math.ceil(math.log10(max(20 * dearest, 10)) - 1e-9)
+        highest = max(_prices_per_kwh(scenario, series, readings, clock), default=0.0)
+        # A power of ten suits any currency, and does not change when a price is varied a little.
+        default = 10.0 ** math.ceil(math.log10(max(20 * highest, 10)) - 1e-9)
         used = scenario.used_carriers()
         given = {c: settings for c in used if (settings := scenario.carriers.get(c))}
         unserved = {c: price for c, s in given.items() if (price := s.unserved_price_per_kwh) is not None}

@@ -1,4 +1,4 @@
-"""From a document to a study that can run, or to every fault in it at once."""
+"""Build a study from a scenario's data, or report all its errors at once."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ from scenarios.unused_keys import notice_unused_keys
 
 # Opens one carrier's network for these devices, or raises `InputError`. This package cannot import networks.
 NetworkOpener = Callable[[str, NetworkSettings, Mapping[str, BaseDevice]], Any]
-# Writes out the series and devices that a network's file brings, or raises `InputError`.
+# Adds the series and devices from a network's file to the scenario's data, or raises `InputError`.
 Expander = Callable[[Mapping[str, Any]], Mapping[str, Any]]
 
 
@@ -152,7 +152,7 @@ def _build(
 
 
 def _valid_parts(data: Mapping[str, Any]) -> dict[KeyPath, Any]:
-    """Of a faulty scenario, the sections and entries that are sound, so that they too can be cross-checked."""
+    """Return the valid sections and entries of an invalid scenario, so that they can still be cross-checked."""
     parts: dict[KeyPath, Any] = {}
     for key in ("devices", "networks", "markets", "controller"):
         adapter: TypeAdapter[Any] = TypeAdapter(Scenario.model_fields[key].rebuild_annotation())

@@ -1,4 +1,4 @@
-"""The terminal value: what it takes to put back a kWh that a store lacks at the end. Plan and score both use it."""
+"""The terminal value: the cost of replacing a kWh that a store lacks at the end. Plans and scores both use it."""
 
 from __future__ import annotations
 
@@ -23,13 +23,15 @@ from scenarios.units import measures
 
 
 class Value(NamedTuple):
-    """For a kWh in a store."""
+    """The values of one kWh in a store."""
 
-    # What it costs to be missing.
+    # The charge if it is missing.
     missing: float
-    # What it costs to put a free surplus there. A window that ends early credits this, so that it is kept.
+    # The cost of storing a free surplus. A window that ends before the run does credits this, so that the surplus is
+    # kept.
     surplus: float
-    # The least energy from outside that it stands for. Ties keep stores by this, so no conversion seems to gain.
+    # The least outside energy needed to produce it. Tie-breaking weighs stores by this, so that no conversion looks
+    # like a gain.
     effort_kwh: float
 
 
@@ -41,12 +43,15 @@ class ValuedStore(NamedTuple):
 
     @classmethod
     def in_pipes(cls, carrier: str) -> ValuedStore:
-        """Linepack, or the heat in a network's water."""
+        """Return the store for linepack, or for the heat in a network's water."""
         return cls(StoredEnergy(carrier, 0.0, 0.0))
 
 
 def valued_stores(device: BaseDevice, clock: Clock) -> list[ValuedStore]:
-    """A store is refilled by its negative setpoints, and a demand that stores energy by drawing more."""
+    """Return a device's stored energies that have a terminal value.
+
+    A store is refilled by negative setpoints. A demand that stores energy is refilled by consuming more.
+    """
     described = nominal_flexibility(device, clock)
     return [
         ValuedStore(way.stored, way if device.is_demand else described.direction(-1))
@@ -57,7 +62,7 @@ def valued_stores(device: BaseDevice, clock: Clock) -> list[ValuedStore]:
 
 @singledispatch
 def ways_to_refill(device: BaseDevice, now: Moment) -> list[Flexibility]:
-    """The directions in which a device can give the energy that refills a store."""
+    """Return the directions in which a device can provide energy to refill a store."""
     described = flexibility_at_rest(device, now)
     if device.setpoint_is_cap:
         return [replace(described, rated_kw=math.inf)]
@@ -65,7 +70,7 @@ def ways_to_refill(device: BaseDevice, now: Moment) -> list[Flexibility]:
         return [] if described.stored else [described, described.direction(-1)]
     ordered, exporting = described.ordered_cost_per_kwh, described.direction(-1)
     buying = replace(described, cost_per_kwh=max(described.cost_per_kwh, ordered or -math.inf))
-    # What is put back is not sold.
+    # Energy can also come from exporting less, at the cost of the lost income.
     earned = -(exporting.ordered_cost_per_kwh or exporting.cost_per_kwh)
     unsold = Flexibility(
         flows=described.flows, high_kw=exporting.capacity_kw * (earned > 0), cost_per_kwh=earned
@@ -86,9 +91,10 @@ class _MeritOrders:
 
 
 class TerminalValue:
-    """A missing kWh costs the most expensive way to buy or make it, at the worst values that `observe` was shown.
+    """Charges a missing kWh at the most expensive way to buy or produce it, at the worst prices seen by `observe`.
 
-    The score shows it the run's true series. A controller shows it each forecast, so by the run's end they agree.
+    The score passes the run's true series to `observe`. A controller passes each forecast, so the two agree by the
+    end of the run.
     """
 
     def __init__(self, scenario: Scenario, clock: Clock) -> None:
@@ -98,7 +104,7 @@ class TerminalValue:
             for device in scenario.devices.values()
             if not device.is_demand and not nominal_flexibility(device, clock).stored
         ]
-        # How much a renewable has does not change what its energy costs.
+        # A renewable's available power does not change what its energy costs.
         self._keys = [
             key
             for device, own in self._sources
@@ -141,7 +147,7 @@ class TerminalValue:
         return self._values[store]
 
     def _worst_ways(self, device: BaseDevice, keys: Iterable[str]) -> list[Flexibility]:
-        """With each series at its highest, or at its lowest where that makes the output more expensive."""
+        """Return the ways to refill, with each series at its highest or lowest value, whichever is more expensive."""
         extremes = {key: self._extremes.get(key, (1.0, 1.0)) for key in keys}
 
         def ways_at(values: Mapping[str, float]) -> list[Flexibility]:
@@ -160,7 +166,7 @@ class TerminalValue:
         highest = partial(orders.cost.cost_per_kwh, amount_kwh=(stored.target_kwh or math.inf) / efficiency)
         shed = self._shed_per_kwh.get(carrier, math.inf)
         if math.isnan(refill := highest(carrier)):
-            # It cannot be put back, so it is worth what its best use saves.
+            # It cannot be replaced, so it is worth what its best use saves.
             savings = [
                 (price * sum(user.outputs.values()) - user.cost_per_kwh) / user.inputs[carrier]
                 for user in orders.cost.makers
@@ -186,7 +192,7 @@ class TerminalValue:
 
 
 def _burden(ways: Iterable[Flexibility]) -> float:
-    """Grows with the input, the money and the CO₂ for a kWh of output. It only shows which way a series works."""
+    """Sum the input, cost and CO₂ for a kWh of output. This only shows whether a series makes the output worse."""
     each = (
         (sum(way.inputs.values()) + way.cost_per_kwh + way.emissions_kg_per_kwh) / sum(way.outputs.values())
         for way in ways

@@ -37,7 +37,7 @@ _HARMLESS = {
 
 
 def notice_unused_keys(part: Model, around: Surroundings) -> None:
-    """Only a key that is written, and differs from its default, counts."""
+    """Give a notice for each key that is written, differs from its default, and has no effect."""
     fields = type(part).model_fields
     changed = [
         name for name in part.model_fields_set if getattr(part, name) not in (fields[name].default, {})
@@ -58,7 +58,7 @@ def notice_unused_keys(part: Model, around: Surroundings) -> None:
 
 
 def _reasons(part: Model, given: set[str], around: Surroundings) -> Iterator[tuple[str, str]]:
-    """Each key that would have no effect, with the reason."""
+    """Yield each key that would have no effect, with the reason."""
     for key, needed in _NEEDS.get(type(part).__name__, {}).items():
         if needed not in given:
             yield key, f"without `{needed}`"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from scenarios.controller_model import believed, blurred, misfits, split_periods
+from scenarios.controller_model import believed, limits_within_step, split_periods, step_problems
 from scenarios.core.errors import InputError, Problem, suggest
 from scenarios.core.notices import Minor, prefixed, some
 from scenarios.devices.supply import demand_charges
@@ -34,7 +34,7 @@ def with_model(study: Study, build: Callable[[dict[str, Any]], Study]) -> Study:
         study = replace(
             study, model=model, files=study.files | model.files, notices=(*study.notices, *notices)
         )
-    if settings.step_h and (problems := misfits(believed(study), settings.step_h)):
+    if settings.step_h and (problems := step_problems(believed(study), settings.step_h)):
         raise InputError(Problem(f"at this step, {problem}", ("controller", "step")) for problem in problems)
     if settings.step_h and settings.plant_steps(study.clock) > 1:
         lines = [
@@ -74,7 +74,7 @@ def _changes_within(study: Study, step_h: float) -> list[str]:
     clock, ratio = study.clock, study.clock.steps_in(step_h)
     spans = {f"events.{i}": e.steps(clock) for i, e in enumerate(study.scenario.events) if e.announced}
     return [
-        *blurred(study, step_h, ("max_charge", "max_discharge")),
+        *limits_within_step(study, step_h, ("max_charge", "max_discharge")),
         *(
             k
             for k, s in spans.items()

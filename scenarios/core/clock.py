@@ -18,13 +18,13 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Clock:
-    """`steps` steps of `step_s` seconds from `start`, an aware time. A stamp is the start of its step."""
+    """A run of `steps` steps of `step_s` seconds. `start` has a time zone. A step's timestamp is its start."""
 
     start: datetime
     zone: str
     step_s: int
     steps: int
-    # The controller's step, where that is longer. Orders are placed only at its starts.
+    # The controller's step, if that is longer. Orders are placed only at the start of such a step.
     decision_step_s: int = field(default=0, repr=False)
 
     @property
@@ -33,21 +33,24 @@ class Clock:
 
     @property
     def decision_steps(self) -> int:
-        """How many of its steps make one of the controller's."""
+        """The number of this clock's steps in one step of the controller."""
         return max(self.decision_step_s // self.step_s, 1)
 
     def time(self, step: int) -> datetime:
-        """The local time at which a step starts, also before or after the run."""
+        """Return the local time at which a step starts. The step may lie before or after the run."""
         elapsed = timedelta(seconds=self.step_s * step)
         return (self.start.astimezone(UTC) + elapsed).astimezone(find_zone(self.zone))
 
     def coarser(self, step_h: float) -> Clock:
-        """The same run in longer steps, each a whole number of these. The last may reach beyond the run."""
+        """Return a clock for the same run, whose step is a multiple of this one.
+
+        Its last step may end after the run.
+        """
         ratio = self.steps_in(step_h)
         return replace(self, step_s=self.step_s * ratio, steps=-(-self.steps // ratio))
 
     def steps_in(self, hours: float) -> int:
-        """The fewest steps that last at least this long."""
+        """Return the smallest number of steps that last at least this long."""
         return int(np.ceil(hours / self.step_h - 1e-9))
 
     @cached_property

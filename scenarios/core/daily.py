@@ -1,4 +1,4 @@
-"""Times of day and daily windows by the local clock, laid over a run's steps."""
+"""Times of day and daily windows by the local clock, converted to a run's steps."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def _time_of_day(written: object) -> float:
 
 @dataclass(frozen=True)
 class Hours:
-    """A daily window. It closes after it opens, so one that passes midnight closes at more than 24."""
+    """A daily window, in hours after midnight. If it passes midnight, `closes_h` is above 24."""
 
     opens_h: float
     closes_h: float
@@ -61,14 +61,15 @@ WHOLE_DAY = Hours(0.0, 24.0)
 
 
 def whole_day() -> Hours:
-    """The default of a window field."""
+    """Return a field for a daily window, with the whole day as its default."""
     return Field(default="00:00-24:00", validate_default=True)
 
 
 def daily_positions(clock: Clock, hour: float) -> NDArray[np.float64]:
-    """Where the wall clock shows this hour on each day, in steps, from two days before the run to its end.
+    """Return when the local clock shows this hour on each day, in steps from the start of the run.
 
-    An hour that the clocks skip comes an hour later; one that they repeat counts the first time.
+    The days begin two days before the run. An hour that summer time skips is moved one hour later. Of a repeated
+    hour, the first counts.
     """
     first, last = (clock.time(step).toordinal() for step in (0, clock.steps))
     zone, start_s = find_zone(clock.zone), clock.start.timestamp()
@@ -77,24 +78,25 @@ def daily_positions(clock: Clock, hour: float) -> NDArray[np.float64]:
 
 
 def daily_bounds(clock: Clock, window: Hours) -> tuple[Steps, Steps]:
-    """Each day's first step within the window, and the step after its last. Both may lie outside the run."""
+    """Return each day's first step within the window, and the step after its last. They may lie outside the run."""
     closes = daily_positions(clock, window.closes_h)
-    # Whole days leave no step between them; a shorter window holds only the steps that end within it.
+    # Windows of 24 h must leave no step between them. A shorter window holds only the steps that end within it.
     ends = np.ceil(closes) if window.length_h == 24 else np.floor(closes)
     return np.ceil(daily_positions(clock, window.opens_h)).astype(np.int64), ends.astype(np.int64)
 
 
 @dataclass(frozen=True)
 class Spans:
-    """The stretches of a run that lie within a daily window."""
+    """The parts of a run that lie within a daily window. Each day's part is a span."""
 
     slices: tuple[slice, ...]
-    # For each step: the steps left in its span, itself included, or 0 outside; and whether it opens a span.
+    # For each step: the number of steps left in its span, including itself (0 outside a span), and whether it is the
+    # first of its span.
     left: Steps
     opens: NDArray[np.bool_]
 
     def rest(self, step: int) -> slice:
-        """The steps of its span that follow a step."""
+        """Return the later steps of this step's span."""
         return slice(step + 1, step + int(self.left[step]))
 
 

@@ -50,7 +50,7 @@ def _are_opposites(one: str, other: str) -> bool:
 
 
 def suggest(word: object, known: Iterable[object], most: int | None = 50) -> str:
-    """The remedy for an unknown name: the closest known one, or else a list. A net may have thousands, hence `most`."""
+    """Return a hint for an unknown name: the most similar known name, or else a list of up to `most` names."""
     names = [str(name) for name in known]
     by_lower = {name.lower(): name for name in names}
     wanted = str(word).lower()

@@ -14,7 +14,7 @@ from scenarios.core.periods import Calendar, Periods, period_edges_h, subdivided
 
 
 class Gated(Protocol):
-    """What is traded ahead: a supply's orders, or a reserve product's awards."""
+    """Something that is traded ahead: a supply's orders, or a reserve product's awards."""
 
     def gates(self, clock: Clock) -> Mapping[int, range]: ...
 
@@ -23,10 +23,11 @@ class Gated(Protocol):
 
 @lru_cache(maxsize=64)
 def gates(clock: Clock, period: float | Calendar, closure_h: float) -> Mapping[int, range]:
-    """By the step in which an order is placed, the steps that it is for. Gates before the run close at its start.
+    """Map each step in which orders are placed to the steps that those orders cover.
 
-    Orders are placed and cover time in whole steps of the controller. A gate within such a step closes at the step's
-    start, so that no order is late. The step itself is ordered with the period in which it starts.
+    A gate closure before the run is moved to its start. Orders are placed and cover time in whole steps of the
+    controller. So a gate closure within such a step is moved to the step's start, and a step belongs to the period in
+    which it starts.
     """
     ratio, starts_h = clock.decision_steps, period_edges_h(clock, period)
     edges = _on_decision_steps(clock, starts_h).tolist()
@@ -40,14 +41,14 @@ def gates(clock: Clock, period: float | Calendar, closure_h: float) -> Mapping[i
 
 @lru_cache(maxsize=64)
 def order_blocks(clock: Clock, period: float | Calendar, length_h: float | None = None) -> Periods:
-    """The stretches over which an order is constant: each period, cut into pieces of this length from its start."""
+    """Return the blocks in which an order is constant. Each period is cut into blocks of `length_h` from its start."""
     return Periods(
         np.unique(_on_decision_steps(clock, subdivided_h(period_edges_h(clock, period), length_h)))
     )
 
 
 def _on_decision_steps(clock: Clock, times_h: Array) -> Indices:
-    """For each time, the first step from then on in which the controller decides."""
+    """Return for each time the first step at or after it in which the controller decides."""
     ratio = clock.decision_steps
     steps = np.ceil(times_h / (ratio * clock.step_h) - 1e-6) * ratio
     return np.asarray(steps.clip(0, clock.steps), np.intp)

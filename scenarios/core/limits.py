@@ -1,4 +1,4 @@
-"""The largest input that is accepted. Each limit is well above real use; beyond it comes a quick refusal."""
+"""The largest input that is accepted. Each limit is well above real use, and larger input is refused quickly."""
 
 MEGABYTE = 1_000_000
 

@@ -20,7 +20,7 @@ _TO_PYTHON = {".": str.maketrans("", "", ", '_"), ",": str.maketrans(",", ".", "
 
 
 def read_numeral(text: str, decimal: str) -> float | None:
-    """The number under this decimal mark, or None if the text is not a finite one."""
+    """Read the text with this decimal mark. Return None if it is not a finite number."""
     if not _PATTERNS[decimal].fullmatch(text):
         return None
     value = float(text.translate(_TO_PYTHON[decimal]))
@@ -28,7 +28,7 @@ def read_numeral(text: str, decimal: str) -> float | None:
 
 
 def parse_number(written: object) -> float:
-    """A number in a scenario, where a lone point is always decimal. Raises ValueError."""
+    """Read a number in a scenario, where a single point is always a decimal point. Raises ValueError."""
     if isinstance(written, int | float) and not isinstance(written, bool):
         if abs(written) < 1e300:
             return float(written)

@@ -18,13 +18,13 @@ from scenarios.core.zones import find_zone
 
 @dataclass(frozen=True)
 class Calendar:
-    """So many days or months by the local clock. Weeks start on Monday, and parts of a year in January."""
+    """A number of days or months by the local clock. Weeks start on Monday, and parts of a year in January."""
 
     count: int
     unit: Literal["day", "month"]
 
     def starts(self, clock: Clock) -> Iterator[datetime]:
-        """The start of the period in which the run begins, and of each one after it."""
+        """Yield the start of the period in which the run begins, and of each later one."""
         first, zone = clock.time(0), find_zone(clock.zone)
         if self.unit == "day":
             day = first.toordinal() - (first.toordinal() - 1) % self.count
@@ -37,7 +37,7 @@ class Calendar:
             yield datetime(number // 12, number % 12 + 1, 1, tzinfo=zone)
 
     def hours_from(self, start: datetime, zone: str) -> float:
-        """Until the local clock shows the same time one period later; in a shorter month, on its last day."""
+        """Return the hours until the same local time one period later. In a shorter month, its last day is used."""
         local = start.astimezone(find_zone(zone))
         if self.unit == "day":
             end = local + timedelta(days=self.count)
@@ -47,7 +47,7 @@ class Calendar:
         return (end.timestamp() - start.timestamp()) / 3600
 
     def edges_h(self, clock: Clock) -> Array:
-        """In hours since the run began: the start of each period that it touches, and the end of the last."""
+        """Return the edges of the periods that overlap the run, in hours from the start of the run."""
         edges_h = []
         for start in self.starts(clock):
             edges_h.append((start.timestamp() - clock.start.timestamp()) / 3600)
@@ -71,26 +71,27 @@ class Periods:
         return np.repeat(np.arange(len(self.edges) - 1), np.diff(self.edges))
 
     def start(self, step: int) -> int:
-        """The first step of this step's period."""
+        """Return the first step of this step's period."""
         return int(self.edges[self.number[step]])
 
     def end(self, step: int) -> int:
-        """The step after the last of this step's period."""
+        """Return the step after the last step of this step's period."""
         return int(self.edges[self.number[step] + 1])
 
     def close_with(self, step: int) -> bool:
+        """Return whether this step is the last of its period."""
         return self.end(step) == step + 1
 
 
 def period_edges_h(clock: Clock, length: float | Calendar) -> Array:
-    """In hours since the run began: the start of each period that it touches, and the end of the last."""
+    """Return the edges of the periods that overlap the run, in hours from the start of the run."""
     if isinstance(length, Calendar):
         return length.edges_h(clock)
     return length * np.arange(np.ceil(clock.steps * clock.step_h / length - 1e-9) + 1)
 
 
 def subdivided_h(edges_h: Array, length_h: float | None) -> Array:
-    """The edges, with further ones at this distance from each. The last piece before an edge may be shorter."""
+    """Add edges every `length_h` after each given edge. The last piece before the next edge may be shorter."""
     if length_h is None:
         return edges_h
     pieces = (np.arange(start, end - 1e-9, length_h) for start, end in itertools.pairwise(edges_h))
@@ -104,14 +105,17 @@ def _cut_at(clock: Clock, edges_h: Array) -> Periods:
 
 @lru_cache(maxsize=64)
 def periods_of(clock: Clock, *lengths: float | Calendar | None) -> Periods:
-    """A length is in hours from the start of the run; None is the whole run. Several lengths cut each other."""
+    """Cut the run into periods of this length: hours from its start, a calendar period, or None for the whole run.
+
+    With several lengths, the run is cut at the edges of all of them.
+    """
     edges_h = [period_edges_h(clock, length) for length in lengths if length is not None]
     return _cut_at(clock, np.concatenate([np.zeros(1), *edges_h]))
 
 
 @lru_cache(maxsize=64)
 def intervals_of(clock: Clock, length_h: float, *periods: float | Calendar) -> Periods:
-    """Intervals of this length, counted from the start of each period, also from one before the run."""
+    """Cut the run into intervals of `length_h`, counted from the start of each period, even one before the run."""
     if length_h <= clock.step_h:
         return Periods(np.arange(clock.steps + 1))
     edges_h = np.unique(np.concatenate([period_edges_h(clock, period) for period in periods]))
@@ -120,7 +124,7 @@ def intervals_of(clock: Clock, length_h: float, *periods: float | Calendar) -> P
 
 @lru_cache(maxsize=64)
 def shares_in_run(clock: Clock, length: float | Calendar) -> Array:
-    """For each of `periods_of(clock, length)`, the share of its whole length that lies within the run."""
+    """Return for each of `periods_of(clock, length)` the share of its length that lies within the run."""
     run_h, edges_h = clock.steps * clock.step_h, period_edges_h(clock, length)
     shares = np.diff(edges_h.clip(0, run_h)) / np.diff(edges_h)
     first_steps = np.ceil(edges_h[:-1] / clock.step_h - 1e-6).clip(0, clock.steps - 1).astype(np.intp)

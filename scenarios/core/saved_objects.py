@@ -25,24 +25,24 @@ _NET_LIBRARIES = {"pandapowerNet": "pandapower", "pandapipesNet": "pandapipes"}
 
 
 def kind_of_saved(path: Path | str) -> str | None:
-    """Whether the file is a saved series, table or net. None for any other."""
+    """Return "series", "table" or "net" for a saved object, and None for any other file."""
     found = _NAME.fullmatch(Path(path).name)
     return found[1] if found else None
 
 
 def is_unchanged(path: Path) -> bool:
-    """Whether this is a saved object whose content still fits its name."""
+    """Return whether this is a saved object whose content still has the hash in its name."""
     found = _NAME.fullmatch(path.name)
     return found is not None and found[2] == _digest(path.read_bytes())
 
 
 def label_of(path: Path) -> str:
-    """What a message calls a file. The name of a saved object would mean nothing to the user."""
+    """Return the file's name for a message. A saved object is called by its type, such as "the Series"."""
     return _LABELS.get(kind_of_saved(path) or "", path.name)
 
 
 def library_of_net(value: object) -> str | None:
-    """Nets are told by the name of their class, since importing the libraries takes seconds."""
+    """Return "pandapower" or "pandapipes" for a net, else None. It checks class names, to avoid slow imports."""
     return next(filter(None, (_NET_LIBRARIES.get(kind.__name__) for kind in type(value).__mro__)), None)
 
 
@@ -57,7 +57,7 @@ def save_net(net: Any, library: str) -> str:
 
 
 def save_series(series: Any) -> str:
-    """The names of the Series and its index are left out: they outlive a change of unit or zone, and would mislead."""
+    """Save a Series without its name or that of its index. Those may state a unit or zone that no longer holds."""
     named = series.rename(VALUES).rename_axis(None) if series.index.nlevels == 1 else series.rename(VALUES)
     return _save("series", "parquet", _as_parquet(named.to_frame(), with_index=True))
 
@@ -104,7 +104,7 @@ def _folder() -> tempfile.TemporaryDirectory[str]:
 def _save(kind: str, suffix: str, content: bytes) -> str:
     path = Path(_folder().name, f"{kind}-{_digest(content)}.{suffix}")
     if not path.is_file():
-        # A notebook may outlive the system's cleaning of temporary files, and threads may save the same object.
+        # The system may clean temporary files while a notebook runs, and two threads may save the same object.
         path.parent.mkdir(mode=0o700, exist_ok=True)
         unfinished = path.with_name(uuid.uuid4().hex)
         unfinished.write_bytes(content)

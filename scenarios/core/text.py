@@ -21,7 +21,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\
 
 
 def plain(text: str) -> str:
-    """Without full-width forms, superscripts, invisible marks, odd spaces and odd minus signs."""
+    """Normalise full-width characters, superscripts, spaces and minus signs, and remove invisible characters."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).translate(_INVISIBLE)
         text = re.sub("[\u2010-\u2015\u2212]", "-", text).replace("’", "'")
@@ -29,13 +29,13 @@ def plain(text: str) -> str:
 
 
 def quoted(value: object) -> str:
-    """A user's value as a message shows it: on one line, and short."""
+    """Quote a user's value for a message, on one line and cut to 80 characters."""
     text = "".join(c if c.isprintable() else " " for c in str(value)[:81])
     return f'"{text[:80]}…"' if len(text) > 80 else f'"{text}"'
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The content of a regular file of at most `limit` bytes. Raises ValueError."""
+    """Read a regular file of at most `limit` bytes. Raises ValueError."""
     try:
         if not path.is_file():
             raise ValueError("this is not a file." if path.exists() else "there is no such file.")
@@ -50,9 +50,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def encoding_of(data: bytes) -> str:
-    """The encoding that chardet finds among those that the manual lists. Raises ValueError."""
+    """Detect the encoding with chardet, among the supported ones. Raises ValueError."""
     data = data.rstrip(b"\0") if data.endswith(_PADDING) else data
-    # Rows of figures would outweigh the few letters. No line of UTF-16 or UTF-32 is ASCII text: each holds NULs.
+    # Only lines that are not ASCII are used, since rows of numbers would hide the few letters. That includes all lines
+    # of UTF-16 and UTF-32, which contain NULs.
     non_ascii = b"".join(line for line in data.splitlines(True) if not line.isascii() or b"\0" in line)
     found = chardet.detect(non_ascii or data, include_encodings=_ENCODINGS)["encoding"]
     if found is None:
@@ -70,7 +71,7 @@ def _not_text(data: bytes) -> ValueError:
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
-    """The text, with every line ending as a line feed. Raises ValueError."""
+    """Decode the bytes, and convert every line ending to a line feed. Raises ValueError."""
     encoding = encoding or encoding_of(data)
     try:
         text = data.decode(encoding)

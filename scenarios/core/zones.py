@@ -21,7 +21,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 @lru_cache(maxsize=256)
 def find_zone(name: str) -> tzinfo:
-    """A zone by its name, such as Europe/Berlin, or a fixed offset, such as UTC+1. Raises ValueError."""
+    """Return the zone for a name, such as Europe/Berlin, or a fixed offset, such as UTC+1. Raises ValueError."""
     text = plain(name).replace(" ", "_")
     if text.upper() in ("UTC", "GMT", "Z"):
         return UTC
@@ -40,7 +40,7 @@ def find_zone(name: str) -> tzinfo:
 
 
 def distinct(times: Seconds) -> Seconds:
-    """As `np.unique`, which is many times slower on stamps, since it does not use that they are nearly in order."""
+    """Return the sorted, unique times. On nearly sorted timestamps, this is many times faster than `np.unique`."""
     ordered = np.sort(times, kind="stable")
     return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
 
@@ -54,7 +54,7 @@ def show(instant: int, zone: tzinfo) -> str:
 
 
 def offsets(instants: Seconds, zone: tzinfo) -> Seconds:
-    """How far the zone's clock is ahead of UTC at each instant."""
+    """Return the zone's offset from UTC at each instant, in seconds."""
 
     def each(times: Seconds) -> Seconds:
         ahead = [local_time(time, zone).utcoffset() or timedelta() for time in times.tolist()]
@@ -68,7 +68,7 @@ def offsets(instants: Seconds, zone: tzinfo) -> Seconds:
 
 
 def instants_of(wall: Seconds, zone: tzinfo) -> tuple[Seconds, Seconds, NDArray[np.bool_]]:
-    """The first and the last instant at which the clock shows each wall time, and whether it ever does."""
+    """Return the first and the last instant at which the clock shows each wall time, and whether it exists."""
     before, after = offsets(wall - DAY, zone), offsets(wall + DAY, zone)
     fits_before, fits_after = offsets(wall - before, zone) == before, offsets(wall - after, zone) == after
     first = wall - np.where(fits_after & ~fits_before, after, before)

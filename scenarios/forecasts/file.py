@@ -32,7 +32,7 @@ class Issue:
 
 
 def read_issues(settings: FileForecast, key: str, book: SeriesBook) -> list[Issue]:
-    """The forecasts that touch the run, oldest first. Each step has one by the time it starts."""
+    """Read the forecasts that overlap the run, oldest first. Every step must have one when it starts."""
     path, clock = locate(settings.file, book.folder), book.clock
     table = read_table(path)
     book.files.add(path)
@@ -41,7 +41,7 @@ def read_issues(settings: FileForecast, key: str, book: SeriesBook) -> list[Issu
     row_s = whole_seconds(settings.step_h) if settings.step_h else usual_step(starts)
     begin, stop = resampling.span_of(clock)
     values = _values(table, settings, key, book, (begin < starts + row_s) & (starts < stop))
-    # The autumn hour stands twice in one issue: the second row is the later hour.
+    # If one forecast has the repeated autumn hour twice, its second row is the later hour.
     seen = set()
     for row in np.flatnonzero(later != starts).tolist():
         if (pair := (issued[row], starts[row])) in seen:
@@ -79,7 +79,7 @@ def read_issues(settings: FileForecast, key: str, book: SeriesBook) -> list[Issu
 
 
 def _instants(table: Table, settings: FileForecast, key: str, run_zone: str) -> tuple[Seconds, Seconds]:
-    """A column of stamps, read late and read early. The two differ in the hour that comes twice."""
+    """Return the latest and the earliest reading of each timestamp. They differ in the repeated autumn hour."""
     column = table.find(getattr(settings, key), key)
     timeline = read_timeline(table, column, settings.zone, run_zone, "start")
     times = read_wall_times(table, [column])
@@ -96,7 +96,7 @@ def _instants(table: Table, settings: FileForecast, key: str, run_zone: str) -> 
 
 
 def _values(table: Table, settings: FileForecast, key: str, book: SeriesBook, in_run: Mask) -> Array:
-    """In the series' own unit; NaN where a cell is empty, or is damaged outside the run."""
+    """Return the values in the series' unit, with NaN for empty cells and for damaged cells outside the run."""
     column = table.find(settings.column) if settings.column else _named_column(table, key, book)
     values, unreadable = table.numbers_and_faults(column)
     for row in filter(in_run.__getitem__, unreadable):

@@ -1,4 +1,4 @@
-"""From the settings of a forecast to the data that it needs, or to every fault in them."""
+"""Read the data that a forecast's settings need, and collect all errors in them."""
 
 from __future__ import annotations
 
@@ -52,18 +52,19 @@ class Past:
 
 @dataclass(frozen=True)
 class Typical:
-    """A value for each step of the run, which stands in for the true one."""
+    """A typical profile, which is forecast instead of the true values. It has a value for each step of the run."""
 
     values: Array
 
 
 @dataclass
 class ForecastInputs:
-    """By the key of a series. One that is not in `methods` is known exactly."""
+    """The inputs of each series' forecast, by its key. A series that is not in `methods` is known exactly."""
 
-    # None stands for the mean of the outcomes.
+    # None means the mean of the stochastic scenarios.
     methods: dict[str, Spread | Past | Typical | list[Issue] | None] = field(default_factory=dict)
-    # At most one of these three: each listed outcome's series; errors to sample; the past by day and step.
+    # At most one of the next three is set: the series of each listed stochastic scenario, the errors to sample, or past
+    # values by day and step.
     listed: list[dict[str, Array]] = field(default_factory=list)
     sampled: dict[str, Spread] = field(default_factory=dict)
     days: dict[str, Array] = field(default_factory=dict)
@@ -73,7 +74,7 @@ class ForecastInputs:
 
 
 def read_forecast_inputs(scenario: Scenario, known: Known, folder: Path) -> ForecastInputs:
-    """Raises one `InputError`, with keys relative to `forecast`."""
+    """Read all inputs of the forecast. Raises one `InputError`, with keys relative to `forecast`."""
     reader = _Reader(scenario.forecast, SeriesBook(scenario, known, folder))
     reader.read_methods()
     outcomes = scenario.forecast.outcomes
@@ -99,7 +100,7 @@ class _Reader:
 
     @contextlib.contextmanager
     def under(self, *path: str | int) -> Iterator[None]:
-        """Note a fault under this key, and go on."""
+        """Record an error within this context under this key, and continue."""
         outer, self._path = self._path, (*self._path, *path)
         try:
             yield
@@ -109,7 +110,7 @@ class _Reader:
             self._path = outer
 
     def by_key(self, named: Mapping[str, Any], *path: str | int) -> dict[str, str]:
-        """The name that was written for each series."""
+        """Map each series' key to the name by which the user refers to it."""
         names: dict[str, str] = {}
         for name in named:
             with self.under(*path, name):
@@ -170,7 +171,7 @@ class _Reader:
         return Spread(share, amount, correlation_h, highest)
 
     def _uncertain(self) -> list[str]:
-        """The series that outcomes hold unless others are named."""
+        """Return the series that the stochastic scenarios vary by default."""
         methods = self.inputs.methods
         keys = [key for key in methods if methods[key] is not None or key in self.book.varying]
         keys = keys or [key for key in self.book.varying if key not in self.named_perfect]

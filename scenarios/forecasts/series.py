@@ -1,4 +1,4 @@
-"""The series of a study as forecasts need them: found by name, and read for other times or from other data."""
+"""Find a study's series by name, and read them for other times or from other data, as forecasts need."""
 
 from __future__ import annotations
 
@@ -20,12 +20,12 @@ from scenarios.series.reading import Reading
 from scenarios.units import measures
 from scenarios.units.parsing import parse_quantity
 
-# The series that the name of a device stands for, before any other.
+# If a device has several series, its name alone means the one with one of these keys.
 _MAIN = ("available", "power")
 
 
 class Known(Protocol):
-    """A study, or the surroundings of a check."""
+    """The series that are loaded so far: a `Study`, or the context of a check."""
 
     @property
     def clock(self) -> Clock: ...
@@ -36,7 +36,7 @@ class Known(Protocol):
 
 
 class SeriesBook:
-    """Each method raises `ValueError` for bad input. `files` collects those that were read."""
+    """Finds and reads series. Its methods raise `ValueError` for bad input. `files` collects the files read."""
 
     def __init__(self, scenario: Scenario, known: Known, folder: Path) -> None:
         self.scenario, self.folder = scenario, folder
@@ -45,7 +45,7 @@ class SeriesBook:
         self.files: set[Path] = set()
 
     def find(self, name: object) -> str:
-        """The key of a series, from the key itself or the name of its device."""
+        """Return the key of a series, given the key itself or the name of its device."""
         name = str(name).removeprefix("devices.")
         own = [key for key in self.series if key == name or key.startswith(f"{name}.")]
         main = [key for key in own if key.removeprefix(f"{name}.") in _MAIN]
@@ -58,7 +58,7 @@ class SeriesBook:
         raise ValueError(f'there is no series "{name}". {suggest(name, [*owners, *self.series])}')
 
     def written(self, key: str) -> Any:
-        """A series that varies, as the scenario gives it."""
+        """Return the scenario's raw entry for a series that varies."""
         node, parts = as_written(self.scenario), key.split(".")
         for part in ["devices", *parts] if parts[0] in self.scenario.devices else parts:
             node = node[int(part)] if isinstance(node, list) else node[part]
@@ -68,7 +68,7 @@ class SeriesBook:
         return key in self.varying and self.readings[key].daily
 
     def read(self, key: str, written: Any, clock: Clock) -> Array:
-        """Other values for a series."""
+        """Read other values for a series, in that series' unit."""
         measure, place = self.series[key].measure, (clock, self.folder, self.scenario.currency)
         kwh_per_m3 = getattr(
             self.scenario.devices.get(key.partition(".")[0]), "heating_value_kwh_per_m3", None
@@ -93,7 +93,7 @@ class SeriesBook:
         return values
 
     def at_other_time(self, key: str, first_step: int, steps: int) -> Array | None:
-        """A series' own values outside the run, or None where its data does not reach."""
+        """Return a series' own values outside the run, or None if its data does not cover those steps."""
         own = self.readings[key]
         if own.constant:
             return np.full(steps, own.values[0])
@@ -109,7 +109,7 @@ class SeriesBook:
         return replace(self.clock, start=start, steps=steps)
 
     def quantity(self, key: str, written: Any, difference: bool = False) -> float:
-        """A quantity in the measure of a series."""
+        """Convert a quantity to the unit of a series."""
         measure = self.series[key].measure
         if difference and measure == measures.TEMPERATURE:
             measure = measures.TEMPERATURE_DIFFERENCE

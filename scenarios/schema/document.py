@@ -36,7 +36,7 @@ _HARMLESS_TAGS = {
 
 @dataclass
 class _Node:
-    """`value` is a scalar, or a list or dict of nodes. `size` and `depth` are with aliases expanded."""
+    """A YAML node. `value` is a scalar, or a list or dict of nodes. `size` and `depth` count expanded aliases."""
 
     value: Any
     line: int
@@ -61,7 +61,7 @@ class Document:
     _root: _Node | None = field(default=None, repr=False)
 
     def line_of(self, key: KeyPath) -> int | None:
-        """The line of a key, or else of its nearest ancestor in the file."""
+        """Return the line of a key, or else that of its nearest ancestor in the file."""
         node, line = self._root, None
         for part in key:
             children = node.value if node else None
@@ -74,7 +74,7 @@ class Document:
 
 
 def read_document(path: Path | str) -> Document:
-    """Raises InputError with the file and the line."""
+    """Read a scenario file. Raises InputError with the file and the line."""
     try:
         root = _parse(decode(read_bytes(Path(path), limits.MAX_SCENARIO_BYTES)))
         if not isinstance(root.value, dict):
@@ -88,7 +88,7 @@ def read_document(path: Path | str) -> Document:
 
 
 def parse_value(text: str) -> Any:
-    """The value of an override, as YAML."""
+    """Parse the value of an override as YAML."""
     try:
         return _parse(text).plain()
     except InputError as error:
@@ -96,7 +96,7 @@ def parse_value(text: str) -> Any:
 
 
 def override(data: dict[str, Any], dotted_key: str, value: Any) -> dict[str, Any]:
-    """A copy with one node replaced, or removed by None. Missing mappings on the way are created."""
+    """Return a copy with one entry replaced, or removed if `value` is None. Missing parent mappings are created."""
     parts = re.sub(r"\[(-?\d+)\]", r".\1", str(dotted_key).strip()).split(".")
     if not all(parts) or len(parts) > limits.MAX_NESTING:
         raise InputError(f'{quoted(dotted_key)} is not a key. Write one such as "time.step".')
@@ -108,7 +108,7 @@ def override(data: dict[str, Any], dotted_key: str, value: Any) -> dict[str, Any
         path = (*path, key)
         if isinstance(node, dict) and node.get(key) is None:
             if value is None:
-                # A setting that is at its default may be "removed". Anything else is a slip.
+                # A known setting that was never written may be "removed". Any other name is a typing error.
                 if key not in node and key not in schema_keys(Model):
                     fault = f"there is no {quoted(key)} to remove. {suggest(key, node)}"
                     raise InputError(Problem(fault, path))
@@ -146,7 +146,7 @@ class _Representer(SafeRepresenter):
         return True
 
     def text(self, data: str) -> Any:
-        """Quote what any version of YAML might take for a number, a time or a truth value."""
+        """Quote text that any version of YAML might read as a number, a time or a boolean."""
         risky = re.fullmatch(r"(?i)[-+.\d][\d:._e+-]*|y|n|yes|no|on|off|<<", data) or not data.isprintable()
         return self.represent_scalar(_TEXT_TAG, data, style='"' if risky else None)
 
@@ -155,7 +155,7 @@ _Representer.add_representer(str, _Representer.text)
 
 
 def dump(data: Any) -> str:
-    """YAML that reads back as the same data, in the same order."""
+    """Return YAML that reads back as the same data, in the same order."""
     yaml = YAML(typ="safe", pure=True)
     yaml.Representer = _Representer
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
@@ -166,7 +166,7 @@ def dump(data: Any) -> str:
 
 
 def is_dumped(text: str) -> bool:
-    """Whether a valid document is just as `dump` writes it. Unlike our reader, this keeps keys that are numbers."""
+    """Return whether a valid document is exactly what `dump` writes. Unlike our reader, this keeps numeric keys."""
     try:
         return dump(YAML(typ="safe", pure=True).load(text)) == text
     except YAMLError:
@@ -210,7 +210,7 @@ def _syntax_fault(error: Exception, text: str) -> InputError:
 
 
 class _Builder:
-    """Builds nodes from the parser's events, so that limits bite before anything is expanded."""
+    """Builds nodes from the parser's events, so that the size limits are checked before aliases are expanded."""
 
     def __init__(self, stream: Iterator[Any]) -> None:
         self.stream = stream

@@ -1,4 +1,4 @@
-"""The remedy for an unknown key or type. It goes by meaning, since a key that looks alike may mean something else."""
+"""Hints for an unknown key or type. Meaning comes before spelling, since a similar key may mean something else."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from collections.abc import Collection, Iterable, Sequence
 from scenarios.schema.other_names import KEYS, TYPES
 from scenarios.units.parsing import is_unit
 
-# With the words of all our keys, these are words in their own right, and so are never taken for a slip of the finger.
+# These words and those of our own keys are real words, so they are never treated as typing errors.
 _OTHER_WORDS = {word for names in KEYS for word in re.split("[ _]", names)}
 _LONG_WORD = 8
 
 
 def key_hint(key: object, own_keys: Sequence[str], all_keys: Iterable[str]) -> tuple[str | None, str]:
-    """The key among `own_keys` that the user needs, if one is known, and the advice."""
+    """Return the key among `own_keys` that the user probably needs (or None), and the hint."""
     words = _words(key)
     for names, ours in KEYS.items():
         if "_".join(words) in names.split():
@@ -49,7 +49,7 @@ def _words(key: object) -> list[str]:
 
 
 def _by_spelling(words: list[str], names: Sequence[str], real_words: set[str]) -> tuple[str | None, str]:
-    """Only a slip counts: the same words in another order or run together, or one of them misspelt."""
+    """Suggest a name with the same words in another order, joined together, or with a typing error."""
     for name in names:
         if sorted(words) == sorted(_words(name)) or "".join(words) == "".join(_words(name)):
             return name, _advice(name, "")
@@ -59,7 +59,7 @@ def _by_spelling(words: list[str], names: Sequence[str], real_words: set[str]) -
         for name in names
         if len(own := _words(name)) == len(words)
         and all(
-            _is_slip(word, right, real_words, len(own) == 1) for word, right in zip(words, own, strict=True)
+            _is_typo(word, right, real_words, len(own) == 1) for word, right in zip(words, own, strict=True)
         )
     ]
     if len(alike) == 1:
@@ -67,7 +67,7 @@ def _by_spelling(words: list[str], names: Sequence[str], real_words: set[str]) -
     return None, f"Choose from: {', '.join(names)}."
 
 
-def _is_slip(word: str, right: str, real_words: set[str], alone: bool) -> bool:
+def _is_typo(word: str, right: str, real_words: set[str], alone: bool) -> bool:
     if word.removesuffix("s") == right.removesuffix("s"):
         return True
     if word in real_words or (alone and max(len(word), len(right)) < 4):
@@ -76,7 +76,7 @@ def _is_slip(word: str, right: str, real_words: set[str], alone: bool) -> bool:
 
 
 def _edits(word: str, other: str) -> int:
-    """How many letters must be added, dropped, changed or swapped with their neighbour. At most 3 are counted."""
+    """Return the edit distance, up to 3: how many letters must be added, dropped, changed or swapped."""
 
     def within(a: str, b: str, most: int) -> bool:
         while a and b and a[0] == b[0]:

@@ -14,12 +14,12 @@ from scenarios.schema.model import Model, as_written, loading, problems_in
 from scenarios.units.hydrogen import meaning_hydrogen
 
 _OTHERS = ("electricity", "heat", "cooling", "gas")
-# The part that is being read, as it is written: a key's unit may depend on a later key.
+# The raw keys of the part that is being read. One key's unit may depend on a later key.
 _WRITTEN: ContextVar[Mapping[str, Any]] = ContextVar("part")
 
 
 def declared_hydrogen(data: Mapping[str, Any]) -> frozenset[str]:
-    """From a scenario as it is written."""
+    """Return the carriers that are hydrogen, from a scenario's raw data."""
     carriers = data["carriers"] if isinstance(data.get("carriers"), dict) else {}
     own = [
         c for c, keys in carriers.items() if isinstance(keys, dict) and keys.get("substance") == "hydrogen"
@@ -28,7 +28,11 @@ def declared_hydrogen(data: Mapping[str, Any]) -> frozenset[str]:
 
 
 def is_hydrogen(carrier: object) -> bool:
-    """A part that is built alone cannot know what a scenario declares. It is read again when that loads."""
+    """Return whether a carrier is hydrogen.
+
+    For a part that is built outside a scenario, any carrier of the user's may be. The part is validated again when
+    the scenario loads.
+    """
     if not isinstance(carrier, str):
         return False
     known = loading().hydrogen

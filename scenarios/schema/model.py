@@ -1,4 +1,4 @@
-"""The base of every part of a scenario: frozen, strict about keys, and aware of how it was written."""
+"""The base class of every part of a scenario. It is frozen, refuses unknown keys, and keeps its raw data."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _UNIT_SUFFIX = re.compile(
 
 
 def file_key(field_name: str) -> str:
-    """A field's key in the file is its name less the unit: `max_import_kw` is `max_import`."""
+    """Return a field's key in the file, which is its name without the unit: `max_import` for `max_import_kw`."""
     return _UNIT_SUFFIX.sub("", field_name, count=1)
 
 
@@ -46,12 +46,12 @@ LOADING: ContextVar[Loading | None] = ContextVar("loading", default=None)
 
 
 def loading() -> Loading:
-    """The load in progress; a blank one while a part is built alone in Python."""
+    """Return the context of the scenario that is being loaded, or an empty one for a part built in Python."""
     return LOADING.get() or Loading()
 
 
 def schema_keys(model: type[Model]) -> set[str]:
-    """The keys of a part, and of all parts derived from it."""
+    """Return the keys of a part and of all its subclasses."""
     return set(model.file_keys()).union(*map(schema_keys, model.__subclasses__()))
 
 
@@ -92,13 +92,13 @@ class Model(BaseModel, Written):
         return self._written
 
     def forget_written(self) -> None:
-        """Drop the text that this was built from, which may hold the future of its series."""
+        """Drop the raw data that this was built from, because it would reveal the future values of its series."""
         for _, part in walk(self, ()):
             if isinstance(part, Model):
                 part._written = None
 
     def walk(self, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
-        """Every value at any depth, with its path in the file."""
+        """Yield every value at any depth, with its path in the file."""
         for name, info in type(self).model_fields.items():
             yield from walk(getattr(self, name), (*path, info.alias or name))
 
@@ -111,20 +111,20 @@ class _Unknown:
     keys: list[str]
 
     def error(self, model: type[Model], validate: Callable[[Any], Any]) -> InputError:
-        """Give a hint for each, and keep the faults of the other keys."""
+        """Return an error with a hint for each unknown key, and with the errors of the other keys."""
         hints = {key: key_hint(key, model.file_keys(), schema_keys(Model)) for key in self.keys}
         problems = [Problem(f"unknown key. {hint}", (key,)) for key, (_, hint) in hints.items()]
         try:
             validate({key: value for key, value in self.data.items() if key not in self.keys})
         except ValueError as error:
-            # A misspelt key is one fault, not an unknown key and a missing one.
+            # Report a misspelt key once, and not also as a missing key.
             meant = {(key,) for key, _ in hints.values()}
             problems += [p for p in problems_in(error) if p.key and p.key not in meant]
         return InputError(problems)
 
 
 def walk(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
-    """A value and all that it holds, each with its path in the file."""
+    """Yield a value and everything in it, each with its path in the file."""
     yield path, value
     if isinstance(value, Model):
         yield from value.walk(path)
@@ -158,7 +158,7 @@ M = TypeVar("M", bound=Model)
 
 
 def types_of(base: type[M]) -> dict[str, type[M]]:
-    """The registry: each subclass that names a `type`. The latest definition of a name wins."""
+    """Return the subclasses by their `type`. If two have the same, the later definition wins."""
     found: dict[str, type[M]] = {}
     for sub in base.__subclasses__():
         name = sub.model_fields["type"].default

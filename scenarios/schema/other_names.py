@@ -1,8 +1,8 @@
-"""What PyPSA, pandapower and common speech call our keys and types.
+"""The names that PyPSA, pandapower and other users have for our keys and types.
 
 Each entry gives the other names, and then our keys for them. The first key that the part has counts, and
-`A if B` needs both. The text says how our key differs; it is empty where only the name does. Under `type` stands
-the advice where we have no such key.
+`A if B` needs both. The text says how our key differs; it is empty where only the name does. If we have no such
+key, the advice is under `type`.
 """
 
 from __future__ import annotations

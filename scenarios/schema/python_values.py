@@ -1,4 +1,4 @@
-"""Objects of Python, numpy, pandas and pint as the plain data that a scenario file would hold."""
+"""Convert objects of Python, numpy, pandas and pint to the plain data that a scenario file would hold."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from scenarios.core.errors import InputError
 from scenarios.core.saved_objects import VALUES
 from scenarios.core.zones import find_zone
 
-# What stands under these keys goes to the user's own code, which gets a Series as a list.
+# The values of these keys go to the user's own code, which gets a Series as a list.
 _PASSED_ON = {"parameters", "model_parameters"}
 _TABLE_KEYS = ("file", "pipes")
 _INDEXES_OF_TIME = {"datetime64", "datetime", "date", "time", "period", "timedelta64"}
@@ -34,12 +34,12 @@ class Written:
 
 
 def as_written(value: Any) -> Any:
-    """Plain data, as a scenario file would hold it. A net, or a Series with times, is saved and named by its file."""
+    """Convert a value to plain data. A net, or a Series with times, is saved to a file and replaced by its path."""
     return _plain(value, "", True)
 
 
 def _plain(value: Any, key: str, saves: bool) -> Any:
-    """`key` is the one under which the value stands. Without `saves`, a Series becomes a list."""
+    """Convert the value of `key` to plain data. Without `saves`, a Series becomes a list instead of a file."""
     if value is None or type(value) in (str, int, float, bool):
         return value
     if isinstance(value, Written):
@@ -73,7 +73,7 @@ def _plain(value: Any, key: str, saves: bool) -> Any:
 
 
 def _entry(name: Any, item: Any, saves: bool) -> tuple[Any, Any]:
-    """A key and its value. The key may be a dotted one, as in an override."""
+    """Convert a key and its value. The key may be dotted, as in an override."""
     name = _plain(name, "", False) if not isinstance(name, tuple) else name
     *path, last = str(name).split(".")
     is_device = isinstance(item, Mapping) and "type" in item
@@ -87,7 +87,7 @@ def _entry(name: Any, item: Any, saves: bool) -> tuple[Any, Any]:
 
 
 def _is(value: object, module: str, name: str) -> bool:
-    """No object is of a library that was never imported, and importing one is slow."""
+    """Test `isinstance` without importing the library. If it was never imported, the value cannot be of its type."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
@@ -102,7 +102,7 @@ def _index_matters(index: Any, key: str) -> bool:
 def _saved_series(series: Any) -> dict[str, Any]:
     written = {"file": saved_objects.save_series(series), "column": VALUES}
     if _is(series.index, "pandas", "PeriodIndex") and not series.index.hasnans:
-        # A period knows its length, so a missing one is a gap, and a single one lasts as long as it should.
+        # Periods state their length. So a missing period is a gap, and a single period has the right duration.
         length = (series.index[0] + 1).start_time - series.index[0].start_time
         return written | {"stamp": "start", "step": _plain(length, "", False)}
     try:
@@ -120,7 +120,7 @@ def _scalar_or_array(value: Any, saves: bool) -> Any:
     if _is(value, "pandas.tseries.offsets", "Tick"):
         value = timedelta(microseconds=value.nanos / 1000)
     if isinstance(value, datetime):
-        # pandas' NaT passes for a datetime, and is the only one that differs from itself.
+        # pandas' NaT is a datetime too. It is the only one that is not equal to itself.
         return datetime.fromisoformat(value.isoformat()) if value == value else "NaT"
     if isinstance(value, timedelta):
         seconds = value.total_seconds()
@@ -146,7 +146,7 @@ def _unit_text(unit: Any) -> str:
 
 
 def with_long_lists_saved(data: dict[str, Any]) -> dict[str, Any]:
-    """Plain data that is small enough to be a scenario file: where needed, long lists of values move into files."""
+    """Move long lists of values into files, if the data would otherwise be too large for a scenario file."""
     lengths: list[int] = []
 
     def visit(node: Any, saves: bool) -> Any:

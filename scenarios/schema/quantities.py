@@ -30,7 +30,7 @@ def refuse_load_curve(written: Any) -> None:
 
 @dataclass(frozen=True)
 class Quantity:
-    """Marks a float field as a number with a unit, within `low` and `high` (`above`: not `low` itself)."""
+    """Marks a float field as a quantity with a unit, from `low` to `high`. With `above`, `low` is excluded."""
 
     measure: Measure
     low: float = -math.inf

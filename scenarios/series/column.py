@@ -1,4 +1,4 @@
-"""A column of a file as pieces in time, and what is done about the pieces that a run needs but lacks."""
+"""A file's column as values that each hold for an interval (a piece), and the handling of its gaps and errors."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from scenarios.series.reading import duration, time_of_day
 from scenarios.tables import Table
 from scenarios.tables.timeline import Timeline
 
-# By row: the message, and the key that settles it.
+# Maps a row to its error message, and to the scenario's key that would fix it.
 Faults = dict[int, tuple[str, str | None]]
-# Up to this length, or two rows, a line between the neighbours is a fair guess.
+# Linear filling is suggested only for gaps of up to this length, or of two rows.
 _SHORT_GAP_S = 3 * HOUR
 _FILLS = {"linear": "by a straight line", "hold": "with the value before", "zero": "with zero"}
 
@@ -48,12 +48,12 @@ class Column:
     # Rows that are errors if the run needs them.
     faults: Faults
     odd_rows: list[OddRow] = field(default_factory=list)
-    # The rows that stand for several with one stamp, and how those were merged.
+    # The rows into which several with the same timestamp were merged, and a sentence on how.
     merged: list[int] = field(default_factory=list)
     merger: str = ""
 
     def remark(self, text: str) -> None:
-        """A notice. It leaves out the column's own name, so that equal ones of a wide table become one."""
+        """Give a notice. It omits the column's name, so that equal notices from a wide table become one."""
         columns, known = self.timeline.columns, self.table.convention
         facts = [known.name] if known else []
         facts += (
@@ -64,7 +64,7 @@ class Column:
         notify(prefixed(f"{self.table.name}{_bracketed(facts)}", text))
 
     def settle(self, needed: Seconds, fill: str | None) -> tuple[Array, int]:
-        """The values with their gaps filled, and how many of the needed ones were."""
+        """Fill the gaps. Return the values, and how many of the needed ones were filled."""
         needed = np.flatnonzero(np.bincount(needed))
         self._refuse_faults(needed)
         if merged := int(np.isin(self.rows[needed], self.merged).sum()):
@@ -101,7 +101,7 @@ class Column:
         return values, len(gaps)
 
     def refuse_odd_ends(self) -> None:
-        """For a run that reaches past the data, a damaged first or last row is the likely cause."""
+        """Raise the error of a damaged first or last row, which is the likely reason if the data is too short."""
         for odd in self.odd_rows:
             if np.isinf([odd.first, odd.last]).any():
                 raise self.table.fault(odd.message, odd.row, odd.key)
@@ -154,7 +154,7 @@ CLOCK_CHANGE = (
 
 
 def may_be_a_clock_change(instant: int, timeline: Timeline) -> bool:
-    """Early on a Sunday in spring or autumn, in a file whose zone is only assumed."""
+    """Return whether this is early on a Sunday in spring or autumn, in a file whose zone is only assumed."""
     time = local_time(instant, timeline.zone)
     return timeline.zone_assumed and time.weekday() == 6 and time.hour < 4 and time.month in (3, 4, 9, 10, 11)
 

@@ -19,7 +19,7 @@ from scenarios.units.parsing import convert, fits, same_unit
 
 
 def unit_and_factor(column: Column, form: FileSeries, request: Request) -> tuple[str | None, float]:
-    """The unit of the values, and a factor on them: 0.01 where a column in per cent is scaled to a quantity."""
+    """Return the unit of the values and a factor on them, which is 0.01 for a column in per cent."""
     in_file = column.table.unit_of(column.name) if form.check_unit else None
     if form.cumulative:
         return _checked(
@@ -54,7 +54,7 @@ def _is_share(unit: str) -> bool:
 
 
 def _rate_of_meter(column: Column, unit: str | None, request: Request) -> str:
-    """A period in the unit, as in kWh/15min, is dropped: the stamps give the time between readings."""
+    """Return the meter's unit per hour. A period, as in kWh/15min, is dropped: the timestamps give the real one."""
     if not unit:
         raise column.table.fault(
             "the unit of the meter's readings is missing. Add it, such as kWh.", key="unit"
@@ -76,7 +76,7 @@ def _per_row(amount: str, column: Column) -> str:
 
 
 def _for_amounts(amount: str, column: Column) -> str:
-    """The remedy where a rate is needed and the file gives an amount."""
+    """Return the remedy for a file that gives an amount (kWh) where a rate (kW) is needed."""
     if looks_like_readings(column):
         return (
             'It never falls. For the readings of a meter, add "cumulative: true". '
@@ -88,7 +88,7 @@ def _for_amounts(amount: str, column: Column) -> str:
 def _checked(
     column: Column, form: FileSeries, request: Request, stated: str | None, in_file: str | None
 ) -> str | None:
-    """The stated unit, unless the file contradicts it."""
+    """Return the stated unit, after checking it against the file's. Raises InputError if they conflict."""
 
     def fitting(unit: str) -> bool:
         return fits(unit, request.measure, request.currency)
@@ -118,7 +118,7 @@ def _checked(
     if not stated or not form.check_unit:
         return stated
     if in_file:
-        # "price (EUR)" leaves open per what.
+        # "price (EUR)" does not say per which unit.
         if agrees(in_file) or (same_unit(in_file, "EUR") and same_unit(in_file, stated.partition("/")[0])):
             _check_currency(column, in_file, request.currency)
             return stated

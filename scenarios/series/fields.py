@@ -21,7 +21,7 @@ from scenarios.units import measures as m
 from scenarios.units.hydrogen import as_meant
 from scenarios.units.measures import Measure
 
-# The kinds of bound, as the sign that turns each into a lower one.
+# The kinds of bound. Multiplying by this sign turns each into a lower bound.
 LOWER, UPPER = 1, -1
 
 
@@ -38,14 +38,14 @@ class Series:
     key: str = ""
     # The loader moves this into the study, so that device parameters do not reveal the future.
     reading: Reading | None = field(default=None, repr=False)
-    # Of an irradiance that is written for the horizontal, the plane onto which all its sources are turned.
+    # For a horizontal irradiance, the tilted plane to which it and its forecasts are converted.
     plane: Plane | None = None
     # Whether it is a bound that changes within a step, and was made stricter for that.
     tightened: bool = False
 
 
 def crossing_remedy(*bounds: Any) -> str:
-    """A further sentence for an error about crossed bounds, where their strictest values may be the cause."""
+    """Return a hint for an error about crossed bounds, if their strictest values in a step may be the cause."""
     if not any(isinstance(bound, Series) and bound.tightened for bound in bounds):
         return ""
     return " If they cross only because each step gets their strictest values, shorten time.step."
@@ -70,7 +70,7 @@ class Varying(Quantity):
             if not isinstance(written, dict | list):
                 super().read(written)
             return series
-        # The series does not know its key yet, so its notices wait in the reading.
+        # The series does not know its key yet, so its notices are kept in the reading.
         with collecting() as heard:
             read = partial(read_series, written, series.measure, folder=load.folder, currency=load.currency)
             series.reading = read(load.clock, plane=plane)
@@ -109,7 +109,7 @@ def _hold(series: Series, value: float, steps: int) -> Series:
 
 
 def constant(value: float) -> Any:
-    """The default of a series field, in the measure's own unit."""
+    """Return the default for a series field: a constant in the measure's unit."""
     return Field(default=_Constant(value), validate_default=True)
 
 

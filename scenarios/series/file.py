@@ -1,4 +1,4 @@
-"""A column of a file found, and its rows placed in time."""
+"""Find a series' column in a file, and the interval of time that each row covers."""
 
 from __future__ import annotations
 
@@ -95,7 +95,7 @@ def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
     step_s = stated_step or usual_step(starts)
     edges, pieces, far = _with_gaps(rows, starts, _ends(starts, step_s, timeline), step_s)
     if preceding and timeline.anchor == "calendar" and not form.repeat:
-        # The file's last interval has its other columns, but this one only in the row that is not there.
+        # This column lags by one row, so the file has no value of it for the last interval.
         edges, pieces = np.r_[edges, edges[-1] + step_s], np.r_[pieces, -1]
     values = np.where(pieces < 0, np.nan, values[pieces])
     return Column(
@@ -104,7 +104,7 @@ def read_column(form: FileSeries, path: Path, run_zone: str) -> Column:
 
 
 def _not_a_number(text: str, column: str, table: Table) -> str:
-    remedy = table.encoding_hint(text).strip() or "Mend it."
+    remedy = table.encoding_hint(text).strip() or "Correct it."
     remedy += " If it marks a missing value, list it under `missing`."
     if negative := re.fullmatch(r"\(([\d.,' ]+)\)|([\d.,' ]+)-", text):
         remedy = f"Write a negative one with its sign in front: -{negative[1] or negative[2]}."
@@ -112,7 +112,7 @@ def _not_a_number(text: str, column: str, table: Table) -> str:
 
 
 def _in_skipped_hours(table: Table, timeline: Timeline, rows: list[int]) -> list[OddRow]:
-    """Values for an hour that the clocks skip are left out. A run across that hour needs the zone to be stated."""
+    """Leave out values in the hour that summer time skips. A run across that hour needs an explicit zone."""
     if not rows:
         return []
     message = timeline.unplaced[rows[0]]
@@ -129,7 +129,10 @@ def _in_skipped_hours(table: Table, timeline: Timeline, rows: list[int]) -> list
 
 
 def _odd_row(table: Table, timeline: Timeline, placed: Seconds, row: int, count: int) -> OddRow:
-    """In a sorted file, a rare row with an unreadable stamp lies between its neighbours. Any other is an error."""
+    """Locate a row with an unreadable timestamp between its neighbours.
+
+    That needs a sorted file with few such rows. Otherwise this raises the row's error.
+    """
     message, starts = timeline.unplaced[row], timeline.starts[placed]
     moves = np.sign(np.diff(starts))
     if (
@@ -141,13 +144,13 @@ def _odd_row(table: Table, timeline: Timeline, placed: Seconds, row: int, count:
     ends = [-np.inf, np.inf] if moves.sum() >= 0 else [np.inf, -np.inf]
     place = int(np.searchsorted(placed, row))
     first, last = sorted(np.r_[ends[0], starts, ends[1]][place : place + 2])
-    # Where there is room between them, it belongs there, and not to either.
+    # If there is a gap between the neighbours, the row belongs into that gap.
     room = int(last - first > usual_step(starts))
     return OddRow(row, first + room, last - room, message)
 
 
 def _find_column(table: Table, form: FileSeries) -> tuple[Table, str]:
-    """The table with one row for each point in time, and the column of the values."""
+    """Return the table with one row for each time, and the name of the column of values."""
     if form.column is not None:
         name = table.find(form.column)
         if name in matrix.time_headings(table) and not form.step_h:
@@ -179,7 +182,7 @@ def _only_column(table: Table, form: FileSeries) -> str:
 def _timeline(
     table: Table, form: FileSeries, name: str, run_zone: str, step_s: int | None, stamp: str | None
 ) -> Timeline:
-    """The table's own stamps, or else its rows in order."""
+    """Return the times of the rows: from their timestamps, or else in order from the start of the run."""
     timeline = None
     if form.time_column is not False and (form.time_column or [name] not in find_time_columns(table)):
         timeline = read_timeline(table, form.time_column, form.zone, run_zone, stamp)
@@ -202,7 +205,7 @@ def _without_dates(table: Table, timeline: Timeline, step_s: int | None) -> Time
     column, starts = find_time_columns(table)[0][0], timeline.starts
     distances = np.diff(starts)
     if timeline.anchor == "day":
-        # Times of day that go round several times are days in a row.
+        # Times of day that start again several times mean consecutive days.
         if (
             np.any(distances < 0)
             and len(set((distances % DAY).tolist())) == 1
@@ -221,7 +224,7 @@ def _without_dates(table: Table, timeline: Timeline, step_s: int | None) -> Time
 
 
 def _ends(starts: Seconds, step_s: int, timeline: Timeline) -> Seconds:
-    """Each row lasts one step, or until the next row if that comes sooner."""
+    """Return when each row ends: after one step, or at the next row if that is sooner."""
     ends = starts + step_s
     if timeline.anchor == "calendar" and step_s > HOUR:
         # Days, months and blocks of hours may follow the local clock.
@@ -237,7 +240,7 @@ def _ends(starts: Seconds, step_s: int, timeline: Timeline) -> Seconds:
         elif not np.any(np.diff(wall) % usual_step(wall)):
             ends = instants_of(wall + max(step_s, usual_step(wall)), timeline.zone)[0]
     distances = np.diff(starts)
-    # A day or more at another even distance of up to an hour is a change of resolution, not a row of gaps.
+    # A day or more with another regular spacing of up to an hour is a change of resolution, not a series of gaps.
     bounds = np.r_[0, np.flatnonzero(np.diff(distances)) + 1, len(distances)]
     for begin, stop in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
         if stop > begin and distances[begin] <= HOUR and starts[stop] - starts[begin] >= DAY - HOUR:
@@ -248,7 +251,7 @@ def _ends(starts: Seconds, step_s: int, timeline: Timeline) -> Seconds:
 def _with_gaps(
     rows: Seconds, starts: Seconds, ends: Seconds, step_s: int
 ) -> tuple[Seconds, Seconds, list[OddRow]]:
-    """Edges and rows, with a piece for each missing step. The longest gaps stay whole if there are too many."""
+    """Add a piece for each missing step, and return the edges and rows. If there are too many, long gaps stay whole."""
     missing = -((ends[:-1] - starts[1:]) // step_s)
     by_length = np.argsort(missing)
     far = by_length[np.cumsum(missing[by_length]) > limits.MAX_TABLE_ROWS]

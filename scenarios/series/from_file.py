@@ -1,4 +1,4 @@
-"""A column of a file, in the right unit and laid over a run."""
+"""Read a column of a file in the right unit, and resample it to the run's steps."""
 
 from __future__ import annotations
 
@@ -65,13 +65,13 @@ def read_file(form: FileSeries, request: Request) -> Reading:
 
 
 def _is_cyclic(column: Column, repeats: bool) -> bool:
-    """Whether the first row follows the last."""
+    """Return whether the data wraps around, so that the first row follows the last."""
     whole_year = column.edges[-1] - column.edges[0] >= 365 * DAY
     return repeats or bool(column.timeline.typical_year and whole_year)
 
 
 def _stated_delay_s(column: Column) -> int | None:
-    """From the start of a row to its sample of irradiance, where a weather file gives that time."""
+    """Return the time from a row's start to its sample of irradiance, if a weather file states it."""
     known, timeline = column.table.convention, column.timeline
     if not known or timeline.marks != known.stamp or column.step_s > HOUR:
         return None
@@ -92,7 +92,7 @@ def _sample_times_s(column: Column, laid: Cover, request: Request) -> Array | No
 
 
 def _sample_delay_s(column: Column) -> int | None:
-    """From the start of a row to the instant of its value. None for the mean of an interval: that is its middle."""
+    """Return the time from a row's start to the instant of its value, or None if the value is the interval's mean."""
     known, timeline = column.table.convention, column.timeline
     if (delay_s := _stated_delay_s(column)) is not None:
         return delay_s
@@ -130,7 +130,10 @@ def _by_stamps(column: Column, repeat: bool, request: Request) -> tuple[Cover, R
 
 
 def _short_remedy(column: Column, start: int, end: int, repeatable: bool) -> str:
-    """`repeat` is advised for a year, a week or a day. Other spans would land in the wrong season or weekday."""
+    """Return the remedy for data that does not cover the run.
+
+    `repeat` is suggested only for a year, a week or a day. Other lengths would give the wrong season or weekday.
+    """
     edges, timeline = column.edges, column.timeline
     first_of_day = int((edges[0] + offsets(edges[:1], timeline.zone)[0]) % DAY)
     if timeline.marks is None and edges[0] - start == first_of_day == column.step_s:
@@ -149,14 +152,14 @@ def _short_remedy(column: Column, start: int, end: int, repeatable: bool) -> str
 
 
 def _by_time_of_day(column: Column, repeat: bool, request: Request) -> tuple[Cover, Reading]:
-    """Times with no date belong to the day on which the run starts."""
+    """Align times without a date with the run. They belong to the day on which it starts."""
     start, end = span_of(request.clock)
     edges, zone = column.edges, column.timeline.zone
     instants = np.array([request.origin, start, end - 1])
     origin, first, last = (instants + offsets(instants, zone)).tolist()
     midnight, length = origin // DAY * DAY, int(edges[-1] - edges[0])
     span = f"{duration(length)} from {time_of_day(int(edges[0]) % DAY)}, without dates"
-    # A whole day serves any 24 hours.
+    # A whole day of data covers any 24 hours.
     inside = edges[0] <= first - midnight and last - midnight < edges[-1]
     short = not inside and not (length == DAY and origin <= first and last - origin < DAY)
     if short and (not repeat or length % DAY):

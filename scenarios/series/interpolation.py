@@ -31,7 +31,7 @@ class Interpolation:
     def of(
         cls, edges: Seconds, delay_s: int | None, laid: Cover, clock: Clock, cyclic: bool
     ) -> Interpolation:
-        """Each piece is sampled `delay_s` after its start, or else at its middle."""
+        """Build it for samples that lie `delay_s` after the start of each piece, or else at its middle."""
         samples = (edges[:-1] + edges[1:]) / 2 if delay_s is None else edges[:-1] + float(delay_s)
         start, end = span_of(clock)
         cuts = distinct(np.r_[np.arange(start, end, clock.step_s), laid.starts])
@@ -58,11 +58,11 @@ class Interpolation:
 
     @property
     def needed(self) -> Seconds:
-        """The pieces whose values count."""
+        """The pieces whose values are used."""
         return np.r_[self.before, self.after]
 
     def step_means(self, values: Array) -> Array:
         heights = values[self.before] + self.share * (values[self.after] - values[self.before])
-        # Rounding must not carry a mean past the samples, and so past a limit that they keep.
+        # Rounding errors must not push a mean outside the samples' range, where it could break a limit.
         used = values[self.needed]
         return np.asarray(np.clip(np.bincount(self.step, heights * self.weight), used.min(), used.max()))

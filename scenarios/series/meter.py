@@ -1,4 +1,4 @@
-"""The readings of a meter, which add up, as the mean rate between each two."""
+"""Convert cumulative meter readings to the mean rate between each two."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from scenarios.series.column import Column, Faults, OddRow
 from scenarios.tables import Table
 from scenarios.tables.timeline import Timeline, usual_step
 
-# A meter may be reset now and then. A load falls about as often as it rises.
+# A meter falls only when it is reset. A load falls about as often as it rises.
 _RISES_FOR_EACH_FALL = 50
-# Rarer rises are those of a power that grows in stages.
+# If it rises less often than this, it is a power that grows in stages.
 _ROWS_FOR_EACH_RISE = 100
 
 
 def between_readings(
     table: Table, name: str, timeline: Timeline, rows: Seconds, values: Array, faults: Faults
 ) -> Column:
-    """A column of amounts per hour. `rows` are in order of time, and one without a reading is passed over."""
+    """Return a column of amounts per hour. `rows` are in order of time. Those without a reading are skipped."""
     if timeline.marks == "range":
         message = 'each row has a range of time. Say when the meter was read: "stamp: end" or "stamp: start".'
         raise table.fault(message, key="stamp")
@@ -36,7 +36,7 @@ def between_readings(
     rises = np.diff(readings)
     changes = np.flatnonzero(rises)
     for fall in np.flatnonzero(rises < 0).tolist():
-        # After a faulty low reading, the jump back is no real amount either.
+        # After a wrong low reading, the jump back up is not real consumption either.
         following = changes[np.searchsorted(changes, fall) + 1 :][:1]
         last = following[0] if len(following) and readings[following[0] + 1] >= readings[fall] else fall
         message = (
@@ -49,7 +49,7 @@ def between_readings(
 
 
 def looks_like_readings(column: Column) -> bool:
-    """Whether the values (almost) never fall, for longer or from higher up than a morning's ramp does."""
+    """Return whether the values look like meter readings: they almost never fall, and are not just a morning's ramp."""
     known = column.values[~np.isnan(column.values)]
     rises, falls = int(np.sum(np.diff(known) > 0)), int(np.sum(np.diff(known) < 0))
     if rises < max(3, _RISES_FOR_EACH_FALL * falls, len(known) / _ROWS_FOR_EACH_RISE):

@@ -1,4 +1,4 @@
-"""Daily patterns, by weekday and month, laid over a run."""
+"""Convert daily patterns, with exceptions by weekday and month, to a run's steps."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def read_daily(form: DailySeries, request: Request) -> Reading:
 
 
 def _patterns(form: DailySeries, days: Seconds) -> Seconds:
-    """For each day since 1970, the number of the first exception that it falls under, or 0."""
+    """Return for each day the number of the first exception that fits it, or 0. Days count from 1970."""
     weekdays = (days + _WEEKDAY_OF_1970 - 1) % 7 + 1
     months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
     pattern, taken = np.zeros(len(days), dtype=np.int64), set[tuple[int, int]]()
@@ -60,7 +60,7 @@ def _patterns(form: DailySeries, days: Seconds) -> Seconds:
 
 
 def _day(daily: dict[Any, Any], path: KeyPath, form: DailySeries, request: Request) -> tuple[Seconds, Array]:
-    """One day's edges from 00:00 to 24:00, and the values between them."""
+    """Return one day's edges from 00:00 to 24:00, and the values between them."""
     keys = [(*path, str(key)) for key in daily]
     values = listed(zip(keys, daily.values(), strict=True), form, request)
     periods = sorted(

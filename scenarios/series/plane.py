@@ -1,4 +1,4 @@
-"""Irradiance on a tilted plane, from that on the horizontal, by pvlib."""
+"""Convert horizontal irradiance to that on a tilted plane, with pvlib."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", 
 
 @dataclass(frozen=True)
 class Plane:
-    """Angles are in degrees. Without a `site` (latitude, longitude), that of the weather file counts."""
+    """A tilted plane, with angles in degrees. Without a `site` (latitude, longitude), the weather file's is used."""
 
     tilt: float
     azimuth: float | None
@@ -34,7 +34,7 @@ class Plane:
 
 
 def on_plane(plane: Plane, written: Any, clock: Clock, read: Callable[[Any, Clock], Reading]) -> Reading:
-    """Read a global horizontal irradiance finely, turn it onto the plane, and average it to the clock's steps."""
+    """Read a global horizontal irradiance in short steps, convert it to the plane, and average it to the clock."""
     fine = _finer(clock)
     reading = read(written, fine)
     parts = _leaves(reading)
@@ -83,7 +83,7 @@ def on_plane(plane: Plane, written: Any, clock: Clock, read: Callable[[Any, Cloc
 
 
 def turned(plane: Plane, horizontal: Array, clock: Clock) -> Array:
-    """For values that are already on the clock's steps."""
+    """Convert a horizontal irradiance that is already on the clock's steps to the plane."""
     fine = _finer(clock)
     held = np.repeat(horizontal, fine.steps // clock.steps)
     return np.asarray(_transposed(plane, fine, held, None, None).reshape(clock.steps, -1).mean(axis=1))
@@ -113,10 +113,10 @@ def _transposed(
     dni: Array | None,
     sampled_at_s: Array | None = None,
 ) -> Array:
-    """The irradiance on the plane in each step of a fine clock.
+    """Return the irradiance on the plane in each step of a fine clock.
 
-    The sun stands where it did at the time of each sample. Without such times, a value is the mean of its
-    interval, and meets the sun's mean direction over the part of that interval in which the sun is up.
+    The sun's position is taken at the time of each sample. Without such times, each value is the mean of its
+    interval, and the sun's mean direction over the daylight part of that interval is used.
     """
     import pandas as pd
     from pvlib import irradiance, solarposition

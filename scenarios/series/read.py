@@ -39,10 +39,10 @@ def read_series(
     origin: datetime | None = None,
     plane: Plane | None = None,
 ) -> Reading:
-    """Raises ValueError; the keys of an InputError are relative to the series.
+    """Read a series in any form. Raises ValueError, and the keys of an InputError are relative to the series.
 
-    Data without stamps begins at `origin`, by default the clock's start. To read the history before a run,
-    pass the run's start. With a `plane`, a horizontal irradiance is turned onto it.
+    Data without timestamps begins at `origin`, by default the clock's start. To read the history before a run, pass
+    the run's start. With a `plane`, a horizontal irradiance is converted to it.
     """
     start = round((origin or clock.start).timestamp())
     request = Request(measure, clock, Path(folder), currency, start)
@@ -88,7 +88,7 @@ def _read(written: Any, request: Request) -> Reading:
 
 
 def _with_inner_keys(written: dict[str, Any], inner: dict[str, Any]) -> dict[str, Any]:
-    """A saved Series or an array with a unit stands under `values` as a series of its own. Both become one."""
+    """Merge the keys of a Series or pint array under `values` with the keys around it."""
     if "unit" in inner and "unit" in written and not same_unit(str(inner["unit"]), str(written["unit"])):
         message = f"the values carry their own unit, {inner['unit']}. Remove this key."
         raise InputError(Problem(message, ("unit",)))
@@ -127,9 +127,9 @@ def _read_sum(form: SumSeries, request: Request) -> Reading:
 
 
 def for_other_times(written: Any, reading: Reading) -> Any:
-    """How to write a series for a time outside its run. None where it is tied to the run's start.
+    """Return the series' entry for reading times outside the run, or None if it is tied to the run's start.
 
-    Data that the run itself did not repeat is not repeated: that would pass its future off as a past.
+    Data is repeated only if the run itself repeats it. Otherwise future values would appear as history.
     """
     if reading.constant or reading.daily:
         return written

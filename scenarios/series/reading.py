@@ -1,4 +1,4 @@
-"""A series as it was read, and the account of it that `cosim check` gives."""
+"""A series after reading, and its description for `cosim check`."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class Reading:
         return {self.file} if self.file else set().union(*(part.files for part in self.parts))
 
     def data_steps_s(self) -> list[int]:
-        """The step of its rows or values, or those of its parts."""
+        """Return the step of its data, or the steps of its parts."""
         return [self.step_s] if self.step_s else [step for part in self.parts for step in part.data_steps_s()]
 
     def describe(self) -> str:
@@ -68,7 +68,7 @@ class Reading:
         return ", ".join(filter(None, parts))
 
     def figures(self, measure: Measure, currency: str) -> str:
-        """Minimum, mean and maximum over the run, in the written unit and, if that differs, the program's."""
+        """Describe the minimum, mean and maximum in the written unit, and the mean in the internal one."""
         own_unit = measure.unit.replace("money", currency).replace("degC", "°C").replace("dimensionless", "")
         zero, one = convert(np.array([0.0, 1.0]), self.unit, measure, currency) if self.unit else (0, 1)
         values = (self.values - zero) / (one - zero)

@@ -1,4 +1,4 @@
-"""The notices about a column of a file: what was assumed, and where its data point to another reading."""
+"""The notices about a file's column: what was assumed, and signs that it may be read wrongly."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def remark_on_reading(column: Column, form: FileSeries) -> None:
 
 
 def remark_on_doubts(column: Column, form: FileSeries, request: Request, needed: Seconds) -> None:
-    """`needed` are the pieces that the run uses."""
+    """Give notices for signs that the column is read wrongly. `needed` are the pieces that the run uses."""
     if form.cumulative:
         longest_s = int(np.diff(column.edges)[needed].max())
         if longest_s > max(1.5 * column.step_s, request.clock.step_s):
@@ -80,8 +80,8 @@ def remark_on_doubts(column: Column, form: FileSeries, request: Request, needed:
             'This power (almost) never falls. If the values are the readings of a meter, add "cumulative: true".'
         )
     if column.timeline.marks is None and column.timeline.anchor == "calendar" and not form.interpolate:
-        _doubt_the_stamps(column, request)
-        _doubt_the_last_days(column)
+        _check_stamp_position(column, request)
+        _check_last_days(column)
     elif column.timeline.marks == "end" and column.step_s > 27 * DAY:
         column.remark(
             f"Each row is taken to begin {duration(column.step_s)} before its stamp, which may miss the start of a "
@@ -89,8 +89,8 @@ def remark_on_doubts(column: Column, form: FileSeries, request: Request, needed:
         )
 
 
-def _doubt_the_last_days(column: Column) -> None:
-    """pandas labels a resampled week, month or year with its last day, and so do many statistics."""
+def _check_last_days(column: Column) -> None:
+    """Give a notice if the timestamps are the last days of weeks or months, as pandas' `resample` labels them."""
     if column.step_s < 7 * DAY:
         return
     stamps = column.edges[:-1][column.rows >= 0]
@@ -107,7 +107,7 @@ def _doubt_the_last_days(column: Column) -> None:
     )
 
 
-def _doubt_the_stamps(column: Column, request: Request) -> None:
+def _check_stamp_position(column: Column, request: Request) -> None:
     step_s, stamps = column.step_s, column.edges[[0, -2]]
     first, last = ((stamps + offsets(stamps, column.timeline.zone)) % DAY).tolist()
     if step_s < DAY and first == step_s and last == 0:

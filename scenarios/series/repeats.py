@@ -1,4 +1,4 @@
-"""Rows that share a stamp: a slip, a clock change, or a long table with a row for each of several things."""
+"""Rows with the same timestamp. They come from a mistake, a clock change, or a long table of several series."""
 
 from __future__ import annotations
 
@@ -23,9 +23,9 @@ def one_row_a_stamp(
     keep: str | None,
     faults: Faults,
 ) -> tuple[Seconds, list[int], str]:
-    """The rows in order of time, those among them that stand for several, and how these were merged.
+    """Merge rows with the same timestamp. Return the rows in order of time, the merged ones, and how they were merged.
 
-    The first row of each stamp takes the value that counts, or the fault.
+    The first row of each timestamp gets the merged value, or the error.
     """
     rows = rows[np.argsort(timeline.starts[rows], kind="stable")]
     _, firsts, counts = np.unique(timeline.starts[rows], return_index=True, return_counts=True)
@@ -33,7 +33,7 @@ def one_row_a_stamp(
         rows[f : f + n] for f, n in zip(firsts[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True)
     ]
     common = 10 * len(repeats) > len(firsts) and len(repeats) > 1
-    labels = _telling_columns(table, name, timeline, rows, int(counts.max())) if common else []
+    labels = _label_columns(table, name, timeline, rows, int(counts.max())) if common else []
     for same in repeats:
         known = values[same][~np.isnan(values[same])]
         if not keep:
@@ -47,10 +47,13 @@ def one_row_a_stamp(
     return rows[firsts], [int(same[0]) for same in repeats], f"{_KEPT[keep]}{differing}." if keep else ""
 
 
-def _telling_columns(
+def _label_columns(
     table: Table, name: str, timeline: Timeline, rows: Seconds, most_in_a_stamp: int
 ) -> list[str]:
-    """The columns of a few recurring labels that tell the rows of a stamp apart, words before numbers."""
+    """Find the columns of labels, such as a region, that distinguish rows with the same timestamp.
+
+    Text is tried first.
+    """
     found: list[str] = []
     keys = np.unique(timeline.starts[rows], return_inverse=True)[1]
     others = [column for column in table.columns if column != name and column not in timeline.columns]

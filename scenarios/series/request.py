@@ -1,4 +1,4 @@
-"""What a series is read for, and the steps that all its forms share."""
+"""The request to read a series, and the helpers that all its forms share."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from scenarios.units.parsing import convert, parse_quantity
 
 @dataclass(frozen=True)
 class Request:
-    """`origin` is the instant at which data without stamps begins."""
+    """The measure and clock to read a series for. Data without timestamps begins at `origin`."""
 
     measure: Measure
     clock: Clock
@@ -40,7 +40,7 @@ def in_unit(values: Array, unit: str | None, form: SeriesForm, request: Request)
 
 
 def listed(items: Iterable[tuple[KeyPath, Any]], form: SeriesForm, request: Request) -> Array:
-    """Numbers in the series' unit, or quantities that each carry their own."""
+    """Convert listed values: numbers in the series' unit, or quantities with their own units."""
     items = list(items)
     own_units = form.unit is None and any(isinstance(item, str) for _, item in items)
     values, problems = [], []
@@ -57,7 +57,7 @@ def listed(items: Iterable[tuple[KeyPath, Any]], form: SeriesForm, request: Requ
 
 
 def from_start(edges: Seconds, repeat: bool, request: Request, subject: str) -> tuple[Cover, Reading]:
-    """Lay out data that has no stamps."""
+    """Align data without timestamps with the start of the run, and repeat it if asked."""
     start, end = span_of(request.clock)
     length = duration(int(edges[-1]))
     edges = edges + request.origin

@@ -1,4 +1,4 @@
-"""Lay data that is constant in pieces over a run, and average it to the run's steps."""
+"""Align piecewise constant data with a run, and average it to the run's steps."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def span_of(clock: Clock) -> tuple[int, int]:
 
 
 def cover(edges: Seconds, start: int, end: int, shift: int = 0) -> Cover:
-    """The pieces between two instants, taken from `shift` seconds later in the data."""
+    """Return the pieces between two instants. They are taken from `shift` seconds later in the data."""
     last = len(edges) - 2
     first = min(max(int(np.searchsorted(edges, start + shift, "right")) - 1, 0), last)
     pieces = np.arange(first, min(max(int(np.searchsorted(edges, end + shift)) - 1, first), last) + 1)
@@ -45,7 +45,7 @@ def cover(edges: Seconds, start: int, end: int, shift: int = 0) -> Cover:
 
 
 def cover_in_cycles(edges: Seconds, start: int, end: int) -> Cover:
-    """The data over and over in elapsed time, before its start as well as after its end."""
+    """Repeat the data in elapsed time, both before its start and after its end."""
     period, count = int(edges[-1] - edges[0]), len(edges) - 1
     first, last = (start - edges[0]) // period, (end - 1 - edges[0]) // period
     _check_size((last - first + 1) * count)
@@ -55,14 +55,14 @@ def cover_in_cycles(edges: Seconds, start: int, end: int) -> Cover:
 
 
 def cover_by_wall_clock(edges: Seconds, start: int, end: int, zone: tzinfo) -> Cover:
-    """The data over and over, where `edges` are wall times: 07:00 stays 07:00 when the clocks change."""
+    """Repeat the data by the local clock, so that 07:00 stays 07:00 at a clock change. `edges` are wall times."""
     grid = _grid(start, end)
     wall = edges[0] + (grid + offsets(grid, zone) - edges[0]) % (edges[-1] - edges[0])
     return _shifted(edges, grid, wall - grid, end)
 
 
 def cover_by_calendar(edges: Seconds, start: int, end: int, zone: tzinfo) -> Cover | None:
-    """Repeat whole days by the zone's clock, and a year by its dates. None if the data is neither."""
+    """Repeat whole days by the zone's clock, and a year by its dates. Return None if the data is neither."""
     first, last = (int(wall) for wall in edges[[0, -1]] + offsets(edges[[0, -1]], zone))
     if 0 < edges[-1] - edges[0] < DAY and DAY % (edges[-1] - edges[0]) == 0:
         return cover_in_cycles(edges, start, end)
@@ -81,7 +81,7 @@ def cover_by_calendar(edges: Seconds, start: int, end: int, zone: tzinfo) -> Cov
 
 
 def cover_typical(edges: Seconds, start: int, end: int, zone: tzinfo, year: int) -> Cover | None:
-    """The same dates and times in the data's year, whose zone has no summer time. None if it lacks one."""
+    """Take the same dates and times from a typical year without summer time. Return None if it lacks one of them."""
     grid = _grid(start, end)
     wall = grid + offsets(grid, zone)
     shifts = in_year(wall, year) - wall
@@ -91,7 +91,7 @@ def cover_typical(edges: Seconds, start: int, end: int, zone: tzinfo, year: int)
 
 
 def _same_date(wall: Seconds, first: int, last: int) -> Seconds:
-    """The same date and time in the nearest year of the data. A date that it lacks takes the day before."""
+    """Move each time to the same date in the nearest year of the data. For a missing date, use the day before."""
     result = wall.copy()
     years = range(local_time(first, UTC).year, local_time(last - 1, UTC).year + 1)
     breaks = np.flatnonzero(np.diff(wall // DAY)) + 1
@@ -125,12 +125,12 @@ def _shifted(edges: Seconds, grid: Seconds, shifts: Seconds, end: int) -> Cover:
 
 
 def step_means(values: Array, laid: Cover, clock: Clock) -> Array:
-    """The mean over each step, weighted by time. A step within one piece gets exactly its value."""
+    """Return the time-weighted mean over each step. A step within one piece gets exactly that piece's value."""
     start, end = span_of(clock)
     steps = np.arange(start, end, clock.step_s)
     cuts = distinct(np.r_[steps, laid.starts])
     held = values[laid.pieces[np.searchsorted(laid.starts, cuts, "right") - 1]]
     first_cuts = np.searchsorted(cuts, steps)
     means = np.add.reduceat(held * (np.diff(cuts, append=end) / clock.step_s), first_cuts)
-    # Rounding must not carry a mean past its parts, and so past a limit that they keep.
+    # Rounding errors must not push a mean outside its values' range, where it could break a limit.
     return np.clip(means, np.minimum.reduceat(held, first_cuts), np.maximum.reduceat(held, first_cuts))

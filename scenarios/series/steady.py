@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class _SteadyOrVarying(Varying):
-    """A constant stays a float, which is what controllers written for it read."""
+    """Keeps a constant as a float, because existing controllers read it as one."""
 
     def read(self, written: Any, plane: Plane | None = None) -> Any:
         return (

@@ -1,4 +1,4 @@
-"""A bound that changes within a step counts by its strictest value there. Its mean would not keep it."""
+"""For a bound that changes within a step, use its strictest value. Keeping only to its mean would break it."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from scenarios.units import measures
 
 @dataclass(eq=False)
 class HeatingCurve(Series):
-    """A series that knows its range, for which the network is laid out."""
+    """A supply temperature that varies. Its lowest and highest values are used to size the network."""
 
     coldest_c: float = 0.0
     hottest_c: float = 0.0
@@ -26,7 +26,9 @@ class _FixedOrVarying(Varying):
             try:
                 return Quantity.read(self, written)
             except ValueError:
-                super().read(written)  # Its message also knows a file name that lacks its mapping.
+                super().read(
+                    written
+                )  # Its error message also recognises a file name that is written without `file:`.
                 raise
         curve = HeatingCurve(**vars(super().read(written)))
         if curve.reading:
@@ -41,7 +43,7 @@ FeedTemperature = Annotated[float | HeatingCurve, _FixedOrVarying(measures.TEMPE
 
 
 def span_c(temperature: float | HeatingCurve) -> tuple[float, float]:
-    """The lowest and the highest value over the run."""
+    """Return the lowest and the highest value over the run."""
     if isinstance(temperature, HeatingCurve):
         return temperature.coldest_c, temperature.hottest_c
     return temperature, temperature

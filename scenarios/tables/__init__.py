@@ -1,4 +1,4 @@
-"""Tables from CSV, TSV, xlsx and Parquet files, as people have them."""
+"""Read tables from CSV, TSV, xlsx and Parquet files, in the layouts that people really use."""
 
 from scenarios.tables.dialect import Dialect
 from scenarios.tables.reader import read_table

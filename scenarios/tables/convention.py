@@ -1,4 +1,4 @@
-"""What a published format lays down about its table."""
+"""The conventions of a published file format: its time zone, timestamps, units and missing values."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ class Convention:
     name: str
     zone: str | None
     time_columns: tuple[str, ...]
-    # A stamp `within` its interval is the time of a sample, which stands for the whole interval.
+    # A timestamp `within` its interval is the time of a sample, which represents the whole interval.
     stamp: Literal["start", "end", "within"]
-    # False where the zone is only the format's habit, which `zone` may overrule.
+    # False if the zone is only usual for the format. The key `zone` may then override it.
     states_zone: bool = True
     # Whether it is a typical year, even if its rows do not mix years.
     typical: bool = False
@@ -27,6 +27,6 @@ class Convention:
     missing: Mapping[str, float] = field(default_factory=dict)
     # Columns that hold the mean or the sum of the interval before their stamp, while the others do not.
     preceding: frozenset[str] = frozenset()
-    # From a row's stamp to the instant at which its irradiance was sampled, where the file gives that.
+    # The time from a row's timestamp to the sampling of its irradiance, if the file states it.
     sample_delay_s: int | None = None
     remark: str = ""

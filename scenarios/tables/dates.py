@@ -1,4 +1,4 @@
-"""Dates and times of day as text, taken apart."""
+"""Parse dates and times of day from text."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ _REWRITES = [
         (r"^(\d\d?:[\d:]{2,5}(?: ?[AaPp][Mm])?),? (\d+\W.+)$", r"\2 \1"),
         (r"^(\w+ \w+ \d\d?) ([\d:]{5,8}(?: [A-Z]{3,4})?) (\d{4})$", r"\1 \3 \2"),
         (r"([-+]\d\d:?\d\d) [A-Z]{3,4}$", r"\1"),
-        # ERCOT marks the second autumn hour, which the order of the rows tells as well.
+        # ERCOT marks the second of the repeated autumn hours. The order of the rows shows that too.
         (r" DST$", ""),
         # German operators call the two autumn hours 2A and 2B.
         (r"\b(0?[23])[AB]:", r"\1:"),
@@ -67,7 +67,7 @@ _REWRITES = [
 
 
 class ParsedStamp(NamedTuple):
-    """`date` is still text, since day and month can be told apart only across a column."""
+    """The parts of a timestamp. `date` stays text, because the order of day and month needs the whole column."""
 
     date: str | None
     seconds: float | None
@@ -76,7 +76,7 @@ class ParsedStamp(NamedTuple):
 
 
 def split_stamp(text: str) -> ParsedStamp | None:
-    """The parts of a stamp, or of the start of an interval; None if the text is not one."""
+    """Parse a timestamp, or the start of an interval. Return None if the text is neither."""
     if len(text) > 90:
         return None
     match = _STAMP.fullmatch(text := plain(text))
@@ -111,13 +111,13 @@ def lacks_year(text: str) -> bool:
 
 
 def needs_order(text: str) -> bool:
-    """Whether a date could have its day or its month first."""
+    """Return whether the date could begin with either its day or its month."""
     return bool(re.fullmatch(r"\d\d?\W+\d\d?\W+\d+", text))
 
 
 @lru_cache(maxsize=50_000)
 def midnight(text: str, order: str) -> int | None:
-    """The wall time at which a date begins, or None if there is no such date in this order."""
+    """Return the local time at which a date begins, or None if the date does not exist in this order."""
     if lacks_year(text):
         return None
     numbers = re.findall(r"\d+", text)

@@ -1,4 +1,4 @@
-"""What the reader works out from a file, stated instead for a file that is ambiguous."""
+"""The keys that say how to read a file, if the reader cannot detect it."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Dialect:
-    """Each field is a key of a series from a file, which documents it."""
+    """Each field is a key of a file series, and is documented there."""
 
     sheet: str | int | None = None
     encoding: str | None = None

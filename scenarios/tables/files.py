@@ -27,7 +27,7 @@ from scenarios.tables.saved_profiles import holds_a_net, profile_rows
 _SEPARATORS = ("\t", ";", "|", ",", "，")
 _LONGEST_CELL_LINES = 10
 _LONG_LINE = 400
-# The limits are on the table. While it is not yet found, this much may stand around it.
+# The size limits apply to the table. Before it is located, the file may have this many more rows and cells.
 _SPARE_ROWS, _SPARE_CELLS = 2_000, 200_000
 
 
@@ -44,7 +44,7 @@ class Sheet:
 
 
 def read_sheet(data: bytes, dialect: Dialect) -> Sheet:
-    """The format is told from the content, since names often mislead. Raises ValueError."""
+    """Read a file's cells. The format is detected from the content, not from the name. Raises ValueError."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old or a password-protected workbook. Save it as .xlsx or CSV.")
     if holds_a_net(data):
@@ -105,7 +105,7 @@ def _text(text: str, separator: str | None) -> Sheet:
 
 
 def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
-    """Join the lines of a quoted cell. A stray quote must not swallow the rows below it."""
+    """Yield each row with its line number, joining the lines of a quoted cell. A stray quote joins nothing."""
     index = 0
     while index < len(lines):
         line, length = lines[index], 1
@@ -127,7 +127,7 @@ def _split(line: str, separator: str, number: int) -> Row:
         try:
             cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
         except csv.Error as error:
-            raise InputError(Problem(f"this row cannot be read: {error}. Mend it.", line=number)) from None
+            raise InputError(Problem(f"this row cannot be read: {error}. Correct it.", line=number)) from None
     if line.isascii():
         return [*map(str.strip, cells)]
     return [_tidy(cell) for cell in cells]
@@ -139,13 +139,13 @@ def _padded(line: str, separator: str) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    """Names keep their characters; numbers and dates lose odd spaces and signs."""
+    """Normalise unusual spaces and signs in a number or date. Other text is only stripped."""
     simple = plain(cell)
     return simple if simple.isascii() and not re.search("[A-Za-z]{2}|[²³]", cell) else cell.strip()
 
 
 def _find_separator(lines: list[str]) -> str:
-    """The least ambiguous mark that most rows of figures hold. Commas are also decimal marks."""
+    """Detect the separator that most rows of numbers contain. A comma is the last choice: it may be a decimal mark."""
     filled = (line[:2000] for line in lines if line.strip() and not line.startswith("#"))
     sample = [
         re.sub(r'"[^"]*"', lambda cell: re.sub(r"\W", "", cell[0]), line) for line in islice(filled, 300)
@@ -164,7 +164,7 @@ def _find_separator(lines: list[str]) -> str:
 
 
 def _between_cells(marks: list[str], lines: list[str]) -> str:
-    """Of the marks that most rows hold, the first that the header holds too. Others are within cells: "BZN|DE"."""
+    """Choose the first of these marks that is also in the header. The others are within cells, as in "BZN|DE"."""
     first = next((n for n, line in enumerate(lines) if all(mark in line for mark in marks)), 0)
     row = lines[first]
     if "," in marks[1:] and "," not in re.sub(r"(?<=\d),(?=\d)", "", row):
@@ -174,7 +174,7 @@ def _between_cells(marks: list[str], lines: list[str]) -> str:
 
 
 def _rejoin_stamps(rows: list[Row]) -> None:
-    """Where spaces separate, a date and a time may stand under one name."""
+    """Join the date and the time into one cell, if spaces separate them but the header has one name for both."""
     stamped = [n for n, row in enumerate(rows) if len(row) > 2 and re.match(r"\d\d?:\d\d", str(row[1]))]
     if stamped and stamped[0] and len(rows[stamped[0] - 1]) == len(rows[stamped[0]]) - 1:
         for index in stamped:

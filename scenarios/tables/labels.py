@@ -1,4 +1,4 @@
-"""The unit that a column's name or the text around a table states."""
+"""Find the unit that a column's name or the text around a table states."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ _PER = r"eur|usd|cny|gbp|chf|dkk|nok|sek|pln|ct|kg|g|t"
 # L1 is a phase and W2 a turbine, but m2 is an area. WP is a heat pump.
 _NUMBERED = re.compile(r"(?![ckm]?m\^?[23]$)[^\W\d]+[ -]?\d")
 _PLAIN_WORD = r"(?i:[a-z]{4,}|day|hrs?|sec|pu|va|wk|yr|kr|rp|ct|pa)|WP|wp"
-# These are units wherever they stand in a name.
+# These are units at any position in a name.
 _SYMBOL = re.compile(r"(?:(?<![^\W_])|(?<=[a-z]{2}))(?<![\d/] )(?<![/-])(?<!per[ _])([kMG]Wh?)(?![^\W_]|/)")
 _NUMERAL = re.compile(r"[-+]?[\d.]*\d")
 _CURRENCY = re.compile(r"(?<![A-Z])(EUR|USD|CNY|GBP|CHF|DKK|NOK|SEK|PLN)$")
 
 
 def unit_in(name: str) -> str | None:
-    """The unit in "price [€/MWh]", "load (kW)", "load in kW", "load/kW", "load_kw" or "LoadMW"."""
+    """Return the unit in a name such as "price [€/MWh]", "load (kW)", "load in kW", "load_kw" or "LoadMW"."""
     text = plain(name)[:200].replace("【", "[").replace("】", "]")
     bracketed = re.findall(r"\[([^\[\]]+)\]", text) + re.findall(r"\(((?:[^()]|\([^()]*\))+)\)", text)
     for candidate in bracketed:
@@ -56,7 +56,7 @@ def _closing_unit(words: str) -> str | None:
 
 
 def unit_in_notes(notes: str, column: str) -> str | None:
-    """The unit that a note gives this column."""
+    """Return the unit that a note states for this column, if any."""
     name = re.escape(column)
     patterns = (
         rf"(?:^|[:,#] ){name} in ([^,\n]+)",
@@ -68,7 +68,7 @@ def unit_in_notes(notes: str, column: str) -> str | None:
 
 
 def units_stated_in(notes: str) -> list[str]:
-    """The units in notes such as "Unit: MW" and "All values in MW", or else in a title such as "Load [MW]"."""
+    """Return the units in notes such as "Unit: MW" or "All values in MW", or else in a title such as "Load [MW]"."""
     lines = "\n".join(map(plain, notes.split("\n")))
     found = re.findall(
         rf"(?m)(?:(?<!\w){UNIT_TITLE} ?[:=,]|(?i:values|werte)(?: are)? in)[ ,]*([^\s,;()]+)", lines
@@ -78,7 +78,7 @@ def units_stated_in(notes: str) -> list[str]:
 
 
 def units_in(text: str) -> list[str]:
-    """Each unit that a text names, as in "All values in MW". One beside a number is part of a quantity."""
+    """Return all units that a text mentions, as in "All values in MW". Quantities such as "5 MW" are skipped."""
     found = []
     for line in text.split("\n"):
         words = ["", *re.findall(r"[^\s,;:=()\[\]]+", plain(line)), ""]

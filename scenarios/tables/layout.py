@@ -36,13 +36,13 @@ class Layout:
     notes: str
     # The lines within the table that hold separators and nothing else.
     hollow_lines: list[int]
-    # By line, the fault of each of the few rows that have more cells than the header.
+    # The error message for each row that has more cells than the header, by line.
     ragged: dict[int, str] = field(default_factory=dict)
     only_text: bool = False
 
     @cached_property
     def column_texts(self) -> list[str]:
-        """Of a table that is `only_text`, each column's cells, a line each.
+        """Return each column as one string, with a cell on each line. The table must be `only_text`.
 
         One pass through the rows serves all columns.
         """
@@ -58,7 +58,7 @@ def as_text(cell: CellValue) -> str:
 
 
 def kind_of(cell: CellValue) -> str:
-    """One of number, stamp, empty and text."""
+    """Classify a cell as "number", "stamp", "empty" or "text"."""
     if not isinstance(cell, str):
         return "number"
     if cell.lower() in MISSING:
@@ -81,7 +81,10 @@ def usual_kind(cells: Row) -> str:
 
 
 def find_layout(sheet: Sheet, header_row: int | None, records: bool = False) -> Layout:
-    """Raises ValueError if there is no table. In `records`, a column of names may hold numbers and words."""
+    """Locate the header and the rows of data. Raises ValueError if there is no table.
+
+    With `records`, a column of names may hold both numbers and words.
+    """
     rows = sheet.rows
     filled = [index for index, row in enumerate(rows) if row.count("") < len(row)]
     content = [index for index in filled if not _COMMENT.match(str(rows[index][0]))]
@@ -137,7 +140,10 @@ def find_layout(sheet: Sheet, header_row: int | None, records: bool = False) -> 
 
 
 def _notes(rows: list[Row], separator: str | None) -> str:
-    """The text, and a line "key: value" for each cell that stands under another in a row of the same length."""
+    """Return these rows as text.
+
+    For two rows of equal length, also add a line "upper cell: lower cell" for each pair.
+    """
     lines = [(" " if separator == " " else ", ").join(filter(None, map(as_text, row)))[:2000] for row in rows]
     for keys, values in pairwise(rows):
         if separator != " " and 1 < _count(keys) == _count(values):
@@ -148,14 +154,14 @@ def _notes(rows: list[Row], separator: str | None) -> str:
 
 
 def _lists_units(row: Row, width: int, is_data: _DataTest) -> bool:
-    """Whether a row above the names has a unit over each column of numbers."""
+    """Return whether a row above the names has a unit over each column of numbers."""
     cells = [as_text(row[index]).strip("[]()") for index in is_data.numbers if index < len(row)]
     labelled = not row[0] or bool(re.fullmatch(f"{UNIT_TITLE}:?", as_text(row[0])))
     return len(row) == width and labelled and any(map(is_unit, cells)) and (len(cells) < 2 or all(cells[1:]))
 
 
 def _with_empty_values(body: list[int], header: list[int], filled: list[int]) -> list[int]:
-    """With one column, an empty row may be an empty value, and dropping it would shift all that follows."""
+    """Add the empty rows of a table with one column. Each may be a missing value, and dropping it shifts the rest."""
     rows = sorted(set(body) | (set(range(header[-1] if header else body[0], body[-1])) - set(filled)))
     double_spaced = len(body) > 3 and all(below - above == 2 for above, below in pairwise(body))
     whole_days_without = len(body) % 24 == 0 and len(rows) % 24 != 0
@@ -167,7 +173,7 @@ def _count(row: Row) -> int:
 
 
 class _DataTest:
-    """Tells rows of data from the text around them, by what most rows hold in each column."""
+    """Distinguishes rows of data from the text around them, by what most rows hold in each column."""
 
     def __init__(self, rows: list[Row]) -> None:
         sample = [row[:200] for row in rows[:: len(rows) // 40 + 1]]
@@ -176,7 +182,7 @@ class _DataTest:
         self.width = Counter(map(_count, reversed(with_values or sample))).most_common(1)[0][0]
         usual = [row for row in with_values if _count(row) >= self.width]
         kinds = [usual_kind(column) for column in zip_longest(*usual, fillvalue="")]
-        # A date may stand only in the first row of its day.
+        # A date may appear only in the first row of its day.
         stamps = (
             place
             for place, kind in enumerate(kinds)
@@ -197,7 +203,7 @@ class _DataTest:
         return kinds == {"empty"} or ("number" in kinds and (self.labelled or as_text(row[0])[:1].isdigit()))
 
     def is_footer(self, row: Row) -> bool:
-        """A damaged last row is not a footer: it must be reported, not dropped."""
+        """Return whether this row is a total or a closing note. A damaged last row is not, so that it is reported."""
         first = as_text(next(cell for cell in row if cell != ""))
         if _TOTAL.fullmatch(first) and _count(row) > 1:
             return True
@@ -224,7 +230,7 @@ class _RecordTest(_DataTest):
 
 
 def _find_header(rows: list[Row], filled: list[int], content: list[int], is_data: _DataTest) -> list[int]:
-    """The row of names; nothing if the table has no header."""
+    """Return the indices of the header's rows, or an empty list if the table has no header."""
 
     def could_name(index: int) -> bool:
         return _count(rows[index]) >= min(is_data.width - 1, is_data.width // 2 + 1) and not is_data(
@@ -232,7 +238,7 @@ def _find_header(rows: list[Row], filled: list[int], content: list[int], is_data
         )
 
     top = content[:_LONGEST_PREAMBLE]
-    # Figures in a preamble can look like data, but not for long.
+    # Numbers in a preamble can look like data, but only for a few rows.
     flags = [is_data(rows[index]) for index in top[:60]]
     flags += [] if all(flags[-5:]) else [is_data(rows[index]) for index in top[60:]]
     runs = [run.span() for run in re.finditer("1+", "".join("01"[flag] for flag in flags))]

@@ -1,4 +1,4 @@
-"""A table of days by times of day, rewritten with one row for each point in time."""
+"""Convert a table of days by times of day to a table with one row for each time."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _PERIODS_OF_A_DAY = (24, 25, 48, 50, 96, 100)
 
 
 def time_headings(table: Table) -> dict[str, str]:
-    """In a table with a row for each day, the columns that are named by a time of day, each with that time."""
+    """Map each column that is named by a time of day to that time, in a table with a row for each day."""
     if "time headings" not in table.derived:
         table.derived["time headings"] = _time_headings(table)
     return dict(table.derived["time headings"])
@@ -39,7 +39,7 @@ def _time_headings(table: Table) -> dict[str, str]:
 
 
 def unfolded(table: Table) -> Table | None:
-    """The table with its dates, its times and the column `VALUE`. None if it is no table of days by times."""
+    """Convert a table of days by times to the columns date, time and `VALUE`. Return None for any other table."""
     if "unfolded" not in table.derived:
         table.derived["unfolded"] = _days_in_rows(table) or _days_in_columns(table)
     found: Table | None = table.derived["unfolded"]
@@ -52,7 +52,7 @@ def _date_columns(table: Table) -> list[str]:
 
 
 def _numbered_headings(table: Table) -> dict[str, str]:
-    """The columns that count the periods of a day, as 1 to 24 or H01 to H24 do."""
+    """Return the columns that number the periods of a day, such as 1 to 24 or H01 to H24, with their numbers."""
     found = {c: re.fullmatch(r"(?i)(?:h|he|hr|hour)?[ _]?(\d{1,3})", table.heading(c)) for c in table.columns}
     numbers = {column: int(match[1]) for column, match in found.items() if match}
     counted = list(numbers.values()) in (list(range(24)), *(list(range(1, n + 1)) for n in _PERIODS_OF_A_DAY))
@@ -79,7 +79,7 @@ def _days_in_columns(table: Table) -> Table | None:
 def _with_a_row_for_each_cell(
     table: Table, kept: Sequence[str], name: str, headings: dict[str, str]
 ) -> Table:
-    """An empty cell gets no row, since the columns of the hour that comes twice are empty on all other days."""
+    """Make a row of each cell. Empty cells are skipped, because the repeated autumn hour is empty on other days."""
     labels = [c for c, kind in table.kinds.items() if kind == "text" and c not in {*kept, *headings}]
     shared = list(zip(*map(table.cells, [*kept, *labels]), strict=True))
     cells = {column: table.cells(column) for column in headings}

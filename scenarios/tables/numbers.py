@@ -1,4 +1,4 @@
-"""A column of cells as numbers: their decimal mark, a unit beside them, and a fast path for plain ones."""
+"""Read a column of cells as numbers: detect the decimal mark and any unit, with a fast path for plain numbers."""
 
 from __future__ import annotations
 
@@ -17,16 +17,16 @@ from scenarios.units.parsing import is_unit
 _WITH_UNIT = re.compile(r"([€$£¥]?) ?([-+]?[\d.,' ]*\d) ?(\D.{0,15})?")
 # From this length, Arrow's faster parser is worth its import.
 _LONG_COLUMN = 20_000
-# A mark that cannot be one between thousands.
+# A point or comma that cannot be a thousands separator.
 _SURELY_DECIMAL = re.compile(r"(?m)[.,](?:\d{0,2}|\d{4,})$|^[-+]?(?:0|\d{4,})[.,]")
 
 
 def read_plain(
     cells: list[CellValue], missing: frozenset[str], is_decimal: Callable[[str, bool], bool]
 ) -> Array | None:
-    """All at once, if each cell is a bare number or missing, with one kind of mark at most. Else None.
+    """Convert all cells at once, if they are plain numbers or missing, with one kind of mark. Else return None.
 
-    `is_decimal` is given that mark, and whether the numbers prove it to be the decimal one.
+    `is_decimal` is called with that mark, and with whether the numbers prove it to be the decimal mark.
     """
     kinds = set(map(type, cells))
     try:
@@ -59,7 +59,7 @@ def _floats(texts: Sequence[CellValue]) -> Array:
 
 
 def unit_beside(cells: list[CellValue]) -> str | None:
-    """The unit in cells such as "12.5 kW"."""
+    """Return the unit in cells such as "12.5 kW", if any."""
     parts = (_WITH_UNIT.fullmatch(cell[:80]) for cell in cells if isinstance(cell, str))
     units = Counter((part[1] + (part[3] or "")).strip() for part in parts if part)
     unit = units.most_common(1)[0][0] if units else ""
@@ -67,7 +67,10 @@ def unit_beside(cells: list[CellValue]) -> str | None:
 
 
 def decimal_proof(cells: list[CellValue]) -> dict[str, int]:
-    """The first row that reads only with a decimal point, only with a comma, and differently with either."""
+    """Find evidence of the decimal mark.
+
+    Map "." and "," to the first row that can be read only with that mark, and "either" to the first ambiguous row.
+    """
     proof: dict[str, int] = {}
     for row, cell in enumerate(cells):
         if isinstance(cell, str) and ("." in cell or "," in cell):
@@ -80,7 +83,7 @@ def decimal_proof(cells: list[CellValue]) -> dict[str, int]:
 
 
 def prevailing_mark(cells: list[CellValue]) -> str | None:
-    """Of a column with both decimal marks, the one that all but one cell in twenty follow."""
+    """Return the decimal mark that at least 95% of the deciding cells use, in a column with both. Else None."""
     texts = [cell for cell in cells if isinstance(cell, str)]
     misfits = {mark: sum(read_numeral(text, mark) is None for text in texts if text) for mark in ".,"}
     mark = min(misfits, key=misfits.__getitem__)

@@ -31,7 +31,7 @@ def read_table(
     """Read a CSV, TSV, xlsx or Parquet file, or a weather file of a known format.
 
     `records` is for a list of things, such as pipes, whose names may be numbers in one row and words in the next.
-    A caller that reads only `partly` must itself refuse those of the table's `ragged` rows that it needs.
+    With `partly`, rows with too many cells (`ragged`) are no error. The caller must refuse any that it needs.
     """
     path = Path(path)
     dialect = dialect or Dialect()
@@ -57,7 +57,7 @@ def _date_order(table: Table) -> str | None:
 
 @lru_cache(maxsize=64)
 def _parse(path: Path, version: tuple[int, ...], shape: Dialect, records: bool) -> Table | Problem:
-    """A fault is returned, so that it too is found only once."""
+    """Parse the file. An error is returned instead of raised, so that it is cached too."""
     try:
         data = read_bytes(path, limits.MAX_TABLE_BYTES)
         if re.match(rb'(?:\xef\xbb\xbf)?[\s\[]*\{\s*"(?:inputs|latitude)"', data[:200]):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-# A float comes only from a format that has no decimal mark to misread, such as a workbook.
+# A cell is a float only in formats that store numbers, such as a workbook. Otherwise it is text.
 CellValue = str | float
 Row = Sequence[CellValue]
 

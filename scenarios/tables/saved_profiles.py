@@ -13,7 +13,7 @@ def holds_a_net(data: bytes) -> bool:
 
 
 def profile_rows(data: bytes, sheet: str | int | None) -> list[list[str | float]]:
-    """The header and the rows of `net.profiles[sheet]`. Raises ValueError."""
+    """Return the header and the rows of `net.profiles[sheet]`. Raises ValueError."""
     try:
         tables = _content(json.loads(data)).get("profiles") or {}
         if sheet not in tables:

@@ -1,4 +1,4 @@
-"""What a table says about its stamps: in a column's name, a column of zones or the text around it."""
+"""Find what a table says about its timestamps, in a column's name, a column of zones or the text around it."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ _ON_STAMPS = (
     rf"(?i)^[# ]*{_TITLE} ?[:：=,]|(?:stamps|clock) (?:are |runs )?(?:in|on|follows?|without) [^(,]*$"
 )
 _UNIVERSAL_TIME = r"(?i)(?:coordinated )?universal time(?: coordinated)?"
-# Names that are never taken, since some have several meanings. Each is only compared with the assumed zone.
+# These names never set the zone, since some have several meanings. They are only compared with the assumed zone.
 _OTHER_NAMES = {
     r"[ACM]ST|A[CEW][SD]T|AK[SD]T|ADT|NZ[SD]T|IST|HKT|HST|SGT|MSK|SAST|BRT|WIB|(?i:solar time)": None,
     r"(?<!Australian )(?i:eastern (?:prevailing |standard |daylight )?time)": "America/New_York",
@@ -49,7 +49,7 @@ _OTHER_NAMES = {
     r"(?i:central european (?:\w+ )?time|mitteleuropäische (?:sommer)?zeit)": "Europe/Berlin",
     r"Greenwich Mean Time": "UTC",
 }
-# Windows calls a region "… Standard Time", with its summer time. So those words only raise a doubt.
+# Windows calls a region "… Standard Time" although it has summer time. So these words cause only a notice.
 _STANDARD_TIME = r"(?i)standard time|winter ?(?:time|zeit)|normalzeit|\bLST\b"
 _NO_SUMMER_TIME = r"(?i)(?:no|without|ohne|keine) (?:dst|daylight.saving|summer.?time|sommerzeit)"
 _ENDS = (
@@ -60,14 +60,14 @@ _ENDS = (
 
 
 class Doubt(NamedTuple):
-    """Words of a file that point to another reading than ours. If `certain`, ours is wrong for every row."""
+    """Words in a file that contradict how it is read. If `certain`, the reading is wrong for every row."""
 
     words: str
     certain: bool
 
 
 def _found(table: Table, columns: Sequence[str], zone: str) -> list[str]:
-    """Each statement that fits the pattern `zone`, the nearest to the stamps first."""
+    """Return the statements that match the pattern `zone`, those nearest to the timestamps first."""
     zone, names = rf"(?<![a-z])({zone})(?![a-z])", "|".join(map(re.escape, columns))
     # "HourUTC" as "Hour UTC".
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", plain(" ".join(columns)))
@@ -85,7 +85,7 @@ def _found(table: Table, columns: Sequence[str], zone: str) -> list[str]:
 
 
 def declared_zone(table: Table, columns: Sequence[str]) -> str | None:
-    """The zone that the table states outright."""
+    """Return the zone that the table states explicitly, if any."""
     if table.convention and table.convention.states_zone:
         return table.convention.zone
     hours = rf"(?im)(?<!\w)(?:{_TITLE}|(?:utc|gmt)[ _]offset)[:=, ]+([-+]?)(\d\d?)(?::(\d\d)|\.(0|5))?(?=,|$)"
@@ -102,14 +102,14 @@ def declared_zone(table: Table, columns: Sequence[str]) -> str | None:
 
 
 def implied_zone(table: Table, columns: Sequence[str]) -> str | None:
-    """The region for which an abbreviation such as CET stands, or the usual zone of the table's format."""
+    """Return the region that an abbreviation such as CET means, or else the usual zone of the table's format."""
     for word in _found(table, columns, "|".join(_REGIONS)):
         return next(zone for words, zone in _REGIONS.items() if re.fullmatch(f"(?i){words}", word))
     return table.convention.zone if table.convention else "UTC" if "PVGIS" in table.notes else None
 
 
 def doubt_on_summer_time(table: Table, columns: Sequence[str], zone: tzinfo, wall: Seconds) -> Doubt | None:
-    """Words that say that the stamps ignore summer time, if the assumed zone has it within the table."""
+    """Find words that say that the timestamps ignore summer time, if the assumed zone has it within the table."""
     on_stamps, text = _texts_on_zones(table, columns)
     found = re.search(_NO_SUMMER_TIME, text) or re.search(_STANDARD_TIME, text)
     if not found:
@@ -120,7 +120,7 @@ def doubt_on_summer_time(table: Table, columns: Sequence[str], zone: tzinfo, wal
 
 
 def doubt_on_zone(table: Table, columns: Sequence[str], zone: tzinfo, wall: Seconds) -> Doubt | None:
-    """Words that point to another zone than the assumed one, in a form that is too loose to go by."""
+    """Find words that suggest another zone than the assumed one, but are too vague to set the zone."""
     on_stamps, text = _texts_on_zones(table, columns)
     if "/" in str(zone) and str(zone).rpartition("/")[2].replace("_", " ") in on_stamps:
         return None
@@ -132,8 +132,8 @@ def doubt_on_zone(table: Table, columns: Sequence[str], zone: tzinfo, wall: Seco
             meant = _zones_called(region or word, days[0])
             for other in meant:
                 explained |= offsets(days, other) == offsets(days, zone)
-            # A scenario without a zone runs in UTC, and often means the clock of its files. "(UTC+01:00) Oslo"
-            # means a region.
+            # A scenario without a zone runs in UTC, and its author often means the files' local time. "(UTC+01:00)
+            # Oslo" means a region.
             outright = re.search(rf"{re.escape(word)}(?!\S*\) \w)", on_stamps)
             doubts.append(Doubt(word, bool(meant and outright) and zone != UTC))
     if not doubts:
@@ -144,7 +144,7 @@ def doubt_on_zone(table: Table, columns: Sequence[str], zone: tzinfo, wall: Seco
 
 
 def _zones_called(name: str, instant: int) -> list[tzinfo]:
-    """The zone of this name, or else all that use this abbreviation within a year."""
+    """Return the zone with this name, or else all zones that use this abbreviation within a year."""
     with suppress(ValueError):
         return [find_zone(name)]
     zones = map(ZoneInfo, sorted(available_timezones()))
@@ -153,7 +153,10 @@ def _zones_called(name: str, instant: int) -> list[tzinfo]:
 
 
 def _texts_on_zones(table: Table, columns: Sequence[str]) -> tuple[str, str]:
-    """What is surely about the stamps: their columns' names and lines such as "Time zone: …". Then all the text."""
+    """Return two texts: the part that surely describes the timestamps, and all the text.
+
+    The first holds the names of their columns, and lines such as "Time zone: …".
+    """
     of_zones = [c for c in table.columns if re.fullmatch(rf"(?i){_TITLE}|(?:utc|gmt)[ _]offset", plain(c))]
     cells = [f"time zone: {text}" for column in of_zones for text in list(table.groups(column))[:5] if text]
     text = re.sub(_UNIVERSAL_TIME, "UTC", "\n".join([*map(plain, columns), *cells, table.notes]))
@@ -166,7 +169,7 @@ def _texts_on_zones(table: Table, columns: Sequence[str]) -> tuple[str, str]:
 
 
 def doubt_on_ends(table: Table) -> Doubt | None:
-    """Words around the table that say that something marks the end of an interval. It may be another column."""
+    """Find a note that says that something marks the end of an interval. It may describe another column."""
     doubts = []
     for line in table.notes.split("\n"):
         if found := re.search(_ENDS, line):

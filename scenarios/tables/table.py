@@ -34,9 +34,9 @@ def _simple(name: str) -> str:
 
 
 class Table:
-    """Rows count from 0; `line` gives the number that an editor shows. Every fault is an InputError.
+    """A parsed table. Rows count from 0, and `line` gives the number that an editor shows. Errors are InputErrors.
 
-    Columns that share a name are listed with their number, as "pv #4". `encoding` is set where it had to be guessed.
+    Columns that share a name are listed with their number, as "pv #4". `encoding` is set if it had to be guessed.
     """
 
     def __init__(
@@ -61,7 +61,7 @@ class Table:
         # The columns by which `where` picked these rows from a longer table.
         self.picked_by: tuple[str, ...] = ()
         self._missing = MISSING | {text.lower() for text in dialect.missing}
-        # Results that are derived from this table, here and in other modules, kept as long as it is.
+        # A cache for results that this and other modules derive from the table.
         self.derived: dict[Any, Any] = {}
 
     def __len__(self) -> int:
@@ -79,17 +79,17 @@ class Table:
         return self._separator is not None
 
     def row_name(self, row: int) -> str:
-        """As an editor numbers it; of a pandas object, as `iloc` does."""
+        """Name a row for a message: by its line in the file, or by its `iloc` position in a pandas object."""
         return f"position {self.line(row) - 2}" if kind_of_saved(self.path) else f"row {self.line(row)}"
 
     @cached_property
     def ragged(self) -> dict[int, str]:
-        """Rows with more cells than the header, each with its fault."""
+        """The rows with more cells than the header, each with its error message."""
         faults = self._layout.ragged
         return {row: faults[line] for row, line in enumerate(self._layout.lines) if line in faults}
 
     def fault(self, message: str, row: int | None = None, key: str | None = None) -> InputError:
-        """An error that names this file and a row, under the key that would settle it."""
+        """Return an error that names this file and a row. `key` is the scenario's key that would fix it."""
         place = self.name if row is None else f"{self.name}, {self.row_name(row)}"
         return InputError(Problem(f"{place}: {message}", (key,) if key else ()))
 
@@ -97,20 +97,20 @@ class Table:
         return Table(self.path, layout, self._separator, dialect, self.convention, self.encoding)
 
     def with_layout(self, layout: Layout) -> Table:
-        """Other rows or columns of the same file."""
+        """Return a table with other rows or columns of the same file."""
         table = self._like(layout, self.dialect)
         table.picked_by = self.picked_by
         return table
 
     def with_dialect(self, dialect: Dialect) -> Table:
-        """The same cells, with other keys for their numbers and dates."""
+        """Return a table with the same cells, whose numbers and dates are read with other keys."""
         if dialect not in self.derived:
             self.derived[dialect] = self._like(self._layout, dialect)
         table: Table = self.derived[dialect]
         return table
 
     def where(self, conditions: Mapping[Any, Sequence[str]]) -> Table:
-        """The rows that hold, in each of these columns, one of its values, whatever the letter case."""
+        """Select the rows that have one of the given values in each given column. Letter case is ignored."""
         table = self
         for name, values in conditions.items():
             column = table.find(name, "where")
@@ -126,7 +126,7 @@ class Table:
         return table
 
     def groups(self, column: str) -> dict[str, list[int]]:
-        """The rows of each text in a column."""
+        """Map each distinct text in a column to its rows."""
         if ("groups", column) not in self.derived:
             found = self.derived["groups", column] = {}
             for row, text in enumerate(self.text(column)):
@@ -145,15 +145,15 @@ class Table:
         return [row for text in texts for row in groups[text]]
 
     def heading(self, column: str) -> str:
-        """The column's name as the file gives it."""
+        """Return the column's name as it is written in the file."""
         return self._layout.names[self._places[column]]
 
     def place(self, column: str) -> int:
-        """The column's number, from 1."""
+        """Return the column's number, from 1."""
         return self._places[self.find(column)] + 1
 
     def find(self, name: str | int, key: str = "column") -> str:
-        """The column of this name, whatever its case, its spaces or its unit; else of this number, from 1."""
+        """Find a column by its name, ignoring case, spaces and unit, or else by its number from 1."""
         if str(name) in self._places:
             return str(name)
         wanted, written = _simple(str(name)), {c: self._layout.names[p] or c for c, p in self._places.items()}
@@ -179,7 +179,7 @@ class Table:
         return found[0]
 
     def encoding_hint(self, text: str) -> str:
-        """For a name that is not found, or a cell that is not read: the code page may be detected wrongly."""
+        """Return a hint that the encoding may be wrong, if it was guessed and the unreadable `text` is not ASCII."""
         if not self.encoding or text.isascii():
             return ""
         return f" The file was read as {self.encoding}. If its letters look wrong, save it as UTF-8, or set `encoding`."
@@ -194,7 +194,7 @@ class Table:
             return [row[place] if place < len(row) else "" for row in self._layout.rows[rows]]
 
     def sample(self, column: str, count: int = 40) -> list[CellValue]:
-        """Cells at even distances."""
+        """Return up to `count` evenly spaced cells of a column."""
         return self.cells(column, slice(None, None, len(self) // count + 1))
 
     def text(self, column: str) -> list[str]:
@@ -206,7 +206,7 @@ class Table:
         return {column: usual_kind(self.sample(column)) for column in self.columns}
 
     def unit_of(self, column: str) -> str | None:
-        """The unit that the format gives the column, or one in its name, a row of units, its cells or a note."""
+        """Return the column's unit, from the format, its cells, its name, a row of units or a note."""
         column = self.find(column)
         if self.convention and is_unit(unit := self.convention.units.get(column, "")):
             return unit
@@ -217,12 +217,12 @@ class Table:
         return beside or unit_in(name) or unit_in(in_row) or unit_in_notes(self.notes, name or column)
 
     def units_in_name(self, column: str) -> list[str]:
-        """The units among the words in brackets, as in "load (net W at the meter)"."""
+        """Return the units that the column's name has in brackets, as in "load (net W at the meter)"."""
         return units_in("\n".join(re.findall(r"[\[(].*", self.heading(column))))
 
     @cached_property
     def general_unit(self) -> str | None:
-        """The one unit that a column of units or a note states, without saying of which column."""
+        """Return the unit that a column of units or a note states for the whole table, if there is exactly one."""
         units = list(self._rows_by_unit)[:1] or units_stated_in(self.notes)
         return units[0] if len(units) == 1 else None
 
@@ -232,7 +232,7 @@ class Table:
 
     @cached_property
     def _rows_by_unit(self) -> dict[str, list[int]]:
-        """The rows of each unit in the table's one column of units, the commonest first."""
+        """Map each unit in the table's column of units to its rows, the most common unit first."""
         columns = [column for column in self.columns if re.fullmatch(UNIT_TITLE, plain(column))]
         groups = self.groups(columns[0]) if len(columns) == 1 else {}
         return {
@@ -243,7 +243,7 @@ class Table:
 
     @cached_property
     def in_other_units(self) -> dict[int, str]:
-        """Rows that a column of units gives in another unit than most, each with its fault."""
+        """Return an error message for each row whose unit differs from the most common one."""
         usual, *others = list(self._rows_by_unit) or [""]
         remedy = "Pick the rows of one unit with `where`, or convert them."
         return {
@@ -254,22 +254,22 @@ class Table:
         }
 
     def constant(self, title: str) -> str | None:
-        """The one text that fills the column whose name matches `title`."""
+        """Return the text of the column whose name matches `title`, if all its filled cells are equal."""
         columns = (column for column in self.columns if re.fullmatch(title, plain(column)))
         texts = {text for column in columns for text in self.groups(column)} - {""}
         return texts.pop() if len(texts) == 1 else None
 
     def numbers(self, column: str) -> Array:
-        """The values, with NaN for an empty cell."""
+        """Return the column's values, with NaN for an empty cell. Raises InputError for text that is not a number."""
         column = self.find(column)
         values, unreadable = self.numbers_and_faults(column)
         for row in unreadable[:1]:
             cell = quoted(self.text(column)[row])
-            raise self.fault(f"{cell} in {quoted(column)} is not a number. Mend it.", row)
+            raise self.fault(f"{cell} in {quoted(column)} is not a number. Correct it.", row)
         return values
 
     def numbers_and_faults(self, column: str) -> tuple[Array, list[int]]:
-        """The values, and the rows whose NaN stands for text that is no number."""
+        """Return the column's values, and the rows that are NaN because their text is not a number."""
         column = self.find(column)
         if ("numbers", column) not in self.derived:
             cells = self.cells(column)
@@ -307,7 +307,7 @@ class Table:
         return usual or self._proven_marks == {mark}
 
     def _decimal_mark(self, cells: list[CellValue]) -> str:
-        """The mark that the column's own numbers prove, or else those of the other columns."""
+        """Detect the decimal mark from the column's own numbers, or else from those of the other columns."""
         proof = decimal_proof(cells)
         if "." in proof and "," in proof:
             if mark := prevailing_mark(cells):

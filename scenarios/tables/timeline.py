@@ -1,4 +1,4 @@
-"""Place each row of a table in time: its zone, both clock changes, and stamps that mark an end."""
+"""Compute when each row of a table starts, with its time zone, summer time, and timestamps that mark an end."""
 
 from __future__ import annotations
 
@@ -30,32 +30,32 @@ from scenarios.tables.wall_times import WallTimes, read_wall_times
 
 @dataclass
 class Timeline:
-    """`starts` count from 1970 in UTC, from local midnight, or from the start of the run: see `anchor`."""
+    """The start of each row, in seconds. `anchor` says from when: 1970 in UTC, local midnight, or the run's start."""
 
     anchor: Literal["calendar", "day", "run"]
     starts: Seconds
     zone: tzinfo = UTC
-    # Rows with no place in time, and why.
+    # The rows that have no valid time, with the reason.
     unplaced: dict[int, str] = field(default_factory=dict)
-    # Rows of the repeated autumn hour, in a file whose order does not tell which came first.
+    # Rows of the repeated autumn hour, if the file's order does not show which came first.
     unordered: set[int] = field(default_factory=set)
     columns: Sequence[str] = ()
-    # Rows whose stamp cannot be read. They are among the unplaced.
+    # Rows whose timestamp cannot be read. They are also in `unplaced`.
     unreadable: set[int] = field(default_factory=set)
     # The year into which the rows of a typical year were moved.
     typical_year: int | None = None
-    # Whether the zone is only what is usual.
+    # Whether the zone is assumed, because neither the file nor the scenario states it.
     zone_assumed: bool = False
     # What a stamp marks in its interval: start, middle, end, within or range. None where the start is only assumed.
     marks: str | None = None
-    # From the start of a row to its stamp.
+    # The time from the start of a row to its timestamp.
     stamp_s: int = 0
     # What was assumed or shifted, in sentences.
     remarks: list[str] = field(default_factory=list)
 
 
 def usual_step(times: np.ndarray) -> int:
-    """The commonest distance between stamps; an hour if there is only one."""
+    """Return the most common time between timestamps, or an hour if there is only one."""
     distances, counts = np.unique(np.diff(distinct(times)), return_counts=True)
     return int(distances[np.argmax(counts)]) if len(counts) else HOUR
 
@@ -67,7 +67,7 @@ def read_timeline(
     default_zone: str,
     stamp: str | None = None,
 ) -> Timeline | None:
-    """None if nothing in the table tells the time."""
+    """Return the start time of each row, or None if the table has no timestamps."""
     wanted = (columns,) if isinstance(columns, str | int) else tuple(columns or ())
     key = ("timeline", wanted, stated_zone, default_zone, stamp)
     if key not in table.derived:
@@ -79,7 +79,7 @@ def read_timeline(
 def _choose(table: Table, names: list[str], stated_zone: str | None) -> list[str]:
     found = find_time_columns(table) if len(names) < 2 else []
     if names:
-        # A date or an hour that is named alone still needs its partner.
+        # If only the date column or the hour column is named, the other is still needed.
         return next((columns for columns in found if names[0] in columns), names)
     agreeing = [columns for columns in found if stated_zone and declared_zone(table, columns) == stated_zone]
     return (agreeing or found or [[]])[0]
@@ -92,11 +92,11 @@ def _place(table: Table, columns: list[str], stated: str | None, default: str, s
     texts = [" ".join(cells) for cells in zip(*map(table.text, columns), strict=True)]
     unreadable = {int(row): _unreadable(texts[row]) for row in np.flatnonzero(~readable)}
     if not readable.any():
-        # Rows that have a year may begin on any day, so taking them in order is no remedy.
+        # Rows with a year may begin on any day, so it would be wrong to advise taking them in order.
         remedy = ' If the first row is the start of the run and none is missing, add "time_column: false".'
         dated = re.search(r"(19|20)\d\d|\d\W\d+\W\d", texts[0])
         raise table.fault(unreadable[0] + ("" if dated else remedy), 0, "time_column")
-    # Unreadable rows borrow a stamp, which nothing uses.
+    # Unreadable rows get a placeholder time, which is never used.
     wall = np.round(np.where(readable, exact, exact[readable][0])).astype(np.int64)
     if len(np.unique(wall)) > 1 and np.median(np.diff(np.unique(wall))) > 290:
         # Loggers stamp a few seconds early or late.
@@ -110,7 +110,7 @@ def _place(table: Table, columns: list[str], stated: str | None, default: str, s
     remarks += [] if marks or times.intervals else _remarks_on_ends(table)
     stamp_s = {"end": step, "middle": step // 2}.get(marks or "", 0)
     if times.intervals:
-        # A range is read by its first time, whichever end the user has in mind.
+        # A range is placed by its first time, whatever `stamp` says.
         wall += stamp_s
     elif known and known.stamp == "within" and marks != "middle" and step <= HOUR and np.any(wall % step):
         remarks.append(
@@ -135,7 +135,7 @@ def _place(table: Table, columns: list[str], stated: str | None, default: str, s
             timeline = _localise(starts, times, zone)
             if marks == "end" and not times.intervals:
                 timeline = min(
-                    timeline, *_other_readings(wall, step, times, zone), key=partial(_misfits, table)
+                    timeline, *_other_readings(wall, step, times, zone), key=partial(_irregularities, table)
                 )
         timeline.zone_assumed = bool(assumed)
         remarks += [assumed] * bool(assumed) + _single_autumn_hours(timeline, times)
@@ -173,7 +173,10 @@ def _typical(table: Table, starts: Seconds, step: int, times: WallTimes, zone: t
 
 
 def _single_autumn_hours(timeline: Timeline, times: WallTimes) -> list[str]:
-    """A file that ignores summer time shows it by an hour too few, also where the run does not need that hour."""
+    """Return a notice if the repeated autumn hour appears only once, even outside the run.
+
+    That suggests a file that ignores summer time.
+    """
     starts = np.unique(timeline.starts)
     step, distances = usual_step(starts), np.diff(starts)
     before = starts[:-1][distances == step + HOUR]
@@ -212,7 +215,7 @@ def _marks_ends(table: Table, columns: list[str], times: WallTimes, wall: Second
 
 
 def _remarks_on_ends(table: Table) -> list[str]:
-    """For stamps that are assumed to be starts. A note that calls them ends is an error."""
+    """Return a notice if a note suggests that the timestamps are ends, not starts. A clear statement is an error."""
     has_column_of_ends = any(marks_end(c) and table.kinds[c] == "stamp" for c in table.columns[:50])
     if has_column_of_ends or not (doubt := doubt_on_ends(table)):
         return []
@@ -225,12 +228,12 @@ def _remarks_on_ends(table: Table) -> list[str]:
 def _zone(
     table: Table, columns: list[str], stated: str | None, default: str, wall: Seconds, times: WallTimes
 ) -> tuple[tzinfo, str]:
-    """The zone, and a remark if it is assumed."""
+    """Return the zone, and the text of a notice if it is assumed."""
     declared, implied = declared_zone(table, columns), implied_zone(table, columns)
     zone = find_zone(stated or declared or implied or default)
     given = times.offset_s[~np.isnan(times.offset_s)].astype(np.int64)
     if len(given) == len(wall):
-        # The stamps place themselves. The zone then only says by which clock the data repeats.
+        # Every timestamp has an offset. The zone then only decides by which clock the data repeats.
         fixed = len(set(given.tolist())) == 1 and np.any(offsets(wall - given, zone) != given)
         return timezone(timedelta(seconds=int(given[0]))) if fixed and not stated else zone, ""
     if stated and declared and np.any(offsets(wall, zone) != offsets(wall, find_zone(declared))):
@@ -251,18 +254,18 @@ def _zone(
 
 
 def _localise(wall: Seconds, times: WallTimes, zone: tzinfo) -> Timeline:
-    """The autumn hour stands twice, and the order of the rows tells which is which."""
+    """Convert local times to UTC. The order of the rows distinguishes the two repeated autumn hours."""
     first, last, exists = instants_of(wall, zone)
     naive = np.isnan(times.offset_s)
     starts = np.where(naive, first, wall - np.nan_to_num(times.offset_s).astype(np.int64))
     timeline = Timeline("calendar", starts, zone, dict.fromkeys(np.flatnonzero(naive & ~exists).tolist(), ""))
-    twins: dict[int, list[int]] = {}
+    repeated_rows: dict[int, list[int]] = {}
     for row in np.flatnonzero(naive & (first != last)).tolist():
-        twins.setdefault(int(wall[row]), []).append(row)
+        repeated_rows.setdefault(int(wall[row]), []).append(row)
     moves = np.sign(np.diff(wall))
-    # The clock change itself is one move against the order.
+    # The clock change itself is one step against the order of the rows.
     rising, falling = np.sum(moves > 0), np.sum(moves < 0)
-    for rows in twins.values():
+    for rows in repeated_rows.values():
         if len(rows) > 1:
             later = rows[len(rows) // 2 :] if rising >= falling else rows[: len(rows) // 2]
             starts[later] = last[later]
@@ -272,7 +275,10 @@ def _localise(wall: Seconds, times: WallTimes, zone: tzinfo) -> Timeline:
 
 
 def _other_readings(ends: Seconds, step: int, times: WallTimes, zone: tzinfo) -> list[Timeline]:
-    """An end may also be told by the changed clock, or be counted from midnight up to 23 or 25 hours."""
+    """Return other ways to read end timestamps at a clock change.
+
+    They may follow the clock after the change, or count the hours from midnight up to 23 or 25.
+    """
     by_new_clock = _localise(ends, times, zone)
     by_new_clock.starts -= step
     if not times.numbered_s or times.date_s is None:
@@ -289,8 +295,8 @@ def _other_readings(ends: Seconds, step: int, times: WallTimes, zone: tzinfo) ->
     ]
 
 
-def _misfits(table: Table, timeline: Timeline) -> float:
-    """A row that is left empty for the skipped hour counts for less than one with values."""
+def _irregularities(table: Table, timeline: Timeline) -> float:
+    """Count the invalid rows and irregular steps of a timeline. An empty row in the skipped hour counts half."""
     rows = [
         [table.cells(c, slice(row, row + 1))[0] for c in table.columns[:50]]
         for row in list(timeline.unplaced)[:50]

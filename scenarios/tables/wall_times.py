@@ -1,4 +1,4 @@
-"""Read the columns that tell the time as wall times."""
+"""Read the time columns as local clock times (wall times), before any time zone is applied."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _SPREADSHEET_DAY_OF_1970 = 25569
 
 @dataclass
 class WallTimes:
-    """NaN marks a row that cannot be read, and a stamp with no offset."""
+    """The parts of each row's time. NaN marks an unreadable row, or a timestamp without an offset."""
 
     date_s: Array | None
     time_s: Array
@@ -142,7 +142,7 @@ def _add_numeric_dates(table: Table, column: str, times: WallTimes) -> None:
 
 
 def _add_count(table: Table, column: str, times: WallTimes) -> None:
-    """Hours, minutes or numbered periods, within a day or from the start of the data."""
+    """Add a column of hours, minutes or numbered periods, counted within a day or from the start of the data."""
     numbers, role = plain_numbers(table, column), role_of(column)
     numbers[numbers > 1e9] = np.nan
     known = numbers[~np.isnan(numbers)]

@@ -21,7 +21,7 @@ _LABEL = re.compile(
 
 
 def split_factors(written: str) -> list[tuple[float, str, int]]:
-    """Each factor's count, word and power. All that follows a slash divides: W/m2 K is W/(m2·K)."""
+    """Split a unit into factors of count, word and power. All after a slash divides: W/m2 K is W/(m2·K)."""
     unreadable = ValueError(f'the unit {quoted(written)} cannot be read. Write it like "kW" or "EUR/MWh".')
     if len(written) > LONGEST or written.count("(") != written.count(")"):
         raise unreadable
@@ -52,7 +52,7 @@ def split_factors(written: str) -> list[tuple[float, str, int]]:
             if not match or not (match["word"] or match[0].strip() == "1"):
                 raise unreadable
             count = float(match["count"] or 1)
-            # A count is the period of an amount (kWh/15min); elsewhere it is a slip, as in "2 5 kW".
+            # A count is valid only as a period (kWh/15min). Elsewhere it is a typing error, as in "2 5 kW".
             if count == 0 or (match["count"] and match["word"] and not position and "万" not in written):
                 raise unreadable
             factors.append((count**sign, match["word"] or "", sign * int(match["power"] or 1)))

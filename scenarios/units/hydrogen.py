@@ -1,4 +1,4 @@
-"""Hydrogen by mass and by normal volume, where the program counts its lower heating value."""
+"""Convert hydrogen from mass or normal volume to its lower heating value, which the program uses."""
 
 from __future__ import annotations
 
@@ -15,26 +15,29 @@ KWH_PER_KG = 33.33
 # At 0 °C and 1.01325 bar.
 KG_PER_NM3 = 0.08988
 KWH_PER_M3 = 2.996
-# The lower heating value of a gas that has no network to say what it is: methane's.
+# Methane's lower heating value. It is used for a gas whose network does not give one.
 METHANE_KWH_PER_M3 = 9.97
 
-# None outside a key that means hydrogen; else the power of hydrogen in a bare ratio.
+# None outside a key for hydrogen. Within one, the exponent of hydrogen in a ratio without a unit.
 _RATIO: ContextVar[int | None] = ContextVar("hydrogen", default=None)
 
 
 def share_by_volume(by_energy: Any, gas_kwh_per_m3: float) -> Any:
-    """Hydrogen's share of a blend's normal volume, from its share of the energy."""
+    """Convert hydrogen's share of a blend's energy to its share of the normal volume."""
     return by_energy * gas_kwh_per_m3 / (by_energy * gas_kwh_per_m3 + (1 - by_energy) * KWH_PER_M3)
 
 
 def share_by_energy(by_volume: Any, gas_kwh_per_m3: float) -> Any:
-    """Hydrogen's share of a blend's energy, from its share of the normal volume."""
+    """Convert hydrogen's share of a blend's normal volume to its share of the energy."""
     return by_volume * KWH_PER_M3 / (by_volume * KWH_PER_M3 + (1 - by_volume) * gas_kwh_per_m3)
 
 
 @contextmanager
 def meaning_hydrogen(ratio: int = 0) -> Iterator[None]:
-    """Within, every kW and kWh is hydrogen's. A bare number counts it above (1) or below (−1) its fraction bar."""
+    """Treat every kW and kWh within this context as hydrogen, so that it may be written in kg.
+
+    For a value without a unit, `ratio` is 1 if hydrogen is its numerator, and −1 if it is its denominator.
+    """
     token = _RATIO.set(ratio)
     try:
         yield
@@ -44,7 +47,7 @@ def meaning_hydrogen(ratio: int = 0) -> Iterator[None]:
 
 @contextmanager
 def only_below_the_bar() -> Iterator[None]:
-    """Within a ratio's mapping, a power counts what is below the fraction bar. That may not be the hydrogen."""
+    """Within a ratio's mapping, treat a power as hydrogen only if hydrogen is not the ratio's numerator."""
     token = _RATIO.set(None if _RATIO.get() == 1 else _RATIO.get())
     try:
         yield
@@ -53,7 +56,7 @@ def only_below_the_bar() -> Iterator[None]:
 
 
 def as_meant(measure: Measure) -> Measure:
-    """The measure of the key that is being read."""
+    """Return the measure with its `hydrogen` exponent set, if the key that is being read counts hydrogen."""
     if (ratio := _RATIO.get()) is None:
         return measure
     above, _, below = measure.unit.partition("/")

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Measure:
-    """`unit` is in pint's notation, where `money` is the scenario's currency; "" is a bare number."""
+    """A kind of quantity. `unit` is in pint's notation, with `money` for the currency and "" for no unit."""
 
     noun: str
     unit: str
     example: str
-    # How often a kWh of hydrogen is a factor of the unit: 1 in a power, −1 in a price. Each may be a kg or Nm³.
+    # The exponent of hydrogen's kWh in the unit: 1 in a power, −1 in a price. That kWh may be written as kg or Nm³.
     hydrogen: int = field(default=0, compare=False)
 
 

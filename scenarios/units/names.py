@@ -47,7 +47,7 @@ _UNCLEAR = {
 _DOLLARS = "USD CAD AUD NZD SGD HKD TWD MXN CLP COP ARS"
 _CODES = f"""{_DOLLARS} EUR CNY JPY GBP CHF DKK NOK SEK ISK PLN CZK HUF RON BGN TRY RUB UAH INR PKR KRW
     BRL ZAR AED SAR ILS EGP MAD NGN KES IDR MYR THB VND PHP IRR"""
-# The currencies that a word may stand for, and how much of one it is.
+# The currencies that a word may mean, and its value in that currency: 0.01 for a cent.
 _MONEY = {
     word: (codes.split(), size)
     for words, codes, size in [
@@ -81,7 +81,7 @@ def refuse_unclear(word: str) -> None:
 
 
 def money_size(word: str, currency: str | None) -> float | None:
-    """How much of the scenario's currency the word stands for; None if it is not money."""
+    """Return the word's value in the scenario's currency, or None if it is not money."""
     own = _MONEY.get(currency.lower(), ([currency], 1.0))[0] if currency else []
     for prefix, multiple in _MULTIPLES.items():
         if not word.startswith(prefix):

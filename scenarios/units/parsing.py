@@ -42,7 +42,7 @@ def _registry() -> Any:
 
 
 def parse_quantity(written: object, measure: Measure, currency: str | None) -> float:
-    """The value in the measure's own unit. Raises ValueError with a remedy."""
+    """Convert a quantity such as "2 MW" to the measure's unit. Raises ValueError with a remedy."""
     number, unit = written, ""
     if (
         isinstance(written, str)
@@ -73,7 +73,7 @@ def parse_quantity(written: object, measure: Measure, currency: str | None) -> f
 
 
 def convert(values: Array, unit: str, measure: Measure, currency: str | None) -> Array:
-    """Values in `unit`, in the measure's own. Raises ValueError with a remedy."""
+    """Convert values from `unit` to the measure's unit. Raises ValueError with a remedy."""
     try:
         factor, offset = _conversion(unit or "", measure.unit, currency, measure.hydrogen)
     except _Mismatch as mismatch:
@@ -94,7 +94,7 @@ def convert(values: Array, unit: str, measure: Measure, currency: str | None) ->
 
 
 def is_unit(text: str) -> bool:
-    """Whether a piece of a column's name is surely a unit: "[€/MWh]" is, "(DE)" and "(i)" are not."""
+    """Return whether a part of a column's name is surely a unit: "[€/MWh]" is, but "(DE)" and "(i)" are not."""
     try:
         words = [word for _, word, _ in split_factors(text) if word]
         # Single letters also label phases, parks and columns.
@@ -113,7 +113,7 @@ def is_unit(text: str) -> bool:
 
 
 def same_unit(first: str, second: str) -> bool:
-    """Whether two spellings mean one unit, as "€/MWh" and "EUR/MWh" do. Currencies are not compared."""
+    """Return whether two spellings mean one unit, as "€/MWh" and "EUR/MWh" do. Currencies are not compared."""
     try:
         (size, unit), (other_size, other) = _parse(first, None), _parse(second, None)
         quantity = _registry().Quantity
@@ -123,7 +123,7 @@ def same_unit(first: str, second: str) -> bool:
 
 
 def in_one_unit(values: Sequence[object]) -> tuple[Array, str] | None:
-    """Numbers and quantities of one kind in the unit of the last, with NaN for None. None for any other values."""
+    """Convert quantities to the unit of the last, with NaN for None. Return None if they are not of one kind."""
     parts = {n: _QUANTITY.fullmatch(plain(str(v))[:LONGEST]) for n, v in enumerate(values) if v is not None}
     if not parts or not all(parts.values()):
         return None
@@ -150,7 +150,7 @@ class _Mismatch(ValueError):
 
 @lru_cache(maxsize=4096)
 def _conversion(written: str, target: str, currency: str | None, hydrogen: int = 0) -> tuple[Fraction, float]:
-    """The factor and the offset that lead from one unit to the other. `hydrogen` is that of a `Measure`."""
+    """Return the factor and the offset that convert one unit to the other. `hydrogen` is as in `Measure`."""
     if written == target:
         return Fraction(1), 0.0
     if not written.strip():
@@ -163,7 +163,7 @@ def _conversion(written: str, target: str, currency: str | None, hydrogen: int =
         unit = registry.Unit(_DIFFERENCES.get(NAMES.get(str(unit).lower().removeprefix("degree_"), ""), unit))
     try:
         offset = registry.Quantity(0.0, unit).m_as(target)
-        # A wide span keeps an offset from costing digits.
+        # A wide span keeps the factor precise when there is an offset.
         factor = (registry.Quantity(1e9 * size, unit).m_as(target) - offset) / 1e9
     except TypeError:
         known = [m for m in vars(measures).values() if isinstance(m, Measure)]
@@ -179,9 +179,9 @@ def _conversion(written: str, target: str, currency: str | None, hydrogen: int =
 def _as_energy(
     size: float, unit: Any, written: str, target: str, power: int, currency: str | None
 ) -> tuple[float, Any]:
-    """The same in kWh, if the unit counts hydrogen by mass or normal volume where the target counts its energy."""
+    """Replace hydrogen's mass or normal volume in the unit by kWh, if the target counts its energy."""
     registry = _registry()
-    # A tonne of CO₂ is no hydrogen, except above the bar of an emission factor.
+    # A tonne of CO₂ is not hydrogen. Only the denominator of an emission factor can be.
     if re.search("(?i)CO_?2", plain(written).partition("/")[2] if "kg" in target else plain(written)):
         return size, unit
     for _, word, own_power in split_factors(written):
@@ -195,7 +195,7 @@ def _as_energy(
 
 
 def _on_hydrogen(unit: str, measure: Measure, currency: str | None) -> str:
-    """Why a unit that hydrogen may be written in does not serve here."""
+    """Return a hint for an error about a unit of hydrogen, such as kg, that does not fit this key."""
     inverse = replace(measure, hydrogen=-measure.hydrogen)
     if measure.hydrogen and not measure.unit and fits(unit, inverse, currency):
         right = "kg/kWh" if measure.hydrogen > 0 else "kWh/kg"
@@ -209,7 +209,7 @@ def _on_hydrogen(unit: str, measure: Measure, currency: str | None) -> str:
 
 
 def _parse(written: str, currency: str | None) -> tuple[float, Any]:
-    """A size and a pint unit: ct/kWh is 0.01 money/kWh."""
+    """Return a factor and a pint unit: ct/kWh is 0.01 money/kWh."""
     registry = _registry()
     size, unit = 1.0, registry.Unit("")
     factors = split_factors(written)
@@ -252,7 +252,7 @@ def _example(measure: Measure, currency: str | None) -> str:
 
 
 def _likely_unit(unit: str, measure: Measure, currency: str | None) -> str:
-    """The written unit with an "h" more or less, if that fits; else the unit of the measure's example."""
+    """Suggest a unit: the written one with an "h" added or removed if that fits, else the measure's example."""
     near = [unit + "h", unit.removesuffix("h")] if unit else []
     usual = _example(measure, currency).partition(" ")[2]
     if measure.hydrogen and measure.unit:

@@ -29,7 +29,7 @@ from scenarios.tables.weather.common import (
 
 
 def _by_pvlib(name: str, text: str, read: Callable[[Any, io.StringIO], Any]) -> tuple[Any, dict[str, Any]]:
-    """pvlib gets the text and never a path, which it might take for an address."""
+    """Parse the text with pvlib. It never gets a path, which it might take for a URL."""
     from pvlib import iotools
 
     try:
@@ -41,7 +41,7 @@ def _by_pvlib(name: str, text: str, read: Callable[[Any, io.StringIO], Any]) -> 
 
 
 def _as_csv(rows: Sequence[Row]) -> str:
-    """As published, also after a spreadsheet has saved it with semicolons and decimal commas."""
+    """Rebuild the published CSV text, even if a spreadsheet has saved it with semicolons and decimal commas."""
     return "\n".join(",".join(re.sub('[,"]', ".", text) for text in texts_of(row)) for row in rows)
 
 
@@ -116,7 +116,7 @@ def read_tmy3(sheet: Sheet, top: dict[int, list[str]], _: int | None) -> Publish
 
 
 def read_json(text: str) -> Published:
-    """The only JSON that is read is that of PVGIS. A row's number is that of its record."""
+    """Read a JSON file from PVGIS, the only supported JSON. Rows are numbered by their records."""
     typical = '"tmy_hourly"' in text
     if not (typical or re.search(r'"outputs":\s*\{\s*"hourly"', text)):
         raise ValueError("this is JSON, but no hourly data from PVGIS. Download or save the data as CSV.")

@@ -23,7 +23,7 @@ ANY_YEAR = 2000
 
 
 def texts_of(row: Row) -> list[str]:
-    """Without the empty cells that a spreadsheet adds at the end."""
+    """Return the row's cells as text, without the empty cells that a spreadsheet adds at the end."""
     texts = [as_text(cell) for cell in row]
     while texts and not texts[-1]:
         texts.pop()
@@ -34,7 +34,7 @@ def number_above(text: str, what: str, most: float) -> float:
     value = read_numeral(text.replace(",", "."), ".")
     if value is None or abs(value) > most:
         raise ValueError(
-            f"above the table, {quoted(text)} is not {what}. Mend it, or download the file again."
+            f"above the table, {quoted(text)} is not {what}. Correct it, or download the file again."
         )
     return value
 
@@ -48,7 +48,7 @@ def fixed_zone(hours: object) -> str:
 
 
 def named_columns(*columns: str | None) -> dict[str, Any]:
-    """The aliases and units of a format's columns, given in the order of `UNITS`."""
+    """Return the aliases and units of a format's columns, which are given in the order of `UNITS`."""
     aliases = {alias: column for alias, column in zip(UNITS, columns, strict=True) if column}
     return {"aliases": aliases, "units": {column: UNITS[alias] for alias, column in aliases.items()}}
 
@@ -64,7 +64,7 @@ def filled_below(sheet: Sheet, index: int) -> list[int]:
 
 
 def sample_delay_s(text: str) -> int | None:
-    """The "Irradiance Time Offset" that PVGIS states in hours, in any of its formats."""
+    """Return PVGIS's "Irradiance Time Offset" in seconds. Its files state it in hours."""
     found = re.search(r'(?i)irradiance[ _]time[ _]offset(?: \(h\))?"?:\s*(-?\d+(?:[., ]\d+)?)', text)
     return round(3600 * number_above(found[1].replace(" ", "."), "an offset in hours", 1)) if found else None
 

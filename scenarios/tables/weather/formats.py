@@ -13,7 +13,7 @@ from scenarios.tables.weather.wind import read_srw, read_wind_toolkit
 
 
 def read_published(sheet: Sheet, header_row: int | None) -> Published | None:
-    """None for a table of no known format. Raises ValueError for a damaged file of a known one."""
+    """Read a weather file. Return None for an unknown format, and raise ValueError for a damaged file."""
     filled = [index for index, row in enumerate(sheet.rows[:300]) if any(row)][:100]
     top = {index: texts_of(sheet.rows[index]) for index in filled}
     for read in (

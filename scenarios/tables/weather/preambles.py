@@ -137,7 +137,7 @@ def read_open_meteo(sheet: Sheet, top: dict[int, list[str]], header_row: int | N
 
 
 def read_pvgis(sheet: Sheet, top: dict[int, list[str]], header_row: int | None) -> Published | None:
-    """Known by its stamps, such as 20230320:0011, or else by its credit line."""
+    """Read a PVGIS CSV file. It is recognised by timestamps such as 20230320:0011, or by its credit line."""
     stamps = (p for row in top.values() for p, cell in enumerate(row) if re.fullmatch(r"\d{8}:\d{4}", cell))
     place = next(stamps, None)
     around = "\n".join(" ".join(map(as_text, row[:4])) for row in (*top.values(), *sheet.rows[-20:]))

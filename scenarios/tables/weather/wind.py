@@ -16,7 +16,7 @@ _HOURS_OF_A_YEAR = 8760
 
 
 def read_wind_toolkit(sheet: Sheet, top: dict[int, list[str]], _: int | None) -> Published | None:
-    """Its first row holds names and values in turn."""
+    """Read a WIND Toolkit file. Its first row alternates between names and values."""
     (_, site), (header, names) = list(top.items())[:2]
     about = dict(zip(map(str.lower, site[::2]), site[1::2], strict=False))
     own = {name.lower(): name for name in names}
@@ -31,7 +31,7 @@ def read_wind_toolkit(sheet: Sheet, top: dict[int, list[str]], _: int | None) ->
 
 
 def read_srw(sheet: Sheet, top: dict[int, list[str]], _: int | None) -> Published | None:
-    """Rows of quantities, units and heights stand above a year of values without stamps, from 1 January."""
+    """Read an SRW file: rows of quantities, units and heights, then a year of values from 1 January."""
     rows = list(top.items())[:6]
     place = next((n for n, (_, row) in enumerate(rows[:3]) if set(map(str.lower, row)) == _SRW_QUANTITIES), 0)
     if not place or len(rows) < place + 4 or rows[0][1][-1] not in _row_counts():
@@ -46,7 +46,7 @@ def read_srw(sheet: Sheet, top: dict[int, list[str]], _: int | None) -> Publishe
     body = filled_below(sheet, last)
     if step * len(body) > timedelta(hours=_HOURS_OF_A_YEAR):
         raise ValueError(
-            f"its first row states {rows[0][1][-1]} rows of values, but it has {len(body)}. Mend it."
+            f"its first row states {rows[0][1][-1]} rows of values, but it has {len(body)}. Correct it."
         )
     dated: list[Row] = [
         [*[*sheet.rows[index], *[""] * len(names)][: len(names)], f"{datetime(2001, 1, 1) + n * step}"]
