@@ -65,9 +65,9 @@ def _advance(store: Storage, state: State, setpoint: Setpoint, now: Moment) -> D
     slack_kwh = 1e-6 * store.capacity_kwh
     tallies = {"below_min_level_h": now.hours * (level["level_kwh"] < min_kwh - slack_kwh)}
     if isinstance(store.max_level, Series):
-        tallies["above_max_level_h"] = now.hours * (
-            level["level_kwh"] > max_level * store.capacity_kwh + slack_kwh
-        )
+        # By the capacity at the start, so that a full store does not miss its limit merely by ageing.
+        max_kwh = max_level * store.capacity_left_kwh({})
+        tallies["above_max_level_h"] = now.hours * (level["level_kwh"] > max_kwh + slack_kwh)
     if store.use_kw:
         lacking_kwh = taken_kw * now.hours - kept_kwh
         tallies[UNSERVED_USE] = lacking_kwh if lacking_kwh > 1e-3 * slack_kwh else 0.0

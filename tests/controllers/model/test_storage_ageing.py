@@ -41,3 +41,11 @@ def test_it_cycles_only_where_that_pays_for_the_wear(tmp_path, dear, cycles):
     assert results.summary["devices"]["battery"]["life_used"] == pytest.approx(
         (2 + 4 * cycles) / 20_000, rel=1e-3
     )
+
+
+def test_a_miss_of_the_highest_level_counts_by_the_capacity_that_is_left(tmp_path):
+    """It holds 0.8 × 80 = 64 kWh and cannot discharge. The second hour allows 0.7 × 80 = 56 kWh."""
+    keys = {"initial_level": 0.8, "max_level": hourly([1, 0.7], ""), "max_discharge": "0 kW"}
+    devices = {"grid": grid(), "battery": store(ageing={"initial": "20 %"}, **keys)}
+    results = run(scenario(devices, 2, controller="rules"), tmp_path)
+    assert results.summary["devices"]["battery"]["above_max_level_h"] == 1
