@@ -65,15 +65,14 @@ class Constraint(CheckedModel):
     """A list of terms, or a mapping from terms to weights. A term is `DEVICE.CARRIER` (positive into the carrier),
     `SUPPLY.import`, `SUPPLY.export`, `emissions` or `DEVICE.emissions`."""
     period_h: Recurring | None = None
-    """The time over which the sum is added up. A duration is counted from the start of the run. Without it, the bounds
-    hold in each step."""
+    """The time over which the terms are added up. Without it, the bounds hold in each step."""
     min: _Bound | None = None
     """The lower bound."""
     max: _Bound | None = None
     """The upper bound."""
     penalty: _Penalty | None = None
-    """The price of each kWh or kg by which a bound is missed. Without it, plans keep the bounds before they look at
-    money, and a miss is a violation."""
+    """The price of each kWh or kg beyond a bound. Without it, the bounds come before cost, and a miss is a
+    violation."""
 
     @field_validator("sum", mode="plain")
     @classmethod

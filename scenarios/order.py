@@ -12,7 +12,7 @@ from scenarios.series.reading import Reading
 
 
 def by_parameters(devices: Mapping[str, BaseDevice], readings: Mapping[str, Reading]) -> list[str]:
-    """Sort by type, then by the keys in the reference's order, larger values first.
+    """Sort by type, then by the keys in the schema's order, larger values first.
 
     Equal devices are sorted by name.
     """

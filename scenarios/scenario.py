@@ -90,47 +90,47 @@ class Carrier(Model):
     """How a carrier is balanced. An entry with a new name declares a carrier."""
 
     substance: Literal["hydrogen"] | None = None
-    """For a carrier of your own that is hydrogen, at another pressure say. It is then read and reported in kg too."""
+    """Marks a carrier of your own as hydrogen, so that it is also read and reported in kg."""
     balancing: list[str] | None = None
-    """Who takes what the supplies cannot, in order. By default its stores, then converters that feed only it,
-    and then renewables are curtailed. A list that is written out names all that may move."""
+    """The only devices that may balance what the supplies cannot, in order. By default its stores, then
+    converters that feed only this carrier, then renewables."""
     max_hydrogen_share: Fraction | None = None
-    """For a gas with a `hydrogen_injection`: the most hydrogen in it, by volume, at every junction."""
+    """The largest share of injected hydrogen at any junction of this gas, by volume."""
     unserved_price_per_kwh: EnergyCost | None = None
-    """The value of lost load: demand is shed where that is cheaper. Without it, demand is served wherever it can be,
-    and the rest is booked at the first of 10, 100, … that is 20 times any price."""
+    """The value of lost load: demand is shed where that is cheaper. Without it, all demand is served if
+    possible, and the rest costs the first of 10, 100, … that is 20 times every price."""
     dump_price_per_kwh: EnergyCost | None = None
-    """The price at which a surplus may be dumped. Without it, nothing is dumped that can be avoided, and the rest is
-    booked at a tenth of the default unserved price."""
+    """The price at which a surplus may be dumped. Without it, only an unavoidable surplus is dumped, at a tenth
+    of the default `unserved_price`."""
 
 
 class Scenario(CheckedModel):
-    """A study's devices, networks, markets and controller."""
+    """A scenario file has these keys."""
 
     format: Annotated[int, PlainValidator(_format)] = FORMAT
     """The version of the file format."""
     currency: Annotated[str, AfterValidator(_currency)]
-    """The code of the one currency that all prices use, such as `EUR`."""
+    """The currency of all prices, such as `EUR`."""
     time: Time
-    """The start, step and length of the run."""
+    """The run's start, step and length."""
     carriers: dict[Annotated[str, AfterValidator(_carrier_name)], Carrier | None] = Field(
         default_factory=dict
     )
-    """Settings by carrier, and carriers beyond electricity, heat, gas, hydrogen and cooling."""
+    """Settings by carrier. Electricity, heat, gas, hydrogen and cooling exist without an entry."""
     networks: Annotated[dict[str, NetworkSettings], _by_key(network_settings)] = Field(default_factory=dict)
     """A network by carrier. A carrier without one is a single node."""
     devices: dict[Name, Annotated[BaseDevice, by_type(BaseDevice)]] = Field(
         min_length=1, max_length=MAX_DEVICES
     )
-    """The devices, by name. They may be left out where a network's `controllable` brings some."""
+    """The devices, by name. They are optional if a network's `controllable` brings some."""
     discount_rate: Fraction = 0.0
     """The yearly interest on each device's `investment`."""
     product: str | None = None
-    """The carrier whose levelised cost is reported: all costs, over what its demands and buyers got."""
+    """The carrier whose levelised cost is reported: all costs, divided by what its demands and buyers received."""
     markets: Annotated[dict[str, Market], _by_key(_market)] = Field(default_factory=dict)
     """The markets, by type."""
     constraints: dict[Name, Constraint] = Field(default_factory=dict)
-    """Bounds on sums of flows or emissions, by name: deliveries, quotas, CO₂ caps and shared connections."""
+    """Bounds on sums of flows or emissions, by name."""
     forecast: Annotated[Forecast, by_type(Forecast, "perfect")] = Field(
         default="perfect", validate_default=True
     )
@@ -142,17 +142,17 @@ class Scenario(CheckedModel):
     local_controllers: dict[Name, LocalController] = Field(default_factory=dict)
     """Further controllers by name, each with its own devices and step. Their setpoints replace the central ones."""
     on_violation: Literal["redispatch", "report", "stop"] = "redispatch"
-    """After a network violation: repeat the step with new setpoints, go on, or end the run."""
+    """After a network violation: repeat the step with new setpoints, go on, or stop."""
     max_retries: int = Field(default=12, ge=0, le=100)
     """How often redispatch may repeat one step."""
     events: list[Annotated[Event, by_type(Event)]] = Field(default_factory=list)
-    """Failures, outages, and faults of sensors and setpoints. The controller knows only of those that are announced."""
+    """Failures, outages, and faults of sensors and setpoints."""
     simulators: dict[Name, ExternalSimulator] = Field(default_factory=dict)
-    """Other mosaik simulators that give the true value of series, by name."""
+    """Other simulators that give the true value of series, averaged over each step."""
     plugins: list[CodeFile] = Field(default_factory=list)
     """Python files that define types of device. They need `--trust`."""
     record: Recording = Field(default_factory=Recording)
-    """What the results hold beyond the usual."""
+    """Further results to write."""
     variants: dict[str, dict[str, Any] | None] = Field(default_factory=dict)
     """Named sets of overrides, each a mapping from dotted keys to values."""
     inputs: dict[str, str] = Field(default_factory=dict)

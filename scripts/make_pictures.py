@@ -7,7 +7,8 @@ A page asks for a picture with a comment on the line above the image:
 
 The comment lists figures of `Results.figure`, which become the panels. Words after a figure's name choose its panels,
 such as a carrier or a network quantity, and `@VARIANT` takes it from a variant. The scenario is the last YAML block
-above the comment that has a `time` key. `picture of NAME:` runs a bundled scenario instead.
+above the comment that has a `time` key. It may read the page's CSV blocks that begin with a line such
+as `# pipes.csv`. `picture of NAME:` runs a bundled scenario instead.
 """
 
 from __future__ import annotations
@@ -31,6 +32,7 @@ from cosim.figures.view import View
 ROOT = Path(__file__).parents[1]
 _REQUEST = re.compile(r"^<!-- picture(?: of (\S+))?: (.*) -->\n!\[.*\]\((\S+\.png)\)", re.MULTILINE)
 _YAML = re.compile(r"^```yaml\n(.*?)^```", re.DOTALL | re.MULTILINE)
+_CSV = re.compile(r"^```csv\n(# (\S+)\n.*?)^```", re.DOTALL | re.MULTILINE)
 _PANEL_INCHES = 1.35
 _DOTS_PER_INCH = 150
 
@@ -58,10 +60,16 @@ def pictures() -> Iterator[Picture]:
             yield Picture(page, (page.parent / image).resolve(), bundled, yaml, figures.split(", "))
 
 
+def write_scenario(picture: Picture, folder: Path) -> None:
+    (folder / "scenario.yaml").write_text(picture.yaml, encoding="utf-8")
+    for table, name in _CSV.findall(picture.page.read_text(encoding="utf-8")):
+        (folder / name).write_text(table, encoding="utf-8")
+
+
 def panels(picture: Picture, folder: Path) -> Iterator[Chart]:
     """Run the scenario and each variant that the picture names, and choose the charts."""
     if not picture.bundled:
-        (folder / "scenario.yaml").write_text(picture.yaml, encoding="utf-8")
+        write_scenario(picture, folder)
     views: dict[str, View] = {}
     for figure in picture.figures:
         words, _, variant = figure.partition(" @")

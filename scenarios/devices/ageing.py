@@ -23,7 +23,7 @@ class Ageing(Model):
     """What all kinds of ageing share: wear has a price where a replacement has one."""
 
     replacement_cost: CostByRating | None = None
-    """Money, or money by the rating. With it, wear is booked and planned as a cost: this much up to `end_of_life`."""
+    """The cost of ageing to `end_of_life`: a sum, or a price by rating such as `400 EUR/kW`. Plans weigh it."""
 
     def life(self) -> float | None:
         """The wear at which it is replaced."""
@@ -51,15 +51,15 @@ class StackAgeing(Ageing):
     """The voltage that each cell has lost to ageing. An electrolyser needs that much more; a fuel cell gives less."""
 
     by_time_v_per_h: _VoltageRate = Field(0.0, alias="by_time")
-    """While it runs, at any load."""
+    """The voltage that a cell loses in each running hour."""
     by_load_v_per_h: _VoltageRate = Field(0.0, alias="by_load")
-    """On top of that at the rated input, and in proportion at other loads."""
+    """The further loss at full load. It is proportional to the load."""
     by_start_v: _Voltage = Field(0.0, alias="by_start")
-    """For each start from off."""
+    """The loss for each start from off."""
     initial_v: _Voltage = Field(0.0, alias="initial")
-    """What it has lost before the run."""
+    """The loss before the run."""
     end_of_life_v: _Voltage | None = Field(None, alias="end_of_life")
-    """The loss at which a stack is replaced. The run itself replaces none."""
+    """The loss at which the stack is worn out. A run replaces no stack."""
 
     def life(self) -> float | None:
         return self.end_of_life_v
@@ -78,11 +78,11 @@ class StorageAgeing(Ageing):
     ] = 0.0
     """Calendar ageing, such as `1 %/a`."""
     by_cycle: _Share = 0.0
-    """Ageing by throughput: the loss when the new capacity is charged and discharged once, such as `0.004 %`."""
+    """The loss for one full cycle of the new capacity, such as `0.004 %`."""
     initial: _Share = 0.0
-    """What it has lost before the run."""
+    """The loss before the run."""
     end_of_life: _Share | None = None
-    """The loss at which it is replaced, such as `20 %`. The run itself replaces nothing."""
+    """The loss at which the store is worn out. A run replaces no store."""
 
     def life(self) -> float | None:
         return self.end_of_life

@@ -33,10 +33,10 @@ class Attribute(Model):
     """A value that passes to or from a simulator. Where it counts hydrogen, its unit may be in kg or Nm³."""
 
     unit: str = ""
-    """The unit in which the simulator has it. By default the one that an FMU declares. A `source` without any comes
-    in kW, kWh, °C and so on."""
+    """The simulator's unit for this value. By default the one that an FMU declares, or else kW, kWh, °C and so
+    on for a `source`."""
     scale: float = 1.0
-    """A factor on it, such as -1."""
+    """A factor on the value, such as -1."""
 
     _hydrogen: bool = PrivateAttr(default=False)
     _declared_unit: str = PrivateAttr(default="")
@@ -82,20 +82,20 @@ class SimulatorInput(Attribute):
     """An input of an outside simulator. It is held for a step."""
 
     source: str | None = None
-    """A series (`pv.available`); or from the step before, a column of steps.csv or a network's value. A controller
-    gets the forecast of a series. A device may also read `availability`, and a source of series
+    """A series (`pv.available`), or the last step's value of a result column or a network. A controller gets a
+    series' forecast. A device may also read `availability`, and an entry of `simulators` may read
     `simulators.NAME.ATTRIBUTE`."""
     value: float | str | None = None
-    """Or a constant, which is passed as written."""
+    """A constant, in place of `source`. It is passed as written."""
     setpoint: str | None = None
-    """Or, for a device, one of its setpoints, such as `discharge_kw`. For a local controller, one of the central
-    controller's, such as `battery.discharge_kw`."""
+    """A device's setpoint, such as `discharge_kw`. A local controller reads those of the central one, such as
+    `battery.discharge_kw`."""
     flow: str | None = None
-    """Or, for a device, a carrier: the flow that the description gives, such as the heat asked of a heat pump."""
+    """For a device: a carrier, whose flow comes from our model of the device."""
     initial: float = 0.0
-    """What a source from the step before gives in the first step, before `unit` and `scale`."""
+    """The first value of a source that reads the last step, before `unit` and `scale`."""
     previous_step: bool = False
-    """Take a series or another simulator's attribute as it really was in the step before."""
+    """Whether to read the true value of a series or an attribute in the last step."""
     ahead_h: Annotated[Duration | Literal["all"] | None, PlainValidator(_ahead)] = None
     """For a controller: how far ahead the forecast of the series is read. `all` gives a list to the horizon."""
 
@@ -132,15 +132,15 @@ class SimulatorOutput(Attribute):
     """An output of an outside simulator."""
 
     flow: str | None = None
-    """Of a device: the carrier whose flow it is, positive into the carrier; or `reactive`, for its reactive power.
-    Its mean over the step is recorded."""
+    """For a device: the carrier into which this flow goes, or `reactive` for reactive power. The step's mean is
+    recorded."""
     state: str | None = None
-    """Or, of a device, the state that it is, such as `level_kwh`. Its value at the step's end is kept."""
+    """For a device: the state that it reports, such as `level_kwh`, at the step's end."""
     setpoint: str | None = None
-    """Of a controller: the setpoint that it is, such as `battery.discharge_kw`."""
+    """For a controller: the setpoint that it gives, such as `battery.discharge_kw`."""
     series: str | None = None
-    """Of an entry under `simulators`: the series whose true value it is, such as `pv.available`. Forecasts still
-    start from what the scenario writes for it."""
+    """For an entry of `simulators`: the series whose true value it gives. Forecasts still use the values in the
+    scenario."""
 
     @model_validator(mode="after")
     def _counts_hydrogen(self) -> Self:

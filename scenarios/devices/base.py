@@ -62,25 +62,25 @@ class BaseDevice(CheckedModel, CountsCarrier):
     type: str
     """The type of device."""
     carrier_map: dict[str, str] = Field(default_factory=dict)
-    """Other carriers in place of its usual ones, such as `{electricity: power_b}`."""
+    """Other carriers in place of its usual ones."""
     at: dict[str, Node] = Field(default_factory=dict)
-    """Its node in each network, by name or index. Without one it sits at the slack."""
+    """Its node in each network, by name or index. By default the slack."""
     power_factor: PowerFactor = 1.0
-    """Reactive power has the sign of active power at this factor; the opposite sign if it is negative."""
+    """Its fixed power factor. Reactive power has the sign of active power, or the opposite sign if this is negative."""
     voltage_pu: Positive | None = None
-    """The voltage, per unit, at which it holds its bus. This makes the bus a PV bus."""
+    """The voltage in pu that it holds at its bus, which becomes a PV bus."""
     reactive_power: ReactivePower | None = None
-    """Limits within which its reactive power is dispatched, follows a local rule, or holds `voltage`."""
+    """The limits of its reactive power Q. The controller sets Q, unless `voltage` or a rule is given."""
     volt_watt: VoltWatt | None = None
-    """A local rule that lowers the power that it feeds as the voltage at its bus rises."""
+    """A local rule P(U) that lowers its output as the voltage rises."""
     grid_forming: bool = False
-    """Whether it is the slack of an island of the power network that has no other, within its ratings and energy."""
+    """Whether it becomes the slack of an electrical island that has none, within its ratings and energy."""
     feed_temperature_c: FeedTemperature | None = None
-    """What it heats the water of a heat network to. The default is the network's `supply_temperature`."""
+    """The temperature at which it feeds a heat network. By default the network's `supply_temperature`."""
     simulator: RealDevice = None
-    """What the real device is, where it is a simulator of its own. The other keys describe it to the controller."""
+    """The simulator that plays the real device. The other keys then describe it to the controller."""
     investment: Investment | None = None
-    """What it costs to build, for the capital cost and the levelised cost."""
+    """Its capital cost, which is no part of `total_cost` and affects no controller."""
 
     @model_validator(mode="before")
     @classmethod

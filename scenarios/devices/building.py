@@ -34,13 +34,13 @@ class Building(TwoTiers):
 
     type: Literal["building"] = "building"
     heat_loss_kw_per_k: Annotated[float, Quantity(measures.CONDUCTANCE, low=0, above=True)]
-    """The heat lost for each kelvin above the outdoor temperature: 1/R."""
+    """The heat loss for each kelvin above outdoors, 1/R."""
     heat_capacity_kwh_per_k: Annotated[float, Quantity(measures.HEAT_CAPACITY, low=0, above=True)]
     """The heat that warms it by one kelvin."""
     count: Positive = 1.0
-    """The number of like buildings. The setpoint and `threshold` are for all, the other keys for one."""
+    """The number of identical buildings. The setpoint and `threshold` are for all, the other keys for one."""
     outdoor_temperature_c: TemperatureSeries
-    """The temperature outside."""
+    """The outdoor temperature."""
     gains_kw: PowerSeries = constant(0)
     """Free heat from the sun, people and appliances."""
     min_temperature_c: LeastTemperature
@@ -48,23 +48,23 @@ class Building(TwoTiers):
     max_temperature_c: MostTemperature
     """The highest accepted temperature at the end of a step."""
     target_temperature_c: TemperatureSeries | None = None
-    """What the thermostat holds when left alone. Without it, it does the least that keeps the band."""
+    """The thermostat's setting. Without it, the thermostat only keeps the limits."""
     initial_temperature_c: Temperature
-    """The indoor temperature at the start of the run."""
+    """The indoor temperature at the start."""
     max_heating_kw: Power = 0.0
-    """The most heat that it draws."""
+    """The heating rating."""
     max_cooling_kw: Power = 0.0
-    """The most cooling that it draws."""
+    """The cooling rating."""
     max_decrease: Fraction | None = None
-    """The largest share of its usual heating or cooling that it does without. By default only the band limits that."""
+    """The largest cut, as a share of the step's usual heating or cooling. The temperature limits come first."""
     max_increase: Number | None = None
-    """The most that it takes on top, as a share of the same. Where it would draw nothing, it then takes nothing."""
+    """The largest rise, as a share of the same usual power."""
     end: Literal["at_least", "free"] = "at_least"
-    """With a target, `at_least` charges for ending with less stored heat or cold than usual, and `free` does not."""
+    """With a target, `at_least` charges for ending with less stored heat or cold than usual. `free` does not."""
     heating_carrier: str = "heat"
-    """What heats it, kWh for kWh."""
+    """The carrier that heats it."""
     cooling_carrier: str = "cooling"
-    """What cools it, kWh for kWh."""
+    """The carrier that cools it."""
 
     @model_validator(mode="after")
     def _is_served(self) -> Self:

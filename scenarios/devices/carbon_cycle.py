@@ -32,7 +32,7 @@ class Co2Taker(Unit):
     """A unit that takes CO₂ from other devices."""
 
     co2_from: list[str] = Field(default_factory=list)
-    """The devices whose CO₂ it takes: ones that book `emissions` themselves, or carbon capture."""
+    """Its sources of CO₂: capture units, emission curves, or devices with `emissions`."""
 
     @property
     def reach(self) -> float:
@@ -84,17 +84,17 @@ class CarbonCapture(Co2Taker):
 
     type: Literal["carbon_capture"] = "carbon_capture"
     co2_from: list[str] = Field(min_length=1)
-    """The devices whose flue gas it treats. Each must book `emissions` itself, or be an emission curve."""
+    """The devices whose flue gas it treats. Each must have `emissions`, or be an emission curve."""
     input: str = "electricity"
     """The carrier that it draws."""
     specific_energy_kwh_per_kg: Annotated[float, Quantity(m.ENERGY_BY_MASS, low=0, above=True)]
     """The input for each kg captured."""
     fixed_input_kw: Power = 0.0
-    """The part of its input that captures nothing, drawn whenever it is on."""
+    """The base load that it draws whenever it is on."""
     capture_rate: Efficiency = 0.9
     """The largest share of the flue gas's CO₂ that it captures."""
     storage_price_per_kg: _MassPrice | None = None
-    """The cost of storing CO₂ for good. Without it, what methanation does not use is released."""
+    """The cost of storing CO₂ permanently. Without it, unused CO₂ is released."""
 
     @model_validator(mode="after")
     def _leaves_room(self) -> Self:
@@ -130,11 +130,11 @@ class Methanation(Co2Taker, StandbyUnit):
 
     type: Literal["methanation"] = "methanation"
     efficiency: Efficiency
-    """The gas from a kWh of hydrogen: at most 0.8294, where all the hydrogen reacts."""
+    """The gas from a kWh of hydrogen, at most 0.8294."""
     heat_recovery: Fraction = 0.0
     """The largest share of the reaction's heat that it feeds in."""
     co2_price_per_kg: _MassPrice | None = None
-    """The price of bought CO₂, which earns no credit. Without it, it runs only on what `co2_from` gives."""
+    """The price of bought CO₂. Without it, the unit is limited to what `co2_from` gives."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

@@ -35,11 +35,11 @@ class CarnotCop(ComputedFactor):
     """
 
     carnot_share: Efficiency
-    """The real COP over Carnot's. It is about 0.4 to 0.6."""
+    """The real COP divided by Carnot's, about 0.4 to 0.6."""
     source_temperature_c: TemperatureSeries
-    """Where it takes heat from: air, ground or waste heat; for a chiller, the chilled water."""
+    """The cold side: air, ground, waste heat, or a chiller's chilled water."""
     sink_temperature_c: TemperatureSeries | None = None
-    """Where it gives heat to. For a heat pump in a heat network, the default is the temperature that it feeds at."""
+    """The warm side. In a heat network, a heat pump's default is its feed temperature."""
 
     _cools: bool = PrivateAttr(default=False)
     _sink: Series | None = PrivateAttr(default=None)

@@ -40,7 +40,7 @@ class CellPolarisation(Polarisation):
     """A polarisation curve of one electrolysis cell, at the cell's `pressure`."""
 
     temperature_c: StackTemperature
-    """The temperature at which it was measured."""
+    """The temperature of the measurement."""
 
 
 class Cell(CheckedModel):
@@ -53,11 +53,11 @@ class Cell(CheckedModel):
     type: str
     """The parameter set: `alkaline`, `alkaline_116kw`, `pem` or `pem_nrel`."""
     rated_current_density_a_per_m2: CurrentDensity
-    """The current density at the rated input and the highest temperature. It sets the area of the cells."""
+    """The current density at the rated input and `max_temperature`. It sets the cell area."""
     pressure_bar: GasPressure = 0.0
-    """The gauge pressure of both gases, which raises the reversible voltage."""
+    """The gauge pressure of both gases."""
     polarisation: CellPolarisation | None = None
-    """Your own measured curve. The set then gives only its change with temperature, and its shape near 0 A."""
+    """Your own measured polarisation curve."""
 
     @model_validator(mode="after")
     def _points_fit(self) -> Self:
@@ -106,7 +106,6 @@ class AlkalineCell(Cell):
 
     type: Literal["alkaline"] = "alkaline"
     rated_current_density_a_per_m2: CurrentDensity = 3000.0
-    """The current density at the rated input and the highest temperature. It sets the area of the cells."""
     r1: Number = 8.05e-5
     """The resistance at 0 °C, in Ω·m²."""
     r2: Coefficient = -2.5e-7
@@ -168,26 +167,24 @@ class PemCell(Cell):
 
     type: Literal["pem"] = "pem"
     rated_current_density_a_per_m2: CurrentDensity = 13_800.0
-    """The current density at the rated input and the highest temperature. It sets the area of the cells."""
     pressure_bar: GasPressure = 34.0
-    """The gauge pressure of both gases, which raises the reversible voltage."""
     anode_exchange_current_a_per_m2: CurrentDensity = 1.08e-4
-    """The exchange current density of the anode, at 25 °C."""
+    """The anode's exchange current density j₀ at 25 °C."""
     anode_activation_j_per_mol: _MolarEnergy = Field(52_994.0, alias="anode_activation_energy")
-    """How that rises with temperature, after Arrhenius. With your own `anode_exchange_current`, by default 0."""
+    """Its activation energy (Arrhenius). With your own `anode_exchange_current`, the default is 0."""
     cathode_exchange_current_a_per_m2: CurrentDensity | None = None
-    """The exchange current density of the cathode. Without it, the cathode has no overvoltage."""
+    """The cathode's j₀. Without it, the cathode has no overvoltage."""
     # They write RT/2αF with α = 0.7353.
     anode_transfer: Positive = 1.4706
-    """The charge transfer coefficient α of the anode, in RT/αF."""
+    """The anode's charge transfer coefficient α."""
     cathode_transfer: Positive = 0.5
-    """The charge transfer coefficient of the cathode."""
+    """The cathode's α."""
     membrane_thickness_m: _Thickness = 1.78e-4
-    """The thickness of the membrane."""
+    """The membrane's thickness δ."""
     resistance: Number = 6.56e-7
-    """The resistance of plates and contacts, in Ω·m²."""
+    """The resistance r of plates and contacts, in Ω·m²."""
     max_faraday_efficiency: Efficiency = 0.996
-    """The Faraday efficiency at a high current."""
+    """The Faraday efficiency f₂ at a high current."""
 
     @cached_property
     def _activation_k(self) -> float:

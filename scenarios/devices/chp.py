@@ -29,7 +29,7 @@ class Orc(Model):
     efficiency: Efficiency = 0.15
     """The electricity from a kWh of heat."""
     upkeep_per_kwh: EnergyCost = 0.0
-    """The cost of each kWh of heat that it takes."""
+    """The variable O&M cost for each kWh of that heat."""
 
 
 class Chp(StandbyUnit):
@@ -37,13 +37,13 @@ class Chp(StandbyUnit):
 
     type: Literal["chp"] = "chp"
     input: str = "gas"
-    """Its fuel. With `hydrogen` it stands for an engine or a fuel cell whose ratio of heat to power can be chosen."""
+    """Its fuel, which may be `hydrogen`."""
     electric_efficiency: Efficiency
-    """The generator's electricity from a kWh of fuel, at the design ratio of heat to power."""
+    """The generator's electricity from a kWh of fuel, at the design point."""
     heat_efficiency: Efficiency
-    """The exhaust heat from a kWh of fuel, at the design ratio."""
+    """The exhaust heat from a kWh of fuel, at the design point."""
     min_heat_to_power: Number | None = None
-    """The lowest ratio of exhaust heat to the generator's power; their sum stays. By default the design ratio."""
+    """The lowest ratio of exhaust heat to generator power. By default the design ratio."""
     max_heat_to_power: Number | None = None
     """The highest such ratio. By default the design ratio."""
     max_hydrogen_share: Fraction = 0.0
@@ -51,17 +51,17 @@ class Chp(StandbyUnit):
     gas_heating_value_kwh_per_m3: Annotated[float, Quantity(measures.ENERGY_BY_VOLUME, low=1, high=40)] = (
         METHANE_KWH_PER_M3
     )
-    """The gas's lower heating value at 0 °C and 1.01325 bar. The default is that of methane."""
+    """The gas's lower heating value at 0 °C and 1.01325 bar. The default is methane's."""
     orc: Orc | None = None
-    """An organic Rankine cycle on the exhaust."""
+    """An organic Rankine cycle (ORC), which makes electricity from exhaust heat."""
     waste_heat_boiler_efficiency: Efficiency = 1.0
-    """The share of the exhaust heat, less what the ORC takes, that is fed in."""
+    """The usable share of the exhaust heat that the ORC leaves."""
     bypass: bool = False
-    """Whether exhaust heat may be let go at no cost."""
+    """Whether exhaust heat may be released at no cost."""
     emissions_kg_per_kwh: EmissionSeries = constant(0)
-    """CO₂ booked on the gas that it burns, beside what the gas's supply books."""
+    """The CO₂ of the gas that it burns, on top of the supply's `emissions`."""
     quota_kg_per_kwh: EmissionSeries = constant(0)
-    """Free CO₂ allowance earned on its whole input."""
+    """The free CO₂ allowance for its whole input."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

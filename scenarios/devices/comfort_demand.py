@@ -20,13 +20,13 @@ class ComfortDemand(TwoTiers, ResponsiveLoad):
 
     type: Literal["comfort_demand"] = "comfort_demand"
     max_decrease: ShareSeries = constant(0)
-    """The share of its power that it can do without."""
+    """The largest cut, as a share of `power`."""
     max_increase: FactorSeries = constant(0)
-    """The share of its power that it can take on top."""
+    """The largest rise, as a share of `power`."""
     conductance_kw_per_k: Annotated[Series, Varying(measures.CONDUCTANCE, low=0)] | None = None
-    """The power that one kelvin stands for: ρ·c·flow for hot water, 1/R for a room."""
+    """The change of power for one kelvin: ρ·c·flow for hot water, 1/R for a room."""
     tolerance_k: Annotated[float, Quantity(measures.TEMPERATURE_DIFFERENCE, low=0)] | None = None
-    """How far the temperature may stray either way. With `conductance`, it replaces the two shares."""
+    """The accepted change of temperature, up or down. With `conductance`, it replaces the two shares."""
     make_up: bool = True
     """Whether each calendar day keeps its usual energy."""
 

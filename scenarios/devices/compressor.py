@@ -20,11 +20,11 @@ class Compressor(Compression, Conversion):
 
     type: Literal["compressor"] = "compressor"
     input: str = "hydrogen"
-    """The carrier at the inlet. Its ratings and `upkeep` count this hydrogen."""
+    """The carrier at the inlet. The rating and `upkeep` count this hydrogen."""
     output: str
     """The carrier at the outlet. Declare it under `carriers`, with `substance: hydrogen`."""
     outlet_pressure_bar: Annotated[Series, Varying(measures.PRESSURE, low=0, high=1000)]
-    """The gauge pressure that it delivers at."""
+    """The gauge pressure at the outlet."""
     delivered_share: Annotated[Series, Varying(measures.NUMBER, low=0, high=1, above=True)] = constant(1)
     """The share of the hydrogen that does not leak."""
 

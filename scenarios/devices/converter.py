@@ -31,11 +31,11 @@ class Conversion(StandbyUnit):
     input: str
     """The carrier that it draws."""
     emissions_kg_per_kwh: EmissionSeries = constant(0)
-    """CO₂ booked on its input, beside what the input's supply books."""
+    """The CO₂ for each kWh of input, on top of the supply's `emissions`."""
     quota_kg_per_kwh: EmissionSeries = constant(0)
-    """Free CO₂ allowance earned on its input."""
+    """The free CO₂ allowance for each kWh of input."""
     extra_inputs: dict[str, Ratio] = Field(default_factory=dict)
-    """For each further carrier that it draws, the kWh for a kWh of input; for hydrogen also `2 kWh/kg`."""
+    """The further carriers that it draws, each in kWh for a kWh of input."""
 
     @field_validator("extra_inputs", "outputs", mode="wrap", check_fields=False)
     @classmethod
@@ -114,11 +114,11 @@ class Converter(Conversion):
 
     type: Literal["converter"] = "converter"
     outputs: dict[str, Ratio] = Field(min_length=1)
-    """For each carrier that it feeds, the kWh given for a kWh of input."""
+    """The carriers that it feeds, each in kWh for a kWh of input."""
     moves_heat: bool = False
-    """Set for a fuel-fired heat pump, whose heat may exceed the fuel's heating value."""
+    """Whether it is a fuel-fired heat pump, whose heat may exceed the fuel's heating value."""
     reverse: Reverse | None = None
-    """For a converter with one output: it also works the other way, but never both ways at once."""
+    """Lets a converter with one output also run backwards."""
 
     @field_validator("reverse", mode="wrap")
     @classmethod

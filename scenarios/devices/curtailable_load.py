@@ -35,21 +35,21 @@ class CurtailableLoad(ResponsiveLoad):
 
     type: Literal["curtailable_load"] = "curtailable_load"
     max_cut: Efficiency = 1.0
-    """The largest share of its power that a cut takes."""
+    """The largest cut, as a share of `power`."""
     min_cut: Fraction | None = None
-    """The smallest share that a cut takes. By default `max_cut`: all or nothing."""
+    """The smallest cut. By default `max_cut`, so all or nothing."""
     min_run_h: Duration = 0.0
-    """Once begun, a cut lasts this long."""
+    """The shortest duration of a cut."""
     max_run_h: Period | None = None
-    """A cut ends after this long, for at least one step."""
+    """The longest duration of a cut. A pause of at least one step follows."""
     max_daily_duration_h: Period | None = None
-    """The most time for which it is cut within one day's window."""
+    """The longest total time of all cuts in one day's `window`."""
     max_daily_count: int | None = Field(default=None, ge=0)
-    """The most cuts that begin within one day's window."""
+    """The most cuts that begin in one day's `window`."""
     window: DailyWindow = whole_day()
-    """The hours within which it can be cut, such as `"17:00-21:00"`."""
+    """The hours in which it can be cut."""
     compensation_per_kwh: EnergyCost = 0.0
-    """What is paid for each kWh that is cut."""
+    """The payment for each kWh that is cut."""
 
     @model_validator(mode="after")
     def _cuts_in_order(self) -> Self:

@@ -16,9 +16,9 @@ class Demand(BaseDevice):
 
     type: Literal["demand"] = "demand"
     carrier: str
-    """What it draws."""
+    """The carrier that it draws."""
     power_kw: PowerSeries
-    """How much it draws."""
+    """The power that it draws."""
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         return {self.carrier: -value(self.power_kw)}

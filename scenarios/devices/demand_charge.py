@@ -31,9 +31,9 @@ class PeakTier(Model):
     """A tier of a demand charge."""
 
     up_to_kw: Rating | None = None
-    """The highest peak within the tier. The last tier may leave it out."""
+    """The tier's highest peak. The last tier needs none."""
     cost: Money
-    """What a period in this tier costs in all."""
+    """The whole charge for a period in this tier."""
 
     def holds(self, peak_kw: float) -> bool:
         """Plans run right at a tier's edge, so a watt and the solver's rounding must not decide the bill."""
@@ -44,15 +44,15 @@ class DemandCharge(CheckedModel):
     """A charge on each period's peak: the highest import, as a mean over the metering interval."""
 
     price_per_kw: Annotated[float, Quantity(POWER_PRICE, low=0)] | None = None
-    """The price of the peak, for each period. Give this or `tiers`."""
+    """The price of each period's peak. Give this or `tiers`."""
     tiers: list[PeakTier] = Field(default_factory=list, max_length=100)
-    """In rising order. A period costs what the first tier that holds its peak does."""
+    """Tiers in rising order. The first tier that holds the peak gives the cost."""
     daily_peaks: Annotated[StrictInt, Field(ge=1, le=366)] = 1
-    """The peak that is charged is the mean of this many of the period's highest daily peaks."""
+    """How many of the period's highest daily peaks are averaged for the bill."""
     period_h: Recurring
-    """The billing period. A duration is counted from the start of the run."""
+    """The billing period."""
     interval_h: Period | None = None
-    """The metering interval, such as 15 min: the peak is the highest mean over this time. By default one step."""
+    """The metering interval over which the import is averaged. By default one step."""
 
     @model_validator(mode="after")
     def _one_rising_tariff(self) -> Self:

@@ -28,7 +28,7 @@ class RatioRange(Model):
     """The range of a compressor's ratio: outlet over inlet pressure, both absolute."""
 
     min: PressureRatio = 1.0
-    """The lowest ratio. At 1 the gas passes without a lift."""
+    """The lowest ratio. At 1 the gas is not compressed."""
     max: PressureRatio
     """The highest ratio."""
 
@@ -44,17 +44,17 @@ class Drive(BaseDevice):
 
     type: Literal["drive"] = "drive"
     network: str
-    """The carrier of the network that has the element, such as `gas` or `heat`."""
+    """The carrier of the element's network."""
     element: Node
-    """The compressor or pump, by its name or as `compressor 0`. A heat network's main pump is `slack`."""
+    """The compressor or pump, by name or as `compressor 0`. A heat network's main pump is `slack`."""
     input: str = "electricity"
-    """What it runs on. It may be the gas of its own network."""
+    """The carrier that it draws, which may be the gas of its own network."""
     efficiency: Efficiency
-    """The element's ideal power, as pandapipes computes it, over the input. It covers the element's losses too."""
+    """The ideal power divided by the input. It covers the losses of both the motor and the element."""
     ratio: RatioRange | None = None
-    """With it, a compressor's ratio is this device's setpoint `ratio`. Without it, the ratio is the net's own."""
+    """Makes a compressor's ratio of absolute pressures a setpoint. Without it, the ratio saved in the net holds."""
     emissions_kg_per_kwh: EmissionSeries = constant(0)
-    """CO₂ booked on its input, beside what the input's supply books."""
+    """The CO₂ for each kWh of input, on top of the supply's `emissions`."""
 
     _shaft_key: str = PrivateAttr(default="")
 

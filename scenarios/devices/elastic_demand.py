@@ -43,16 +43,16 @@ class Elastic(ResponsiveLoad):
     reference_price_per_kwh: Annotated[Series, Varying(measures.ENERGY_PRICE, low=0, above=True)]
     """The users' tariff at which they draw `power`."""
     self_elasticity: Annotated[float | dict[str, float], PlainValidator(_by_period(_own))]
-    """The relative change of load for a relative change of its own price, such as -0.1; or one by period."""
+    """The elasticity of the load to its own hour's price, such as -0.1. It may be given by period."""
     cross_elasticity: Annotated[
         float | dict[str, Any], PlainValidator(_by_period(_by_period(_ANY_SIGN.read)))
     ] = 0.0
-    """The same for the price of each hour in another period; or by pair, as `{peak: {valley: 0.016}}`."""
+    """The elasticity to the price of one hour in another period. It may be given by pair: `{peak: {valley: 0.016}}`."""
     periods: dict[
         Annotated[str, BeforeValidator(str)],
         Annotated[list[DailyWindow], BeforeValidator(lambda one: one if isinstance(one, list) else [one])],
     ] = Field(default_factory=dict)
-    """Named parts of the day, as `{peak: ["08:00-11:00", "17:00-22:00"], …}`. By default each hour is one."""
+    """Named parts of the day: `{peak: ["08:00-11:00", "17:00-22:00"], …}`. By default each hour is a period."""
     max_change: Fraction = 1.0
     """The largest change of the load in a step, as a share of `power`."""
     make_up: bool = False
@@ -126,7 +126,7 @@ class ElasticDemand(Elastic):
 
     type: Literal["elastic_demand"] = "elastic_demand"
     price_per_kwh: PriceSeries
-    """The users' new tariff."""
+    """The users' new tariff. Controllers know the response in advance."""
 
     _changes: Array = PrivateAttr()
 

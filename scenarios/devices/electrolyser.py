@@ -59,31 +59,32 @@ class Electrolyser(StackUnit):
 
     type: Literal["electrolyser"] = "electrolyser"
     cell: Annotated[Cell, by_type(Cell, "alkaline")] = Field(default="alkaline", validate_default=True)
-    """A parameter set: `alkaline`, `alkaline_116kw`, `pem` or `pem_nrel`; or a mapping with that `type`."""
+    """The name of a parameter set, or a mapping with that `type` and your changes."""
     hydrogen: Annotated[LoadCurve | None, PlainValidator(_production_curve)] = None
-    """In place of `cell`: its hydrogen for the whole input, by a stack's load, such as in `kg/MWh` or `kWh/kg`."""
+    """A production curve from a data sheet, in place of `cell`."""
     rectifier_efficiency: Curve = Field(default={1: 1.0})
-    """The share of the rest of the input that reaches the cells: a number, or by load, `{0.1: 0.9, 1: 0.97}`."""
+    """A number, or a table by load: `{0.1: 0.9, 1: 0.97}`. By default 1."""
     auxiliary_power_kw: Power = 0.0
-    """What pumps, dryer and water treatment take of the input while it runs. `2 %` is a share of the rating."""
+    """The part of the input that pumps, dryer and water treatment take while it runs. `2 %` is a share of the
+    rating."""
     heat_capacity_kwh_per_k: Annotated[float, Quantity(m.HEAT_CAPACITY, low=0, above=True)] | None = None
-    """Of the stack and its water. By default that of the cell's set, scaled by the rating."""
+    """C of the stack and its water. By default the cell's value, scaled by the rating."""
     heat_loss_kw_per_k: Annotated[float, Quantity(m.CONDUCTANCE, low=0)] | None = None
-    """The loss for each kelvin above the surroundings. By default that of the cell's set, scaled by the rating."""
+    """UA to the room. By default the cell's value, scaled by the rating."""
     ambient_temperature_c: StackTemperature = 20.0
-    """The temperature of the room that it stands in."""
+    """The room's temperature."""
     initial_temperature_c: StackTemperature | None = None
-    """The temperature at the start of the run. By default that of the room."""
+    """The stack's temperature at the start. By default the room's."""
     min_temperature_c: StackTemperature = 50.0
-    """No heat is drawn below this temperature. An idle stack still cools further."""
+    """No heat is drawn below it, but an idle stack still cools further."""
     max_temperature_c: StackTemperature = 80.0
-    """The cooler holds the stack at this temperature. Where it cannot, the input is derated."""
+    """The temperature at which the cooler holds the stack."""
     max_cooling_kw: Power | None = None
-    """The most heat that the cooler rejects. By default there is no limit."""
+    """The cooler's rating. By default unlimited."""
     recovery_efficiency: Efficiency = 1.0
-    """The share of the heat drawn for recovery that reaches the carrier."""
+    """The efficiency of heat recovery."""
     states: Annotated[OperatingStates | None, BeforeValidator(_switch)] = None
-    """`true`, or a mapping: stacks with standby, low load, overload and start losses."""
+    """`true`, or a mapping, switches on the operating states."""
 
     @field_validator("auxiliary_power_kw", mode="before")
     @classmethod

@@ -18,23 +18,23 @@ from scenarios.units import measures as m
 
 
 class EmissionCurve(BaseDevice):
-    """Books CO₂ at the rate constant + linear·P + quadratic·P², where P is all that its devices feed in."""
+    """Emits CO₂ at the rate constant + linear·P + quadratic·P², where P is all that its devices feed in."""
 
     always_books_co2: ClassVar[bool] = True
 
     type: Literal["emission_curve"] = "emission_curve"
     devices: list[str] = Field(min_length=1)
-    """The supplies and converters whose output counts. What they book themselves comes on top."""
+    """The supplies and converters whose output counts. Their own `emissions` come on top."""
     constant_kg_per_h: Annotated[float, Quantity(m.EMISSION_RATE, low=0)] = 0.0
-    """Booked in every hour, also at no power."""
+    """The CO₂ in every hour, also at zero power."""
     linear_kg_per_kwh: Annotated[float, Quantity(m.EMISSION_FACTOR)] = 0.0
     """The factor on P."""
     quadratic_kg_per_kwh_per_kw: Annotated[float, Quantity(m.EMISSION_CURVATURE, low=0)]
     """The factor on P², such as `0.001 kg/kWh/kW`."""
     max_power_kw: Rating
-    """The highest P to expect. Plans follow the curve up to it, and its tangent beyond."""
+    """The highest expected P."""
     tolerance: Annotated[float, Quantity(m.NUMBER, low=1e-4, high=0.2)] = 0.005
-    """How far a plan's straight pieces may lie from the curve, as a share of its value."""
+    """The largest relative error of the plan's piecewise-linear curve."""
 
     @model_validator(mode="after")
     def _never_negative(self) -> Self:

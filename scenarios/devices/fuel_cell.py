@@ -53,13 +53,13 @@ class FuelCell(StackUnit):
 
     type: Literal["fuel_cell"] = "fuel_cell"
     electric_efficiency: Curve = _ELECTRIC
-    """A number, or the efficiency by load: `{0.2: 0.55, 1: 0.45}`, joined by lines. Default: a PEM fuel cell."""
+    """A number, or a table by load: `{0.2: 0.55, 1: 0.45}`. By default that of a PEM fuel cell."""
     heat_efficiency: Curve | None = None
-    """The same for the heat that can be recovered. Default: that of the PEM fuel cell."""
+    """The same for the recoverable heat."""
     polarisation: FuelCellPolarisation | None = None
     """Your own measured curve, in place of `electric_efficiency`."""
     temperature_c: Temperature | None = None
-    """The temperature that it runs at. A heat network whose water is as hot takes none of its heat."""
+    """Its operating temperature. A heat network that is at least as hot takes none of its heat."""
 
     @model_validator(mode="after")
     def _within_the_fuel(self) -> Self:

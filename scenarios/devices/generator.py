@@ -32,27 +32,27 @@ class Generator(Unit):
     # With no input, the power that a unit's rules apply to is its output.
     type: Literal["generator"] = "generator"
     carrier: str = "electricity"
-    """What it feeds in."""
+    """The carrier that it feeds."""
     rated_input_kw: Rating = Field(alias="rated_output")
-    """The most that it feeds in."""
+    """Its highest output."""
     min_input_kw: Power = Field(0.0, alias="min_output")
-    """The least that it feeds in when on."""
+    """Its lowest output while it is on."""
     initial_input_kw: Power | None = Field(None, alias="initial_output")
-    """Its output before the run. Without it the unit is off, and the first step has no ramp limit."""
+    """Its output before the run. By default it is off, with no ramp limit in the first step."""
     ramp_kw_per_h: Ramp | None = None
-    """The fastest change of its output. It can always start to, and stop from, its minimum."""
+    """The fastest change of its output."""
     upkeep_per_kwh: EnergyCost = 0.0
-    """The cost of each kWh of output, beside the fuel."""
+    """The variable O&M cost for each kWh of output."""
     no_load_cost_per_h: Annotated[float, Quantity(COST_RATE, low=0)] = 0.0
-    """The cost of fuel for each hour that it is on."""
+    """The hourly fuel cost while it is on."""
     linear_cost_per_kwh: Annotated[Factor, VaryingOrByLoad(ENERGY_PRICE)]
-    """The cost of fuel for each kWh of output. In a part-load curve, the mean over all its output at that load."""
+    """The fuel cost for each kWh. A part-load curve gives the mean cost at each load."""
     quadratic_cost_per_kwh_per_kw: Annotated[float, Quantity(COST_CURVATURE, low=0)] = 0.0
     """The factor on P², such as `0.002 EUR/MWh/MW`."""
     emissions_kg_per_kwh: EmissionSeries = constant(0)
-    """CO₂ booked on its output."""
+    """The CO₂ for each kWh of output."""
     quota_kg_per_kwh: EmissionSeries = constant(0)
-    """Free CO₂ allowance earned on its output."""
+    """The free CO₂ allowance for each kWh of output."""
 
     @model_validator(mode="after")
     def _within_rating(self) -> Self:

@@ -30,9 +30,9 @@ class HydrogenInjection(Conversion):
 
     type: Literal["hydrogen_injection"] = "hydrogen_injection"
     input: str = "hydrogen"
-    """The hydrogen that it draws."""
+    """The carrier of the hydrogen."""
     output: str = "gas"
-    """The gas that it blends into."""
+    """The gas into which it blends the hydrogen."""
 
     def shares(self) -> Mapping[str, Factor]:
         return {self.output: 1.0}

@@ -65,13 +65,13 @@ class Investment(Model):
     """The capital cost of a device. It steers no controller, and lies outside `total_cost`."""
 
     cost: CostByRating
-    """Money, or money by the device's rating: `1000 EUR/kW`, `300 EUR/kWh`, `500 EUR/kg`; or a list to add up."""
+    """A sum, a price by rating (`1000 EUR/kW`, `300 EUR/kWh`, `500 EUR/kg`), or a list of these to add up."""
     lifetime_h: Annotated[float, Quantity(measures.DURATION, low=0, above=True)]
     """The time over which it is paid off, such as `20 a`."""
     fixed_upkeep: Annotated[
         float, Quantity(Measure("a share in a year", "1/common_year", "2 %/a"), low=0, high=1)
     ] = 0.0
-    """The fixed operation and maintenance cost, as a share of `cost` in a year: `2 %/a`."""
+    """The fixed O&M cost, as a share of `cost` in a year: `2 %/a`."""
 
     def annuity_factor(self, discount_rate: float) -> float:
         """r/(1 − (1 + r)⁻ⁿ), for n years: the share of the cost that is due at the end of each."""

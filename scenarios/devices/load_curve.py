@@ -44,7 +44,7 @@ class LoadCurve(Model):
     """A part-load curve: a factor at several loads. The flow, factor × load, is a straight line between them."""
 
     by_load: dict[Annotated[float, BeforeValidator(_load)], Any] = Field(min_length=1, max_length=MAX_POINTS)
-    """The factor by load, which is a share of the rating: `{0.2: 0.6, 0.5: 0.7, 1: 0.95}`."""
+    """The factor at up to 101 loads, which are shares of the rating."""
     unit: Annotated[str, BeforeValidator(str)] | None = None
     """The unit of the factors, such as `kg/MWh` or `EUR/MWh`. A bare ratio needs none."""
 

@@ -20,25 +20,25 @@ class OperatingStates(Model):
     """Each stack is off, on standby, or at low load, normal load or overload. Loads are shares of its rating."""
 
     stacks: Annotated[StrictInt, Field(ge=1, le=20)] = 1
-    """The number of equal stacks that share the rated input, the ramp and one cooling circuit."""
+    """The number of equal stacks. They share the rating, the ramp and one temperature."""
     standby_load: Efficiency = 0.02
-    """What a stack draws on standby. It makes no hydrogen, and cannot get there from off."""
+    """The load in standby."""
     low_load: Efficiency = 0.1
-    """The least load at which a stack makes hydrogen."""
+    """The lowest load that makes hydrogen."""
     normal_load: Efficiency = 0.3
-    """Normal load reaches from here to 1. Equal to `low_load`, it leaves no state of low load."""
+    """The lowest normal load. If it equals `low_load`, there is no low-load state."""
     overload: Annotated[float, Quantity(m.NUMBER, low=1, high=3)] = 1.5
-    """The highest load. With 1 there is no overload."""
+    """The highest load. 1 means no overload."""
     max_low_load_time_h: Duration | None = None
-    """The longest unbroken time at low load. By default there is no limit."""
+    """The longest unbroken time at low load. By default unlimited."""
     max_overload_time_h: Duration | None = None
-    """The longest unbroken time at overload. By default there is no limit."""
+    """The same for overload."""
     cold_start_time_h: Duration = 1 / 6
-    """For this long after a start from off, a stack must run and its hydrogen is vented."""
+    """The duration of a start from off. The stack must run, and its hydrogen is vented."""
     warm_start_time_h: Duration = 0.0
     """The same after a start from standby."""
     rotate: bool = False
-    """Whether the stacks take turns: the least aged one starts first and stops last. It causes no further start."""
+    """Whether the least aged stack starts first, takes the highest load and stops last."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

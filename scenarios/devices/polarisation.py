@@ -23,7 +23,7 @@ class Polarisation(Model):
     """A polarisation curve of one cell."""
 
     points: dict[CurrentDensity, CellVoltage] = Field(min_length=2)
-    """The voltage of one cell by current density, joined by straight lines: `{0.2 A/cm2: 1.55 V, 2 A/cm2: 1.9 V}`."""
+    """The cell voltage by current density, joined by straight lines: `{0.2 A/cm2: 1.55 V, 2 A/cm2: 1.9 V}`."""
 
     @cached_property
     def currents(self) -> list[float]:

@@ -27,7 +27,7 @@ class _Preset(Conversion):
 
 
 class GasTurbine(_Preset):
-    """Burns a fuel for electricity, and for heat in a fixed ratio to it."""
+    """Makes electricity, and heat in a fixed ratio to it."""
 
     bounded_key: ClassVar[str | None] = "electric_efficiency"
 
@@ -37,7 +37,7 @@ class GasTurbine(_Preset):
     electric_efficiency: Annotated[Factor, VaryingOrByLoad(measures.NUMBER, low=0, high=1, above=True)]
     """The electricity from a kWh of fuel."""
     heat_efficiency: Ratio | None = None
-    """The heat recovered from a kWh of fuel. Without it, none is."""
+    """The heat recovered from a kWh of fuel, by default none."""
 
     def shares(self) -> Mapping[str, Factor]:
         heat = {self.carrier_for("heat"): self.heat_efficiency} if self.heat_efficiency else {}
@@ -60,13 +60,13 @@ class Boiler(_Preset):
 
 
 class HeatPump(_Preset):
-    """Lifts heat from the surroundings."""
+    """Makes heat from the heat of the surroundings."""
 
     type: Literal["heat_pump"] = "heat_pump"
     input: str = "electricity"
-    """What drives it."""
+    """The carrier that drives it."""
     cop: Cop
-    """The coefficient of performance: the heat for a kWh of input."""
+    """The coefficient of performance (COP): the heat from a kWh of input."""
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
         if isinstance(self.cop, CarnotCop):
@@ -83,18 +83,18 @@ class HeatPump(_Preset):
 
 class _Chiller(_Preset):
     cop: PositiveRatio
-    """The coefficient of performance: the cooling for a kWh of input."""
+    """The cooling from a kWh of input."""
 
     def shares(self) -> Mapping[str, Factor]:
         return {self.carrier_for("cooling"): self.cop}
 
 
 class ElectricChiller(_Chiller):
-    """Cools with a compressor."""
+    """Makes cooling with a compressor."""
 
     type: Literal["electric_chiller"] = "electric_chiller"
     input: str = "electricity"
-    """What drives it."""
+    """The carrier that drives it."""
     cop: Cop
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
@@ -104,8 +104,8 @@ class ElectricChiller(_Chiller):
 
 
 class AbsorptionChiller(_Chiller):
-    """Cools, driven by heat."""
+    """Makes cooling from heat, or from gas if it is fired directly."""
 
     type: Literal["absorption_chiller"] = "absorption_chiller"
     input: str = "heat"
-    """What drives it: `gas` for one that is fired directly."""
+    """The carrier that drives it: `gas` for one that is fired directly."""

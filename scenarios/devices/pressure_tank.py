@@ -34,17 +34,17 @@ class _Vessel(Model):
     volume_m3: Annotated[float, Quantity(Measure("a volume", "m**3", "50 m3"), low=0, above=True)] | None = (
         None
     )
-    """The room inside. Give this or `capacity`, the content at `max_pressure`."""
+    """The inner volume. Give this or `capacity`, the content at `max_pressure`."""
     max_pressure_bar: HydrogenPressure
-    """The gauge pressure at a level of 1."""
+    """The gauge pressure of the full tank."""
     min_pressure_bar: HydrogenPressure | None = None
-    """It does not discharge below this gauge pressure. In place of `min_level`; by default 0 bar."""
+    """`min_level` as a gauge pressure. By default 0 bar."""
     initial_pressure_bar: HydrogenPressure | None = None
-    """In place of `initial_level`."""
+    """`initial_level` as a gauge pressure."""
     final_pressure_bar: HydrogenPressure | None = None
-    """In place of `final_level`."""
+    """`final_level` as a gauge pressure."""
     temperature_c: GasTemperature = 15.0
-    """That of the gas, which stays the same."""
+    """The constant temperature of the gas."""
 
     def as_storage(self, written: Mapping[str, Any]) -> dict[str, Any]:
         full_kg_per_m3, keys, problems = density_kg_per_m3(self.max_pressure_bar, self.temperature_c), {}, []
@@ -77,9 +77,9 @@ class PressureTank(_Vessel, Storage):
 
     type: Literal["pressure_tank"] = "pressure_tank"  # type: ignore[assignment]
     carrier: str = "hydrogen"
-    """What it stores: a carrier that is hydrogen."""
+    """The carrier that it stores, which must be hydrogen."""
     compressor: Compression | None = None
-    """It fills the tank, for electricity that follows the tank's pressure. `max_charge` is its rating."""
+    """Its own filling compressor, whose rating is `max_charge`."""
 
     @model_validator(mode="wrap")
     @classmethod

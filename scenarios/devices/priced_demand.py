@@ -30,11 +30,10 @@ class PricedDemand(Elastic):
     max_price_per_kwh: PriceSeries
     """The highest price that may be set."""
     min_usage_satisfaction: Fraction = 0.0
-    """The least value, each day, of 1 − Σ|change of load| / Σ power."""
+    """The lowest accepted usage satisfaction on each day. At 1 the load may not change."""
     min_bill_satisfaction: Fraction = 1.0
-    """The least value, each day, of 1 − the relative rise of the users' bill. At 1 the bill may not rise."""
+    """The lowest accepted bill satisfaction on each day. At 1 the users' bill may not rise."""
     make_up: bool = True
-    """Whether each calendar day keeps its usual energy."""
 
     def price_range(
         self, value: Callable[[Series], Array], clock: Clock, steps: slice

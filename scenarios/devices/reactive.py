@@ -32,11 +32,11 @@ class ReactivePower(Model):
     max_apparent_power_kw: Annotated[float, Quantity(APPARENT_POWER, low=0, above=True)] | None = None
     """P² + Q² is at most the square of this. Active power comes first."""
     q_u: dict[float, _Signed] | None = None
-    """The rule Q(U): by voltage in pu, Q as a share of `rated_power`. `{1.03: 0, 1.07: -0.44}` absorbs above 1.03."""
+    """The rule Q(U): Q as a share of `rated_power`, by voltage in pu. `{1.03: 0, 1.07: -0.44}` absorbs above 1.03."""
     cos_phi_p: dict[float, _Signed] | None = None
-    """The rule cos φ(P): by |P| as a share of `rated_power`, the `power_factor`. `{0.5: 1, 1: -0.9}`."""
+    """The rule cos φ(P): the `power_factor` by |P| as a share of `rated_power`, such as `{0.5: 1, 1: -0.9}`."""
     rated_power_kw: Rating | None = None
-    """The power of which a rule gives shares. By default `max_apparent_power`."""
+    """The base of a rule's shares. By default `max_apparent_power`."""
 
     @property
     def follows_rule(self) -> bool:

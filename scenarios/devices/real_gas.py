@@ -45,11 +45,11 @@ class Compression(Model):
     """A compressor of equal stages, with the gas cooled back before each."""
 
     inlet_pressure_bar: HydrogenPressure
-    """The gauge pressure at which it gets the hydrogen."""
+    """The gauge pressure at the inlet."""
     stages: Annotated[StrictInt, Field(ge=1, le=10)] = 2
     """The number of stages."""
     efficiency: Efficiency = 0.7
-    """The isentropic work over the electricity, with the motor's losses."""
+    """The isentropic efficiency, with the motor's losses."""
     inlet_temperature_c: GasTemperature = 20.0
     """The temperature of the gas before each stage."""
 

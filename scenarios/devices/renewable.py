@@ -23,11 +23,11 @@ class Renewable(BaseDevice):
     setpoint_is_cap: ClassVar[bool] = True
 
     carrier: str = "electricity"
-    """What it feeds in."""
+    """The carrier that it feeds."""
     curtailment_cost_per_kwh: EnergyCost = 0.0
-    """The cost of available energy that is not taken."""
+    """The cost of each kWh that is curtailed."""
     upkeep_per_kwh: EnergyCost = 0.0
-    """The cost of energy fed in."""
+    """The variable O&M cost for each kWh fed in."""
 
     def free_output_kw(self, value: Lookup) -> Any:
         """Its output when it runs freely, from the true or the forecast values of its series."""
@@ -62,7 +62,7 @@ class GivenRenewable(Renewable):
 
     type: Literal["renewable"] = "renewable"
     available_kw: PowerSeries
-    """Its output when it runs freely."""
+    """Its output without curtailment."""
 
     def free_output_kw(self, value: Lookup) -> Any:
         return value(self.available_kw)

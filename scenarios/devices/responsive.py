@@ -30,7 +30,7 @@ class Responsive(BaseDevice):
     is_demand: ClassVar[bool] = True
 
     responsive: bool = True
-    """With `false` it keeps to its usual course whatever it is sent: the base case of a comparison."""
+    """With `false` it draws its usual power and ignores setpoints. Use this for the base case of a comparison."""
 
     def usual_flows_kw(
         self, value: Callable[[Series], float], state: State, clock: Clock, step: int
@@ -50,9 +50,9 @@ class ResponsiveLoad(Responsive):
     """A responsive demand whose usual course is a given series."""
 
     carrier: str
-    """What it draws."""
+    """The carrier that it draws."""
     power_kw: PowerSeries
-    """What it draws without any response."""
+    """Its usual power, without any response."""
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         return {self.carrier: -value(self.power_kw)}
@@ -65,11 +65,11 @@ class TwoTiers(Responsive):
     """Pays for a change of either sign. Above a threshold, a higher rate applies to the whole change."""
 
     compensation_per_kwh: EnergyCost = 0.0
-    """What is paid for each kWh drawn above or below the usual power."""
+    """The payment for each kWh above or below the usual power."""
     threshold_kw: Power | None = None
     """The largest change that is paid at `compensation`."""
     high_compensation_per_kwh: EnergyCost | None = None
-    """The rate for the whole of a change above `threshold`."""
+    """The rate for the whole change, once that exceeds `threshold`."""
 
     @model_validator(mode="after")
     def _tiers_in_order(self) -> Self:

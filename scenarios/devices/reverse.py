@@ -17,9 +17,9 @@ class Reverse(Model):
     """A converter's other direction, in which it draws the carrier of its output and feeds that of its input."""
 
     rated_input_kw: Rating
-    """The most that it draws in this direction. Its minimum load and its ramp are the same shares of this rating."""
+    """The most that it draws backwards."""
     efficiency: PositiveRatio
-    """The kWh given for a kWh drawn in this direction."""
+    """The efficiency backwards."""
 
     @field_validator("rated_input_kw", mode="wrap")
     @classmethod

@@ -65,19 +65,19 @@ class ShiftableLoad(Responsive):
 
     type: Literal["shiftable_load"] = "shiftable_load"
     carrier: str
-    """What it draws."""
+    """The carrier that it draws."""
     power_kw: Annotated[
         tuple[Power, ...], BeforeValidator(lambda one: one if isinstance(one, list) else [one])
     ] = Field(min_length=1)
-    """Its power while it runs; or a list of powers, which share the duration equally."""
+    """The job's power, or a list of powers that share the duration equally."""
     duration_h: Period
-    """How long it runs."""
+    """The job's duration."""
     usual_start: TimeOfDay
-    """When it starts if it is not moved, such as `"12:00"`."""
+    """The time of day at which it usually starts."""
     window: DailyWindow = whole_day()
-    """The hours within which it starts and ends, such as `"08:00-20:00"` or `"22:00-06:00"`."""
+    """The hours within which it must start and end."""
     compensation_per_kwh: EnergyCost = 0.0
-    """What is paid for each kWh of a job that does not start as usual."""
+    """The payment for each kWh of a job that is moved."""
 
     @model_validator(mode="after")
     def _fits_its_window(self) -> Self:

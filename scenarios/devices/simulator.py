@@ -54,34 +54,34 @@ class OutsideSimulator(CheckedModel):
     READS_FORECASTS: ClassVar[bool] = False
 
     python: str | None = None
-    """Run it in this process: `module:Class`."""
+    """The class to run in this process: `module:Class`."""
     cmd: str | None = None
-    """Or start a process: `%(python)s simulator.py %(addr)s`."""
+    """Or a command that starts it: `%(python)s simulator.py %(addr)s`."""
     connect: str | None = None
-    """Or join one that is running: `127.0.0.1:5678`."""
+    """Or the address at which it is already running: `127.0.0.1:5678`."""
     fmu: CodeFile | None = None
     """Or a co-simulation FMU, of FMI 2 or 3. It needs the extra `fmi`."""
     folder: str = "."
-    """Where the process starts, and where the module is also looked for. It is relative to the scenario."""
+    """The working folder, relative to the scenario. The module is also looked for there."""
     parameters: dict[str, Any] = Field(default_factory=dict)
     """Arguments of its `init`. For an FMU, start values by variable."""
     model: str | None = None
-    """The model of the entity. An FMU has none."""
+    """The name of the mosaik model. An FMU has none."""
     model_parameters: dict[str, Any] = Field(default_factory=dict)
     """Arguments of its `create`."""
     step_h: Period | None = None
-    """Its own step. By default that of the plant or controller; for an FMU that gives a flow or a series, its default
-    step or a minute. A mosaik simulator under `simulators` needs it."""
+    """Its own step. By default the plant's or controller's. An FMU that gives a flow or a series uses its
+    default step, or a minute. A mosaik simulator under `simulators` needs this key."""
     start_time_h: Duration | None = None
-    """An FMU's own time at the start of the run, such as `181 d` for 1 July. By default 0."""
+    """An FMU's own time at the run's start, such as `181 d` for 1 July. By default 0."""
     timeout_h: Period = 1 / 60
-    """How long it may take to start, or over one of its steps, before the run fails."""
+    """The real time that its start or one step may take before the run fails."""
     rollback: bool = True
-    """With `false` it is stepped once only, even if it says that it can save its state."""
+    """With `false`, no step is repeated, even if it can save its state."""
     inputs: dict[str, SimulatorInput] = Field(default_factory=dict)
-    """By its attribute or variable."""
+    """Its inputs, by attribute or variable. Each is held for a step."""
     outputs: dict[str, SimulatorOutput] = Field(default_factory=dict)
-    """By its attribute or variable."""
+    """Its outputs, by attribute or variable."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

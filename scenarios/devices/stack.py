@@ -37,11 +37,11 @@ class StackUnit(StandbyUnit):
     """A stack of cells between electricity and hydrogen, whose waste heat can be recovered."""
 
     max_heat_recovery_kw: Power = 0.0
-    """The most heat that it feeds to the carrier `heat`. What is not recovered goes to its cooler."""
+    """The most heat that it feeds to `heat`. The cooler takes the rest."""
     exact_horizon_h: Duration | None = None
-    """How far a plan follows its curves exactly; beyond, their convex hull. By default up to the next plan."""
+    """How far ahead a plan uses the exact curves, and not their convex hull. By default up to the next plan."""
     ageing: StackAgeing | None = None
-    """How its cells lose voltage by the hour, with load and with each start, and what that costs."""
+    """How its cells lose voltage, and what that costs."""
     # What a heat network needs its water heated to. Loading sets it.
     _water_c: float | None = PrivateAttr(default=None)
 

@@ -24,47 +24,47 @@ UNSERVED_USE = "unserved_use_kwh"
 
 
 class Storage(BaseDevice):
-    """Holds energy. It never charges and discharges at once. Levels are fractions of the capacity."""
+    """Stores energy of any carrier. Its levels are states of charge, as shares of the capacity."""
 
     type: Literal["storage"] = "storage"
     carrier: str
-    """What it stores."""
+    """The carrier that it stores."""
     capacity_kwh: Energy
-    """The energy at a level of 1."""
+    """The energy in the full store."""
     max_charge_kw: PowerOrSeries
-    """The most that it draws, at its terminals."""
+    """The highest charging power, at its terminals."""
     max_discharge_kw: PowerOrSeries
-    """The most that it gives, at its terminals."""
+    """The highest discharging power, at its terminals."""
     min_charge_kw: Power = 0.0
-    """The least that it draws while it charges."""
+    """The lowest power at which it can charge."""
     min_discharge_kw: Power = 0.0
-    """The least that it gives while it discharges."""
+    """The lowest power at which it can discharge."""
     charge_efficiency: Efficiency = 1.0
-    """The share of the energy drawn that is stored."""
+    """The efficiency of charging, η_c."""
     discharge_efficiency: Efficiency = 1.0
-    """The share of the energy taken from the store that reaches the terminals."""
+    """The efficiency of discharging, η_d."""
     loss_per_hour: Fraction = 0.0
-    """The share of its content that it loses in an hour."""
+    """Self-discharge: the share of its content that is lost in an hour."""
     use_kw: PowerSeries | None = None
-    """What leaves it past its terminals, as a car's driving or a delivery does. What it cannot give is unserved."""
+    """Power taken directly from its content, such as a car's driving."""
     min_level: LeastFraction = 0.0
-    """It does not discharge below this level. A series holds at the end of each step, and plans charge to reach it."""
+    """The lowest state of charge. A series holds at the end of each step, and plans charge to reach it."""
     max_level: MostFraction = 1.0
-    """It does not charge above this level. A series holds at the end of each step."""
+    """The highest state of charge. A series holds at the end of each step."""
     initial_level: Fraction = 0.5
-    """The level at the start of the run."""
+    """The state of charge at the start."""
     final_level: Fraction | None = None
-    """The level to end the run at. By default the initial level."""
+    """The target for the end of the run. By default `initial_level`."""
     end: Literal["at_least", "exact", "free"] | None = None
-    """`at_least` charges for ending below `final_level`, `exact` ends there, and with `free` the end has no value.
-    By default `exact` where `final_level` is written, else `at_least`."""
+    """`at_least` charges for ending below the target, `exact` meets it, and `free` has none. By default `exact`
+    if `final_level` is written, else `at_least`."""
     stored_value_per_kwh: CostOrSeries | None = None
-    """What energy left at the end of an earlier window is worth. It replaces the target in those windows. Of a
-    series, the value in the window's last step counts."""
+    """The terminal value in windows that end before the run does, in place of the target. A series is read in
+    the window's last step."""
     upkeep_per_kwh: EnergyCost = 0.0
-    """The cost of energy charged or discharged, at its terminals."""
+    """The variable O&M cost for each kWh charged or discharged."""
     ageing: StorageAgeing | None = None
-    """How it loses capacity with time and throughput, and what that costs. Levels are shares of what is left."""
+    """How it loses capacity, and what that costs."""
 
     # Of the series among the four limits, by key: the lowest, the highest and the last value. `check` finds them.
     _ranges: dict[str, tuple[float, float, float]] = PrivateAttr(default_factory=dict)

@@ -47,43 +47,44 @@ class Order(float):
 
 
 class Supply(BaseDevice):
-    """Buys a carrier and may sell it, never both at once. It takes the carrier's remainder."""
+    """Buys a carrier and may sell it, never both at once. It balances the carrier in each step."""
 
     takes_remainder: ClassVar[bool] = True
 
     type: Literal["supply"] = "supply"
     carrier: str
-    """What it supplies."""
+    """The carrier that it supplies."""
     max_import_kw: PowerSeries = constant(0)
-    """The most that can be bought. Required unless the supply only exports."""
+    """The highest import. Required unless it only exports."""
     heating_value_kwh_per_m3: HeatingValue | None = None
-    """The lower heating value of a cubic metre. With it, prices may be written by volume."""
+    """The lower heating value. With it, prices may be written by volume."""
     price_per_kwh: FuelPriceSeries = constant(0)
     """The price of imports. Required with `max_import`."""
     imbalance_price_per_kwh: FuelPriceSeries | None = None
-    """With it, imports are ordered ahead: the order is paid in full at `price`, and what exceeds it costs this."""
+    """With it, imports are ordered ahead, as in a day-ahead purchase. The order is paid in full at `price`, and
+    imports beyond it cost this."""
     surplus_price_per_kwh: FuelPriceSeries | None = None
-    """With it, sales are committed ahead too, at `export_price`. What is fed in beyond a sale, or ordered and not
-    drawn, earns this; what is sold and not delivered costs `imbalance_price`."""
+    """With it, exports are sold ahead too, at `export_price`. A surplus against the order earns this, and a
+    shortfall costs `imbalance_price`."""
     order_period_h: Recurring = 24.0
-    """The time that one order covers. A duration is counted from the start of the run."""
+    """The time that one order covers."""
     order_step_h: Period | None = None
-    """An order is constant over this time, such as 1 h for hourly products. By default it may change in each step."""
+    """The time over which an order is constant, such as 1 h for hourly products. By default one step."""
     gate_closure_h: Duration = 0.0
-    """How long before its period an order is placed: 12 h for noon on the day before."""
+    """How long before its period an order is placed: 12 h is noon on the day before."""
     metered_with: str | None = None
-    """Another supply, on whose connection this one is a further position, such as intraday beside day-ahead trade. The
-    net flow goes through that supply, with its ratings, emissions and demand charge."""
+    """Another supply whose connection it shares, such as intraday beside day-ahead trade. That supply's ratings,
+    emissions and demand charge apply to the net flow."""
     demand_charge: DemandCharge | None = None
     """A charge on each period's highest import."""
     max_export_kw: PowerSeries | None = None
-    """The most that can be sold."""
+    """The highest export."""
     export_price_per_kwh: FuelPriceSeries = constant(0)
-    """What exports earn."""
+    """The price that exports earn."""
     emissions_kg_per_kwh: EmissionSeries = constant(0)
-    """CO₂ booked on imports."""
+    """The CO₂ for each kWh imported."""
     quota_kg_per_kwh: EmissionSeries = constant(0)
-    """Free CO₂ allowance earned on imports."""
+    """The free CO₂ allowance for each kWh imported."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

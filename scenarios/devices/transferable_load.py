@@ -21,15 +21,15 @@ class TransferableLoad(ResponsiveLoad):
 
     type: Literal["transferable_load"] = "transferable_load"
     max_power_kw: Rating
-    """The most that it draws."""
+    """Its highest power."""
     min_power_kw: Power = 0.0
-    """The least that it draws when on."""
+    """Its lowest power while it is on."""
     min_run_h: Duration = 0.0
-    """Once on, it stays on this long. It needs `min_power`."""
+    """The shortest time that it stays on. It needs `min_power`."""
     window: DailyWindow = whole_day()
-    """The hours within which energy can be moved, such as `"22:00-06:00"`. Outside them it draws `power`."""
+    """The hours within which energy can be moved. Outside them it draws `power`."""
     compensation_per_kwh: EnergyCost = 0.0
-    """What is paid for each kWh that is moved: once, when it is drawn above `power`."""
+    """The payment for each kWh drawn above `power`."""
 
     _movable: NDArray[np.bool_] = PrivateAttr()
 

@@ -37,29 +37,29 @@ class Unit(BaseDevice):
     priced_by_rating: ClassVar[bool] = False
 
     rated_input_kw: Rating
-    """The most that it draws."""
+    """Its highest input."""
     min_input_kw: Power = 0.0
-    """The least that it draws when on."""
+    """Its lowest input while it is on."""
     ramp_kw_per_h: Ramp | None = None
     """The fastest change of its input. It can always start to, and stop from, its minimum."""
     initial_input_kw: Power | None = None
-    """Its input before the run. Without it the unit is off, and the first step has no ramp limit."""
+    """Its input before the run. By default it is off, with no ramp limit in the first step."""
     must_run: bool = False
-    """Whether it stays on, at `min_input` or more, for as long as it is available."""
+    """Whether it stays on whenever it is available."""
     start_cost: Money = 0.0
     """The cost of each start."""
     stop_cost: Money = 0.0
-    """The cost of each stop, also of one that a failure forces."""
+    """The cost of each stop, also after a failure. The end of the run is no stop."""
     min_up_h: Duration = 0.0
-    """Once started, it stays on this long."""
+    """The shortest time that it stays on."""
     min_down_h: Duration = 0.0
-    """Once stopped, it stays off this long."""
+    """The shortest time that it stays off."""
     up_time_before_h: Duration | None = None
-    """How long it has been on when the run starts. By default long enough to stop."""
+    """How long it has been on before the run. By default long enough to stop."""
     down_time_before_h: Duration | None = None
-    """How long it has been off when the run starts. By default long enough to start."""
+    """The same for off. By default long enough to start."""
     upkeep_per_kwh: EnergyCost = 0.0
-    """The cost of each kWh of input."""
+    """The variable O&M cost for each kWh of input."""
 
     @model_validator(mode="after")
     def _within_rating(self) -> Self:
@@ -224,8 +224,7 @@ class StandbyUnit(Unit):
     """A unit that draws a carrier, and can wait in standby."""
 
     standby_input_kw: Rating | None = None
-    """What it draws in standby, where it gives nothing and can run again without a start. It needs a higher
-    `min_input`, and cannot be reached from off."""
+    """The power that it draws in standby. It must be below `min_input`."""
 
     @model_validator(mode="after")
     def _standby_is_below_running(self) -> Self:

@@ -20,9 +20,9 @@ class VoltWatt(Model):
     """Volt-watt control, P(U): a device feeds at most `rated_power`·`curve`(U). It is solved with the power flow."""
 
     rated_power_kw: Rating
-    """The power of which the curve gives shares."""
+    """The base of the curve's shares."""
     curve: dict[float, Fraction]
-    """By voltage in pu, the share that it may feed. `{1.06: 1, 1.1: 0}` curtails from 1.06 pu on."""
+    """The share that it may feed, by voltage in pu. `{1.06: 1, 1.1: 0}` curtails above 1.06 pu."""
 
     @model_validator(mode="after")
     def _falls(self) -> Self:

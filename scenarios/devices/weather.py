@@ -47,25 +47,25 @@ class Pv(Renewable):
 
     type: Literal["pv"] = "pv"
     rated_power_kw: Rating
-    """The panels' output at 1,000 W/m² and a cell temperature of 25 °C."""
+    """The output at 1,000 W/m² and a cell temperature of 25 °C."""
     tilt: Annotated[float, Quantity(m.ANGLE, low=0, high=90)] | None = None
-    """The panels' angle to the horizontal. With it, `irradiance` is the global horizontal one."""
+    """The panels' angle to the horizontal."""
     azimuth: Annotated[float, Quantity(m.ANGLE, low=0, high=360)] | None = None
-    """Where the panels face, clockwise from north: south is 180°. By default towards the equator."""
+    """The panels' direction, clockwise from north. By default towards the equator."""
     latitude: Annotated[float, Quantity(m.ANGLE, low=-90, high=90)] | None = None
-    """North is positive. By default that of the weather file."""
+    """North is positive. By default the weather file's."""
     longitude: Annotated[float, Quantity(m.ANGLE, low=-180, high=180)] | None = None
-    """East is positive. By default that of the weather file."""
+    """East is positive. By default the weather file's."""
     albedo: Fraction = 0.2
-    """The share of the light that the ground reflects."""
+    """The share of light that the ground reflects."""
     irradiance_w_per_m2: Annotated[Series, _OnPanels(m.IRRADIANCE, low=0, high=2000)]
-    """The irradiance on the plane of the panels, or on the horizontal if a `tilt` is given."""
+    """The irradiance on the panels. With `tilt`, the global horizontal irradiance."""
     air_temperature_c: TemperatureSeries = constant(20)
-    """The temperature of the air."""
+    """The air temperature."""
     efficiency: Efficiency = 0.9
-    """The share of the panels' output that passes the wiring and the inverter."""
+    """The efficiency of wiring and inverter."""
     temperature_coefficient_per_k: Annotated[float, Quantity(m.PER_KELVIN, low=-0.02, high=0)] = -0.0048
-    """The relative change of output as the cells warm up. It is negative."""
+    """The relative change of output with the cell temperature."""
     nominal_cell_temperature_c: Annotated[float, Quantity(m.TEMPERATURE, low=20, high=100)] = 45.0
     """The cells' temperature at 800 W/m² in air of 20 °C."""
 
@@ -108,7 +108,7 @@ class Wind(Renewable):
 
     type: Literal["wind"] = "wind"
     rated_power_kw: Rating
-    """The most that one turbine gives."""
+    """The rating of one turbine."""
     turbines: int = Field(default=1, ge=1)
     """The number of turbines."""
     wind_speed_m_per_s: Annotated[Series, Varying(m.VELOCITY, low=0)]
@@ -120,19 +120,19 @@ class Wind(Renewable):
     rated_speed_m_per_s: _Speed | None = None
     """The speed at which it reaches its rating. Give this or `rotor_diameter`."""
     rotor_diameter_m: _Length | None = None
-    """The rotor's diameter, from which the power follows with the three keys below."""
+    """The rotor's diameter. The next three keys apply only with it."""
     tip_speed_ratio: Positive = 8.1
-    """The speed of the blade tips over that of the wind. The default gives the best power coefficient, 0.48."""
+    """The blade tips' speed divided by the wind's. The default gives the best power coefficient, 0.48."""
     pitch: Annotated[float, Quantity(m.ANGLE, low=0, high=90)] = 0.0
-    """The pitch angle of the blades."""
+    """The blades' pitch angle."""
     air_density_kg_per_m3: Annotated[float, Quantity(m.DENSITY, low=0.5, high=2)] = 1.225
-    """The density of the air."""
+    """The air density."""
     hub_height_m: _Length | None = None
-    """The height of the hub. Required with `measured_height`."""
+    """The hub height. Required with `measured_height`."""
     measured_height_m: _Length | None = None
     """The height at which `wind_speed` was measured."""
     shear_exponent: Fraction = 1 / 7
-    """The wind speed grows with the height to this power."""
+    """The exponent of the wind profile."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

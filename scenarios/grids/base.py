@@ -12,7 +12,7 @@ from scenarios.series.fields import FactorSeries, constant
 
 
 class NetworkSettings(Model):
-    """A carrier's network. Each physical kind is a subclass in `scenarios.grids`."""
+    """All kinds of network take these keys."""
 
     # The carriers that this kind of network serves; "*" is every carrier that no other kind names.
     carriers: ClassVar[tuple[str, ...]] = ()
@@ -20,13 +20,13 @@ class NetworkSettings(Model):
     sources: ClassVar[tuple[str, ...]] = ("file", "builtin")
 
     file: InputFile | None = None
-    """A pandapower or pandapipes net, saved as JSON; for electricity also a MATPOWER case (`.m` or `.mat`)."""
+    """A pandapower or pandapipes net as JSON, or a MATPOWER case (`.m` or `.mat`)."""
     net: Any = Field(default=None, exclude=True)
-    """From Python only: a pandapower or pandapipes net in memory, in place of `file`."""
+    """From Python only: a net in memory, in place of `file`."""
     builtin: str | None = None
-    """The name of a net that ships with pandapower, pandapipes or this package."""
+    """A net that comes with pandapower, pandapipes or this package."""
     own_loads: FactorSeries = constant(1)
-    """A factor on the loads that the net already has. The supply pays for them."""
+    """A factor on the loads saved in the net. The supply pays for them."""
 
     @field_validator("net")
     @classmethod

@@ -22,9 +22,9 @@ class PressureLimits(Model):
     """A band of pressure. Like all pressures, these are gauge: above that of the air."""
 
     min_pressure_bar: GaugePressure | None = None
-    """The lowest pressure. Default: the junction's `min_p_bar`, or else 0 bar."""
+    """The lowest gauge pressure. Default: the junction's `min_p_bar`, or else 0 bar."""
     max_pressure_bar: GaugePressure | None = None
-    """The highest pressure. Default: the junction's `max_p_bar`, or else none."""
+    """The highest gauge pressure. Default: the junction's `max_p_bar`, or else none."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -44,7 +44,7 @@ class GasLimits(PressureLimits):
     """Limits for the whole net. Each replaces those that the net has for its single elements."""
 
     max_velocity_m_per_s: Annotated[float, Quantity(VELOCITY, low=0, above=True)] | None = None
-    """The highest speed of the gas anywhere in a pipe. Default: the pipe's `max_v_m_per_s`, or else none."""
+    """The highest speed in any pipe. Default: the pipe's `max_v_m_per_s`, or else none."""
 
 
 class NetworkCompressor(Model):
@@ -55,7 +55,7 @@ class NetworkCompressor(Model):
     outlet: str | int = Field(alias="to")
     """The node that it feeds."""
     ratio: Annotated[float, Quantity(NUMBER, low=1)]
-    """Outlet over inlet pressure, both absolute: from 1 to 3 bar gauge is 1.99."""
+    """The ratio of absolute pressures: from 1 to 3 bar gauge is 1.99."""
 
 
 class Linepack(Model):
@@ -72,25 +72,25 @@ class GasSettings(NetworkSettings):
     sources = ("file", "builtin", "pipes")
 
     pipes: InputFile | None = None
-    """A pipe table (CSV) to build the net from. It needs `slack` and `pressure`."""
+    """A pipe table (CSV). It needs `slack` and `pressure`."""
     slack: str | int | None = None
-    """The node of the pipe table where the supply feeds in."""
+    """The pipe table's node where the supply feeds in."""
     pressure_bar: Annotated[float, Quantity(PRESSURE, low=0, above=True)] | None = None
     """The pressure at `slack`."""
     temperature_c: Annotated[float, Quantity(TEMPERATURE, low=-50, high=100)] = 10.0
-    """The temperature of the gas in a net built from a pipe table."""
+    """The gas temperature, for a pipe table."""
     compressors: dict[str, NetworkCompressor] = Field(default_factory=dict)
-    """Compressors in a net built from a pipe table, by name."""
+    """Compressors, for a pipe table. Gas that flows backwards bypasses them."""
     fluid: Fluid | None = None
     """One of pandapipes' gases. Default: the net's own; for a pipe table, `hgas` or `hydrogen` by carrier."""
     heating_value_kwh_per_kg: Annotated[float, Quantity(HEATING_VALUE, low=0, above=True)] | None = None
     """The lower heating value. Default: the fluid's."""
     limits: GasLimits = Field(default_factory=GasLimits)
-    """Limits on pressure and velocity."""
+    """Limits for the whole net. They replace those saved for its elements."""
     junctions: dict[int | str, JunctionLimits] = Field(default_factory=dict)
-    """Limits for single junctions, by name or index: `{turbine: {min_pressure: 20 bar}}`."""
+    """Limits for single junctions, by name or index."""
     linepack: Linepack | None = None
-    """`true`, or its settings, to let the pipes store gas. Without it, each step is a steady flow."""
+    """`true`, or a mapping, lets the pipes store gas. Without it, each step is a steady flow."""
 
     @field_validator("linepack", mode="before")
     @classmethod

@@ -38,17 +38,18 @@ class HeatLimits(Model):
     min_return_temperature_c: WaterTemperature = 0.0
     """The coldest water that may leave a consumer."""
     max_return_temperature_c: WaterTemperature | None = None
-    """The hottest water that may leave a consumer."""
+    """The hottest such water."""
     max_velocity_m_per_s: Annotated[float, Quantity(m.VELOCITY, low=0, above=True)] | None = None
-    """The highest speed of the water in any pipe."""
+    """The highest speed in any pipe."""
     max_mass_flow_kg_per_s: MassFlow | None = None
     """The highest flow in any pipe."""
     min_pressure_bar: Pressure = 0.0
     """The lowest gauge pressure at any junction."""
     max_pressure_bar: Pressure | None = None
-    """The highest gauge pressure at any junction."""
+    """The highest such pressure."""
     min_differential_pressure_bar: Pressure | None = None
-    """The least pressure of supply over return at a consumer. It is 0 where the pump's lift is known."""
+    """The lowest difference between supply and return pressure at a consumer. Default: 0 if the pump's lift is
+    known."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -82,40 +83,41 @@ class HeatNetworkSettings(NetworkSettings, CheckedModel):
     sources: ClassVar[tuple[str, ...]] = ("file", "builtin", "pipes")
 
     pipes: InputFile | None = None
-    """A table of pipes. Each row becomes a supply pipe and a return pipe."""
+    """A pipe table. Each row becomes a supply and a return pipe."""
     slack: str | int | None = None
-    """The node of the pipe table where the main plant and its pump stand."""
+    """The pipe table's node with the main plant and its pump."""
     supply_temperature_c: FeedTemperature | None = None
-    """What producers heat the water to. A series is a heating curve, which no controller changes. A pipe table
-    needs this key; a pandapipes net has its own."""
+    """The temperature at which producers feed. A series is a heating curve, which no controller changes.
+    Required with a pipe table."""
     return_temperature_c: WaterTemperature | None = None
-    """What devices cool the water to. With `temperature_drop` or `min_flow`, the lowest they cool it to."""
+    """The temperature to which consumers cool the water. With `temperature_drop` or `min_flow`, it is a lower limit."""
     temperature_drop_k: Annotated[float, Quantity(m.TEMPERATURE_DIFFERENCE, low=0, above=True)] | None = None
-    """With a value, devices cool the water by this much instead of to a fixed temperature."""
+    """With it, consumers cool the water by this much, and not to a fixed temperature."""
     ground_temperature_c: GroundTemperature | None = None
-    """Around the pipes. The default is a pandapipes net's own, or else 10 °C."""
+    """The temperature around the pipes. Default: the net's own, or else 10 °C."""
     flow: Literal["variable", "constant"] = "variable"
-    """`variable`: flows follow the loads. `constant`: temperatures do, and the supply's is a control."""
+    """With `variable`, the mass flows follow the loads. With `constant`, the temperatures do, and the supply
+    temperature is a setpoint."""
     consumer_flows_kg_per_s: dict[str, MassFlow] = Field(default_factory=dict)
-    """At constant flow, by device: the water that it passes from supply to return."""
+    """At constant flow: each consumer's flow from supply to return."""
     producer_flows_kg_per_s: dict[str, MassFlow] = Field(default_factory=dict)
-    """At constant flow, by device: the water that it pumps from return to supply."""
+    """At constant flow: each producer's flow from return to supply."""
     min_flow_kg_per_s: dict[str, MassFlow] = Field(default_factory=dict)
-    """At variable flow, by device: a bypass that keeps its pipe warm while it draws little or nothing."""
+    """At variable flow: each device's bypass, which keeps its pipe warm at low load."""
     reversible_slack: bool | None = None
-    """Whether the slack may take heat out of the net. The default is true for a pipe table only."""
+    """Whether the slack may absorb heat. Default: true only for a pipe table."""
     supply_pressure_bar: PositivePressure | None = None
-    """Gauge pressure after the slack's pump. The default is a pandapipes net's own, or else 16 bar."""
+    """The gauge pressure after the slack's pump. Default: the net's own, or else 16 bar."""
     pump_lift_bar: PositivePressure | None = None
-    """Supply over return pressure at the slack. The default is a net's own, or half the supply pressure."""
+    """Supply minus return pressure at the slack. Default: the net's own, or else half the supply pressure."""
     heat_loss_w_per_m_k: Annotated[float, Quantity(HEAT_LOSS, low=0)] | None = Field(None, alias="heat_loss")
-    """Of one pipe, per metre and kelvin above the ground, where the pipe table gives none."""
+    """The heat loss of one pipe, where the pipe table gives none."""
     roughness_m: Length = 1e-4
-    """Of the pipe wall, where the pipe table gives none."""
+    """The roughness of the pipe wall, where the pipe table gives none."""
     transport_delay: Annotated[TransportDelay | None, BeforeValidator(_switch)] = None
-    """`true`, or a mapping: water takes time to travel, and the pipes store heat."""
+    """With `true` or a mapping, water takes time to travel, and pipes store heat."""
     limits: HeatLimits = Field(default_factory=HeatLimits)
-    """What the network must keep to."""
+    """Limits for the whole net."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -32,11 +32,11 @@ class PowerLimits(Model):
     """Limits for the whole net. Each replaces those that the net has for its single elements."""
 
     min_voltage_pu: Voltage | None = None
-    """The lowest voltage, per unit. Default: each bus's `min_vm_pu`, or else 0.9."""
+    """The lowest voltage in pu. Default: each bus's `min_vm_pu`, or else 0.9."""
     max_voltage_pu: Voltage | None = None
-    """The highest voltage, per unit. Default: each bus's `max_vm_pu`, or else 1.1."""
+    """The highest voltage in pu. Default: each bus's `max_vm_pu`, or else 1.1."""
     max_line_loading: LoadingLimit | None = None
-    """A line's highest current over its rating. Default: its `max_loading_percent`, or else 1."""
+    """A line's highest current as a share of its rating. Default: its `max_loading_percent`, or else 1."""
     max_transformer_loading: LoadingLimit | None = None
     """The same for a transformer."""
 
@@ -53,7 +53,7 @@ class LineRating(Model):
     max_current_a: Annotated[float, Quantity(CURRENT, low=0, above=True)] | None = None
     """The rated current."""
     max_power_kw: Annotated[float, Quantity(APPARENT_POWER, low=0, above=True)] | None = None
-    """The rated current, given as the apparent power that it carries at nominal voltage."""
+    """The same rating, as apparent power at nominal voltage."""
 
     @model_validator(mode="after")
     def _one_rating(self) -> Self:
@@ -97,32 +97,34 @@ class PowerSettings(NetworkSettings):
     carriers = ("electricity",)
 
     limits: PowerLimits = Field(default_factory=PowerLimits)
-    """Limits on voltage and loading."""
+    """Limits for the whole net. They replace those saved for its elements."""
     lines: dict[int | str, LineRating] = Field(default_factory=dict)
-    """New ratings, by a line's index or name: `{17: {max_current: 120 A}}`."""
+    """New ratings, by a line's index or name. Each is for all parallel circuits together, and the impedance
+    stays the same."""
     ratings: Literal["current", "apparent_power"] | None = None
-    """What the rating of a line or transformer bounds. Default: `current`; for a MATPOWER case, `apparent_power`."""
+    """What a branch's rating limits. Default: `current`, but `apparent_power` for a MATPOWER case."""
     own_generation: FactorSeries = constant(1)
-    """A factor on the generators and stores that the net already has. Write 0 where devices replace them."""
+    """A factor on the generators and stores saved in the net. Write 0 where devices replace them."""
     profiles: Annotated[Any, PlainValidator(read_profiles)] = Field(default_factory=dict)
-    """`true` for the profiles saved in the net, or a table with a column for each element. See networks.md."""
+    """`true` for the profiles saved in the net, or a table with a column for each element."""
     controllable: Annotated[
         dict[Literal["sgen", "gen", "storage", "ext_grid", "trafo", "voltage"], dict[str, Any]],
         BeforeValidator(_by_table),
     ] = Field(default_factory=dict)
-    """`sgen`, `gen`, `storage` and `ext_grid` become devices. `trafo` makes setpoints of the taps, and `voltage` of the
-    voltages that generators and slacks hold. A list, or a mapping to devices' keys."""
+    """A list, or a mapping to device keys. `sgen`, `gen`, `storage` and `ext_grid` become devices. `trafo` makes
+    the taps setpoints, and `voltage` the voltages of generators and slacks."""
     run_control: bool = False
     """Whether the pandapower controllers saved in the net run, such as tap changers."""
     enforce_q_lims: bool | None = None
-    """Whether the net's generators keep their reactive limits. By default they do in a MATPOWER case, with
-    `controllable: [voltage]`, or where the net's saved options say so."""
+    """Whether the net's generators keep their reactive limits. Default: true for a MATPOWER case, with
+    `controllable: [voltage]`, or if the net's saved options say so."""
     contingencies: Literal["all"] | list[int | str] = Field(default_factory=list)
-    """N−1 security: `all`, or a list of branches. One dispatch must keep the limits after each outage."""
+    """The branches for N−1 security. One dispatch must keep the limits after each outage."""
     planning: Literal["auto", "dc", "voltage", "none"] = "auto"
-    """Where the MILP's limits come from. `auto` and `voltage`: the AC flow; `dc`: a DC flow; `none`: verdicts."""
+    """The source of the MILP's limits: the AC power flow (`auto`, `voltage`), a DC power flow (`dc`), or only
+    the violations that the plant reports (`none`)."""
     marginal_losses: bool = True
-    """Whether the MILP counts what each device's power adds to the losses, or saves."""
+    """Whether the MILP counts each device's effect on the losses."""
 
     @property
     def is_matpower(self) -> bool:

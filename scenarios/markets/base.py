@@ -18,7 +18,7 @@ Tiers = list[tuple[float, float]]
 
 
 class Market(CheckedModel, CountsCarrier):
-    """An account that is settled period by period. Its key under `markets:` is its `type`."""
+    """Each market is settled period by period. Its key under `markets` is its type."""
 
     # Markets settle in rising order, so that one can use what another books.
     order: ClassVar[int] = 0
@@ -26,9 +26,9 @@ class Market(CheckedModel, CountsCarrier):
     type: str
     """The market's key; it need not be written."""
     period_h: Recurring | None = None
-    """The settlement period. A duration is counted from the start of the run. By default the whole run."""
+    """The settlement period. By default the whole run."""
     planned: bool = True
-    """With `false` it is still settled, but the optimising controllers plan as if it were not there."""
+    """With `false` the market is still settled, but plans ignore it."""
 
     @classmethod
     def read(cls, written: Any) -> Self:

@@ -28,7 +28,7 @@ class Threshold(Model):
 
 
 class Carbon(Ladder):
-    """Prices each period's net emissions: actual, less quota, less offsets."""
+    """Prices each period's net emissions: the actual emissions minus free allowance and offsets."""
 
     order: ClassVar[int] = 10
 
@@ -40,13 +40,13 @@ class Carbon(Ladder):
     tiers: int = Field(default=1, ge=1, le=100)
     """The number of buying tiers. Tier k, from 0, costs `price·(1 + k·growth)`."""
     growth: Number = 0.0
-    """The rise from one buying tier to the next, as a share of the base price."""
+    """The price rise for each buying tier, as a share of `price`."""
     thresholds: list[Threshold] = Field(default_factory=list, max_length=100)
-    """Buying tiers written out, in rising order, in place of `tiers` and `growth`. `price` holds below the first."""
+    """Buying tiers in rising order, in place of `tiers` and `growth`. `price` holds below the first."""
     reward_tiers: int = Field(default=1, ge=1, le=100)
     """The number of selling tiers. Tier k, from 0, earns `price·(1 + (k + 1)·reward)`."""
     reward: Number = 0.0
-    """The rise of each selling tier, as a share of the base price."""
+    """The same for each selling tier."""
 
     @model_validator(mode="after")
     def _tiers_are_whole(self) -> Self:

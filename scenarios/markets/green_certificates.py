@@ -17,29 +17,30 @@ from scenarios.units import measures
 
 
 class GreenCertificates(Ladder):
-    """Certificates are counted in the energy that they stand for. Each meets the quota, or is sold, or offsets CO₂."""
+    """Certificates are counted in kWh. Each meets the quota, is sold, or offsets CO₂."""
 
     type: Literal["green_certificates"] = "green_certificates"
     carrier: str = "electricity"
     """The carrier whose energy is certified."""
     earned_by: list[str] = Field(default_factory=list)
-    """The devices that earn certificates, for what they feed in."""
+    """The devices whose output earns certificates."""
     owed_by: list[str] = Field(default_factory=list)
-    """The devices that owe certificates, for what they draw."""
+    """The devices whose consumption owes certificates."""
     quota: Fraction = 0.0
-    """The share of that drawn energy for which certificates are owed."""
+    """The share of that consumption that needs certificates."""
     price_per_kwh: EnergyCost
-    """What certificates cost and earn. One of 1 MWh for 100 EUR is `100 EUR/MWh`."""
+    """The price of certificates, bought or sold."""
     penalty_per_kwh: EnergyCost | None = None
     """The cost of a shortfall beyond `max_purchase`. Without it, any shortfall is bought at `price`."""
     max_purchase_kwh: Annotated[float, Quantity(measures.ENERGY, low=0)] = 0.0
-    """How much of a period's shortfall can be bought at `price`, before the penalty applies."""
+    """The most that can be bought at `price` in a period."""
     offset_kg_per_kwh: Annotated[float, Quantity(measures.EMISSION_FACTOR, low=0)] = 0.0
-    """The CO₂ that a certificate takes off the net emissions in the carbon market."""
+    """The CO₂ that a certificate offsets in the carbon market."""
     offset_share: Fraction = 1.0
-    """With `offset`, the share of the certificates beyond the quota that is kept for it. The rest is sold."""
+    """The share of the spare certificates that is used for `offset`. The rest is sold."""
     offset_by: Literal["spare", "owed"] = "spare"
-    """`owed` is the form that Cai et al. print: the quota itself offsets, met or not, and all the rest is sold."""
+    """With `owed`, as in Cai et al., the quota offsets CO₂ whether or not it is met, and all spare certificates
+    are sold."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -53,23 +53,23 @@ class Reserve(CheckedModel, CountsCarrier):
     carrier: str = "electricity"
     """The carrier whose flow changes."""
     price_per_kw_per_h: Annotated[Series, Varying(measures.RESERVE_PRICE)] | None = None
-    """What holding it earns. With it, the controller chooses the award."""
+    """The capacity price. With it, the controller chooses how much to sell."""
     requirement_kw: Annotated[Series, Varying(measures.POWER, low=0, bound=LOWER)] | None = None
-    """The least that must be held. It ranks with the networks' limits, and a shortfall is a violation."""
+    """The least that must be held. A shortfall is a violation, like a broken network limit."""
     duration_h: Duration = Field(default_factory=_one_step_h)
-    """A store must hold the energy for this time. By default one step."""
+    """The time for which a store must be able to deliver. By default one step."""
     response_time_h: Period = Field(default_factory=_one_step_h)
-    """A unit with a ramp gives at most what it can move in this time. By default one step."""
+    """The time within which a unit must ramp to its reserve. By default one step."""
     block_h: Recurring | None = None
-    """The award is constant over this time. A duration is counted from the start of the run. By default one step."""
+    """The time over which the amount sold is constant. By default one step."""
     gate_closure_h: Duration = 0.0
-    """How long before its block an award is fixed."""
+    """How long before its block that amount is fixed."""
     min_bid_kw: Power = 0.0
-    """An award is 0, or at least this."""
+    """The smallest amount that can be sold."""
     shortfall_price_per_kw_per_h: Annotated[Series, Varying(measures.RESERVE_PRICE, low=0)] = constant(0)
-    """The charge for what is owed and could not have been given. That part earns nothing either."""
+    """The penalty for reserve that was owed but not available. That part also earns nothing."""
     activation: Annotated[Series, Varying(measures.NUMBER, low=-1, high=1)] | None = None
-    """The share that is called in each step: positive for `up`, and negative for `down`."""
+    """The share called in each step: positive for `up`, negative for `down`."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -47,17 +47,16 @@ def in_zone(stamp: datetime, zone: str) -> datetime:
 
 
 class Time(Model):
-    """When the run starts, and how it is cut into steps."""
+    """When the run starts, and how it is divided into steps."""
 
     start: Stamp
-    """The start of the first step, by the zone's clock unless it has an offset."""
+    """The start of the first step, in local time unless it has an offset."""
     zone: Zone = "UTC"
-    """The time zone, such as `Europe/Berlin`, or a fixed offset, such as `UTC+1`."""
+    """The time zone, such as `Europe/Berlin` or `UTC+1`."""
     step_h: Period = 1.0
     """The length of a step."""
     duration_h: Recurring
-    """The length of the run: a whole number of steps. A duration is elapsed time; `year` or `3 months` follow the
-    calendar."""
+    """The length of the run, a whole number of steps. `year` or `3 months` follow the calendar."""
 
     @model_validator(mode="after")
     def _makes_a_clock(self) -> Self:

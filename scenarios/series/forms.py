@@ -76,7 +76,7 @@ _Name = Annotated[str | StrictInt, BeforeValidator(_name_or_number)]
 
 
 class SeriesForm(Model):
-    """What all forms of a series share."""
+    """The forms of a series share these keys."""
 
     unit: Annotated[str, BeforeValidator(str)] | None = None
     """The unit of the values, such as `kW` or `EUR/MWh`. Bare numbers need none, nor a file that states it."""
@@ -94,7 +94,7 @@ class ValuesSeries(SeriesForm):
     repeat: bool = False
     """Start again after the last value. Without it, a list that ends early is an error."""
     interpolate: bool = False
-    """Take each value as a sample at the start of its `step`, and join the samples by straight lines."""
+    """Treat each value as a sample at its step's start, and join them by straight lines."""
 
 
 class DailyException(Model):
@@ -105,7 +105,7 @@ class DailyException(Model):
     months: _Months = None
     """Names, numbers or ranges: `[7, 8]`, `nov-mar`."""
     daily: dict[Any, Any] = Field(min_length=1)
-    """The pattern of those days, from midnight to midnight, in the series' unit."""
+    """Their pattern from midnight to midnight, in the series' unit."""
 
     @model_validator(mode="after")
     def _names_days(self) -> Self:
@@ -115,12 +115,12 @@ class DailyException(Model):
 
 
 class DailySeries(SeriesForm):
-    """A pattern for each day, by the local clock: a time-of-use tariff, for example."""
+    """A daily pattern by the local clock, such as a time-of-use tariff."""
 
     daily: dict[Any, Any] = Field(min_length=1)
     """Each value by the time at which it starts (`"07:00"`), or by its range (`"22:00-06:00"`)."""
     exceptions: list[DailyException] = Field(default_factory=list)
-    """Other patterns by weekday and month. The first that fits a day counts."""
+    """Other patterns for some days. The first whose `weekdays` and `months` both fit a day is used."""
     zone: Zone | None = None
     """The zone of the times, weekdays and months: `Europe/Oslo`, `UTC+1`. By default the run's."""
 
@@ -135,24 +135,25 @@ class SumSeries(Model):
 
 
 class FileSeries(SeriesForm):
-    """A column of a CSV, TSV, xlsx, Parquet or weather file. Most keys serve only where the file is ambiguous."""
+    """A column of a CSV, TSV, xlsx, Parquet or weather file. Most keys are needed only if the file is ambiguous."""
 
     file: str = Field(min_length=1)
-    """The path, relative to the scenario; or `bundled:NAME.csv` for profiles that come with the program."""
+    """The path, relative to the scenario, or `bundled:NAME.csv` for a bundled profile."""
     column: _Name | None = None
-    """The name of the column, or its number from 1. A file with one column of values needs none."""
+    """The column's name, or its number from 1. It is optional if there is only one."""
     where: dict[_Name, Annotated[list[str], BeforeValidator(_labels)]] = Field(default_factory=dict)
     """Read only the rows with these values in these columns: `{Name: N.Y.C.}`. Of a list, any value counts."""
     time_column: Annotated[list[str | StrictInt] | Literal[False], BeforeValidator(_time_columns)] | None = (
         None
     )
-    """The column of stamps, or a list such as `[date, hour]`. `false` takes the rows in order from the start."""
+    """The column of time stamps, or a list such as `[date, hour]`. With `false`, the first row is the start of
+    the run."""
     zone: Zone | None = None
     """The zone of stamps without an offset: `Europe/Berlin`, `UTC+1`. By default the file's, else the run's."""
     sheet: _Name | None = None
-    """The name of the workbook's sheet, or its number from 1."""
+    """The sheet's name, or its number from 1."""
     repeat: bool = False
-    """Repeat the data where it does not reach the run: a day daily, a week weekly, a year by the calendar."""
+    """Repeat data that does not cover the run: a day daily, a week weekly, a year by the calendar."""
     step_h: Period | None = None
     """How long each row lasts. By default the distance between stamps; without stamps, an hour."""
     stamp: Literal["start", "middle", "end"] | None = None
@@ -166,9 +167,9 @@ class FileSeries(SeriesForm):
     separator: Annotated[str, AfterValidator(_separator)] | None = None
     """The mark between cells, such as `";"`, `tab` or `space`."""
     encoding: str | None = None
-    """The encoding, such as `cp1250`, where it is not told from the file."""
+    """The encoding, such as `cp1250`, if it is not detected."""
     header_row: Annotated[StrictInt, Field(ge=1)] | None = None
-    """The row that holds the names of the columns, from 1."""
+    """The row with the column names, counted from 1."""
     check_unit: bool = True
     """Refuse a `unit` that differs from the one in the file."""
     missing: Annotated[tuple[str, ...], BeforeValidator(_texts)] = ()
@@ -176,13 +177,13 @@ class FileSeries(SeriesForm):
     fill_gaps: Literal["linear", "hold", "zero"] | None = None
     """Fill missing values and rows by a straight line, the last value or zero: at most half of those in the run."""
     clip_negative: bool = False
-    """Take negative values as 0, such as the standby power in a generator's measured output."""
+    """Read negative values, such as a generator's standby power, as 0."""
     repeated_stamps: Literal["first", "last", "mean"] | None = None
-    """Which value counts where a stamp stands twice. Without it, that is an error."""
+    """Which value counts if a time stamp occurs twice. Without this key, that is an error."""
     cumulative: bool = False
-    """The values are a meter's readings, in a unit such as `kWh`. The series is the mean rate between each two."""
+    """The values are meter readings, such as in `kWh`. The series is the mean rate between them."""
     interpolate: bool = False
-    """Join the values by straight lines, in place of holding each until the next."""
+    """Join the values by straight lines, in place of holding each."""
 
     @model_validator(mode="after")
     def _one_way_between_rows(self) -> Self:

@@ -30,22 +30,23 @@ Confidence = Annotated[Fraction, AfterValidator(_below_one)]
 
 
 class ControllerSettings(CheckedModel):
-    """What every controller is given."""
+    """All types of controller take these keys."""
 
     type: str
     """The type of controller."""
     step_h: Period | None = None
-    """The step of its plans: a multiple of `time.step`, by default the same. Forecasts are averaged, setpoints held."""
+    """Its step, a multiple of `time.step`. Forecasts are averaged over it, and setpoints held. By default
+    `time.step`."""
     horizon_h: Period | None = None
-    """How far forecasts and plans reach; 24 h by default. A window is cut at the end of the run."""
+    """How far it looks ahead, at most to the end of the run. By default 24 h."""
     replan_h: Period | None = None
     """The time between plans. By default one of its steps."""
     networks: bool = True
     """With `false`, it plans as if each carrier were a single node without losses."""
     model: dict[str, Any] = Field(default_factory=dict)
-    """What it wrongly believes: overrides by dotted key, such as `devices.battery.capacity`. The plant ignores them."""
+    """Deliberate errors in its model, as overrides such as `devices.battery.capacity`. The plant ignores them."""
     long_term: LongTerm | None = None
-    """A plan above the window, for seasonal stores, demand charges and long market periods."""
+    """A relaxed plan over a longer horizon. It gives each window the value of stored energy, peaks and allowances."""
 
     def public(self) -> Self:
         """What a controller may know of its settings."""
@@ -102,16 +103,16 @@ class SolverSettings(ControllerSettings):
     gap: Fraction = 1e-4
     """The relative distance from the optimum at which a solve stops."""
     work_limit: Annotated[StrictInt, Field(ge=1)] = 1000
-    """The rounds of search (of cuts, or nodes) after which a hard solve takes its best plan, for a window of 10,000
-    coefficients. A larger one gets fewer in proportion. The result is the same on a busy machine."""
+    """The rounds of cuts or nodes after which a solve returns its best plan, repeatably. It holds for 10,000
+    coefficients, and larger windows get proportionally fewer."""
     time_limit_h: Period = 1 / 6
-    """A last resort: the time for each solve. After it the best plan found is used, or else the rules."""
+    """The longest real time for a solve. After it the best plan so far is used, or else the rules."""
     integer_horizon_h: Period | None = None
-    """A shortcut: on/off decisions further ahead than this, and than the next replan, may be fractional."""
+    """For speed, unit commitment is relaxed beyond this time and the next replan."""
     solver: Annotated[str, AfterValidator(str.lower)] = "highs"
-    """Any mixed-integer solver that Pyomo drives and that is installed, such as `scip`, `gurobi` or `cbc`."""
+    """Any installed mixed-integer solver of Pyomo, such as `scip`, `gurobi` or `cbc`."""
     solver_options: dict[str, bool | int | float | str] = Field(default_factory=dict)
-    """Options passed to the solver, under its own names."""
+    """Options for the solver, under its own names."""
 
 
 class MilpSettings(SolverSettings):
@@ -132,31 +133,31 @@ class OutcomeSettings(SolverSettings):
 
 
 class CvarSettings(OutcomeSettings):
-    """Minimises (1 − `risk_weight`)·mean + `risk_weight`·CVaR of the outcomes' costs."""
+    """Minimises (1 − `risk_weight`)·mean + `risk_weight`·CVaR of the cost over stochastic scenarios (outcomes)."""
 
     type: Literal["cvar"] = "cvar"
     confidence: Confidence = 0.9
-    """CVaR is the mean cost of the dearest outcomes that together have the probability 1 − `confidence`."""
+    """CVaR is the mean cost of the most expensive outcomes that together have the probability 1 − `confidence`."""
     risk_weight: Fraction = 0.5
     """With 0 it minimises the expected cost, with 1 the CVaR alone."""
 
 
 class RobustSettings(OutcomeSettings):
-    """Minimises the expected cost under the worst probabilities near the given ones. A norm left out is no limit."""
+    """Minimises the expected cost under the worst probabilities near the given ones. Each radius is optional."""
 
     type: Literal["robust"] = "robust"
     gap: Fraction = 1e-3
-    """The relative distance between the lower and the upper bound at which the search stops."""
+    """The relative distance between the bounds at which the search stops."""
     radius_1: Number | None = None
-    """The most by which the probabilities may differ in sum: Σ |p − p₀|."""
+    """The largest total change of the probabilities, Σ|p − p₀|."""
     radius_inf: Number | None = None
-    """The most by which any one probability may differ."""
+    """The largest change of any one probability."""
     confidence_1: Confidence | None = None
-    """In place of `radius_1`: it is then K/(2N)·ln(2K/(1 − confidence)), for K outcomes from N samples."""
+    """Sets `radius_1` to K/(2N)·ln(2K/(1 − confidence)), for K outcomes from N samples."""
     confidence_inf: Confidence | None = None
-    """In place of `radius_inf`: it is then 1/(2N)·ln(2K/(1 − confidence))."""
+    """Sets `radius_inf` to 1/(2N)·ln(2K/(1 − confidence))."""
     sample_size: Annotated[StrictInt, Field(ge=1)] | None = None
-    """N. By default the days or samples from which the outcomes were made."""
+    """N. By default the number of days or samples behind the outcomes."""
 
     def radii(self, forecast: Forecast) -> tuple[float, float]:
         """Those of the 1-norm and the ∞-norm."""

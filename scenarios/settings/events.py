@@ -38,16 +38,16 @@ def hours_into_run(when: datetime | float, clock: Clock) -> float:
 
 
 class Event(CheckedModel):
-    """Something that the controller learns of only by its effects, unless it is announced."""
+    """Unless an event is announced, the controller sees only its effects."""
 
     type: str
     """The type of event."""
     start: When = 0.0
-    """A time, such as `"2025-01-15 18:00"`, or the time since the run began, such as `30 h`."""
+    """A time (`"2025-01-15 18:00"`), or the time since the run began (`30 h`)."""
     duration_h: Period | None = None
     """How long it lasts. By default to the end of the run."""
     announced: bool = False
-    """Whether controllers know of it from the start of the run, as of planned maintenance."""
+    """Whether controllers know of it from the start, like planned maintenance."""
 
     def public(self) -> Event:
         """What a controller may know of it, once it is announced."""
@@ -133,7 +133,7 @@ class Switching(Outage):
     branch: Node
     """Its name, or its kind and index, such as `switch 4`. A bare index is a line's."""
     closed: bool
-    """Whether it is closed or opened. Afterwards it is as the net was saved."""
+    """Whether it is closed. After the event it is as saved."""
 
 
 def branch_states(

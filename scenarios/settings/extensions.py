@@ -19,7 +19,7 @@ from scenarios.settings.control import ControllerSettings
 
 
 class CustomSettings(ControllerSettings):
-    """A controller of your own, with parameters that variants and sweeps can change. It needs `--trust`."""
+    """A controller of your own. It needs `--trust`."""
 
     type: Literal["custom"] = "custom"
     file: CodeFile
@@ -27,7 +27,7 @@ class CustomSettings(ControllerSettings):
     name: str
     """The subclass of `cosim.Controller` in it."""
     parameters: dict[str, Any] = Field(default_factory=dict)
-    """Keyword arguments for the class, as written."""
+    """Keyword arguments for the class. Variants and sweeps can change them."""
 
 
 class ControllingSimulator(OutsideSimulator):
@@ -49,7 +49,7 @@ class ControllingSimulator(OutsideSimulator):
 
 
 class ExternalSettings(ControllerSettings):
-    """A mosaik simulator or an FMU as the controller, in any language or process. It needs `--trust`."""
+    """A mosaik simulator or an FMU as the controller. It needs `--trust`."""
 
     type: Literal["external"] = "external"
     simulator: ControllingSimulator
@@ -105,8 +105,7 @@ class ExternalSimulator(OutsideSimulator):
 
     # Scenarios of releases 0.1 and 0.2 had no limit here, and must keep running.
     timeout_h: Period | None = None  # type: ignore[assignment]
-    """How long it may take to start, or over one of its steps, before the run fails. Without it, a warning names the
-    simulator after a minute, and the run goes on waiting."""
+    """As for any outside simulator, but without a default: the run warns after a minute, and goes on waiting."""
 
     def timeout_s(self) -> float:
         return self.timeout_h * 3600 if self.timeout_h else math.inf

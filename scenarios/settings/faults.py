@@ -32,7 +32,7 @@ class SetpointDelay(SetpointFault):
 
     type: Literal["setpoint_delay"] = "setpoint_delay"
     delay_h: Period
-    """How late: a whole number of the plant's steps."""
+    """The delay, a whole number of plant steps."""
 
 
 class SetpointLoss(SetpointFault):
@@ -40,4 +40,4 @@ class SetpointLoss(SetpointFault):
 
     type: Literal["setpoint_loss"] = "setpoint_loss"
     fallback: Literal["hold", "idle"] = "hold"
-    """It keeps the last one that arrived; or goes without, so that it idles, or as a renewable runs freely."""
+    """With `hold` it keeps its last setpoint. With `idle` it rests, or runs freely if it is a renewable."""

@@ -17,7 +17,7 @@ _WHOLE_KEYS = ("seed", "series", "outcomes")
 
 
 class Forecast(Model):
-    """How what a controller sees of the future differs from what happens. It holds for each series that varies."""
+    """A forecast is what a controller sees of each series that varies."""
 
     type: str
     """The type of forecast."""
@@ -89,21 +89,21 @@ class NoisyForecast(Forecast):
     correlation_time_h: Period = 6.0
     """The time over which an error fades to 1/e of itself. At this lead time the error has 93% of its size."""
     max: Any = None
-    """The highest possible value, such as a renewable's rating. By default there is none."""
+    """The highest possible value, such as a renewable's rating."""
 
 
 class FileForecast(Forecast):
-    """Forecasts as they were issued: a table with a row for each time of issue and time that is forecast."""
+    """Real forecasts from a table, with a row for each time of issue and forecast time."""
 
     type: Literal["file"] = "file"
     file: str = Field(min_length=1)
     """The path, relative to the scenario."""
     issue_column: str = "issued"
-    """The column of the times from which the forecasts are known."""
+    """The column with the time of issue."""
     time_column: str = "time"
-    """The column of the times that are forecast. Each is the start of its interval."""
+    """The column with the start of each forecast interval."""
     column: str | None = None
-    """The column of values. By default the one that is named as the series or its device."""
+    """The column of values. By default the one named like the series or its device."""
     unit: str | None = None
     """The unit of the values, if the column's name does not give it."""
     scale: Annotated[float, Quantity(measures.NUMBER)] = 1.0
@@ -111,15 +111,15 @@ class FileForecast(Forecast):
     zone: str | None = None
     """The zone of stamps without an offset. By default the file's, else the run's."""
     step_h: Period | None = None
-    """How long each row lasts. By default the usual distance between the times that are forecast."""
+    """How long each row lasts. By default the usual distance between forecast times."""
 
 
 class TypicalForecast(Forecast):
-    """Other values in place of the truth, whenever the forecast is made: a typical year, or the mean of past years."""
+    """Fixed values in place of the truth, such as a typical year."""
 
     type: Literal["typical"] = "typical"
     profile: Any = None
-    """The values, written as any series is. Give them under `series`, for each series that varies."""
+    """The values, as a series. Give them under `series`, for each series that varies."""
 
 
 class OutcomesForecast(Forecast):

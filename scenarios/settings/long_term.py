@@ -29,15 +29,15 @@ class LongTerm(Model):
     """The same model, relaxed, over a long horizon. It tells a window what stores, peaks and allowances are worth."""
 
     horizon_h: Period | None = None
-    """How far it reaches. By default to the end of the run."""
+    """Its horizon. By default to the end of the run."""
     step_h: Period | None = None
     """A multiple of the controller's step, by default the same."""
     replan_h: Recurring | None = None
     """The time between its plans. By default a twelfth of its horizon."""
     forecast: Annotated[Forecast, by_type(Forecast, "perfect")] | None = None
-    """All that it sees of the future. By default the scenario's `forecast`."""
+    """Its forecast. By default the scenario's."""
     commit: list[str] = Field(default_factory=list)
-    """Units whose on/off decisions it makes, and the windows keep: day-ahead unit commitment with intraday dispatch."""
+    """The units whose commitment it fixes for the windows: day-ahead unit commitment with intraday dispatch."""
     time_limit_h: Period = 1 / 6
     """The time allowed for each of its solves."""
 

@@ -28,7 +28,7 @@ class ListedOutcome(Model):
 
 
 class OutcomeSource(Model):
-    """A way to make outcomes."""
+    """These types generate stochastic scenarios (outcomes)."""
 
     type: str
     """How the outcomes are made."""
@@ -42,17 +42,17 @@ class OutcomeSource(Model):
 
 
 class LatinHypercube(OutcomeSource):
-    """Errors around the forecast, drawn anew in each step: one from each equally likely band."""
+    """Errors around the forecast, sampled in each step by Latin hypercube."""
 
     type: Literal["latin_hypercube"] = "latin_hypercube"
     series: list[str] | None = Field(default=None, min_length=1)
     """The uncertain series. By default those that `error` names, else all that vary and are not `perfect`."""
     error: Any = None
-    """As for a noisy forecast: one for all, or a mapping by series. By default that of the noisy forecast."""
+    """As for `noisy`, for all series or by series. By default the noisy forecast's."""
     correlation_time_h: Period | None = None
-    """As for a noisy forecast, and by default the same."""
+    """As for `noisy`, and by default the same."""
     max: Any = None
-    """The highest possible value: one for all, or a mapping by series. By default that of the noisy forecast."""
+    """As for `noisy`, for all series or by series. By default the noisy forecast's."""
     samples: Annotated[StrictInt, Field(ge=1, le=MAX_SAMPLES)] | None = None
     """Draw this many and reduce them to `count` typical ones. By default `count`, all equally likely."""
 
@@ -69,7 +69,7 @@ class LatinHypercube(OutcomeSource):
 
 
 class History(OutcomeSource):
-    """Days of the past, reduced to `count` typical ones. Each has the probability of the days nearest to it."""
+    """Past days, reduced to `count` typical ones. The probability of each is the share of the days nearest to it."""
 
     type: Literal["history"] = "history"
     series: Any = None

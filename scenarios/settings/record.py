@@ -19,11 +19,11 @@ class Recording(CheckedModel):
     """What the results hold beyond the usual."""
 
     plans: bool = False
-    """Write every window's forecast and plan to `plans.csv`, and let the report pick among them."""
+    """Whether to write every window's forecast and plan to `plans.csv`, for the report too."""
     windows: Annotated[list[When], BeforeValidator(lambda one: one if isinstance(one, list) else [one])] = (
         Field(default_factory=list)
     )
-    """Times, or times since the run began such as `14 h`. The window that decides each is written to `windows/`."""
+    """Times, such as `14 h` after the start, whose optimisation problem is written to `windows/`."""
     window_format: Literal["lp", "mps"] = "lp"
     """The format of those files."""
 

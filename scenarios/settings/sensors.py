@@ -32,9 +32,9 @@ class SensorFault(Event):
     state: str | None = None
     """Its measured value: a state such as `level_kwh` or `temperature_c`, or a flow such as `electricity_kw`."""
     network: str | None = None
-    """Or the carrier of the network whose sensor is faulty."""
+    """Or the carrier of a network."""
     value: str | None = None
-    """Its measured value and the element, such as `bus_voltage_pu.bus 17`. Without an element, all of them."""
+    """Its measured value and element, such as `bus_voltage_pu.bus 17`. Without an element, all are affected."""
 
     @model_validator(mode="after")
     def _names_one_sensor(self) -> Self:
@@ -137,11 +137,11 @@ class SensorBias(SensorFault):
 
 
 class SensorDelay(SensorFault):
-    """Readings reach the controller late. It sees the newest that has arrived."""
+    """Readings reach the controller late."""
 
     type: Literal["sensor_delay"] = "sensor_delay"
     delay_h: Period
-    """How late: a whole number of the plant's steps."""
+    """The delay, a whole number of plant steps."""
 
 
 class SensorStuck(SensorFault):

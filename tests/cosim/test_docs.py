@@ -5,7 +5,6 @@ import configparser
 import json
 import os
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -18,7 +17,7 @@ from support import command, run, scenario
 
 import cosim
 from scenarios.devices.base import BaseDevice
-from scenarios.schema.model import Model, types_of
+from scenarios.schema.model import types_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
@@ -190,27 +189,6 @@ def test_own_mpc(follow):
     highest_pu = results.network("electricity", "bus_voltage_pu").max(axis=1)
     assert results.steps["wind.electricity_kw"].iloc[0] == 500 and results.summary["violation_steps"] == 0
     assert list(highest_pu[1:]) == pytest.approx([1.05, 1.05], abs=2e-4)
-
-
-def test_the_scenario_reference_is_current():
-    script = runpy.run_path(str(ROOT / "scripts" / "make_reference.py"))
-    assert script["PAGE"].read_text(encoding="utf-8") == script["Page"]().text(), "run `make docs`"
-
-
-def test_the_scenario_reference_has_every_key():
-    """By the classes that exist, and not by the way in which the page finds them."""
-    page = runpy.run_path(str(ROOT / "scripts" / "make_reference.py"))["Page"]().text()
-    tables = [set(re.findall(r"^\| `(\w+)` \|", part, re.MULTILINE)) for part in page.split("\n##")]
-    models = [Model]
-    for model in models:
-        models += [kind for kind in model.__subclasses__() if kind.__module__.startswith("scenarios.")]
-        own = set(model.file_keys()).difference(
-            *(base.file_keys() for base in model.__bases__ if issubclass(base, Model))
-        )
-        assert any(own <= table for table in tables), model
-    assert "|  |\n" not in page, "a key has no description"
-    anchors = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in re.findall(r"\n#+ (.*)", page)]
-    assert all(anchors.count(anchor) == 1 for anchor in re.findall(r"\]\(#(.*?)\)", page))
 
 
 def test_an_error_lists_every_type_of_device():

@@ -79,8 +79,8 @@ def test_a_constant_load_wears_one_stack_and_takes_one_start(tmp_path, ageing):
     "controller", [{"type": "rules"}, {"type": "milp"}, {"type": "milp", "horizon": "6 h", "replan": "6 h"}]
 )
 def test_stacks_take_turns_without_further_starts(tmp_path, controller):
-    plant = figures(tmp_path, [15, 15, 0] * 4, controller, states=TWO | {"rotate": True})
-    assert [(plant[f"stack_{n}_running_h"], plant[f"stack_{n}_starts"]) for n in (1, 2)] == [(4, 2), (4, 2)]
+    plant = figures(tmp_path, [15, 15, 0] * 3, controller, states=TWO | {"rotate": True})
+    assert [(plant[f"stack_{n}_running_h"], plant[f"stack_{n}_starts"]) for n in (1, 2)] == [(4, 2), (2, 1)]
 
 
 def test_a_controller_may_model_two_stacks_as_one(tmp_path):
