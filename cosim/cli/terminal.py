@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cosim.results import Results
 
 _SMALL = 0.005
+_MOST_REASONS = 3
 # The scores that a terminal has room for: each one's heading and digits.
 _SHOWN = {
     "total_cost": ("cost", 2),
@@ -66,6 +67,19 @@ def _parts(amounts: Mapping[str, float], form: str) -> str:
     return ", ".join(f"{name} {form.format(value)}" for name, value in amounts.items() if abs(value) > _SMALL)
 
 
+def _violations(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """The most frequent reasons, each after the first violation that has it."""
+    groups = sorted((rows for _, rows in table.groupby("reason")), key=lambda rows: -rows.index.nunique())
+    for rows in groups[:_MOST_REASONS]:
+        first, steps = rows.iloc[0], rows.index.nunique()
+        where = f"{first['network']}, {first['element']}, {first['quantity']}"
+        when = f"{steps:,} of them, " * (len(groups) > 1) + f"first at {rows.index[0]:%Y-%m-%d %H:%M}"
+        yield "", f"{when}: {where} {first['value']:.5g} (limit {first['limit']:.5g})"
+        yield "  Why", first["reason"]
+    if (more := len(groups) - _MOST_REASONS) > 0:
+        yield "", f"Further reasons: {more}. See violation_reasons.csv."
+
+
 def _lines(results: Results) -> Iterator[tuple[str, str]]:
     from cosim.output.reader import missed_kw, own_loads_kwh  # the command starts without numpy
 
@@ -97,11 +111,7 @@ def _lines(results: Results) -> Iterator[tuple[str, str]]:
     elif summary["violation_steps"]:
         yield "Violations", f"in {summary['violation_steps']} steps"
     if summary["violation_steps"]:
-        time, first = next(results.violations.iterrows())
-        where = f"{first['network']}, {first['element']}, {first['quantity']}"
-        yield "", f"first at {time:%Y-%m-%d %H:%M}: {where} {first['value']:.5g} (limit {first['limit']:.5g})"
-        if (results.violations["outcome"] == "out_of_retries").any():
-            yield "", "redispatch ran out of retries in some steps: see violations.csv, or raise max_retries"
+        yield from _violations(results.violation_reasons)
     if summary["fallback_steps"]:
         yield "Fallbacks", f"{summary['fallback_steps']} steps had no plan and followed the rules"
     if (summary["largest_gap"] or 0.0) > NOTABLE_GAP:

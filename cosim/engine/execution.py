@@ -17,7 +17,7 @@ from cosim.output import checkpoint
 from cosim.output.checkpoint import Checkpoint
 from cosim.output.folder import write_json
 from cosim.output.rows import Record
-from cosim.output.summary import build_summary
+from cosim.output.summary import build_summary, versions
 from cosim.output.writer import ResultWriter
 from scenarios.core.notices import Minor
 from scenarios.study import Study
@@ -49,7 +49,8 @@ class Execution:
         began: float,
     ) -> None:
         self.folder, self.study, self.controller = folder, study, controller
-        self.start, self.progress, self.began = start, progress, began
+        self.start = start if start.steps else replace(start, release=versions()["ies-cosim"])
+        self.progress, self.began = progress, began
         plant = Plant(study)
         self.state = start.plant
         self.writer = ResultWriter(folder, study, plant.ranges, start)
@@ -152,6 +153,12 @@ class Execution:
         name = self.start.identity.controller
         summary = build_summary(self.study, self.writer.totals, self.state, status, name, self._seconds())
         summary["notices"] += self.loop.notices()
+        if self.start.release != (release := versions()["ies-cosim"]):
+            summary["notices"].append(
+                f"This run began with release {self.start.release}, and was resumed with {release}. Corrections "
+                "between releases change results (see Upgrading in the manual), so the total may match neither "
+                "release. Before you publish it, run the scenario again from its start."
+            )
         if self.loop.redispatches and self.writer.totals.count("violations"):
             summary["notices"] += self.loop.controller.redispatch_notices()
         summary["minor_notices"] = [notice for notice in summary["notices"] if isinstance(notice, Minor)]

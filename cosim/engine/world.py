@@ -15,6 +15,7 @@ from mosaik.async_scenario import AsyncWorld
 from controllers.base import Controller
 from cosim.engine.controller import ControllerSimulator
 from cosim.engine.devices.members import Members
+from cosim.engine.diagnosis import violation_reasons
 from cosim.engine.measurements import Measurements
 from cosim.engine.observer import Observer
 from cosim.engine.outside.link import Supervision
@@ -118,15 +119,13 @@ class Loop:
         return self.signals.sensors.sensitivities(self.controller.plant_step, network, state, case, flow)
 
     def _with_outcome(self, record: Record) -> Record:
-        """Where faulty sensors showed no violation, the controller was not asked."""
+        """Add why the step's violations remain. Where faulty sensors showed none, the controller was not asked."""
         true, sensors = record.settled.state.verdict, self.signals.sensors
-        if (
-            true.feasible
-            or record.outcome != "unremovable"
-            or not sensors.verdict(record.settled.step, true).feasible
-        ):
+        if true.feasible:
             return record
-        return replace(record, outcome="not_measured")
+        if record.outcome == "unremovable" and sensors.verdict(record.settled.step, true).feasible:
+            record = replace(record, outcome="not_measured")
+        return replace(record, reasons=violation_reasons(self.study, self.controller, record))
 
     def _measure(self, measurements: Measurements) -> None:
         self.members.measure(measurements)

@@ -25,6 +25,7 @@ _RUN_FILES = (
     "summary.json",
     "report.html",
     "violations.csv",
+    "violation_reasons.csv",
     "true_series.csv",
     "plans.csv",
     "limit_prices.csv",
@@ -83,6 +84,7 @@ _SERIES = _matches(rb"time(,[^\n]+ \[[^\n]*\]\"?)?\n|\Z")
 _TESTS: dict[str, Callable[[Path], bool]] = {
     "steps.csv": _matches(rb"time,feasible,|\Z"),
     "violations.csv": _matches(rb"time,network,element,quantity,|\Z"),
+    "violation_reasons.csv": _matches(rb"time,network,reason\n|\Z"),
     "true_series.csv": lambda path: _SERIES(path) and is_ours(path.with_name("steps.csv")),
     "plans.csv": _matches(rb"planned_at,time,step_h|\Z"),
     "limit_prices.csv": _matches(rb"time,network,element,quantity,side,|\Z"),

@@ -52,7 +52,7 @@ class ResultTables:
     @cached_property
     def violation_reasons(self) -> pd.DataFrame:
         """The table `violations` with one more column, `reason`, which says in words why each violation remains."""
-        return self.violations.assign(reason=reasons(self.violations))
+        return self.violations.assign(reason=reasons(self.violations, self.folder))
 
     @cached_property
     def true_series(self) -> pd.DataFrame:

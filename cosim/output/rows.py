@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from scenarios.columns import (
     COST_PART,
@@ -31,10 +31,12 @@ class Record:
     first: Settled
     retries: int
     notes: Mapping[str, float]
-    # Why its violations stand: `not_redispatched`, `not_measured`, `out_of_retries` or `unremovable`.
+    # Why its violations remain: `not_redispatched`, `not_measured`, `out_of_retries` or `unremovable`.
     outcome: str
     # In a run that the wall clock paces: how long after its deadline the step was done.
     late_s: float | None = None
+    # By carrier, why its network still has a violation, in whole sentences.
+    reasons: Mapping[str, str] = field(default_factory=dict)
 
 
 def step_row(record: Record, ranges: Ranges) -> dict[str, float]:

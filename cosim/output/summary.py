@@ -80,7 +80,7 @@ def build_summary(
         "devices": devices,
         "notices": [*study.notices, *run_notices(study, totals)],
         "seconds": dict(seconds),
-        "versions": _versions(),
+        "versions": versions(),
     }
     add_commitments(study, totals, summary)
     if "late_s" in totals.places:
@@ -115,5 +115,5 @@ def _finite(value: float | None) -> float | None:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}

@@ -29,6 +29,7 @@ from cosim.output.decisions import (
 from cosim.output.folder import write_json
 from cosim.output.hydrogen import in_mass, mass_columns
 from cosim.output.loadcases import LOADCASES, LoadcaseLines
+from cosim.output.reasons import REASON_COLUMNS, REASONS
 from cosim.output.rows import Record, step_row
 from cosim.output.summary import Totals
 from scenarios.columns import (
@@ -113,7 +114,7 @@ class ResultWriter:
             for name in network.monitored_quantities
         }
         tables = ["steps.csv", "violations.csv", TRUE_SERIES, *[PLANS] * study.scenario.record.plans]
-        tables += [LIMIT_PRICES, LOADCASES] * bool(study.networks)
+        tables += [LIMIT_PRICES, LOADCASES, REASONS] * bool(study.networks)
         self._loadcases = LoadcaseLines()
         self.lengths = {name: start.lengths.get(name, 0) for name in (*tables, *self._monitored_quantities)}
         self._hashes = {
@@ -123,8 +124,9 @@ class ResultWriter:
             (folder / "networks").mkdir(exist_ok=True)
         self._files = {name: (folder / name).open("ab", buffering=0) for name in self.lengths}
         self._cut_back()
-        if not self.lengths["violations.csv"]:
-            self._append({"violations.csv": _csv([_VIOLATION_COLUMNS])})
+        for name, columns in (("violations.csv", _VIOLATION_COLUMNS), (REASONS, REASON_COLUMNS)):
+            if self.lengths.get(name) == 0:
+                self._append({name: _csv([columns])})
         for file, (carrier, name) in self._monitored_quantities.items():
             if self.totals.steps and file not in start.lengths:  # release 0.1 did not record it
                 width = len(study.networks[carrier].monitored_quantities[name].elements)
@@ -166,6 +168,8 @@ class ResultWriter:
                 )
                 for v in violations
             )
+        if record.reasons:
+            chunks[REASONS] = _csv((time, carrier, reason) for carrier, reason in record.reasons.items())
         blank = {name: not length for name, length in self.lengths.items()}
         earlier = _table(true_series_before(self.study, settled.step)) if blank[TRUE_SERIES] else b""
         true = [repr(float(settled.inputs[key])) for key in self.study.readings]

@@ -9,6 +9,7 @@ import pytest
 from support import assert_books_close
 
 import cosim
+from cosim.output.cautions import notices_by_level
 
 
 @pytest.fixture
@@ -31,6 +32,7 @@ def test_an_interrupted_run_resumes_with_its_stocks_states_and_orders(sample):
     resumed = cosim.resume(sample / "interrupted", report=False)
     steps = resumed.steps
     assert (len(before), len(steps), resumed.summary["status"]) == (3, 6, "complete")
+    assert any("began with release 0.1 or 0.2" in text for text in notices_by_level(resumed.summary)[0])
     assert steps["total_cost"][:3].equals(before["total_cost"])
     assert resumed.summary["violation_steps"] == resumed.summary["fallback_steps"] == 0
     assert_books_close(resumed)

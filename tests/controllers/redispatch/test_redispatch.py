@@ -29,6 +29,7 @@ def test_wind_is_curtailed_to_the_limit_and_no_further(element, tmp_path):
     blind = run(case, tmp_path / "blind", overrides=["on_violation=report", "controller.networks=false"])
     assert set(blind.violations["element"]) == {element}
     assert set(blind.violations["outcome"]) == {"not_redispatched"}
+    assert blind.violation_reasons["reason"].str.contains("on_violation is report").all()
     for name, overrides in (("ahead", []), ("late", ["controller.networks=false"])):
         results = run(case, tmp_path / name, overrides=overrides)
         assert results.summary["violation_steps"] == 0
@@ -188,6 +189,7 @@ def test_a_loop_that_oscillates_is_bounded_and_storage_advances_once(tmp_path):
     assert list(results.steps["store.level_kwh"]) == [100, 200]
     assert list(results.violations.index) == list(results.steps.index)
     assert list(results.violations["outcome"]) == ["out_of_retries"] * 2
+    assert results.violation_reasons["reason"].str.contains("Raise max_retries").all()
     residuals = [flow(net, kw)[1] for kw in (5000, 6000)]
     np.testing.assert_allclose(results.violations["value"] / 100 - 1, residuals, rtol=1e-5)
 
