@@ -105,6 +105,7 @@ def _build(
     known_currency = isinstance(currency, str) and len(currency) == 3 and currency.isupper()
     load = Loading(currency if known_currency else None, None, folder, trusted)
     load.hydrogen = declared_hydrogen(data)
+    load.has_own_parts = bool(data.get("devices") or data.get("markets"))
     token = LOADING.set(load)
     try:
         with contextlib.suppress(ValueError):  # reported below, with the rest

@@ -52,7 +52,8 @@ def table_text(table: pd.DataFrame, folder: Path) -> str:
             shown[heading] = [f"{round(v, digits) + 0.0:,.{digits}f}".replace("nan", "-") for v in values]
     warnings = [f"{label}: {text}" for label, text in (*cautions(table), *remarks(table, folder))]
     if minor := minor_remarks(table, folder):
-        warnings.append(f"Minor notices: {len(minor)}. The report lists them.")
+        place = "the page" if any(folder.glob("*.html")) else "each run's summary.json"
+        warnings.append(f"Minor notices: {len(minor)}, listed in {place}.")
     sizes = [_SIZES] * ("capital_cost" in table)
     return "\n".join([shown.to_string(index=False), _RANKING, *sizes, *errors, *warnings])
 

@@ -40,6 +40,8 @@ class Loading:
     files: set[Path] = field(default_factory=set)
     # The carriers that are hydrogen; None where there is no scenario to say so.
     hydrogen: frozenset[str] | None = None
+    # Whether the scenario has devices or markets, and so may have prices, beside those that its nets bring.
+    has_own_parts: bool = True
 
 
 LOADING: ContextVar[Loading | None] = ContextVar("loading", default=None)

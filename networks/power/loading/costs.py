@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.core.notices import notify, some
+from scenarios.core.notices import Minor, notify, some
 from scenarios.schema.model import loading
 
 # A curve starts at the least that a unit gives when it is on.
@@ -85,10 +85,9 @@ class SavedCost:
 
 def _currency() -> str | None:
     money = loading().currency
-    notify(
-        f"The units' costs are those saved in the net, and are assumed to be in {money}. If they are not, "
-        "convert them or set `currency`."
-    )
+    text = f"The units' costs are those saved in the net, and are assumed to be in {money}."
+    # Where they are the only prices, the currency is just a label.
+    notify(f"{text} If they are not, convert them in the net." if loading().has_own_parts else Minor(text))
     return money
 
 
