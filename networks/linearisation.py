@@ -28,7 +28,7 @@ class Linearisation:
         gradients: By quantity, a row for each element and a column for each input. With linepack, the columns of the
             earlier steps come first, so that x is the whole trajectory. A quantity without limits may be missing.
         state: The network's state after the step.
-        state_gradient: With linepack, the derivatives of the gas in each node after the step, and then of its hydrogen.
+        state_gradient: With linepack, the derivatives of the gas in each node after the step, and then of any hydrogen.
     """
 
     inputs: tuple[str, ...]

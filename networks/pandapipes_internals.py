@@ -6,6 +6,7 @@ once, and then run pandapipes' own solvers on those arrays.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ __all__ = [
     "earlier_arrays",
     "execute_heat",
     "execute_hydraulics",
-    "gas_friction_factors",
+    "friction_law",
     "init_pipeflow",
     "lookups",
     "solver_options",
@@ -75,14 +76,22 @@ def diameters_m(branches: Array) -> Array:
     return np.where(branches[:, IdxBranch.D] > 0, branches[:, IdxBranch.D], _ANY_DIAMETER_M)
 
 
-def gas_friction_factors(net: Any, branches: Array, flow_kg_per_s: Array, viscosity: Array) -> Array:
-    """Darcy's friction factor of each branch, by the net's own model."""
-    diameter_m, length_m, options = diameters_m(branches), branches[:, IdxBranch.LENGTH], solver_options(net)
-    area_m2, model = np.pi / 4 * diameter_m**2, options["friction_model"]
-    pipe = flow_kg_per_s, viscosity, diameter_m, np.maximum(branches[:, IdxBranch.K], 1e-9)
-    if hasattr(derivative_calculation, "calc_lambda"):  # before pandapipes 0.18
-        return np.asarray(
-            derivative_calculation.calc_lambda(*pipe, True, model, length_m, options, area_m2)[0]
+def friction_law(net: Any) -> Callable[[Array, Array], tuple[Array, Array]]:
+    """The net's own model for gas: Darcy's friction factor and its slope, from k/D and the Reynolds number."""
+    options = solver_options(net)
+    model = options["friction_model"]
+    if hasattr(model, "compute_lambda_and_dlambda_dre"):
+        law: Callable[[Array, Array], tuple[Array, Array]] = model.compute_lambda_and_dlambda_dre
+        return law
+
+    def before_0_18(roughness: Array, reynolds: Array) -> tuple[Array, Array]:
+        ones = np.ones(len(reynolds))
+        factor, further = (
+            derivative_calculation.calc_lambda(flow, ones, ones, roughness, True, model, ones, options, ones)[
+                0
+            ]
+            for flow in (reynolds, 1.001 * reynolds)
         )
-    # A length of 0 would give a factor of 0, by which a caller cannot divide.
-    return np.asarray(derivative_calculation.calc_moody(*pipe, area_m2, np.ones(len(length_m)), model)[1])
+        return factor, (further - factor) / (0.001 * reynolds)
+
+    return before_0_18

@@ -69,6 +69,8 @@ class Lineariser:
         self._network, self._inputs, self._limits = network, inputs, limits
         self._outputs, self._planning = outputs, planning
         self.is_loss = np.array([output.quantity == LOSSES for output in outputs], bool)
+        # The window of the last search for a point with a solution, and how far from its start it ended, in kW.
+        self._last_way = -1, 0.0
 
     def solve(self, x: Array, at: Situation) -> Linearisation | None:
         case = self._inputs.loadcase(x, at.outages, at.availability)
@@ -190,15 +192,22 @@ class Lineariser:
         if not (best := next(((start, found) for start, found in solved if found), None)):
             return None
         start, broken = best[0], self._limits.excess(best[1].values) > 0
+        way_kw = float(np.abs((x - start) * inputs.kw_per_unit).sum())
+        window, last_kw = self._last_way
+        # The steps of a window are alike, so the search begins as far out as the last one ended, with short strides.
+        is_alike = window == at.window and 0 < last_kw < way_kw
+        share, stride = (last_kw / way_kw, 1 + _BACK_OFF_RESOLUTION) if is_alike else (0.25, 4.0)
         good, bad = 0.0, 1.0
         while bad - good > _BACK_OFF_RESOLUTION * bad and bad > 1e-9:
-            share = (good + bad) / 2 if good else bad / 4
             if found := self.solve(trial := start + share * (x - start), at):
                 best = trial, found
             if found is None or ((self._limits.excess(found.values) > 0) & ~broken).any():
                 bad = share
             else:
                 good = share
+            share = min(good * stride, (good + bad) / 2) if good else bad / stride
+            stride = min(stride**2, 4.0)
+        self._last_way = at.window, good * way_kw
         return best
 
     def _stopping_at(self, anchor: Array, x: Array, new: Tangents, at: Situation) -> Tangents:

@@ -18,8 +18,9 @@ from pandapipes.constants import GRAVITATION_CONSTANT, P_CONVERSION
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from networks.gas.hydraulics import TRICKLE_KG_PER_S, Blend, GasHydraulics, GasSolution, Packing
+from networks.gas.hydraulics import TRICKLE_KG_PER_S, GasHydraulics
 from networks.gas.mixture import Mixture
+from networks.gas.solution import Blend, GasSolution, Packing
 from scenarios.core.clock import Array, Mask
 
 SHARE_TOLERANCE = 1e-7

@@ -11,8 +11,9 @@ import numpy as np
 from networks.base import Loadcase
 from networks.drives import Element, find_driven
 from networks.elements import element_names
-from networks.gas.hydraulics import GasHydraulics, GasSolution
+from networks.gas.hydraulics import GasHydraulics
 from networks.gas.mixture import Mixture
+from networks.gas.solution import GasSolution
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.core.notices import some

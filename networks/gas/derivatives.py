@@ -8,8 +8,8 @@ import numpy as np
 
 from networks.base import SHAFT_POWER
 from networks.gas.blending import NodeMixing, blend_at, weight_bar
-from networks.gas.hydraulics import Packing
 from networks.gas.monitored import HYDROGEN_SHARE
+from networks.gas.solution import Packing
 from networks.gas.state import GasModel, SolvedLoadcase
 from scenarios.core.clock import Array, Mask
 from scenarios.units.hydrogen import share_by_energy

@@ -1,35 +1,31 @@
 """pandapipes' hydraulic calculation, set up once for a net and then repeated with new loads.
 
 `pandapipes.pipeflow` spends most of its time on turning tables into arrays and back. Here that is done
-once. The branch equations and the Newton iteration stay pandapipes' own; loads and linepack enter
-as one more component.
+once. For the plant, the branch equations and the Newton iteration stay pandapipes' own; loads and linepack enter
+as one more component. A planner's model is solved by `networks.gas.equations`.
 """
 
 from __future__ import annotations
 
-import copy
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pandapipes import PipeflowNotConverged
-from pandapipes.constants import GRAVITATION_CONSTANT, NORMAL_PRESSURE, NORMAL_TEMPERATURE, P_CONVERSION
-from scipy.sparse import csc_matrix
-from scipy.sparse.linalg import splu
+from pandapipes.constants import NORMAL_PRESSURE, NORMAL_TEMPERATURE
 
-from networks.drives import NO_LIFT, add_curve_without_lift
+from networks.gas.equations import LOWEST_REYNOLDS, TOLERANCE, GasEquations
+from networks.gas.factors import Inverse
+from networks.gas.solution import Blend, GasSolution, Method, Packing, SwitchingState, switched_net
 from networks.pandapipes_internals import (
     ComponentEquations,
-    ComponentRegistry,
     HydraulicCalculation,
-    HydraulicSystemIndex,
     HydVarEq,
     IdxBranch,
     IdxNode,
     active_arrays,
     arrays,
     diameters_m,
-    gas_friction_factors,
+    friction_law,
     init_pipeflow,
     lookups,
     solver_options,
@@ -48,73 +44,12 @@ _OPTIONS = {
     "check_connectivity": True,
     "quit_on_inconsistency_connectivity": False,
     "max_iter_colebrook": 100,
-    "tol_p": 1e-5,
-    "tol_m": 1e-5,
+    "tol_p": TOLERANCE,
+    "tol_m": TOLERANCE,
     "tol_res": 1e-3,
 }
 _QUICK = {"nonlinear_method": "constant", "max_iter_hyd": 40, "alpha": 1}
 _PATIENT_ITERATIONS = 100
-
-
-@dataclass(frozen=True)
-class SwitchingState:
-    """The `(table, index)` branches that are out of service or shut, the regulators that are wide open, and the
-    compressors and pumps that have stopped: gas passes these without a lift."""
-
-    out: frozenset[tuple[str, int]] = frozenset()
-    wide_open: frozenset[int] = frozenset()
-    stopped: frozenset[tuple[str, int]] = frozenset()
-
-
-@dataclass(frozen=True)
-class Packing:
-    """The gas that each node held before a step. The feed stations either shift their pressure by
-    `shift_bar`, or by whatever makes the whole net gain `gain_kg_per_s`."""
-
-    before_kg: Array
-    seconds: float
-    shift_bar: float = 0.0
-    gain_kg_per_s: float | None = None
-
-
-@dataclass(frozen=True)
-class Blend:
-    """Hydrogen's share of the energy at each node, and the mixture's properties over those of the net's own gas."""
-
-    share: Array
-    energy_density: Array
-    # By branch, for the same energy: the mass, the largest volume, the resistance of fittings and of the wall,
-    # and the pressure that it gains by another weight.
-    mass: Array
-    volume: Array
-    resistance: Array
-    friction: Array
-    lift_bar: Array
-
-
-@dataclass(frozen=True)
-class GasSolution:
-    """By pandapipes' internal nodes and branches, of which junctions come first. NaN where cut off."""
-
-    pressure_bar: Array
-    flow_kg_per_s: Array
-    blend: Blend | None = None
-    # By compressor, where they are not the net's own.
-    ratios: Array | None = None
-
-
-def switched_net(saved: Any, switching: SwitchingState) -> Any:
-    """A copy of the net in this switching state."""
-    net = copy.deepcopy(saved)
-    for table, index in switching.out:
-        net[table].loc[index, "opened" if table == "valve" else "in_service"] = False
-    for index in switching.wide_open:
-        net.press_control.loc[index, "control_active"] = False
-    add_curve_without_lift(net)
-    for table, index in switching.stopped:
-        column, value = ("std_type", NO_LIFT) if table == "pump" else ("pressure_ratio", 1.0)
-        net[table].loc[index, column] = value
-    return net
 
 
 class _Newton(HydraulicCalculation):
@@ -173,7 +108,6 @@ class GasHydraulics:
         np.add.at(self.volume_m3, np.concatenate([self.starts, self.ends]), np.tile(half_m3, 2))
 
         self._nodes, self._branches = active_arrays(net)["node"], active_arrays(net)["branch"]
-        self._index = HydraulicSystemIndex(self._nodes, self._branches)
         self._lifting = [row for table in ("compressor", "pump") for row in self.rows.get(table, ())]
         self._trickle = np.zeros(len(nodes))
         self._trickle[self.ends[self.rows.get("compressor", [])]] = TRICKLE_KG_PER_S
@@ -182,6 +116,9 @@ class GasHydraulics:
             *(part for part, table in tables if len(net[table]) and table not in ("junction", *LOAD_TABLES)),
             self,
         ]
+        self._equations = GasEquations(net, self)
+        # The last Jacobian, with the pressures and the packing that it belongs to.
+        self._jacobian: tuple[Array, Packing | None, Inverse] | None = None
         self._draw = np.zeros(len(nodes))
         self._packing: Packing | None = None
         self._blend: Blend | None = None
@@ -210,10 +147,12 @@ class GasHydraulics:
 
     def friction_factor(self, flow_kg_per_s: Array, viscosity: Array) -> Array:
         """By the net's own model. Only a pipe's has a meaning."""
-        # Below a Reynolds number of 100, the friction is too small to matter, and the turbulent laws fail.
-        least_kg_per_s = 100 * viscosity * self.area_m2 / diameters_m(self._own_branches)
-        flow = np.maximum(np.abs(flow_kg_per_s), least_kg_per_s)
-        return gas_friction_factors(self._net, self._own_branches, flow, viscosity)
+        diameter_m = diameters_m(self._own_branches)
+        reynolds = np.maximum(
+            np.abs(flow_kg_per_s) * diameter_m / (viscosity * self.area_m2), LOWEST_REYNOLDS
+        )
+        roughness = np.maximum(self._own_branches[:, IdxBranch.K], 1e-9) / diameter_m
+        return friction_law(self._net)(roughness, reynolds)[0]
 
     def fed_kg_per_s(self, solution: GasSolution, draw_kg_per_s: Array, packing: Packing | None) -> Array:
         """What each feed station gives."""
@@ -223,9 +162,9 @@ class GasHydraulics:
             leaving += (self.mass_kg(solution) - packing.before_kg) / packing.seconds
         return leaving[self.stations]
 
-    def start_from(self, draw_kg_per_s: Array, patient: bool = False) -> None:
+    def start_from(self, draw_kg_per_s: Array, method: Method = Method.QUICK) -> None:
         """Begin at this load's solution wherever no nearer one is given."""
-        if self.solve(draw_kg_per_s, patient=patient) is not None:
+        if self.solve(draw_kg_per_s, method=method) is not None:
             self._lift_zero_flows()
             self._starts = [(self._nodes.copy(), self._branches.copy()), self._starts[-1]]
 
@@ -234,18 +173,14 @@ class GasHydraulics:
         draw_kg_per_s: Array,
         packing: Packing | None = None,
         near: GasSolution | None = None,
-        patient: bool = False,
+        method: Method = Method.QUICK,
         blend: Blend | None = None,
         ratios: Array | None = None,
     ) -> GasSolution | None:
-        """The flow for a draw at each node, or None if there is no solution. `near` is tried first as a start.
-
-        A search for a limit gives up early. Only the `patient` solve goes as far as pandapipes, and may call a step
-        unsolvable.
-        """
+        """The flow for a draw at each node, or None if there is no solution. `near` is tried first as a start."""
         self._draw, self._packing = draw_kg_per_s, packing
         attempts = [(start, _QUICK) for start in [self._starts[0]] * (near is not None) + self._starts]
-        attempts += [(self._starts[-1], options) for options in self._patient if patient]
+        attempts += [(self._starts[-1], options) for options in self._patient if method is Method.PATIENT]
         bypassed = None
         for (nodes, branches), options in attempts:
             cold = near is None and nodes is self._starts[-1][0]
@@ -263,16 +198,15 @@ class GasHydraulics:
                 pressure_bar[self.stations] = held_bar
                 self._nodes[:, IdxNode.PINIT] = pressure_bar[self.supplied]
             near = None
-            solver_options(self._net).update(options)
             try:
-                with quiet_pandapipes():
-                    _Newton(patient=options is not _QUICK).run(self._net)
+                inverse = self._iterate(method, options)
             except (PipeflowNotConverged, UserWarning):
                 continue
             pressure_bar = self._pressure_bar()
             # The equations are in squared pressure, so they also have roots below vacuum. Others lie so high
             # that the linear law of compressibility turns negative. No gas has a density there.
-            if self._net["converged"] and np.all(self.density(pressure_bar)[self.supplied] > 0):
+            if np.all(self.density(pressure_bar)[self.supplied] > 0):
+                self._jacobian = (pressure_bar, packing, inverse) if inverse else None
                 flow = np.full(len(self.open), np.nan)
                 flow[self.open] = self._branches[:, IdxBranch.MDOTINIT]
                 # In a loop, a start from backward flow keeps a compressor bypassed even where it could work.
@@ -281,36 +215,44 @@ class GasHydraulics:
                 bypassed = GasSolution(pressure_bar, flow, blend, ratios)
         return bypassed
 
+    def _iterate(self, method: Method, options: dict[str, Any]) -> Inverse | None:
+        """Solve in the arrays. Only our own method leaves a Jacobian. Raises `PipeflowNotConverged`."""
+        with quiet_pandapipes():
+            if method is Method.MODEL:
+                return self._equations.solve()
+            solver_options(self._net).update(options)
+            _Newton(patient=options is not _QUICK).run(self._net)
+        if not self._net["converged"]:
+            raise PipeflowNotConverged
+        return None
+
     def derivatives(
         self,
         solution: GasSolution,
         packing: Packing | None,
         draws: Array,
         stations: Array,
-        lifts: Array | None = None,
+        lifts: Array,
     ) -> tuple[Array, Array]:
         """How pressures and flows change along each column of `draws`, in kg/s, and entry of `stations`.
 
         That entry changes what the stations hold: the net's gain in kg/s, or else their pressure in bar. `lifts` has,
         by branch and column, a further rise of the pressure along the branch.
         """
-        self._packing = packing
-        self._tune(solution.blend, solution.ratios)
-        self._load(solution)
-        registry, size, count = ComponentRegistry(), self._index.size(), len(self._nodes)
-        with quiet_pandapipes():
-            for part in self._net["component_list"]:
-                part.register_equations(
-                    self._net, self._branches, self._nodes, self._index, registry, mode="hydraulics"
-                )
-        registry.add(self._weight_terms())
-        rows, columns, entries, _ = registry.assemble(size)
+        known = self._jacobian
+        if not (known and known[0] is solution.pressure_bar and known[1] is packing):
+            self._packing = packing
+            self._tune(solution.blend, solution.ratios)
+            self._load(solution)
+            with quiet_pandapipes():
+                known = self._jacobian = solution.pressure_bar, packing, self._equations.linearise()[0]
+        size, count = self._equations.size, len(self._nodes)
         changes = np.zeros((size, draws.shape[1]))
         changes[:count] = draws[self.supplied]
         first = count + len(self._branches)
-        changes[count:first] = 0.0 if lifts is None else -lifts[self.open]
+        changes[count:first] = -lifts[self.open]
         changes[first : first + 1 if packing and packing.gain_kg_per_s is not None else size] = stations
-        response = splu(csc_matrix((entries, (rows, columns)), shape=(size, size))).solve(changes)
+        response = known[2](changes)
         pressures, flows = np.zeros(draws.shape), np.zeros((len(self.open), draws.shape[1]))
         pressures[self.supplied] = response[:count]
         flows[self.open] = response[count : count + len(self._branches)]
@@ -325,16 +267,16 @@ class GasHydraulics:
         if not (packing := self._packing):
             registry.add(ComponentEquations(balances[:0], pressures[:0], draw[:0], balances, -draw))
             return
-        now = GasSolution(self._pressure_bar(), draw[:0], self._blend)
-        gain = (self.mass_kg(now) - packing.before_kg)[self.supplied] / packing.seconds
-        slope = self.capacity_kg_per_bar(now)[self.supplied] / packing.seconds
+        bar, volume_m3 = self._pressure_bar(), self._volume_m3(self._blend)
+        gain = (volume_m3 * self.density(bar) - packing.before_kg)[self.supplied] / packing.seconds
+        slope = (volume_m3 * self.density_slope(bar))[self.supplied] / packing.seconds
         registry.add(ComponentEquations(balances, pressures, -slope, balances, -draw - gain))
         if packing.gain_kg_per_s is None:
             return
         # The first station's equation now fixes the net's gain, and the others follow its pressure.
         stations = index.slack_nodes
         rows = index.idx(HydVarEq.SLACK, stations)
-        ones = np.ones(len(stations) - 1)
+        ones, shifts_bar = np.ones(len(stations) - 1), bar[self.stations] - self.station_bar
         registry.default = [held for held in registry.default if rows[0] not in held.rows]
         registry.add(
             ComponentEquations(
@@ -342,20 +284,9 @@ class GasHydraulics:
                 np.concatenate([pressures, stations[1:], np.full(len(ones), stations[0])]),
                 np.concatenate([slope, ones, -ones]),
                 rows,
-                np.concatenate([[gain.sum() - packing.gain_kg_per_s], 0 * ones]),
+                np.concatenate([[gain.sum() - packing.gain_kg_per_s], shifts_bar[1:] - shifts_bar[0]]),
             )
         )
-
-    def _weight_terms(self) -> Any:
-        """Denser gas weighs more on a slope. pandapipes' Jacobian leaves that out, as Newton can do without."""
-        ends = self._branches[:, [IdxBranch.FROM_NODE, IdxBranch.TO_NODE]].astype(np.intp).T
-        height_m = self._nodes[ends, IdxNode.HEIGHT]
-        slope = self.density_slope(self._pressure_bar())[self.supplied]
-        entries = slope[ends] / 2 * GRAVITATION_CONSTANT * (height_m[0] - height_m[1]) / P_CONVERSION
-        # A regulator's equation is its set pressure.
-        entries[:, self._branches[:, IdxBranch.LENGTH] == 0] = 0
-        rows = np.tile(self._index.idx(HydVarEq.BRANCH), 2)
-        return ComponentEquations(rows, ends.ravel(), entries.ravel(), rows[:0], slope[:0])
 
     def _tune(self, blend: Blend | None, ratios: Array | None) -> None:
         """Give each branch the resistance of its mixture, and each compressor that runs its ratio."""

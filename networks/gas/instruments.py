@@ -9,10 +9,11 @@ import numpy as np
 
 from networks.base import SHAFT_POWER, Loadcase, MonitoredQuantity
 from networks.gas.compressors import Compressors
-from networks.gas.hydraulics import GasHydraulics, GasSolution
+from networks.gas.hydraulics import GasHydraulics
 from networks.gas.mixture import Mixture
 from networks.gas.monitored import HYDROGEN_SHARE, MASS_FLOW, PRESSURE, VELOCITY
 from networks.gas.regulators import Regulators
+from networks.gas.solution import GasSolution
 from scenarios.core.clock import Array, Indices
 from scenarios.devices.drive import RATIO, SHAFT, stopped
 from scenarios.devices.hydrogen_injection import HYDROGEN_BY_ENERGY

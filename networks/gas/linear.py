@@ -7,6 +7,7 @@ import numpy as np
 from networks.base import Loadcase
 from networks.gas.derivatives import differentiate, feed_changes
 from networks.gas.monitored import LINEPACK, STATION_PRESSURE
+from networks.gas.solution import Method
 from networks.gas.state import GasModel
 from networks.linearisation import FEEDS, HYDROGEN_DRAWN, Linearisation
 from scenarios.messages import State
@@ -20,13 +21,13 @@ def linearise_step(
     With linepack, the gas m[t] in each node follows from m[t−1] and the step's inputs. The chain rule carries
     dm/dx from step to step. The feed stations may leave their range here, so that a plan sees its ends as limits.
     """
-    solved = network.run(state, case, within_range=False)
+    solved = network.run(state, case, Method.MODEL, within_range=False)
     if (solution := solved.solution) is None:
         return None
     hydraulics, packing = solved.hydraulics, solved.packing
     names = network.inputs
     draws = network.draws_by_input(bool(packing))
-    gains, earlier = np.zeros(draws.shape[1]), np.zeros((2 * len(draws), 0))
+    gains, earlier = np.zeros(draws.shape[1]), np.zeros((len(draws) * (2 if solved.inflows else 1), 0))
     if packing:
         names += (f"networks.{network.carrier}.{LINEPACK}",)
         gains[-1] = (packing.gain_kg_per_s is not None) / network.kw_per_kg_per_s
@@ -55,9 +56,11 @@ def linearise_step(
         solution.pressure_bar[station],
         found.pressures[station],
     )
-    held_kg = np.nan_to_num(hydraulics.mass_kg(solution))[:, None]
-    held = np.vstack([masses, share[:, None] * masses + held_kg * found.shares])
+    held = masses
+    if solved.inflows:
+        held_kg = np.nan_to_num(hydraulics.mass_kg(solution))[:, None]
+        held = np.vstack([masses, share[:, None] * masses + held_kg * found.shares])
     # A node that is cut off keeps its gas.
-    cut = np.tile(~hydraulics.supplied, 2)
+    cut = np.resize(~hydraulics.supplied, len(held))
     held[cut, : earlier.shape[1]] = earlier[cut]
     return Linearisation(names, values, gradients, network.state_after(state, solved), held)

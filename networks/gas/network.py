@@ -18,7 +18,7 @@ from networks.elements import element_names, judge
 from networks.gas.blending import Inflows, Solved, settle_blend
 from networks.gas.compressors import Compressors
 from networks.gas.derivatives import differentiate
-from networks.gas.hydraulics import Blend, GasHydraulics, GasSolution, Packing, SwitchingState
+from networks.gas.hydraulics import GasHydraulics
 from networks.gas.instruments import GasInstruments
 from networks.gas.linear import linearise_step
 from networks.gas.loading import load_gas_net, own_draws
@@ -36,6 +36,7 @@ from networks.gas.names import branches, find_branch, layout
 from networks.gas.plain import plain_net
 from networks.gas.regulators import Regulators
 from networks.gas.sensitivity import linearise
+from networks.gas.solution import Blend, GasSolution, Method, Packing, SwitchingState
 from networks.gas.state import SolvedLoadcase
 from networks.linearisation import Linearisation
 from scenarios.core.clock import Array
@@ -102,12 +103,14 @@ class GasNetwork(Network):
         self._used = (self.own_draw_kg_per_s != 0) | (self.own_feed_kg_per_s != 0)
         self._used[list(self.nodes.values())] = True
         self._base_draw = self.own_draw_kg_per_s - self.own_feed_kg_per_s
-        self.intact.start_from(self._base_draw, patient=True)
+        self.intact.start_from(self._base_draw, Method.PATIENT)
         self._switched = {SwitchingState(): self.intact}
-        self._last: tuple[State, SolvedLoadcase, bool] | None = None
+        self._last: tuple[State, SolvedLoadcase, Method] | None = None
         # Behind a regulator, pressure starts from its setpoint and not from the stations'.
         idle = (
-            self._settle(Loadcase({}), 0 * self._base_draw, None, None, True)[1] if self.regulators else None
+            self._settle(Loadcase({}), 0 * self._base_draw, None, None, Method.PATIENT)[1]
+            if self.regulators
+            else None
         )
         self.idle_bar: Array = idle.pressure_bar if idle else np.full(len(self._used), np.inf)
         self._initial: State = {}
@@ -142,7 +145,7 @@ class GasNetwork(Network):
         return self._initial
 
     def solve(self, state: State, case: Loadcase) -> Flow:
-        solved = self.run(state, case, patient=True)
+        solved = self.run(state, case, Method.PATIENT)
         cut = ~solved.hydraulics.supplied
         own_kw = (case.own_loads * self.own_draw_kg_per_s - self.own_feed_kg_per_s) * self.kw_per_kg_per_s
         values = self.instruments.measure(solved.solution)
@@ -197,7 +200,7 @@ class GasNetwork(Network):
         return find_branch(self.net, name)
 
     def plain_net(self, state: State, case: Loadcase) -> Any:
-        return plain_net(self, self.net, self.run(state, case, patient=True))
+        return plain_net(self, self.net, self.run(state, case, Method.PATIENT))
 
     def layout(self) -> NetworkLayout:
         return layout(
@@ -207,14 +210,14 @@ class GasNetwork(Network):
         )
 
     def run(
-        self, state: State, case: Loadcase, patient: bool = False, within_range: bool = True
+        self, state: State, case: Loadcase, method: Method = Method.QUICK, within_range: bool = True
     ) -> SolvedLoadcase:
         """Solve a case, unless it is the same as the last one.
 
         Without `within_range`, the feed stations take whatever pressure the requested linepack needs.
         """
         last = self._last if within_range else None
-        if last and last[1].case == case and last[0] == state and last[2] >= patient:
+        if last and last[1].case == case and last[0] == state and last[2] >= method:
             return last[1]
         case = replace(case, injections_kw=dict(case.injections_kw), controls=dict(case.controls))
         draw, packing, request_kw = self.draw_kg_per_s(case), None, None
@@ -231,7 +234,7 @@ class GasNetwork(Network):
         inflows = self._inflows(state, case, draw) if self.instruments.mixture else None
         # A request that the stations cannot follow has no solution, and is cut back below.
         hydraulics, solution = self._settle(
-            case, draw, packing, near, patient and request_kw is None, inflows
+            case, draw, packing, near, method if request_kw is None else min(method, Method.QUICK), inflows
         )
         if not within_range:
             return SolvedLoadcase(case, hydraulics, packing, solution, request_kw, inflows)
@@ -242,11 +245,11 @@ class GasNetwork(Network):
             )
             if (held_bar := min(max(shift_bar, self.lowest_shift_bar), 0.0)) != shift_bar:
                 packing = replace(packing, shift_bar=held_bar, gain_kg_per_s=None)
-                hydraulics, solution = self._settle(case, draw, packing, solution or near, patient, inflows)
+                hydraulics, solution = self._settle(case, draw, packing, solution or near, method, inflows)
         self._last = (
             state,
             SolvedLoadcase(case, hydraulics, packing, solution, request_kw, inflows),
-            patient,
+            method,
         )
         return self._last[1]
 
@@ -302,10 +305,10 @@ class GasNetwork(Network):
             draw[node] -= case.injections_kw.get(name, 0.0) / self.kw_per_kg_per_s
         return draw
 
-    def at_rest(self, case: Loadcase, shift_bar: float, patient: bool = False) -> SolvedLoadcase:
+    def at_rest(self, case: Loadcase, shift_bar: float, method: Method = Method.QUICK) -> SolvedLoadcase:
         """The steady flow of the intact net, with the feed stations' pressure shifted."""
         packing = Packing(np.zeros(len(self._used)), math.inf, shift_bar) if self.settings.linepack else None
-        hydraulics, solution = self._settle(case, self.draw_kg_per_s(case), packing, None, patient)
+        hydraulics, solution = self._settle(case, self.draw_kg_per_s(case), packing, None, method)
         return SolvedLoadcase(case, hydraulics, packing, solution)
 
     def _inflows(self, state: State, case: Loadcase, draw: Array) -> Inflows:
@@ -321,7 +324,7 @@ class GasNetwork(Network):
         draw: Array,
         packing: Packing | None,
         near: GasSolution | None,
-        patient: bool,
+        method: Method,
         inflows: Inflows | None = None,
     ) -> Solved:
         compressors, mixture = self.instruments.compressors, self.instruments.mixture
@@ -334,7 +337,7 @@ class GasNetwork(Network):
             return self.regulators.settle(
                 out,
                 lambda switching: self._hydraulics(replace(switching, stopped=idle)),
-                lambda net: net.solve(draw, packing, near, patient, blend, ratios),
+                lambda net: net.solve(draw, packing, near, method, blend, ratios),
             )
 
         if not (inflows and mixture):
@@ -378,7 +381,7 @@ class GasNetwork(Network):
             span = f"between {top_bar + self.lowest_shift_bar:g} and {top_bar:g} bar"
             fault = f"it must lie {span}: the lowest pressure allowed, and the feed station's own."
             raise InputError(Problem(fault, (*key, "initial_pressure")))
-        if (solution := self.at_rest(Loadcase({}), self.initial_shift_bar, patient=True).solution) is None:
+        if (solution := self.at_rest(Loadcase({}), self.initial_shift_bar, Method.PATIENT).solution) is None:
             fault = (
                 "the net cannot carry its own loads at the initial pressure. Raise it, or lower the loads."
             )

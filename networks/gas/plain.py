@@ -8,7 +8,8 @@ import networkx
 import numpy as np
 import pandapipes
 
-from networks.gas.hydraulics import GasHydraulics, switched_net
+from networks.gas.hydraulics import GasHydraulics
+from networks.gas.solution import switched_net
 from networks.gas.state import GasModel, SolvedLoadcase
 from scenarios.core.clock import Array
 

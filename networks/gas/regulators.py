@@ -19,7 +19,8 @@ import numpy as np
 
 from networks.base import MonitoredQuantity
 from networks.elements import TOLERANCE, element_names
-from networks.gas.hydraulics import GasHydraulics, GasSolution, SwitchingState
+from networks.gas.hydraulics import GasHydraulics
+from networks.gas.solution import GasSolution, SwitchingState
 from scenarios.core.clock import Array
 
 FORWARD_FLOW = "regulator_flow_kg_per_s"

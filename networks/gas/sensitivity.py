@@ -14,6 +14,7 @@ import numpy as np
 from networks.base import Loadcase
 from networks.elements import TOLERANCE
 from networks.gas.monitored import LINEPACK, PRESSURE, STATION_PRESSURE
+from networks.gas.solution import Method
 from networks.gas.state import GasModel, SolvedLoadcase
 from scenarios.core.clock import Array
 from scenarios.messages import Sensitivity, State
@@ -28,7 +29,7 @@ MOST_TRIALS = 12
 
 def linearise(network: GasModel, state: State, case: Loadcase) -> tuple[Sensitivity, ...]:
     """Tangents to the violated and nearly binding limits."""
-    solved = network.run(state, case, patient=True)
+    solved = network.run(state, case, Method.PATIENT)
     cuts = _limits(network, state, solved)
     return (*cuts, *(_station(network, solved) if cuts else ()), *_directions(network, solved))
 
@@ -139,6 +140,7 @@ def _back_off(
                 own_loads=scale * case.own_loads,
                 controls={} if solved.request_kw is None else {LINEPACK: scale * solved.request_kw},
             ),
+            Method.MODEL,
         )
         found = limit_uses(network, trial)
         use = worst_use(

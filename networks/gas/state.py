@@ -8,9 +8,10 @@ from typing import Protocol
 
 from networks.base import Loadcase, MonitoredQuantity
 from networks.gas.blending import Inflows
-from networks.gas.hydraulics import GasHydraulics, GasSolution, Packing
+from networks.gas.hydraulics import GasHydraulics
 from networks.gas.instruments import GasInstruments
 from networks.gas.regulators import Regulators
+from networks.gas.solution import GasSolution, Method, Packing
 from scenarios.core.clock import Array, Mask
 from scenarios.grids.gas import GasSettings
 from scenarios.messages import State
@@ -51,7 +52,7 @@ class GasModel(Protocol):
     def inputs(self) -> tuple[str, ...]: ...
 
     def run(
-        self, state: State, case: Loadcase, patient: bool = False, within_range: bool = True
+        self, state: State, case: Loadcase, method: Method = Method.QUICK, within_range: bool = True
     ) -> SolvedLoadcase: ...
     def state_after(self, state: State, solved: SolvedLoadcase) -> State: ...
     def feeds_kw(self, solved: SolvedLoadcase) -> dict[str, float]: ...

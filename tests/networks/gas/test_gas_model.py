@@ -1,0 +1,40 @@
+"""The planner's own Newton method must find what pandapipes finds."""
+
+import numpy as np
+import pandapipes as pp
+import pytest
+from gas_nets import SPUR, meshed, most, opened, saved
+
+from networks.base import Loadcase
+from networks.gas.monitored import LINEPACK, MASS_FLOW, PRESSURE
+
+
+def assert_same_as_the_plant(network, case):
+    state = network.initial_state()
+    model, plant = network.linearise(state, case).values, network.solve(state, case).values
+    for quantity in (PRESSURE, MASS_FLOW):
+        assert model[quantity] == pytest.approx(plant[quantity], abs=1e-6)
+
+
+@pytest.mark.parametrize("friction", ["nikuradse", "swamee-jain", "colebrook"])
+@pytest.mark.parametrize("linepack", [False, {"initial_pressure": "2.8 bar"}])
+def test_a_meshed_net_with_hills_a_valve_and_a_compressor(tmp_path, friction, linepack):
+    net = meshed()
+    pp.create_valve(net, 1, 3, "ju", 30, loss_coefficient=40)
+    net.pipe["loss_coefficient"] = 3.0
+    pp.set_user_pf_options(net, friction_model=friction)
+    network = opened({"boiler": "end", "plant": "c"}, file=saved(net, tmp_path), linepack=linepack)
+    controls = {LINEPACK: -100.0} if linepack else {}
+    assert_same_as_the_plant(network, Loadcase({"boiler": -2000, "plant": 300}, controls=controls))
+
+
+def test_a_large_net():
+    assert_same_as_the_plant(opened({"chp": "K1035"}, builtin="schutterwald"), Loadcase({"chp": -3000}))
+
+
+def test_both_find_a_solution_up_to_the_same_load():
+    network = opened({"boiler": "works"}, file=str(SPUR))
+    plant_kw = most(
+        lambda kw: np.isfinite(network.solve({}, Loadcase({"boiler": -kw})).values[PRESSURE]).all(), 8000, 8
+    )
+    assert 0 < plant_kw == most(lambda kw: network.linearise({}, Loadcase({"boiler": -kw})), 8000, 8) < 7900
