@@ -144,13 +144,18 @@ def _elements(net: Any, settings: PowerSettings, enforce_q_lims: bool) -> Iterat
     if not enforce_q_lims and settings.enforce_q_lims is None and any(np.isfinite(q).any() for q in limits):
         yield 'The net\'s generators hold their voltage beyond their reactive limits. Add "enforce_q_lims: true".'
     slacks = in_service(net, "ext_grid")
-    if "ext_grid" not in settings.controllable and slacks.filter(regex="^m(in|ax)_p_").notna().any(axis=None):
+    if "ext_grid" not in settings.controllable and _has_limits(slacks, "p"):
         yield (
             "The power limits saved with the external grid are not checked. Give them to its supply, as "
             "max_import and max_export."
         )
-    if "voltage" not in settings.controllable and slacks.filter(regex="^m(in|ax)_q_").notna().any(axis=None):
+    if "voltage" not in settings.controllable and _has_limits(slacks, "q"):
         yield 'The slack\'s reactive limits are not checked. To check them, add "controllable: [voltage]".'
+
+
+def _has_limits(table: Any, power: str) -> bool:
+    """Return whether a limit on `p` or `q` is saved. An infinite value or 10⁹ stands for no limit."""
+    return bool((np.abs(table.filter(regex=f"^m(in|ax)_{power}_").to_numpy(float)) < 1e9).any())
 
 
 def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
