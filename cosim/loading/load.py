@@ -153,7 +153,7 @@ def open_source(scenario: ScenarioSource) -> tuple[str, dict[str, Any], Path, Do
         in_folder = path / "scenario.yaml"
         if not in_folder.is_file() and str(scenario) not in studies:
             remedy = suggest(scenario, studies)
-            raise InputError(f'there is no file "{scenario}", and no bundled study of that name. {remedy}')
+            raise InputError(f'there is no file "{scenario}", and no bundled scenario of that name. {remedy}')
         path = in_folder if in_folder.is_file() else studies[str(scenario)]
     document, folder = read_document(path), path.absolute().parent
     return folder.name if path.stem == "scenario" else path.stem, document.data, folder, document

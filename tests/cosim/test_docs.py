@@ -128,10 +128,10 @@ def test_the_tutorial_in_a_notebook(tmp_path, monkeypatch):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["scores", "stressed"]
 
 
-@pytest.mark.parametrize("variant", ["base", "outage"])
-def test_the_tutorial_s_controller_is_scored_on_the_flagship(follow, variant):
+def test_the_tutorial_s_controller_is_scored_on_the_flagship(follow):
+    """A day with the intact grid, and then two hours of the outage."""
     follow("tutorial.md", commands=False)
-    options = ("--variant", variant, "--set", "time.duration=26 h", "--no-report", "--out", "scores")
+    options = ("--variant", "outage", "--set", "time.duration=26 h", "--no-report", "--out", "scores")
     assert (
         command(
             "compare", "hydrogen-park", "--controllers", "rules,milp,careful.py:Careful", *options

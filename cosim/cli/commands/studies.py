@@ -8,25 +8,28 @@ import click
 
 import cosim
 from cosim.cli.commands import scenario_options
-from cosim.loading.bundled import bundled_files, copy_study, describe
+from cosim.loading.bundled import KINDS, bundled_files, copy_bundled, describe
 from scenarios.core.notices import Minor
 
 
 @click.command("list")
 def list_studies() -> None:
-    """List the bundled studies."""
-    for name, file in bundled_files().items():
-        click.echo(f"{name:20}{describe(file)}")
+    """List the bundled examples and studies."""
+    for kind in KINDS:
+        click.echo(f"{kind.capitalize()}:")
+        for name, file in bundled_files(kind).items():
+            click.echo(f"  {name:20}{describe(file)}")
+    click.echo("Run one with `cosim run NAME`, or copy it with `cosim new NAME DIR`.")
 
 
 @click.command()
 @click.argument("name")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 def new(name: str, folder: Path) -> None:
-    """Copy the bundled study NAME into DIR, to edit it. The JSON schema is written beside it."""
+    """Copy the bundled example or study NAME into DIR, to edit it. The JSON schema is written beside it."""
     from cosim.loading.json_schema import schema_text
 
-    file = copy_study(name, folder, schema_text())
+    file = copy_bundled(name, folder, schema_text())
     click.echo(f"Wrote {file}. Run it with: cosim run {file}")
 
 

@@ -121,7 +121,7 @@ def test_heat_goes_unserved_only_when_nothing_is_left(tmp_path, name):
     assert (steps["heat_tank.level_kwh"][short] < empty_kwh + 1e-3).all()
 
 
-@pytest.mark.parametrize("name", [name for name in bundled_files() if name not in TIGHT_HEAT])
+@pytest.mark.parametrize("name", [name for name in bundled_files("studies") if name not in TIGHT_HEAT])
 def test_every_other_bundled_study_is_served(tmp_path, name):
     changes = {"time.duration": "24 h", "controller": {"type": "rules"}}
     summary = run(cosim.load(name, changes), tmp_path).summary
