@@ -159,14 +159,14 @@ class Scenario(CheckedModel):
     """The SHA-256 of each input file. Results record it; a new run ignores it."""
 
     _order: list[str] = PrivateAttr(default_factory=list)
-    # By carrier, the devices that stand for a slack of its network.
+    # For each carrier, the devices that represent a slack of its network.
     _slack_units: dict[str, tuple[str, ...]] = PrivateAttr(default_factory=dict)
 
     def devices_in_order(self) -> dict[str, BaseDevice]:
         """The devices in the order that decides among equals: by type, and then the larger first.
 
         Returns:
-            The devices by name. Names and the order in the file decide only among twins.
+            The devices by name. Names and the order in the file decide only among equal devices.
         """
         names = [name for name in self._order if name in self.devices]
         return {name: self.devices[name] for name in (*names, *sorted(self.devices))}
@@ -230,7 +230,7 @@ class Scenario(CheckedModel):
             carrier: The carrier's name.
 
         Returns:
-            Their names, in the order in which they step in. The generator that stands for a slack is the first.
+            Their names, in the order in which they step in. The generator that represents a slack is the first.
         """
         first = self._slack_units.get(carrier, ())
         if (settings := self.carriers.get(carrier)) and settings.balancing is not None:

@@ -26,7 +26,7 @@ class Ageing(Model):
     """The cost of ageing to `end_of_life`: a sum, or a price by rating such as `400 EUR/kW`. Plans weigh it."""
 
     def life(self) -> float | None:
-        """The wear at which it is replaced."""
+        """Return the wear at which the device is replaced."""
         raise NotImplementedError
 
     @model_validator(mode="after")
@@ -36,11 +36,11 @@ class Ageing(Model):
         return self
 
     def figures(self, key: str, wear: float) -> dict[str, float]:
-        """For the summary."""
+        """Return the wear and the used share of its life, for the summary."""
         return {key: wear} | ({"life_used": wear / life} if (life := self.life()) else {})
 
     def price(self, ratings: Mapping[str, float]) -> float:
-        """What a unit of wear costs. Raises `InputError` for a cost by a rating that the device does not have."""
+        """Return the cost of a unit of wear. Raises `InputError` for a cost by a rating that the device lacks."""
         try:
             return in_money(self.replacement_cost or {}, ratings) / (self.life() or 1.0)
         except ValueError as error:

@@ -47,7 +47,7 @@ class Attribute(Model):
         return self._declared_unit
 
     def quantity_name(self) -> str:
-        """The name of the series, setpoint, state or column that it is. It ends in the unit."""
+        """Return the name of its series, setpoint, state or column. The name ends in the unit."""
         raise NotImplementedError
 
     def needs_unit(self) -> bool:
@@ -60,7 +60,10 @@ class Attribute(Model):
             return as_meant(measure_of(name))
 
     def conversion(self, series: Mapping[str, Series], currency: str) -> UnitConversion:
-        """Between the simulator's unit and ours, without `scale`. Raises `ValueError` for a unit that does not fit."""
+        """Return the conversion from the simulator's unit to ours, without `scale`.
+
+        Raises `ValueError` if none exists.
+        """
         unit, measure = self.unit, self.measure(series)
         # A scale other than ±1 may already convert the unit.
         if (
@@ -73,7 +76,7 @@ class Attribute(Model):
         return UnitConversion.of(unit, measure, currency) if unit or self.needs_unit() else UnitConversion()
 
     def _note_hydrogen(self, flow: str | None, name: str | None) -> None:
-        """A setpoint or a state counts what the device's own keys do, unless it is heat."""
+        """Record whether this value is hydrogen. A setpoint or state is if the device's keys are, unless it is heat."""
         own = name is not None and "heat" not in name and as_meant(POWER).hydrogen
         self._hydrogen = is_hydrogen(flow) or bool(own)
 
@@ -119,7 +122,7 @@ class SimulatorInput(Attribute):
         return bool(self.setpoint or self.flow)
 
     def is_late(self, series: Mapping[str, Series]) -> bool:
-        """Whether it comes from the step before."""
+        """Return whether this input comes from the previous step."""
         return self.previous_step or (self.source not in (None, AVAILABILITY) and self.source not in series)
 
     def simulator(self) -> tuple[str, str] | None:

@@ -50,11 +50,11 @@ class BaseDevice(CheckedModel, CountsCarrier):
 
     # Supplies take a carrier's remainder before any other device.
     takes_remainder: ClassVar[bool] = False
-    # What it draws is booked in full, and what the carrier cannot cover is booked as unserved.
+    # Its demand is recorded in full, and what the carrier cannot cover is recorded as unserved.
     is_demand: ClassVar[bool] = False
     # Without a setpoint it gives all that is available, and its main setpoint only curtails that.
     setpoint_is_cap: ClassVar[bool] = False
-    # It books CO₂ without a key `emissions`.
+    # It emits CO₂ even without a key `emissions`.
     always_books_co2: ClassVar[bool] = False
     # Whether `carrier_map` replaces the carriers that its keys name.
     _maps_keys: ClassVar[bool] = True
@@ -236,11 +236,11 @@ class BaseDevice(CheckedModel, CountsCarrier):
 
 @singledispatch
 def flexibility_at_rest(device: BaseDevice, now: Moment) -> Flexibility:
-    """Its description where no state is known. For a built-in device, an empty state stands for one without a past."""
+    """Describe the device without a known state. For a built-in device, an empty state means no history."""
     return device.flexibility_at({}, now)
 
 
 @singledispatch
 def nominal_flexibility(device: BaseDevice, clock: Clock) -> Flexibility:
-    """Its description where no series is known either, so that each is taken as 1. This shows what it is."""
+    """Describe the device without a state, and with every series at 1. This shows what kind of device it is."""
     return flexibility_at_rest(device, Moment(0, clock.step_h, clock, defaultdict(lambda: 1.0)))

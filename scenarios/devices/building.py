@@ -75,7 +75,7 @@ class Building(TwoTiers):
         return self
 
     def signs(self) -> dict[str, float]:
-        """By carrier: 1 if it heats, −1 if it cools."""
+        """Return for each carrier 1 if it heats, and −1 if it cools."""
         return {
             c: 1.0 if self.max_heating_kw and c == self.heating_carrier else -1.0 for c in self.carriers()
         }
@@ -88,7 +88,7 @@ class Building(TwoTiers):
         return {"heating_kw": (-self.count * self.max_cooling_kw, self.count * self.max_heating_kw)}
 
     def retention(self, hours: float) -> float:
-        """The share of a difference in temperature that is left after this time."""
+        """Return the share of a temperature difference that remains after this time."""
         return math.exp(-hours * self.heat_loss_kw_per_k / self.heat_capacity_kwh_per_k)
 
     def warming_k_per_kw(self, hours: float) -> float:
@@ -110,7 +110,7 @@ class Building(TwoTiers):
         )
 
     def allowed_kw(self, usual_kw: float) -> tuple[float, float]:
-        """The lowest and highest heating power that a response may ask for. Negative power cools."""
+        """Return the lowest and highest heating power that a setpoint may request. Negative power cools."""
         least = -math.inf if self.max_decrease is None else abs(usual_kw) * (1 - self.max_decrease)
         most = math.inf if self.max_increase is None else abs(usual_kw) * (1 + self.max_increase)
         if not usual_kw:
@@ -127,7 +127,7 @@ class Building(TwoTiers):
         return self.flows_kw(self.room(value, clock.step_h).heating_kw(temperature_c))
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
-        """Against its usual course, it stores heat by heating and cold by cooling. Bringing either back is paid for."""
+        """Describe the deviation from its usual temperature as stored heat or cold, with a terminal value."""
         usual = super().flexibility_at(state, now)
         if not self.responsive or self.target_temperature_c is None or self.end == "free":
             return usual
@@ -183,7 +183,7 @@ class Room:
         asked_kw: float | None = None,
         allowed_kw: tuple[float, float] = (-math.inf, math.inf),
     ) -> float:
-        """What the thermostat makes of a request, or does without one. Negative power cools."""
+        """Return the thermostat's heating power, with or without a request. Negative power cools."""
         free_c = self.after(temperature_c, 0.0)
         if asked_kw is None:
             asked_kw = 0.0 if self.target_c is None else (self.target_c - free_c) / self.warming_k_per_kw

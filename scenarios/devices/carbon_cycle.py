@@ -36,11 +36,11 @@ class Co2Taker(Unit):
 
     @property
     def reach(self) -> float:
-        """The share of the CO₂ passing through it that it can hold back."""
+        """The largest share of the passing CO₂ that it can take."""
         return 1.0
 
     def co2_kg_per_h(self, input_kw: Any, on: Any) -> Any:
-        """The CO₂ that it can take at this input; `on` is 1 or 0."""
+        """Return the CO₂ that it can take at this input. `on` is 1 or 0."""
         raise NotImplementedError
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
@@ -182,7 +182,7 @@ class Methanation(Co2Taker, StandbyUnit):
     def check(self, around: Surroundings) -> Iterable[Problem]:
         yield from super().check(around)
         for name, supply in around.devices.items() if self.co2_from else ():
-            # A small factor is the gas's upstream emissions, which may well stand beside those of the flue.
+            # A small factor is for the gas's upstream emissions, which may be counted in addition to the flue gas.
             factors = (
                 _emission_series(supply)
                 if supply.takes_remainder and self.carrier_for("gas") in supply.carriers()
@@ -194,7 +194,7 @@ class Methanation(Co2Taker, StandbyUnit):
 
 
 def co2_pools(devices: Mapping[str, BaseDevice]) -> list[tuple[tuple[str, ...], dict[str, Co2Taker]]]:
-    """Each set of sources with the units that share it. Pools that hold carbon capture come last."""
+    """List each set of CO₂ sources with the units that share it. Sets that include carbon capture come last."""
     pools: dict[tuple[str, ...], dict[str, Co2Taker]] = defaultdict(dict)
     for name, device in sorted(devices.items()):
         if isinstance(device, Co2Taker) and device.co2_from:

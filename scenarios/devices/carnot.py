@@ -22,9 +22,9 @@ from scenarios.series.reading import Reading
 from scenarios.units import measures
 
 _ZERO_C_K = 273.15
-# What a heat network at constant flow tells a heat pump.
+# The key under which a heat network at constant flow passes the sink temperature to a heat pump.
 SINK_TEMPERATURE = "sink_temperature_c"
-# Carnot's COP grows without bound as the lift vanishes, and no machine follows it there.
+# Carnot's COP grows without bound as the lift goes to 0, but that of a real machine does not.
 LEAST_LIFT_K = 5.0
 
 
@@ -46,7 +46,7 @@ class CarnotCop(ComputedFactor):
 
     @property
     def takes_sink_from_network(self) -> bool:
-        """Whether it is a heat pump's, whose sink is the water that it feeds."""
+        """Whether this is a heat pump's COP whose sink is the water of the network that it feeds."""
         return not self._cools and self.sink_temperature_c is None
 
     @property
@@ -56,22 +56,22 @@ class CarnotCop(ComputedFactor):
         return self._sink
 
     def walk(self, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
-        """With the sink that it takes from the network, so that whoever collects a device's series finds it."""
+        """Yield its values, including the sink from the network, so that it is found among the device's series."""
         for key, value in super().walk(path):
             yield key, self._sink if value is None else value
 
     def at_temperatures(self, source_c: Any, sink_c: Any) -> Any:
-        """The COP, for numbers or arrays."""
+        """Return the COP, for numbers or arrays."""
         useful_k = (source_c if self._cools else sink_c) + _ZERO_C_K
         return self.carnot_share * useful_k / np.maximum(sink_c - source_c, LEAST_LIFT_K)
 
     def factor(self, value: Callable[[Series], Any]) -> Any:
-        # The check of another device may ask which way its energy flows before the sink is settled.
+        # Another device's check may ask for the direction of its flows before the sink is set.
         sink = self._sink or self.source_temperature_c
         return self.at_temperatures(value(self.source_temperature_c), value(sink))
 
     def resolve(self, around: Surroundings, feed_c: float | Series | None, cools: bool) -> Iterable[Problem]:
-        """Settle the sink, which is by default `feed_c`, and check the lift. Keys are relative to the device."""
+        """Set the sink, by default to `feed_c`, and check the lift. Keys are relative to the device."""
         self._cools = cools
         if (sink := self.sink_temperature_c or feed_c) is None:
             reason = "A chiller has no default" if cools else "Without a heat network there is no default"
@@ -81,7 +81,7 @@ class CarnotCop(ComputedFactor):
             yield Problem(message, ("cop", "sink_temperature"))
             return
         if not isinstance(sink, Series):
-            # As a series, so that the plant can put in what a network at constant flow has in each step.
+            # Make it a series, so that the plant can replace it in each step for a network at constant flow.
             key = self.source_temperature_c.key.removesuffix("source_temperature") + "sink_temperature"
             around.readings[key] = Reading(np.full(around.clock.steps, sink), constant=True)
             sink = around.series[key] = Series(measures.TEMPERATURE, key=key)

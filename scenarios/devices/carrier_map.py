@@ -17,7 +17,7 @@ _BY_CARRIER = ("outputs", "extra_inputs")
 
 
 def named_carriers(kind: type[Model], written: Mapping[str, Any]) -> dict[str, list[str]]:
-    """By key, the carriers that a device's keys name, as they are written or by default."""
+    """Map each of a device's keys that names carriers to those carriers, as written or by default."""
     fields = kind.model_fields
     single = {key: written.get(key, fields[key].default) for key in _NAMING if key in fields}
     several = {key: list(written[key]) for key in _BY_CARRIER if isinstance(written.get(key), dict)}
@@ -25,7 +25,7 @@ def named_carriers(kind: type[Model], written: Mapping[str, Any]) -> dict[str, l
 
 
 def with_mapped_keys(kind: type[Model], written: Any) -> Any:
-    """A device's keys, with each carrier that they name replaced by its `carrier_map`."""
+    """Return a device's keys with their carriers replaced as its `carrier_map` says."""
     if not isinstance(written, dict) or not isinstance(names := written.get("carrier_map"), dict):
         return written
     if not all(isinstance(name, str) for name in names.values()):
@@ -45,7 +45,7 @@ def with_mapped_keys(kind: type[Model], written: Any) -> Any:
 def map_faults(
     names: Mapping[str, str], usual: Collection[str], mapped: Collection[str]
 ) -> Iterator[Problem]:
-    """`usual` are a device's carriers without its map, and `mapped` those with it."""
+    """Check a `carrier_map`. `usual` are the device's carriers without the map, and `mapped` those with it."""
     for old, new in names.items():
         if old not in usual:
             yield Problem(f'this device does not use "{old}". {suggest(old, usual)}', ("carrier_map", old))

@@ -23,7 +23,7 @@ FARADAY_C_PER_MOL = 96_485.33
 GAS_CONSTANT_J_PER_MOL_K = 8.314463
 # Splitting water takes 285.8 kJ/mol. Power above this voltage is heat.
 THERMONEUTRAL_V = 285_800 / (2 * FARADAY_C_PER_MOL)
-# Hydrogen is booked at 33.33 kWh/kg. The gap to the thermoneutral voltage leaves with the gas, and is no heat.
+# Hydrogen counts as 33.33 kWh/kg. The difference to the thermoneutral voltage leaves with the gas, not as heat.
 LOWER_HEATING_V = 33.33 * 3.6e6 * 2.01588e-3 / (2 * FARADAY_C_PER_MOL)
 # The curves hold for liquid water. Ulleberg's has a pole at 0 °C, and no value beyond 107 °C.
 COLDEST_C, HOTTEST_C = 5, 95
@@ -91,7 +91,7 @@ class Cell(CheckedModel):
         raise NotImplementedError
 
     def current_at(self, power_w_per_m2: float, temperature_c: float, aged_v: float = 0.0) -> float:
-        """The current density that takes this power, by the secant method. Ageing adds `aged_v` to the voltage."""
+        """Find the current density for this power, by the secant method. Ageing adds `aged_v` to the voltage."""
         last, last_miss, current = 0.0, -power_w_per_m2, power_w_per_m2 / 1.8
         for _ in range(50):
             miss = current * (self.voltage_v(current, temperature_c) + aged_v) - power_w_per_m2
@@ -138,7 +138,7 @@ class AlkalineCell(Cell):
         return ohm_m2 * current + self.s * math.log10(electrodes * current + 1)
 
     def faraday_efficiency(self, current: float, temperature_c: float) -> float:
-        """Ulleberg's values at 40, 60 and 80 °C lie on these two straight lines."""
+        """Return the Faraday efficiency. Its two parameters are straight lines through Ulleberg's at 40 to 80 °C."""
         return _faraday(current, 50 + 2.5 * temperature_c, 1 - 0.00025 * temperature_c)
 
 
@@ -188,7 +188,7 @@ class PemCell(Cell):
 
     @cached_property
     def _activation_k(self) -> float:
-        """An exchange current of the user's own holds at every temperature, unless they say otherwise."""
+        """The activation energy over R. It is 0 if the user gives an exchange current, but no activation energy."""
         given = self.model_fields_set
         constant = "anode_exchange_current_a_per_m2" in given and "anode_activation_j_per_mol" not in given
         return 0.0 if constant else self.anode_activation_j_per_mol / GAS_CONSTANT_J_PER_MOL_K
@@ -242,6 +242,6 @@ def _thermal_v(temperature_c: float) -> float:
 
 
 def _faraday(current: float, f1: float, f2: float) -> float:
-    """Ulleberg's form, which counts the current density in mA/cm²."""
+    """Return the Faraday efficiency by Ulleberg's formula, which takes the current density in mA/cm²."""
     squared = (current / 10) ** 2
     return f2 * squared / (f1 + squared)

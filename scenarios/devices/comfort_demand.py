@@ -46,7 +46,7 @@ class ComfortDemand(TwoTiers, ResponsiveLoad):
         return self
 
     def band_kw(self, value: Callable[[Series], Any]) -> tuple[Any, Any]:
-        """How far it can go down and up, for one step or for an array of them."""
+        """Return how far its power can go down and up, for one step or for an array of steps."""
         power_kw = value(self.power_kw)
         if self.conductance_kw_per_k is None:
             down_kw, up_kw = power_kw * value(self.max_decrease), power_kw * value(self.max_increase)

@@ -44,15 +44,15 @@ class Conversion(StandbyUnit):
         return by_carrier(written, validate, lambda carrier: (is_hydrogen(carrier) - below) or None)
 
     def extra_shares(self, load: float, value: Lookup) -> Mapping[str, Any]:
-        """For each further carrier that it draws, the kWh for a kWh of input at this share of the rating."""
+        """Return for each further input the kWh drawn for a kWh of the main input, at this load."""
         return {carrier: factor_at(share, load, value) for carrier, share in self.extra_inputs.items()}
 
     def shares(self) -> Mapping[str, Factor]:
-        """For each carrier that it feeds, the kWh given for a kWh of input."""
+        """Return for each output the kWh produced from a kWh of input."""
         raise NotImplementedError
 
     def flows_kw(self, input_kw: float, value: Lookup) -> dict[str, Any]:
-        """Its flows while it runs at this input, positive into the carrier. `value` looks up a series."""
+        """Return its flows at this input, positive into the carrier. `value` looks up a series."""
         load = input_kw / self.rated_input_kw
         drawn_kw = {carrier: -input_kw * share for carrier, share in self.extra_shares(load, value).items()}
         fed_kw = {
@@ -87,7 +87,7 @@ class Conversion(StandbyUnit):
                 yield Problem(message, ("extra_inputs", carrier))
 
     def excess(self, around: Surroundings, counted: Iterable[str]) -> str | None:
-        """What is wrong where these outputs hold more energy than the input."""
+        """Return an error message if these outputs hold more energy than the inputs at any load."""
         shares = [share for carrier, share in self.shares().items() if carrier in set(counted)]
         for load in breakpoints(self.load_curves().values(), *self.load_range()):
             extras = self.extra_shares(load, around.values)
@@ -102,7 +102,7 @@ class Conversion(StandbyUnit):
 
 
 def more_than_fuel(fuel: str, total: float) -> str | None:
-    """The fault of a total efficiency beyond the fuel's higher heating value."""
+    """Return an error message if the total efficiency exceeds the fuel's higher heating value."""
     most = HIGHER_HEATING_RATIO.get(fuel, 1.0)
     if total <= most + 1e-9:
         return None
@@ -140,27 +140,27 @@ class Converter(Conversion):
         return self.outputs
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
-        """A negative input is that of the reverse direction."""
+        """Return the range of `input_kw`, which is negative for the reverse direction."""
         return {"input_kw": (-self.reverse.rated_input_kw if self.reverse else 0.0, self.rated_input_kw)}
 
     def balancing_rank(self, carrier: str) -> int | None:
         return 1 if self.reverse else super().balancing_rank(carrier)
 
     def reverse_flows_kw(self, input_kw: float, value: Lookup) -> dict[str, Any]:
-        """Its flows while it draws this from the carrier of its output."""
+        """Return its flows in reverse, while it draws `input_kw` from the carrier of its output."""
         assert self.reverse
         efficiency = factor_at(self.reverse.efficiency, input_kw / self.reverse.rated_input_kw, value)
         return {next(iter(self.outputs)): -input_kw, self.input: input_kw * efficiency}
 
     def turn_kw(self, hours: float) -> float:
-        """The most that the last input and the next may add up to when it changes its direction.
+        """Return the largest sum of the last input and the next that allows a change of direction.
 
-        Both directions are counted here and in its state as the forward input at the same load.
+        Here and in its state, a reverse input counts as the forward input at the same load.
         """
         return max(self.ramp_kw(hours), 2 * self.lowest_input_kw)
 
     def most_after_turning_kw(self, state: State, now: Moment) -> float:
-        """The highest input that it can reach in this step in the other direction than its last; 0 if there is none."""
+        """Return the highest input that it can reach in this step in the other direction, or 0 if none."""
         (low_kw, high_kw), last_kw = self.reachable_kw(state, now), state.get("input_kw") or 0.0
         high_kw = min(high_kw, self.turn_kw(now.hours) - last_kw) if last_kw else high_kw
         return high_kw if high_kw + 1e-6 >= max(low_kw, self.lowest_input_kw) else 0.0
@@ -174,7 +174,7 @@ class Converter(Conversion):
         forward_kw, backward_kw = (
             (turned_kw, forward.high_kw) if was_reversed else (forward.high_kw, turned_kw)
         )
-        # Standby is a forward setpoint, so only a least input above it can be met in reverse.
+        # Standby is a forward setpoint. So only a minimum input above standby can also be met in reverse.
         least_kw = forward.low_kw if forward.low_kw > forward.standby_kw else 0.0
         flows_kw = partial(self.reverse_flows_kw, value=now.__getitem__)
         backward = replace(

@@ -1,4 +1,4 @@
-"""A load that can be cut for a while, and is not made up."""
+"""A load that can be cut for a while. That energy is not consumed later."""
 
 from __future__ import annotations
 

@@ -19,11 +19,12 @@ from scenarios.schema.quantities import Money, Period, Quantity, Rating
 from scenarios.units.measures import Measure
 
 POWER_PRICE = Measure("a price by power", "money/kW", "12 EUR/kW")
-# Keys of the supply's state: the peak under way, the period's highest earlier ones, and what it has paid.
+# Keys of the supply's state: the current peak, the period's highest earlier peaks, and the charge so far.
 PEAK, EARLIER_PEAKS, CHARGED = "peak_kw", "earlier_peaks_kw", "charged"
-# With an `interval`: what has been imported in the one under way.
+# With an `interval`: the energy imported so far in the current interval.
 INTERVAL_ENERGY = "interval_kwh"
-# Of a supply's forecast on a longer `controller.step`: how far the highest interval lies above the step's mean load.
+# A key in a supply's forecast with a longer `controller.step`: how far the highest interval's load exceeds the step's
+# mean.
 SWING = "load_swing"
 
 
@@ -36,7 +37,10 @@ class PeakTier(Model):
     """The whole charge for a period in this tier."""
 
     def holds(self, peak_kw: float) -> bool:
-        """Plans run right at a tier's edge, so a watt and the solver's rounding must not decide the bill."""
+        """Return whether the peak is within this tier.
+
+        The margin of a watt covers plans that run at the tier's edge.
+        """
         return self.up_to_kw is None or peak_kw <= self.up_to_kw * (1 + 1e-6) + 1e-3
 
 
@@ -73,21 +77,21 @@ class DemandCharge(CheckedModel):
         return periods_of(clock, self.period_h)
 
     def peak_spans(self, clock: Clock) -> Periods:
-        """The stretches that have one peak each: days, or whole periods where only the highest counts."""
+        """Return the spans that have one peak each: days, or whole periods if only the highest peak counts."""
         return periods_of(clock, self.period_h, DAY) if self.daily_peaks > 1 else self.periods(clock)
 
     def intervals(self, clock: Clock) -> Periods:
-        """The metering intervals, which start anew with each stretch that has a peak."""
+        """Return the metering intervals. They start again with each of the `peak_spans`."""
         periods = (self.period_h, DAY) if self.daily_peaks > 1 else (self.period_h,)
         return intervals_of(clock, self.interval_h or clock.step_h, *periods)
 
     def peaks_counted(self, clock: Clock, step: int) -> int:
-        """Fewer than `daily_peaks` where the run holds fewer days of this step's period."""
+        """Return how many peaks are averaged: `daily_peaks`, or the period's days within the run if those are fewer."""
         periods, number = self.periods(clock), self.peak_spans(clock).number
         return min(self.daily_peaks, int(number[periods.end(step) - 1] - number[periods.start(step)]) + 1)
 
     def billed_kw(self, peaks_kw: Sequence[float], clock: Clock, step: int) -> float:
-        """The peak that this step's period pays for, if nothing more is imported in it."""
+        """Return the billed peak of this step's period, assuming no further imports in it."""
         count = self.peaks_counted(clock, step)
         return sum(sorted(peaks_kw, reverse=True)[:count]) / count
 

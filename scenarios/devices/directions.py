@@ -7,7 +7,7 @@ from scenarios.devices.base import BaseDevice, nominal_flexibility
 
 
 def direction(device: BaseDevice, carrier: str, clock: Clock) -> int:
-    """1 where it only ever feeds the carrier, −1 where it only draws it, and 0 where it can do both."""
+    """Return 1 if the device only feeds the carrier, −1 if it only draws it, and otherwise 0."""
     if carrier not in device.carriers():
         return 0
     if device.is_demand or device.setpoint_is_cap:

@@ -18,7 +18,7 @@ from scenarios.schema.quantities import Efficiency, Quantity
 from scenarios.series.fields import EmissionSeries, constant
 from scenarios.units import measures
 
-# Its setpoint, and what its network tells it.
+# The name of its setpoint, and that of the shaft power which its network computes.
 RATIO, SHAFT = "ratio", "shaft_kw"
 
 PressureRatio = Annotated[float, Quantity(measures.NUMBER, low=1, high=100)]
@@ -67,7 +67,7 @@ class Drive(BaseDevice):
         return (self.input,)
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
-        """It is expected to draw what it drew in the last step."""
+        """Describe it as a fixed load, by default equal to that of the last step."""
         input_kw = (
             now.values.get(self.shaft_key, state.get("input_kw", 0.0) * self.efficiency) / self.efficiency
         )
@@ -88,10 +88,10 @@ class Drive(BaseDevice):
 
 
 def stopped(drive: str) -> str:
-    """What stands among its network's outages while the drive of this name does not run."""
+    """Return the entry in its network's outages that marks this drive as stopped."""
     return f"drive {drive}"
 
 
 def drives_among(devices: Mapping[str, BaseDevice]) -> dict[str, Drive]:
-    """Those of the devices that drive a compressor or a pump, by name."""
+    """Return the devices that drive a compressor or a pump, by name."""
     return {name: device for name, device in devices.items() if isinstance(device, Drive)}

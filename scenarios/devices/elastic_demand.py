@@ -65,7 +65,7 @@ class Elastic(ResponsiveLoad):
 
     @cached_property
     def elasticities(self) -> tuple[Array, Array]:
-        """By clock hour: its own elasticity, and a row of those for an hour of each other hour's price."""
+        """The self-elasticity of each clock hour, and the matrix of cross-elasticities between hours."""
         names = self._period_of_hour()
         own = self._for_each_period(self.self_elasticity, "self_elasticity")
         if missing := set(names) - set(own):
@@ -107,7 +107,7 @@ class Elastic(ResponsiveLoad):
         return values
 
     def load_change(self, price_change: Array, power_kw: Array, clock: Clock, day: slice) -> Array:
-        """The relative change of a day's load, step by step, before `max_change` is applied."""
+        """Return the relative change of the load in each step of a day, before `max_change` is applied."""
         own, cross = self.elasticities
         hour = clock.local_hour[day].astype(int)
         change = own[hour] * price_change + (cross @ by_hour(price_change * clock.step_h, clock, day))[hour]
@@ -117,7 +117,7 @@ class Elastic(ResponsiveLoad):
 
 
 def by_hour(amounts: Array, clock: Clock, steps: slice) -> Array:
-    """The amounts of some steps, summed by the clock hour in which each starts."""
+    """Sum the amounts of these steps by the clock hour in which each starts."""
     return np.bincount(clock.local_hour[steps].astype(int), amounts, HOURS).astype(float)
 
 

@@ -204,7 +204,7 @@ class Electrolyser(StackUnit):
         return (self.states.low_load, self.states.overload) if self.states else super().load_range()
 
     def breakpoints_kw(self) -> list[float]:
-        """Those of one stack, up to its overload."""
+        """Return the breakpoints of one stack's curves, up to its overload."""
         loads = breakpoints(self.load_curves().values(), *self.load_range())
         lowest_kw = loads[0] * self.stack_kw if self.states else self.lowest_input_kw
         return sorted({lowest_kw, self.stack_kw, *(load * self.stack_kw for load in loads[1:])})
@@ -224,7 +224,7 @@ class Electrolyser(StackUnit):
 
     @cached_property
     def area_m2(self) -> float:
-        """Of all the cells of one stack."""
+        """The total area of the cells of one stack."""
         current = self.cell.rated_current_density_a_per_m2
         return (
             1000
@@ -243,13 +243,13 @@ class Electrolyser(StackUnit):
         return [load * self.stack_kw for load in loads], [self.rectifier_efficiency[load] for load in loads]
 
     def cells_kw(self, input_kw: float) -> float:
-        """What the auxiliaries and the rectifier leave of one stack's input."""
+        """Return the power that reaches one stack's cells, after the auxiliaries and the rectifier."""
         inputs_kw, shares = self._rectifier
         share = float(np.interp(input_kw, inputs_kw, shares)) if len(shares) > 1 else shares[0]
         return share * max(input_kw - self.auxiliary_power_kw / self.stacks, 0.0)
 
     def hydrogen_kw(self, input_kw: float, temperature_c: float, aged_v: float = 0.0) -> float:
-        """What one stack makes."""
+        """Return the hydrogen that one stack produces."""
         if (cells_kw := self.cells_kw(input_kw)) <= 0:
             return 0.0
         if self.hydrogen:
@@ -263,7 +263,7 @@ class Electrolyser(StackUnit):
         return self.area_m2 * useful * LOWER_HEATING_V / 1000
 
     def heat_kw(self, input_kw: float, temperature_c: float, aged_v: float = 0.0) -> float:
-        """The heat that arises in one stack."""
+        """Return the heat that one stack produces."""
         return self.cells_kw(input_kw) - HYDROGEN_ENTHALPY * self.hydrogen_kw(input_kw, temperature_c, aged_v)
 
     @cached_property
@@ -272,7 +272,7 @@ class Electrolyser(StackUnit):
         return self.stacks * self.heat_kw(self.stack_kw, self.max_temperature_c)
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
-        """Without its heat, which only a hot stack gives."""
+        """Return its flows at the rated input. Heat is left out, because only a hot stack provides it."""
         hydrogen_kw = self.stacks * self.hydrogen_kw(
             self.stack_kw, self.max_temperature_c, self.aged_v({})[0]
         )
@@ -286,7 +286,7 @@ class Electrolyser(StackUnit):
         return self.states.normal_load * self.stack_kw if self.states else self.lowest_input_kw
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
-        """Its flows are those at its highest temperature, with the input shared equally among the stacks."""
+        """Describe it at its highest temperature, with the input shared equally among the stacks."""
 
         def curve(input_kw: float) -> dict[str, float]:
             one_kw = self.hydrogen_kw(input_kw / self.stacks, self.max_temperature_c, self.aged_v({})[0])

@@ -1,4 +1,4 @@
-"""Which devices do just what a plan says."""
+"""Find the devices whose model in a plan is exact."""
 
 from __future__ import annotations
 

@@ -36,7 +36,7 @@ class FuelCellPolarisation(Polarisation):
     """The share of the hydrogen drawn that reacts."""
 
     def efficiencies(self) -> dict[float, float]:
-        """By load: the hydrogen is proportional to the current, and holds 1.2535 V for each coulomb."""
+        """Return the efficiency by load. Hydrogen use is proportional to the current, at 1.2535 J for each coulomb."""
         rated, share = self.currents[-1], self.fuel_utilisation / LOWER_HEATING_V
         return {current / rated: share * volts for current, volts in self.points.items()}
 
@@ -96,7 +96,7 @@ class FuelCell(StackUnit):
         return [np.array(sorted(curve.items()), dtype=float).T.copy() for curve in curves]
 
     def outputs_kw(self, input_kw: float, aged_v: float = 0.0) -> tuple[float, float]:
-        """The electricity, and the heat that can be recovered. What ageing takes from the one goes to the other."""
+        """Return the electricity and the recoverable heat. Ageing turns part of the electricity into heat."""
         electric, heat = (float(np.interp(input_kw / self.rated_input_kw, *curve)) for curve in self._curves)
         reacting = self.polarisation.fuel_utilisation if self.polarisation else 1.0
         lost = min(reacting * aged_v / LOWER_HEATING_V, electric)

@@ -29,7 +29,7 @@ class Generator(Unit):
 
     priced_by_rating: ClassVar[bool] = True
 
-    # With no input, the power that a unit's rules apply to is its output.
+    # It has no input, so the rating, ramp and minimum load of `Unit` apply to its output.
     type: Literal["generator"] = "generator"
     carrier: str = "electricity"
     """The carrier that it feeds."""
@@ -77,13 +77,13 @@ class Generator(Unit):
         return super().committed or bool(self.no_load_cost_per_h)
 
     def fuel_cost_per_h(self, output_kw: float, value: Lookup) -> Any:
-        """The cost of fuel while it runs at this output. `value` looks up a series."""
+        """Return the hourly cost of fuel at this output. `value` looks up a series."""
         linear_per_kwh = factor_at(self.linear_cost_per_kwh, output_kw / self.rated_input_kw, value)
         per_kwh = linear_per_kwh + self.quadratic_cost_per_kwh_per_kw * output_kw
         return self.no_load_cost_per_h + per_kwh * output_kw
 
     def dearest_fuel_per_kwh(self, value: Callable[[Series], float]) -> float:
-        """The highest cost of one more kWh, with its share of the no-load cost."""
+        """Return the highest marginal cost of a kWh, plus its share of the no-load cost."""
         rated_kw = self.rated_input_kw
         costs = {
             kw: kw * factor_at(self.linear_cost_per_kwh, kw / rated_kw, value)

@@ -18,10 +18,10 @@ from scenarios.devices.load_curve import Factor, factor_at
 from scenarios.devices.storage import Storage
 from scenarios.series.fields import Series
 
-# A converter that keeps this much of hydrogen's energy makes no methane of it: that keeps at most 83%.
+# A converter with at least this efficiency must be blending, since methanation reaches at most 83%.
 _BLENDS = 0.9
 _NO_GASES = ("electricity", "heat", "cooling")
-# What a gas network tells a burner.
+# The key under which a gas network passes the hydrogen share to a burner.
 HYDROGEN_BY_ENERGY = "hydrogen_energy_share"
 
 
@@ -38,7 +38,7 @@ class HydrogenInjection(Conversion):
         return {self.output: 1.0}
 
     def balancing_rank(self, carrier: str) -> int | None:
-        """It makes up for no lack of gas, since the balance does not know the limits on the blend."""
+        """Keep it out of balancing, which does not know the limits on the blend."""
         return None
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
@@ -59,7 +59,7 @@ def injections(devices: Mapping[str, BaseDevice], carrier: str) -> list[str]:
 
 
 def burners(devices: Mapping[str, BaseDevice], carrier: str) -> dict[str, Series]:
-    """The devices that book CO₂ on what they draw of a carrier, each with its emission factor."""
+    """Return the devices that emit CO₂ for what they draw of a carrier, each with its emission factor."""
     return {
         name: device.emissions_kg_per_kwh
         for name, device in sorted(devices.items())

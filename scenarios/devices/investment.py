@@ -52,7 +52,7 @@ CostByRating = Annotated[dict[str, float], PlainValidator(_terms)]
 
 
 def in_money(cost: Mapping[str, float], ratings: Mapping[str, float]) -> float:
-    """`ratings` are the device's. Raises ValueError for a term that it has no rating for."""
+    """Multiply each term of a cost by the device's rating, and add them. Raises ValueError for a missing rating."""
     if missing := [unit for unit in cost if unit and unit not in ratings]:
         other = "".join(f", or for a {unit}" for unit in ratings)
         raise ValueError(
@@ -74,6 +74,6 @@ class Investment(Model):
     """The fixed O&M cost, as a share of `cost` in a year: `2 %/a`."""
 
     def annuity_factor(self, discount_rate: float) -> float:
-        """r/(1 − (1 + r)⁻ⁿ), for n years: the share of the cost that is due at the end of each."""
+        """Return r/(1 − (1 + r)⁻ⁿ) for n years: the share of the cost that is due at the end of each year."""
         years = self.lifetime_h / YEAR_H
         return discount_rate / -math.expm1(-years * math.log1p(discount_rate)) if discount_rate else 1 / years

@@ -42,7 +42,7 @@ def meter_faults(supply: Any, around: Surroundings) -> Iterator[Problem]:
 
 
 def _remark_on_unused_keys(supply: Any, connection: Any, around: Surroundings) -> None:
-    """A position may repeat its connection's keys, as a YAML anchor does. Only a difference needs a notice."""
+    """Give a notice if a supply's keys differ from those of the connection at which it is metered."""
     differs = {
         key: field in supply.model_fields_set
         and not np.array_equal(
@@ -61,7 +61,7 @@ def _remark_on_unused_keys(supply: Any, connection: Any, around: Surroundings) -
 
 
 def _remark_on_separate_meters(supply: Any, supplies: dict[str, Any], around: Surroundings) -> None:
-    """Two markets that are traded both ways are mostly positions on one connection."""
+    """Give a notice for two-way markets with separate meters, since they usually share one connection."""
     markets = [
         other
         for other in supplies.values()
@@ -76,7 +76,7 @@ def _remark_on_separate_meters(supply: Any, supplies: dict[str, Any], around: Su
 
 
 def remark_on_averaging(supply: Any, around: Surroundings) -> None:
-    """Say where the bill depends on what a load or a renewable does within a step, and its data shows that."""
+    """Give a notice if the bill depends on changes within a step that the data shows, but the step averages."""
     own = finer_data(around, [supply])
     ratings = {key: s for key, s in own.items() if key.endswith((".max_import", ".max_export"))}
     notify_of_averaging(ratings, "which can hide a time in which the rating is too low")

@@ -1,4 +1,4 @@
-"""One step as a device meets it."""
+"""The conditions of one step, as a device sees them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from scenarios.series.fields import Series
 
 @dataclass(frozen=True, slots=True)
 class Moment:
-    """One step as a device meets it. `now[series]` is a series' true value, in its field's unit.
+    """The conditions of one step. `now[series]` is a series' true value, in its field's unit.
 
     Attributes:
         step: The step's number, from 0.

@@ -69,5 +69,5 @@ class OperatingStates(Model):
         return {"low": self.max_low_load_time_h, "overload": self.max_overload_time_h}.get(mode)
 
     def highest_load(self, availability: float) -> float:
-        """A derated stack has no overload."""
+        """Return the highest load of a stack. One that is derated cannot be overloaded."""
         return self.overload if availability >= 1 else availability

@@ -27,7 +27,7 @@ class Polarisation(Model):
 
     @cached_property
     def currents(self) -> list[float]:
-        """In A/m², rising."""
+        """The current densities in A/m², in rising order."""
         return sorted(self.points)
 
     @cached_property
@@ -35,7 +35,7 @@ class Polarisation(Model):
         return [self.points[current] for current in self.currents]
 
     def voltage_v(self, current: float) -> float:
-        """The outer lines go on beyond the ends."""
+        """Interpolate the voltage linearly. Beyond the ends, the outer segments are extended."""
         index = min(max(bisect(self.currents, current), 1), len(self.currents) - 1)
         (low, high), (low_v, high_v) = (
             row[index - 1 : index + 1] for row in (self.currents, self.voltages_v)

@@ -93,7 +93,7 @@ class PressureTank(_Vessel, Storage):
 
     @cached_property
     def _table(self) -> tuple[Array, Array, Array]:
-        """The content in kWh, its pressure, and the electricity that has filled it so far."""
+        """A table of the content in kWh, its pressure, and the electricity needed to fill the tank that far."""
         bars = np.linspace(_VACUUM_BAR, self.max_pressure_bar, _POINTS)
         densities = np.array([density_kg_per_m3(bar, self.temperature_c) for bar in bars.tolist()])
         kwh = self.capacity_kwh * densities / densities[-1]
@@ -104,7 +104,7 @@ class PressureTank(_Vessel, Storage):
         return float(np.interp(level_kwh, *self._table[:2]))
 
     def electricity(self, from_kwh: float, to_kwh: float) -> float:
-        """The compressor's mean kWh for a kWh of hydrogen, while the content rises between these."""
+        """Return the compressor's mean electricity for a kWh of hydrogen, while filling between these contents."""
         if not self.compressor or to_kwh - from_kwh < 1e-6 * self.capacity_kwh:
             return float(self.compressor.electricity(self.pressure_bar(from_kwh))) if self.compressor else 0.0
         first, last = np.interp([from_kwh, to_kwh], self._table[0], self._table[2])
@@ -114,7 +114,7 @@ class PressureTank(_Vessel, Storage):
         return (self.carrier, *[self.carrier_for("electricity")] * bool(self.compressor))
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
-        """Without a state it is at its target, where refilling ends and takes the most electricity."""
+        """Describe the store with its compressor. Without a state it is at its target, where refilling costs most."""
         store, level_kwh = super().flexibility_at(state, now), state.get("level_kwh", self.target_kwh)
         if not (work := self.electricity(level_kwh, level_kwh)):
             return store

@@ -18,7 +18,8 @@ from scenarios.units.measures import NUMBER, Measure
 APPARENT_POWER = Measure("an apparent power", "kW", "4 MVA")
 # The setpoint. Positive feeds reactive power into the network, which raises the voltage.
 REACTIVE = "reactive_kvar"
-# Among a load case's device controls: what a device really gives, in place of all that its description says.
+# A key among a load case's device controls. It holds the reactive power really delivered, which overrides the device's
+# description.
 GIVEN_REACTIVE = "given_kvar"
 
 _Signed = Annotated[float, Quantity(NUMBER, low=-1, high=1)]
@@ -79,7 +80,7 @@ class ReactivePower(Model):
         return self
 
     def misfits(self, device: Any, around: Surroundings) -> Iterator[Problem]:
-        """Its faults beside the device's other keys."""
+        """Yield its conflicts with the device's other keys."""
         key = ("reactive_power",)
         if "electricity" not in device.carriers():
             yield Problem("this device does not use electricity. Remove it.", key)

@@ -30,14 +30,14 @@ class Renewable(BaseDevice):
     """The variable O&M cost for each kWh fed in."""
 
     def free_output_kw(self, value: Lookup) -> Any:
-        """Its output when it runs freely, from the true or the forecast values of its series."""
+        """Return its output without curtailment, from the true or the forecast values of its series."""
         raise NotImplementedError
 
     def nominal_flows_kw(self, value: Callable[[Series], float]) -> Mapping[str, float]:
         return {self.carrier: float(self.free_output_kw(value))}
 
     def available_output_kw(self, now: Moment) -> float:
-        """Its free output within its inverter's rating, less what a failure takes away."""
+        """Return its output without curtailment, limited by its inverter and its availability."""
         most_kw = (self.reactive_power and self.reactive_power.max_apparent_power_kw) or math.inf
         return min(float(self.free_output_kw(now.__getitem__)), most_kw) * now.availability
 
@@ -69,5 +69,5 @@ class GivenRenewable(Renewable):
 
 
 def renewables(devices: Mapping[str, BaseDevice]) -> dict[str, Renewable]:
-    """Those of the devices whose free output follows from their series, by name."""
+    """Return the renewables among the devices, by name."""
     return {name: device for name, device in devices.items() if isinstance(device, Renewable)}

@@ -35,11 +35,11 @@ class Responsive(BaseDevice):
     def usual_flows_kw(
         self, value: Callable[[Series], float], state: State, clock: Clock, step: int
     ) -> Mapping[str, float]:
-        """Its flows in this step when left alone."""
+        """Return its flows in this step without a setpoint."""
         return self.nominal_flows_kw(value)
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
-        """Its usual course. Only a plan can weigh a response against what it must make up for later."""
+        """Describe its usual flows as fixed. Only a plan can weigh a response against its later effects."""
         flows_kw = self.usual_flows_kw(now.__getitem__, state, now.clock, now.step)
         return Flexibility(
             fixed_flows_kw={carrier: kw * now.availability for carrier, kw in flows_kw.items()}
@@ -95,13 +95,13 @@ def fault(key: str, message: str) -> InputError:
 
 
 def first_time(around: Surroundings, wrong: Iterable[bool]) -> str | None:
-    """When a condition first holds, as text for an error."""
+    """Return the first time at which a condition holds, as text for an error."""
     step = next((step for step, is_wrong in enumerate(wrong) if is_wrong), None)
     return None if step is None else f"{around.clock.time(step):%Y-%m-%d %H:%M}"
 
 
 def holds_a_run(around: Surroundings, window: Hours, run_h: float) -> Iterable[Problem]:
-    """A window must hold the shortest run, and at least one step."""
+    """Check that a daily window holds the shortest run, and at least one step."""
     firsts, ends = daily_bounds(around.clock, window)
     if (ends - firsts).max() < (needed := max(around.clock.steps_in(run_h), 1)):
         needed_h = needed * around.clock.step_h

@@ -10,7 +10,7 @@ from pydantic import field_validator
 from scenarios.devices.load_curve import PositiveRatio
 from scenarios.schema.model import Model
 from scenarios.schema.quantities import Rating
-from scenarios.units.hydrogen import only_below_the_bar
+from scenarios.units.hydrogen import only_in_denominator
 
 
 class Reverse(Model):
@@ -24,6 +24,6 @@ class Reverse(Model):
     @field_validator("rated_input_kw", mode="wrap")
     @classmethod
     def _by_mass(cls, written: Any, validate: Callable[[Any], Any]) -> Any:
-        """The rating is hydrogen only where hydrogen is what it draws."""
-        with only_below_the_bar():
+        """Allow the rating in kg only if the reverse direction draws hydrogen."""
+        with only_in_denominator():
             return validate(written)

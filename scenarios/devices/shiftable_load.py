@@ -53,7 +53,7 @@ class JobTimetable:
         )
 
     def to_draw_kw(self, state: State, step: int, starts: bool) -> list[float]:
-        """The power that is committed to, from this step on."""
+        """Return the power that it must draw in each step from this one on."""
         running = state["committed_kw"] if step else self.under_way_kw
         return [
             a + b for a, b in zip_longest(running or [0.0], self.profile_kw if starts else (), fillvalue=0.0)
@@ -88,7 +88,7 @@ class ShiftableLoad(Responsive):
 
     @property
     def _usual_h(self) -> float:
-        """In hours from the midnight before the window opens."""
+        """The usual start, in hours from the midnight before the window opens."""
         return self.usual_start + 24 * (self.usual_start < self.window.opens_h - 1e-9)
 
     @property
@@ -119,7 +119,7 @@ class ShiftableLoad(Responsive):
 def _timetable(
     clock: Clock, power_kw: tuple[float, ...], duration_h: float, usual_h: float, window: Hours, movable: bool
 ) -> JobTimetable:
-    """A run owes the jobs that it would usually see. One that its start or end cuts stays where it is."""
+    """List the jobs whose usual time is within the run. A job that the run's start or end cuts cannot be moved."""
     length = max(clock.steps_in(duration_h), 1)
     done_kwh = np.cumsum([0.0, *power_kw]) * duration_h / len(power_kw)
     by_step = np.interp(

@@ -28,7 +28,7 @@ _MEASURES = {
 
 
 def measure_of(name: str) -> Measure:
-    """That of a setpoint, a state, a column or a network's value, by the unit in its name."""
+    """Return the measure of a setpoint, a state, a column or a network's value, from the unit in its name."""
     name = found.name if (found := network_value(name)) else name
     return next((measure for end, measure in _MEASURES.items() if name.endswith(end)), measures.NUMBER)
 
@@ -41,7 +41,7 @@ class UnitConversion(NamedTuple):
 
     @classmethod
     def of(cls, unit: str, measure: Measure, currency: str) -> UnitConversion:
-        """Raises `ValueError` with a remedy."""
+        """Build the conversion from `unit` to the measure's. Raises `ValueError` with a remedy."""
         zero, one = convert(np.array([0.0, 1.0]), unit, measure, currency).tolist()
         return cls(one - zero, zero)
 
@@ -53,14 +53,14 @@ class UnitConversion(NamedTuple):
 
 
 class NetworkValue(NamedTuple):
-    """`networks.electricity.bus_voltage_pu.bus 17`"""
+    """A value of a network, written as `networks.electricity.bus_voltage_pu.bus 17`."""
 
     carrier: str
     name: str
     element: str
 
     def faults(self, networks: Mapping[str, Any], whole: bool = False) -> Iterable[str]:
-        """With `whole`, it stands for all elements."""
+        """Yield an error if the value does not exist. With `whole`, it means all elements."""
         if self.carrier not in networks:
             yield f'there is no network for "{self.carrier}". {suggest(self.carrier, networks)}'
         elif self.name not in (known := networks[self.carrier].monitored_quantities):

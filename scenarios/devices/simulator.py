@@ -1,4 +1,4 @@
-"""How an outside simulator is started: a mosaik simulator or an FMU. And such a simulator as the real device."""
+"""The settings of an outside simulator (a mosaik simulator or an FMU), also as the real device."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ CodeFile = Annotated[InputFile, AfterValidator(_trusted)]
 
 
 def _declared_units(fmu: Path) -> dict[str, str]:
-    """By variable, in our notation. An FMU that cannot be read has none: its fault is named when it starts."""
+    """Return the unit of each FMU variable, in our notation. An unreadable FMU is reported later, when it starts."""
     try:
         import fmpy
 

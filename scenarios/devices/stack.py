@@ -42,7 +42,7 @@ class StackUnit(StandbyUnit):
     """How far ahead a plan uses the exact curves, and not their convex hull. By default up to the next plan."""
     ageing: StackAgeing | None = None
     """How its cells lose voltage, and what that costs."""
-    # What a heat network needs its water heated to. Loading sets it.
+    # The supply temperature that its heat network needs. It is set on loading.
     _water_c: float | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")
@@ -62,7 +62,7 @@ class StackUnit(StandbyUnit):
 
     @property
     def hottest_c(self) -> float | None:
-        """None where its temperature is not known."""
+        """Its highest temperature, or None if that is not known."""
         raise NotImplementedError
 
     @property
@@ -73,7 +73,7 @@ class StackUnit(StandbyUnit):
 
     @cached_property
     def wear_price_per_v(self) -> float:
-        """What it costs when the cells of one stack lose a volt."""
+        """The cost of a loss of one volt in the cells of one stack."""
         return self.ageing.price(self.ratings()) / self.stacks if self.ageing else 0.0
 
     @property

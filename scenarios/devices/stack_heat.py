@@ -27,7 +27,7 @@ _PIECE_K = 2.0
 
 @dataclass(frozen=True)
 class Draw:
-    """The heat asked of the stack, as means over the step. `spare` is recovered only in place of cooling."""
+    """The heat to take from the stack, as means over the step. With `spare`, recovery replaces the cooler."""
 
     recovered_kw: float
     most_recovered_kw: float
@@ -56,7 +56,7 @@ class StackHeat:
         left_h, here = hours, self._balance(self.temperature_c)
         while left_h > 0:
             now_c, net_kw = self.temperature_c, here[1]
-            # A stack that was too cold at first makes up for it in the rest of the step.
+            # A stack that was too cold at first gives the missing heat in the rest of the step.
             recovered_kw = min(
                 (draw.recovered_kw * hours - self.recovered_kwh) / left_h, draw.most_recovered_kw
             )
@@ -78,7 +78,7 @@ class StackHeat:
             left_h, here = left_h - piece_h, there
 
     def _balance(self, temperature_c: float, share: float = 1.0) -> tuple[list[float], float]:
-        """Each stack's hydrogen, and the heat that is left after the loss."""
+        """Return each stack's hydrogen, and the heat that remains after the loss to the surroundings."""
         device = self.device
         hydrogen_kw = [
             device.hydrogen_kw(share * kw, temperature_c, v)
@@ -98,7 +98,7 @@ class StackHeat:
     ) -> float:
         """Move towards `next_c`, and return the time until it is reached or the step ends."""
         span_kwh = self.device.capacity_kwh_per_k * (next_c - self.temperature_c)
-        # Both in pieces an hour.
+        # Both are in temperature pieces per hour.
         speed, growth = (here[1] - drawn_kw) / span_kwh, (there[1] - here[1]) / span_kwh
         change = growth / speed
         needed_h = math.inf if change <= -1 else (math.log1p(change) / change if change else 1.0) / speed
@@ -111,7 +111,7 @@ class StackHeat:
         return hours
 
     def _hold(self, here: tuple[list[float], float], recovered_kw: float, draw: Draw, hours: float) -> None:
-        """Stay at a limit, or at rest. What recovery leaves goes to the cooler; beyond that the input is cut."""
+        """Hold the temperature constant. Surplus heat is recovered, then cooled, and beyond that the input is cut."""
         hydrogen_kw, net_kw = here
         if draw.spare and self.temperature_c >= self.device.max_temperature_c:
             recovered_kw = draw.most_recovered_kw

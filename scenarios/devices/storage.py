@@ -19,7 +19,7 @@ from scenarios.schema.quantities import Efficiency, Energy, EnergyCost, Fraction
 from scenarios.series.fields import PowerSeries, Series, crossing_remedy
 from scenarios.series.steady import CostOrSeries, LeastFraction, MostFraction, PowerOrSeries, value_of
 
-# The tally of what `use` asked of an empty store.
+# The tally of the `use` that an empty store could not serve.
 UNSERVED_USE = "unserved_use_kwh"
 
 
@@ -91,7 +91,7 @@ class Storage(BaseDevice):
                 yield Problem(f"it lies above max_{way} ({most_kw:g} kW). Lower it.", (f"min_{way}",))
 
     def _level_faults(self) -> Iterable[Problem]:
-        """Those of the bounds at the end of the run."""
+        """Check the bounds and `final_level` at the end of the run."""
         low, high = self._range(self.min_level)[2], self._range(self.max_level)[2]
         if low > high:
             yield Problem(f"it lies above max_level ({high:g}). Lower it.", ("min_level",))
@@ -152,14 +152,14 @@ class Storage(BaseDevice):
         return self.capacity_kwh * (1 - self.aged(state))
 
     def wear(self, hours: float, moved_kwh: Any) -> Any:
-        """The share of its capacity that it loses while this much enters and leaves its content."""
+        """Return the share of its capacity that it loses in this time, while `moved_kwh` is charged or discharged."""
         if not (rates := self.ageing):
             return 0.0
         return rates.by_time_per_h * hours + rates.by_cycle * moved_kwh / (2 * self.capacity_kwh)
 
     @property
     def wear_price(self) -> float:
-        """What the loss of all its capacity would cost."""
+        """The cost of losing its whole capacity."""
         return self.ageing.price(self.ratings()) if self.ageing else 0.0
 
     def cycle_h(self) -> float:
@@ -222,7 +222,7 @@ class Storage(BaseDevice):
         )
 
     def _needed_kwh(self, capacity_kwh: float, now: Moment) -> float:
-        """The least level after this step from which charging at full power meets the forecast's use and bounds."""
+        """Return the lowest state of charge after this step from which the forecast use and bounds can be met."""
         limits = (self.min_level, self.max_level, self.max_charge_kw, self.use_kw or 0.0)
         ahead = np.broadcast_arrays(*(value_of(limit, lambda s: now.forecast[s.key]) for limit in limits))
         needed_kwh = before_kwh = 0.0
@@ -237,5 +237,5 @@ class Storage(BaseDevice):
 
 
 def stores(devices: Mapping[str, BaseDevice]) -> dict[str, Storage]:
-    """Those of the devices that are built-in stores, by name."""
+    """Return the built-in stores among the devices, by name."""
     return {name: device for name, device in devices.items() if isinstance(device, Storage)}

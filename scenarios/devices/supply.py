@@ -1,4 +1,4 @@
-"""A connection to the world outside."""
+"""A connection that buys or sells a carrier outside the system."""
 
 from __future__ import annotations
 
@@ -112,7 +112,7 @@ class Supply(BaseDevice):
 
     @property
     def own_demand_charge(self) -> DemandCharge | None:
-        """A position on another supply's connection pays none."""
+        """The demand charge that it pays. A supply that is `metered_with` another pays none."""
         return None if self.metered_with else self.demand_charge
 
     def carriers(self) -> tuple[str, ...]:
@@ -124,7 +124,7 @@ class Supply(BaseDevice):
         return {"import_kw": (-math.inf, math.inf), **orders}
 
     def flexibility_at(self, state: State, now: Moment) -> Flexibility:
-        """A position on another supply's connection can be traded up to its ratings, but has no flow of its own."""
+        """Describe its import and export. With `metered_with`, it can trade up to its ratings, but has no flow."""
         most_in_kw = now[self.max_import_kw] * now.availability
         most_out_kw = now[self.max_export_kw] * now.availability if self.max_export_kw else 0.0
         has_flow = self.metered_with is None
@@ -148,17 +148,17 @@ class Supply(BaseDevice):
         )
 
     def gates(self, clock: Clock) -> Mapping[int, range]:
-        """By each step in which an order is due, the steps that it is for."""
+        """Map each step in which an order is due to the steps that the order covers."""
         return gates(clock, self.order_period_h, self.gate_closure_h) if self.imbalance_price_per_kwh else {}
 
     def order_blocks(self, clock: Clock) -> Periods | None:
-        """The stretches over which an order is constant; None where it may change in each step."""
+        """Return the blocks in which an order is constant, or None if it may change in each step."""
         if self.order_step_h is None or self.order_step_h <= clock.step_h:
             return None
         return order_blocks(clock, self.order_period_h, self.order_step_h)
 
     def steps_to_order(self, clock: Clock, step: int) -> int:
-        """How many steps from this one the order that is due now reaches; 0 where none is due."""
+        """Return how many steps from this one the order that is due now covers, or 0 if none is due."""
         return due.stop - step if (due := self.gates(clock).get(step)) else 0
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
@@ -201,12 +201,15 @@ def ordered_supplies(devices: Mapping[str, BaseDevice]) -> dict[str, Supply]:
 
 
 def steps_to_order(supplies: Mapping[str, Supply], clock: Clock, step: int) -> int:
-    """How far the orders that are due in this step reach. Its window reaches at least as far."""
+    """Return how many steps the longest order that is due now covers. The window must be at least that long."""
     return max((supply.steps_to_order(clock, step) for supply in supplies.values()), default=0)
 
 
 def window_steps(supplies: Mapping[str, Gated], clock: Clock, step: int, horizon: int) -> int:
-    """The horizon, or where an order that is due reaches beyond it, the longest such order: one model serves all."""
+    """Return the window's length: the horizon, unless an order that is due reaches beyond it.
+
+    It is then the length of that supply's longest order, so that one model serves all its orders.
+    """
     due = [supply for supply in supplies.values() if supply.steps_to_order(clock, step) > horizon]
     return max(
         (steps.stop - gate for supply in due for gate, steps in supply.gates(clock).items()), default=horizon
@@ -216,10 +219,10 @@ def window_steps(supplies: Mapping[str, Gated], clock: Clock, step: int, horizon
 def orders_with(
     supply: Supply, state: State, setpoint: Mapping[str, float], clock: Clock, step: int
 ) -> list[float]:
-    """All that is ordered from this step on, once a setpoint has placed the order that is due.
+    """Return the orders for all steps from this one, after placing the setpoint's order if one is due.
 
-    The setpoint counts from this step, and what was ordered earlier stands. A number holds for every step; a short list
-    ends in 0. A list that changes within an `order_step` counts by its mean there.
+    The setpoint starts at this step, and earlier orders remain. One number applies to every step, and a short list is
+    padded with 0. Values within one `order_step` are averaged.
     """
     placed_kw, new_kw = list(state[ORDERS]), _new_orders(supply, state, setpoint, clock, step)
     return placed_kw + block_means(supply, new_kw, clock, step + len(placed_kw))
@@ -228,7 +231,7 @@ def orders_with(
 def averaged_order_h(
     supply: Supply, state: State, setpoint: Mapping[str, float], clock: Clock, step: int
 ) -> float:
-    """For how many hours the order that a setpoint places differs from the mean over its `order_step`."""
+    """Return for how many hours the setpoint's order differs from its mean over each `order_step`."""
     new_kw = _new_orders(supply, state, setpoint, clock, step)
     means_kw = block_means(supply, new_kw, clock, step + len(state[ORDERS]))
     pairs = zip(new_kw, means_kw, strict=True)
@@ -238,7 +241,7 @@ def averaged_order_h(
 def _new_orders(
     supply: Supply, state: State, setpoint: Mapping[str, float], clock: Clock, step: int
 ) -> list[float]:
-    """What a setpoint asks for in each step that is due and has no order yet."""
+    """Return the setpoint's order for each step that is due and has no order yet."""
     placed, count, sent = len(state[ORDERS]), supply.steps_to_order(clock, step), setpoint.get(ORDER, 0.0)
     if placed >= count:
         return []
@@ -260,7 +263,7 @@ def block_means(supply: Supply, steps_kw: list[float], clock: Clock, first_step:
 
 
 def supplies(devices: Mapping[str, BaseDevice]) -> dict[str, Supply]:
-    """Those of the devices that are supplies, by name."""
+    """Return the supplies among the devices, by name."""
     return {name: device for name, device in devices.items() if isinstance(device, Supply)}
 
 

@@ -49,7 +49,7 @@ class TransferableLoad(ResponsiveLoad):
         return {"power_kw": (0.0, self.max_power_kw)}
 
     def check(self, around: Surroundings) -> Iterable[Problem]:
-        """Its usual course must keep its own limits, or a day's energy might not fit within them."""
+        """Check that its usual power keeps its own limits. Otherwise a day's energy might not fit within them."""
         yield from super().check(around)
         yield from holds_a_run(around, self.window, self.min_run_h)
         clock, power_kw = around.clock, around.values(self.power_kw)

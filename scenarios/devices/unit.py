@@ -33,7 +33,7 @@ _OF_THE_INPUT = (
 class Unit(BaseDevice):
     """A device with a rated input, which may be limited in how fast it moves and how often it starts."""
 
-    # Whether the trade quotes its price for a kW of what `rated_input_kw` counts.
+    # Whether its investment is usually quoted for a kW of `rated_input_kw`.
     priced_by_rating: ClassVar[bool] = False
 
     rated_input_kw: Rating
@@ -76,7 +76,7 @@ class Unit(BaseDevice):
 
     @classmethod
     def input_carrier(cls, written: Mapping[str, Any]) -> object:
-        """What its rated input counts, from its keys as they are written."""
+        """Return the carrier of its rated input, from its raw keys."""
         return (
             written.get("input", cls.model_fields["input"].default) if "input" in cls.model_fields else None
         )
@@ -119,7 +119,7 @@ class Unit(BaseDevice):
             curve.check_range(*self.load_range(), path)
 
     def usual_carrier(self, carrier: str) -> str:
-        """The name that a carrier has without `carrier_map`, which says what kind of energy it is."""
+        """Return a carrier's name before `carrier_map`, which says what kind of energy it is."""
         mapped = (usual for usual, new in self.carrier_map.items() if new == carrier)
         return carrier if carrier in (*HIGHER_HEATING_RATIO, "electricity") else next(mapped, carrier)
 
@@ -129,7 +129,7 @@ class Unit(BaseDevice):
 
     @cached_property
     def _bends_kw(self) -> tuple[float, ...]:
-        """Empty for a unit without a part-load curve."""
+        """The breakpoints of its part-load curves. It is empty for a unit without any."""
         return tuple(self.breakpoints_kw()) if self.load_curves() else ()
 
     def load_range(self) -> tuple[float, float]:
@@ -165,7 +165,7 @@ class Unit(BaseDevice):
 
     @property
     def committed(self) -> bool:
-        """Whether being on or off matters."""
+        """Whether it needs unit commitment: an on/off decision in each step."""
         return bool(self.min_input_kw or self.must_run or self.counts_starts)
 
     @property
@@ -180,7 +180,7 @@ class Unit(BaseDevice):
 
     @property
     def normal_min_kw(self) -> float:
-        """The least input that it can hold for as long as it likes."""
+        """The lowest input that it can hold without a time limit."""
         return self.lowest_input_kw
 
     def reachable_kw(self, state: State, now: Moment) -> tuple[float, float]:

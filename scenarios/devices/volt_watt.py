@@ -38,12 +38,12 @@ class VoltWatt(Model):
         return self
 
     def limit_kw(self, voltage_pu: float) -> float:
-        """The curve is straight between its points, and level beyond them."""
+        """Return the most power at this voltage. The curve is linear between its points, and constant beyond them."""
         voltages_pu, shares = zip(*sorted(self.curve.items()), strict=True)
         return self.rated_power_kw * float(np.interp(voltage_pu, voltages_pu, shares))
 
     def misfits(self, device: Any, around: Surroundings) -> Iterator[Problem]:
-        """Its faults beside the device's other keys."""
+        """Yield its conflicts with the device's other keys."""
         key = ("volt_watt",)
         if "electricity" not in device.carriers() or not device.setpoints() or device.is_demand:
             yield Problem(

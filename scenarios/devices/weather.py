@@ -29,7 +29,7 @@ _ROTOR_KEYS = {"tip_speed_ratio": "tip_speed_ratio", "pitch": "pitch", "air_dens
 
 @dataclass(frozen=True)
 class _OnPanels(Varying):
-    """An irradiance that is turned onto the panels, where earlier fields of its model give a tilt."""
+    """An irradiance that is converted to the plane of the panels, if earlier fields of its model give a tilt."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.with_info_plain_validator_function(self._read_for_panels)

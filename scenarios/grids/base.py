@@ -31,7 +31,10 @@ class NetworkSettings(Model):
     @field_validator("net")
     @classmethod
     def _is_no_net(cls, given: Any) -> None:
-        """A real net never comes this far: `as_written` saves it, and gives its path under `file`."""
+        """Refuse any value.
+
+        A real net never gets here, because `as_written` saves it and puts its path under `file`.
+        """
         if given is not None:
             raise ValueError(
                 "it must be a pandapower or pandapipes net in memory. For a saved one, write `file`."

@@ -63,7 +63,7 @@ class LineRating(Model):
 
 
 def names_profiles(written: Any) -> bool:
-    """Whether `profiles` gives each series by its name. Loading spells its other forms out like that."""
+    """Return whether `profiles` gives each series by its name. Loading converts its other forms to that."""
     return isinstance(written, dict) and all(_PROFILE_NAME.fullmatch(str(name)) for name in written)
 
 

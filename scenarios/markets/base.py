@@ -20,7 +20,7 @@ Tiers = list[tuple[float, float]]
 class Market(CheckedModel, CountsCarrier):
     """Each market is settled period by period. Its key under `markets` is its type."""
 
-    # Markets settle in rising order, so that one can use what another books.
+    # Markets are settled in rising `order`, so that one can use the results of another.
     order: ClassVar[int] = 0
 
     type: str
@@ -32,7 +32,7 @@ class Market(CheckedModel, CountsCarrier):
 
     @classmethod
     def read(cls, written: Any) -> Self:
-        """From what a scenario has under the market's key."""
+        """Build the market from the scenario's entry for it."""
         return cls.model_validate(written)
 
     def periods(self, clock: Clock) -> Periods:
@@ -52,7 +52,7 @@ class Ladder(Market):
         raise NotImplementedError
 
     def cost(self, net: float) -> float:
-        """The exact cost of a period's net amount; negative where it is sold."""
+        """Return the exact cost of a period's net amount, which is negative for a sale."""
         left, total = abs(net), 0.0
         for width, price in self.buying() if net >= 0 else self.selling():
             total += min(left, width) * price

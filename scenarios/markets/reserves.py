@@ -32,7 +32,7 @@ from scenarios.units import measures
 UP, DOWN = 1, -1
 # The setpoint that bids, and the key of the ledger that lists the fixed awards from the present step on.
 AWARD, AWARDS = "award_kw", "awards_kw"
-# The setpoints that go to a market before their step is seen. Each may be a list, and a repeat cannot change it.
+# The setpoints that are sent to a market before their step. Each may be a list, and redispatch cannot change it.
 PLACED_AHEAD = (ORDER, AWARD)
 # A bid that lacks less than this share of the minimum is a solver's rounding.
 _ROUNDING = 1e-6
@@ -93,7 +93,7 @@ class Reserve(CheckedModel, CountsCarrier):
         return {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}[self.direction]
 
     def called_share(self, activation: Any) -> Any:
-        """An activation, or an array of them, without the calls in a direction that this product does not have."""
+        """Return the activation (a number or an array), with 0 for calls in a direction that this product lacks."""
         return sum(activation * (direction * activation > 0) for direction in self.directions)
 
     def setpoints(self) -> Mapping[str, tuple[float, float]]:
@@ -105,13 +105,13 @@ class Reserve(CheckedModel, CountsCarrier):
         return order_blocks(clock, self.block_h or clock.step_h)
 
     def gates(self, clock: Clock) -> Mapping[int, range]:
-        """By each step in which an award is due, the steps that it is for."""
+        """Map each step in which a bid is due to the steps that the award covers."""
         return (
             gates(clock, self.block_h or clock.step_h, self.gate_closure_h) if self.price_per_kw_per_h else {}
         )
 
     def steps_to_order(self, clock: Clock, step: int) -> int:
-        """How many steps from this one the award that is due now reaches; 0 where none is due."""
+        """Return how many steps from this one the bid that is due now covers, or 0 if none is due."""
         return due.stop - step if (due := self.gates(clock).get(step)) else 0
 
     def bids_kw(self, ledger: State, setpoint: Setpoint, clock: Clock, step: int) -> list[float]:
@@ -128,7 +128,10 @@ class Reserve(CheckedModel, CountsCarrier):
         return bids_kw
 
     def awards_kw(self, ledger: State, setpoint: Setpoint, clock: Clock, step: int) -> list[float]:
-        """All awards from this step on, once a setpoint has placed the bids that are due. One too small gets 0."""
+        """Return the awards for all steps from this one, after placing the bids that are due.
+
+        A bid too small gets 0.
+        """
         least_kw = self.min_bid_kw * (1 - _ROUNDING)
         return [
             *ledger[AWARDS],
@@ -220,7 +223,7 @@ class Reserves(Market):
 
     @classmethod
     def read(cls, written: Any) -> Self:
-        """The file has the products directly under `reserves`."""
+        """Build the market from its products, which the file has directly under `reserves`."""
         if isinstance(written := as_written(written), dict) and isinstance(written.get("direction"), str):
             raise ValueError("each product needs a name. Put these keys under one, such as fcr.")
         products = TypeAdapter(dict[Name, Reserve | None]).validate_python(written or {})
@@ -244,7 +247,7 @@ class Reserves(Market):
 
 
 def steps_to_award(products: Mapping[str, Reserve], clock: Clock, steps: range) -> int:
-    """How far the awards reach that are due in these steps, counted from the first of them."""
+    """Return how many steps the bids that are due in these steps cover, counted from the first of them."""
     reaches = (
         step + p.steps_to_order(clock, step)
         for p in products.values()
@@ -255,7 +258,7 @@ def steps_to_award(products: Mapping[str, Reserve], clock: Clock, steps: range) 
 
 
 def sent_kw(setpoint: Setpoint, count: int) -> list[float]:
-    """What a setpoint bids for each of the next steps. A number holds for all of them, and a short list ends in 0."""
+    """Return a setpoint's bid for the next steps. One number applies to all, and a short list is padded with 0."""
     sent = setpoint.get(AWARD, 0.0)
     return [*sent.steps_kw, *[0.0] * count][:count] if isinstance(sent, Order) else [sent] * count
 

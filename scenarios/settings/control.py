@@ -49,7 +49,7 @@ class ControllerSettings(CheckedModel):
     """A relaxed plan over a longer horizon. It gives each window the value of stored energy, peaks and allowances."""
 
     def public(self) -> Self:
-        """What a controller may know of its settings."""
+        """Return the settings without what a controller must not know, such as the forecast's seed."""
         if not (self.long_term and self.long_term.forecast):
             return self
         hidden = self.long_term.model_copy(update={"forecast": self.long_term.forecast.public()})
@@ -160,7 +160,7 @@ class RobustSettings(OutcomeSettings):
     """N. By default the number of days or samples behind the outcomes."""
 
     def radii(self, forecast: Forecast) -> tuple[float, float]:
-        """Those of the 1-norm and the ∞-norm."""
+        """Return the radii of the ambiguity set, in the 1-norm and the ∞-norm."""
         count, source = max(forecast.outcome_count, 1), forecast.outcomes
         size = self.sample_size or (source.sample_size if isinstance(source, OutcomeSource) else 1)
 

@@ -50,7 +50,7 @@ class Event(CheckedModel):
     """Whether controllers know of it from the start, like planned maintenance."""
 
     def public(self) -> Event:
-        """What a controller may know of it, once it is announced."""
+        """Return what a controller may know of this event, if it is announced."""
         return self
 
     def span_h(self, clock: Clock) -> tuple[float, float]:

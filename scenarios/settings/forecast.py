@@ -34,7 +34,7 @@ class Forecast(Model):
         return self.outcomes.count if isinstance(self.outcomes, OutcomeSource) else len(self.outcomes or ())
 
     def for_series(self, name: str) -> Forecast:
-        """The settings under `series.NAME`. Where the type is the same, keys that they leave out are these."""
+        """Return the settings under `series.NAME`. If their type is the same, missing keys are taken from these."""
         own = self.series[name]
         own = {"type": own} if isinstance(own, str) else own
         if not isinstance(own, dict):
@@ -53,7 +53,7 @@ class Forecast(Model):
         return settings
 
     def public(self) -> Forecast:
-        """What a controller may know: no seed, which gives the errors away, and no data beyond its window."""
+        """Return the settings without the seed, which would reveal the errors, and without data on the future."""
         secret: dict[str, Any] = {"seed": 0, "series": {}}
         if isinstance(self, FileForecast):
             secret["file"] = ""

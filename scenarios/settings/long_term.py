@@ -1,4 +1,4 @@
-"""Settings of the plan above the window. See docs/long-term.md."""
+"""Settings of the long-term plan. See docs/long-term.md."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from scenarios.settings.forecast import Forecast
 _PLANS_PER_HORIZON = 12
 # What a window records of a committed device: how many of its units the long-term plan has on.
 COMMITTED_ON = "committed_on"
-# The column that is 1 where the plant had another number on.
+# The column that is 1 if the plant had a different number of units on.
 DEPARTED = "departed_from_commitment"
 
 
@@ -42,16 +42,16 @@ class LongTerm(Model):
     """The time allowed for each of its solves."""
 
     def horizon_steps(self, own: Clock) -> int:
-        """Here and below, `own` is the clock with this plan's step."""
+        """Return the horizon in steps. Here and below, `own` is the clock with this plan's step."""
         return min(own.steps_in(self.horizon_h), own.steps) if self.horizon_h else own.steps
 
     def plans(self, own: Clock) -> Periods:
-        """The steps that each plan is in force for."""
+        """Return the periods in which each plan applies."""
         default_h = max(self.horizon_steps(own) // _PLANS_PER_HORIZON, 1) * own.step_h
         return periods_of(own, self.replan_h or default_h)
 
     def misfits(self, around: Surroundings, step_h: float, window_h: float) -> Iterable[Problem]:
-        """Its faults beside a controller with this step and horizon."""
+        """Yield its conflicts with a controller that has this step and horizon."""
         clock = around.clock
         if faults := list(replace(around, clock=clock.coarser(step_h)).whole_steps(self.step_h, "step")):
             yield from faults

@@ -13,7 +13,7 @@ from scenarios.devices.supply import supplies
 
 
 def takers(devices: Mapping[str, BaseDevice], product: str) -> dict[str, BaseDevice]:
-    """Those that the product is delivered to: its demands, stores with a `use`, and supplies that only export it."""
+    """Return the product's customers: its demands, stores with a `use`, and supplies that only export it."""
     taking = {name for name, store in stores(devices).items() if store.carrier == product and store.use_kw}
     taking |= {name for name, one in supplies(devices).items() if "max_import_kw" not in one.model_fields_set}
     return {n: d for n, d in devices.items() if product in d.carriers() and (d.is_demand or n in taking)}

@@ -28,7 +28,7 @@ class Recording(CheckedModel):
     """The format of those files."""
 
     def window_files(self, clock: Clock) -> dict[int, str]:
-        """By step of the run, the file's path within the results."""
+        """Map each step whose window is saved to the file's path within the results."""
         steps = (_step(when, clock) for when in self.windows)
         return {step: f"windows/step_{step}.{self.window_format}" for step in steps}
 

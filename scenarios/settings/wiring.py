@@ -1,4 +1,4 @@
-"""Which simulator reads which, and where a circle among them is closed by the step before."""
+"""The connections between outside simulators. In a cycle, one input is delayed by a step."""
 
 from __future__ import annotations
 
@@ -23,14 +23,17 @@ class Wire(NamedTuple):
 
 
 def wires(simulators: Simulators) -> list[Wire]:
-    """An input that would close a circle is late: one with `initial` if any, else one that reads down the file."""
+    """List the connections, and delay one in each cycle.
+
+    An input with `initial` is delayed first, and otherwise one that reads a simulator further down the file.
+    """
     places = {name: place for place, name in enumerate(simulators)}
     taps = {tap.series: (name, a) for name, s in simulators.items() for a, tap in s.outputs.items()}
     found = []
     for name, simulator in simulators.items():
         for attribute, feed in simulator.inputs.items():
             origin = feed.simulator() or (taps.get(feed.source) if feed.source else None)
-            # A simulator that reads the series it gives reshapes what the scenario writes for it.
+            # A simulator that reads its own series gets the scenario's values for it, and transforms them.
             reshapes = origin and origin[0] == name and not feed.simulator() and not feed.previous_step
             if origin and origin[0] in simulators and not reshapes:
                 found.append(Wire(name, attribute, feed, *origin, feed.previous_step))

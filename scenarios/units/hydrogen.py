@@ -46,7 +46,7 @@ def meaning_hydrogen(ratio: int = 0) -> Iterator[None]:
 
 
 @contextmanager
-def only_below_the_bar() -> Iterator[None]:
+def only_in_denominator() -> Iterator[None]:
     """Within a ratio's mapping, treat a power as hydrogen only if hydrogen is not the ratio's numerator."""
     token = _RATIO.set(None if _RATIO.get() == 1 else _RATIO.get())
     try:

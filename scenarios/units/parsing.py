@@ -199,7 +199,7 @@ def _on_hydrogen(unit: str, measure: Measure, currency: str | None) -> str:
     inverse = replace(measure, hydrogen=-measure.hydrogen)
     if measure.hydrogen and not measure.unit and fits(unit, inverse, currency):
         right = "kg/kWh" if measure.hydrogen > 0 else "kWh/kg"
-        return f" The input stands below the bar, so you can also work out the inverse, in {right}."
+        return f" The input is the denominator, so you can also work out the inverse, in {right}."
     if measure.hydrogen or not any(fits(unit, replace(measure, hydrogen=n), currency) for n in (1, -1)):
         return ""
     return (
