@@ -26,8 +26,9 @@ lint: $(READY)
 wheel-check: $(READY)
 	scripts/check_wheel.sh $(BIN)/python
 
-bench: $(READY) $(PYPSA)/.ready
-	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py $(PYPSA)/bin/python $(DAYS)
+# ROWS names some of the benchmarks, such as `targets` or `gymnasium`. Only two of them need PyPSA.
+bench: $(READY) $(if $(filter pypsa simbench,$(or $(ROWS),pypsa)),$(PYPSA)/.ready)
+	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py $(PYPSA)/bin/python $(DAYS) $(ROWS)
 
 pypsa-check: $(PYPSA)/.ready
 	$(ONE_THREAD) $(PYPSA)/bin/python benchmarks/pypsa_reference.py

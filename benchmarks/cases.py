@@ -1,4 +1,4 @@
-"""The scenarios that the benchmarks run, and one measured run in a process of its own."""
+"""The scenarios that the benchmarks run, and one run in a process of its own, measured by CPU time."""
 
 from __future__ import annotations
 
@@ -8,16 +8,16 @@ import resource
 import subprocess
 import sys
 import tempfile
+import time
 from collections import defaultdict
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import cosim
 
 HERE = Path(__file__).resolve().parent
 REFERENCE = HERE.parent / "tests" / "reference"
-HUB = str(REFERENCE / "hub.yaml")
+HUB, SIMBENCH = str(REFERENCE / "hub.yaml"), str(REFERENCE / "simbench.yaml")
 
 THREE_NETWORKS = {
     "networks": {
@@ -63,14 +63,21 @@ def copies(count: int) -> dict[str, Any]:
 
 
 def measure(
-    scenario: str,
-    days: int,
+    scenario: str | dict[str, Any],
+    days: int | None = None,
     overrides: dict[str, Any] | None = None,
     variant: str | None = None,
     source: Path | None = None,
+    out: Path | None = None,
+    bare_lp: bool = False,
 ) -> dict[str, Any]:
-    """The summary, with `ms` (a step, by part), `peak_mb` and `gaps`. `source` holds another version of ours."""
-    request = json.dumps([scenario, {"time.duration": f"{days} d", **(overrides or {})}, variant, not source])
+    """The summary, with `ms` (a step, by part), `peak_mb` and `gaps`. The part `whole` includes loading and the report.
+
+    `source` holds another version of ours. The results stay in `out`, if that is given. With `bare_lp`,
+    `highs_alone_s` is the time that HiGHS alone takes for the last window.
+    """
+    overrides = ({"time.duration": f"{days} d"} if days else {}) | (overrides or {})
+    request = json.dumps([scenario, overrides, variant, not source, out and str(out), bare_lp])
     environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
     printed = subprocess.check_output([sys.executable, __file__], input=request, text=True, env=environment)
     return dict(json.loads(printed))
@@ -82,11 +89,11 @@ def _time_the_solver(seconds: dict[str, float], solutions: list[Any]) -> None:
     solve = Solver.solve
 
     def timed(solver: Solver, problem: Any) -> Any:
-        began = perf_counter()
+        began = time.process_time()
         try:
             solutions[:] = [solve(solver, problem)]
         finally:
-            seconds["solver"] += perf_counter() - began
+            seconds["solver"] += time.process_time() - began
         return solutions[0]
 
     Solver.solve = timed  # type: ignore[method-assign, assignment]
@@ -100,30 +107,42 @@ def _highs_alone_s(problem: Any) -> float:
     highs = open_highs({})
     bare = without_indicators(problem, lazy_indicators(problem)).problem
     pass_problem(highs, bare, cost_scale(bare.cost) * bare.cost, integer=False)
-    began = perf_counter()
+    began = time.process_time()
     highs.run()
-    return perf_counter() - began
+    return time.process_time() - began
 
 
-def _run(scenario: str, overrides: dict[str, Any], variant: str | None, present: bool) -> dict[str, Any]:
+def _run(
+    scenario: Any,
+    overrides: dict[str, Any],
+    variant: str | None,
+    present: bool,
+    out: str | None,
+    bare_lp: bool,
+) -> dict[str, Any]:
     seconds: dict[str, float] = defaultdict(float)
     solutions: list[Any] = []
     if present:
         _time_the_solver(seconds, solutions)
     with tempfile.TemporaryDirectory() as folder:
-        results = cosim.run(scenario, folder, overrides=overrides, variant=variant)
+        began = time.process_time()
+        results = cosim.run(scenario, out or folder, overrides=overrides, variant=variant)
+        seconds["whole"] = time.process_time() - began
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         summary, gaps = results.summary, results.steps.get("controller.gap")
     seconds |= summary["seconds"]
     seconds["model update"] = seconds["controller"] - seconds["solver"]
     seconds["devices"] += seconds["profiles"]
     return summary | {
+        "seconds": seconds,
         "ms": {part: 1000 * value / summary["steps"] for part, value in seconds.items()},
         "peak_mb": peak_mb,
         "gaps": [] if gaps is None else gaps.dropna().tolist(),
-        "highs_alone_s": _highs_alone_s(solutions[0].problem) if solutions else None,
+        "highs_alone_s": _highs_alone_s(solutions[0].problem) if bare_lp else None,
     }
 
 
 if __name__ == "__main__":
+    # The summary's times are then CPU times. The modules that read this clock are imported only after this line.
+    time.perf_counter = time.process_time
     print(json.dumps(_run(*json.load(sys.stdin))))

@@ -20,6 +20,7 @@ LOAD = [0.9 + 0.1 * math.cos((hour - 17) * math.pi / 12) for hour in range(24)]
 SUN = [max(0.0, math.sin((hour - 6) * math.pi / 12)) for hour in range(24)]
 # On the 33-bus feeder: the bus of the PV plant and the battery, and their ratings.
 FEEDER_BUS, FEEDER_PV_KW, FEEDER_BATTERY_KW = 17, 1000, 250
+FEEDER_LOAD = [0.6 * share for share in LOAD]
 
 _GRID = {
     "type": "supply",
@@ -92,7 +93,7 @@ def feeder(days: int) -> dict[str, Any]:
     """The 33-bus feeder under a changing load, with a PV plant and a battery at its far end."""
     network = {
         "builtin": "case33bw",
-        "own_loads": {"values": [0.6 * share for share in LOAD] * days},
+        "own_loads": {"values": FEEDER_LOAD * days},
         "limits": {"min_voltage": 0.9, "max_voltage": 1.1},
     }
     return {

@@ -9,7 +9,7 @@ import json
 import logging
 import sys
 import warnings
-from time import perf_counter
+from time import process_time
 from typing import Any
 
 import pypsa
@@ -34,7 +34,7 @@ def roll(hours: int, settings: dict[str, Any]) -> dict[str, float]:
     def as_in_our_windows(network: Any, window: Any) -> None:
         """The same end-of-window targets, and the loss in a window's first hour, which PyPSA leaves out."""
         nonlocal ours_s
-        began, model = perf_counter(), network.model
+        began, model = process_time(), network.model
         balance = model.constraints["Store-energy_balance"]
         balance.rhs = balance.rhs * (1 - network.stores.standing_loss.to_xarray())
         last = model["Store-e"].sel(snapshot=window[-1])
@@ -43,14 +43,14 @@ def roll(hours: int, settings: dict[str, Any]) -> dict[str, float]:
         else:
             model.add_constraints(last >= targets, name="end")
             model.objective = model.objective.expression - SURPLUS_VALUE * last.sum()
-        ours_s += perf_counter() - began
+        ours_s += process_time() - began
 
-    began = perf_counter()
+    began = process_time()
     network.optimize.optimize_with_rolling_horizon(
         horizon=HORIZON, overlap=HORIZON - 1, extra_functionality=as_in_our_windows, **QUIET, **settings
     )
     # PyPSA is not charged for our additions.
-    seconds = perf_counter() - began - ours_s
+    seconds = process_time() - began - ours_s
     prices = network.get_switchable_as_dense("Generator", "marginal_cost")
     cost = (network.generators_t.p * prices).sum().sum() + (
         network.links_t.p0 * network.links.marginal_cost

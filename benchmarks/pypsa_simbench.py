@@ -10,7 +10,7 @@ import logging
 import sys
 import warnings
 from pathlib import Path
-from time import perf_counter
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,7 @@ def build(case: dict[str, Any], steps: int) -> Any:
 def window_ms(case: dict[str, Any], windows: int, settings: dict[str, Any]) -> float:
     """Whole windows only: `optimize_with_rolling_horizon` would add 95 shorter ones at the end."""
     network = build(case, HORIZON + windows)
-    began = perf_counter()
+    began = process_time()
     for first in range(windows):
         if first:
             network.storage_units.state_of_charge_initial = network.storage_units_t.state_of_charge.loc[
@@ -63,7 +63,7 @@ def window_ms(case: dict[str, Any], windows: int, settings: dict[str, Any]) -> f
             ]
         status, _ = network.optimize(network.snapshots[first : first + HORIZON], **QUIET, **settings)
         assert status == "ok"
-    return 1000 * (perf_counter() - began) / windows
+    return 1000 * (process_time() - began) / windows
 
 
 if __name__ == "__main__":

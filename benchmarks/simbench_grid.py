@@ -1,19 +1,15 @@
-"""The SimBench case for pandapower alone and for PyPSA, made from the net without any of our code."""
+"""The SimBench case in the forms that other tools need, made from the net without any of our code."""
 
 from __future__ import annotations
 
 import json
 import math
-import tempfile
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import pandapower as pp
 import pandas as pd
-from pandapower.control import ConstControl
 from pandapower.pypower.idx_brch import BR_X, F_BUS, T_BUS
-from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 # Each profiled column: its table of profiles, and what follows an element's `profile` in the name there.
 PROFILED = {
@@ -28,20 +24,6 @@ def profile(net: Any, table: str, column: str) -> pd.DataFrame:
     source, suffix = PROFILED[table, column]
     factors = net.profiles[source][net[table].profile + suffix].to_numpy()
     return pd.DataFrame(factors * net[table][column].to_numpy(), columns=net[table].index)
-
-
-def timeseries_ms(file: Path, steps: int) -> float:
-    """A step of pandapower's own `run_timeseries`, recording voltages and loadings, after one run to warm up."""
-    net = pp.from_json(file)
-    for table, column in PROFILED:
-        values = profile(net, table, column)
-        ConstControl(net, table, column, values.columns, values.columns, DFData(values))
-    with tempfile.TemporaryDirectory() as folder:
-        OutputWriter(net, output_path=folder).log_variable("res_trafo", "loading_percent")
-        run_timeseries(net, range(2), verbose=False)
-        began = perf_counter()
-        run_timeseries(net, range(steps), verbose=False)
-        return 1000 * (perf_counter() - began) / steps
 
 
 def write_tenth(file: Path, target: Path) -> None:

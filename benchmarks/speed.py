@@ -1,30 +1,33 @@
-"""Our loop beside PyPSA, pandapower, HiGHS and our first release, each on the same system. Run it with `make bench`.
+"""Our speed beside pandapower, PyPSA, HiGHS and our last release, by CPU time on one system. Run it with `make bench`.
 
-Usage: python speed.py PYPSA_PYTHON DAYS [parts] [release] [pypsa] [simbench] [daily] [seasonal]    (by default all)
+Usage: python speed.py PYPSA_PYTHON DAYS [NAME ...]    (by default all)
 
-SimBench needs networks/simbench/1-MV-rural--2-sw.json in the folder COSIM_REFERENCE_DATA.
+The targets are large-grid, case118, gymnasium, simbench-published, simbench-controlled, heat, contingencies, hub and
+hydrogen-park; `targets` runs them all. The other names are parts, pypsa, simbench, daily and seasonal, and DAYS is the
+length of the first two. SimBench and PGLib are read from the folder COSIM_REFERENCE_DATA.
 """
 
 from __future__ import annotations
 
 import json
+import logging
 import math
 import os
 import platform
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
-from statistics import median, quantiles
 from typing import Any
 
 import simbench_grid
-from cases import HERE, HUB, REFERENCE, THREE_NETWORKS, measure
+from cases import HERE, HUB, REFERENCE, SIMBENCH, THREE_NETWORKS, measure
+from grids import SIMBENCH_GRID as GRID
+from targets import HEADER, TARGETS, LeftOutError, need
 
-FIRST_RELEASE = "17e0ee8"
 PARTS = ("solver", "model update", "networks", "devices", "mosaik", "recording")
-SIMBENCH = str(REFERENCE / "simbench.yaml")
-GRID = Path(os.environ.get("COSIM_REFERENCE_DATA", "")) / "networks/simbench/1-MV-rural--2-sw.json"
+OTHERS = ("parts", "pypsa", "simbench", "daily", "seasonal")
 
 
 class Bench:
@@ -41,26 +44,6 @@ class Bench:
         _print_parts("the hub with three networks", measure(HUB, self._days, THREE_NETWORKS))
         _print_parts("`hydrogen-park`", measure("hydrogen-park", self._days))
 
-    def release(self) -> None:
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=HERE.parent, capture_output=True)
-        if archive.returncode:
-            print(f"Left out: the first release, since git has no commit {FIRST_RELEASE} here.")
-            return
-        (first := self._folder / "release").mkdir()
-        subprocess.run(["tar", "-xC", str(first)], input=archive.stdout, check=True)
-        # The machine's speed drifts, so the two take turns, and each turn gives a ratio.
-        for name, scenario, count in (("the hub", HUB, 21), ("hydrogen-park", "hydrogen-park", 5)):
-            turns = [
-                [measure(scenario, self._days, source=s)["ms"]["loop"] for s in (None, first)]
-                for _ in range(count)
-            ]
-            now_ms, then_ms = map(median, zip(*turns, strict=True))
-            low, middle, high = quantiles(now / then for now, then in turns)
-            print(
-                f"{name}: {now_ms:.1f} ms a step, 0.1 took {then_ms:.1f}: "
-                f"{middle:.2f} times (quartiles {low:.2f} and {high:.2f})"
-            )
-
     def pypsa(self) -> None:
         peer, run = self._in_pypsa("pypsa_hub.py", self._days), measure(HUB, self._days)
         print(
@@ -70,13 +53,9 @@ class Bench:
         )
 
     def simbench(self) -> None:
-        if not GRID.is_file():
-            print(f"Left out: SimBench, since there is no {GRID}. See docs/validation-data.md.")
-            return
+        need(GRID)
         simbench_grid.write_tenth(GRID, tenth_file := self._folder / "tenth.json")
         simbench_grid.write_for_pypsa(GRID, case_file := self._folder / "case.json")
-        alone_ms = simbench_grid.timeseries_ms(GRID, 96)
-        print(f"SimBench: run_timeseries takes {alone_ms:.1f} ms a step")
         runs = []
         for variant, days, file in (
             ("as-published", 1, GRID),
@@ -87,7 +66,7 @@ class Bench:
                 run := measure(SIMBENCH, days, {"networks.electricity.file": str(file.resolve())}, variant)
             )
             print(
-                f"{variant}, {len(run['devices']) - 1} devices: {run['ms']['loop'] / alone_ms:.2f} times that, "
+                f"{variant}, {len(run['devices']) - 1} devices: "
                 f"{run['peak_mb']:.0f} MB, {run['violation_steps']} steps with a violation, "
                 f"{run['fallback_steps']} with a fallback"
             )
@@ -113,7 +92,7 @@ class Bench:
 
     def seasonal(self) -> None:
         one_plan = {"controller": {"type": "milp", "horizon": "365 d", "replan": "365 d"}}
-        run = measure(str(REFERENCE / "seasonal.yaml"), 365, one_plan)
+        run = measure(str(REFERENCE / "seasonal.yaml"), 365, one_plan, bare_lp=True)
         alone_s, seconds = (
             run["highs_alone_s"],
             {part: ms * run["steps"] / 1000 for part, ms in run["ms"].items()},
@@ -132,13 +111,29 @@ def _print_parts(name: str, run: dict[str, Any]) -> None:
 
 
 def main(pypsa_python: str, days: str = "14", *chosen: str) -> None:
+    names = [one for name in chosen for one in (TARGETS if name == "targets" else [name])]
+    if unknown := set(names) - {*TARGETS, *OTHERS}:
+        sys.exit(
+            f"There is no benchmark {min(unknown)}. Choose from: targets, {', '.join([*TARGETS, *OTHERS])}."
+        )
+    names = [name for name in (*TARGETS, *OTHERS) if name in names or not chosen]
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}, {days} days")
+    if names[0] in TARGETS:
+        print(f"\n{HEADER}", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(pypsa_python, int(days), Path(folder))
-        for name in chosen or ("parts", "release", "pypsa", "simbench", "daily", "seasonal"):
-            print(flush=True)
-            getattr(bench, name)()
+        for name in names:
+            try:
+                if name in TARGETS:
+                    print(*TARGETS[name](Path(folder)), sep="\n", flush=True)
+                else:
+                    print(flush=True)
+                    getattr(bench, name)()
+            except LeftOutError as reason:
+                print(f"Left out: {name}, since {reason}", flush=True)
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
     main(*sys.argv[1:])
