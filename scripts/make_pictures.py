@@ -7,7 +7,7 @@ A page asks for a picture with a comment on the line above the image:
 
 The comment lists figures of `Results.figure`, which become the panels. Words after a figure's name choose its panels,
 such as a carrier or a network quantity, and `@VARIANT` takes it from a variant. The scenario is the last YAML block
-above the comment that has a `time` key. It may read the page's CSV blocks that begin with a line such
+above the comment that has a `time` key. It may read the page's text blocks that begin with a line such
 as `# pipes.csv`. `picture of NAME:` runs a bundled scenario instead.
 """
 
@@ -32,7 +32,7 @@ from cosim.figures.view import View
 ROOT = Path(__file__).parents[1]
 _REQUEST = re.compile(r"^<!-- picture(?: of (\S+))?: (.*) -->\n!\[.*\]\((\S+\.png)\)", re.MULTILINE)
 _YAML = re.compile(r"^```yaml\n(.*?)^```", re.DOTALL | re.MULTILINE)
-_CSV = re.compile(r"^```csv\n(# (\S+)\n.*?)^```", re.DOTALL | re.MULTILINE)
+_CSV = re.compile(r"^```text\n(# (\S+)\n.*?)^```", re.DOTALL | re.MULTILINE)
 _PANEL_INCHES = 1.35
 _DOTS_PER_INCH = 150
 

@@ -60,7 +60,8 @@ _TABLE = re.compile(r"^(<!-- (keys|presets): ([\w ]+) -->\n).*?(?=^<!-- end -->)
 _PLAIN = {bool: "boolean", int: "integer", float: "number", str: "text", Path: "path"}
 _VARIOUS = "various"
 _PIPE = r"\|"
-_SECTIONS = {
+Kind = type[Model]
+_SECTIONS: dict[str, Kind] = {
     "Markets": Market,
     "Controllers": ControllerSettings,
     "Forecasts": Forecast,
@@ -68,7 +69,6 @@ _SECTIONS = {
     "Events": Event,
 }
 _FAMILIES = {BaseDevice, Cell, NetworkSettings, *_SECTIONS.values()}
-Kind = type[Model]
 
 
 def _schema(model: Kind = Model) -> Iterator[Kind]:
@@ -192,6 +192,8 @@ class Manual:
             else:
                 continue
             value, default = self._value(info.rebuild_annotation(), here, key, nested), _default(info)
+            if owner in _FAMILIES and info.is_required():
+                default = "by type"
             yield [f"`{key}`", f"{value} ({default})" if default else value, meaning]
             # Two forms of one mapping may have a key in common.
             inner = (self._rows(form, Place(here.page, here.heading, path)) for form, path in nested)

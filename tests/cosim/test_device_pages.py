@@ -6,8 +6,10 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from support import run
+from ruamel.yaml import YAML
+from support import run, scenario, store
 
+import cosim
 from scenarios.devices.base import BaseDevice
 from scenarios.schema.model import Model, types_of
 
@@ -82,7 +84,7 @@ def test_every_type_is_on_one_page_which_the_index_names():
 
 @pytest.mark.parametrize("name", WORKED)
 def test_the_example_gives_its_worked_number(tmp_path, name):
-    for table, file in re.findall(r"^```csv\n(# (\S+)\n.*?)^```", PAGES[name], re.DOTALL | re.MULTILINE):
+    for table, file in re.findall(r"^```text\n(# (\S+)\n.*?)^```", PAGES[name], re.DOTALL | re.MULTILINE):
         (tmp_path / file).write_text(table, encoding="utf-8")
     example = re.findall(r"^```yaml\n(.*?)^```", PAGES[name], re.DOTALL | re.MULTILINE)[0]
     (tmp_path / "example.yaml").write_text(example, encoding="utf-8")
@@ -91,3 +93,15 @@ def test_the_example_gives_its_worked_number(tmp_path, name):
     # The pages round to two or three digits.
     assert results.steps[column].iloc[hour] == pytest.approx(value, rel=2e-3)
     assert results.summary["notices"] == []
+
+
+def test_the_shorter_examples_load():
+    """Each is a device, or the `ageing` of the page's device."""
+    ageing = {"storage": store(), "electrolyser": {"type": "electrolyser", "rated_input": "1 MW"}}
+    devices = {}
+    for name, text in PAGES.items():
+        for block in re.findall(r"^```yaml\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[1:]:
+            keys = YAML(typ="safe").load(block)
+            devices |= {f"aged_{name}": ageing[name] | keys} if "ageing" in keys else keys
+    assert len(devices) >= 6
+    cosim.load(scenario(devices, 24, carriers={"dc": {}}))
