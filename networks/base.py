@@ -247,8 +247,8 @@ class Network(ABC):
             state: The network's state at the start of the step.
             case: The operating point.
             before: With linepack, the linearisation of the step before. The gradients then cover the earlier steps too.
-            ranges: The lowest and highest value of the inputs whose derivatives are wanted. A heat network, which
-                takes finite differences, leaves out the others. By default all are wanted.
+            ranges: The lowest and highest value of the inputs whose derivatives are wanted. A heat network
+                leaves out the others. By default all are wanted.
 
         Returns:
             None where the flow has no solution, or lies so far beyond its limits that its derivatives would mislead.

@@ -12,8 +12,8 @@ import numpy as np
 from pandapipes.properties.fluids import FluidProperty, FluidPropertyInterExtra
 
 _LOGGER, _NOWHERE = logging.getLogger("pandapipes"), logging.NullHandler()
-# A solve asks for a property at the ends of each kind of branch.
-_ANSWERS_KEPT = 32
+# How far a table of a fluid's property is extended beyond each of its ends.
+_EXTENDED_K = 1000.0
 
 
 @contextmanager
@@ -28,23 +28,21 @@ def quiet_pandapipes() -> Iterator[None]:
         _LOGGER.propagate, _LOGGER.handlers = before
 
 
-class _Remembered(FluidProperty):
+class _Table(FluidProperty):
+    """The same straight lines as those of pandapipes' table, at a tenth of the time of its `interp1d`."""
+
     def __init__(self, table: Any) -> None:
         super().__init__()
-        self._table = table
-        self._answers: dict[tuple[tuple[int, ...], bytes], Any] = {}
+        self._kelvin = np.array([table.x[0] - _EXTENDED_K, *table.x, table.x[-1] + _EXTENDED_K])
+        self._values = table(self._kelvin)
 
     def get_at_value(self, temperature_k: Any) -> Any:
-        asked = np.asarray(temperature_k, float)
-        if (answer := self._answers.get(key := (asked.shape, asked.tobytes()))) is None:
-            if len(self._answers) >= _ANSWERS_KEPT:
-                self._answers.clear()
-            answer = self._answers[key] = self._table.get_at_value(asked)
-        return answer.copy()
+        return np.asarray(np.interp(temperature_k, self._kelvin, self._values))
 
 
 def remember_properties(fluid: Any) -> None:
-    """Each hydraulic iteration interpolates density and viscosity, and always at the same temperatures."""
+    """Each hydraulic iteration interpolates density and viscosity."""
     for name in ("density", "viscosity"):
-        if type(table := fluid.all_properties.get(name)) is FluidPropertyInterExtra:
-            fluid.add_property(name, _Remembered(table), warn_on_duplicates=False)
+        table = fluid.all_properties.get(name)
+        if type(table) is FluidPropertyInterExtra and str(table.prop_getter.fill_value) == "extrapolate":
+            fluid.add_property(name, _Table(table.prop_getter), warn_on_duplicates=False)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from networks.base import Loadcase, Port
 from networks.drives import find_driven
 from networks.heat.circuit import Circuit
+from networks.heat.operation import Trace
 from networks.heat.sources import PUMPS, slack_pump
 from networks.heat.stations import Stations
 from networks.heat.thermal import CircuitState
@@ -28,8 +29,8 @@ def driven_rows(circuit: Circuit, drives: Mapping[str, Drive]) -> dict[str, int]
 def shaft_kw(circuit: Circuit, point: CircuitState, rows: list[int]) -> Array:
     """As in pandapipes: the pump's lift times its volume flow."""
     bar = point.pressure_bar + circuit.air_bar
-    lift_bar = bar[circuit.end[rows]] - bar[circuit.start[rows]] - point.water.weight_bar[rows]
-    m3_per_s = np.maximum(point.flow_kg_per_s[rows], 0.0) / point.water.density_kg_per_m3[rows]
+    lift_bar = bar[..., circuit.end[rows]] - bar[..., circuit.start[rows]] - point.water.weight_bar[rows]
+    m3_per_s = np.maximum(point.flow_kg_per_s[..., rows], 0.0) / point.water.density_kg_per_m3[rows]
     return np.asarray(np.fmax(lift_bar * m3_per_s * _KW_PER_BAR_M3_PER_S, 0.0))
 
 
@@ -49,26 +50,24 @@ class HeatPumps:
         }
         self._rows = {name: stations.devices.get(name, circuit.slack) for name in self.cops}
 
-    def readings(self, points: list[CircuitState]) -> dict[str, dict[str, float]]:
-        """By heat pump, the mean temperature at which it feeds in these sub-steps. NaN without a solution or a flow."""
-        return {
-            name: {
-                SINK_TEMPERATURE: float(
-                    np.mean([p.outlet_c[row] if p.flow_kg_per_s[row] else np.nan for p in points] or np.nan)
-                )
-            }
-            for name, row in self._rows.items()
-        }
+    def _feed_c(self, name: str, trace: Trace) -> Array:
+        """The mean temperature at which it feeds in these sub-steps. NaN without a solution or a flow."""
+        row = self._rows[name]
+        feeds_c = [np.where(p.flow_kg_per_s[..., row] != 0, p.outlet_c[..., row], np.nan) for _, p in trace]
+        return np.asarray(np.mean(feeds_c or [np.nan], axis=0))
 
-    def extra_heat_kw(self, case: Loadcase, readings: Mapping[str, Mapping[str, float]]) -> Array:
-        """For a planner: the part of each one's heat that it would not give at the nominal supply temperature."""
-        extra_kw = []
-        for name, cop in self.cops.items():
+    def readings(self, trace: Trace) -> dict[str, dict[str, float]]:
+        """By heat pump, the temperature of its sink."""
+        return {name: {SINK_TEMPERATURE: float(self._feed_c(name, trace))} for name in self.cops}
+
+    def extra_heat_kw(self, cases: Sequence[Loadcase], trace: Trace) -> Array:
+        """By case and heat pump, the part of its heat that it would not give at the nominal supply temperature."""
+        extra_kw = np.zeros((len(cases), len(self.cops)))
+        for column, (name, cop) in enumerate(self.cops.items()):
             source_c, nominal_c = (
-                case.conditions[series.key] for series in (cop.source_temperature_c, cop.sink)
+                cases[0].conditions[one.key] for one in (cop.source_temperature_c, cop.sink)
             )
-            nominal, real = cop.at_temperatures(
-                source_c, np.array([nominal_c, readings[name][SINK_TEMPERATURE]])
-            )
-            extra_kw.append(case.injections_kw.get(name, 0.0) * (1 - nominal / real))
-        return np.nan_to_num(extra_kw)
+            cops = cop.at_temperatures(source_c, np.append(nominal_c, self._feed_c(name, trace)))
+            heat_kw = np.array([case.injections_kw.get(name, 0.0) for case in cases])
+            extra_kw[:, column] = np.nan_to_num(heat_kw * (1 - cops[0] / cops[1:]))
+        return extra_kw

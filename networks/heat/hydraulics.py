@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 from scipy.sparse import coo_array, csc_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from networks.heat.circuit import Circuit
 from networks.heat.water import Water
@@ -14,6 +15,7 @@ from scenarios.core.clock import Array, Indices, Mask
 
 # Below this a flow is rounding noise. pandapipes takes water to stand at 1e-10.
 STILL_KG_PER_S = 1e-9
+_LARGEST_DENSE = 120
 
 
 class NoSolution(Exception):
@@ -46,7 +48,7 @@ class HeatHydraulics:
         rows = np.concatenate([end[self._tree], start[self._tree], others])
         columns = np.concatenate([self._children, self._children, others])
         entries = np.concatenate([ones, -ones, np.ones(len(others))])
-        self._factors = splu(csc_array((entries, (rows, columns)), shape=(circuit.nodes,) * 2))
+        self._factors = factorise(rows, columns, entries, circuit.nodes)
         self._loops = np.zeros((len(chords), circuit.branches))
         for loop, chord in zip(self._loops, chords, strict=True):
             loop[chord] = 1
@@ -113,11 +115,19 @@ class HeatHydraulics:
         rise[self._root] = circuit.slack_bar + circuit.air_bar[self._root]
         return np.where(self.live_nodes, self._factors.solve(rise, "T") - circuit.air_bar, np.nan)
 
-    def jacobian(self, flow_kg_per_s: Array, water: Water) -> tuple[Indices, Indices, Array]:
-        """Rows, columns and entries by flow. A prescribed branch has only a 1 on the diagonal."""
+    def pressure_changes(self, rise_bar: Array) -> Array:
+        """By node, from the change of the pressure's rise along each branch. Both have a row for each case."""
+        rise = np.zeros((self.circuit.nodes, len(rise_bar)))
+        rise[self._children] = rise_bar[:, self._tree].T
+        return np.asarray(self._factors.solve(rise, "T").T)
+
+    def jacobian(self, slope: Array) -> tuple[Indices, Indices, Array]:
+        """Rows, columns and entries by flow, from the `slope` of each branch's pressure drop.
+
+        A prescribed branch has only a 1 on the diagonal. Without loops, the slopes are not needed.
+        """
         if not len(self.chords):
             return *self._pattern, self._balance_entries
-        slope = self.drop_bar(flow_kg_per_s, water)[1]
         return *self._pattern, np.concatenate(
             [self._balance_entries, self._loop_entries * slope[self._loop_columns]]
         )
@@ -140,13 +150,23 @@ def _spanning_tree(circuit: Circuit, branches: Indices, root: int) -> dict[int, 
     return parents
 
 
+def factorise(rows: Indices, columns: Indices, entries: Array, size: int) -> SuperLU:
+    """A net's matrices have about two entries in a column, so SuperLU's search for dense blocks is turned off."""
+    order, starts = np.argsort(columns * size + rows, kind="stable"), np.zeros(size + 1, np.int32)
+    np.cumsum(np.bincount(columns, minlength=size), out=starts[1:])
+    matrix = csc_array((entries[order], rows[order].astype(np.int32), starts), shape=(size, size))
+    try:
+        return splu(matrix, relax=1, panel_size=1)
+    except RuntimeError:
+        raise NoSolution from None
+
+
 def solve_linear(rows: Indices, columns: Indices, entries: Array, right: Array) -> Array:
     """Solve a square system given by its entries. Small ones are faster dense."""
-    size = len(right)
-    try:
-        if size <= 100:
-            matrix = np.bincount(rows * size + columns, entries, size * size).reshape(size, size)
-            return np.asarray(np.linalg.solve(matrix, right), dtype=float)
-        return splu(csc_array((entries, (rows, columns)), shape=(size, size))).solve(right)
-    except (np.linalg.LinAlgError, RuntimeError):
-        raise NoSolution from None
+    if (size := len(right)) > _LARGEST_DENSE:
+        return np.asarray(factorise(rows, columns, entries, size).solve(right))
+    matrix = np.bincount(columns * size + rows, entries, size * size).reshape(size, size).T
+    *_, solution, failure = dgesv(matrix, right, overwrite_a=True)
+    if failure:
+        raise NoSolution
+    return np.asarray(solution)

@@ -1,90 +1,204 @@
-"""Linearise a heat network at one step of a plan, by finite differences."""
+"""Linearise a heat network at one step, for a plan or for a verdict.
+
+The slopes are tangents, except those of idle devices. The first kW of an idle device must warm its whole branch, and
+is nearly all lost. So that this does not rule out a start, its slope is a secant over a large step.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from networks.base import Flow, Loadcase, Network
+from networks.base import Loadcase, Network
 from networks.heat.couplings import HeatPumps
-from networks.linearisation import EXTRA_HEAT, LOSSES, Linearisation
+from networks.heat.hydraulics import HeatHydraulics, NoSolution
+from networks.heat.monitored import HeatInstruments
+from networks.heat.operation import Operation, Trace
+from networks.heat.pipeflow import heat_taken_kw
+from networks.heat.stations import Stations
+from networks.heat.tangent import perturbed
+from networks.linearisation import EXTRA_HEAT, LOSSES
 from scenarios.core.clock import Array
-from scenarios.messages import OWN_LOADS, State
+from scenarios.messages import OWN_LOADS
 
-# The step of a difference, as a share of the largest power in the net.
-_NUDGE = 1e-3
-# The first kW of an idle device must warm its whole branch, and is nearly all lost. So that this does not rule out a
-# start, its step is this share of the largest power.
-_NUDGE_IF_IDLE = 0.5
-_NUDGE_K = 0.1
+# As shares of the largest power in the net: the power below which a device is idle, and its longest secant.
+_IDLE, _LONGEST_SECANT = 1e-3, 0.5
+# The readings are differentiated over this share of each input's size.
+_STEP = 1e-5
+_SIZE_K = 100.0
 # A slack whose heat is within this share of what the devices feed is planned as if it rested.
 _NEARLY_AT_REST = 0.01
+_PIPE_LOSS, _PIPE_FLOW = "pipe_loss_kw", "pipe_mass_flow_kg_per_s"
+
+# By quantity: a value for each element, or such values in a row for each input.
+Values = dict[str, Array]
+Ranges = Mapping[str, tuple[float, float]]
 
 
-def linearise_step(
-    network: Network,
-    heat_pumps: HeatPumps,
-    solve: Callable[[State, Loadcase], Flow],
-    state: State,
-    case: Loadcase,
-    ranges: Mapping[str, tuple[float, float]] | None,
-) -> Linearisation | None:
-    """With transport delay, the values follow from the water in `state`, and the derivatives are those of this step."""
-    flow, by_input = solve(state, case), {}
-    # The least deficit makes the slack warm its whole pipe. A slope across that jump would mislead.
-    fed_kw = sum(max(kw, 0.0) for kw in case.injections_kw.values())
-    rests = (
-        flow.least_losses_kw is not None or abs(flow.values["slack_heat_kw"][0]) <= _NEARLY_AT_REST * fed_kw
-    )
-    if not (values := _values(network, heat_pumps, flow, case, rests)):
-        return None
-    for name, size, nudged in _nudges(network, case, ranges):
-        if moved := _values(network, heat_pumps, solve(state, nudged), nudged, rests):
-            by_input[name] = {key: np.nan_to_num(moved[key] - values[key]) / size for key in values}
-    names, columns = list(by_input), list(by_input.values())
-    if not columns:
-        names, columns = [OWN_LOADS], [{key: np.zeros(len(value)) for key, value in values.items()}]
-    gradients = {key: np.column_stack([column[key] for column in columns]) for key in values}
-    return Linearisation(tuple(names), values, gradients, flow.state)
+@dataclass(frozen=True)
+class _Point:
+    """A solved load case. Its losses are those of `at_rest`, if that is given."""
+
+    case: Loadcase
+    operation: Operation
+    at_rest: Trace | None
+    values: Values
 
 
-def _values(
-    network: Network, heat_pumps: HeatPumps, flow: Flow, case: Loadcase, rests: bool
-) -> dict[str, Array]:
-    """Empty where the flow has no solution. Where the slack `rests`, the losses are those with it at rest."""
-    if any(violation.quantity == "convergence" for violation in flow.violations):
-        return {}
-    lost_kw = flow.losses_kw + flow.stored_kw if flow.least_losses_kw is None else flow.least_losses_kw
-    lost_kw = flow.losses_at_rest_kw if rests and flow.losses_at_rest_kw is not None else lost_kw
-    drawn_kw, generated_kw = network.own_power_kw({**case.conditions, OWN_LOADS: case.own_loads})
-    own_kw = flow.own_loads_kw - flow.own_loads_cut_off_kw - (drawn_kw - generated_kw)
-    extra_kw = heat_pumps.extra_heat_kw(case, flow.device_readings)
-    return {**flow.values, LOSSES: np.array([lost_kw + own_kw]), EXTRA_HEAT: extra_kw}
+class HeatLineariser:
+    """The values and slopes of one step, from the water that `operate` starts with."""
+
+    def __init__(
+        self,
+        network: Network,
+        stations: Stations,
+        instruments: HeatInstruments,
+        heat_pumps: HeatPumps,
+        hydraulics: HeatHydraulics,
+        operate: Callable[[Loadcase], Operation],
+        case: Loadcase,
+    ) -> None:
+        """Raises `NoSolution`."""
+        self._network, self._stations, self._instruments = network, stations, instruments
+        self._heat_pumps, self._hydraulics, self._operate = heat_pumps, hydraulics, operate
+        self._devices = (*network.placed, *network.watched_devices)
+        powers_kw = [case.injections_kw.get(name, 0.0) for name in self._devices]
+        own_kw = network.own_load_kw * case.own_loads
+        self._largest_kw = max([*map(abs, powers_kw), own_kw, 1.0])
+        self._load_kw = max(own_kw - sum(min(kw, 0.0) for kw in powers_kw), self._largest_kw)
+        # The pipes and the net's own stations: all that takes heat beside the devices and the slack.
+        self._takes_heat = np.ones(hydraulics.circuit.branches)
+        self._takes_heat[[hydraulics.circuit.slack, *stations.device_rows]] = 0
+        self._rests = False
+        self._base = base = self._solve(case, decides_rest=True)
+        self.values, self.trace = base.values, base.operation.trace
+
+    def point(self) -> dict[str, float]:
+        """The value of each input."""
+        case, network = self._base.case, self._network
+        point = {name: case.injections_kw.get(name, 0.0) for name in self._devices}
+        point |= {OWN_LOADS: case.own_loads} if network.own_load_kw else {}
+        return point | {f"networks.{network.carrier}.{key}": value for key, value in case.controls.items()}
+
+    def slopes(self, ranges: Ranges) -> tuple[list[str], Values]:
+        """The inputs among `ranges` that have slopes, and by quantity, a row of slopes for each of them."""
+        point = {name: value for name, value in self.point().items() if name in ranges}
+        secants = {
+            name: self._secant_step(name, *ranges[name])
+            for name, value in point.items()
+            if (name in self._devices or name == OWN_LOADS) and abs(value) < _IDLE * self._size(name)
+        }
+        running = [name for name in point if name not in secants]
+        found = [(running, self._tangents(self._base, running))] if running else []
+        for group in self._groups(secants):
+            found += self._secants(group)
+        names = [name for some, _ in found for name in some]
+        order = [names.index(name) for name in point if name in names]
+        keys = self.values if found else ()
+        slopes = {key: np.concatenate([rows[key] for _, rows in found])[order] for key in keys}
+        return [names[row] for row in order], slopes
+
+    def _size(self, name: str) -> float:
+        return self._largest_kw if name in self._devices else 1.0 if name == OWN_LOADS else _SIZE_K
+
+    def _secant_step(self, name: str, low: float, high: float) -> float:
+        if name == OWN_LOADS:
+            return _IDLE
+        reach_kw = high if high > 0 else low
+        size_kw = min(max(abs(reach_kw), _IDLE * self._largest_kw), _LONGEST_SECANT * self._largest_kw)
+        return size_kw if reach_kw >= 0 else -size_kw
+
+    def _moved(self, case: Loadcase, steps: Mapping[str, float]) -> Loadcase:
+        powers_kw, controls = dict(case.injections_kw), dict(case.controls)
+        for name, step in steps.items():
+            if name in self._devices:
+                powers_kw[name] = powers_kw.get(name, 0.0) + step
+            elif name != OWN_LOADS:
+                controls[name.rpartition(".")[2]] += step
+        own_loads = case.own_loads + steps.get(OWN_LOADS, 0.0)
+        return replace(case, injections_kw=powers_kw, own_loads=own_loads, controls=controls)
+
+    def _solve(self, case: Loadcase, decides_rest: bool = False) -> _Point:
+        operation = self._operate(case)
+        values = self._instruments.mean(operation.trace)
+        slack_kw = values["slack_heat_kw"][0]
+        rests = operation.loses_surplus(slack_kw)
+        if decides_rest:
+            # The least deficit makes the slack warm its whole pipe. A slope across that jump would mislead.
+            fed_kw = sum(max(kw, 0.0) for kw in case.injections_kw.values())
+            self._rests = rests or abs(slack_kw) <= _NEARLY_AT_REST * fed_kw
+        at_rest = operation.at_rest if rests or self._rests else None
+        values[LOSSES] = self._taken_kw(operation.trace if at_rest is None else at_rest) - self._own_kw(case)
+        values[EXTRA_HEAT] = self._heat_pumps.extra_heat_kw([case], operation.trace)[0]
+        return _Point(case, operation, at_rest, values)
+
+    def _taken_kw(self, trace: Trace) -> Array:
+        """What the pipes lose and store, and what the net's own stations take."""
+        taken_kw = [heat_taken_kw(self._hydraulics.circuit, point) @ self._takes_heat for _, point in trace]
+        return np.asarray(sum(taken_kw) / max(len(trace), 1))[..., None]
+
+    def _own_kw(self, case: Loadcase) -> float:
+        drawn_kw, generated_kw = self._network.own_power_kw({**case.conditions, OWN_LOADS: case.own_loads})
+        return float(drawn_kw - generated_kw)
+
+    def _tangents(self, at: _Point, names: Sequence[str]) -> Values:
+        steps = np.array([_STEP * self._size(name) for name in names])
+        cases = [self._moved(at.case, {name: step}) for name, step in zip(names, steps, strict=True)]
+        duties = [self._stations.duty(case) for case in cases]
+        trace = perturbed(self._hydraulics, at.operation.trace, duties, slack_rests=False)
+        moved = self._instruments.mean(trace)
+        moved[EXTRA_HEAT] = self._heat_pumps.extra_heat_kw(cases, trace)
+        if at.at_rest is not None:
+            trace = at.at_rest and perturbed(self._hydraulics, at.at_rest, duties, slack_rests=True)
+        moved[LOSSES] = self._taken_kw(trace) - np.array([[self._own_kw(case)] for case in cases])
+        return {key: _or_zero(moved[key] - value) / steps[:, None] for key, value in at.values.items()}
+
+    def _groups(self, steps: Mapping[str, float]) -> Iterator[dict[str, float]]:
+        """Idle inputs that share a solve. Together they move so little power that the net still runs as it did."""
+        group: dict[str, float] = {}
+        for name, step in steps.items():
+            if group and sum(map(abs, group.values())) + abs(step) > _LONGEST_SECANT * self._load_kw:
+                yield group
+                group = {}
+            group[name] = step
+        if group:
+            yield group
+
+    def _secants(self, steps: Mapping[str, float]) -> list[tuple[list[str], Values]]:
+        """Move all these inputs at once, and divide the change among them. An input without a solution is left out."""
+        with suppress(NoSolution):
+            end, sizes = (
+                self._solve(self._moved(self._base.case, steps)),
+                np.array([*steps.values()])[:, None],
+            )
+            parts = {key: _or_zero(end.values[key] - value)[None] for key, value in self.values.items()}
+            if len(steps) > 1:
+                tangents = self._tangents(end, list(steps))
+                parts = _divided(parts, {key: rows * sizes for key, rows in tangents.items()})
+            return [(list(steps), {key: rows / sizes for key, rows in parts.items()})]
+        return [one for name in steps if len(steps) > 1 for one in self._secants({name: steps[name]})]
 
 
-def _nudges(
-    network: Network, case: Loadcase, ranges: Mapping[str, tuple[float, float]] | None
-) -> Iterator[tuple[str, float, Loadcase]]:
-    """Each wanted input, the size of its step, and the load case after that step."""
-    powers_kw = {
-        name: case.injections_kw.get(name, 0.0) for name in (*network.placed, *network.watched_devices)
+def _divided(changes: Values, linear: Values) -> Values:
+    """Each input's part of the `changes`: its `linear` part, and a share of the rest in proportion to that.
+
+    The heat that warms a pipe is shared by the flow that each input sends through that pipe.
+    """
+
+    def part(key: str, known: Array, weights: Array) -> Array:
+        weights = np.abs(weights) + 1e-30
+        return np.asarray(known + (changes[key] - known.sum(axis=0)) * weights / weights.sum(axis=0))
+
+    parts = {
+        key: part(key, rows, linear[_PIPE_FLOW] if key == _PIPE_LOSS else rows)
+        for key, rows in linear.items()
     }
-    largest_kw = max([*map(abs, powers_kw.values()), network.own_load_kw * case.own_loads, 1.0])
-    for name, kw in powers_kw.items():
-        if ranges is None or name in ranges:
-            low_kw, high_kw = ranges[name] if ranges else (0.0, np.inf)
-            size_kw = float(np.copysign(_NUDGE * largest_kw, kw))
-            if abs(kw) < abs(size_kw):
-                reach_kw = high_kw if high_kw > 0 else low_kw
-                size_kw = float(
-                    np.copysign(np.clip(abs(reach_kw), abs(size_kw), _NUDGE_IF_IDLE * largest_kw), reach_kw)
-                )
-            yield name, size_kw, replace(case, injections_kw=powers_kw | {name: kw + size_kw})
-    if ranges is None and network.own_load_kw:
-        yield OWN_LOADS, _NUDGE, replace(case, own_loads=case.own_loads + _NUDGE)
-    for control, value in case.controls.items():
-        name = f"networks.{network.carrier}.{control}"
-        if ranges is None or name in ranges:
-            yield name, _NUDGE_K, replace(case, controls={**case.controls, control: value + _NUDGE_K})
+    known = linear[LOSSES] + (parts[_PIPE_LOSS] - linear[_PIPE_LOSS]).sum(axis=1, keepdims=True)
+    return parts | {LOSSES: part(LOSSES, known, known)}
+
+
+def _or_zero(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)

@@ -10,6 +10,7 @@ from networks.base import SHAFT_POWER, MonitoredQuantity
 from networks.elements import element_names
 from networks.heat.circuit import Circuit
 from networks.heat.couplings import shaft_kw
+from networks.heat.operation import Trace
 from networks.heat.pipeflow import heat_taken_kw
 from networks.heat.sides import Sides
 from networks.heat.sources import PUMPS
@@ -90,29 +91,35 @@ class HeatInstruments:
             for row, name in zip(rows, element_names(table, circuit.net[table]), strict=True)
         }
 
-    def read(self, duty: Duty, point: CircuitState) -> dict[str, Array]:
-        """Every quantity at one operating point."""
-        circuit, rows, flow = self._circuit, self.exchangers, point.flow_kg_per_s
-        taken_kw = heat_taken_kw(circuit, point)
-        lost_kw = taken_kw
+    def mean(self, trace: Trace) -> dict[str, Array]:
+        """Every quantity, as the mean of a step's sub-steps."""
+        first, *others = (self._read(duty, point) for duty, point in trace)
+        if not others:
+            return first
+        return {name: sum((other[name] for other in others), first[name]) / len(trace) for name in first}
+
+    def _read(self, duty: Duty, point: CircuitState) -> dict[str, Array]:
+        """Every quantity at one operating point. Where its arrays have a row for each case, so have the values."""
+        circuit, rows, flow, bar = self._circuit, self.exchangers, point.flow_kg_per_s, point.pressure_bar
+        lost_kw = taken_kw = heat_taken_kw(circuit, point)
         if duty.seconds:
             lost_kw = circuit.cooling_kg_per_s * circuit.cp_kj_per_kg_k * (point.outlet_c - duty.ground_c)
             lost_kw += inlet_loss_kw(circuit, flow, point.inlet_c, point.outlet_c)
-        drawing = np.where((flow[rows] > 0) & (self._stations.constant | (duty.heat_kw[rows] > 0)), 1, np.nan)
-        pressure_bar = point.pressure_bar
+        through, outlet_c, in_pipes = flow[..., rows], point.outlet_c[..., rows], flow[..., self.pipes]
+        drawing = np.where((through > 0) & (self._stations.constant | (duty.heat_kw[rows] > 0)), 1, np.nan)
         values = {
-            "junction_temperature_c": (point.node_c + 0 * pressure_bar)[self._junctions],
-            "junction_pressure_bar": pressure_bar[self._junctions],
-            "pipe_mass_flow_kg_per_s": flow[self.pipes],
-            "pipe_velocity_m_per_s": np.abs(flow[self.pipes]) / point.water.kg_per_m[self.pipes],
-            "pipe_loss_kw": np.add.reduceat(lost_kw[self._sections], self._firsts),
-            "supply_temperature_c": point.inlet_c[rows] * drawing,
-            "return_temperature_c": point.outlet_c[rows] * drawing,
-            "feed_temperature_c": np.where(flow[rows] < 0, point.outlet_c[rows], np.nan),
-            "differential_pressure_bar": (pressure_bar[circuit.start[rows]] - pressure_bar[circuit.end[rows]])
+            "junction_temperature_c": (point.node_c + 0 * bar)[..., self._junctions],
+            "junction_pressure_bar": bar[..., self._junctions],
+            "pipe_mass_flow_kg_per_s": in_pipes,
+            "pipe_velocity_m_per_s": np.abs(in_pipes) / point.water.kg_per_m[self.pipes],
+            "pipe_loss_kw": np.add.reduceat(lost_kw[..., self._sections], self._firsts, axis=-1),
+            "supply_temperature_c": point.inlet_c[..., rows] * drawing,
+            "return_temperature_c": outlet_c * drawing,
+            "feed_temperature_c": np.where(through < 0, outlet_c, np.nan),
+            "differential_pressure_bar": (bar[..., circuit.start[rows]] - bar[..., circuit.end[rows]])
             * drawing,
-            "pump_flow_kg_per_s": flow[self._pumps],
-            "slack_heat_kw": -taken_kw[[circuit.slack]],
+            "pump_flow_kg_per_s": flow[..., self._pumps],
+            "slack_heat_kw": -taken_kw[..., circuit.slack, None],
         }
         if self.driven_rows:
             values[SHAFT_POWER] = shaft_kw(circuit, point, list(self.driven_rows.values()))

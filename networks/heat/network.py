@@ -18,10 +18,10 @@ from networks.heat import assembly, sources
 from networks.heat.circuit import Circuit
 from networks.heat.couplings import HeatPumps, driven_rows
 from networks.heat.hydraulics import HeatHydraulics, NoSolution
-from networks.heat.linear import linearise_step
+from networks.heat.linear import HeatLineariser
 from networks.heat.monitored import HeatInstruments
-from networks.heat.operation import Operation, Solver, Trace, follow, operate
-from networks.heat.pipeflow import Pipeflow, heat_taken_kw, heat_tolerance_kw
+from networks.heat.operation import Operation, Solver, Trace, operate
+from networks.heat.pipeflow import Pipeflow, heat_taken_kw
 from networks.heat.plain import plain_net
 from networks.heat.regulation import settle
 from networks.heat.sides import Sides
@@ -225,15 +225,6 @@ class HeatNetwork(Network):
             duty, count = self._duty(state, case)
             return operate(self.hydraulics(case.outages), duty, lift_bar, count, solve)
 
-    def _values(self, trace: Trace) -> dict[str, Array]:
-        readings = [self.instruments.read(duty, point) for duty, point in trace]
-        if len(readings) == 1:
-            return readings[0]
-        return {
-            name: np.mean([reading[name] for reading in readings], axis=0)
-            for name in self.monitored_quantities
-        }
-
     def solve(self, state: State, case: Loadcase) -> Flow:
         hydraulics = self.hydraulics(case.outages)
 
@@ -250,10 +241,36 @@ class HeatNetwork(Network):
         before: Linearisation | None = None,
         ranges: Mapping[str, tuple[float, float]] | None = None,
     ) -> Linearisation | None:
-        return linearise_step(self, self.heat_pumps, self._flow, state, case, ranges)
+        try:
+            linear = self._lineariser(state, case, self.circuit.lift_bar)
+            with np.errstate(all="ignore"):
+                names, slopes = linear.slopes(
+                    dict.fromkeys(linear.point(), (0, np.inf)) if ranges is None else ranges
+                )
+        except (NoSolution, np.linalg.LinAlgError):
+            return None
+        if not names:
+            names, slopes = (
+                [OWN_LOADS],
+                {key: np.zeros((1, len(value))) for key, value in linear.values.items()},
+            )
+        gradients = {key: rows.T for key, rows in slopes.items()}
+        return Linearisation(tuple(names), linear.values, gradients, self._state_after(state, linear.trace))
 
-    def _flow(self, state: State, case: Loadcase, solver: Solver | None = None) -> Flow:
-        """Without a solver, by the regulation's equations alone."""
+    def _lineariser(self, state: State, case: Loadcase, lift_bar: Array) -> HeatLineariser:
+        parts = self.stations, self.instruments, self.heat_pumps, self.hydraulics(case.outages)
+        return HeatLineariser(self, *parts, lambda moved: self._operate(state, moved, lift_bar), case)
+
+    def _state_after(self, state: State, trace: Trace) -> State:
+        if (before_c := trace[0][0].before_c) is None:
+            return state
+        initial_c = state.get(_INITIAL_WATER, self.circuit.nominal_c[self._water].tolist())
+        return {
+            _WATER: trace[-1][1].outlet_c[self._water].tolist(),
+            _INITIAL_WATER: before_c[self._water].tolist() if initial_c is None else initial_c,
+        }
+
+    def _flow(self, state: State, case: Loadcase, solver: Solver) -> Flow:
         circuit, stations, hydraulics = self.circuit, self.stations, self.hydraulics(case.outages)
         cut_off = frozenset(name for name, row in stations.devices.items() if not hydraulics.live[row])
         try:
@@ -273,7 +290,7 @@ class HeatNetwork(Network):
                 },
             )
         trace = operation.trace
-        values, (duty, last) = self._values(trace), trace[-1]
+        values, (duty, last) = self.instruments.mean(trace), trace[-1]
         dry = (duty.heat_kw > 0) & (last.flow_kg_per_s == 0)
         dry_kw = float(duty.heat_kw[dry & stations.own].sum())
         taken_kw = sum(heat_taken_kw(circuit, point)[stations.own].sum() for _, point in trace) / len(trace)
@@ -281,16 +298,11 @@ class HeatNetwork(Network):
         if (before_c := trace[0][0].before_c) is not None:
             warmed_k = last.outlet_c - before_c
             stored_kw = float(circuit.water_kg @ warmed_k) * circuit.cp_kj_per_kg_k / (3600 * case.hours)
-            initial_c = water_c[1] if (water_c := self.water_c(state)) else before_c
-            state = {
-                _WATER: last.outlet_c[self._water].tolist(),
-                _INITIAL_WATER: initial_c[self._water].tolist(),
-            }
         losses_kw, slack_kw = float(values["pipe_loss_kw"].sum()), float(values["slack_heat_kw"][0])
         at_rest_kw = least_losses_kw = None
         if (surplus_kw := operation.surplus_kw) is not None:
             at_rest_kw = losses_kw + stored_kw - slack_kw - surplus_kw
-            least_losses_kw = at_rest_kw if surplus_kw > 0 and slack_kw > -heat_tolerance_kw(duty) else None
+            least_losses_kw = at_rest_kw if operation.loses_surplus(slack_kw) else None
         unserved = tuple(
             Violation(
                 self.carrier, self.instruments.station_names[row], "cut_off", float(duty.heat_kw[row]), 0.0
@@ -298,38 +310,24 @@ class HeatNetwork(Network):
             for row in np.flatnonzero(dry | (self._is_device & ~hydraulics.live)).tolist()
         )
         return Flow(
-            state,
+            self._state_after(state, trace),
             own_loads_kw=float(taken_kw) + dry_kw,
             losses_kw=losses_kw,
             stored_kw=stored_kw,
             violations=unserved + judge(self.carrier, self.monitored_quantities, values),
             cut_off=cut_off,
             own_loads_cut_off_kw=dry_kw,
-            device_readings=self.heat_pumps.readings([point for _, point in trace])
+            device_readings=self.heat_pumps.readings(trace)
             | {name: {SHAFT: float(values[SHAFT_POWER][place])} for place, name in enumerate(self.drives)},
             values=values,
             losses_at_rest_kw=at_rest_kw,
             least_losses_kw=least_losses_kw,
         )
 
-    def estimate(
-        self, state: State, case: Loadcase, near: Trace | None = None
-    ) -> tuple[dict[str, Array], Trace]:
-        """The monitored quantities by the regulation's equations alone: several times faster than `solve`.
-
-        `near` is the trace of a similar load case, whose solution is then followed.
-        """
-        if not near:
-            trace = self._operate(state, case, self._lift_bar).trace
-            return self._values(trace), trace
-        hydraulics = self.hydraulics(case.outages)
-
-        def settled(duty: Duty, start: CircuitState | None) -> CircuitState:
-            return settle(hydraulics, duty, self._lift_bar, start)
-
-        with np.errstate(all="ignore"):
-            trace = follow(*self._duty(state, case), settled, [point for _, point in near])
-        return self._values(trace), trace
+    def estimate(self, state: State, case: Loadcase) -> tuple[dict[str, Array], Trace]:
+        """The monitored quantities by the regulation's equations alone: several times faster than `solve`."""
+        trace = self._operate(state, case, self._lift_bar).trace
+        return self.instruments.mean(trace), trace
 
     def steady_point(self, case: Loadcase) -> CircuitState:
         """Where the net would settle under a lasting load, by the regulation's own equations."""
@@ -349,32 +347,20 @@ class HeatNetwork(Network):
         return ()
 
     def _linearise(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
-        """By forward differences. An idle device is nudged to feed."""
+        """An idle device is moved a little, so that it feeds."""
         if not (limits := near_limits(self.monitored_quantities, flow.values, MARGINS)):
             return ()
-        point = {name: case.injections_kw.get(name, 0.0) for name in self.placed if name not in flow.cut_off}
-        nudge_kw = 1e-3 * max([*map(abs, point.values()), self.own_load_kw * case.own_loads, 1.0])
-        nudged = {}
-        for name, power in point.items():
-            size = -nudge_kw if power < 0 else nudge_kw
-            nudged[name] = size, replace(case, injections_kw={**case.injections_kw, name: power + size})
-        if self.own_load_kw:
-            point[OWN_LOADS] = case.own_loads
-            nudged[OWN_LOADS] = 1e-3, replace(case, own_loads=case.own_loads + 1e-3)
-        if self.controls:
-            name = f"networks.{self.carrier}.{SUPPLY_TEMPERATURE}"
-            point[name] = case.controls.get(SUPPLY_TEMPERATURE, self.stations.supply_c)
-            nudged[name] = 0.1, replace(case, controls={SUPPLY_TEMPERATURE: point[name] + 0.1})
-        base, trace = self.estimate(state, case)
-        moved = {
-            name: (size, self.estimate(state, other, trace)[0]) for name, (size, other) in nudged.items()
-        }
+        controls = dict.fromkeys(self.controls, self.stations.supply_c) | dict(case.controls)
+        linear = self._lineariser(state, replace(case, controls=controls), self._lift_bar)
+        left_out = {*flow.cut_off, *self.watched_devices}
+        point = {name: value for name, value in linear.point().items() if name not in left_out}
+        with np.errstate(all="ignore"):
+            names, rows = linear.slopes(dict.fromkeys(point, (0, 0)))
         found = []
         for near in limits:
-            slopes = {
-                name: float(values[near.monitored][near.row] - base[near.monitored][near.row]) / size
-                for name, (size, values) in moved.items()
-            }
+            slopes = dict(
+                zip(names, rows[near.monitored][:, near.row].tolist() if names else (), strict=True)
+            )
             gradient = {name: slope for name, slope in slopes.items() if abs(slope) > 1e-10}
             found.append(
                 Sensitivity(

@@ -25,7 +25,7 @@ from networks.pandapipes_internals import (
     execute_hydraulics,
     solver_options,
 )
-from networks.pipe_solves import quiet_pandapipes, remember_properties
+from networks.pipe_solves import quiet_pandapipes
 from scenarios.core.clock import Array
 
 # How far pandapipes' heat at the regulated stations may be from what they ask for, as a share of it all.
@@ -44,7 +44,6 @@ class Pipeflow:
         self._curve_numbers = (
             arrays(self._net)["components"].get("pump", np.zeros((0, 1)))[:, Pump.STD_TYPE].copy()
         )
-        remember_properties(self._net.fluid)
         self._properties = self._net.fluid.all_properties
         self._density = self._properties["density"]
         self._mean_density = FluidPropertyConstant(circuit.mean_density_kg_per_m3)

@@ -30,18 +30,25 @@ MAX_PROPERTY_ROUNDS = 200
 def settle(
     hydraulics: HeatHydraulics, duty: Duty, lift_bar: Array, near: CircuitState | None = None
 ) -> CircuitState:
-    """The operating point. Without `near`, the search starts from the flows of a net without losses.
-
-    In a loop, the water's density and viscosity shift the flows, so these are found again until both agree.
-    """
+    """The operating point. Without `near`, the search starts from the flows of a net without losses."""
     circuit = hydraulics.circuit
     point = _regulate(hydraulics, duty, lift_bar, near.water if near else hydraulics.nominal_water, near)
-    if not duty.local_properties:
-        return point
-    water = Water(circuit, point.node_c, point.outlet_c, point.flow_kg_per_s < 0)
-    if not hydraulics.has_loops:
-        pressure_bar = hydraulics.pressures(point.flow_kg_per_s, lift_bar, water)
-        return replace(point, water=water, pressure_bar=pressure_bar)
+    water = point.water
+    if duty.local_properties:
+        water = Water(circuit, point.node_c, point.outlet_c, point.flow_kg_per_s < 0)
+    if duty.local_properties and hydraulics.has_loops:
+        point = _with_local_properties(hydraulics, duty, lift_bar, water, point)
+        water = point.water
+    return replace(
+        point, water=water, pressure_bar=hydraulics.pressures(point.flow_kg_per_s, lift_bar, water)
+    )
+
+
+def _with_local_properties(
+    hydraulics: HeatHydraulics, duty: Duty, lift_bar: Array, water: Water, point: CircuitState
+) -> CircuitState:
+    """In a loop, the water's density and viscosity shift the flows, so these are found again until both agree."""
+    circuit = hydraulics.circuit
     assumed = _properties(water)
     shares, last = np.ones(len(assumed)), np.zeros(len(assumed))
     for _ in range(MAX_PROPERTY_ROUNDS):
@@ -67,12 +74,12 @@ def _properties(water: Water) -> Array:
 def _regulate(
     hydraulics: HeatHydraulics, duty: Duty, lift_bar: Array, water: Water, near: CircuitState | None
 ) -> CircuitState:
-    """The operating point with the water's properties held."""
-    circuit = hydraulics.circuit
-    rows = np.flatnonzero((duty.regulated != 0) & hydraulics.live)
+    """The operating point with the water's properties held, and without its pressures."""
+    circuit, rows = hydraulics.circuit, regulated_rows(hydraulics, duty)
     direction, drawing = duty.regulated[rows], np.sign(duty.heat_kw[rows])
     # The producers whose heat is scaled so that the slack passes no water.
     scaled = (direction < 0) & duty.slack_rests
+    rests = bool(scaled.any())
     # Flow times temperature change.
     asked = np.abs(duty.heat_kw[rows]) / circuit.cp_kj_per_kg_k
     least = np.maximum(duty.flow_kg_per_s[rows], asked / 1e3) * ~scaled
@@ -90,42 +97,32 @@ def _regulate(
     for iteration, caution in enumerate(CAUTION):
         flow[rows] = direction * size
         flow = hydraulics.flows(flow, lift_bar, water)
-        if scaled.any():
+        if rests:
             flow = _with_slack_at_rest(hydraulics, flow, rows[scaled], lift_bar, water)
             size = np.abs(flow[rows])
         held[rows] = size > least
         mixing, node_c, inlet_c, outlet_c = _temperatures(hydraulics, duty, flow, held)
         given_k = drawing * (inlet_c[rows] - duty.target_c[rows])
-        if (
-            scaled.any()
-            and not (feed_share := float((size * given_k)[scaled].sum() / asked[scaled].sum())) > 0
-        ):
+        if rests and not (feed_share := float((size * given_k)[scaled].sum() / asked[scaled].sum())) > 0:
             break
         needed_k = asked * np.where(scaled, feed_share, 1.0) / size
         free = held[rows] | (given_k < needed_k)
         spare_k = (given_k - needed_k) * free
         if (np.abs(spare_k) <= RELATIVE_TOLERANCE * needed_k + TOLERANCE_K).all():
-            pressure_bar = hydraulics.pressures(flow, lift_bar, water)
-            return CircuitState(flow, node_c, inlet_c, outlet_c, mixing.held, pressure_bar, water, feed_share)
+            return CircuitState(flow, node_c, inlet_c, outlet_c, mixing.held, np.zeros(0), water, feed_share)
 
-        # Unknowns: the change of each flow, then of each node's temperature, then of the log of `feed_share`.
-        first, final = circuit.branches, np.array([circuit.branches + circuit.nodes])
-        weight = np.where(free, size / needed_k, 0.0) * direction
-        parts = [
-            hydraulics.jacobian(flow, water),
-            (mixing.matrix[0] + first, mixing.matrix[1] + first, mixing.matrix[2]),
-            (mixing.sink + first, np.arange(first), np.sign(flow) * mixing.by_flow(node_c, outlet_c)),
-            (rows, mixing.source[rows] + first, weight * drawing),
-            (rows[scaled], final.repeat(scaled.sum()), size[scaled]),
-            (final, np.array([circuit.slack]) if scaled.any() else final, np.ones(1)),
-        ]
-        right = np.zeros(final[0] + 1)
+        weight = size / needed_k * direction * free
+        slope = hydraulics.drop_bar(flow, water)[1] if hydraulics.has_loops else np.zeros(0)
+        indices, columns, entries = jacobian(
+            hydraulics, flow, slope, mixing, node_c, outlet_c, rows, weight * drawing, rows[scaled]
+        )
+        indices, columns = np.concatenate([indices, rows]), np.concatenate([columns, rows])
+        right = np.zeros(circuit.branches + circuit.nodes + 1)
         right[rows] = -weight * spare_k
         # Where more flow first brings colder water, Newton's step points uphill: damp it until it does not.
         for damping_k in (0.0, 10.0, 100.0, 1e4):
-            damped = [*parts, (rows, rows, (damping_k + caution * np.abs(spare_k).max()) / needed_k)]
-            indices, columns, entries = (np.concatenate(part) for part in zip(*damped, strict=True))
-            step = solve_linear(indices, columns, entries, right)[rows] * direction * free / size
+            damped = np.concatenate([entries, (damping_k + caution * np.abs(spare_k).max()) / needed_k])
+            step = solve_linear(indices, columns, damped, right)[rows] * direction * free / size
             if (step * size) @ spare_k < 0:
                 break
         if not np.isfinite(step).all():
@@ -134,9 +131,44 @@ def _regulate(
         reach = np.where(step * last < 0, np.maximum(reach / 2, 1e-6), np.minimum(reach * 1.3, MAX_LOG_STEP))
         if iteration % 25 == 24:
             reach[:] = MAX_LOG_STEP
-        last = np.clip(step, -reach, reach)
+        last = np.minimum(np.maximum(step, -reach), reach)
         size = np.maximum(size * np.exp(last), least)
     raise NoSolution
+
+
+def regulated_rows(hydraulics: HeatHydraulics, duty: Duty) -> Indices:
+    """The stations whose flow follows from their heat."""
+    return ((duty.regulated != 0) & hydraulics.live).nonzero()[0]
+
+
+def jacobian(
+    hydraulics: HeatHydraulics,
+    flow: Array,
+    slope: Array,
+    mixing: Mixing,
+    node_c: Array,
+    outlet_c: Array,
+    stations: Indices,
+    weight: Array,
+    scaled: Indices,
+) -> tuple[Indices, Indices, Array]:
+    """Rows, columns and entries. The unknowns are the flows, the nodes' temperatures, and the log of `feed_share`.
+
+    Each of the `stations` lowers its flow by `weight` for each kelvin more at its inlet. The heat of the `scaled`
+    ones follows `feed_share`, which then keeps the slack at rest.
+    """
+    first = hydraulics.circuit.branches
+    final = np.array([first + hydraulics.circuit.nodes])
+    parts = [
+        hydraulics.jacobian(slope),
+        (mixing.matrix[0] + first, mixing.matrix[1] + first, mixing.matrix[2]),
+        (mixing.sink + first, np.arange(first), np.sign(flow) * mixing.by_flow(node_c, outlet_c)),
+        (stations, mixing.source[stations] + first, weight),
+        (scaled, final.repeat(len(scaled)), -flow[scaled]),
+        (final, np.array([hydraulics.circuit.slack]) if len(scaled) else final, np.ones(1)),
+    ]
+    rows, columns, entries = map(np.concatenate, zip(*parts, strict=True))
+    return rows, columns, entries
 
 
 def _with_slack_at_rest(

@@ -79,7 +79,7 @@ class Mixing:
     def rest_c(self, heat_kw: Array, target_c: Array, ground_c: Array, before_c: Array | None) -> Array:
         """The part of each outlet temperature that does not come from the inlet."""
         rest = (1 - self.kept - self.remembered) * ground_c
-        rest -= heat_kw * self._per_flow / self._circuit.cp_kj_per_kg_k
+        rest = rest - heat_kw * (self._per_flow / self._circuit.cp_kj_per_kg_k)
         if before_c is not None:
             rest += self.remembered * before_c
         return np.where(self.held, target_c, rest)
@@ -97,12 +97,17 @@ class Mixing:
         inlet_c = node_c[self.source]
         return node_c, inlet_c, self.kept * inlet_c + rest
 
-    def by_flow(self, node_c: Array, outlet_c: Array) -> Array:
-        """The derivative of the equation of each branch's sink by the size of that branch's flow."""
+    def outlet_by_flow(self, node_c: Array, outlet_c: Array) -> Array:
+        """The derivative of each branch's outlet temperature by the size of its flow."""
         flow = np.maximum(self._flow, 1e-30)
         carrying_slope = self._carrying * (self._carrying + self._circuit.cooling_kg_per_s) / flow**2
-        warming = (node_c[self.source] - outlet_c) * self._per_flow * carrying_slope
-        slope = (node_c[self.sink] - outlet_c) / self._inflow - self.share * warming * ~self.held
+        return np.asarray((node_c[self.source] - outlet_c) * self._per_flow * carrying_slope * ~self.held)
+
+    def by_flow(self, node_c: Array, outlet_c: Array) -> Array:
+        """The derivative of the equation of each branch's sink by the size of that branch's flow."""
+        slope = (node_c[self.sink] - outlet_c) / self._inflow - self.share * self.outlet_by_flow(
+            node_c, outlet_c
+        )
         return np.where(self._flow > 0, slope, 0.0)
 
 
@@ -112,7 +117,7 @@ def carrying_kg_per_s(circuit: Circuit, flow_kg_per_s: Array) -> Array:
     With it, the steady state is exactly the pipe's exponential one, however long the sections are.
     """
     flow = np.abs(flow_kg_per_s)
-    exponent = np.clip(circuit.cooling_kg_per_s / np.maximum(flow, 1e-30), 1e-30, 700.0)
+    exponent = np.minimum(circuit.cooling_kg_per_s / (flow + 1e-30) + 1e-30, 700.0)
     return flow * exponent / np.expm1(exponent)
 
 

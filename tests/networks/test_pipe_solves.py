@@ -10,17 +10,15 @@ from networks.pipe_solves import quiet_pandapipes, remember_properties
 
 
 @pytest.mark.parametrize("name", ["water", "hgas"])
-def test_a_fluid_that_remembers_gives_what_its_tables_give(name):
-    """Also where the caller writes over the question or the answer, and after more questions than it keeps."""
-    plain, fluid, kelvin = call_lib(name), call_lib(name), np.zeros(2)
+def test_the_faster_properties_are_those_of_the_tables(name):
+    """Also beyond the ends of the tables."""
+    plain, fluid, kelvin = call_lib(name), call_lib(name), np.linspace(200, 500, 77)
     remember_properties(fluid)
-    for value in [290, 290, 330, *range(280, 360), 290]:
-        kelvin[:] = value
-        for asked in (kelvin, kelvin[:1], kelvin[0]):
-            for kind in ("density", "viscosity"):
-                answer, expected = fluid.get_property(kind, asked), plain.get_property(kind, asked)
-                np.testing.assert_array_equal(answer, expected, strict=True)
-                answer[...] = 0
+    for asked in (kelvin, kelvin[:1], kelvin[30]):
+        for kind in ("density", "viscosity"):
+            assert type(fluid.all_properties[kind]) is not type(plain.all_properties[kind])
+            answer, expected = fluid.get_property(kind, asked), plain.get_property(kind, asked)
+            np.testing.assert_allclose(answer, expected, rtol=1e-11, strict=True)
 
 
 def test_pandapipes_is_silent_only_while_it_solves(caplog):
