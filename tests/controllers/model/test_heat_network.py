@@ -206,6 +206,7 @@ def test_energy_closes_in_the_written_files_down_to_no_load(tmp_path, delay):
     """The heat produced is worked out from the plant's flow and temperatures, and not taken from the books."""
     case = study(settings(tmp_path, transport_delay=delay), [100, 0, 0.1, 100])
     case["time"]["step"] = "30 min"
+    del case["devices"]["boiler"]  # It would serve 0.1 kW for less than the pipe loses.
     results = run(case, tmp_path / "out")
     back_c = results.network("heat", "junction_temperature_c")["junction plant (return)"]
     produced_kw = results.network("heat", "pump_flow_kg_per_s")["slack"] * CP * (80 - back_c)

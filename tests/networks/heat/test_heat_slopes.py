@@ -1,0 +1,56 @@
+"""The slopes of a heat network, against differences of its solutions."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from heat_nets import RING, table_net
+
+from networks.base import Loadcase
+from networks.heat import operation
+
+DEVICES = {"boiler": "d", "pump": "e", "town": "b", "mill": "c", "farm": "a"}
+LOADS_KW = {"town": -100.0, "mill": -120.0, "farm": -150.0}
+KINDS = {
+    "steady": {},
+    "delay": {"transport_delay": {"time_step": "30 min", "section_length": "250 m"}},
+    "drop": {"return_temperature": None, "temperature_drop": "25 K"},
+    "constant": {
+        "flow": "constant",
+        "consumer_flows": dict.fromkeys(LOADS_KW, "2 kg/s"),
+        "producer_flows": {"boiler": "1 kg/s", "pump": "1 kg/s"},
+    },
+}
+
+
+def values(net, state, case, name, change_kw):
+    moved = replace(case, injections_kw=case.injections_kw | {name: case.injections_kw[name] + change_kw})
+    return net.linearise(state, moved, ranges={}).values
+
+
+@pytest.mark.parametrize("fed_kw", [50.0, 280.0], ids=["slack feeds", "slack takes"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_tangents_are_the_differences_of_two_solutions(tmp_path, kind, fed_kw):
+    """They leave out the change of the water's density and viscosity, which is below 1% of the largest slope."""
+    net = table_net(tmp_path, RING, DEVICES, **KINDS[kind])
+    case = Loadcase(LOADS_KW | {"boiler": fed_kw, "pump": fed_kw})
+    state = net.linearise(net.initial_state(), Loadcase(LOADS_KW | {"boiler": 40.0, "pump": 90.0})).state
+    found = net.linearise(state, case)
+    pairs = [[values(net, state, case, name, kw) for kw in (0.1, -0.1)] for name in found.inputs]
+    for key, slopes in found.gradients.items():
+        expected = np.nan_to_num([(more[key] - less[key]) / 0.2 for more, less in pairs]).T
+        tolerance = 0.01 * np.abs(expected).max(initial=0.0) + 1e-7
+        np.testing.assert_allclose(slopes, expected, atol=tolerance, rtol=0, err_msg=key)
+
+
+def test_idle_devices_share_one_solve_and_each_is_charged_for_its_own_branch(tmp_path, monkeypatch):
+    """By hand, a warm branch loses nearly 0.25 W/m/K · (70 + 40) K on each metre."""
+    lengths_m = {"near": 50, "middle": 150, "far": 300}
+    rows = ["trunk,plant,town,500,125,0.25", *(f"{n},town,{n},{m},50,0.25" for n, m in lengths_m.items())]
+    net = table_net(tmp_path, rows, {name: name for name in ("town", *lengths_m)})
+    solves, settle = [], operation.settle
+    monkeypatch.setattr(operation, "settle", lambda *given: solves.append(given) or settle(*given))
+    found = net.linearise({}, Loadcase({"town": -1000.0}), ranges=dict.fromkeys(lengths_m, (0, 150)))
+    assert len(solves) == 2
+    expected_kw = [0.25e-3 * 110 * metres for metres in lengths_m.values()]
+    assert list(150 * found.gradients["losses_kw"][0]) == pytest.approx(expected_kw, rel=0.06)
