@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandapower
 import pandas as pd
 import pytest
 from support import command, run, scenario
@@ -141,6 +142,23 @@ def test_the_tutorial_s_controller_is_scored_on_the_flagship(follow):
     scores = pd.read_csv("scores/comparison.csv", index_col="name")
     assert scores["adjusted_cost"].idxmin() == "milp" and scores["violation_steps"]["milp"] == 0
     assert scores["cost_above_perfect"].notna().all()
+
+
+def test_coming_from_pypsa(follow):
+    """PyPSA 1.4 gives 162.50 EUR for the page's code, as does the calculation by hand."""
+    follow("from-pypsa.md")
+    assert cosim.Results("town").summary["total_cost"] == pytest.approx(275 + 25 + 12.5 - 150)
+    feeder = cosim.Results("feeder")
+    pandapower.runpp(net := feeder.net("electricity", 0))
+    assert feeder.steps["total_cost"].iloc[0] == pytest.approx(100 * net.res_ext_grid.p_mw.sum())
+
+
+def test_the_code_of_the_readme(tmp_path, monkeypatch):
+    """Three hours are enough here: the gallery's tests run the whole example."""
+    monkeypatch.chdir(tmp_path)
+    code = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[0]
+    exec(code.replace("overrides={", 'report=False, overrides={"time.duration": "3 h", '), {})
+    assert "<svg" in Path("dispatch.svg").read_text(encoding="utf-8")
 
 
 def test_constraints(follow):
