@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -19,6 +20,13 @@ PALETTE = (
 )
 # Readers expect a yellow sun and a blue wind.
 _CUSTOMARY = {"pv|solar|光伏": "#f0e442", "wind|风电": "#56b4e9"}
+_OF_CARRIERS = {
+    "electricity": "#0072b2",
+    "heat": "#cc79a7",
+    "cooling": "#56b4e9",
+    "gas": "#e69f00",
+    "hydrogen": "#009e73",
+}
 # Demands are the backdrop of a dispatch.
 GREYS = ("#b4b4b4", "#6e6e6e", "#dedede")
 # Both run from harmless to worst; the second has a worst at each end.
@@ -41,6 +49,12 @@ _PALEST_LINE = 88.0  # CIELAB lightness, plus 16
 
 def nth(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
+
+
+def carrier_colours(carriers: Sequence[str]) -> dict[str, str]:
+    """The usual carriers have the same colour in every run."""
+    spare = itertools.cycle(colour for colour in PALETTE if colour not in _OF_CARRIERS.values())
+    return {carrier: _OF_CARRIERS.get(carrier) or next(spare) for carrier in carriers}
 
 
 def faint(colour: str, opacity: float) -> str:

@@ -15,17 +15,24 @@ from scenarios.columns import (
 )
 
 
+def supply_prices(view: View, carrier: str) -> dict[str, dict[str, np.ndarray]]:
+    """By supply of the carrier, its true prices for energy that are not 0 throughout."""
+    truth, unit = view.results.true_series, f"{view.summary['currency']}/kWh"
+    given: dict[str, dict[str, np.ndarray]] = {}
+    for key, own_unit in truth.attrs["units"].items():
+        name, _, label = key.partition(".")
+        device = view.devices.get(name, {})
+        supplies = device.get("type") == "supply" and carrier in device["energy_kwh"]
+        if supplies and own_unit == unit and active(values := truth[key].to_numpy(float)[view.rows]):
+            given.setdefault(name, {})[label.replace("_", " ")] = values
+    return given
+
+
 def prices(view: View) -> Iterator[Chart]:
     """The true energy prices of a carrier's supplies, and its marginal price. Left out where none varies."""
-    truth, unit = view.results.true_series, f"{view.summary['currency']}/kWh"
+    unit = f"{view.summary['currency']}/kWh"
     for carrier in view.carriers:
-        given: dict[str, dict[str, np.ndarray]] = {}
-        for key, own_unit in truth.attrs["units"].items():
-            name, _, label = key.partition(".")
-            device = view.devices.get(name, {})
-            supplies = device.get("type") == "supply" and carrier in device["energy_kwh"]
-            if supplies and own_unit == unit and active(values := truth[key].to_numpy(float)[view.rows]):
-                given.setdefault(name, {})[label.replace("_", " ")] = values
+        given = supply_prices(view, carrier)
         names, note = view.few(
             {n: max(float(np.ptp(v)) for v in own.values()) for n, own in given.items()}, 4
         )

@@ -69,9 +69,9 @@ def number(value: float, digits: int = 4, sign: bool = False) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
-def amount(value: float, unit: str, sign: bool = False) -> str:
+def amount(value: float, unit: str, sign: bool = False, digits: int = 4) -> str:
     divisor, unit = scale(unit, value)
-    return f"{number(value / divisor, sign=sign)} {unit}".rstrip()
+    return f"{number(value / divisor, digits, sign)} {unit}".rstrip()
 
 
 def amounts(values: Sequence[float], unit: str) -> list[str]:
@@ -96,4 +96,5 @@ def counted(count: float, noun: str) -> str:
 
 def shortened(name: str, most: int = 36) -> str:
     """The middle goes, because long names tend to differ at their ends."""
-    return name if len(name) <= most else f"{name[: most - 13]}…{name[-12:]}"
+    end = min(12, most // 2)
+    return name if len(name) <= most else f"{name[: most - end - 1]}…{name[-end:]}"

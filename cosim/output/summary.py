@@ -19,6 +19,7 @@ from scenarios.columns import (
     cost_column,
     flow_column,
 )
+from scenarios.devices.storage import Storage
 from scenarios.scenario import FORMAT
 from scenarios.settings.long_term import DEPARTED
 from scenarios.study import Study
@@ -106,6 +107,7 @@ def _device(
         },
         **{tally: totals.sum(f"{name}.{tally}") for tally in tallies},
         **({f"{DEPARTED}_h": totals.count(departed) * hours} if departed in totals.places else {}),
+        **({"capacity_kwh": device.capacity_kwh} if isinstance(device, Storage) else {}),
         **summarise(device, state.states[name]),
     }
 

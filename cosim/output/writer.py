@@ -262,7 +262,7 @@ def _describe_networks(study: Study) -> dict[str, Any]:
                     "elements": list(monitored.elements),
                     "lower": limits(monitored.lower),
                     "upper": limits(monitored.upper),
-                    **({"unrated": list(monitored.unrated)} if monitored.unrated else {}),
+                    "unrated": list(monitored.unrated),
                 }
                 for name, monitored in network.monitored_quantities.items()
             },

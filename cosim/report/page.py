@@ -1,9 +1,9 @@
-"""One self-contained page, from its sections of charts and tables."""
+"""One self-contained page, from its tabs of answers, charts and tables."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -14,30 +14,69 @@ import jinja2
 from cosim.figures.chart import Chart
 from cosim.output.folder import write_atomically
 from cosim.report.payload import payload
+from cosim.report.sankey import Sankey
+from cosim.report.step_view import StepView
 
 
 class TableCell(NamedTuple):
-    """A table's cell with a colour chip or a link. Any other cell is a string."""
+    """A table's cell with a colour chip, a link or a warning colour. Any other cell is a string."""
 
     text: str
     colour: str = ""
     link: str = ""
+    bad: bool = False
 
 
 @dataclass(frozen=True)
 class HtmlTable:
+    """With a `fold`, the table is hidden behind that text."""
+
     title: str
     head: Sequence[str | TableCell]
     rows: Sequence[Sequence[str | TableCell]]
     # This many columns are text; those after them are numbers.
     text_columns: int = 1
     caption: str = ""
+    fold: str = ""
+
+
+class Note(NamedTuple):
+    """What a reader must know before trusting the figures. With a `step`, it links to that step's view."""
+
+    label: str
+    text: str
+    bad: bool = False
+    step: int | None = None
+
+
+class Share(NamedTuple):
+    """A part of a total. `size` is the length of its bar, from 0 to 1."""
+
+    label: str
+    detail: str
+    value: str
+    size: float
+    bad: bool = False
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One of the questions on a report's first screen. `more` notes are behind a fold."""
+
+    question: str
+    answer: str
+    shares: Sequence[Share] = ()
+    notes: Sequence[Note] = ()
+    more: Sequence[Note] = ()
+    bad: bool = False
 
 
 @dataclass(frozen=True)
 class Section:
-    """One without charts and tables is left out. `paired` charts stand two abreast on a wide screen, and so do
-    those of each of the `rows`. With `picker`, it has the slider that picks the window of each `WindowsChart`.
+    """A part of a tab. One without content is left out.
+
+    `paired` charts stand two abreast on a wide screen, and so do those of each of the `rows`. With `picker`, it has
+    the slider that picks the window of each `WindowsChart`. `minor` notices are counted, and listed behind a fold.
     """
 
     title: str
@@ -47,33 +86,30 @@ class Section:
     tables: Sequence[HtmlTable] = ()
     rows: Sequence[Sequence[Chart]] = ()
     picker: bool = False
+    answers: Sequence[Answer] = ()
+    # For a wide window, and for a narrow one.
+    diagrams: Sequence[Sankey] = ()
+    notes: Sequence[Note] = ()
+    minor: Sequence[str] = ()
+    steps: StepView | None = None
 
     def all_charts(self) -> list[Chart]:
         """In the order of the page."""
         return [*self.charts, *self.paired, *(chart for row in self.rows for chart in row)]
 
-
-class Headline(NamedTuple):
-    label: str
-    value: str
-    bad: bool = False
-
-
-class Note(NamedTuple):
-    """What a reader must know before trusting the figures."""
-
-    label: str
-    text: str
-    bad: bool = False
+    def __bool__(self) -> bool:
+        return any([self.all_charts(), self.tables, self.answers, self.notes, self.minor, self.steps])
 
 
 @dataclass(frozen=True)
 class Page:
+    """`alerts` stand above the tabs. The header counts the `notices` that the first tab shows, and links to them."""
+
     title: str
     subtitle: str
-    headlines: Sequence[Headline] = ()
-    notes: Sequence[Note] = ()
-    sections: Sequence[Section] = field(default_factory=list)
+    tabs: Mapping[str, Sequence[Section]]
+    alerts: Sequence[Note] = ()
+    notices: int = 0
 
 
 @cache
@@ -85,15 +121,21 @@ def template(name: str) -> jinja2.Template:
 
 
 def write_page(page: Page, path: Path) -> Path:
-    sections = [section for section in page.sections if section.all_charts() or section.tables]
+    tabs = {title: shown for title, own in page.tabs.items() if (shown := list(filter(None, own)))}
+    sections = [section for own in tabs.values() for section in own]
     charts = [chart for section in sections for chart in section.all_charts()]
-    plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
+    steps = next((section.steps for section in sections if section.steps), None)
     own = resources.files("cosim.report") / "assets"
-    scripts = [plotly, own / "clock.js", own / "traces.js", own / "page.js"] if charts else []
+    scripts = [own / "common.js", own / "clock.js", own / "tabs.js"]
+    if steps:
+        scripts.append(own / "steps.js")
+    if charts:
+        plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
+        scripts += [plotly, own / "traces.js", own / "page.js"]
     html = template("page.html").render(
         page=page,
-        sections=sections,
-        data=payload(charts),
+        tabs=tabs,
+        data=payload(charts, steps),
         scripts=[script.read_text(encoding="utf-8") for script in scripts],
     )
     write_atomically(path, html)

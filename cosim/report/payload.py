@@ -1,4 +1,4 @@
-"""A page's charts as the data that its script draws."""
+"""A page's charts and steps as the data that its scripts draw."""
 
 from __future__ import annotations
 
@@ -17,12 +17,15 @@ from cosim.figures.chart import Chart, TimeChart, WindowsChart
 from cosim.figures.coarse import MOST_POINTS, coarsen, factors, step_hours
 from cosim.figures.drawing import drawing
 from cosim.figures.shapes import Shape
+from cosim.report.step_view import StepView
 
 # With plotly's 4.8 MB and a third more for base64, a page stays under 15 MB.
 _MOST_DATA_BYTES = 6_500_000
+# The view of one step may take this share of it.
+_SHARE_OF_STEPS = 0.5
 
 
-def payload(charts: Sequence[Chart]) -> str:
+def payload(charts: Sequence[Chart], steps: StepView | None = None) -> str:
     """JSON that cannot close its script element.
 
     Each chart over time comes at several resolutions, the coarsest first. The finest are dropped if the
@@ -33,16 +36,20 @@ def payload(charts: Sequence[Chart]) -> str:
         for chart in charts
     ]
     data: dict[str, Any] = {"charts": specs, "blobs": [], "mostPoints": MOST_POINTS}
+    size = 0
+    if steps:
+        data["steps"] = _steps(steps)
+        size = len(data["steps"]["blob"]) * 3 // 4
     timed = [(spec, chart) for spec, chart in zip(specs, charts, strict=True) if isinstance(chart, TimeChart)]
     if timed:
-        data["clock"] = clock = _clock([chart for _, chart in timed])
+        data["clock"] = clock = _clock([chart.edges for _, chart in timed])
         for spec, chart in timed:
             if isinstance(chart, WindowsChart):
                 spec["windows"] = True
                 data["starts"] = [
                     (start.timestamp() - clock["start"]) // clock["step"] for start in chart.starts
                 ]
-        ladders, size = [_factors(chart) for _, chart in timed], 0
+        ladders = [_factors(chart) for _, chart in timed]
         for depth in range(max(map(len, ladders))):
             arrays = _Arrays()
             levels = [
@@ -57,6 +64,30 @@ def payload(charts: Sequence[Chart]) -> str:
             for spec, level in levels:
                 spec["levels"].append(level)
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+
+
+def _steps(view: StepView) -> dict[str, Any]:
+    """All steps, if they fit. Otherwise one in `every`, and those that the page links to."""
+    count, every, room = len(view.edges) - 1, 1, _SHARE_OF_STEPS * _MOST_DATA_BYTES
+    while True:
+        kept = np.union1d(np.arange(0, count, every), [*view.notable.values(), *view.linked])
+        arrays = _Arrays()
+        tables = [
+            vars(table)
+            | {
+                "rows": [
+                    row._asdict() | {"cells": [c and [arrays.place(c.values[kept]), c.texts] for c in row.cells]}
+                    for row in table.rows
+                ]
+            }
+            for table in view.tables
+        ]
+        places = {"kept": arrays.place(kept), "faulty": arrays.place(view.faulty[kept])}
+        if len(blob := arrays.packed()) <= room or every >= count:
+            break
+        every = math.ceil(1.05 * every * len(blob) / room)
+    packed = base64.b64encode(blob).decode()
+    return places | {"tables": tables, "every": every, "clock": _clock([view.edges]), "blob": packed}
 
 
 def _factors(chart: TimeChart) -> list[int]:
@@ -89,9 +120,8 @@ def _level(chart: TimeChart, factor: int, clock: dict[str, Any], arrays: _Arrays
     return place | _plain(drawing(coarsen(chart, factor)), arrays)
 
 
-def _clock(charts: Sequence[TimeChart]) -> dict[str, Any]:
+def _clock(axes: Sequence[pd.DatetimeIndex]) -> dict[str, Any]:
     """One that covers them all at the finest step, in seconds. The zone's offsets come along: browsers need none."""
-    axes = [chart.edges for chart in charts]
     step, zone = min(edges[1] - edges[0] for edges in axes), axes[0].tz
     first, last = min(edges[0] for edges in axes), max(edges[-1] for edges in axes)
     edges = pd.date_range(first.tz_convert(zone), periods=math.ceil((last - first) / step) + 1, freq=step)

@@ -6,6 +6,7 @@ import math
 
 import pandas as pd
 
+from cosim.figures.breaches import by_severity, describe
 from cosim.figures.chart import active
 from cosim.figures.units import money, number, scale, split_unit, words
 from cosim.figures.view import View
@@ -23,32 +24,24 @@ def column_of(label: str, unit: str, values: pd.Series) -> tuple[str, list[str]]
     return f"{label} ({unit})" if unit else label, cells
 
 
-def violations(view: View) -> list[HtmlTable]:
-    """A row for each limit that was broken, the most frequent first."""
-    table = view.violations.reset_index()
-    if table.empty:
-        return []
-    table["excess"] = (table["value"] - table["limit"]).abs().fillna(0.0)
-    keys = ["network", "element", "quantity", "limit"]
-    table["steps"] = table.groupby(keys, dropna=False)["excess"].transform("size")
-    worst = table.sort_values(["steps", "excess"], ascending=False, kind="stable").drop_duplicates(keys)
-    rows = []
-    for row in worst.head(_MOST_VIOLATIONS).to_dict("records"):
-        quantity, unit = split_unit(row["quantity"])
-        figures = [f"{number(row[key], 5)} {unit}" for key in ("value", "limit")]
-        if row["quantity"] == "convergence":
-            quantity, figures = "no solution", ["", ""]
-        outcome, time = row.get("outcome", "").replace("_", " "), f"{row['time']:%Y-%m-%d %H:%M}"
-        rows.append(
-            [row["network"], row["element"], quantity.lower(), time, outcome, *figures, f"{row['steps']:,}"]
-        )
-    head = ["Network", "Element", "Quantity", "Worst at", "Why it stands", "Worst value", "Limit", "Steps"]
+def violations(view: View) -> tuple[list[HtmlTable], list[int]]:
+    """A row for each limit that was broken, the worst first, and the steps that the rows link to."""
+    if view.violations.empty:
+        return [], []
+    table, keys = by_severity(view), ["network", "element", "quantity", "limit"]
+    table["steps"] = table.groupby(keys, dropna=False)["step"].transform("size")
+    worst = table.drop_duplicates(keys)
+    shown, rows = worst.head(_MOST_VIOLATIONS), []
+    for row in shown.to_dict("records"):
+        time = TableCell(f"{row['time']:%Y-%m-%d %H:%M}", link=f"#step-{row['step']}")
+        rows.append([row["network"], describe(row), time, row["reason"], f"{row['steps']:,}"])
+    head = ["Network", "Worst value", "Step", "Why it remains", "Steps"]
     more = f"These are {len(rows)} of {len(worst):,} limits; violations.csv has them all."
-    return [HtmlTable("Broken limits", head, rows, 5, more * (len(worst) > len(rows)))]
+    return [HtmlTable("Broken limits", head, rows, 4, more * (len(worst) > len(rows)))], list(shown["step"])
 
 
 def limit_prices(view: View) -> list[HtmlTable]:
-    """A row for each limit that cost the plan money, the dearest first."""
+    """A row for each limit that cost the plan money, the most expensive first."""
     if (table := view.results.limit_prices).empty:
         return []
     currency = view.summary["currency"]

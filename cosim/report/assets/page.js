@@ -1,8 +1,8 @@
-// Draw the charts, nearest first, and keep those over time on one span. Names enter the page only as text.
+// Draw the charts of the open tab, nearest first, and keep those over time on one span.
 "use strict";
 
 (async () => {
-  const { charts, blobs, mostPoints, starts, clock: fields } = JSON.parse(document.getElementById("data").textContent);
+  const { charts, blobs, mostPoints, starts, clock: fields } = DATA;
   const clock = fields && new Clock(fields);
   const tip = document.getElementById("tip"), whole = document.getElementById("whole");
   const panels = [...document.querySelectorAll("figure")].map((figure, place) => ({
@@ -10,21 +10,8 @@
   }));
   const timed = panels.filter((panel) => panel.chart.levels);
   const windowed = timed.filter((panel) => panel.chart.windows), slider = document.querySelector("#picker input");
-  const stale = new Set();
+  const stale = new Set(panels), visible = () => [...stale].filter(({ plot }) => plot.clientWidth);
   let span = clock && [0, clock.steps], drawing = false;
-
-  function element(tag, ...children) {
-    const made = document.createElement(tag);
-    made.append(...children);
-    return made;
-  }
-
-  async function unpack(text) {
-    const raw = atob(text), bytes = new Uint8Array(raw.length);
-    for (let at = 0; at < raw.length; at++) bytes[at] = raw.charCodeAt(at);
-    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-    return new Float32Array(await new Response(stream).arrayBuffer());
-  }
 
   // The finest resolution that is not too many points, and which of its steps are in view.
   function inView({ levels }) {
@@ -102,8 +89,8 @@
     drawing = true;
     document.body.setAttribute("aria-busy", true);
     const distance = (panel) => Math.abs(panel.figure.getBoundingClientRect().top - innerHeight / 3);
-    while (stale.size) {
-      const nearest = [...stale].reduce((a, b) => (distance(b) < distance(a) ? b : a));
+    while (visible().length) {
+      const nearest = visible().reduce((a, b) => (distance(b) < distance(a) ? b : a));
       stale.delete(nearest);
       await draw(nearest).catch(console.error);
       await new Promise((resolve) => setTimeout(resolve));
@@ -177,6 +164,12 @@
   for (const panel of timed) {
     panel.plot.onpointermove = (event) => showStep(panel, event);
     panel.plot.onpointerleave = () => (tip.hidden = true);
+    panel.plot.onclick = (event) => {
+      const share = shareAt(panel.plot, event), position = span[0] + share * (span[1] - span[0]);
+      if (share === null || panel.chart.windows) return;
+      dispatchEvent(new CustomEvent("steppicked", { detail: clock.start + position * clock.step }));
+      if (slider) pick(starts.findLastIndex((start) => start <= position));
+    };
   }
   if (slider) {
     const [earlier, later] = document.querySelectorAll("#picker button");
@@ -184,14 +177,10 @@
     slider.oninput = () => pick(slider.valueAsNumber);
     earlier.onclick = () => pick(slider.valueAsNumber - 1);
     later.onclick = () => pick(slider.valueAsNumber + 1);
-    for (const { plot } of timed.filter((panel) => !panel.chart.windows)) {
-      plot.onclick = (event) => {
-        const share = shareAt(plot, event);
-        if (share !== null) pick(starts.findLastIndex((start) => start <= span[0] + share * (span[1] - span[0])));
-      };
-    }
     pick(0);
   }
   whole.onclick = () => zoom([0, clock.steps]);
-  new ResizeObserver(() => refresh(panels.filter(({ plot }) => plot.layout?.width !== plot.clientWidth))).observe(document.body);
+  const fit = () => refresh(panels.filter(({ plot }) => plot.clientWidth && plot.layout?.width !== plot.clientWidth));
+  addEventListener("tabshown", fit);
+  new ResizeObserver(fit).observe(document.body);
 })();

@@ -5,7 +5,6 @@ const INK = "#222222", GRID = "#e9e9e9", PIXELS_A_POINT = 1.45, PIXELS_AN_INCH =
 // Plotly reads tags and entities in any text.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 9)}…${text.slice(-8)}` : text);
-const figures = (value) => (Math.abs(value) < 1e-7 ? 0 : value).toLocaleString("en", { maximumSignificantDigits: 5 });
 const longest = (texts) => 7 * Math.max(0, ...texts.map((text) => text.length)) + 10;
 const stroke = ({ colour, width, dashed }) => ({ color: colour, width: width * PIXELS_A_POINT, dash: dashed ? "4px,3px" : "solid" });
 const hover = ({ tips }) => (tips.length ? { hoverinfo: "text", hovertext: tips.map(plain) } : {});

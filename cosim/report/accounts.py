@@ -1,0 +1,113 @@
+"""The first two answers of a report: what the run cost, and who used the energy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from cosim.figures.flows import REST, Party, grouped
+from cosim.figures.units import amount, counted, money, number
+from cosim.figures.view import View
+from cosim.output.capital_text import levelised_price
+from cosim.report.page import Answer, Note, Share
+from scenarios.columns import flow_column
+
+_HALF_A_CENT = 0.005
+_MOST_COSTS, _MOST_USERS = 5, 7
+
+
+class _Part(NamedTuple):
+    label: str
+    value: float
+    detail: str = ""
+    bad: bool = False
+    # Whether it is named however small it is.
+    named: bool = False
+
+
+def _shares(parts: Sequence[_Part], most: int, written: Callable[[float], str]) -> list[Share]:
+    """The largest parts, and the others as one. They add up to the total."""
+    parts = sorted(parts, key=lambda part: (not (part.named or part.bad), -abs(part.value)))
+    kept, rest = (parts, []) if len(parts) <= most else (parts[: most - 1], parts[most - 1 :])
+    kept = sorted(kept, key=lambda part: -abs(part.value))
+    if rest:
+        kept.append(_Part(counted(len(rest), "smaller part"), sum(part.value for part in rest)))
+    largest = max((abs(part.value) for part in kept), default=0.0) or 1.0
+    return [Share(p.label, p.detail, written(p.value), abs(p.value) / largest, p.bad) for p in kept]
+
+
+def cost_answer(view: View) -> Answer:
+    """The total cost by the device or the charge that caused it."""
+    summary, currency = view.summary, view.summary["currency"]
+    parts = [_Part(name, device["cost"], _traded(view, name)) for name, device in view.devices.items()]
+    for key in ("unserved", "dumped"):
+        kwh = amount(sum(summary[f"{key}_kwh"].values()), "kWh")
+        parts.append(_Part(f"{key} energy", summary["costs"].get(key, 0.0), kwh, key == "unserved"))
+    # Markets, reserves and constraints are charged to no device.
+    remainder = summary["total_cost"] - sum(part.value for part in parts)
+    charges = {key: cost for key, cost in summary["costs"].items() if abs(cost - remainder) < _HALF_A_CENT}
+    parts.append(_Part(next(iter(charges), "markets and penalties").replace("_", " "), remainder))
+    shares = _shares([part for part in parts if abs(part.value) >= _HALF_A_CENT], _MOST_COSTS, money)
+    return Answer("What did it cost?", f"{money(summary['total_cost'])} {currency}", shares, list(_beside(view)))
+
+
+def _traded(view: View, name: str) -> str:
+    """Why a device costs money: what a supply bought and sold, or what another device gave."""
+    device = view.devices[name]
+    flows_kw = [view.column(flow_column(name, carrier)) for carrier in device["energy_kwh"]]
+    given, taken = (sum(float((s * kw).clip(min=0).sum()) for kw in flows_kw) * view.hours for s in (1, -1))
+    if device["type"] != "supply":
+        return device["type"].replace("_", " ") * (device["type"] != name)
+    if min(given, taken) > _HALF_A_CENT:
+        return f"{_rounded(given)} in, {_rounded(taken)} out"
+    if (kwh := given - taken) and abs(kwh) > _HALF_A_CENT:
+        return f"{'sold ' * (kwh < 0)}{_rounded(abs(kwh))} at {number(device['cost'] / kwh, 3)}/kWh"
+    return ""
+
+
+def _rounded(kwh: float) -> str:
+    return amount(kwh, "kWh", digits=3)
+
+
+def _beside(view: View) -> Iterator[Note]:
+    summary, currency = view.summary, view.summary["currency"]
+    outside = [
+        f"{label} {money(summary[key])} {currency}"
+        for key, label in (("capital_cost", "capital cost"), ("fixed_upkeep_cost", "fixed upkeep"))
+        if summary.get(key)
+    ]
+    if outside:
+        yield Note("Not included", f"{', '.join(outside)}.")
+    if price := levelised_price(summary):
+        yield Note(f"Levelised cost of {summary['product']}", f"{price}.")
+    yield Note("CO₂", f"{amount(summary['emissions_kg'], 'kg')}.")
+
+
+def energy_answer(view: View, found: Sequence[Party]) -> Answer:
+    """Where the energy ended. A converter or a store counts with what it took and did not give back."""
+    totals: dict[str, float] = {}
+    parts = []
+    for party in grouped(found, _MOST_USERS):
+        if party.kind in REST and party.kind != "networks":
+            label, kwh = party.name, party.taken_kwh
+        elif party.kind in ("storage", "networks"):
+            label, kwh = "kept or lost in stores", party.taken_kwh - party.given_kwh
+        elif party.converts:
+            label, kwh = "conversion losses", party.taken_kwh - party.given_kwh
+        else:
+            sold = party.kind == "supply"
+            kwh = party.taken_kwh - party.given_kwh * (not sold)
+            label = f"sold to {party.name}" if sold else party.name
+            parts.append(_Part(label, kwh, ", ".join(party.takes_kwh)))
+            continue
+        totals[label] = totals.get(label, 0.0) + max(kwh, 0.0)
+    always = (REST["own_loads"], REST["losses"], REST["dumped"])
+    parts += [_Part(label, kwh, named=label in always) for label, kwh in totals.items()]
+    parts = [part for part in parts if part.value > 0]
+    notes = []
+    if (short_kwh := sum(party.given_kwh for party in found if party.kind == "unserved")) > 0:
+        notes.append(Note("Unserved", f"{amount(short_kwh, 'kWh')} of this was not delivered.", True))
+    if (curtailed_kwh := view.summary["curtailed_kwh"]) > _HALF_A_CENT:
+        notes.append(Note("Curtailed", f"{amount(curtailed_kwh, 'kWh')} more was available."))
+    shares = _shares(parts, _MOST_USERS - len(notes) // 2, lambda kwh: amount(kwh, "kWh"))
+    return Answer("Who used the energy?", amount(sum(part.value for part in parts), "kWh"), shares, notes)
