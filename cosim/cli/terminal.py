@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cosim.output import ranking
 from cosim.output.capital_text import capital_lines
 from cosim.output.cautions import NOTABLE_GAP, cautions, minor_remarks, notices_by_level, remarks
 
@@ -36,26 +37,34 @@ _SHOWN = {
     "decision_ms": ("ms a step", 1),
     "largest_gap": ("gap %", 2),
 }
-_RANKING = (
-    "Rank by adjusted cost: the cost plus the stock charge, which is the terminal value of what is stored."
-)
-_SIZES = "Rank sizes by the cost with capital, which adds capital cost and fixed upkeep to that."
 
 
 def table_text(table: pd.DataFrame, folder: Path) -> str:
-    """A comparison or a sweep, the reason for each run without scores, and what else to mind."""
-    shown = table.iloc[:, : table.columns.get_loc("status")].astype(str)
-    errors = [f"{', '.join(shown.loc[row])}: {error}" for row, error in table["error"].dropna().items()]
+    """A comparison in the order of its ranking, or a sweep. Then why runs have no scores, and what else to mind."""
+    compared = "rank" in table
+    rows = ranking.in_order(table) if compared else table
+    shown = rows.iloc[:, : rows.columns.get_loc("status")].astype(str)
+    errors = [f"{', '.join(shown.loc[row])}: {error}" for row, error in rows["error"].dropna().items()]
+    if compared:
+        shown.insert(0, "rank", [f"{rank:.0f}".replace("nan", "-") for rank in rows["rank"]])
+    if (marks := rows["mark"].where(rows["status"] == "complete", rows["status"])).any():
+        shown["mark"] = marks
+    zero = []
     for column, (heading, digits) in _SHOWN.items():
-        if column in table:
-            values = table[column] * (100 if column == "largest_gap" else 1)
-            shown[heading] = [f"{round(v, digits) + 0.0:,.{digits}f}".replace("nan", "-") for v in values]
-    warnings = [f"{label}: {text}" for label, text in (*cautions(table), *remarks(table, folder))]
+        if column in rows:
+            values = rows[column].astype(float) * (100 if column == "largest_gap" else 1)
+            if column in ("total_cost", "adjusted_cost") or (values.abs() > _SMALL / 100).any():
+                shown[heading] = [f"{round(v, digits) + 0.0:,.{digits}f}".replace("nan", "-") for v in values]
+            elif values.count():
+                zero.append(heading)
+    lines = [shown.to_string(index=False), *[f"Zero in all runs: {', '.join(zero)}."] * bool(zero)]
+    lines += [ranking.verdict(table)] if compared else []
+    lines += [ranking.rule(table, compared), *errors]
+    lines += [f"{label}: {text}" for label, text in (*cautions(table), *remarks(table, folder))]
     if minor := minor_remarks(table, folder):
         place = "the page" if any(folder.glob("*.html")) else "each run's summary.json"
-        warnings.append(f"Minor notices: {len(minor)}, listed in {place}.")
-    sizes = [_SIZES] * ("capital_cost" in table)
-    return "\n".join([shown.to_string(index=False), _RANKING, *sizes, *errors, *warnings])
+        lines.append(f"Minor notices: {len(minor)}, listed in {place}.")
+    return "\n".join(lines)
 
 
 def summary_text(results: Results) -> str:

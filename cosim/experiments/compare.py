@@ -17,6 +17,7 @@ from cosim.experiments.varied import varied_by, with_numbers
 from cosim.loading.controller_factory import ControllerSource, choose_controller
 from cosim.loading.load import Overrides, ScenarioSource, load, parse_overrides
 from cosim.output.folder import locked, new_folder, safe_name
+from cosim.output.ranking import ranks
 from cosim.running import RunError, resume, run
 from scenarios.core.errors import InputError
 from scenarios.study import Study
@@ -66,9 +67,9 @@ def compare(
 
     Returns:
         comparison.csv, indexed by name; `attrs["folder"]` is the output folder. Costs are in the scenario's currency,
-        and lower is better: rank by `adjusted_cost`, which includes the terminal value of what is stored. A run that
-        fails is a row with its `error`. What the variants vary is given as numbers, in columns such as
-        `devices.battery.capacity [MWh]`.
+        and lower is better. `rank` follows `adjusted_cost`, which includes the terminal value of what is stored. A run
+        that breaks limits or sheds load has a `mark` and no rank. A run that fails is a row with its `error`. What the
+        variants vary is given as numbers, in columns such as `devices.battery.capacity [MWh]`.
 
     Raises:
         InputError: Before any run, for a fault in the scenario, a variant, a controller or the folder.
@@ -192,4 +193,5 @@ def _with_differences(rows: list[KpiRow], of_controllers: bool) -> pd.DataFrame:
         }
     for name, values in differences.items():
         table.insert(table.columns.get_loc("emissions_kg"), name, values)
+    table.insert(table.columns.get_loc("mark"), "rank", ranks(table))
     return table

@@ -10,6 +10,7 @@ import numpy as np
 
 from cosim.output.folder import write_atomically
 from cosim.output.notices import accepted_gap
+from cosim.output.ranking import marks
 from cosim.output.terminal_value import terminal_value
 from cosim.output.writer import as_text
 from cosim.results import Results
@@ -30,6 +31,7 @@ SCORES = (
     "dumped_kwh",
     "violation_steps",
     "violation_percent_h",
+    "store_out_of_bounds_h",
     "starts",
     "fallback_steps",
     "decision_ms",
@@ -40,7 +42,7 @@ SCORES = (
 # Only in tables of runs that have an investment or a product.
 _OF_INVESTMENT = ("capital_cost", "fixed_upkeep_cost", "cost_with_capital")
 _OF_PRODUCT = ("product_kwh", "levelised_cost_per_kwh", "product_kg", "levelised_cost_per_kg")
-_COUNTS = ("steps", "violation_steps", "starts", "fallback_steps", "timed_out_steps")
+_COUNTS = ("rank", "steps", "violation_steps", "starts", "fallback_steps", "timed_out_steps")
 
 
 def score(study: Study, results: Results) -> KpiRow:
@@ -56,6 +58,11 @@ def score(study: Study, results: Results) -> KpiRow:
         "unserved_kwh": sum(summary["unserved_kwh"].values()),
         "dumped_kwh": sum(summary["dumped_kwh"].values()),
         "violation_percent_h": _violation_percent(results) * summary["step_h"],
+        "store_out_of_bounds_h": sum(
+            device.get(key, 0.0)
+            for device in summary["devices"].values()
+            for key in ("below_min_level_h", "above_max_level_h")
+        ),
         "decision_ms": 1000 * summary["seconds"]["controller"] / summary["steps"],
         **_optimality(study, results),
     }
@@ -95,14 +102,16 @@ def as_table(rows: Sequence[Mapping[str, Any]], first: Sequence[str]) -> pd.Data
         *(name for name in _OF_PRODUCT if any(name in row for row in rows)),
     ]
     columns = [*first, "status", "steps", *SCORES, *capital, "currency", "folder", "error"]
-    return pd.DataFrame(list(rows), columns=columns)
+    table = pd.DataFrame(list(rows), columns=columns)
+    table.insert(columns.index("folder"), "mark", marks(table))
+    return table
 
 
 def write_table(table: pd.DataFrame, file: Path) -> None:
     def harmless(value: Any) -> Any:
         return as_text(value) if isinstance(value, str) else value
 
-    table = table.astype(dict.fromkeys(_COUNTS, "Int64"))
+    table = table.astype({name: "Int64" for name in _COUNTS if name in table})
     write_atomically(
         file, table.map(harmless).rename(columns=harmless).to_csv(index=False, lineterminator="\n")
     )

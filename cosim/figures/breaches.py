@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,15 +22,15 @@ WITHOUT_SIZE = {
 
 
 def by_severity(view: View) -> pd.DataFrame:
-    """The violations with their `time` and `step`, the worst first.
+    """The violations with their `time`, `step` and `reason`, the worst first.
 
     The worst lies furthest beyond its limit, as a share of that limit. One without a size counts as 100%.
     """
-    table = view.violations.reset_index()
+    table = view.results.violation_reasons.reset_index()
     excess = (table["value"] - table["limit"]).abs().astype(float)
     share = (excess / table["limit"].abs().astype(float)).replace(np.inf, np.nan).fillna(1.0)
-    table = table.assign(step=view.steps.index.get_indexer(view.violations.index), share=share, excess=excess)
-    return table.sort_values(["share", "excess"], ascending=False, kind="stable")
+    table = table.assign(step=view.steps.index.get_indexer(table["time"]), share=share, excess=excess)
+    return table[table["step"] >= 0].sort_values(["share", "excess"], ascending=False, kind="stable")
 
 
 def subject(network: str, element: str, quantity: str) -> str:
@@ -41,13 +41,18 @@ def subject(network: str, element: str, quantity: str) -> str:
 
 
 def describe(violation: Any) -> str:
-    """For example `bus 17: voltage 1.0712 p.u., limit 1.05`."""
+    """For example `bus 17: voltage 1.0712 p.u. (limit 1.05)`."""
     text = subject(violation["network"], violation["element"], violation["quantity"])
     if violation["quantity"] in WITHOUT_SIZE:
         return text
     unit = split_unit(violation["quantity"])[1]
     value = f"{number(violation['value'], 5)} {unit}".rstrip()
-    return f"{text.removesuffix(f' ({unit})')} {value}, limit {number(violation['limit'], 5)}"
+    return f"{text.removesuffix(f' ({unit})')} {value} (limit {number(violation['limit'], 5)})"
+
+
+def is_limited(monitored: Mapping[str, Any]) -> bool:
+    """Whether a network quantity has a limit anywhere. A lower limit of 0 is only a physical one."""
+    return any(monitored["lower"]) or any(limit is not None for limit in monitored["upper"])
 
 
 class Nearest(NamedTuple):
@@ -57,7 +62,7 @@ class Nearest(NamedTuple):
     """
 
     carrier: str
-    name: str
+    quantity: str
     elements: list[str]
     element: Array
     value: Array
@@ -71,7 +76,7 @@ def nearest_to_limits(view: View) -> Iterator[Nearest]:
             unrated = view.unrated(carrier, name)
             # A slack bus may have its setpoint as both limits.
             checked = (lower != upper) & [element not in unrated for element in monitored["elements"]]
-            if not (checked & (np.isfinite(lower) | np.isfinite(upper))).any():
+            if not (is_limited(monitored) and checked.any()):
                 continue
             values = view.monitored(carrier, name)
             margins = np.where(checked, np.fmin(values - lower, upper - values), np.nan)
@@ -80,4 +85,4 @@ def nearest_to_limits(view: View) -> Iterator[Nearest]:
             value, margin = values[steps, place], margins[steps, place]
             limit = np.where(upper[place] - value == margin, upper[place], lower[place])
             arrays = (np.where(np.isnan(margin), np.nan, one) for one in (place, value, limit))
-            yield Nearest(carrier, name, monitored["elements"], *arrays)
+            yield Nearest(carrier, monitored["quantity"], monitored["elements"], *arrays)

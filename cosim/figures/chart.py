@@ -36,6 +36,8 @@ class ChartSeries:
     broken: bool = False
     # A wide, pale line, on which another that coincides with it still shows.
     bold: bool = False
+    # For a `line` over x: the points that include a run that breaks limits or sheds load.
+    marked: Sequence[bool] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,7 @@ from cosim.figures.chart import BarChart, Chart, ChartSeries, LineChart, MapChar
 from cosim.figures.colours import ALARM, GREY, INK, faint, shade
 from cosim.figures.shapes import Axis, Bars, ColourBar, Dots, Drawing, Fill, Key, Line, Notes, Shape
 from cosim.figures.units import number, shortened
+from cosim.output.ranking import MEANING, SIGN
 
 # A line has one colour, so a map's branches are drawn in this many classes.
 _SHADES = 40
@@ -103,11 +104,13 @@ def _bars(chart: BarChart) -> Drawing:
                     )
                 )
                 end += part
+    legend = [Key(series.name, series.colour, "fill") for series in chart.series if chart.legend]
+    legend += [Key(MEANING, INK, "box", letter=SIGN)] * any(label.startswith(SIGN) for label in chart.labels)
     top, bottom = float(ends[0].max()), 1.03 * float(ends[1].min())
     return Drawing(
         title=chart.title,
         shapes=[*shapes, Notes(x=ends[0], y=rows, texts=chart.notes)],
-        legend=[Key(series.name, series.colour, "fill") for series in chart.series if chart.legend],
+        legend=legend,
         height_inches=0.5 + 0.22 * len(rows),
         x=Axis(chart.axis, (bottom, top if top > bottom else 1.0), grid=True, zero=True),
         y=Axis(span=(len(rows) - 0.4, -0.6), labels=chart.labels),
@@ -128,13 +131,17 @@ def _lines(chart: LineChart) -> Drawing:
             shapes.append(Line(x=x, y=y, colour=colour, width=1.1, dashed=series.broken))
         tips = [_tip(f"{name} at {at}", value, chart.unit) for at, value in zip(places, y, strict=True)]
         shapes.append(Dots(x=x, y=y, colour=colour, size=4, tips=tips, name=name))
+        if (marked := np.flatnonzero(series.marked)).size:
+            shapes.insert(0, Dots(x=x[marked], y=y[marked], colour=faint(ALARM, 0.3), size=10, rim=ALARM))
     legend = [Key(s.name, s.colour, "line", s.broken) for s in chart.series if s.low is None]
+    legend = legend if len(legend) > 1 else []
+    legend += [Key(MEANING, ALARM, "ring")] * any(any(series.marked) for series in chart.series)
     span = (-0.5, len(chart.x) - 0.5) if chart.labels else None
     labels = [shortened(label, 24) for label in chart.labels]
     return Drawing(
         title=chart.title,
         shapes=shapes,
-        legend=legend if len(legend) > 1 else [],
+        legend=legend,
         height_inches=2.1,
         x=Axis(shortened(chart.x_axis, 56), span, labels, chart.logarithmic and not labels),
         y=Axis(chart.axis, grid=True),

@@ -56,7 +56,9 @@ def parties(view: View) -> list[Party]:
         _party(view, name, name, device["type"], list(device["energy_kwh"]))
         for name, device in view.devices.items()
     ]
-    found += [_party(view, key, name, key, [carrier]) for carrier in view.carriers for key, name in REST.items()]
+    found += [
+        _party(view, key, name, key, [carrier]) for carrier in view.carriers for key, name in REST.items()
+    ]
     return [party for party in found if party.size_kwh]
 
 

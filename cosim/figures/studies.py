@@ -13,6 +13,7 @@ from cosim.figures.chart import BarChart, Chart, ChartSeries, LineChart, TimeCha
 from cosim.figures.colours import nth
 from cosim.figures.units import amounts, money, split_unit
 from cosim.figures.view import View
+from cosim.output.ranking import in_order, marks, signed_names
 from cosim.output.reader import ResultTables
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError
@@ -31,19 +32,23 @@ SCORES = {
     "levelised_cost_per_kwh": ("Levelised cost", "Cost", "money/kWh"),
     "levelised_cost_per_kg": ("Levelised cost of hydrogen", "Cost", "money/kg"),
     "cost_above_perfect": ("Cost above perfect foresight", "Cost", "money"),
-    "cost_change_percent": ("Cost against the first", "Change", "%"),
-    "emissions_change_percent": ("CO₂ against the first", "Change", "%"),
+    "cost_change_percent": ("Cost against the first variant", "Change", "%"),
+    "emissions_change_percent": ("CO₂ against the first variant", "Change", "%"),
     "emissions_kg": ("Emissions", "CO₂", "kg"),
     "curtailed_kwh": ("Curtailed", "Energy", "kWh"),
     "unserved_kwh": ("Unserved", "Energy", "kWh"),
     "dumped_kwh": ("Dumped", "Energy", "kWh"),
     "violation_steps": ("Steps with a violation", "Steps", ""),
     "violation_percent_h": ("Size of violations", "Beyond the limits", "%·h"),
+    "store_out_of_bounds_h": ("Stores outside their bounds", "Time", "h"),
     "starts": ("Starts", "Starts", ""),
     "fallback_steps": ("Fallbacks", "Steps", ""),
     "decision_ms": ("Decision time", "Time per step", "ms"),
     "largest_gap": ("Largest optimality gap", "Gap", "%"),
     "timed_out_steps": ("Steps on a timed-out plan", "Steps", ""),
+    "first_plan_objective": ("Objective of the first plan", "Cost", "money"),
+    "reference_proven": ("Perfect foresight is proven (1 = yes)", "Proven", ""),
+    "beats_reference": ("Below perfect foresight (1 = yes)", "Below", ""),
     "reference_gap": ("Perfect foresight: largest gap", "Gap", "%"),
     "reference_timed_out_steps": ("Perfect foresight: steps on a timed-out plan", "Steps", ""),
 }
@@ -51,6 +56,7 @@ SCORES = {
 GAPS = ("largest_gap", "reference_gap")
 _NOT_DRAWN = (
     "stock_charge",
+    "first_plan_objective",
     "cost_change_percent",
     "emissions_change_percent",
     "reference_timed_out_steps",
@@ -117,10 +123,11 @@ def _drawn(table: pd.DataFrame) -> list[str]:
 
 
 def scoreboard(table: pd.DataFrame, scores: Sequence[str] | None = None) -> Iterator[Chart]:
-    """A bar for each run that has scores."""
+    """A bar for each run that has scores, in the order of the ranking."""
+    table = in_order(table)
     for column in scores or _drawn(table):
         rows, (title, quantity, unit) = table.dropna(subset=column), describe(table, column)
-        values, labels = _as_shown(rows[column].to_numpy(float), column), list(rows["name"])
+        values, labels = _as_shown(rows[column].to_numpy(float), column), list(signed_names(rows))
         yield BarChart(
             title=title,
             quantity=quantity,
@@ -135,6 +142,7 @@ def cost_details(table: pd.DataFrame, runs: Mapping[int, ResultTables]) -> Itera
     """Where the costs of the complete `runs` differ: in which part, and when. They are keyed by row."""
     if len({run.summary["currency"] for run in runs.values()}) != 1:
         return
+    runs, names = {row: runs[row] for row in in_order(table).index if row in runs}, signed_names(table)
     (base_row, base), *others = runs.items()
     costs = pd.DataFrame([run.summary["costs"] for run in runs.values()]).fillna(0.0)
     if parts := [part for part in costs if active(costs[part].to_numpy())]:
@@ -143,20 +151,20 @@ def cost_details(table: pd.DataFrame, runs: Mapping[int, ResultTables]) -> Itera
             title="Cost by part",
             quantity="Cost",
             unit=base.summary["currency"],
-            labels=[table["name"][row] for row in runs],
+            labels=[names[row] for row in runs],
             notes=[money(run.summary["total_cost"]) for run in runs.values()],
             legend=True,
             series=[area(part.replace("_", " "), colours[part], costs[part].to_numpy()) for part in parts],
         )
     series = [
-        ChartSeries(table["name"][row], nth(row), "line", np.append(0.0, more.cumsum()))
+        ChartSeries(names[row], nth(row), "line", np.append(0.0, more.cumsum()))
         for row, run in others
         if run.steps.index.equals(base.steps.index)
         and active(more := run.steps["total_cost"].to_numpy() - base.steps["total_cost"].to_numpy())
     ]
     if series:
         yield TimeChart(
-            title=f"Cost so far, above that of {table['name'][base_row]}",
+            title=f"Cost so far, above that of {names[base_row]}",
             quantity="Cost",
             unit=base.summary["currency"],
             edges=View(base).edges,
@@ -190,6 +198,7 @@ def _over(table: pd.DataFrame, key: str, others: list[str], scores: Sequence[str
     x, texts = np.sort(x), [texts[place] for place in np.argsort(x)]
     spread = [k for k in key_columns(table) if k not in (key, *others) and table[k].nunique() > 1]
     groups = list(table.groupby(others, sort=False)) if others else [((), table)]
+    marked = [set(rows[key][marks(rows) != ""]) for _, rows in groups]
     varying = [c for c in _drawn(table) if c == "total_cost" or table[c].round(6).nunique() != 1]
     for column in scores or [column for column in varying if column != "decision_ms"]:
         series = []
@@ -199,13 +208,16 @@ def _over(table: pd.DataFrame, key: str, others: list[str], scores: Sequence[str
             figures = _as_shown(figures, column)
             if spread:
                 series.append(ChartSeries(name, nth(place), "line", figures[1], figures[2]))
-            series.append(ChartSeries(name, nth(place), "line", figures[0]))
+            series.append(
+                ChartSeries(name, nth(place), "line", figures[0], marked=[t in marked[place] for t in texts])
+            )
         title, quantity, unit = describe(table, column)
         yield LineChart(
             title=title,
             quantity=quantity,
             unit=unit,
-            caption=f"Mean and range over {', '.join(spread)}, of the complete runs." * bool(spread),
+            caption=f"Mean and range over {', '.join(spread)}, of the complete runs." * bool(spread)
+            + " A point is marked if any of its runs is." * bool(spread and any(marked)),
             keys={"key": key},
             x=x,
             x_axis=f"{_short(key)} ({x_unit})" if x_unit else _short(key),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterable
 from pathlib import Path
 
 from cosim.figures import studies
@@ -10,7 +12,8 @@ from cosim.output.ownership import CREATOR, replaceable
 from cosim.output.reader import ResultTables
 from cosim.report.page import write_page
 from cosim.report.run_page import run_page
-from cosim.report.study_pages import comparison_page, sweep_page
+from cosim.report.study_pages import MOST_ROWS, comparison_page, sweep_page
+from scenarios.core.errors import InputError
 
 
 def write_report(results: ResultTables) -> Path:
@@ -19,11 +22,21 @@ def write_report(results: ResultTables) -> Path:
     return write_page(run_page(results), results.folder / "report.html")
 
 
+def _write_missing_reports(folder: Path, places: Iterable[str]) -> None:
+    """Give each run a report to link to. It has no charts, since their library takes 5 MB in each page."""
+    for run in (folder / place for place in places if place):
+        # The table may have been passed on without its runs, or edited to name a folder elsewhere.
+        if run.resolve().is_relative_to(folder.resolve()) and not (run / "report.html").exists():
+            with contextlib.suppress(InputError, OSError):
+                write_page(run_page(ResultTables(run), with_charts=False), run / "report.html")
+
+
 def write_comparison(folder: str | Path) -> Path:
     """Write comparison.html from the folder's comparison.csv."""
     folder = Path(folder)
     table = studies.read_scores(folder / "comparison.csv")
     replaceable([folder / "comparison.html"])
+    _write_missing_reports(folder, table["folder"])
     return write_page(comparison_page(folder, table), folder / "comparison.html")
 
 
@@ -41,6 +54,7 @@ def write_sweep(folder: str | Path) -> Path:
         image.unlink(missing_ok=True)
         if figure:
             figure.savefig(image, metadata={"Creator": CREATOR})
+    _write_missing_reports(folder, table["folder"].head(MOST_ROWS))
     identity = folder / "sweep.json"
     name = read_versioned(identity)["name"] if identity.is_file() else folder.resolve().name
     return write_page(sweep_page(folder, name, table, sets), folder / "sweep.html")

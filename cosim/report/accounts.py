@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from cosim.figures.flows import REST, Party, grouped
+from cosim.figures.flows import REST, SMALL_KWH, Party, grouped
 from cosim.figures.units import amount, counted, money, number
 from cosim.figures.view import View
 from cosim.output.capital_text import levelised_price
@@ -13,7 +13,7 @@ from cosim.report.page import Answer, Note, Share
 from scenarios.columns import flow_column
 
 _HALF_A_CENT = 0.005
-_MOST_COSTS, _MOST_USERS = 5, 7
+_MOST_COSTS, _MOST_KINDS, _MOST_USERS = 5, 4, 8
 
 
 class _Part(NamedTuple):
@@ -48,19 +48,21 @@ def cost_answer(view: View) -> Answer:
     charges = {key: cost for key, cost in summary["costs"].items() if abs(cost - remainder) < _HALF_A_CENT}
     parts.append(_Part(next(iter(charges), "markets and penalties").replace("_", " "), remainder))
     shares = _shares([part for part in parts if abs(part.value) >= _HALF_A_CENT], _MOST_COSTS, money)
-    return Answer("What did it cost?", f"{money(summary['total_cost'])} {currency}", shares, list(_beside(view)))
+    return Answer(
+        "What did it cost?", f"{money(summary['total_cost'])} {currency}", shares, list(_beside(view))
+    )
 
 
 def _traded(view: View, name: str) -> str:
-    """Why a device costs money: what a supply bought and sold, or what another device gave."""
+    """Why a device costs money: what was bought from a supply and sold to it. Of another device, its type."""
     device = view.devices[name]
-    flows_kw = [view.column(flow_column(name, carrier)) for carrier in device["energy_kwh"]]
-    given, taken = (sum(float((s * kw).clip(min=0).sum()) for kw in flows_kw) * view.hours for s in (1, -1))
     if device["type"] != "supply":
         return device["type"].replace("_", " ") * (device["type"] != name)
-    if min(given, taken) > _HALF_A_CENT:
-        return f"{_rounded(given)} in, {_rounded(taken)} out"
-    if (kwh := given - taken) and abs(kwh) > _HALF_A_CENT:
+    flow_kw = view.column(flow_column(name, next(iter(device["energy_kwh"]))))
+    given, taken = (float((sign * flow_kw).clip(min=0).sum()) * view.hours for sign in (1, -1))
+    if min(given, taken) > SMALL_KWH:
+        return f"bought {_rounded(given)}, sold {_rounded(taken)}"
+    if abs(kwh := given - taken) > SMALL_KWH:
         return f"{'sold ' * (kwh < 0)}{_rounded(abs(kwh))} at {number(device['cost'] / kwh, 3)}/kWh"
     return ""
 
@@ -71,16 +73,25 @@ def _rounded(kwh: float) -> str:
 
 def _beside(view: View) -> Iterator[Note]:
     summary, currency = view.summary, view.summary["currency"]
+    kinds = [
+        _Part(key.replace("_", " "), cost)
+        for key, cost in summary["costs"].items()
+        if abs(cost) >= _HALF_A_CENT
+    ]
+    if len(kinds) > 1:
+        yield Note(
+            "By kind", "; ".join(f"{one.label} {one.value}" for one in _shares(kinds, _MOST_KINDS, money))
+        )
     outside = [
         f"{label} {money(summary[key])} {currency}"
         for key, label in (("capital_cost", "capital cost"), ("fixed_upkeep_cost", "fixed upkeep"))
         if summary.get(key)
     ]
     if outside:
-        yield Note("Not included", f"{', '.join(outside)}.")
+        yield Note("Not included", "; ".join(outside))
     if price := levelised_price(summary):
-        yield Note(f"Levelised cost of {summary['product']}", f"{price}.")
-    yield Note("CO₂", f"{amount(summary['emissions_kg'], 'kg')}.")
+        yield Note(f"Levelised cost of {summary['product']}", price)
+    yield Note("CO₂", amount(summary["emissions_kg"], "kg"))
 
 
 def energy_answer(view: View, found: Sequence[Party]) -> Answer:
@@ -91,14 +102,14 @@ def energy_answer(view: View, found: Sequence[Party]) -> Answer:
         if party.kind in REST and party.kind != "networks":
             label, kwh = party.name, party.taken_kwh
         elif party.kind in ("storage", "networks"):
-            label, kwh = "kept or lost in stores", party.taken_kwh - party.given_kwh
+            label, kwh = "stores (in less out)", party.taken_kwh - party.given_kwh
         elif party.converts:
             label, kwh = "conversion losses", party.taken_kwh - party.given_kwh
         else:
             sold = party.kind == "supply"
             kwh = party.taken_kwh - party.given_kwh * (not sold)
             label = f"sold to {party.name}" if sold else party.name
-            parts.append(_Part(label, kwh, ", ".join(party.takes_kwh)))
+            parts.append(_Part(label, kwh, ", ".join(party.takes_kwh) * (len(view.carriers) > 1)))
             continue
         totals[label] = totals.get(label, 0.0) + max(kwh, 0.0)
     always = (REST["own_loads"], REST["losses"], REST["dumped"])
@@ -106,8 +117,8 @@ def energy_answer(view: View, found: Sequence[Party]) -> Answer:
     parts = [part for part in parts if part.value > 0]
     notes = []
     if (short_kwh := sum(party.given_kwh for party in found if party.kind == "unserved")) > 0:
-        notes.append(Note("Unserved", f"{amount(short_kwh, 'kWh')} of this was not delivered.", True))
-    if (curtailed_kwh := view.summary["curtailed_kwh"]) > _HALF_A_CENT:
-        notes.append(Note("Curtailed", f"{amount(curtailed_kwh, 'kWh')} more was available."))
+        notes.append(Note("Unserved", f"{amount(short_kwh, 'kWh')} of this was not delivered", True))
+    if (curtailed_kwh := view.summary["curtailed_kwh"]) > SMALL_KWH:
+        notes.append(Note("Curtailed", f"{amount(curtailed_kwh, 'kWh')} more was available"))
     shares = _shares(parts, _MOST_USERS - len(notes) // 2, lambda kwh: amount(kwh, "kWh"))
     return Answer("Who used the energy?", amount(sum(part.value for part in parts), "kWh"), shares, notes)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from cosim.figures.breaches import WITHOUT_SIZE, by_severity, describe
+from cosim.figures.breaches import WITHOUT_SIZE, by_severity, describe, is_limited
 from cosim.figures.flows import SMALL_KWH
-from cosim.figures.units import amount, counted, duration, number, split_unit
+from cosim.figures.units import amount, counted, duration, number, split_unit, words
 from cosim.figures.view import View
 from cosim.output.reader import missed_kw
 from cosim.report.page import Answer, Note
@@ -22,15 +21,22 @@ _LIMITABLE = (
     "return_temperature_c",
     "differential_pressure_bar",
 )
+_MAIN = {
+    "bus_voltage_pu": "Voltage",
+    "line_loading_percent": "Lines",
+    "transformer_loading_percent": "Transformers",
+    "junction_pressure_bar": "{} pressure",
+    "supply_temperature_c": "{} supply",
+}
 # What fits on the first screen, in letters. The rest goes behind a fold.
-_ROOM = 330
+_ROOM = 470
 
 
 def _answer(question: str, answer: str, notes: list[Note], bad: bool = False) -> Answer:
     shown, letters = 0, 0
     for note in notes:
         letters += len(note.label) + len(note.text) + 20
-        shown += letters <= _ROOM + 60 or not shown
+        shown += letters <= _ROOM or not shown
     return Answer(question, answer, notes=notes[:shown], more=notes[shown:], bad=bad)
 
 
@@ -40,24 +46,25 @@ def limits_answer(view: View) -> Answer:
     if steps := summary["violation_steps"]:
         answer = f"No, in {steps:,} of {counted(summary['steps'], 'step')}"
     elif broken or short:
-        answer = "No" if broken else "Only by shedding load"
+        answer = "No" if broken else "No, load was shed"
     else:
-        answer = "Yes" if view.results.networks else "Yes, those of the devices"
+        answer = "Yes" if view.results.networks else "Yes (no networks)"
     notes = [*broken[:1], *short, *broken[1:]]
     if not short:
-        notes.append(Note("Demand", "All of it was served."))
+        notes.append(Note("Demand", "all served"))
     if not steps:
         notes += _ranges(view)
     if repeated := summary["redispatch_steps"]:
-        notes.append(Note("Redispatch", f"The controller was asked again in {counted(repeated, 'step')}."))
+        notes.append(Note("Redispatch", f"needed in {counted(repeated, 'step')}"))
     return _answer("Were the limits kept?", answer, notes, bool(broken or short))
 
 
 def _violations(view: View) -> Iterator[Note]:
     if len(table := by_severity(view)):
         worst = table.iloc[0]
-        text = f"{describe(worst)}. {worst['reason']}"
-        yield Note(f"Worst at {worst['time']:%Y-%m-%d %H:%M}", text, True, int(worst["step"]))
+        text = f"{describe(worst)}, at {worst['time']:%Y-%m-%d %H:%M}."
+        yield Note("Worst", text, True, int(worst["step"]))
+        yield Note("Why", worst["reason"])
 
 
 def _shortages(view: View) -> Iterator[Note]:
@@ -65,64 +72,67 @@ def _shortages(view: View) -> Iterator[Note]:
         if kwh > SMALL_KWH:
             size_kw = missed_kw(view.results, "unserved", carrier)
             worst = f"at worst {amount(size_kw.max(), 'kW')} at {size_kw.idxmax():%Y-%m-%d %H:%M}"
-            yield Note("Unserved", f"{amount(kwh, 'kWh')} of {carrier}, {worst}.", True, int(size_kw.argmax()))
+            yield Note(
+                "Unserved", f"{amount(kwh, 'kWh')} of {carrier}, {worst}.", True, int(size_kw.argmax())
+            )
 
 
 def _missed_bounds(view: View) -> Iterator[Note]:
-    for key, label in (("below_min_level_h", "Below the minimum level"), ("above_max_level_h", "Above the maximum level")):
-        if missed := [f"{name} for {number(own[key])} h" for name, own in view.devices.items() if own.get(key)]:
-            yield Note(label, f"{some(missed)}.", True)
+    for key, label in (
+        ("below_min_level_h", "Below the minimum level"),
+        ("above_max_level_h", "Above the maximum level"),
+    ):
+        if missed := [
+            f"{name} for {number(own[key])} h" for name, own in view.devices.items() if own.get(key)
+        ]:
+            yield Note(label, some(missed), True)
 
 
 def _ranges(view: View) -> Iterator[Note]:
-    """How much room the voltages, the loadings and the gas pressures had."""
+    """The range of each network's main quantities, over the elements that were checked."""
     for carrier, network in view.results.networks.items():
         for name, monitored in network["gauges"].items():
-            is_gas_pressure = name == "junction_pressure_bar" and "supply_temperature_c" not in network["gauges"]
-            if not (is_gas_pressure or name == "supply_temperature_c" or monitored["quantity"] in ("voltage_pu", "loading_percent")):
+            if name not in _MAIN or not is_limited(monitored):
                 continue
-            unrated, extremes = view.unrated(carrier, name), view.extremes(carrier, name)
-            known = [e not in unrated for e in monitored["elements"]] & (extremes.lowest <= extremes.highest)
-            if known.any() and _is_limited(monitored):
-                low, high = (number(value) for value in (extremes.lowest[known].min(), extremes.highest[known].max()))
-                label, unit = split_unit(name)
-                label = f"{carrier.capitalize()} pressure" if is_gas_pressure else label
-                yield Note(label, f"{'up' if unit == '%' else low} to {high} {unit}".rstrip(".") + ".")
-
-
-def _is_limited(monitored: Mapping[str, Any]) -> bool:
-    """A lower limit of 0 is only a physical one."""
-    return any(monitored["lower"]) or any(limit is not None for limit in monitored["upper"])
+            unrated, (lowest, highest, *_) = view.unrated(carrier, name), view.extremes(carrier, name)
+            if (known := (lowest <= highest) & [e not in unrated for e in monitored["elements"]]).any():
+                unit = split_unit(name)[1]
+                start = "up" if unit == "%" else number(lowest[known].min())
+                text = f"{start} to {number(highest[known].max())}\u00a0{unit}"
+                yield Note(_MAIN[name].format(words(carrier)), text)
 
 
 def unchecked_answer(view: View) -> Answer:
     notes = list(_unchecked(view))
-    steps = Note("Within a step", f"Peaks and dynamics shorter than {duration(view.hours)}.")
-    return _answer("What was not checked?", counted(len(notes) + 1, "point"), [*notes, steps])
+    steps = Note(
+        "Within a step", "peaks and dynamics shorter than " + duration(view.hours).replace(" ", "\u00a0")
+    )
+    return _answer("What was not checked?", counted(len(notes) + 1, "item"), [*notes, steps])
 
 
 def _unchecked(view: View) -> Iterator[Note]:
     networks = view.results.networks
     if without := [carrier for carrier in view.carriers if carrier not in networks]:
-        yield Note("No network", f"Transport limits and losses of {some(without)}.")
+        yield Note("No network", f"transport limits and losses of {some(without)}")
     unsolved = view.violations[view.violations["quantity"] == "convergence"]
     for carrier, rows in unsolved.groupby("network"):
-        text = f"The {carrier} network's limits in {counted(rows.index.nunique(), 'step')}."
+        text = f"the {carrier} network's limits in {counted(rows.index.nunique(), 'step')}"
         yield Note(WITHOUT_SIZE["convergence"].capitalize(), text, True)
     unrated, unset = [], []
     for carrier, network in networks.items():
         gauges = network["gauges"]
         for name, noun in (("line_loading_percent", "line"), ("transformer_loading_percent", "transformer")):
             if name in gauges and (count := len(view.unrated(carrier, name))):
-                unrated.append(f"{count:,} of {counted(len(gauges[name]['elements']), noun)}")
+                total = len(gauges[name]["elements"])
+                unrated.append(f"all {noun}s" if count == total else f"{count:,} of {counted(total, noun)}")
         if any("unrated" not in own for name, own in gauges.items() if name == "line_loading_percent"):
-            yield Note("Ratings", "These results do not record whether each line has one.")
-        free = [split_unit(n)[0].lower() for n in _LIMITABLE if n in gauges and not _is_limited(gauges[n])]
+            yield Note("Ratings", "these results do not record which lines have none")
+        free = [split_unit(n)[0].lower() for n in _LIMITABLE if n in gauges and not is_limited(gauges[n])]
         if free:
-            unset.append(f"{carrier}: {', '.join(free).replace('junction ', '').replace('pipe ', '')}")
+            unset.append(f"{carrier} {', '.join(free).replace('junction ', '').replace('pipe ', '')}")
     if unrated:
-        yield Note("No rating", f"The loading of {' and '.join(unrated)}.")
+        yield Note("No rating", f"the loading of {' and '.join(unrated)}")
     if unset:
-        yield Note("No limit set", f"In {'. In '.join(unset)}.")
+        yield Note("No limit set", "; ".join(unset))
     if networks and not any(n.startswith("contingency_") for own in networks.values() for n in own["gauges"]):
-        yield Note("No N−1 check", "The limits after the outage of a branch.")
+        yield Note("No N−1 check", "the limits after the outage of a branch")

@@ -47,6 +47,8 @@ class Note(NamedTuple):
     text: str
     bad: bool = False
     step: int | None = None
+    # A notice that can make the result wrong.
+    warns: bool = False
 
 
 class Share(NamedTuple):
@@ -86,6 +88,8 @@ class Section:
     tables: Sequence[HtmlTable] = ()
     rows: Sequence[Sequence[Chart]] = ()
     picker: bool = False
+    # A conclusion, in large type.
+    verdict: str = ""
     answers: Sequence[Answer] = ()
     # For a wide window, and for a narrow one.
     diagrams: Sequence[Sankey] = ()
@@ -103,13 +107,17 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """`alerts` stand above the tabs. The header counts the `notices` that the first tab shows, and links to them."""
+    """`alerts` stand above the tabs."""
 
     title: str
     subtitle: str
     tabs: Mapping[str, Sequence[Section]]
     alerts: Sequence[Note] = ()
-    notices: int = 0
+
+    @property
+    def warnings(self) -> int:
+        """The header counts the notices that can make a result wrong, and links to them."""
+        return sum(note.warns for own in self.tabs.values() for section in own for note in section.notes)
 
 
 @cache
@@ -130,12 +138,13 @@ def write_page(page: Page, path: Path) -> Path:
     if steps:
         scripts.append(own / "steps.js")
     if charts:
-        plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
-        scripts += [plotly, own / "traces.js", own / "page.js"]
+        scripts += [own / "traces.js", own / "page.js"]
+    plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
     html = template("page.html").render(
         page=page,
         tabs=tabs,
         data=payload(charts, steps),
+        plotly=plotly.read_text(encoding="utf-8") if charts else "",
         scripts=[script.read_text(encoding="utf-8") for script in scripts],
     )
     write_atomically(path, html)

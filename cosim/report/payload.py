@@ -76,7 +76,8 @@ def _steps(view: StepView) -> dict[str, Any]:
             vars(table)
             | {
                 "rows": [
-                    row._asdict() | {"cells": [c and [arrays.place(c.values[kept]), c.texts] for c in row.cells]}
+                    row._asdict()
+                    | {"cells": [c and [arrays.place(c.values[kept]), c.texts] for c in row.cells]}
                     for row in table.rows
                 ]
             }

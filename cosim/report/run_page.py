@@ -21,7 +21,7 @@ from cosim.report.step_view import step_view
 
 # Less than this is rounding, in kWh or in hours.
 _SMALL = 0.005
-_MOST_NAMED = 10
+_MOST_NAMED = 5
 _ENDINGS = {
     "stopped": "A violation stopped the run.",
     "interrupted": 'The run was interrupted, or is still going. "cosim resume" completes it.',
@@ -38,11 +38,17 @@ def run_page(results: ResultTables, with_charts: bool = True) -> Page:
 
     overview, (notices, minor) = _overview(view), notices_by_level(view.summary)
     broken, linked = run_tables.violations(view)
-    linked += [n.step for answer in overview.answers for n in (*answer.notes, *answer.more) if n.step is not None]
-    notes = [*(Note("Notice", text, True) for text in notices), *_notes(view)]
+    linked += [
+        n.step for answer in overview.answers for n in (*answer.notes, *answer.more) if n.step is not None
+    ]
+    notes = [*(Note("Notice", text, warns=True) for text in notices), *_notes(view)]
     if not with_charts:
-        notes.append(Note("Charts", 'This page has none. "cosim report FOLDER" adds them, with the run\'s folder.'))
-    dispatch = sorted(named("prices", "dispatch"), key=lambda chart: view.carriers.index(chart.keys["carrier"]))
+        notes.append(
+            Note("Charts", 'This page has none. "cosim report FOLDER" adds them, with the run\'s folder.')
+        )
+    dispatch = sorted(
+        named("prices", "dispatch"), key=lambda chart: view.carriers.index(chart.keys["carrier"])
+    )
     tabs = {
         "Overview": [overview, Section("", notes=notes, minor=minor)],
         "One step": [Section("", steps=step_view(view, linked) if len(view.steps) else None)],
@@ -74,15 +80,18 @@ def run_page(results: ResultTables, with_charts: bool = True) -> Page:
             Section("Constraints and reserves", paired=named("constraints", "reserves")),
         ],
         "Networks": [
-            Section("Maps", "Each element has the colour of its worst value in any step.", paired=named("map")),
+            Section(
+                "Maps", "Each element has the colour of its worst value in any step.", paired=named("map")
+            ),
             Section("Values over time", paired=named("network", "pipe_storage")),
         ],
         "Plans": [
             *([_plans(view)] if with_charts else []),
             Section(
                 "Plan against plant",
-                "The controller plans with forecasts and a simpler model. This shows how far the plant left the plan."
-                + " Run with record.plans: true to pick a step and see its whole plan." * (not results.has_plans),
+                "The controller plans with forecasts and a simpler model, so the plant can leave the plan."
+                + " Run with record.plans: true to pick a step and see its whole plan."
+                * (not results.has_plans),
                 named("plan_error"),
                 named("plan_error_over_time", "planned_states", "temperature_error", "fallbacks"),
             ),
@@ -90,7 +99,7 @@ def run_page(results: ResultTables, with_charts: bool = True) -> Page:
         "Devices": [Section("Devices", tables=run_tables.devices(view))],
         "Run": [Section("", tables=run_tables.provenance(view))],
     }
-    return Page(results.summary["name"], _subtitle(view), tabs, list(_alerts(view)), len(notices))
+    return Page(results.summary["name"], _subtitle(view), tabs, list(_alerts(view)))
 
 
 def _overview(view: View) -> Section:
@@ -129,7 +138,9 @@ def _subtitle(view: View) -> str:
 
 
 def _listed(amounts_kwh: dict[str, float]) -> str:
-    names = sorted((n for n, kwh in amounts_kwh.items() if abs(kwh) > _SMALL), key=lambda n: -abs(amounts_kwh[n]))
+    names = sorted(
+        (n for n, kwh in amounts_kwh.items() if abs(kwh) > _SMALL), key=lambda n: -abs(amounts_kwh[n])
+    )
     shown = ", ".join(f"{name} {amount(amounts_kwh[name], 'kWh', True)}" for name in names[:_MOST_NAMED])
     return shown + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
 
@@ -164,7 +175,8 @@ def _notes(view: View) -> Iterator[Note]:
     misses_kwh = {
         name: kwh
         for name, device in view.devices.items()
-        if abs((kwh := device.get("final_level_miss_kwh", 0.0)) - device.get("stock_change_kwh", 0.0)) >= _SMALL
+        if abs((kwh := device.get("final_level_miss_kwh", 0.0)) - device.get("stock_change_kwh", 0.0))
+        >= _SMALL
     }
     if (text := _listed(misses_kwh)) and summary["status"] == "complete":
         yield Note("Off the final level", f"{text}.")

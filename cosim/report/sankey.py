@@ -16,9 +16,9 @@ from cosim.figures.colours import ALARM, GREY, carrier_colours
 from cosim.figures.flows import REST, Party, grouped
 from cosim.figures.units import amount, number, scale, shortened
 
-_LINE_PX, _GAP_PX, _BAR_PX, _LETTER_PX = 16, 4, 10, 6.3
+_LINE_PX, _GAP_PX, _BAR_PX, _LETTER_PX = 16, 4, 10, 5.9
 # The width, the height to aim for, the most carriers in a row, and the most devices of one role.
-WIDE, NARROW = (1200, 330, 4, 5), (370, 300, 1, 3)
+WIDE, NARROW = (1200, 330, 4, 5), (370, 300, 1, 4)
 
 
 @dataclass(eq=False)
@@ -32,6 +32,9 @@ class Node:
     label: str = ""
     tip: str = ""
     value: str = ""
+    # Of a converter that is drawn in one piece.
+    takes_kwh: float = 0.0
+    gives_kwh: float = 0.0
     inflows: list[Flow] = field(default_factory=list)
     outflows: list[Flow] = field(default_factory=list)
     x: float = 0.0
@@ -78,7 +81,7 @@ def sankey(found: Sequence[Party], size: tuple[int, int, int, int] = WIDE) -> Sa
     columns = [[n for n in nodes if n.column == c] for c in range(first, max(n.column for n in nodes) + 1)]
     # The bands get the height that the labels leave them.
     px_per_kwh = min(
-        max(height - 0.8 * sum(_gap(n) + _LINE_PX * (n.role == "device") for n in column), 90, 0)
+        max(height - 0.8 * sum(_gap(n) + _LINE_PX * (n.role == "device") for n in column), 90)
         / sum(node.kwh for node in column)
         for column in columns
     )
@@ -87,9 +90,12 @@ def sankey(found: Sequence[Party], size: tuple[int, int, int, int] = WIDE) -> Sa
     total_px = _place_down(columns, px_per_kwh)
     for node in nodes:
         _attach(node, px_per_kwh)
-        node.value = number(node.kwh / divisor, 3) if node.kwh > divisor / 100 else "<0.01"
+        amounts = (node.takes_kwh, node.gives_kwh) if node.gives_kwh else (node.kwh,)
+        node.value = "→".join(
+            number(kwh / divisor, 3) if kwh >= divisor / 100 else "<0.01" for kwh in amounts
+        )
         if node.role == "device":
-            node.label = shortened(node.label, int((node.width - 12) / _LETTER_PX) - len(node.value))
+            node.label = shortened(node.label, max(int((node.width - 12) / _LETTER_PX) - len(node.value), 7))
     loops = any(party.converts and place not in joined for place, party in enumerate(shown))
     return Sankey(width, total_px, unit, nodes, [flow for node in nodes for flow in node.outflows], loops)
 
@@ -101,7 +107,11 @@ def _order_carriers(shown: Sequence[Party], depth: int) -> tuple[dict[str, int],
     for place, party in sorted(enumerate(shown), key=lambda item: -item[1].size_kwh):
         trial = graph.copy()
         trial.add_edges_from(itertools.product(party.takes_kwh, party.gives_kwh))
-        if party.converts and nx.is_directed_acyclic_graph(trial) and nx.dag_longest_path_length(trial) < depth:
+        if (
+            party.converts
+            and nx.is_directed_acyclic_graph(trial)
+            and nx.dag_longest_path_length(trial) < depth
+        ):
             graph = trial
             joined.add(place)
     layers = nx.topological_generations(graph)
@@ -133,12 +143,15 @@ def _connect(shown: Sequence[Party], places: dict[str, int], joined: set[int]) -
         if place in joined:
             column = max(carriers[carrier].column for carrier in party.takes_kwh) + 1
             nodes.append(whole := Node("device", column, party.size_kwh, GREY, party.name, _tip(party)))
+            whole.takes_kwh, whole.gives_kwh = party.taken_kwh, party.given_kwh
         for gives, amounts in ((False, party.takes_kwh), (True, party.gives_kwh)):
             for carrier, kwh in amounts.items():
                 if (node := whole) is None:
                     colour = ALARM if party.kind in ("unserved", "dumped") else colours[carrier]
                     column = carriers[carrier].column + (-1 if gives else 1)
-                    nodes.append(node := Node("device", column, kwh, colour, _label(party, gives), _tip(party)))
+                    nodes.append(
+                        node := Node("device", column, kwh, colour, _label(party, gives), _tip(party))
+                    )
                 link(node, carrier, kwh, gives)
     return nodes
 
@@ -173,7 +186,7 @@ def _gap(node: Node) -> float:
 
 def _place_across(columns: Sequence[Sequence[Node]], width: float) -> None:
     of_devices = [column[0].column % 2 == 0 for column in columns]
-    box_px = min((0.62 if width > 600 else 0.78) * width / sum(of_devices), 220)
+    box_px = min((0.66 if width > 600 else 0.75) * width / sum(of_devices), 220)
     widths = [box_px if devices else _BAR_PX for devices in of_devices]
     between_px, x = (width - sum(widths)) / (len(columns) - 1), 0.0
     for column, own_px in zip(columns, widths, strict=True):
@@ -199,7 +212,9 @@ def _place_down(columns: Sequence[list[Node]], px_per_kwh: float) -> float:
 
 
 def _among_neighbours(node: Node) -> float:
-    ends = [(f.source.middle, f.kwh) for f in node.inflows] + [(f.target.middle, f.kwh) for f in node.outflows]
+    ends = [(f.source.middle, f.kwh) for f in node.inflows] + [
+        (f.target.middle, f.kwh) for f in node.outflows
+    ]
     return sum(middle * kwh for middle, kwh in ends) / sum(kwh for _, kwh in ends)
 
 

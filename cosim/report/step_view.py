@@ -67,7 +67,7 @@ def step_view(view: View, linked: Sequence[int]) -> StepView:
     notable = {"Worst violation": int(violations["step"].iloc[0])} if len(violations) else {}
     notable |= {"Most unserved demand": int(np.argmax(short_kw))} if short.any() else {}
     notable["Highest cost"] = int(view.column("total_cost").argmax())
-    tables = [*_limits(view, violations), *_balances(view), *_states(view), *_money(view)]
+    tables = [_broken(view, violations), *_balances(view), *_states(view), *_money(view), _nearest(view)]
     faulty = short | (view.column("violations") > 0)
     return StepView(view.edges, [table for table in tables if table.rows], faulty, notable, linked)
 
@@ -76,7 +76,7 @@ def _cell(view: View, column: str, divisor: float = 1.0) -> StepCell | None:
     return StepCell(view.column(column) / divisor) if column in view.steps else None
 
 
-def _limits(view: View, violations: pd.DataFrame) -> Iterator[StepTable]:
+def _broken(view: View, violations: pd.DataFrame) -> StepTable:
     def cell(steps: pd.Series, texts: Sequence[str]) -> StepCell:
         places, distinct = pd.factorize(np.array(texts, dtype=object))
         values = np.full(len(view.steps), np.nan)
@@ -98,13 +98,26 @@ def _limits(view: View, violations: pd.DataFrame) -> Iterator[StepTable]:
     if len(rest := violations[ranks >= _MOST_VIOLATIONS].groupby("step", as_index=False).size()):
         texts = [f"and {count:,} more in violations.csv" for count in rest["size"]]
         rows.append(StepRow("", [cell(rest["step"], texts), None, None, None]))
-    yield StepTable("broken", "Broken limits", ["", "Value", "Limit", "Why it remains"], rows)
+    return StepTable("broken", "Broken limits", ["", "Value", "Limit", "Why it remains"], rows)
+
+
+def _nearest(view: View) -> StepTable:
     rows = []
     for nearest in nearest_to_limits(view):
-        quantity, unit = split_unit(nearest.name)
-        cells = [StepCell(nearest.element, nearest.elements), StepCell(nearest.value), StepCell(nearest.limit)]
-        rows.append(StepRow(f"{nearest.carrier}: {quantity.lower()}" + f" ({unit})" * bool(unit), cells))
-    yield StepTable("limits", "Nearest to each limit", ["Element", "Value", "Limit"], rows)
+        quantity, unit = split_unit(nearest.quantity)
+        cells = [
+            StepCell(nearest.element, nearest.elements),
+            StepCell(nearest.value),
+            StepCell(nearest.limit),
+        ]
+        rows.append(
+            StepRow(
+                f"{nearest.carrier} {quantity.lower()}".removeprefix("electricity ")
+                + f" ({unit})" * bool(unit),
+                cells,
+            )
+        )
+    return StepTable("limits", "Nearest to a limit", ["Element", "Value", "Limit"], rows)
 
 
 def _balances(view: View) -> Iterator[StepTable]:
@@ -152,9 +165,11 @@ def _money(view: View) -> Iterator[StepTable]:
         for name, prices in supply_prices(view, carrier).items():
             rows += [StepRow(f"{name}: {key}", [StepCell(values)]) for key, values in prices.items()]
         if marginal := _cell(view, MARGINAL_PRICE + carrier):
-            rows.append(StepRow(f"{carrier}: the plan's marginal price", [marginal]))
+            rows.append(StepRow(f"{carrier}: marginal (plan)", [marginal]))
     yield StepTable("money", f"Prices ({currency}/kWh)", [""], rows)
     parts = {part.replace("_", " "): view.column(COST_PART + part) for part in view.summary["costs"]}
-    parts = {part: cost for part, cost in parts.items() if active(cost)} | {"total": view.column("total_cost")}
+    parts = {part: cost for part, cost in parts.items() if active(cost)} | {
+        "total": view.column("total_cost")
+    }
     rows = [StepRow(part, [StepCell(cost)]) for part, cost in parts.items()]
     yield StepTable("money", f"Cost of the step ({currency})", [""], rows, decimals=2)

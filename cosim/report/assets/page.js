@@ -71,6 +71,8 @@
 
   async function draw(panel) {
     const { figure, plot } = panel, first = !plot.data;
+    // The library is large, so the page starts it only for its first chart.
+    if (!window.Plotly) document.head.append(element("script", document.getElementById("plotly").textContent));
     const { title, legend, data, layout } = describe(panel, plot.clientWidth);
     figure.querySelector("h3").textContent = title;
     figure.querySelector(".legend").replaceChildren(...legend.map((entry) => legendEntry(panel, entry)));

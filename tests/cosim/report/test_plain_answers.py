@@ -95,4 +95,9 @@ def test_a_sweep_names_its_runs_by_their_values_and_links_to_them(tmp_path):
     numbers = table.filter(like="max_import [").squeeze()
     assert list(numbers / numbers[0]) == pytest.approx([1, 1, 1000 / 90, 1000 / 90])
     page = (tmp_path / "out" / "sweep.html").read_text(encoding="utf-8")
-    assert re.findall(r'<a href="\./(runs/\w+)/">', page) == list(table["folder"])
+    assert re.findall(r'<a href="\./(runs/\w+)/report.html">', page) == list(table["folder"])
+    report = tmp_path / "out" / table["folder"][0] / "report.html"
+    assert "No, load was shed" in report.read_text(encoding="utf-8") and report.stat().st_size < 100_000
+    assert list(table["mark"].fillna("")) == ["sheds load"] * 2 + [""] * 2
+    assert text.count("sheds load") == page.count("⚠ sheds load") == 2
+    assert "breaks limits or sheds load" in (tmp_path / "out" / "sweep.svg").read_text(encoding="utf-8")
