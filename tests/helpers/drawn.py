@@ -59,6 +59,10 @@ def rewritten(results, folder, steps, **summary):
     shutil.copytree(results.folder, folder)
     times = pd.date_range(results.steps.index[0], periods=len(steps), freq=results.steps.index.diff()[1])
     steps.set_axis(times.tz_convert("UTC").rename("time")).to_csv(folder / "steps.csv")
+    head, *rows = (folder / "true_series.csv").read_text(encoding="utf-8").splitlines()
+    values = [row.partition(",")[2] for row in rows]
+    rows = [f"{time.isoformat()},{values[step % len(values)]}" for step, time in enumerate(times)]
+    (folder / "true_series.csv").write_text("\n".join([head, *rows]), encoding="utf-8")
     (folder / "summary.json").write_text(json.dumps(results.summary | {"steps": len(steps)} | summary))
     return cosim.Results(folder)
 

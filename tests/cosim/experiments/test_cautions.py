@@ -33,7 +33,7 @@ def test_the_terminal_shows_the_adjusted_cost(tmp_path):
     """Draining 50 kWh saves 5 of 60, and refilling at the dearest price costs 15."""
     (tmp_path / "drain.py").write_text(DRAIN)
     text, page = compared(tmp_path, f"{tmp_path / 'drain.py'}:Drain,milp")
-    head, drain = text.splitlines()[:2]
+    head, _, drain = text.splitlines()[:3]
     column = head.index("adjusted cost")
     table = pd.read_csv(tmp_path / "out" / "comparison.csv")
     assert table["adjusted_cost"][0] > table["total_cost"][0] == pytest.approx(55)

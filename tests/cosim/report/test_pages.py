@@ -81,7 +81,7 @@ def traces(page, title, name=None):
 
 def test_a_report_shows_the_steps_and_keeps_names_as_text(browser, named):
     with opened(browser, named.write_report(), width=380) as page:
-        assert "400 kWh of electricity, at worst 400 kW at 2021-10-31 03:00" in page.inner_text(".note.bad")
+        assert "400 kWh of electricity, at worst 400 kW at 2021-10-31 03:00" in page.inner_text(".failed")
         assert {BOLD, CHINESE} <= {*page.locator(".sankey.wide text").all_text_contents()}
         page.get_by_role("link", name="See this step").click()
         page.get_by_role("heading", name="2021-10-31 03:00 to 03:15").wait_for()
@@ -130,9 +130,8 @@ def test_violations_and_steps_without_a_solution(browser, tmp_path):
         reason = results.violation_reasons.loc[[time], "reason"].iloc[0]
         assert f"bus 17: voltage (p.u.)\t{highest:.5g}\t1.05\t{reason}" in page.inner_text("#step-tables")
         assert f"grid: price\t{price:g}" in page.inner_text("#step-tables")
-        assert f"wind\t\n\t{results.steps.loc[time, 'wind.electricity_kw']:,.1f}" in page.inner_text(
-            "#step-tables"
-        )
+        wind = page.locator("#step-tables .devices tr", has_text="wind").locator("td.n").first
+        assert wind.inner_text() == f"{results.steps.loc[time, 'wind.electricity_kw']:,.1f}"
 
         show(page, "Networks")
         _, band, lowest = traces(page, "Electricity: bus voltage", "range of 33 elements")
