@@ -112,8 +112,8 @@ def _overview(view: View) -> Section:
 
 def _plans(view: View) -> Section:
     found, every = every_plan(view)
-    lead = "Pick a step here, or click on one in any chart over time. Dashed lines are what the controller expected then, "
-    lead += "and pale ones what happened."
+    lead = "Pick a step here, or click on one in any chart over time. "
+    lead += "Dashed lines are what the controller expected then, and pale ones what happened."
     thinned = f' The page holds one plan in {every}; plans.csv and figure("plan", start=…) have them all.'
     return Section("Forecasts and plans", lead + thinned * (every > 1), paired=found, picker=True)
 

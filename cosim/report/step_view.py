@@ -14,7 +14,7 @@ from cosim.figures.chart import active
 from cosim.figures.colours import ALARM, GREY
 from cosim.figures.flows import REST
 from cosim.figures.prices import supply_prices
-from cosim.figures.units import scale, split_unit, words
+from cosim.figures.units import split_unit, words
 from cosim.figures.view import View
 from cosim.output.reader import missed_kw
 from scenarios.columns import COST_PART, MARGINAL_PRICE, flow_column, flow_key, planned_column
@@ -72,8 +72,13 @@ def step_view(view: View, linked: Sequence[int]) -> StepView:
     return StepView(view.edges, [table for table in tables if table.rows], faulty, notable, linked)
 
 
-def _cell(view: View, column: str, divisor: float = 1.0) -> StepCell | None:
-    return StepCell(view.column(column) / divisor) if column in view.steps else None
+def _cell(view: View, column: str) -> StepCell | None:
+    return StepCell(view.column(column)) if column in view.steps else None
+
+
+def _decimals(rows: Sequence[StepRow]) -> int:
+    """A household needs more of them than a campus."""
+    return 1 if any(row.cells[0] and (np.abs(row.cells[0].values) >= 20).any() for row in rows) else 3
 
 
 def _broken(view: View, violations: pd.DataFrame) -> StepTable:
@@ -125,19 +130,18 @@ def _balances(view: View) -> Iterator[StepTable]:
         names = {name: name for name in view.devices} | REST
         flows = {owner: view.column(flow_column(owner, carrier)) for owner in names}
         flows = {owner: kw for owner, kw in flows.items() if active(kw)}
-        divisor, unit = scale("kW", max((np.abs(kw).max() for kw in flows.values()), default=0.0) / 10)
-        plans = {owner: _cell(view, planned_column(owner, flow_key(carrier)), divisor) for owner in flows}
+        plans = {owner: _cell(view, planned_column(owner, flow_key(carrier))) for owner in flows}
         planned = any(plans.values())
         rows = [
             StepRow(
                 names[owner],
-                [StepCell(kw / divisor), *[plans[owner]] * planned],
+                [StepCell(kw), *[plans[owner]] * planned],
                 view.colours.get(owner, ALARM if owner in ("unserved", "dumped") else GREY),
             )
             for owner, kw in flows.items()
         ]
         head = ["Plant", *["Plan"] * planned]
-        yield StepTable("devices", f"{words(carrier)} ({unit})", head, rows, True, 1 if divisor == 1 else 2)
+        yield StepTable("devices", f"{words(carrier)} (kW)", head, rows, bars=True, decimals=_decimals(rows))
 
 
 def _states(view: View) -> Iterator[StepTable]:
@@ -147,13 +151,13 @@ def _states(view: View) -> Iterator[StepTable]:
         capacity_kwh = view.devices[name].get("capacity_kwh", np.nan)
         columns = (levels[:-1], levels[1:], np.full(len(view.steps), capacity_kwh))
         rows.append(StepRow(name, list(map(StepCell, columns)), view.colours[name]))
-    yield StepTable("states", "Stores (kWh)", ["Before", "After", "Capacity"], rows, decimals=1)
+    yield StepTable("states", "Stores (kWh)", ["Before", "After", "Capacity"], rows, decimals=_decimals(rows))
     rows = [
         StepRow(name, [StepCell(kwh / view.hours), _cell(view, f"{name}.available_kw")], view.colours[name])
         for name, kwh in view.by_device("curtailed_kwh").items()
         if active(kwh)
     ]
-    yield StepTable("states", "Curtailment (kW)", ["Curtailed", "Available"], rows, decimals=1)
+    yield StepTable("states", "Curtailment (kW)", ["Curtailed", "Available"], rows, decimals=_decimals(rows))
     temperatures = view.by_device("temperature_c")
     rows = [StepRow(name, [StepCell(values)], view.colours[name]) for name, values in temperatures.items()]
     yield StepTable("states", "Temperatures (°C)", ["After"], rows, decimals=1)

@@ -173,11 +173,11 @@ def test_too_much_detail_is_dropped_from_the_finest_down(named, tmp_path, monkey
     steps = repeated(named, 4000)
     steps[f"{BOLD}.electricity_kw"] = np.random.default_rng(0).uniform(-900, 0, len(steps))
     results = rewritten(named, tmp_path / "long", steps)
-    assert '"factor":1,' in results.write_report().read_text(encoding="utf-8")
+    assert '"factor":1,' in (whole := results.write_report().read_text(encoding="utf-8"))
     monkeypatch.setattr(payload, "_MOST_DATA_BYTES", 20_000)
     text = results.write_report().read_text(encoding="utf-8")
     assert ['"factor":1,' in text, '"factor":4,' in text, '"factor":96,' in text] == [False, True, True]
-    assert '"every":2,' in text, "the view of one step holds every second one"
+    assert '"every":1,' in whole and '"every":1,' not in text, "the view of one step leaves steps out"
 
 
 def test_a_picked_step_shows_its_plan_against_what_happened(browser, tmp_path):
