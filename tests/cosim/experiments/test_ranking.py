@@ -22,7 +22,9 @@ RUNS = {
 
 def compared(*names, **more):
     blank = dict.fromkeys(SCORES, 0.0) | {"status": "complete", "steps": 4, "currency": "EUR"}
-    table = as_table([blank | {"name": name, "folder": name} | RUNS[name] for name in names or RUNS], ["name"]).assign(**more)
+    table = as_table(
+        [blank | {"name": name, "folder": name} | RUNS[name] for name in names or RUNS], ["name"]
+    ).assign(**more)
     return table.assign(rank=ranks(table))
 
 
