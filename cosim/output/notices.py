@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from cosim.output.totals import Totals
 from scenarios.columns import cost_column, flow_column
 from scenarios.core.notices import Minor
+from scenarios.devices.drive import STOPPED_H, drives_among
 from scenarios.devices.storage import UNSERVED_USE, stores
 from scenarios.devices.supply import Supply
 from scenarios.long_term import order_reaches
@@ -35,6 +36,7 @@ def run_notices(study: Study, totals: Totals) -> Iterator[str]:
             f"{totals.peak('late_s'):.3g} s. The column late_s shows which. To keep pace, raise the real-time factor."
         )
     yield from _default_overloads(study, totals)
+    yield from _stopped_drives(study, totals)
     for name in study.scenario.devices:
         if hours := totals.sum(f"{name}.averaged_order_h"):
             yield (
@@ -118,6 +120,16 @@ def _default_overloads(study: Study, totals: Totals) -> Iterator[str]:
             yield (
                 f"{name} ran above its rating for {steps * study.clock.step_h:g} h, because states.overload is "
                 f"{states.overload:g} by default. Set states.overload to 1 to forbid that, or to the stack's own limit."
+            )
+
+
+def _stopped_drives(study: Study, totals: Totals) -> Iterator[str]:
+    """A drive that cannot be supplied stops, and no unserved energy shows it."""
+    for name, drive in drives_among(study.scenario.devices).items():
+        if hours := totals.sum(f"{name}.{STOPPED_H}"):
+            yield (
+                f"{name} stood still for {hours:g} h, and so did the compressor or pump that it drives. The column "
+                f"{name}.{STOPPED_H} shows when. If no event is the cause, it needs a larger supply of {drive.input}."
             )
 
 

@@ -15,7 +15,7 @@ from pandapipes.constants import NORMAL_PRESSURE
 from networks.base import Flow, Loadcase, MonitoredQuantity, Network, NetworkLayout, Port
 from networks.drives import shaft_power
 from networks.elements import element_names, judge
-from networks.gas.blending import Inflows, Solved, settle_blend
+from networks.gas.blending import STILL_KG_PER_S, Inflows, Solved, settle_blend
 from networks.gas.compressors import Compressors
 from networks.gas.derivatives import differentiate
 from networks.gas.hydraulics import GasHydraulics
@@ -231,7 +231,7 @@ class GasNetwork(Network):
         near = None
         if _START in state and not case.outages:
             near = GasSolution(np.array(state[_START][0]), np.array(state[_START][1]))
-        inflows = self._inflows(state, case, draw) if self.instruments.mixture else None
+        inflows = self._inflows(state, case, draw, method) if self.instruments.mixture else None
         # A request that the stations cannot follow has no solution, and is cut back below.
         hydraulics, solution = self._settle(
             case, draw, packing, near, method if request_kw is None else min(method, Method.QUICK), inflows
@@ -305,14 +305,10 @@ class GasNetwork(Network):
             draw[node] -= case.injections_kw.get(name, 0.0) / self.kw_per_kg_per_s
         return draw
 
-    def at_rest(self, case: Loadcase, shift_bar: float, method: Method = Method.QUICK) -> SolvedLoadcase:
-        """The steady flow of the intact net, with the feed stations' pressure shifted."""
-        packing = Packing(np.zeros(len(self._used)), math.inf, shift_bar) if self.settings.linepack else None
-        hydraulics, solution = self._settle(case, self.draw_kg_per_s(case), packing, None, method)
-        return SolvedLoadcase(case, hydraulics, packing, solution)
-
-    def _inflows(self, state: State, case: Loadcase, draw: Array) -> Inflows:
+    def _inflows(self, state: State, case: Loadcase, draw: Array, method: Method) -> Inflows:
         fed = np.array([case.injections_kw.get(name, 0.0) for name in self.placed]) / self.kw_per_kg_per_s
+        # A plan's rounding must not fill a junction where the gas stands still. Its own model has to see any amount.
+        fed *= (fed > STILL_KG_PER_S) | (method is Method.MODEL)
         own = np.array([self.own_feed_kg_per_s, -case.own_loads * self.own_draw_kg_per_s])
         return Inflows.of(
             [*self.nodes.values()], fed, self.injects, own, draw, np.array(state.get(_SHARES, 0 * draw))
@@ -381,7 +377,8 @@ class GasNetwork(Network):
             span = f"between {top_bar + self.lowest_shift_bar:g} and {top_bar:g} bar"
             fault = f"it must lie {span}: the lowest pressure allowed, and the feed station's own."
             raise InputError(Problem(fault, (*key, "initial_pressure")))
-        if (solution := self.at_rest(Loadcase({}), self.initial_shift_bar, Method.PATIENT).solution) is None:
+        steady = Packing(np.zeros(len(self._used)), math.inf, self.initial_shift_bar)
+        if (solution := self._settle(Loadcase({}), self._base_draw, steady, None, Method.PATIENT)[1]) is None:
             fault = (
                 "the net cannot carry its own loads at the initial pressure. Raise it, or lower the loads."
             )

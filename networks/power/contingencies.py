@@ -17,9 +17,10 @@ from networks.power.flow.topology import Topology
 from networks.power.linear.gradients import back_off, is_far_above
 from networks.power.network import PowerNetwork
 from networks.power.tables.preparation import GENERATORS, VOLTAGE
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Mask
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import some
+from scenarios.devices.drive import Drive
 from scenarios.grids.power import PowerSettings
 from scenarios.messages import Sensitivity, State, Violation
 
@@ -45,8 +46,19 @@ class _Outage(NamedTuple):
 
 
 def _consumes(port: Port, carrier: str) -> bool:
-    device = port.device
-    return bool(device and (device.is_demand or device.nominal_flows_kw(lambda _: 1.0).get(carrier, 0.0) < 0))
+    if (device := port.device) is None:
+        return False
+    draws = device.nominal_flows_kw(lambda _: 1.0).get(carrier, 0.0) < 0
+    return draws or device.is_demand or isinstance(device, Drive)
+
+
+def _cuts_off(buses: Mask, equations: Equations | None, before: Topology) -> bool:
+    """Whether one of these buses loses its path to the slacks that there were. A grid-forming device does not count."""
+    if equations is None:
+        return False
+    parts = equations.topology.parts
+    supplied = np.isin(parts, parts[np.isin(before.nodes, before.slacks)])
+    return bool((buses & before.live & ~supplied).any())
 
 
 class SecuredPowerNetwork(PowerNetwork):
@@ -61,19 +73,29 @@ class SecuredPowerNetwork(PowerNetwork):
         self._checked: tuple[Loadcase, list[_Outage]] | None = None
         super().__init__(carrier, settings, ports)
         key = ("networks", carrier, "contingencies")
-        branches = self._listed(settings.contingencies, key)
+        self._all_listed = branches = self._listed(settings.contingencies, key)
         self.topologies.kept += 2 * len(branches)
         self._is_load = self.own.loads_kw(np.ones(len(self.own.columns))) + self.own.impedances_kw != 0
         self._is_load[[self._rows[name] for name in self.placed if _consumes(ports[name], carrier)]] = True
-        left_out = [name for name in branches if self._cuts_off_a_load(self._after_outage(name), self.intact)]
+        after = {name: self._after_outage(name) for name in branches}
+        left_out = [name for name in branches if _cuts_off(self._is_load, after[name], self.intact)]
         self.contingencies = [name for name in branches if name not in left_out]
         if left_out:
             self.notices = [
                 *self.notices,
                 (
                     f"The N−1 check leaves out {len(left_out)} of {len(branches)} outages, which would cut "
-                    f"off a load: {some(left_out)}. To study one of them, add an event of the type outage."
+                    f"off a load in the net as it is saved: {some(left_out)}. "
+                    "To study one of them, add an event of the type outage."
                 ),
+            ]
+        feeds = self.own.generation_kw(np.ones(len(self.own.columns))) != 0
+        feeds[[self._rows[name] for name in self.placed]] = True
+        if losing := [name for name in self.contingencies if _cuts_off(feeds, after[name], self.intact)]:
+            self.notices = [
+                *self.notices,
+                f"In the N−1 check, the slack replaces the generation that is cut off with {some(losing)}. "
+                "Its own limits are not checked then, so make sure that it has this reserve.",
             ]
         self._limited = {name: one for name, one in self.monitored_quantities.items() if name != GENERATORS}
         self.monitored_quantities = {**self.monitored_quantities, **dict(self._worst_quantities())}
@@ -104,14 +126,6 @@ class SecuredPowerNetwork(PowerNetwork):
     def _after_outage(self, branch: str) -> Equations | None:
         return self._set_up(self.initial_state(), Loadcase({}, outages=frozenset({branch})))[2]
 
-    def _cuts_off_a_load(self, equations: Equations | None, before: Topology) -> bool:
-        """Whether a load loses its path to the slacks that there were. A grid-forming device does not count."""
-        if equations is None:
-            return False
-        parts = equations.topology.parts
-        supplied = np.isin(parts, parts[np.isin(before.nodes, before.slacks)])
-        return bool((self._is_load & before.live & ~supplied).any())
-
     def _worst_quantities(self) -> Iterator[tuple[str, MonitoredQuantity]]:
         for name, monitored in self._limited.items():
             none = np.full(len(monitored.elements), np.nan)
@@ -130,10 +144,12 @@ class SecuredPowerNetwork(PowerNetwork):
         """Solve each outage on top of those that the load case has. `state` is that after the intact step."""
         before = self._set_up(state, case)[2]
         found = []
-        for branch in self.contingencies if before else ():
+        # A switch that an event closes can give a load a second path.
+        branches = self._all_listed if case.outages else self.contingencies
+        for branch in branches if before else ():
             point, _, equations = self._set_up(state, replace(case, outages=case.outages | {branch}))
             assert before is not None
-            if branch not in case.outages and not self._cuts_off_a_load(equations, before.topology):
+            if branch not in case.outages and not _cuts_off(self._is_load, equations, before.topology):
                 solve = equations and (equations.solve if by_pandapower else equations.estimate)
                 found.append(_Outage(branch, equations, point, solve(point) if solve else None))
         return found

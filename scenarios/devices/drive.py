@@ -20,6 +20,8 @@ from scenarios.units import measures
 
 # The name of its setpoint, and that of the shaft power which its network computes.
 RATIO, SHAFT = "ratio", "shaft_kw"
+# The column with the hours of a step in which it did not run.
+STOPPED_H = "stopped_h"
 
 PressureRatio = Annotated[float, Quantity(measures.NUMBER, low=1, high=100)]
 

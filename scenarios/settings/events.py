@@ -13,6 +13,7 @@ from pydantic import PlainValidator
 from scenarios.context import CheckedModel, Surroundings
 from scenarios.core.clock import Clock
 from scenarios.core.errors import Problem, suggest
+from scenarios.core.notices import Minor, notify
 from scenarios.devices.base import Node
 from scenarios.schema.quantities import Fraction, Period, Quantity
 from scenarios.schema.timing import in_zone, read_stamp
@@ -122,6 +123,13 @@ class Outage(Event):
             yield Problem(f'there is no network for "{self.network}". {remedy}', ("network",))
         except ValueError as error:
             yield Problem(str(error), ("branch",))
+        else:
+            if around.networks[self.network].contingencies and not getattr(self, "closed", False):
+                notify(
+                    Minor(
+                        "While it is out, the N−1 check leaves out each further outage that would cut off a load."
+                    )
+                )
 
 
 class Switching(Outage):

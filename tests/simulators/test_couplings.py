@@ -85,6 +85,8 @@ def test_a_drive_that_stops_lets_the_pressure_fall(tmp_path, cause, controller):
     )
     assert results.network("gas", "junction_pressure_bar")["junction outlet"].iloc[1] == pytest.approx(40)
     assert list(results.steps["feasible"]) == [True, False, True] and "pressure_bar" in violations(results)
+    assert list(results.steps["motor.stopped_h"]) == [0, 1, 0]
+    assert any("motor stood still for 1 h" in notice for notice in results.summary["notices"])
 
 
 @pytest.mark.parametrize("announced", [True, False])
@@ -232,6 +234,7 @@ def test_the_blend_follows_a_load_that_stops_and_a_junction_s_own_limit(tmp_path
     assert list(results.steps["injection.gas_kw"]) == pytest.approx(
         np.array([1000, 0, 100, 2000]) * 0.03326, rel=3e-3, abs=0.01
     )
+    assert not results.network("gas", "junction_hydrogen_share").iloc[1].any()
 
 
 @pytest.mark.parametrize(("price", "injected_kw"), [(90, 0), (110, 71.83)])

@@ -99,3 +99,44 @@ def test_the_worst_loadings_are_those_of_plain_pandapower(tmp_path, seed):
         loadings += [plain.res_line.loading_percent.to_numpy()] * int(plain.res_bus.vm_pu.notna().all())
     worst = results.network("electricity", "contingency_line_loading_percent").iloc[0]
     np.testing.assert_allclose(worst, np.nanmax(loadings, axis=0), rtol=1e-5)
+
+
+def ring():
+    """Four lines of 3,464 kW in a ring, 5 MW opposite the slack, and a spur from there to bus 4."""
+    net = pandapower.create_empty_network()
+    pandapower.create_buses(net, 5, 20)
+    pandapower.create_ext_grid(net, 0)
+    pandapower.create_lines_from_parameters(net, [0, 1, 2, 3, 2], [1, 2, 3, 0, 4], 5, 0, 0.1, 0, 0.1)
+    pandapower.create_load(net, 2, 5)
+    return net
+
+
+def test_outages_are_checked_once_an_event_closes_the_ring(tmp_path):
+    pandapower.create_switch(net := ring(), 0, 3, "l", closed=False)
+    closing = {"type": "switching", "branch": "switch 0", "closed": True, "start": "0 h"}
+    case = on_net(net, tmp_path, {}, 1, {"contingencies": [0, 1]}) | {
+        "events": [closing],
+        "controller": "rules",
+    }
+    worst = run(case, tmp_path / "out").network("electricity", "contingency_line_loading_percent")
+    assert worst["line 3"].iloc[0] == pytest.approx(100 * 5000 / 3464, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("device", "notice"),
+    [
+        ({"type": "drive", "network": "gas", "element": 0, "efficiency": 0.8}, "leaves out 1 of 5"),
+        (wind("1 MW"), "generation that is cut off with line 4"),
+    ],
+)
+def test_a_notice_says_what_the_outage_of_a_spur_loses(tmp_path, device, notice):
+    case = on_net(ring(), tmp_path, {"far": device | {"at": {"electricity": 4}}}, 1, {"contingencies": "all"})
+    if device["type"] == "drive":
+        case["networks"]["gas"] = {"file": str(REFERENCE / "booster.json")}
+        case["devices"]["gas"] = {
+            "type": "supply",
+            "carrier": "gas",
+            "max_import": "2 GW",
+            "price": "1 EUR/MWh",
+        }
+    assert sum(notice in text for text in cosim.load(case).notices) == 1
