@@ -20,6 +20,7 @@ from cosim.output.checkpoint import FILE, Checkpoint, Identity
 from cosim.output.folder import locked, new_folder, write_atomically
 from cosim.output.ownership import clear_for_run
 from cosim.output.provenance import input_hashes, keep_saved_objects, scenario_as_run, sha256
+from cosim.output.summary import versions
 from cosim.results import Results
 from scenarios.core.errors import InputError, Problem
 from scenarios.schema.document import dump
@@ -121,7 +122,8 @@ def run(
         source = _source_of(controller)
         code = {str(file): sha256(file) for file in sorted(code_files(study, controller_file(controller)))}
         identity = Identity(study.name, name, source, _hashes(study, folder, source) | code)
-        start = Checkpoint(identity, state, real_time=None if real_time is None else float(real_time))
+        pace = None if real_time is None else float(real_time)
+        start = Checkpoint(identity, state, real_time=pace, release=versions()["ies-cosim"])
         start.write(folder)
         return _finish(Execution(folder, study, decider, start, progress, began), report)
 

@@ -49,8 +49,7 @@ class Execution:
         began: float,
     ) -> None:
         self.folder, self.study, self.controller = folder, study, controller
-        self.start = start if start.steps else replace(start, release=versions()["ies-cosim"])
-        self.progress, self.began = progress, began
+        self.start, self.progress, self.began = start, progress, began
         plant = Plant(study)
         self.state = start.plant
         self.writer = ResultWriter(folder, study, plant.ranges, start)

@@ -48,7 +48,7 @@ class Checkpoint:
     digests: Mapping[str, str] = field(default_factory=dict)
     # For a paced run, the seconds of the wall clock for each simulated second.
     real_time: float | None = None
-    # The release that computed the first step. Checkpoints of 0.1 and 0.2 do not name it.
+    # The release that began the run. Checkpoints of 0.1 and 0.2 do not name it.
     release: str = "0.1 or 0.2"
 
     def write(self, folder: Path) -> None:
