@@ -58,7 +58,8 @@ class Surroundings:
             notify(Minor(text))
         else:
             notify(
-                f"{text} They use a newer forecast than later ones. Start the run earlier, and leave out that time."
+                f"{text} So their forecast is better than it would really be. Start the run earlier, and leave "
+                "that time out of your results."
             )
 
     def fitting_pieces(

@@ -111,8 +111,14 @@ def _tables(net: Any, settings: PowerSettings) -> Iterator[str]:
     if left:
         parts = dict.fromkeys(NOT_USED.get(name, f'its table "{name}"') for name in left)
         text = f"These parts of the net are not used: {'; '.join(parts)}."
-        harmless = set(left) <= {"measurement", "loadcases", "output_writer"}
-        yield Minor(text) if harmless else f"{text} If they hold costs or limits, give those in the scenario."
+        harmless = {"measurement", "loadcases", "output_writer"}
+        # A supply's price takes the place of the external grid's cost.
+        harmless |= {name for name in ("poly_cost", "pwl_cost") if (net[name].et == "ext_grid").all()}
+        remedy = (
+            "To count saved costs, list their units under `controllable`. "
+            "Give other costs and limits in the scenario."
+        )
+        yield Minor(text) if set(left) <= harmless else f"{text} {remedy}"
     if net.get("profiles") and not _takes_profiles(settings):
         yield 'The net\'s saved profiles are not used: each element keeps its saved power. Add "profiles: true".'
 
@@ -144,13 +150,16 @@ def _elements(net: Any, settings: PowerSettings, enforce_q_lims: bool) -> Iterat
     if not enforce_q_lims and settings.enforce_q_lims is None and any(np.isfinite(q).any() for q in limits):
         yield 'The net\'s generators hold their voltage beyond their reactive limits. Add "enforce_q_lims: true".'
     slacks = in_service(net, "ext_grid")
-    if "ext_grid" not in settings.controllable and _has_limits(slacks, "p"):
-        yield (
-            "The power limits saved with the external grid are not checked. Give them to its supply, as "
-            "max_import and max_export."
+    is_device = "ext_grid" in settings.controllable
+    if not is_device and _has_limits(slacks, "p"):
+        yield Minor(
+            "The power limits saved with the external grid are not checked. A supply's max_import and max_export "
+            "take their place."
         )
     if "voltage" not in settings.controllable and _has_limits(slacks, "q"):
-        yield 'The slack\'s reactive limits are not checked. To check them, add "controllable: [voltage]".'
+        text = 'The slack\'s reactive limits are not checked. To check them, add "controllable: [voltage]".'
+        # As a device the slack is a generator, which these limits bind. Otherwise it is the grid upstream.
+        yield text if is_device else Minor(text)
 
 
 def _has_limits(table: Any, power: str) -> bool:
@@ -162,7 +171,9 @@ def _controllers(net: Any, settings: PowerSettings) -> Iterator[str]:
     controllers = active(net)
     replayed = [controller for controller in controllers if replays_a_profile(controller)]
     if not settings.run_control and len(controllers) > len(replayed) * _takes_profiles(settings):
-        yield 'The net\'s own controllers do not run: taps and setpoints stay as saved. Add "run_control: true".'
+        text = "The net's own controllers do not run, so taps and setpoints stay as saved."
+        is_stated = "run_control" in settings.model_fields_set
+        yield Minor(text) if is_stated else f'{text} Add "run_control: true", or false to confirm this.'
     if settings.run_control:
         if not controllers:
             yield Minor("The net has no controller in service, so run_control has no effect.")

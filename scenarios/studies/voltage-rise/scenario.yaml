@@ -9,6 +9,8 @@ time: {start: "2021-07-11 00:00", zone: Europe/Berlin, step: 1 h, duration: 3 d}
 networks:
   electricity:
     file: grid.json
+    own_loads: 1
+    run_control: false
     limits: {min_voltage: 0.9, max_voltage: 1.1}
     profiles:  # factors on the saved powers, by the elements' column `profile`
       load profile homes_pload: {file: "bundled:year.csv", column: household}
