@@ -12,6 +12,7 @@ from pathlib import Path
 from sphinx.application import Sphinx
 
 import cosim
+from cosim.loading.bundled import bundled_files
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE))
@@ -78,11 +79,21 @@ def _api() -> str:
     return "\n```{eval-rst}\n" + "\n".join(entries) + "```\n"
 
 
+def _with_scenario(picture: re.Match[str]) -> str:
+    """Put the example's file into a fold below its picture, because the site could only offer it as a download."""
+    text = bundled_files()[picture[1]].read_text(encoding="utf-8")
+    return (
+        f"{picture[0]}\n\n<details><summary>Show the scenario</summary>\n\n```yaml\n{text}```\n\n</details>"
+    )
+
+
 def _complete(app: Sphinx, page: str, source: list[str]) -> None:
     if page == root_doc:
         source[0] += _navigation(source[0])
     elif page == "docs/api":
         source[0] += _api()
+    elif page == "docs/gallery":
+        source[0] = re.sub(r"<!-- picture of (\S+): .*\n.*", _with_scenario, source[0])
 
 
 def _as_written(app: Sphinx, what: str, name: str, thing: object, options: object, lines: list[str]) -> None:
