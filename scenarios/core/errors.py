@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -42,6 +43,12 @@ class InputError(ValueError):
             problems = Problem(problems)
         self.problems = [problems] if isinstance(problems, Problem) else list(problems)
         super().__init__("\n".join(map(str, self.problems)))
+
+
+def where_files_are(written: str) -> str:
+    """Say why a file was not found. Give its full path if it lies in the working folder instead."""
+    advice = f' Did you mean "{os.path.abspath(written)}"?' if os.path.isfile(written) else ""
+    return f"Paths are relative to the scenario file.{advice}"
 
 
 def _are_opposites(one: str, other: str) -> bool:

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from pydantic import GetCoreSchemaHandler, PlainValidator
 from pydantic_core import CoreSchema, core_schema
 
+from scenarios.core.errors import where_files_are
 from scenarios.schema.model import loading
 from scenarios.units import measures as m
 from scenarios.units.hydrogen import as_meant
@@ -64,7 +65,7 @@ def _find_file(written: Any) -> Path:
     load = loading()
     path = load.folder / Path(written.replace("\\", "/")).expanduser()
     if load.clock is not None and not os.path.isfile(path):
-        raise ValueError(f'there is no file "{path}". Paths are relative to the scenario file.')
+        raise ValueError(f'there is no file "{path}". {where_files_are(written)}')
     load.files.add(path)
     return path
 

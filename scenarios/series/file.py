@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.core import limits
-from scenarios.core.errors import InputError, Problem, suggest
+from scenarios.core.errors import InputError, Problem, suggest, where_files_are
 from scenarios.core.notices import Minor, notify
 from scenarios.core.text import quoted
 from scenarios.core.zones import DAY, HOUR, Seconds, instants_of, offsets
@@ -44,7 +44,7 @@ def locate(file: str, folder: Path) -> Path:
         hint = suggest(path.name, [other.name for other in path.parent.iterdir() if other.is_file()])
     except (OSError, ValueError, RuntimeError):
         hint = ""
-    remedy = hint if hint.startswith("Did") else "Paths are relative to the scenario file."
+    remedy = hint if hint.startswith("Did") else where_files_are(file)
     raise InputError(Problem(f'there is no file "{str(path)[:300]}". {remedy}', ("file",)))
 
 

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 from support import run
 
+import cosim
 from cosim.loading.bundled import bundled_files
 from cosim.output.cautions import notices_by_level
 
@@ -39,6 +40,15 @@ def test_each_example_is_short_and_has_a_picture_and_a_test():
         assert f"<!-- picture of {name}: " in GALLERY.read_text(encoding="utf-8")
         assert "test_" + name.replace("-", "_") in globals()
         assert name not in bundled_files("studies")
+
+
+@pytest.mark.parametrize("key", ["devices.grid.price", "networks.electricity"])
+def test_a_file_in_the_working_folder_is_named_by_its_full_path(tmp_path, monkeypatch, key):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.csv").touch()
+    with pytest.raises(cosim.InputError) as raised:
+        cosim.load("campus", {key: {"file": "mine.csv"}})
+    assert f'Did you mean "{tmp_path / "mine.csv"}"?' in str(raised.value)
 
 
 def test_campus(example):
