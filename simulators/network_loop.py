@@ -89,6 +89,8 @@ class NetworkLoop:
         self.moved_kw: dict[str, float] = {}
         self._followed: Followed = {}
         self._repeats = 0
+        # What each net's own loads ask for and its generators give, at the values of `now`.
+        self._own_kw: dict[str, tuple[float, float]] = {}
 
     def run(
         self, guessed_losses_kw: Mapping[str, float]
@@ -134,7 +136,7 @@ class NetworkLoop:
         coupled = self.couplings.values(self._true_values, balanced, flows)
         if self._repeats < _MAX_REPEATS and not coupled.items() <= self.now.values.items():
             self.now, self._followed = replace(self.now, values={**self.now.values, **coupled}), {}
-            self._repeats += 1
+            self._repeats, self._own_kw = self._repeats + 1, {}
             return True
         starved = [
             n for n in self.couplings.starved(balanced, self.now.values) if self.availability.get(n, 1.0) >= 1
@@ -218,7 +220,9 @@ class NetworkLoop:
     def _overhead(self, carrier: str, losses_kw: float, flow: Flow | None = None) -> Overhead:
         """What a network takes beside the devices: before its first solve, or by the flow of its last."""
         net = self.networks[carrier]
-        asked_kw, generated_kw = map(float, net.own_power_kw(net.factors(self.now.values)))
+        if carrier not in self._own_kw:
+            self._own_kw[carrier] = net.own_power_kw(net.factors(self.now.values))
+        asked_kw, generated_kw = map(float, self._own_kw[carrier])
         if flow is None:
             return Overhead(asked_kw - generated_kw, losses_kw, 0.0, asked_kw)
         case, yields = self.cases[carrier], False
@@ -277,6 +281,8 @@ class NetworkLoop:
         net, solved = self.networks[carrier], self.cases.get(carrier)
         if solved is None or solved.controls != wanted.controls or solved.outages != wanted.outages:
             return float("inf")
+        if solved == wanted:
+            return 0.0
         pairs = [(kw, solved.injections_kw[name]) for name, kw in wanted.injections_kw.items()]
         pairs.append((_own_loads_kw(net, wanted), _own_loads_kw(net, solved)))
         for former, island in self.solutions[carrier][0].islands.items():

@@ -42,41 +42,56 @@ class Accounts:
         at: OperatingPoint | None,
     ) -> Flow:
         """What is cut off counts at nominal voltage, and so does all where the flow has no solution."""
-        topology, devices = equations.topology if equations else self.intact, self.capabilities
-        live, own = topology.live, point[topology.decided :]
+        topology = equations.topology if equations else self.intact
+        live, own, feeds_kw = topology.live, point[topology.decided :], {}
         loads_kw = self.own.loads_kw(own) - controlled.loads_kva.real
-        impedances_kw = own[-2] * self.own.impedances_kw
         generation_kw = self.own.generation_kw(own) + controlled.generation_kva.real
-        reactive_kvar = np.zeros(len(devices.devices))
-        reactive_kvar[devices.dispatched] = point[len(self.rows) :][: devices.dispatched.sum()]
         if equations is None or at is None:
             values = {n: np.full(len(m.elements), np.nan) for n, m in self.monitored_quantities.items()}
             violations = [Violation(self.carrier, "network", "convergence", 0.0, 1.0)]
-            losses_kw, shunts_kw, feeds_kw = 0.0, impedances_kw[live].sum() + topology.nominal_shunts_kw(), {}
+            losses_kw = 0.0
+            shunts_kw = own[-2] * self.own.impedances_kw[live].sum() + topology.nominal_shunts_kw()
         else:
             values, losses_kw = equations.values(at), topology.losses_kw(at.voltage)
             violations = list(judge(self.carrier, self.monitored_quantities, values))
             shunts_kw = equations.shunt_loads_kw(at)
-            feeds_kw = self.by_feed(topology, (topology.base_kva * equations.from_sources(at).real).tolist())
-            if devices.devices:
-                reactive_kvar = reactive_kvar * live[devices.rows] + equations.reactive_kvar(at)
+            feeds_kw = self.by_feed(topology, topology.base_kva * equations.from_sources(at).real)
         if not controlled.settled:
             violations.append(Violation(self.carrier, "controllers", "settled", 0.0, 1.0))
-        violations += self._cut_off(live, point, loads_kw + impedances_kw)
-        violations += devices.overloads(self.carrier, point[devices.columns])
-        asked_kw = loads_kw.sum() + impedances_kw[~live].sum() + shunts_kw
-        readings = zip(devices.devices, reactive_kvar.tolist(), strict=True)
+        own_loads_kw = (loads_kw - generation_kw) @ live + shunts_kw
+        cut_off_kw, cut_off = 0.0, frozenset[str]()
+        if not topology.is_all_live:
+            asked_kw = loads_kw + own[-2] * self.own.impedances_kw
+            cut_off_kw = float(asked_kw[~live].sum())
+            cut_off = frozenset(device for device, row in self.rows.items() if not live[row])
+            violations += self._cut_off(live, point, asked_kw)
+        readings = {}
+        if (devices := self.capabilities).devices:
+            violations += devices.overloads(self.carrier, point[devices.columns])
+            readings = self._reactive_readings(equations, point, at)
         return Flow(
             state=state,
-            own_loads_kw=float(asked_kw - generation_kw[live].sum()),
+            own_loads_kw=float(own_loads_kw + cut_off_kw),
             losses_kw=losses_kw,
             violations=tuple(violations),
-            cut_off=frozenset(device for device, row in self.rows.items() if not live[row]),
-            own_loads_cut_off_kw=float((loads_kw + impedances_kw)[~live].sum()),
+            cut_off=cut_off,
+            own_loads_cut_off_kw=cut_off_kw,
             values=values,
-            feeds_kw=feeds_kw,
-            device_readings={name: {REACTIVE: kvar} for name, kvar in readings},
+            feeds_kw={name: float(kw) for name, kw in feeds_kw.items()},
+            device_readings=readings,
         )
+
+    def _reactive_readings(
+        self, equations: Equations | None, point: Array, at: OperatingPoint | None
+    ) -> dict[str, dict[str, float]]:
+        devices = self.capabilities
+        given_kvar = np.zeros(len(devices.devices))
+        given_kvar[devices.dispatched] = point[len(self.rows) :][: devices.dispatched.sum()]
+        if equations and at:
+            given_kvar = given_kvar * equations.topology.live[devices.rows] + equations.reactive_kvar(at)
+        return {
+            name: {REACTIVE: kvar} for name, kvar in zip(devices.devices, given_kvar.tolist(), strict=True)
+        }
 
     def by_feed(self, topology: Topology, by_node: Any) -> dict[str, Any]:
         """Where a closed switch has joined feed points, they share alike."""
@@ -85,8 +100,6 @@ class Accounts:
 
     def _cut_off(self, live: Mask, point: Array, asked_kw: Array) -> list[Violation]:
         """One for each dead bus with a load or a device. The value is the power asked for there, in kW."""
-        if live.all():
-            return []
         dead = set(np.flatnonzero(~live & (asked_kw != 0)).tolist())
         for row, injection_kw in zip(self.rows.values(), point, strict=False):
             if not live[row]:

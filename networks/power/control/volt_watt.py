@@ -71,4 +71,4 @@ class _CurtailedEquations(Equations):
 
     def _varying(self, point: Array, magnitude: Array) -> Array:
         curtailed = self._point_at(magnitude)
-        return self.topology.pattern @ (curtailed - point) + super()._varying(curtailed, magnitude)
+        return self.topology.injects @ (curtailed - point) + super()._varying(curtailed, magnitude)

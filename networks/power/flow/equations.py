@@ -55,14 +55,19 @@ class Equations:
         live = topology.live[capabilities.rows]
         self.available = live * (1.0 if available is None else available)
         self._nodes = np.where(live, topology.nodes[capabilities.rows], 0)
-        self._fixed = topology.dc_links + (0 if extra_kva is None else topology.by_node(extra_kva))
-        self._has_rules = bool(capabilities.follows_rule.any())
-        self._reactive_limits = topology.reactive_limits.copy()
+        self._fixed = (
+            topology.dc_links if extra_kva is None else topology.dc_links + topology.by_node(extra_kva)
+        )
+        self._has_rules = capabilities.has_rules
+        self._evaluated: tuple[OperatingPoint, dict[str, Array]] | None = None
+        self._reactive_limits = topology.reactive_limits
         if not switching:
+            self._reactive_limits = self._reactive_limits.copy()
             self._reactive_limits[:, topology.setpoint_nodes] = [[-np.inf], [np.inf]]
 
     def injection(self, point: Array, magnitude: Array) -> Array:
-        return self.topology.pattern @ point + self._fixed + self._varying(point, magnitude)
+        power, law = self.topology.injects @ point + self._fixed, self._law(point)
+        return power + law(magnitude) if law else power
 
     def _varying(self, point: Array, magnitude: Array) -> Array:
         """The wards' impedances are in the admittances at a factor of 1, so only the rest is an injection."""
@@ -77,7 +82,7 @@ class Equations:
         return np.bincount(self._nodes, by_device_kvar, len(self._fixed)) / self.topology.base_kva
 
     def _law(self, point: Array) -> Law | None:
-        varies = self._has_rules or (point[-2] != 1 and self.topology.ward_impedances.any())
+        varies = self._has_rules or (point[-2] != 1 and self.topology.has_ward_impedances)
         return partial(self._varying, point) if varies else None
 
     def _held_limits_kvar(self, point: Array) -> Array:
@@ -87,7 +92,7 @@ class Equations:
     def estimate(self, point: Array, near: OperatingPoint | None = None) -> OperatingPoint | None:
         """Solve by our own Newton method, from a nearby solution of this topology or else from a DC flow."""
         topology, law = self.topology, self._law(point)
-        power = topology.pattern @ point + self._fixed
+        power = topology.injects @ point + self._fixed
 
         def newton(power: Array, start: Array, limited: Mask) -> Array | None:
             return topology.jacobian_without(limited).predict(power, start, topology.case.tolerance / 2, law)
@@ -99,7 +104,7 @@ class Equations:
     def solve(self, point: Array) -> OperatingPoint | None:
         """Solve by pandapower, from a start that owes nothing to our own method. None where it finds no solution."""
         if not self._law(point):
-            return self._by_pandapower(point, self.topology.pattern @ point + self._fixed)
+            return self._by_pandapower(point, self.topology.injects @ point + self._fixed)
         # pandapower knows no local rules. It gets the injections that they give, and must find the voltages of those.
         found = None
         for _ in range(2):
@@ -133,26 +138,31 @@ class Equations:
     ) -> OperatingPoint | None:
         """Solve again while generators pass a reactive limit. As in pandapower, one that has reached it stays there."""
         topology = self.topology
-        more = self._at_nodes(self._held_limits_kvar(point)) if self._devices.holds_voltage.any() else 0.0
-        low, high = self._reactive_limits[0] - more, self._reactive_limits[1] + more
-        while (voltage := solver(power + 1j * np.nan_to_num(limited), start, ~np.isnan(limited))) is not None:
-            found = OperatingPoint(point, voltage, topology.jacobian_without(~np.isnan(limited)), limited)
+        while True:
+            reached = ~np.isnan(limited)
+            if (voltage := solver(np.where(reached, power + 1j * limited, power), start, reached)) is None:
+                return None
+            found = OperatingPoint(point, voltage, topology.jacobian_without(reached), limited)
             if not topology.limits_reactive_power:
                 return found
+            more = self._at_nodes(self._held_limits_kvar(point)) if self._devices.any_holds_voltage else 0.0
+            low, high = self._reactive_limits[0] - more, self._reactive_limits[1] + more
             given = self.from_sources(found).imag
-            beyond = np.isnan(limited) & ((given < low) | (given > high))
+            beyond = ~reached & ((given < low) | (given > high))
             if not beyond.any():
                 return found
             limited, start = np.where(beyond, np.clip(given, low, high), limited), voltage
-        return None
 
     def values(self, at: OperatingPoint) -> dict[str, Array]:
         """Each monitored quantity, by its name."""
         topology, nodes = self.topology, self.topology.held_nodes
+        if self._evaluated and self._evaluated[0] is at:
+            return dict(self._evaluated[1])
         values = topology.values(at.voltage)
         if len(nodes):
             given = np.where(np.isnan(at.limited), self.from_sources(at).imag, at.limited)
             values[GENERATORS] = np.where(nodes < 0, np.nan, given[nodes] * self._held_shares_kva())
+        self._evaluated = at, dict(values)
         return values
 
     def gradients(self, at: OperatingPoint, change: Array | None = None) -> dict[str, Array]:
@@ -176,7 +186,8 @@ class Equations:
     def columns_at(self, at: OperatingPoint) -> Array:
         """The change of the injections with each entry of the point, at constant voltages."""
         pattern, magnitude = self.topology.pattern.copy(), np.abs(at.voltage)
-        pattern[:, -2] -= self.topology.ward_impedances * magnitude**2
+        if self.topology.has_ward_impedances:
+            pattern[:, -2] -= self.topology.ward_impedances * magnitude**2
         if self._has_rules:
             up, down = (self._by_rule_kvar(at.point, magnitude, kw) for kw in (_NUDGE_KW, -_NUDGE_KW))
             slopes = (up - down) / (2 * _NUDGE_KW * self.topology.base_kva)
@@ -209,7 +220,7 @@ class Equations:
     def reactive_kvar(self, at: OperatingPoint) -> Array:
         """By device with a rule or a held voltage; 0 for the others. Those at one bus share by their limits."""
         given_kvar = self._by_rule_kvar(at.point, np.abs(at.voltage))
-        if not self._devices.holds_voltage.any():
+        if not self._devices.any_holds_voltage:
             return given_kvar
         limits_kvar = self._held_limits_kvar(at.point)
         low, high = self.topology.generator_limits
@@ -219,5 +230,7 @@ class Equations:
 
     def shunt_loads_kw(self, at: OperatingPoint) -> float:
         """What shunts and the wards' impedances draw."""
+        if not self.topology.has_ward_impedances:
+            return self.topology.shunts_kw(at.voltage)
         scaled = (at.point[-2] - 1) * self.topology.ward_impedances.real @ np.abs(at.voltage) ** 2
         return self.topology.shunts_kw(at.voltage) + float(scaled) * self.topology.base_kva

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from networks.matrices import SquarePattern, for_products
 from scenarios.core.clock import Array, Indices
 
 _MOST_STEPS = 60
@@ -24,11 +24,12 @@ class Jacobian:
     """The unknowns are the angles at PV and PQ buses and the magnitudes at PQ buses. All is per unit."""
 
     def __init__(self, admittance: Any, pv: Indices, pq: Indices) -> None:
-        self.admittance = sparse.csr_array(admittance)
+        self.admittance = for_products(admittance)
         self.pv, self.pq = pv, pq
         self._angles, self._magnitudes = np.concatenate([pv, pq]), pq
         size = admittance.shape[0]
-        self._entries = entries = self.admittance.tocoo()
+        entries = sparse.coo_array(admittance)
+        self._entries = entries.row.astype(int), entries.col.astype(int), entries.data
         # The pattern never changes: each admittance and each diagonal term, in four blocks.
         rows, columns = (np.concatenate([axis, np.arange(size)]) for axis in (entries.row, entries.col))
         first, second = np.full((2, size), -1)
@@ -37,25 +38,19 @@ class Jacobian:
         rows = np.concatenate([first[rows], first[rows], second[rows], second[rows]])
         columns = np.concatenate([first[columns], second[columns]] * 2)
         self._used = (rows >= 0) & (columns >= 0)
-        self._size = len(self._angles) + len(pq)
-        places, self._slot = np.unique((columns * self._size + rows)[self._used], return_inverse=True)
-        self._indices = (places % self._size).astype(np.intc)
-        self._pointers = np.searchsorted(places, np.arange(self._size + 1) * self._size).astype(np.intc)
+        self._pattern = SquarePattern(rows[self._used], columns[self._used], len(self._angles) + len(pq))
 
     def power(self, voltage: Array) -> Array:
         """The complex power that each bus injects at these voltages."""
         return voltage * np.conj(self.admittance @ voltage)
 
     def factorise(self, voltage: Array, law: Law | None = None) -> Any:
-        entries, power, magnitude = self._entries, self.power(voltage), np.abs(voltage)
-        term = voltage[entries.row] * np.conj(entries.data * voltage[entries.col])
+        (rows, columns, entries), power, magnitude = self._entries, self.power(voltage), np.abs(voltage)
+        term = voltage[rows] * np.conj(entries * voltage[columns])
         by_angle = 1j * np.concatenate([-term, power])
-        by_magnitude = np.concatenate(
-            [term / magnitude[entries.col], power / magnitude - slope(law, magnitude)]
-        )
+        by_magnitude = np.concatenate([term / magnitude[columns], power / magnitude - slope(law, magnitude)])
         data = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
-        data = np.bincount(self._slot, data[self._used])
-        return splu(sparse.csc_array((data, self._indices, self._pointers), shape=(self._size,) * 2))
+        return self._pattern.factorise(data[self._used])
 
     def _stack(self, power: Array) -> Array:
         return np.concatenate([power.real[self._angles], power.imag[self._magnitudes]])

@@ -25,10 +25,11 @@ class Capabilities:
     def __init__(self, placed: Mapping[str, Port], rows: Mapping[str, int]) -> None:
         given = {name: port.reactive_power for name, port in placed.items() if port.reactive_power}
         self.devices, settings = tuple(given), list(given.values())
-        self.columns = np.array([list(placed).index(name) for name in given], int)
+        self.columns = np.array([column for column, name in enumerate(placed) if name in given], int)
         self.rows = np.array([rows[name] for name in given], int)
         self.holds_voltage = np.array([placed[name].voltage_pu is not None for name in given], bool)
         self.follows_rule = np.array([one.follows_rule for one in settings], bool)
+        self.any_holds_voltage, self.has_rules = bool(self.holds_voltage.any()), bool(self.follows_rule.any())
         self.dispatched = ~self.holds_voltage & ~self.follows_rule
         factors = np.array([one.min_power_factor or np.nan for one in settings], float)
         # NaN where there is no such limit.

@@ -10,11 +10,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from networks.files import quiet
+from networks.matrices import for_products
 from networks.pandapower_internals import Case, copy_of_tables
 from networks.power.flow.jacobian import Jacobian, magnitude_change
 from networks.power.flow.ratings import loading_scales
@@ -58,23 +58,35 @@ class Topology:
         self._last_limited = np.zeros(0, bool), self.jacobian
         self.nodes = case.nodes(buses)
         self.live = self.nodes >= 0
+        self.is_all_live = bool(self.live.all())
         self.pattern = self.by_node(columns.pattern_kva)
+        # The same, for products with a point.
+        self.injects = for_products(self.pattern)
         self.decided, self.base_point = columns.decided, columns.base_point
         # The node of each voltage setpoint, or -1. Where a switch has joined two such nodes, the first setpoint holds.
         self.held_nodes = self.nodes[columns.held_rows]
         self._holding = np.union1d(case.slacks, case.pv)
+        self._is_holding = np.isin(np.arange(len(self.base_voltage)), self._holding)
+        self._flat_start = np.abs(self.base_voltage), np.angle(self.base_voltage)
         nodes, first = np.unique(self.held_nodes, return_index=True)
         used = np.isin(nodes, self._holding)
         self.setpoint_nodes = nodes[used]
         self.setpoint_columns = self.decided - len(self.held_nodes) + first[used]
         self.dc_links = self._dc_link_power(switched)
         self.ward_impedances = self.by_node(ward_impedances_kva(switched)[: len(buses)])
+        self.has_ward_impedances = bool(self.ward_impedances.any())
         # By quantity, with three rows an element: its loading at nominal voltage, from the currents or the voltages.
         self.scales = loading_scales(switched, case, by_apparent_power)
-        self.ends = {name: sparse.csr_array(scales @ case.currents) for name, scales in self.scales.items()}
+        self.ends = {
+            name: for_products(scales @ case.currents)
+            for name, scales in self.scales.items()
+            if scales.shape[0]
+        }
         # For ratings in MVA, the node at each of those rows.
         self._end_nodes = {
-            name: (self.scales[name] != 0) @ case.end_nodes for name in BRANCH_TABLES if by_apparent_power
+            name: (self.scales[name] != 0) @ case.end_nodes
+            for name in BRANCH_TABLES
+            if by_apparent_power and name in self.ends
         }
         self._find_shunts()
         self._find_reactive_limits()
@@ -102,6 +114,7 @@ class Topology:
             self.case.end_nodes[branches[branches >= 0]],
             self.case.currents[branches[branches >= 0]],
         )
+        self._has_shunts = bool(self._conductances_kw.any() or len(self._xwards[0]))
 
     def _find_reactive_limits(self) -> None:
         """By node: the sum of its generators' limits, and the same where they can bind."""
@@ -144,22 +157,19 @@ class Topology:
         After `near` come pandapower's usual start, which is the angles of a DC flow at the mean of the held voltages,
         and its flat start.
         """
-        held = np.abs(self.base_voltage)
+        held, angle = self._flat_start[0].copy(), self._flat_start[1]
         held[self.setpoint_nodes] = point[self.setpoint_columns]
 
         def start(magnitude: Array | float, angle: Array) -> Array:
-            magnitudes = np.full(len(held), magnitude)
-            magnitudes[self._holding] = held[self._holding]
-            return magnitudes * np.exp(1j * angle)
+            return np.where(self._is_holding, held, magnitude) * np.exp(1j * angle)
 
         if near is not None:
             yield start(np.abs(near), np.angle(near))
-        angle = np.angle(self.base_voltage)
         if self._dc_flow:
             factors, free, offset = self._dc_flow
             by_dc_flow = angle.copy()
             by_dc_flow[free] = factors.solve((power.real - offset)[free])
-            yield start(held[self._holding].mean(), by_dc_flow)
+            yield start(held[self._holding].sum() / len(self._holding), by_dc_flow)
         yield start(1.0, angle)
 
     @cached_property
@@ -174,15 +184,15 @@ class Topology:
 
     def loadings(self, voltage: Array) -> dict[str, Array]:
         """By quantity, with three rows an element: a complex number whose size is that end's loading in percent."""
-        found = {name: ends @ voltage for name, ends in self.ends.items() if ends.shape[0]}
-        for name in found.keys() & self._end_nodes.keys():
+        found = {name: ends @ voltage for name, ends in self.ends.items()}
+        for name in self._end_nodes:
             found[name] *= np.conj(voltage[self._end_nodes[name]])
         return found
 
     def loading_changes(self, voltage: Array, change: Array) -> dict[str, Array]:
         """The change of `loadings` for each column of changes in the voltages."""
-        found = {name: ends @ change for name, ends in self.ends.items() if ends.shape[0]}
-        for name in found.keys() & self._end_nodes.keys():
+        found = {name: ends @ change for name, ends in self.ends.items()}
+        for name in self._end_nodes:
             nodes, current = self._end_nodes[name], self.ends[name] @ voltage
             found[name] = found[name] * np.conj(voltage[nodes, None]) + current[:, None] * np.conj(
                 change[nodes]
@@ -191,7 +201,7 @@ class Topology:
 
     def values(self, voltage: Array) -> dict[str, Array]:
         """Voltages and loadings, by quantity. A dead bus has a voltage of NaN, and a dead branch a loading of 0."""
-        magnitudes = np.where(self.live, np.abs(voltage[self.nodes]), np.nan)
+        magnitudes = np.where(self.live, np.abs(voltage)[self.nodes], np.nan)
         loadings = self.loadings(voltage).items()
         return {VOLTAGE: magnitudes} | {
             name: np.abs(ends).reshape(-1, 3).max(axis=1) for name, ends in loadings
@@ -217,6 +227,8 @@ class Topology:
 
     def shunts_kw(self, voltage: Array) -> float:
         """What shunts and the impedances of wards draw, as they were saved."""
+        if not self._has_shunts:
+            return 0.0
         nodes, currents = self._xwards
         into_sources = (voltage[nodes] * np.conj(currents @ voltage)).real.sum() if len(nodes) else 0.0
         return float(self._conductances_kw @ np.abs(voltage) ** 2 + into_sources * self.base_kva)

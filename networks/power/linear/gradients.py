@@ -33,7 +33,7 @@ def linearise(
 ) -> tuple[OperatingPoint | None, list[tuple[NearLimit, Array]]]:
     """Where the limits were linearised, and those that tell. `at` is the solution at the point, if it has one."""
     collapsed = at is None
-    if at is None or is_far_above(equations.topology.values(at.voltage), monitored_quantities):
+    if at is None or is_far_above(equations.values(at), monitored_quantities):
         at = back_off(equations, monitored_quantities, point)
     if at is None:
         return None, []

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from networks.matrices import for_products
 from networks.power.tables.preparation import in_service, ward_impedances_kva
 from networks.power.tables.profiles import shared_name
 from networks.power.tables.switching import CONTROLLERS, Change
@@ -146,13 +147,23 @@ class OwnPower:
         self.pattern_kva = np.zeros((len(net.bus), len(self.columns)), complex)
         amounts = signs * np.array([term.per_unit_kw for term in terms])
         np.add.at(self.pattern_kva, (rows, np.array(columns, int)), amounts)
+        self._loads_kw, self._generation_kw = (
+            for_products(self.pattern_kva.real * signs) for signs in (-1.0 * self.of_loads, ~self.of_loads)
+        )
+        # The profiles that each of the two factors scales.
+        self._scaled = {
+            factor: [
+                name
+                for name, loads in zip(self.columns[:-2], self.of_loads, strict=False)
+                if loads == (factor == OWN_LOADS) and not name.startswith(_DATA)
+            ]
+            for factor in (OWN_LOADS, OWN_GENERATION)
+        }
 
     def factors(self, series: Mapping[str, Any]) -> dict[str, Any]:
         """From the value of each series to that of each column."""
-        scales = {True: series[OWN_LOADS], False: series[OWN_GENERATION]}
-        profiles = zip(self.columns[:-2], self.of_loads.tolist(), strict=False)
         scaled = {
-            name: series[name] * scales[loads] for name, loads in profiles if not name.startswith(_DATA)
+            name: series[name] * series[factor] for factor, names in self._scaled.items() for name in names
         }
         return {**series, **scaled}
 
@@ -170,11 +181,11 @@ class OwnPower:
 
     def loads_kw(self, factors: Array) -> Array:
         """By bus."""
-        return -self.pattern_kva.real @ (factors * self.of_loads)
+        return self._loads_kw @ factors
 
     def generation_kw(self, factors: Array) -> Array:
         """By bus."""
-        return self.pattern_kva.real @ (factors * ~self.of_loads)
+        return self._generation_kw @ factors
 
 
 def _check_followed(net: Any, profiles: Collection[str], terms: list[ElementPower], key: KeyPath) -> None:
