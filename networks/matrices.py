@@ -1,10 +1,12 @@
 """Products and LU factors of a net's matrices, in the form that is fastest for their size.
 
-For a net of some dozen buses, SciPy's sparse classes spend far more time on their checks than on the arithmetic.
+For a net of some dozen nodes, SciPy's sparse classes spend far more time on their checks than on the arithmetic.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,10 @@ from scipy.sparse.linalg import splu
 from scenarios.core.clock import Array, Indices
 
 # The most entries, zeros included, with which a dense matrix is the faster one.
-_MOST_DENSE = 10_000
+_MOST_DENSE = 120**2
+
+# Solves A·x = b for each column of b.
+Inverse = Callable[[Array], Array]
 
 
 def for_products(matrix: Any) -> Any:
@@ -24,32 +29,43 @@ def for_products(matrix: Any) -> Any:
     return compressed.toarray() if np.prod(matrix.shape) <= _MOST_DENSE else compressed
 
 
-class _DenseFactors:
-    def __init__(self, matrix: Array) -> None:
-        self._factors, self._pivots, singular = dgetrf(matrix)
-        if singular:
-            raise RuntimeError("the matrix is singular.")
-
-    def solve(self, right: Array) -> Array:
-        solution: Array = dgetrs(self._factors, self._pivots, right)[0]
-        return solution
-
-
 class SquarePattern:
-    """The places of the entries of a real, square matrix. Entries at the same place add up."""
+    """The places of the entries of a real, square matrix that is factorised again and again with other values.
+
+    Entries in the same place add up.
+    """
 
     def __init__(self, rows: Indices, columns: Indices, size: int) -> None:
-        self._size, self._slots = size, columns.astype(np.int64) * size + rows
-        self._is_dense = size**2 <= _MOST_DENSE
-        if not self._is_dense:
-            places, self._slots = np.unique(self._slots, return_inverse=True)
-            self._indices = (places % size).astype(np.intc)
-            self._pointers = np.searchsorted(places, np.arange(size + 1) * size).astype(np.intc)
+        self._rows, self._columns, self._size = rows.astype(np.int64), columns.astype(np.int64), size
+        self._places = self._rows * size + self._columns
 
-    def factorise(self, entries: Array) -> Any:
-        """The LU factors, which have the method `solve`. Raises `RuntimeError` if the matrix is singular."""
-        shape = self._size, self._size
-        if self._is_dense:
-            return _DenseFactors(np.bincount(self._slots, entries, self._size**2).reshape(shape).T)
-        data = np.bincount(self._slots, entries)
-        return splu(sparse.csc_array((data, self._indices, self._pointers), shape=shape))
+    def inverse(self, values: Array) -> Inverse:
+        """Factorise the matrix with these entries. Raises `RuntimeError` if it is singular."""
+        if (size := self._size) ** 2 <= _MOST_DENSE:
+            dense, pivots, singular = dgetrf(np.bincount(self._places, values, size**2).reshape(size, size))
+            if singular:
+                raise RuntimeError("the matrix is singular.")
+            return lambda right: np.asarray(dgetrs(dense, pivots, right)[0])
+        order, slots, matrix = self._compressed
+        matrix.data = np.bincount(slots, values)
+        factors = _sparse_factors(matrix, "NATURAL")
+        return lambda right: np.asarray(factors.solve(right)[order])
+
+    @cached_property
+    def _compressed(self) -> tuple[Indices, Indices, Any]:
+        """An order of the columns that keeps the factors sparse, each entry's slot, and a matrix in that order."""
+        rows, columns, size = self._rows, self._columns, self._size
+        # The order depends on the pattern alone, and random values make the matrix regular wherever any do.
+        values = np.random.default_rng(0).uniform(1, 2, len(rows))
+        order = _sparse_factors(
+            sparse.csc_array((values, (rows, columns)), shape=(size, size)), "COLAMD"
+        ).perm_c
+        places, slots = np.unique(order[columns].astype(np.int64) * size + rows, return_inverse=True)
+        starts = np.searchsorted(places, size * np.arange(size + 1))
+        structure = (places % size).astype(np.int32), starts.astype(np.int32)
+        return order.copy(), slots, sparse.csc_array((np.ones(len(places)), *structure), shape=(size, size))
+
+
+def _sparse_factors(matrix: Any, order: str) -> Any:
+    # A network has no dense blocks, so SuperLU's search for them would only cost time.
+    return splu(matrix, permc_spec=order, relax=1, panel_size=1)

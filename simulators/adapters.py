@@ -129,7 +129,6 @@ class DevicesSimulator(Adapter):
         plant: Plant,
         state: PlantState,
         couplings: Mapping[str, Coupling],
-        confers: bool,
         tells_all: bool,
     ) -> None:
         cases = [f"case_{carrier}" for carrier in plant.networks]
@@ -139,8 +138,8 @@ class DevicesSimulator(Adapter):
             ["conditions", "setpoints", "notes", "stands", "solution", *answers],
             ["settled", "verdict", *cases, *asked],
         )
-        self.plant, self.after, self.couplings, self.confers = plant, state, couplings, confers
-        self.tells_all = tells_all
+        self.plant, self.after, self.couplings = plant, state, couplings
+        self.confers, self.tells_all = False, tells_all
         self.attempt: Generator[dict[str, Any], Any, dict[str, Any]] | None = None
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:

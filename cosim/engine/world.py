@@ -68,9 +68,7 @@ class Loop:
             plant, Observer(study, self.signals), controller, state, scenario.max_retries * self.redispatches
         )
         self.members = Members(study, self._saved)
-        self.devices = DevicesSimulator(
-            plant, state, self.members.by_name, self.redispatches, sensors.misread_networks
-        )
+        self.devices = DevicesSimulator(plant, state, self.members.by_name, sensors.misread_networks)
         linearises = self.redispatches or scenario.controller.networks
         self.networks = {
             carrier: LoadcaseSimulator(net, self._linearise if linearises else None)
@@ -184,7 +182,9 @@ class Loop:
         for carrier, network in networks.items():
             world.connect(devices, network, (f"case_{carrier}", "case"))
             world.connect(network, devices, "solution", weak=True)
-        if self.redispatches:
+        # A controller that cannot revise a step is not asked, which saves mosaik a connection to watch.
+        self.devices.confers = bool(self.controller.max_retries)
+        if self.devices.confers:
             world.connect(devices, controller, "verdict", weak=True)
             if not all(member.repeatable for member in self.members.by_name.values()):
                 world.connect(controller, devices, "stands")

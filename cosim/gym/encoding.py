@@ -65,16 +65,20 @@ class Encoding:
         ]
         found = seen.verdict.values
         measured = [found[c][name][element] if c in found else 0.0 for c, name, element in self._measured]
-        return np.nan_to_num(np.concatenate([values, forecasts.ravel(), measured])).clip(-LARGEST, LARGEST)
+        vector = np.concatenate([values, forecasts.ravel(), measured])
+        vector[np.isnan(vector)] = 0.0
+        return np.minimum(np.maximum(vector, -LARGEST), LARGEST)
 
     def setpoints(self, action: Any) -> Setpoints:
         """What a vector of actions asks for. At 1, a renewable runs freely, also above its range."""
         if np.shape(action) != (shape := (len(self.action_ranges),)):
             raise ValueError(f"an action has the shape {shape}, not {np.shape(action)}.")
         setpoints: dict[str, dict[str, float]] = {}
-        for ((name, key), (low, high)), value in zip(self.action_ranges.items(), action, strict=True):
+        for ((name, key), (low, high)), value in zip(
+            self.action_ranges.items(), map(float, action), strict=True
+        ):
             if not (value >= 1 and (name, key) in self._caps):
-                setpoints.setdefault(name, {})[key] = low + (float(value) + 1) / 2 * (high - low)
+                setpoints.setdefault(name, {})[key] = low + (value + 1) / 2 * (high - low)
         return setpoints
 
     def misfit(self, study: Study) -> str | None:

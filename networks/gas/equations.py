@@ -17,7 +17,8 @@ import numpy as np
 from pandapipes import PipeflowNotConverged
 from pandapipes.constants import GRAVITATION_CONSTANT, NORMAL_PRESSURE, NORMAL_TEMPERATURE, P_CONVERSION
 
-from networks.gas.factors import Factoriser, Inverse
+from networks.gas.factors import Factoriser
+from networks.matrices import Inverse
 from networks.pandapipes_internals import (
     ComponentEquations,
     ComponentRegistry,

@@ -14,8 +14,8 @@ from pandapipes import PipeflowNotConverged
 from pandapipes.constants import NORMAL_PRESSURE, NORMAL_TEMPERATURE
 
 from networks.gas.equations import LOWEST_REYNOLDS, TOLERANCE, GasEquations
-from networks.gas.factors import Inverse
 from networks.gas.solution import Blend, GasSolution, Method, Packing, SwitchingState, switched_net
+from networks.matrices import Inverse
 from networks.pandapipes_internals import (
     ComponentEquations,
     HydraulicCalculation,

@@ -94,6 +94,7 @@ class PowerNetwork(Network):
         release(net, settings.controllable, placed, with_limits)
         preparation.set_options(net, audit.KEPT_OPTIONS, enforce_q_lims)
         self.own = OwnPower(net, settings.profiles, key)
+        self._saved_series = list(zip(self.own.columns, self.own.saved.tolist(), strict=True))
         self.taps = Taps(net, settings, key)
         self.capabilities = devices = Capabilities(placed, self._rows)
         self.controls, self.device_controls = self.taps.controls | self.voltages.controls, devices.ranges()
@@ -151,26 +152,32 @@ class PowerNetwork(Network):
 
     def _point(self, state: State, case: Loadcase) -> tuple[Array, Array]:
         """With reactive power as far as it can be given; and the availability of the devices that give any."""
-        devices = self.capabilities
-        active_kw = np.array([case.injections_kw.get(device, 0.0) for device in self.placed], float)
-        available = np.array([case.availability.get(device, 1.0) for device in devices.devices], float)
-        limits_kvar = devices.limits_kvar(active_kw[devices.columns], available)[devices.dispatched]
-        asked_kvar = [case.device_controls.get(name, {}).get(REACTIVE, 0.0) for name in self.device_controls]
+        active_kw = [case.injections_kw.get(device, 0.0) for device in self.placed]
+        reactive_kvar, available = self._reactive_kvar(case, active_kw)
         series = {**case.conditions, OWN_LOADS: case.own_loads}
-        own = [series.get(name, saved) for name, saved in zip(self.own.columns, self.own.saved, strict=True)]
-        reactive_kvar = np.clip(asked_kvar, -limits_kvar, limits_kvar)
+        own = [series.get(name, saved) for name, saved in self._saved_series]
+        held_pu = self.voltages.setpoints_pu(state, case.controls)
+        return np.array([*active_kw, *reactive_kvar, *held_pu, *own], float), available
+
+    def _reactive_kvar(self, case: Loadcase, active_kw: list[float]) -> tuple[list[float], Array]:
+        devices = self.capabilities
+        available = np.array([case.availability.get(device, 1.0) for device in devices.devices], float)
+        if not devices.devices:
+            return [], available
+        limits_kvar = devices.limits_kvar(np.array(active_kw)[devices.columns], available)[devices.dispatched]
+        asked_kvar = [case.device_controls.get(name, {}).get(REACTIVE, 0.0) for name in self.device_controls]
+        reactive_kvar = np.clip(asked_kvar, -limits_kvar, limits_kvar).tolist()
         if given_kvar := _given_kvar(case):
-            reactive_kvar = np.array(
-                [given_kvar.get(*pair) for pair in zip(self.device_controls, reactive_kvar, strict=True)]
-            )
+            reactive_kvar = [
+                given_kvar.get(*pair) for pair in zip(self.device_controls, reactive_kvar, strict=True)
+            ]
             # Without availability, neither a rule nor a held voltage adds to what is given.
             available *= [name not in given_kvar for name in devices.devices]
-        held_pu = self.voltages.setpoints_pu(state, case.controls)
-        return np.concatenate([active_kw, reactive_kvar, held_pu, own]), available
+        return reactive_kvar, available
 
     def _given_kva(self, case: Loadcase) -> Array:
         """By bus, the reactive power that devices give beyond what the point holds for them."""
-        given_kva = np.zeros(len(self.net.bus), complex)
+        given_kva = np.zeros(len(self.intact.live), complex)
         for name, kvar in _given_kvar(case).items():
             if name not in self.device_controls:
                 by_factor = self._columns.pattern_kva[self._rows[name], self.placed.index(name)].imag
@@ -182,8 +189,9 @@ class PowerNetwork(Network):
     ) -> tuple[Array, Controlled, Equations | None]:
         """The point of a load case, where the net's own controllers settle, and the equations with their settings."""
         (point, available), count = self._point(state, case), self.intact.decided
-        nothing, given_kva = np.zeros(len(self.net.bus), complex), self._given_kva(case)
-        given_kva += self._islands.shed_kva(case, point[count:])
+        nothing, given_kva = np.zeros(len(self.intact.live), complex), self._given_kva(case)
+        if case.islands:
+            given_kva += self._islands.shed_kva(case, point[count:])
         outages = self.topologies.with_failures(case.outages, case.availability)
         controlled = Controlled(self.taps.changes(state, case.controls), nothing, nothing, True)
         if self._controllers and np.isfinite(point).all():

@@ -30,17 +30,16 @@ class HeldVoltages:
         # The reactive power of all units at each of these buses.
         self.reactive_power = MonitoredQuantity("reactive_kvar", names, *limits_kvar.T)
 
-    def setpoints_pu(self, state: State, asked: Mapping[str, float]) -> Array:
+    def setpoints_pu(self, state: State, asked: Mapping[str, float]) -> list[float]:
         """What is asked for, within each bus's band."""
-        found = [
+        return [
             min(max(asked[name], low), high) if name in asked else state.get(name, saved)
-            for (name, (low, high)), saved in zip(self.controls.items(), self.saved_pu, strict=True)
+            for (name, (low, high)), saved in zip(self.controls.items(), self.saved_pu.tolist(), strict=True)
         ]
-        return np.array(found, float)
 
     def changes(self, state: State) -> list[Change]:
         """What these setpoints are in the net's tables."""
-        found = zip(self._units, self.setpoints_pu(state, {}).tolist(), strict=True)
+        found = zip(self._units, self.setpoints_pu(state, {}), strict=True)
         return [(table, index, "vm_pu", voltage_pu) for units, voltage_pu in found for table, index in units]
 
     def state(self, setpoints_pu: Array) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from networks.matrices import SquarePattern, for_products
+from networks.matrices import Inverse, SquarePattern, for_products
 from scenarios.core.clock import Array, Indices
 
 _MOST_STEPS = 60
@@ -44,13 +44,13 @@ class Jacobian:
         """The complex power that each bus injects at these voltages."""
         return voltage * np.conj(self.admittance @ voltage)
 
-    def factorise(self, voltage: Array, law: Law | None = None) -> Any:
+    def inverse(self, voltage: Array, law: Law | None = None) -> Inverse:
         (rows, columns, entries), power, magnitude = self._entries, self.power(voltage), np.abs(voltage)
         term = voltage[rows] * np.conj(entries * voltage[columns])
         by_angle = 1j * np.concatenate([-term, power])
         by_magnitude = np.concatenate([term / magnitude[columns], power / magnitude - slope(law, magnitude)])
         data = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
-        return self._pattern.factorise(data[self._used])
+        return self._pattern.inverse(data[self._used])
 
     def _stack(self, power: Array) -> Array:
         return np.concatenate([power.real[self._angles], power.imag[self._magnitudes]])
@@ -65,7 +65,7 @@ class Jacobian:
 
     def response(self, voltage: Array, power_changes: Array, law: Law | None = None) -> Array:
         """The change of each complex voltage for each column of changes in the injected power."""
-        step = self.factorise(voltage, law).solve(self._stack(power_changes))
+        step = self.inverse(voltage, law)(self._stack(power_changes))
         relative = np.zeros(power_changes.shape, complex)
         relative[self._angles] = 1j * step[: len(self._angles)]
         relative[self._magnitudes] += step[len(self._angles) :] / np.abs(voltage[self._magnitudes, None])
@@ -78,7 +78,7 @@ class Jacobian:
             return self._stack(power - self.power(voltage) + (law(np.abs(voltage)) if law else 0))
 
         angle, magnitude, voltage = np.angle(start), np.abs(start), start
-        last_error, factors, factorisations = np.inf, None, 0
+        last_error, inverse, factorisations = np.inf, None, 0
         with np.errstate(all="ignore"):
             mismatch = mismatch_at(voltage)
             for _ in range(_MOST_STEPS):
@@ -88,12 +88,12 @@ class Jacobian:
                 most = _MOST_STEPS if law else _MOST_FACTORISATIONS
                 if not np.isfinite(error) or magnitude.min() <= 0 or factorisations > most:
                     break
-                if factors is None or error > 0.2 * last_error:
+                if inverse is None or error > 0.2 * last_error:
                     try:
-                        factors, factorisations = self.factorise(voltage, law), factorisations + 1
+                        inverse, factorisations = self.inverse(voltage, law), factorisations + 1
                     except RuntimeError:  # singular
                         break
-                step, last_error = factors.solve(mismatch), error
+                step, last_error = inverse(mismatch), error
                 size = np.linalg.norm(step) if law else 0.0
                 for _ in range(_MOST_HALVINGS):
                     turned, raised = angle.copy(), magnitude.copy()
@@ -102,7 +102,7 @@ class Jacobian:
                     voltage = raised * np.exp(1j * turned)
                     mismatch = mismatch_at(voltage)
                     # Whole steps can jump back and forth over the slope of a steep curve for ever.
-                    if not law or np.linalg.norm(factors.solve(mismatch)) < size:
+                    if not law or np.linalg.norm(inverse(mismatch)) < size:
                         break
                     step /= 2
                 angle, magnitude = turned, raised
