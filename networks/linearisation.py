@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 from scenarios.core.clock import Array
 from scenarios.messages import State
@@ -15,6 +16,22 @@ LOSSES, FEEDS, ISLANDS = "losses_kw", "feed_kw", "island_shortage_kw"
 # For each placed device of a gas net with a blend, the hydrogen in what it draws. For each heat pump whose COP follows
 # a heat network at constant flow, the heat that it gives beyond that at the nominal supply temperature.
 HYDROGEN_DRAWN, EXTRA_HEAT = "hydrogen_drawn_kw", "extra_heat_kw"
+
+
+class LazyGradients(Mapping[str, Array]):
+    """Gradients that are computed when they are first read. A check of the values alone then does not pay for them."""
+
+    def __init__(self, compute: Callable[[], Mapping[str, Array]]) -> None:
+        self._all = cache(compute)
+
+    def __getitem__(self, quantity: str) -> Array:
+        return self._all()[quantity]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._all())
+
+    def __len__(self) -> int:
+        return len(self._all())
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ class VerdictReader:
         self._correct(planned, x, renewables, verdict.availability, real)
         faults = [v for v in verdict.violations if v.network == self._carrier and v.quantity != "cut_off"]
         excess_kw, sizes_kw = tangents.at(x), planner.inputs.sizes_kw(tangents.gradient, x)
-        expected_kw = np.array([binding.get(name, np.nan) for name in tangents.names]) / tangents.scale
+        expected_kw = self._expected_excess(tangents.names) / tangents.scale
         allowed_kw = np.where(expected_kw > 0, STANDING_TOLERANCE * expected_kw + CLOSE * sizes_kw, 0.0)
         collapsed = len(tangents) and any(fault.quantity == "convergence" for fault in faults)
         if faults and self._misses >= _ATTEMPTS_IF_BROKEN_ANYWAY and any(binding.values()):
@@ -102,6 +102,14 @@ class VerdictReader:
         return (
             switched and planner.looks_ahead and any(v.network == self._carrier for v in verdict.violations)
         )
+
+    def _expected_excess(self, names: Sequence[str]) -> Array:
+        """In each limit's unit, or NaN. Where a plan must break limits, its model also knows those without a row."""
+        binding, model = self.binding(), self.planner.trajectory.points[0, self.planner.step].model
+        expected = np.array([binding.get(name, np.nan) for name in names])
+        if not (any(binding.values()) and model and model.exact_limits and model.excess is not None):
+            return expected
+        return np.where(np.isnan(expected), self.planner.limits.of(names, model.excess, np.nan), expected)
 
     def _leaves_room(self, x: Array) -> bool:
         """Whether the plant, by departing from the plan, stays further from a binding limit than it needs to."""

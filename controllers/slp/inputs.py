@@ -94,6 +94,8 @@ class Inputs:
         self.control_range[places] = (
             spans * [name not in network.integer_controls for name in own] if own else []
         )
+        self._finite_range = np.where(np.isfinite(self.control_range), self.control_range, 0.0)
+        self._is_power = np.arange(count) < self.powers
         # What one unit of each input counts in kW; 0 for a series whose power is not known.
         self.kw_per_unit = np.zeros(count)
         self.kw_per_unit[: self.powers] = 1.0
@@ -166,25 +168,27 @@ class Inputs:
 
     def scales(self, gradients: Array) -> Array:
         """For each row, the largest effect of one kW at any input. It is 0 where no decision has an effect."""
-        steps = gradients.shape[1] // len(self.names)
-        effects = np.abs(gradients) * np.tile(self._per_kw, steps)
-        largest = effects.max(axis=1, initial=0.0)
-        decided = effects[:, np.tile(self.decided, steps)].max(axis=1, initial=0.0)
+        effects = np.abs(self._by_step(gradients)).max(axis=1, initial=0.0) * self._per_kw
+        largest, decided = effects.max(axis=1, initial=0.0), effects[:, self.decided].max(axis=1, initial=0.0)
         return np.where(decided > np.maximum(_NO_EFFECT * largest, 1e-12), largest, 0.0)
 
     def directions(self, gradients: Array) -> Array:
         """The gradients for each kW of the decided inputs."""
-        steps = gradients.shape[1] // len(self.names)
-        return np.asarray((gradients * np.tile(self._per_kw, steps))[:, np.tile(self.decided, steps)])
+        of_decided = (self._by_step(gradients) * self._per_kw)[:, :, self.decided]
+        return np.asarray(of_decided.reshape(len(gradients), of_decided.shape[1] * of_decided.shape[2]))
+
+    def _by_step(self, gradients: Array) -> Array:
+        return gradients.reshape(len(gradients), gradients.shape[1] // len(self.names), len(self.names))
 
     def sizes_kw(self, gradients_kw: Array, x: Array) -> Array:
         """For each limit, the devices' power in one step that bears on it. Tolerances are shares of this power.
 
-        A control such as a voltage setpoint bears on it with its whole range.
+        A control such as a voltage setpoint bears on it with its whole range. x is one point, or one for each row.
         """
-        amounts = np.where(np.isfinite(self.control_range), self.control_range, 0.0)
-        amounts[: self.powers] = np.abs(x[: self.powers])
-        return np.asarray(np.maximum(np.abs(gradients_kw[:, -len(self.names) :]) @ amounts, 1.0))
+        amounts = np.where(self._is_power, np.abs(x), self._finite_range)
+        return np.asarray(
+            np.maximum((np.abs(gradients_kw[:, -len(self.names) :]) * amounts).sum(axis=1), 1.0)
+        )
 
     def own_power_kw(self, x: Array) -> tuple[Any, Any]:
         """What the net's own loads draw, and what its own generators give. The inputs are the first axis of x."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -104,27 +104,30 @@ class Limits:
     def tangents(
         self,
         values: Mapping[str, Array],
-        gradients: Mapping[str, Array],
+        gradients: Callable[[str, Indices], Array | None],
         inputs: Inputs,
         trajectory: Array,
         required: Collection[str],
     ) -> Tangents:
         """Linearise the `required` limits, and the tightest of each group of near limits that respond alike."""
         excess = self.excess(values)
-        closeness = np.nan_to_num(excess / self._span, nan=-np.inf)
+        closeness = excess / self._span
         needed = np.zeros(len(excess), bool)
         needed[[self.places[name] for name in required if name in self.places]] = True
         closeness[needed & np.isfinite(excess)] = np.inf
-        places = np.flatnonzero(closeness > -_NEAR)
-        places = np.sort(places[np.argsort(-closeness[places], kind="stable")[:_MOST_CANDIDATES]])
-        known = np.array([key in gradients for key, _ in self._parts], bool)
-        if not len(places := places[known[self._part[places].astype(int)]]):
+        if not len(places := np.flatnonzero(closeness > -_NEAR)):
             return Tangents.none(len(inputs.names))
+        places = np.sort(places[np.argsort(-closeness[places], kind="stable")[:_MOST_CANDIDATES]])
         parts = self._part[places].astype(int)
-        rows = np.vstack(
-            [gradients[self._parts[p][0]][self._row[places[parts == p]]] for p in np.unique(parts)]
+        by_part = {
+            p: gradients(self._parts[p][0], self._row[places[parts == p]]) for p in np.unique(parts).tolist()
+        }
+        if not (known := {part: rows for part, rows in by_part.items() if rows is not None}):
+            return Tangents.none(len(inputs.names))
+        places = places if len(known) == len(by_part) else places[np.isin(parts, list(known))]
+        rows = (
+            np.vstack(list(known.values())) * (self._sign * self._stretch(self._values(values)))[places, None]
         )
-        rows = np.nan_to_num(rows) * (self._sign * self._stretch(self._values(values)))[places, None]
         scales = inputs.scales(rows)
         places, rows, scales = places[scales > 0], rows[scales > 0], scales[scales > 0]
         rows /= scales[:, None]

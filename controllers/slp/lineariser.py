@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from controllers.slp.point import LinearModel
 from controllers.slp.tangents import Tangents, limit_name
 from networks.base import Network
 from networks.linearisation import LOSSES, Linearisation
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Indices
 from scenarios.messages import State
 
 # The row that stops a plan where the flow has no solution although no limit explains it.
@@ -23,8 +23,12 @@ COLLAPSE = limit_name("network", "convergence", False)
 _MOST_TANGENTS_OF_A_LIMIT, _MOST_EARLIER_LOSSES = 5, 8
 # An earlier tangent may lie this far above the truth, as a share of the power that bears on its limit.
 _ABOVE = CLOSE / 4
-# Two tangents are the same where no slope differs by more than this, in kW for each kW.
-_SAME_SLOPE = 1e-3
+# In kW for each kW: two tangents are the same where no slope differs by more than the first, and clearly differ
+# from the second on.
+_SAME_SLOPE, _OTHER_SLOPE = 1e-3, 0.1
+# In a rough step: a limit gets a row within this share of the power that bears on it; and a row may be too strict by
+# this many times the allowed error.
+_CLOSE_IF_ROUGH, _TOO_STRICT = 0.1, 4
 # The search for a point with a solution ends within this share of the way.
 _BACK_OFF_RESOLUTION = 0.05
 
@@ -68,6 +72,7 @@ class Lineariser:
     ) -> None:
         self._network, self._inputs, self._limits = network, inputs, limits
         self._outputs, self._planning = outputs, planning
+        self._orders: dict[tuple[str, ...], Indices] = {}
         self.is_loss = np.array([output.quantity == LOSSES for output in outputs], bool)
         # The window of the last search for a point with a solution, and how far from its start it ended, in kW.
         self._last_way = -1, 0.0
@@ -77,20 +82,30 @@ class Lineariser:
         return self._network.linearise(at.state, case, at.before, at.ranges)
 
     def linearise(
-        self, x: Array, at: Situation, old: LinearModel | None, binding: Collection[str]
+        self, x: Array, at: Situation, old: LinearModel | None, binding: Collection[str], rough: float = 0.0
     ) -> Linearised | None:
-        """The model that follows `old`, with a row for each `binding` limit. None where no point has a solution."""
+        """The model that follows `old`, with a row for each `binding` limit. None where no point has a solution.
+
+        A step that may be `rough` by some share keeps its model if it can, and has rows only for its closest limits.
+        """
         if old and (old.outages, old.exact_limits) != (at.outages, at.exact_limits):
             old = None
         found = self.solve(anchor := x, at)
+        if rough and old and found and (amended := self._amended(old, found, x, at, binding, rough)):
+            return amended
         if not (reached := found is not None):
             if not (nearest := self._back_off(x, at, old)):
                 return None
             anchor, found = nearest
         assert found is not None
         trajectory, limited = np.vstack([at.earlier_x, anchor]), self._with_limits(found, anchor, at)
-        values, gradients = (limited.values, self._gradients(limited)) if limited else ({}, {})
-        new = self._limits.tangents(values, gradients, self._inputs, trajectory, binding)
+        values = limited.values if limited else {}
+        new = self._limits.tangents(
+            values, self._gradients(limited or found), self._inputs, trajectory, binding
+        )
+        if rough:
+            close = new.at(trajectory) > -_CLOSE_IF_ROUGH * self._inputs.sizes_kw(new.gradient, anchor)
+            new = new.where(close | np.isin(new.names, list(binding)))
         if not reached:
             new = self._stopping_at(anchor, x, new, at)
         excess, outputs = self._limits.excess(values), self._output_tangents(found, trajectory)
@@ -117,51 +132,95 @@ class Lineariser:
         )
         return Linearised(model, new, found, reached)
 
+    def _amended(
+        self,
+        old: LinearModel,
+        found: Linearisation,
+        x: Array,
+        at: Situation,
+        binding: Collection[str],
+        rough: float,
+    ) -> Linearised | None:
+        """The old model, with a further row for each limit that it lets x break. None where it is too far off.
+
+        No row is replaced, so the plan cannot jump back and forth between two points.
+        """
+        inputs, limits, rows = self._inputs, self._limits, old.limits
+        errors_kw = old.outputs.at(x) - self._output_values(found)
+        if np.abs(errors_kw).max(initial=0.0) > rough * inputs.throughput_kw(x):
+            return None
+        limited = self._with_limits(found, x, at)
+        excess = limits.excess(limited.values if limited else {})
+        errors_kw = rows.at(x) - limits.of(rows.names, excess, np.nan) / rows.scale
+        errors = errors_kw / (rough * inputs.sizes_kw(rows.gradient, x))
+        if (np.isin(rows.names, list(binding)) & (errors > _TOO_STRICT)).any():
+            return None
+        known, new = set(rows.where(errors >= -1).names), Tangents.none(len(x))
+        if limited and any(limits.names[place] not in known for place in np.flatnonzero(excess > 0)):
+            new = limits.tangents(limited.values, self._gradients(limited), inputs, x, ())
+            broken = new.at(x) > rough * inputs.sizes_kw(new.gradient, x)
+            new = new.where(broken & ~np.isin(new.names, list(known)))
+            rows = new + rows
+        model = replace(old, limits=rows.where(rows.ranks() < _MOST_TANGENTS_OF_A_LIMIT)) if new else old
+        return Linearised(model, new, found, reached=True)
+
+    def _output_values(self, found: Linearisation) -> Array:
+        values = np.array([found.values[one.quantity][list(one.elements)].sum() for one in self._outputs])
+        return np.where(np.isfinite(values), values, 0.0)
+
     def _with_limits(self, found: Linearisation, x: Array, at: Situation) -> Linearisation | None:
         if at.exact_limits:
             return found
         other = self._planning.other_limits
         return other(self._inputs.loadcase(x, at.outages, at.availability)) if other else None
 
-    def _gradients(self, found: Linearisation) -> dict[str, Array]:
-        """With the columns in the order of our inputs. An input that the model does not name has no effect."""
+    def _gradients(self, found: Linearisation) -> Callable[[str, Indices], Array | None]:
+        """Gives some elements' gradients of a quantity, with the columns in the order of our inputs.
+
+        An input that the model does not name has no effect.
+        """
         count, names = len(found.inputs), self._inputs.names
-        if list(found.inputs) == names:
-            return dict(found.gradients)
-        places = {name: place for place, name in enumerate(found.inputs)}
-        order = np.array([places.get(name, -1) for name in names])
-        ordered = {}
-        for name, gradient in found.gradients.items():
-            by_step = gradient.reshape(len(gradient), gradient.shape[1] // count, count)
-            ordered[name] = (by_step[:, :, order] * (order >= 0)).reshape(
-                len(gradient), by_step.shape[1] * len(names)
+        if (order := self._orders.get(found.inputs)) is None:
+            places = {name: place for place, name in enumerate(found.inputs)}
+            order = self._orders[found.inputs] = np.array([places.get(name, -1) for name in names])
+
+        def of(quantity: str, elements: Indices) -> Array | None:
+            if (gradient := found.gradients.get(quantity)) is None:
+                return None
+            steps = gradient.shape[1] // count
+            rows = gradient[elements].reshape(len(elements), steps, count)[:, :, order]
+            return np.where((order >= 0) & np.isfinite(rows), rows, 0.0).reshape(
+                len(elements), steps * len(names)
             )
-        return ordered
+
+        return of
 
     def _output_tangents(self, found: Linearisation, trajectory: Array) -> Tangents:
         if not self._outputs:
             return Tangents.none(trajectory.shape[1])
-        wanted = {output.quantity: found.gradients[output.quantity] for output in self._outputs}
-        gradients = self._gradients(replace(found, gradients=wanted))
-        rows = np.array([gradients[one.quantity][list(one.elements)].sum(axis=0) for one in self._outputs])
-        values = np.array([found.values[one.quantity][list(one.elements)].sum() for one in self._outputs])
-        rows, x = np.nan_to_num(rows), trajectory.ravel()
+        gradients, x = self._gradients(found), trajectory.ravel()
+        parts = (gradients(one.quantity, np.array(one.elements, np.intp)) for one in self._outputs)
+        rows = np.array([np.sum(part, axis=0) for part in parts if part is not None])
         if not self._planning.marginal_losses:
             rows[self.is_loss] = 0.0
-        offsets = np.nan_to_num(values) - rows @ x[len(x) - rows.shape[1] :]
+        offsets = self._output_values(found) - rows @ x[len(x) - rows.shape[1] :]
         return Tangents(tuple(one.name for one in self._outputs), rows, offsets, np.ones(len(rows)))
 
     def _still_below(self, old: Tangents, new: Tangents, excess: Array, trajectory: Array) -> Tangents:
-        """The earlier tangents that lie below the truth at the new point, unless a new one repeats them."""
+        """The earlier tangents that lie below the truth at the new point, unless a new one repeats them.
+
+        One that meets the truth with another slope crosses it there. It would hold the plan at a false optimum.
+        """
+        if not len(old):
+            return old
         true_kw = self._limits.of(old.names, excess, np.nan) / old.scale
-        sizes_kw = self._inputs.sizes_kw(old.gradient, trajectory[-1])
-        old = old.where(old.at(trajectory) < true_kw + _ABOVE * sizes_kw)
-        both, places = new + old, {name: place for place, name in enumerate(new.names)}
-        slopes = self._inputs.directions(both.gradient)
+        below = (true_kw - old.at(trajectory)) / self._inputs.sizes_kw(old.gradient, trajectory[-1])
+        slopes = self._inputs.directions((new + old).gradient)
+        places = {name: place for place, name in enumerate(new.names)}
         newer = np.array([places.get(name, -1) for name in old.names], int)
-        return old.where(
-            (newer < 0) | (np.abs(slopes[len(new) :] - slopes[newer]).max(axis=1, initial=0.0) > _SAME_SLOPE)
-        )
+        change = np.abs(slopes[len(new) :] - slopes[newer]).max(axis=1, initial=0.0)
+        of_use = (change > _SAME_SLOPE) & ((below > _ABOVE) | (change < _OTHER_SLOPE))
+        return old.where((below > -_ABOVE) & ((newer < 0) | of_use))
 
     def _earlier_losses(self, old: LinearModel, outputs: Tangents, trajectory: Array) -> Tangents:
         if not (self.is_loss.any() and self._planning.marginal_losses and self._network.convex_losses):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,8 @@ from controllers.slp.limits import AIM, CLOSE, WIDEST_AIM, Limits
 from controllers.slp.lineariser import Linearised, Lineariser
 from controllers.slp.measured import MeasuredLimits, not_replaced
 from controllers.slp.point import LinearModel, Point
-from controllers.slp.rows import Added, StepRows
+from controllers.slp.rows import Added
+from controllers.slp.stacked import StepRows
 from controllers.slp.tangents import Tangents
 from controllers.slp.trajectory import NetworkOutlook, Trajectory
 from controllers.slp.trust_region import LOWEST_CHARGE
@@ -37,6 +39,11 @@ _LATER_AIM = 1.5e-3
 _MOVED_IF_BINDING, _MOVED, _MOVED_AT_MOST = 0.004, 0.03, 0.25
 # A later step asks for a further round only above this error, and only in the first rounds of a window.
 _ROUGH, _LATER_ROUNDS, _LATER_ROUNDS_AT_FIRST = 3e-3, 3, 8
+# The later steps that are refined hold about this many decisions together, and are at least so many. Each step beyond
+# them keeps its model while that is good enough, since new slopes there would reshuffle the whole plan in each window.
+_REFINED_DECISIONS, _FEWEST_REFINED_STEPS = 400, 1
+# A round of a window with more decisions is expensive. The outputs' tolerance then grows in proportion, up to this.
+_DECISIONS_OF_A_SMALL_WINDOW, _WIDEST_TOLERANCE = 1000, 5e-4
 # After this round, an accurate plan is taken although wider regions might still gain a little.
 _ROUNDS_TO_GAIN = 35
 # How far a decision that keeps its direction is taken to go on, as a share of its value or of a control's range.
@@ -117,12 +124,16 @@ class NetworkPlanner:
             firm_steps,
             rounds,
         )
+        later = max(_REFINED_DECISIONS // max(int(inputs.decided.sum()), 1), _FEWEST_REFINED_STEPS)
+        self._refined = self._length if self.trajectory.has_memory else min(firm_steps + later, self._length)
+        size = inputs.decided.sum() * self._length / _DECISIONS_OF_A_SMALL_WINDOW
+        self._tolerance = max(self.planning.tolerance, min(self.planning.tolerance * size, _WIDEST_TOLERANCE))
         self._seen, self._rows = seen, WindowRows(problem, inputs, self.carrier, self.step, seen.step_h)
         planned = self.trajectory.guess(self.step, self._length, inputs)
         self._without_points = planned is None
         self._first_window = self._without_points if not rounds else self._first_window
         if planned is not None:
-            self._linearise(planned, firm_tolerance=_MOVED)
+            self._linearise(planned, solved=False)
             planned = self.trajectory.guess(self.step, self._length, inputs)
         x = inputs.delivered(np.clip(0.0, inputs.low, inputs.high) if planned is None else planned)
         self._aims = np.where(np.arange(self._length) < firm_steps, AIM, _LATER_AIM)
@@ -134,7 +145,9 @@ class NetworkPlanner:
         if planned is None:
             self._hold_controls(seen)
         elif self.modelled or self.exact_steps:
-            points = [[self._point(outcome, t) for t in range(self._length)] for outcome in range(len(views))]
+            points = [
+                [self._point(outcome, t) for t in range(self._refined)] for outcome in range(len(views))
+            ]
             self._rows.add_regions(points, self._price_per_kwh)
         return self._rows.builder.problem
 
@@ -153,17 +166,29 @@ class NetworkPlanner:
             self.step, seen.states[f"networks.{self.carrier}"], seen.availability, outages, exact
         )
 
-    def _linearise(self, planned: Array, firm_tolerance: float) -> dict[tuple[int, int], Linearised | None]:
+    def _linearise(self, planned: Array, solved: bool) -> dict[tuple[int, int], Linearised | None]:
+        """Renew the models at the points of a plan that has just been `solved`, or at the guess before a solve."""
         if not (self.modelled or self.exact_steps):
             return {}
         binding, outlook = [self.binding.get(self.step + t, {}) for t in range(self._length)], self._outlook()
         ahead = np.arange(self._length) - self._firm_steps + 1
         later = np.minimum(np.where([*map(bool, binding)], _MOVED_IF_BINDING, _MOVED) * ahead, _MOVED_AT_MOST)
-        tolerances = np.where(ahead > 0, later, firm_tolerance)
+        tolerances = np.where(ahead > 0, later, 0.0 if solved else _MOVED)
+        # After the first window, the rough steps are checked once in each window, before its first solve.
+        checked = self._refined if (solved or self._rounds) and not self._first_window else self._length
         wanted = {
-            t: float(tolerances[t]) for t, exact in enumerate(outlook.exact_limits) if exact or self.modelled
+            t: float(tolerances[t])
+            for t, exact in enumerate(outlook.exact_limits[:checked])
+            if exact or self.modelled
         }
-        return self.trajectory.linearise(self.lineariser, self.inputs, outlook, planned, wanted, binding)
+        rough = [self._rough(t) * (t >= self._refined) for t in range(self._length)]
+        return self.trajectory.linearise(
+            self.lineariser, self.inputs, outlook, planned, wanted, binding, rough
+        )
+
+    def _rough(self, t: int) -> float:
+        """The error that a later step may have."""
+        return _ROUGH * (1 + (t - self._firm_steps) / 8)
 
     def _limit_rows(self) -> list[StepRows]:
         """Each step's tangents from the model, and the measured ones in their place where those know better."""
@@ -199,12 +224,9 @@ class NetworkPlanner:
                 rows = replace(
                     rows, gradient=rows.gradient - dropped, offset=rows.offset + dropped @ model.anchor
                 )
-            elif len(model.earlier_losses) and not point.gains_from_losses:
-                more = replace(model.earlier_losses, offset=model.earlier_losses.offset + reserve_kw)
-                earlier.append(StepRows(outcome, t, more))
-            present.append(
-                StepRows(outcome, t, replace(rows, offset=rows.offset + reserve_kw * outputs.is_loss))
-            )
+            elif t < self._refined and len(model.earlier_losses) and not point.gains_from_losses:
+                earlier.append(StepRows(outcome, t, model.earlier_losses.raised(reserve_kw)))
+            present.append(StepRows(outcome, t, rows.raised(reserve_kw, outputs.is_loss)))
         return present, earlier
 
     def _hold_controls(self, seen: Observation) -> None:
@@ -225,27 +247,27 @@ class NetworkPlanner:
         x, outputs = inputs.delivered(planned), self.outputs.values(solution)
         self._read_expectations(x, outputs)
         outputs[:, 0] -= self.loss_reserve_kw * self.outputs.is_loss
-        before = {key: replace(point) for key, point in self.trajectory.points.items()}
+        before = {key: copy(point) for key, point in self.trajectory.points.items()}
         self.trajectory.move_to(self.step, length, planned, inputs)
         for outcome, t in (invented := self._rows.invented_losses(solution, x)):
             self._point(outcome, t).gains_from_losses = True
-        renewed, converged = self._linearise(planned, firm_tolerance=0.0), not invented
+        renewed, converged = self._linearise(planned, solved=True), not invented
         widened = np.zeros(inputs.shape, bool)
         for outcome, t in np.ndindex(len(x), length if self.modelled or self.exact_steps else 0):
             found, old = renewed.get((outcome, t)), before.get((outcome, self.step + t))
             error = self._errors(found, outcome, t, planned, outputs) if found else Errors(0.0, 0.0, 0.0)
             if t >= self._firm_steps:
                 converged &= self._good_enough(error, t)
-            elif not error.converged(self.planning.tolerance) or (
+            elif not error.converged(self._tolerance) or (
                 found and self._shows_new_slopes(found.model, old.model if old else None)
             ):
                 converged = False
-            if old and old.model and (not found or found.reached):
+            if t < self._refined and old and old.model and (not found or found.reached):
                 move = (planned[outcome, t] - old.planned) * old.model.depends_on(x.shape[2]) * inputs.decided
                 if (move := np.where(np.abs(move) > 1e-9 * (1 + np.abs(old.planned)), move, 0.0)).any():
                     region = old.region.after(
                         move,
-                        error.converged(self.planning.tolerance),
+                        error.converged(self._tolerance),
                         any(self.binding[self.step + t].values()),
                     )
                     self._point(outcome, t).region = region
@@ -289,8 +311,7 @@ class NetworkPlanner:
         """Whether a later step may be left to later windows."""
         if self._rounds >= (_LATER_ROUNDS_AT_FIRST if self._first_window else _LATER_ROUNDS):
             return True
-        rough = _ROUGH * (1 + (t - self._firm_steps) / 8)
-        return max(error.excess, error.room - CLOSE, error.outputs * self._first_window) <= rough
+        return max(error.excess, error.room - CLOSE, error.outputs * self._first_window) <= self._rough(t)
 
     def _regions_hold_nothing_back(self, duals: Array | None, planned: Array, widened: Mask) -> bool:
         """Whether wider regions would gain next to nothing in the steps to be carried out, by their dual values."""
@@ -312,7 +333,7 @@ class NetworkPlanner:
         throughput_kw = sum(inputs.throughput_kw(x) for x in planned[0, : self._firm_steps])
         if self._rounds >= _ROUNDS_TO_GAIN:
             return True
-        return bool(gains[firm] @ reach_kw[firm] <= self.planning.tolerance * throughput_kw)
+        return bool(gains[firm] @ reach_kw[firm] <= self._tolerance * throughput_kw)
 
     def settled_by_itself(self) -> bool:
         """False where only a very firm trust region ended the jumps of a step that keeps its limits."""

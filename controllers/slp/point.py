@@ -80,6 +80,8 @@ class Point:
     model: LinearModel | None = None
     # Whether the plan gains from losses here, as at a negative price. Earlier tangents would then let it invent some.
     gains_from_losses: bool = False
+    # The inputs at which the network was last solved. The model's anchor is older where it was found to hold there.
+    checked: Array | None = None
 
     def as_state(self) -> State:
         return {
@@ -87,10 +89,12 @@ class Point:
             "region": self.region.as_state(),
             "model": self.model and self.model.as_state(),
             "gains_from_losses": self.gains_from_losses,
+            "checked": None if self.checked is None else self.checked.tolist(),
         }
 
     @classmethod
     def from_state(cls, state: State) -> Point:
         model = state["model"] and LinearModel.from_state(state["model"])
         region = TrustRegion.from_state(state["region"])
-        return cls(np.array(state["planned"]), region, model, state["gains_from_losses"])
+        checked = state.get("checked") and np.array(state["checked"])
+        return cls(np.array(state["planned"]), region, model, state["gains_from_losses"], checked)

@@ -6,14 +6,13 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from controllers.slp.inputs import Inputs
 from controllers.slp.limits import Limits
-from controllers.slp.tangents import Tangents
+from controllers.slp.stacked import Label, StackedRows
 from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, Rank
 from scenarios.core.clock import Array, Indices
 
@@ -21,14 +20,6 @@ from scenarios.core.clock import Array, Indices
 _LATER = 0.5
 # The weight of a limit that the plant enforces, such as a generator's reactive range.
 _ENFORCED = 100
-
-
-class StepRows(NamedTuple):
-    """Tangents of one outcome and one step of the window."""
-
-    outcome: int
-    step: int
-    tangents: Tangents
 
 
 @dataclass
@@ -56,12 +47,12 @@ class RowBuilder:
         self.problem, self.added = problem, Added()
         self._inputs, self._carrier, self._first_step = inputs, carrier, first_step
 
-    def add_limits(self, blocks: Sequence[StepRows], margins_kw: Array, limits: Limits) -> None:
+    def add_limits(self, table: StackedRows, margins_kw: Array, limits: Limits) -> None:
         """tangent(x) + margin ≤ excess[limit, step].   The excess ranks above money, and all outcomes share it."""
-        if not (labels := _labels(blocks)):
+        if not (labels := table.labels()):
             return
-        rows, constants = self._in_variables(blocks)
-        scales = np.concatenate([block.tangents.scale for block in blocks])
+        rows, constants = self._in_variables(table)
+        scales = table.tangents.scale
         slacks = {
             (name, step): scale for (name, _, step, _), scale in zip(labels[::-1], scales[::-1], strict=True)
         }
@@ -80,21 +71,21 @@ class RowBuilder:
         rows = self._with_entries(rows, [places[name, step] for name, _, step, _ in labels], -1.0)
         height, count = len(self.problem.row_lower), len(self._inputs.devices)
         width = len(self._inputs.names)
-        own = np.vstack([block.tangents.gradient[:, -width:][:, :count] for block in blocks])
+        own = table.tangents.gradient[:, -width:][:, :count]
         self.added.limit_rows = range(height, height + len(labels))
         self.added.moves = np.column_stack([np.abs(own).max(axis=1, initial=0.0), 1 / scales])
         self._add_rows(labels, rows, np.full(len(labels), -np.inf), -constants - margins_kw)
 
     def add_outputs(
-        self, blocks: Sequence[StepRows], values: tuple[sparse.csr_array, Array], at_least: bool = False
+        self, table: StackedRows, values: tuple[sparse.csr_array, Array], at_least: bool = False
     ) -> range:
         """value = tangent(x), or value ≥ tangent(x). `values` has each row's coefficients and constant.
 
         Return the new rows.
         """
         height = len(self.problem.row_lower)
-        if labels := _labels(blocks):
-            rows, constants = self._in_variables(blocks)
+        if labels := table.labels():
+            rows, constants = self._in_variables(table)
             side = constants - values[1]
             labels = [(f"{name}.earlier_tangent" if at_least else name, *rest) for name, *rest in labels]  # type: ignore[misc]
             upper = np.full(len(side), np.inf) if at_least else side
@@ -135,19 +126,9 @@ class RowBuilder:
         self._add_rows(labels, rows, kw * (centre - radius) - constants, kw * (centre + radius) - constants)
         return range(height, height + count)
 
-    def _in_variables(self, blocks: Sequence[StepRows]) -> tuple[sparse.csr_array, Array]:
-        _, horizon, count = self._inputs.shape
-        columns, widths = [], []
-        for outcome, step, tangents in blocks:
-            end, width = (outcome * horizon + step + 1) * count, tangents.gradient.shape[1]
-            columns.append(np.tile(np.arange(end - width, end), len(tangents)))
-            widths += [width] * len(tangents)
-        data = np.concatenate([block.tangents.gradient.ravel() for block in blocks])
-        parts = (data, np.concatenate(columns), np.concatenate([[0], np.cumsum(widths)]))
-        rows, constants = self._inputs.as_rows(
-            sparse.csr_array(parts, shape=(len(widths), int(np.prod(self._inputs.shape))))
-        )
-        return rows, constants + np.concatenate([block.tangents.offset for block in blocks])
+    def _in_variables(self, table: StackedRows) -> tuple[sparse.csr_array, Array]:
+        rows, constants = self._inputs.as_rows(table.weights(self._inputs.shape))
+        return rows, constants + table.tangents.offset
 
     def _with_entries(
         self, rows: sparse.csr_array, columns: Sequence[int] | Indices, value: float
@@ -161,36 +142,24 @@ class RowBuilder:
         )
         return sparse.csr_array(parts, shape=(rows.shape[0], len(self.problem.cost)))
 
-    def _add_columns(self, labels: Sequence[_Label], cost: Array, upper: Array, **aims: object) -> int:
+    def _add_columns(self, labels: Sequence[Label], cost: Array, upper: Array, **aims: object) -> int:
         first = len(self.problem.cost)
         self.added.columns |= {place: (name, step) for place, (name, _, step, _) in enumerate(labels, first)}
         self.problem = self.problem.with_columns(cost, np.zeros(len(cost)), upper, self._keys(labels), **aims)
         return first
 
-    def _add_rows(self, labels: Sequence[_Label], rows: sparse.csr_array, lower: Array, upper: Array) -> None:
+    def _add_rows(self, labels: Sequence[Label], rows: sparse.csr_array, lower: Array, upper: Array) -> None:
         first = len(self.problem.row_lower)
         self.added.rows |= {place: (name, step) for place, (name, _, step, _) in enumerate(labels, first)}
         self.problem = self.problem.with_rows(_compact(rows), lower, upper, self._keys(labels))
 
-    def _keys(self, labels: Sequence[_Label]) -> Keys:
+    def _keys(self, labels: Sequence[Label]) -> Keys:
         carrier, first = self._carrier, self._first_step
         keys = [
             _identity(carrier, f"{name} {outcome} {rank}") + first + step
             for name, outcome, step, rank in labels
         ]
         return np.array(keys, np.int64)
-
-
-# A name, an outcome, a step of the window, and the number of earlier rows of that name in the step.
-_Label = tuple[str, int, int, int]
-
-
-def _labels(blocks: Sequence[StepRows]) -> list[_Label]:
-    return [
-        (name, outcome, step, rank)
-        for outcome, step, tangents in blocks
-        for name, rank in zip(tangents.names, tangents.ranks().tolist(), strict=True)
-    ]
 
 
 def _compact(rows: sparse.csr_array) -> sparse.csr_array:

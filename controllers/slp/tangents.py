@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -46,6 +46,9 @@ class Tangents:
         return Tangents(
             tuple(compress(self.names, kept)), self.gradient[kept], self.offset[kept], self.scale[kept]
         )
+
+    def raised(self, kw: float, rows: Mask | bool = True) -> Tangents:
+        return replace(self, offset=self.offset + kw * rows) if kw else self
 
     def __add__(self, other: Tangents) -> Tangents:
         """The rows of both. Those that reach back fewer steps get zeros for the earlier ones."""

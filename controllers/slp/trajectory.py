@@ -32,14 +32,15 @@ class Trajectory:
     def __init__(self, has_memory: bool) -> None:
         """With `has_memory`, as with linepack, each step's linear model depends on all steps before it."""
         self.points: dict[tuple[int, int], Point] = {}
-        self._has_memory = has_memory
+        self.has_memory = has_memory
 
     def shift_to(self, step: int, inputs: Inputs) -> None:
-        """Forget the steps that have passed."""
-        self.points = {key: point for key, point in self.points.items() if key[1] >= step}
+        """Forget the steps that have passed. A window that no plan has reached starts like the step before it."""
+        before = {(outcome, step): point for (outcome, t), point in self.points.items() if t == step - 1}
+        self.points = before | {key: point for key, point in self.points.items() if key[1] >= step}
         for point in self.points.values():
             point.region = point.region.for_new_window(inputs.control_range)
-            point.model = None if self._has_memory else point.model
+            point.model = None if self.has_memory else point.model
 
     def guess(self, step: int, length: int, inputs: Inputs) -> Array | None:
         """The last plan's inputs within this window's bounds, or None before the first plan.
@@ -74,12 +75,14 @@ class Trajectory:
         planned: Array,
         tolerances: Mapping[int, float],
         binding: Sequence[Collection[str]],
+        rough: Sequence[float],
     ) -> dict[tuple[int, int], Linearised | None]:
         """Renew the model of each step whose inputs have moved by more than its tolerance, and return the new ones.
 
         Steps without a tolerance get no model.
         A tolerance is a share of each input's largest value in the window. With 0, a model of an earlier window is
-        renewed too, since the measured state may differ.
+        renewed too, since the measured state may differ. `rough` is by step the error up to which a model
+        is kept all the same, or 0.
         """
         x, length = inputs.delivered(planned), len(outlook.outages)
         largest = np.abs(x[:, :length]).max(axis=(0, 1))
@@ -87,7 +90,7 @@ class Trajectory:
             np.isfinite(inputs.control_range) & (inputs.control_range > 0), inputs.control_range, largest
         )
 
-        def serves(model: LinearModel | None, outcome: int, t: int) -> bool:
+        def serves(model: LinearModel | None, outcome: int, t: int, checked: Array | None = None) -> bool:
             if model is None or (model.outages, model.exact_limits) != (
                 outlook.outages[t],
                 outlook.exact_limits[t],
@@ -95,37 +98,40 @@ class Trajectory:
                 return False
             if not tolerances[t] and model.window != outlook.step:
                 return False
-            moved = np.abs(x[outcome, t] - model.anchor)
-            return bool(
-                (moved <= (tolerances[t] + 1e-9) * np.maximum(sizes, np.abs(model.anchor)) + 1e-9).all()
-            )
+            last = checked if rough[t] and checked is not None else model.anchor
+            allowed = (tolerances[t] + 1e-9) * np.maximum(sizes, np.abs(last)) + 1e-9
+            return bool((np.abs(x[outcome, t] - last) <= allowed).all())
 
         renewed: dict[tuple[int, int], Linearised | None] = {}
         for outcome in range(len(x)):
             points = [self.points[outcome, outlook.step + t] for t in range(length)]
-            due = [t in tolerances and not serves(point.model, outcome, t) for t, point in enumerate(points)]
+            due = [
+                t in tolerances and not serves(point.model, outcome, t, point.checked)
+                for t, point in enumerate(points)
+            ]
             state, before, earlier_x = outlook.state, None, x[outcome, :0]
             for t, point in enumerate(points):
                 if t not in tolerances:
                     continue
-                if point.model is None and t > 1 and not self._has_memory:
+                if point.model is None and t > 1 and not self.has_memory:
                     others = points[t - 1].model, self.points[0, outlook.step + t].model
                     point.model = next((model for model in others if serves(model, outcome, t)), None)
                     due[t] = point.model is None
-                if any(due) if self._has_memory else due[t]:
+                if any(due) if self.has_memory else due[t]:
                     ranges = inputs.ranges(outcome, t)
                     outages, exact = outlook.outages[t], outlook.exact_limits[t]
                     at = Situation(
                         outlook.step, state, outages, outlook.availability, ranges, before, earlier_x, exact
                     )
                     found = renewed[outcome, t] = lineariser.linearise(
-                        x[outcome, t], at, point.model, binding[t]
+                        x[outcome, t], at, point.model, binding[t], rough[t]
                     )
                     point.model = found.model if found else None
+                    point.checked = x[outcome, t] if found and found.reached else None
                     if found and not found.reached:
                         back = np.where(inputs.decided, found.model.anchor - x[outcome, t], 0.0)
                         point.planned, point.region = point.planned + back, point.region.short_of(back)
-                    if self._has_memory:
+                    if self.has_memory:
                         before = found.source if found else None
                         earlier_x = np.vstack([earlier_x, found.model.anchor]) if found else earlier_x[:0]
                 if point.model:

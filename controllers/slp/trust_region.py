@@ -22,6 +22,11 @@ _FORCED = 5
 _GROWTH = 1.5
 
 
+def overrun_charges(firmness: Array) -> Array:
+    """For each kW beyond the region, as a share of the marginal price. It is infinite where the region is a bound."""
+    return np.where(firmness >= BOUND, np.inf, LOWEST_CHARGE * _FIRMER**firmness)
+
+
 @dataclass(frozen=True)
 class TrustRegion:
     """By input. A decision has no region (an infinite radius) until it reverses its direction."""
@@ -48,10 +53,6 @@ class TrustRegion:
     def forced(self, powers: int) -> bool:
         """Whether the region, and not the model, has decided any of the first `powers` inputs."""
         return bool((self.firmness[:powers] >= _FORCED).any())
-
-    def charges(self) -> Array:
-        """For each kW beyond the region, as a share of the marginal price."""
-        return np.asarray(LOWEST_CHARGE * _FIRMER**self.firmness)
 
     def after(self, move: Array, accurate: bool, ranked: bool) -> TrustRegion:
         """Halve the region of each decision that has reversed, and widen it where one goes on along its edge.

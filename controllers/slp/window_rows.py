@@ -12,9 +12,10 @@ from controllers.model.window import Window
 from controllers.slp.inputs import Inputs
 from controllers.slp.limits import Limits
 from controllers.slp.point import Point
-from controllers.slp.rows import RowBuilder, StepRows
+from controllers.slp.rows import RowBuilder
+from controllers.slp.stacked import StackedRows, StepRows
 from controllers.slp.tangents import Tangents
-from controllers.slp.trust_region import BOUND
+from controllers.slp.trust_region import overrun_charges
 from controllers.solver.compiler import Program
 from controllers.solver.problem import MilpProblem
 from networks.linearisation import FEEDS, LOSSES
@@ -48,93 +49,88 @@ class WindowRows:
 
     def __init__(self, problem: MilpProblem, inputs: Inputs, carrier: str, step: int, hours: float) -> None:
         self.builder, self._inputs, self._hours = RowBuilder(problem, inputs, carrier, step), inputs, hours
-        self._limits: list[StepRows] = []
-        self._earlier: list[StepRows] = []
+        self._earlier: StackedRows | None = None
         self._curvature_columns = range(0)
         self.region_rows, self.region_steps = range(0), np.zeros(0, np.intp)
         self.region_places: Indices = np.zeros(0, np.intp)
 
     def add_limits(self, blocks: Sequence[StepRows], x: Array, aims: Array, limits: Limits) -> None:
         """Add the rows that can bind within the bounds of the inputs. `aims` are by step."""
-        low, high = (self._inputs.delivered(end) for end in (self._inputs.low, self._inputs.high))
-        margins_kw = []
-        for outcome, t, rows in blocks:
-            margin_kw = limits.margins_kw(rows, aims[t] * self._inputs.sizes_kw(rows.gradient, x[outcome, t]))
-            ends = (
-                end[outcome, : t + 1].ravel()[-rows.gradient.shape[1] :] * rows.gradient
-                for end in (low, high)
+        inputs = self._inputs
+        table = StackedRows.of(blocks, len(inputs.names))
+        if len(table):
+            sizes_kw = inputs.sizes_kw(table.tangents.gradient, x[table.outcomes, table.steps])
+            margins_kw = limits.margins_kw(table.tangents, aims[table.steps] * sizes_kw)
+            can_bind = (
+                table.highest(inputs.delivered(inputs.low), inputs.delivered(inputs.high)) + margins_kw > 0
             )
-            if (can_bind := np.maximum(*ends).sum(axis=1) + rows.offset + margin_kw > 0).any():
-                self._limits.append(StepRows(outcome, t, rows.where(can_bind)))
-                margins_kw.append(margin_kw[can_bind])
-        self._margins_kw = np.concatenate([np.zeros(0), *margins_kw])
-        self.builder.add_limits(self._limits, self._margins_kw, limits)
+            table, self._margins_kw = table.where(can_bind), margins_kw[can_bind]
+            self.builder.add_limits(table, self._margins_kw, limits)
+        self._limits = table
 
     def binding(self, x: Array, length: int) -> list[dict[str, float]]:
         """By step, the limits that hold this plan back, each with the excess that it expects, in the limit's unit."""
         found: list[dict[str, float]] = [{} for _ in range(length)]
-        first = 0
-        for outcome, t, rows in self._limits:
-            excess_kw, margins_kw = rows.at(x[outcome, : t + 1]), self._margins_kw[first : first + len(rows)]
-            first += len(rows)
-            noise_kw = _NOISE_KW * (1 + 1e-2 * np.abs(rows.offset))
-            for row in np.flatnonzero(excess_kw + margins_kw > -noise_kw).tolist():
-                excess = (
-                    float(excess_kw[row] * rows.scale[row]) if excess_kw[row] > 10 * noise_kw[row] else 0.0
-                )
-                found[t][rows.names[row]] = max(found[t].get(rows.names[row], 0.0), excess)
+        if not len(table := self._limits):
+            return found
+        rows, excess_kw = table.tangents, table.at(x)
+        noise_kw = _NOISE_KW * (1 + 1e-2 * np.abs(rows.offset))
+        expected = np.where(excess_kw > 10 * noise_kw, excess_kw * rows.scale, 0.0).tolist()
+        for row in np.flatnonzero(excess_kw + self._margins_kw > -noise_kw).tolist():
+            of_step, name = found[table.steps[row]], rows.names[row]
+            of_step[name] = max(of_step.get(name, 0.0), expected[row])
         return found
 
     def add_outputs(
         self, outputs: Outputs, tangents: Sequence[StepRows], earlier: Sequence[StepRows]
     ) -> None:
         """Set each output to its tangent. The losses are the highest of their present and their `earlier` tangents."""
-        matrix, constants = outputs.matrix()
-        numbers = np.arange(len(constants)).reshape(outputs.shape)
-
-        def places(blocks: Sequence[StepRows]) -> Indices:
-            return np.array(
-                [numbers[o, t, outputs.names.index(name)] for o, t, rows in blocks for name in rows.names]
-            )
-
-        def values(places: Indices) -> tuple[sparse.csr_array, Array]:
-            return matrix[places], constants[places]
-
-        if not len(own := places(tangents)):
+        count = len(self._inputs.names)
+        if not len(present := StackedRows.of(tangents, count)):
             return
-        rows = self.builder.add_outputs(tangents, values(own))
+        matrix, constants = outputs.matrix()
+
+        def add(table: StackedRows, at_least: bool) -> range:
+            columns = [outputs.names.index(name) for name in table.tangents.names]
+            places = np.ravel_multi_index((table.outcomes, table.steps, columns), outputs.shape)
+            return self.builder.add_outputs(table, (matrix[places], constants[places]), at_least)
+
+        rows = add(present, at_least=False)
         if earlier:
-            self._earlier, labels = list(earlier), [(outcome, t) for outcome, t, _ in earlier]
-            loss = int(outputs.is_loss.argmax())
-            by_step = {(outcome, t): present for outcome, t, present in tangents}
-            self._present = [by_step[label].where(outputs.is_loss) for label in labels]
-            loss_rows = rows.start + np.searchsorted(own, [numbers[o, t, loss] for o, t in labels])
+            self._earlier, labels = (
+                StackedRows.of(earlier, count),
+                [(outcome, t) for outcome, t, _ in earlier],
+            )
+            curved = {(outputs.names[outputs.is_loss.argmax()], *label, 0) for label in labels}
+            is_curved = np.array([label in curved for label in present.labels()])
+            self._present_losses = present.where(is_curved)
+            self._first_earlier = np.cumsum([0, *(len(block.tangents) for block in earlier[:-1])])
             # In a tie, losses that are not there must weigh more than the curtailment that they would save.
-            self._curvature_columns = self.builder.allow_more(loss_rows, labels, 2 * MOVE * self._hours)
-            self.builder.add_outputs(earlier, values(places(earlier)), at_least=True)
+            self._curvature_columns = self.builder.allow_more(
+                rows.start + np.flatnonzero(is_curved), labels, 2 * MOVE * self._hours
+            )
+            add(self._earlier, at_least=True)
 
     def invented_losses(self, solution: Array, x: Array) -> list[tuple[int, int]]:
         """The outcomes and steps in which the plan's losses exceed all their tangents."""
-        found = []
-        for place, (outcome, t, earlier) in enumerate(self._earlier):
-            at = x[outcome, : t + 1]
-            needed_kw = max(float(earlier.at(at).max() - self._present[place].at(at)[0]), 0.0)
-            if solution[self._curvature_columns[place]] > needed_kw + 1e-4 + 1e-9 * np.abs(at[-1]).sum():
-                found.append((outcome, t))
-        return found
+        if not self._earlier:
+            return []
+        present = self._present_losses
+        needed_kw = np.maximum.reduceat(self._earlier.at(x), self._first_earlier) - present.at(x)
+        noise_kw = 1e-4 + 1e-9 * np.abs(x[present.outcomes, present.steps]).sum(axis=1)
+        invented = present.where(solution[self._curvature_columns] > needed_kw.clip(0) + noise_kw)
+        return list(zip(invented.outcomes.tolist(), invented.steps.tolist(), strict=True))
 
     def add_regions(self, points: Sequence[Sequence[Point]], price_per_kwh: float) -> None:
         """Add the trust regions that are narrower than the bounds of their decisions."""
         inputs, length = self._inputs, len(points[0])
-        centre, radius, charges = (
-            np.zeros(inputs.shape),
-            np.full(inputs.shape, np.inf),
-            np.zeros(inputs.shape),
-        )
+        centre, radius = np.zeros(inputs.shape), np.full(inputs.shape, np.inf)
+        firmness = np.zeros(inputs.shape)
         for outcome, t in np.ndindex(len(points), length):
-            if (point := points[outcome][t]).model and np.isfinite(point.region.radius).any():
+            if (point := points[outcome][t]).model:
                 centre[outcome, t], radius[outcome, t] = point.planned, point.region.radius
-                charges[outcome, t] = np.where(point.region.firmness >= BOUND, np.inf, point.region.charges())
+                firmness[outcome, t] = point.region.firmness
+        charges = overrun_charges(firmness)
         self.hold(centre, radius, charges * price_per_kwh * self._hours / len(points))
 
     def hold(self, centre: Array, radius: Array, charges: Array) -> None:

@@ -142,16 +142,22 @@ class SecuredPowerNetwork(PowerNetwork):
 
     def _outages(self, state: State, case: Loadcase, by_pandapower: bool) -> list[_Outage]:
         """Solve each outage on top of those that the load case has. `state` is that after the intact step."""
-        before = self._set_up(state, case)[2]
-        found = []
+        point, _, before = self._set_up(state, case)
+        intact, found = before.estimate(point) if before and not by_pandapower else None, []
         # A switch that an event closes can give a load a second path.
         branches = self._all_listed if case.outages else self.contingencies
         for branch in branches if before else ():
             point, _, equations = self._set_up(state, replace(case, outages=case.outages | {branch}))
             assert before is not None
             if branch not in case.outages and not _cuts_off(self._is_load, equations, before.topology):
-                solve = equations and (equations.solve if by_pandapower else equations.estimate)
-                found.append(_Outage(branch, equations, point, solve(point) if solve else None))
+                at = None
+                if equations and by_pandapower:
+                    at = equations.solve(point)
+                elif equations:
+                    at = equations.estimate(
+                        point, intact if equations.topology.has_nodes_of(before.topology) else None
+                    )
+                found.append(_Outage(branch, equations, point, at))
         return found
 
     def solve_without_contingencies(self, state: State, case: Loadcase) -> Flow:

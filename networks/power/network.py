@@ -11,7 +11,7 @@ import numpy as np
 
 from networks.base import Flow, Loadcase, Network, NetworkLayout, Port
 from networks.files import quiet
-from networks.linearisation import ISLANDS, Linearisation
+from networks.linearisation import ISLANDS, LazyGradients, Linearisation
 from networks.power.accounts import Accounts
 from networks.power.control.own_controllers import Controlled, OwnControllers, drop_time_series
 from networks.power.control.taps import Taps
@@ -21,7 +21,7 @@ from networks.power.flow.reactive import Capabilities
 from networks.power.flow.topologies import Topologies
 from networks.power.islands import Islands
 from networks.power.layout import draw
-from networks.power.linear.ac import differentiate
+from networks.power.linear.ac import ac_gradients, ac_values
 from networks.power.linear.dc import dc_loadings
 from networks.power.linear.gradients import is_far_above, linearise
 from networks.power.loading import audit
@@ -304,19 +304,24 @@ class PowerNetwork(Network):
         counted_kw = np.zeros(len(point))
         counted_kw[: len(self.placed)] = [equations.topology.live[self._rows[name]] for name in self.placed]
         counted_kw[self.intact.decided :] = self._generation_kw - self._loads_kw
-        values, gradients = differentiate(equations, at, self._accounts.by_feed, counted_kw, -self._shunts_kw)
-        if self.grid_formers:
-            values[ISLANDS], gradients[ISLANDS] = self._islands.shortages_kw(case, equations, at)
+        values = ac_values(equations, at, self._accounts.by_feed, counted_kw @ point - self._shunts_kw)
         if is_far_above(values, self.monitored_quantities):
             return None
-        if self.tap_columns:
-            by_tap = self.taps.slopes(controlled.changes, self.values_at(case.outages, point))
-            for name, gradient in gradients.items():
-                taps = by_tap.get(name, np.zeros((len(gradient), len(self.tap_columns))))
-                gradients[name] = np.hstack([taps, gradient])
-        return Linearisation(
-            (*self.tap_columns, *self.columns), values, gradients, self._after(point, controlled)
-        )
+        of_islands = {}
+        if self.grid_formers:
+            values[ISLANDS], of_islands[ISLANDS] = self._islands.shortages_kw(case, equations, at)
+
+        def gradients() -> dict[str, Array]:
+            found = ac_gradients(equations, at, self._accounts.by_feed, counted_kw) | of_islands
+            if self.tap_columns:
+                by_tap = self.taps.slopes(controlled.changes, self.values_at(case.outages, point))
+                for name, gradient in found.items():
+                    taps = by_tap.get(name, np.zeros((len(gradient), len(self.tap_columns))))
+                    found[name] = np.hstack([taps, gradient])
+            return found
+
+        inputs = (*self.tap_columns, *self.columns)
+        return Linearisation(inputs, values, LazyGradients(gradients), self._after(point, controlled))
 
     def linearise_dc(self, case: Loadcase) -> Linearisation | None:
         """The branches' loadings by a DC flow, with the taps as they were saved."""

@@ -99,6 +99,10 @@ class Topology:
         """By bus, the number of the connected part of the net that it is in, or -1 where it is dead."""
         return np.where(self.live, connected_components(self.case.admittance != 0)[1][self.nodes], -1)
 
+    def has_nodes_of(self, other: Topology) -> bool:
+        """Whether a solution of the other state can be a start for this one."""
+        return len(self.base_voltage) == len(other.base_voltage) and np.array_equal(self.nodes, other.nodes)
+
     def by_node(self, by_bus_kva: Array) -> Array:
         power = np.zeros((len(self.base_voltage), *by_bus_kva.shape[1:]), complex)
         np.add.at(power, self.nodes[self.live], by_bus_kva[self.live] / self.base_kva)

@@ -11,29 +11,31 @@ from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.flow.topology import Topology
 from scenarios.core.clock import Array
 
+# Gives each feed point's share of values by node.
+ByFeed = Callable[[Topology, Array], Mapping[str, Array]]
 
-def differentiate(
-    equations: Equations,
-    at: OperatingPoint,
-    by_feed: Callable[[Topology, Array], Mapping[str, Array]],
-    counted_kw: Array,
-    counted_offset_kw: float,
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The values of all quantities, and their derivatives by each entry of the point.
 
-    A plan's balance already counts `counted_kw @ point + counted_offset_kw` as fed into the net. The losses are what
-    the slacks must give beyond that.
+def ac_values(
+    equations: Equations, at: OperatingPoint, by_feed: ByFeed, counted_kw: float
+) -> dict[str, Array]:
+    """The values of all quantities.
+
+    A plan's balance already counts `counted_kw` as fed in. The losses are what the slacks must give beyond that.
     """
+    topology = equations.topology
+    given_kw = topology.base_kva * equations.from_sources(at).real
+    losses_kw = np.array([given_kw[topology.slacks].sum() + counted_kw])
+    return equations.values(at) | {LOSSES: losses_kw, FEEDS: _rows(by_feed(topology, given_kw))}
+
+
+def ac_gradients(
+    equations: Equations, at: OperatingPoint, by_feed: ByFeed, counted_slopes_kw: Array
+) -> dict[str, Array]:
+    """The derivatives of `ac_values` by each entry of the point."""
     topology, change = equations.topology, equations.response(at)
-    values, gradients = equations.values(at), equations.gradients(at, change)
-    given_kw, slopes_kw = (
-        topology.base_kva * equations.from_sources(at).real,
-        equations.source_slopes_kw(at, change),
-    )
-    values[LOSSES] = np.array([given_kw[topology.slacks].sum() + counted_kw @ at.point + counted_offset_kw])
-    gradients[LOSSES] = (slopes_kw[topology.slacks].sum(axis=0) + counted_kw)[None]
-    values[FEEDS], gradients[FEEDS] = (_rows(by_feed(topology, kw)) for kw in (given_kw, slopes_kw))
-    return values, gradients
+    slopes_kw = equations.source_slopes_kw(at, change)
+    losses = (slopes_kw[topology.slacks].sum(axis=0) + counted_slopes_kw)[None]
+    return equations.gradients(at, change) | {LOSSES: losses, FEEDS: _rows(by_feed(topology, slopes_kw))}
 
 
 def _rows(by_name: Mapping[str, Array]) -> Array:
