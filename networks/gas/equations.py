@@ -116,9 +116,8 @@ class GasEquations:
         rows, columns, values, residual_rows, residuals = (
             np.concatenate(arrays) for arrays in zip(*map(_arrays, parts), strict=True)
         )
-        return self._factoriser.inverse(rows, columns, values), np.bincount(
-            residual_rows, residuals, self.size
-        )
+        residual = np.asarray(np.bincount(residual_rows, residuals, self.size), float)
+        return self._factoriser.inverse(rows, columns, values), residual
 
     def _pipe_equations(self) -> Any:
         fluid, pipes, branches = self._fluid, self._pipes, self._branches
