@@ -80,7 +80,7 @@ def run(
     """Run a scenario in closed loop, and write its results.
 
     Args:
-        scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+        scenario: A scenario file or its folder, a bundled name, a mapping like the file's, a `Scenario` or
             a `Study`.
         out: The output folder. By default a new one under `results/`.
         overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.

@@ -50,7 +50,7 @@ class ControllerSimulator(Standalone):
         Args:
             sid: mosaik's name for this simulator.
             time_resolution: The seconds in one unit of mosaik's time.
-            scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+            scenario: A scenario file or its folder, a bundled name, a mapping like the file's, a `Scenario` or
                 a `Study`. It is required.
             overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
             controller: Instead of the scenario's: a built-in type such as `"rules"`, `"FILE.py:Class"`, or a subclass

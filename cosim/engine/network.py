@@ -45,7 +45,7 @@ class NetworkSimulator(Standalone):
         Args:
             sid: mosaik's name for this simulator.
             time_resolution: The seconds in one unit of mosaik's time.
-            scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+            scenario: A scenario file or its folder, a bundled name, a mapping like the file's, a `Scenario` or
                 a `Study`.
             carrier: The carrier of the network.
             overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.

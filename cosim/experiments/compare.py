@@ -51,7 +51,7 @@ def compare(
     """Run a scenario's variants, or several controllers on it, side by side.
 
     Args:
-        scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+        scenario: A scenario file or its folder, a bundled name, a mapping like the file's, a `Scenario` or
             a `Study`.
         out: The output folder, in which each run gets its own. By default a new one under `results/`.
             A comparison that was interrupted there goes on.

@@ -60,7 +60,7 @@ def sweep(
     """Run every combination of the values in `vary`, once for each seed.
 
     Args:
-        scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+        scenario: A scenario file or its folder, a bundled name, a mapping like the file's, a `Scenario` or
             a `Study`.
         vary: Lists of values by dotted key: `{"devices.battery.capacity": ["1 MWh", "2 MWh"]}`; or texts `KEY=V1,V2`.
         out: The output folder. Runs that it already holds are skipped. By default a new one under `results/`.

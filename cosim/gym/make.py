@@ -25,7 +25,7 @@ def make_env(
     """A Gymnasium environment in which an episode is one run of the scenario.
 
     Args:
-        scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+        scenario: A scenario file or its folder, a bundled name, a mapping like the file's, a `Scenario` or
             a `Study`.
         overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
         variant: The name of one of the scenario's `variants`. It is applied before the overrides.

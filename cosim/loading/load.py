@@ -44,7 +44,7 @@ def load(
     """Read and check a scenario, with its series and networks.
 
     Args:
-        scenario: A scenario file or its folder, a bundled study's name, a mapping like the file's, a `Scenario` or
+        scenario: A scenario file or its folder, a bundled name, a mapping like the file's, a `Scenario` or
             a `Study`.
         overrides: Values by dotted key, written as in the file: `{"time.step": "15 min"}`; or texts `KEY=VALUE`.
         variant: The name of one of the scenario's `variants`. It is applied before the overrides.

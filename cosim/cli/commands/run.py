@@ -37,7 +37,7 @@ _folder = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path
 )
 @report_option
 def run(**options: Any) -> None:
-    """Run SCENARIO, a file or a bundled study, in closed loop."""
+    """Run SCENARIO, a file or a name from `cosim list`, in closed loop."""
     _carry_out(cosim.run, options)
 
 
