@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import subprocess
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -156,18 +157,25 @@ def contingencies(folder: Path) -> Iterator[Row]:
 
 @cache
 def _release(folder: Path) -> Path:
-    """The source of the release, from git."""
+    """The source of the release, from git, with the pandapipes that it pins. It cannot solve heat with a later one."""
     archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE.parent, capture_output=True)
     if archive.returncode:
         raise LeftOutError(f"git has no commit {RELEASE} here.")
     (source := folder / "release").mkdir()
     subprocess.run(["tar", "-xC", str(source)], input=archive.stdout, check=True)
+    pins = ["--constraint", str(source / "requirements.txt")]
+    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", str(source), *pins]
+    if subprocess.run([*install, "pandapipes"], capture_output=True).returncode:
+        raise LeftOutError(f"pip could not install the pandapipes of {RELEASE}.")
     return source
 
 
 def _against_release(folder: Path, case: str, scenario: str, days: int, turns: int) -> Iterator[Row]:
     sources = (None, _release(folder))
-    times = [[measure(scenario, days, source=one)["ms"]["loop"] for one in sources] for _ in range(turns)]
+    runs = [[measure(scenario, days, source=one) for one in sources] for _ in range(turns)]
+    if any(run["violation_steps"] or run["fallback_steps"] for run in runs[0]):
+        raise LeftOutError("a run had a violation or a fallback, so the two did not do the same work.")
+    times = [[run["ms"]["loop"] for run in turn] for turn in runs]
     yield _compared(f"{case}, a step", f"`{RELEASE}`", 1.1, times)
 
 
