@@ -92,7 +92,7 @@ def audit(net: Any, kind: Kind) -> list[str]:
         and len(table)
         and not (name.startswith(("res_", "_")) or name.endswith("_geodata"))
     }
-    notices = []
+    notices: list[str] = []
     if unknown := sorted(tables.keys() - TABLES.keys() - ENTRIES):
         notices.append(
             Minor(f"These tables are not part of a pandapipes net, and are not read: {', '.join(unknown)}.")
@@ -144,7 +144,7 @@ def _dead_junctions(tables: dict[str, Any]) -> list[int]:
 
 
 def _options(options: dict[str, Any]) -> list[str]:
-    notices = []
+    notices: list[str] = []
     if unknown := sorted(options.keys() - PHYSICAL_OPTIONS - SOLVER_OPTIONS):
         notices.append(Minor(f"These saved options are ignored: {', '.join(unknown)}."))
     if (model := options.get("friction_model", "nikuradse")) not in FRICTION_MODELS:
@@ -160,7 +160,7 @@ def _options(options: dict[str, Any]) -> list[str]:
 
 
 def _gas(tables: dict[str, Any], options: dict[str, Any]) -> list[str]:
-    notices = []
+    notices: list[str] = []
     if options.get("mode", "hydraulics") != "hydraulics" or (tables["pipe"]["u_w_per_m2k"] > 0).any():
         notices.append(
             Minor("No heat transfer is computed, so the gas has the temperature tfluid_k of each junction.")
@@ -184,7 +184,7 @@ def _gas(tables: dict[str, Any], options: dict[str, Any]) -> list[str]:
 
 
 def _heat(tables: dict[str, Any], options: dict[str, Any]) -> list[str]:
-    notices = []
+    notices: list[str] = []
     if (model := options.get("friction_model")) in FRICTION_MODELS[1:]:
         notices.append(
             Minor(

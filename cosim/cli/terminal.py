@@ -79,12 +79,15 @@ def _parts(amounts: Mapping[str, float], form: str) -> str:
 
 def _violations(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
     """The most frequent reasons, each after the first violation that has it."""
-    groups = sorted((rows for _, rows in table.groupby("reason")), key=lambda rows: -rows.index.nunique())
+    groups = sorted(
+        (rows for _, rows in table.groupby("reason")), key=lambda rows: (-rows.index.nunique(), rows.index[0])
+    )
     for rows in groups[:_MOST_REASONS]:
         first, steps = rows.iloc[0], rows.index.nunique()
         where = f"{first['network']}, {first['element']}, {first['quantity']}"
+        digits = 8 if f"{first['value']:.5g}" == f"{first['limit']:.5g}" else 5
         when = f"{steps:,} of them, " * (len(groups) > 1) + f"first at {rows.index[0]:%Y-%m-%d %H:%M}"
-        yield "", f"{when}: {where} {first['value']:.5g} (limit {first['limit']:.5g})"
+        yield "", f"{when}: {where} {first['value']:.{digits}g} (limit {first['limit']:.5g})"
         yield "  Why", first["reason"]
     if (more := len(groups) - _MOST_REASONS) > 0:
         yield "", f"Further reasons: {more}. See violation_reasons.csv."

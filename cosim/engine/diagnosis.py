@@ -44,7 +44,8 @@ def violation_reasons(study: Study, control: ControllerSimulator, record: Record
             origin = " A device has failed or is derated in this step."
         else:
             origin = ""
-        reasons[carrier] = why_not_removed + origin
+        is_cut_off = all(quantity == "cut_off" for _, quantity in _broken(verdict, carrier))
+        reasons[carrier] = ("No dispatch can reconnect it." if is_cut_off else why_not_removed) + origin
     return reasons
 
 

@@ -88,7 +88,7 @@ def _instants(table: Table, settings: FileForecast, key: str, run_zone: str) -> 
     for row, message in timeline.unplaced.items():
         raise table.fault(message, row, key)
     if timeline.zone_assumed:
-        notify(f"{table.name} (time from {quoted(column)}): {timeline.remarks[0]}")
+        notify(f"{table.name} (time from {quoted(column)}): {' '.join(timeline.remarks)}")
     wall = np.round(times.date_s + times.time_s).astype(np.int64)
     early, late, _ = instants_of(wall, timeline.zone)
     stated = wall - np.nan_to_num(times.offset_s).astype(np.int64)

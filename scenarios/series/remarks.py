@@ -22,7 +22,9 @@ _STAMP_KEYS: tuple[str, ...] = ("zone", "stamp", "date_order", "year")
 
 def remark_on_reading(column: Column, form: FileSeries) -> None:
     table, timeline, known = column.table, column.timeline, column.table.convention
-    remarks = [Minor(f"Its zone is {timeline.zone}.")] if known and not timeline.zone_assumed else []
+    remarks: list[str] = (
+        [Minor(f"Its zone is {timeline.zone}.")] if known and not timeline.zone_assumed else []
+    )
     remarks += [known.remark] if known else []
     remarks += timeline.remarks
     if not timeline.columns or timeline.anchor == "run":

@@ -106,7 +106,9 @@ def _place(table: Table, columns: list[str], stated: str | None, default: str, s
         known.stamp if known else "end" if _marks_ends(table, columns, times, wall, step) else None
     )
     sampled_s = 0
-    remarks = [Minor("Its stamps mark the end of their interval.")] * (marks == "end" and not stamp)
+    remarks: list[str] = [Minor("Its stamps mark the end of their interval.")] * (
+        marks == "end" and not stamp
+    )
     remarks += [] if marks or times.intervals else _remarks_on_ends(table)
     stamp_s = {"end": step, "middle": step // 2}.get(marks or "", 0)
     if times.intervals:

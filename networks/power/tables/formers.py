@@ -50,7 +50,7 @@ def prepare_formers(
                 changes[name] = "gen", int(index), "in_service", True
     if changes:  # as objects, since pandapower adds no row to a table with a further column of booleans
         net.gen[FORMS_GRID] = net.gen.index.isin([change[1] for change in changes.values()]).astype(object)
-    notices = [
+    notices: list[str] = [
         Minor(
             f"{name} gives the power of the slack {table} {index}. That is a slack only while its island "
             "has no other."

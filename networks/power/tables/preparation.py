@@ -76,7 +76,8 @@ def ward_impedances_kva(net: Any) -> Array:
 
 def attach(net: Any, carrier: str, ports: Mapping[str, Port]) -> tuple[dict[str, int], list[str]]:
     """Each device's bus, and notices. A device that holds its voltage makes its bus a PV bus."""
-    buses, notices, problems = {}, [], []
+    buses, problems = {}, []
+    notices: list[str] = []
     held: dict[int, str] = {}
     for device, port in ports.items():
         try:
