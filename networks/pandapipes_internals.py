@@ -6,7 +6,6 @@ once, and then run pandapipes' own solvers on those arrays.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from scenarios.core.clock import Array
 __all__ = [
     "ComponentEquations",
     "ComponentRegistry",
+    "GasFriction",
     "HeatConsumer",
     "HydVarEq",
     "HydraulicCalculation",
@@ -36,7 +36,6 @@ __all__ = [
     "earlier_arrays",
     "execute_heat",
     "execute_hydraulics",
-    "friction_law",
     "init_pipeflow",
     "lookups",
     "solver_options",
@@ -44,6 +43,7 @@ __all__ = [
 
 # pandapipes 0.18 gives pumps and consumers no diameter. They have no friction, so its value changes nothing.
 _ANY_DIAMETER_M = 0.1
+_LOWEST_REYNOLDS = 100.0
 
 
 def arrays(net: Any) -> Any:
@@ -76,22 +76,33 @@ def diameters_m(branches: Array) -> Array:
     return np.where(branches[:, IdxBranch.D] > 0, branches[:, IdxBranch.D], _ANY_DIAMETER_M)
 
 
-def friction_law(net: Any) -> Callable[[Array, Array], tuple[Array, Array]]:
-    """The net's own model for gas: Darcy's friction factor and its slope, from k/D and the Reynolds number."""
-    options = solver_options(net)
-    model = options["friction_model"]
-    if hasattr(model, "compute_lambda_and_dlambda_dre"):
-        law: Callable[[Array, Array], tuple[Array, Array]] = model.compute_lambda_and_dlambda_dre
-        return law
+class GasFriction:
+    """Darcy's friction factor λ by the net's own model, continued to the smallest flows.
 
-    def before_0_18(roughness: Array, reynolds: Array) -> tuple[Array, Array]:
-        ones = np.ones(len(reynolds))
+    The turbulent laws fail there. That of Swamee and Jain has a pole at a Reynolds number of 7, where an iteration can
+    end with a pipe that blocks any pressure. So below 100, λ goes on as a straight line in 1/Re, as in laminar flow.
+    This changes nothing in Nikuradse's law.
+    """
+
+    def __init__(self, net: Any) -> None:
+        """From pandapipes 0.18 on, the net's own solver then uses this law too."""
+        self._options = options = solver_options(net)
+        self._model = options["friction_model"]
+        self._turbulent = getattr(self._model, "compute_lambda_and_dlambda_dre", self._before_0_18)
+        if not isinstance(self._model, str):
+            options["friction_model"] = self
+
+    def compute_lambda_and_dlambda_dre(self, roughness: Array, reynolds: Array) -> tuple[Array, Array]:
+        """λ and dλ/dRe, from k/D and the Reynolds number. pandapipes asks for them by this name."""
+        valid = np.maximum(reynolds, _LOWEST_REYNOLDS)
+        factor, slope = self._turbulent(roughness, valid)
+        ratio = valid / reynolds
+        return factor + slope * valid * (1 - ratio), slope * ratio**2
+
+    def _before_0_18(self, roughness: Array, reynolds: Array) -> tuple[Array, Array]:
+        ones, law = np.ones(len(reynolds)), derivative_calculation.calc_lambda
         factor, further = (
-            derivative_calculation.calc_lambda(flow, ones, ones, roughness, True, model, ones, options, ones)[
-                0
-            ]
-            for flow in (reynolds, 1.001 * reynolds)
+            law(flow, ones, ones, roughness, True, self._model, ones, self._options, ones)[0]
+            for flow in (reynolds, 1.00001 * reynolds)
         )
-        return factor, (further - factor) / (0.001 * reynolds)
-
-    return before_0_18
+        return factor, (further - factor) / (0.00001 * reynolds)

@@ -22,18 +22,16 @@ from networks.matrices import Inverse
 from networks.pandapipes_internals import (
     ComponentEquations,
     ComponentRegistry,
+    GasFriction,
     HydraulicSystemIndex,
     IdxBranch,
     IdxNode,
     active_arrays,
     diameters_m,
-    friction_law,
     lookups,
 )
 from scenarios.core.clock import Array
 
-# Below this Reynolds number the turbulent laws fail, so λ goes on as a straight line in 1/Re, as in laminar flow.
-LOWEST_REYNOLDS = 100.0
 # In bar and in kg/s.
 TOLERANCE = 1e-5
 _MOST_ITERATIONS, _MOST_VACUUM_STEPS, _LEAST_KG_PER_S = 40, 2, 1e-8
@@ -43,8 +41,8 @@ _WRITTEN_OUT = ("pipe", "valve")
 class GasEquations:
     """They read and write pandapipes' arrays of the connected net. `loads` adds the draws, as a component does."""
 
-    def __init__(self, net: Any, loads: Any) -> None:
-        self._net, self._loads, self._fluid, self._friction = net, loads, net.fluid, friction_law(net)
+    def __init__(self, net: Any, loads: Any, friction: GasFriction) -> None:
+        self._net, self._loads, self._fluid, self._friction = net, loads, net.fluid, friction
         nodes, branches = active_arrays(net)["node"], active_arrays(net)["branch"]
         self._nodes, self._branches = nodes, branches
         self._index = HydraulicSystemIndex(nodes, branches)
@@ -127,16 +125,13 @@ class GasEquations:
         z = fluid.get_compressibility(mean_bar, self._kelvin)
         by_flow = self._diameter_m / (self._area_m2 * fluid.get_viscosity(self._kelvin, p_bar=mean_bar))
         amount = np.maximum(np.abs(flow), _LEAST_KG_PER_S)
-        valid = np.maximum(reynolds := amount * by_flow, LOWEST_REYNOLDS)
-        factor, slope = self._friction(self._roughness, valid)
-        # This is Re·dλ/dRe.
-        factor_slope = slope * valid**2 / reynolds
-        factor = factor + slope * valid - factor_slope
+        reynolds = amount * by_flow
+        factor, slope = self._friction.compute_lambda_and_dlambda_dre(self._roughness, reynolds)
         length = branches[pipes, IdxBranch.LENGTH] / self._diameter_m
         resistance = factor * length + branches[pipes, IdxBranch.LOSS_COEFFICIENT]
         scale = self._drag * z / total_bar * amount
         drop_bar = scale * resistance * flow
-        flow_slope = scale * (2 * resistance + factor_slope * length)
+        flow_slope = scale * (2 * resistance + slope * reynolds * length)
         gain_bar = bar[0] - bar[1] + branches[pipes, IdxBranch.PL]
         slopes = -drop_bar * self._z_per_bar / z * 2 / 3 * (1 - (bar[::-1] / total_bar) ** 2)
         if self._has_slopes:

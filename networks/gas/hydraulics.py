@@ -13,11 +13,12 @@ import numpy as np
 from pandapipes import PipeflowNotConverged
 from pandapipes.constants import NORMAL_PRESSURE, NORMAL_TEMPERATURE
 
-from networks.gas.equations import LOWEST_REYNOLDS, TOLERANCE, GasEquations
+from networks.gas.equations import TOLERANCE, GasEquations
 from networks.gas.solution import Blend, GasSolution, Method, Packing, SwitchingState, switched_net
 from networks.matrices import Inverse
 from networks.pandapipes_internals import (
     ComponentEquations,
+    GasFriction,
     HydraulicCalculation,
     HydVarEq,
     IdxBranch,
@@ -25,7 +26,6 @@ from networks.pandapipes_internals import (
     active_arrays,
     arrays,
     diameters_m,
-    friction_law,
     init_pipeflow,
     lookups,
     solver_options,
@@ -116,7 +116,8 @@ class GasHydraulics:
             *(part for part, table in tables if len(net[table]) and table not in ("junction", *LOAD_TABLES)),
             self,
         ]
-        self._equations = GasEquations(net, self)
+        self._friction = GasFriction(net)
+        self._equations = GasEquations(net, self, self._friction)
         # The last Jacobian, with the pressures and the packing that it belongs to.
         self._jacobian: tuple[Array, Packing | None, Inverse] | None = None
         self._draw = np.zeros(len(nodes))
@@ -148,11 +149,10 @@ class GasHydraulics:
     def friction_factor(self, flow_kg_per_s: Array, viscosity: Array) -> Array:
         """By the net's own model. Only a pipe's has a meaning."""
         diameter_m = diameters_m(self._own_branches)
-        reynolds = np.maximum(
-            np.abs(flow_kg_per_s) * diameter_m / (viscosity * self.area_m2), LOWEST_REYNOLDS
-        )
+        # The friction of a smaller flow is too small to matter.
+        reynolds = np.maximum(np.abs(flow_kg_per_s) * diameter_m / (viscosity * self.area_m2), 100.0)
         roughness = np.maximum(self._own_branches[:, IdxBranch.K], 1e-9) / diameter_m
-        return friction_law(self._net)(roughness, reynolds)[0]
+        return self._friction.compute_lambda_and_dlambda_dre(roughness, reynolds)[0]
 
     def fed_kg_per_s(self, solution: GasSolution, draw_kg_per_s: Array, packing: Packing | None) -> Array:
         """What each feed station gives."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandapipes as pp
 import pytest
-from gas_nets import SPUR, meshed, most, opened, saved
+from gas_nets import HGAS_KW_PER_KG_PER_S, SPUR, build, meshed, most, opened, saved
 
 from networks.base import Loadcase
 from networks.gas.monitored import LINEPACK, MASS_FLOW, PRESSURE
@@ -38,3 +38,13 @@ def test_both_find_a_solution_up_to_the_same_load():
         lambda kw: np.isfinite(network.solve({}, Loadcase({"boiler": -kw})).values[PRESSURE]).all(), 8000, 8
     )
     assert 0 < plant_kw == most(lambda kw: network.linearise({}, Loadcase({"boiler": -kw})), 8000, 8) < 7900
+
+
+@pytest.mark.skipif(pp.__version__ < "0.18", reason="only then can pandapipes be given a friction law")
+def test_a_creeping_flow_meets_no_pole_of_the_friction_law(tmp_path):
+    """Swamee and Jain's λ is infinite at Re = 6.97. By Hagen and Poiseuille, this flow loses less than 1 Pa."""
+    pp.set_user_pf_options(net := build([("station", "house", 1, 50)]), friction_model="swamee-jain")
+    kg_per_s = 6.97 * np.pi / 4 * 0.05 * float(net.fluid.get_viscosity(283.15))
+    network = opened({"stove": "house"}, file=saved(net, tmp_path))
+    flow = network.solve({}, Loadcase({"stove": -kg_per_s * HGAS_KW_PER_KG_PER_S}))
+    assert flow.values[PRESSURE][1] == pytest.approx(1, abs=1e-5)
