@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from cosim.figures.units import scale
 from cosim.figures.view import View
 from scenarios.columns import flow_column
 
@@ -48,6 +49,11 @@ class Party:
     def converts(self) -> bool:
         """Whether it turns some carriers into others."""
         return bool(self.gives_kwh and self.takes_kwh) and not self.gives_kwh.keys() & self.takes_kwh.keys()
+
+
+def energy_unit(largest_kwh: float) -> tuple[float, str]:
+    """The divisor and the unit for amounts of very unlike size. The small ones stay readable."""
+    return scale("kWh", largest_kwh / 10)
 
 
 def parties(view: View) -> list[Party]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.figures.chart import Chart, ChartSeries, TimeChart, active, area
 from cosim.figures.colours import ALARM, GREY, INK, PALE, nth
+from cosim.figures.flows import REST
 from cosim.figures.units import split_unit, words
 from cosim.figures.view import View
 from scenarios.columns import (
@@ -17,13 +18,13 @@ from scenarios.columns import (
     flow_column,
 )
 
-# The columns of a carrier's balance that belong to no device.
-_REST = {
-    "own_loads": ("network's own loads", PALE, True),
-    "losses": ("network losses", "#444444", False),
-    "networks": ("stored in pipes", GREY, True),
-    "unserved": ("unserved", ALARM, True),
-    "dumped": ("dumped", INK, True),
+# The colour of each of `REST`, and whether it is hatched.
+_LOOKS = {
+    "own_loads": (PALE, True),
+    "losses": ("#444444", False),
+    "networks": (GREY, True),
+    "unserved": (ALARM, True),
+    "dumped": (INK, True),
 }
 
 
@@ -34,8 +35,8 @@ def dispatch(view: View) -> Iterator[Chart]:
         # Steady flows lie next to the axis, so that the others do not shake them.
         order = sorted(flows, key=lambda name: _unsteadiness(view, name, carrier))
         rest = {
-            part: area(name, colour, values, broken)
-            for part, (name, colour, broken) in _REST.items()
+            part: area(REST[part], colour, values, broken)
+            for part, (colour, broken) in _LOOKS.items()
             if active(values := view.column(flow_column(part, carrier)))
         }
         first = [rest.pop("own_loads")] if "own_loads" in rest else []

@@ -203,7 +203,7 @@ def _over(table: pd.DataFrame, key: str, others: list[str], scores: Sequence[str
     for column in scores or [column for column in varying if column != "decision_ms"]:
         series = []
         for place, (choice, rows) in enumerate(groups):
-            name = ", ".join(f"{_short(k)} = {value}" for k, value in zip(others, choice, strict=True))
+            name = ", ".join(f"{short_key(k)} = {value}" for k, value in zip(others, choice, strict=True))
             figures = rows.groupby(key)[column].agg(["mean", "max", "min"]).reindex(texts).to_numpy(float).T
             figures = _as_shown(figures, column)
             if spread:
@@ -220,7 +220,7 @@ def _over(table: pd.DataFrame, key: str, others: list[str], scores: Sequence[str
             + " A point is marked if any of its runs is." * bool(spread and any(marked)),
             keys={"key": key},
             x=x,
-            x_axis=f"{_short(key)} ({x_unit})" if x_unit else _short(key),
+            x_axis=f"{short_key(key)} ({x_unit})" if x_unit else short_key(key),
             labels=() if numbers else texts,
             logarithmic=bool(len(x) > 2 and x[0] > 0 and x[-1] > 50 * x[0] and x[-1] > 5 * np.median(x)),
             series=series,
@@ -231,5 +231,5 @@ def _as_shown(values: Array, column: str) -> Array:
     return values * (100 if column in GAPS else 1)
 
 
-def _short(key: str) -> str:
+def short_key(key: str) -> str:
     return key.removeprefix("devices.").removeprefix("markets.")

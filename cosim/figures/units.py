@@ -69,9 +69,9 @@ def number(value: float, digits: int = 4, sign: bool = False) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
-def amount(value: float, unit: str, sign: bool = False, digits: int = 4) -> str:
+def amount(value: float, unit: str, sign: bool = False) -> str:
     divisor, unit = scale(unit, value)
-    return f"{number(value / divisor, digits, sign)} {unit}".rstrip()
+    return f"{number(value / divisor, sign=sign)} {unit}".rstrip()
 
 
 def amounts(values: Sequence[float], unit: str) -> list[str]:

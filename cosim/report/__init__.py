@@ -15,6 +15,9 @@ from cosim.report.run_page import run_page
 from cosim.report.study_pages import MOST_ROWS, comparison_page, sweep_page
 from scenarios.core.errors import InputError
 
+# The runs of a sweep get reports up to this many steps in all, so that its page is ready soon.
+_MOST_STEPS = 500_000
+
 
 def write_report(results: ResultTables) -> Path:
     """Write report.html into the run's folder."""
@@ -24,11 +27,15 @@ def write_report(results: ResultTables) -> Path:
 
 def _write_missing_reports(folder: Path, places: Iterable[str]) -> None:
     """Give each run a report to link to. It has no charts, since their library takes 5 MB in each page."""
+    steps = 0
     for run in (folder / place for place in places if place):
         # The table may have been passed on without its runs, or edited to name a folder elsewhere.
         if run.resolve().is_relative_to(folder.resolve()) and not (run / "report.html").exists():
-            with contextlib.suppress(InputError, OSError):
-                write_page(run_page(ResultTables(run), with_charts=False), run / "report.html")
+            with contextlib.suppress(InputError, OSError, ValueError, KeyError):
+                results = ResultTables(run)
+                if (steps := steps + results.summary["steps"]) > _MOST_STEPS:
+                    return
+                write_page(run_page(results, with_charts=False), run / "report.html")
 
 
 def write_comparison(folder: str | Path) -> Path:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from cosim.figures.flows import REST, SMALL_KWH, Party, grouped
+from cosim.figures.flows import REST, SMALL_KWH, Party, energy_unit, grouped
 from cosim.figures.units import amount, counted, money, number
 from cosim.figures.view import View
 from cosim.output.capital_text import levelised_price
@@ -68,7 +68,8 @@ def _traded(view: View, name: str) -> str:
 
 
 def _rounded(kwh: float) -> str:
-    return amount(kwh, "kWh", digits=3)
+    divisor, unit = energy_unit(kwh)
+    return f"{number(kwh / divisor, 3)} {unit}"
 
 
 def _beside(view: View) -> Iterator[Note]:
@@ -102,7 +103,7 @@ def energy_answer(view: View, found: Sequence[Party]) -> Answer:
         if party.kind in REST and party.kind != "networks":
             label, kwh = party.name, party.taken_kwh
         elif party.kind in ("storage", "networks"):
-            label, kwh = "stores (in less out)", party.taken_kwh - party.given_kwh
+            label, kwh = "stored, or lost in stores", party.taken_kwh - party.given_kwh
         elif party.converts:
             label, kwh = "conversion losses", party.taken_kwh - party.given_kwh
         else:
@@ -114,11 +115,12 @@ def energy_answer(view: View, found: Sequence[Party]) -> Answer:
         totals[label] = totals.get(label, 0.0) + max(kwh, 0.0)
     always = (REST["own_loads"], REST["losses"], REST["dumped"])
     parts += [_Part(label, kwh, named=label in always) for label, kwh in totals.items()]
-    parts = [part for part in parts if part.value > 0]
+    parts = [part for part in parts if part.value > SMALL_KWH]
     notes = []
     if (short_kwh := sum(party.given_kwh for party in found if party.kind == "unserved")) > 0:
         notes.append(Note("Unserved", f"{amount(short_kwh, 'kWh')} of this was not delivered", True))
     if (curtailed_kwh := view.summary["curtailed_kwh"]) > SMALL_KWH:
-        notes.append(Note("Curtailed", f"{amount(curtailed_kwh, 'kWh')} more was available"))
-    shares = _shares(parts, _MOST_USERS - len(notes) // 2, lambda kwh: amount(kwh, "kWh"))
-    return Answer("Who used the energy?", amount(sum(part.value for part in parts), "kWh"), shares, notes)
+        notes.append(Note("Curtailed", f"{amount(curtailed_kwh, 'kWh')} was not used"))
+    divisor, unit = energy_unit(total_kwh := sum(part.value for part in parts))
+    shares = _shares(parts, _MOST_USERS - len(notes), lambda kwh: f"{number(kwh / divisor, 3)} {unit}")
+    return Answer("Who used the energy?", f"{number(total_kwh / divisor)} {unit}", shares, notes)

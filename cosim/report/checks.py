@@ -53,7 +53,7 @@ def limits_answer(view: View) -> Answer:
     if not short:
         notes.append(Note("Demand", "all served"))
     if not steps:
-        notes += _ranges(view)
+        notes += [*_paid_misses(view), *_ranges(view)]
     if repeated := summary["redispatch_steps"]:
         notes.append(Note("Redispatch", f"needed in {counted(repeated, 'step')}"))
     return _answer("Were the limits kept?", answer, notes, bool(broken or short))
@@ -88,6 +88,13 @@ def _missed_bounds(view: View) -> Iterator[Note]:
             yield Note(label, some(missed), True)
 
 
+def _paid_misses(view: View) -> Iterator[Note]:
+    """A constraint or a reserve with a penalty may be missed without a violation."""
+    kinds = (("constraints", "misses"), ("reserves", "shortfall_steps"))
+    if names := [name for kind, key in kinds for name, own in view.summary.get(kind, {}).items() if own[key]]:
+        yield Note("Missed, at its penalty", some(names))
+
+
 def _ranges(view: View) -> Iterator[Note]:
     """The range of each network's main quantities, over the elements that were checked."""
     for carrier, network in view.results.networks.items():
@@ -113,7 +120,8 @@ def unchecked_answer(view: View) -> Answer:
 def _unchecked(view: View) -> Iterator[Note]:
     networks = view.results.networks
     if without := [carrier for carrier in view.carriers if carrier not in networks]:
-        yield Note("No network", f"transport limits and losses of {some(without)}")
+        carriers = ", ".join(without) if networks else "any carrier"
+        yield Note("No network", f"transport limits and losses of {carriers}")
     unsolved = view.violations[view.violations["quantity"] == "convergence"]
     for carrier, rows in unsolved.groupby("network"):
         text = f"the {carrier} network's limits in {counted(rows.index.nunique(), 'step')}"

@@ -1,7 +1,7 @@
 """Lay out the diagram of the energy flows, in pixels. assets/sankey.html draws it.
 
 Columns of devices alternate with columns of carriers, and energy flows from left to right. A device that would close
-a loop, such as a store or a fuel cell behind an electrolyser, is drawn twice: where it takes, and where it gives.
+a loop, such as a store or a fuel cell behind an electrolyser, is drawn in parts: where it takes, and where it gives.
 """
 
 from __future__ import annotations
@@ -9,16 +9,28 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import networkx as nx
 
 from cosim.figures.colours import ALARM, GREY, carrier_colours
-from cosim.figures.flows import REST, Party, grouped
-from cosim.figures.units import amount, number, scale, shortened
+from cosim.figures.flows import REST, Party, energy_unit, grouped
+from cosim.figures.units import amount, number, shortened
 
 _LINE_PX, _GAP_PX, _BAR_PX, _LETTER_PX = 16, 4, 10, 5.9
-# The width, the height to aim for, the most carriers in a row, and the most devices of one role.
-WIDE, NARROW = (1200, 330, 4, 5), (370, 300, 1, 4)
+_TALLEST_CARRIER_PX, _LEAST_BANDS_PX = 170, 90
+
+
+class Size(NamedTuple):
+    width_px: int
+    # The height to aim for. Many labels need more.
+    height_px: int
+    # The share of the width that the devices' boxes take.
+    boxes: float
+    carriers_in_a_row: int
+
+
+WIDE, NARROW = Size(1200, 330, 0.66, 4), Size(370, 340, 0.75, 1)
 
 
 @dataclass(eq=False)
@@ -71,22 +83,31 @@ class Sankey:
     has_loops: bool
 
 
-def sankey(found: Sequence[Party], size: tuple[int, int, int, int] = WIDE) -> Sankey:
-    width, height, depth, most = size
-    shown = grouped(found, most)
-    places, joined = _order_carriers(shown, depth)
+def sankey(found: Sequence[Party], size: Size = WIDE) -> Sankey:
+    """The diagram with the most devices by name that is not much too tall."""
+    for most in (5, 3, 2):
+        if (diagram := _laid_out(grouped(found, most), size)).height <= 1.15 * size.height_px:
+            break
+    return diagram
+
+
+def _laid_out(shown: Sequence[Party], size: Size) -> Sankey:
+    places, joined = _order_carriers(shown, size.carriers_in_a_row)
     nodes = _connect(shown, places, joined)
-    divisor, unit = scale("kWh", max(node.kwh for node in nodes))
+    divisor, unit = energy_unit(max(node.kwh for node in nodes))
     first = min(node.column for node in nodes)
     columns = [[n for n in nodes if n.column == c] for c in range(first, max(n.column for n in nodes) + 1)]
     # The bands get the height that the labels leave them.
     px_per_kwh = min(
-        max(height - 0.8 * sum(_gap(n) + _LINE_PX * (n.role == "device") for n in column), 90)
+        max(
+            size.height_px - 0.8 * sum(_gap(n) + _LINE_PX * (n.role == "device") for n in column),
+            _LEAST_BANDS_PX,
+        )
         / sum(node.kwh for node in column)
         for column in columns
     )
-    px_per_kwh = min(px_per_kwh, 170 / max(node.kwh for node in nodes))
-    _place_across(columns, width)
+    px_per_kwh = min(px_per_kwh, _TALLEST_CARRIER_PX / max(node.kwh for node in nodes))
+    _place_across(columns, size)
     total_px = _place_down(columns, px_per_kwh)
     for node in nodes:
         _attach(node, px_per_kwh)
@@ -97,7 +118,9 @@ def sankey(found: Sequence[Party], size: tuple[int, int, int, int] = WIDE) -> Sa
         if node.role == "device":
             node.label = shortened(node.label, max(int((node.width - 12) / _LETTER_PX) - len(node.value), 7))
     loops = any(party.converts and place not in joined for place, party in enumerate(shown))
-    return Sankey(width, total_px, unit, nodes, [flow for node in nodes for flow in node.outflows], loops)
+    return Sankey(
+        size.width_px, total_px, unit, nodes, [flow for node in nodes for flow in node.outflows], loops
+    )
 
 
 def _order_carriers(shown: Sequence[Party], depth: int) -> tuple[dict[str, int], set[int]]:
@@ -184,11 +207,11 @@ def _gap(node: Node) -> float:
     return _GAP_PX + _LINE_PX * (node.role == "carrier")
 
 
-def _place_across(columns: Sequence[Sequence[Node]], width: float) -> None:
+def _place_across(columns: Sequence[Sequence[Node]], size: Size) -> None:
     of_devices = [column[0].column % 2 == 0 for column in columns]
-    box_px = min((0.66 if width > 600 else 0.75) * width / sum(of_devices), 220)
+    box_px = min(size.boxes * size.width_px / sum(of_devices), 220)
     widths = [box_px if devices else _BAR_PX for devices in of_devices]
-    between_px, x = (width - sum(widths)) / (len(columns) - 1), 0.0
+    between_px, x = (size.width_px - sum(widths)) / (len(columns) - 1), 0.0
     for column, own_px in zip(columns, widths, strict=True):
         for node in column:
             node.x, node.width = x, own_px

@@ -38,7 +38,7 @@ class StepRow(NamedTuple):
 
 @dataclass(frozen=True)
 class StepTable:
-    """A row is left out of a step in which it has no value. With `bars`, the rows are sorted by their first value."""
+    """A row is left out of a step in which it has no value. With `bars`, rows are sorted by their first value."""
 
     group: str
     title: str
@@ -67,7 +67,7 @@ def step_view(view: View, linked: Sequence[int]) -> StepView:
     notable = {"Worst violation": int(violations["step"].iloc[0])} if len(violations) else {}
     notable |= {"Most unserved demand": int(np.argmax(short_kw))} if short.any() else {}
     notable["Highest cost"] = int(view.column("total_cost").argmax())
-    tables = [_broken(view, violations), *_balances(view), *_states(view), *_money(view), _nearest(view)]
+    tables = [*_broken(view, violations), *_balances(view), *_states(view), *_money(view), _nearest(view)]
     faulty = short | (view.column("violations") > 0)
     return StepView(view.edges, [table for table in tables if table.rows], faulty, notable, linked)
 
@@ -81,7 +81,7 @@ def _decimals(rows: Sequence[StepRow]) -> int:
     return 1 if any(row.cells[0] and (np.abs(row.cells[0].values) >= 20).any() for row in rows) else 3
 
 
-def _broken(view: View, violations: pd.DataFrame) -> StepTable:
+def _broken(view: View, violations: pd.DataFrame) -> Iterator[StepTable]:
     def cell(steps: pd.Series, texts: Sequence[str]) -> StepCell:
         places, distinct = pd.factorize(np.array(texts, dtype=object))
         values = np.full(len(view.steps), np.nan)
@@ -97,13 +97,18 @@ def _broken(view: View, violations: pd.DataFrame) -> StepTable:
             cells = [
                 cell(own["step"], list(map(subject, own["network"], own["element"], own["quantity"]))),
                 *(StepCell(values.reindex(range(len(view.steps))).to_numpy(float)) for values in figures),
-                cell(own["step"], own["reason"]),
             ]
             rows.append(StepRow("", cells, ALARM))
     if len(rest := violations[ranks >= _MOST_VIOLATIONS].groupby("step", as_index=False).size()):
         texts = [f"and {count:,} more in violations.csv" for count in rest["size"]]
-        rows.append(StepRow("", [cell(rest["step"], texts), None, None, None]))
-    return StepTable("broken", "Broken limits", ["", "Value", "Limit", "Why it remains"], rows)
+        rows.append(StepRow("", [cell(rest["step"], texts), None, None]))
+    yield StepTable("broken", "Broken limits", ["", "Value", "Limit"], rows)
+    reasons = violations.drop_duplicates(["step", "network", "reason"])
+    rows = [
+        StepRow("", [cell(own["step"], own["network"]), cell(own["step"], own["reason"])])
+        for _, own in reasons.groupby(reasons.groupby("step").cumcount())
+    ]
+    yield StepTable("broken", "Why they remain", ["", ""], rows)
 
 
 def _nearest(view: View) -> StepTable:
@@ -149,9 +154,11 @@ def _states(view: View) -> Iterator[StepTable]:
     for name in view.by_device("level_kwh"):
         levels = view.at_edges(f"{name}.level_kwh", view.initial(name, "level_kwh"))
         capacity_kwh = view.devices[name].get("capacity_kwh", np.nan)
-        columns = (levels[:-1], levels[1:], np.full(len(view.steps), capacity_kwh))
+        columns = (np.diff(levels), levels[1:], np.full(len(view.steps), capacity_kwh))
         rows.append(StepRow(name, list(map(StepCell, columns)), view.colours[name]))
-    yield StepTable("states", "Stores (kWh)", ["Before", "After", "Capacity"], rows, decimals=_decimals(rows))
+    yield StepTable(
+        "states", "Stores (kWh)", ["Change", "At the end", "Capacity"], rows, decimals=_decimals(rows)
+    )
     rows = [
         StepRow(name, [StepCell(kwh / view.hours), _cell(view, f"{name}.available_kw")], view.colours[name])
         for name, kwh in view.by_device("curtailed_kwh").items()
@@ -160,7 +167,7 @@ def _states(view: View) -> Iterator[StepTable]:
     yield StepTable("states", "Curtailment (kW)", ["Curtailed", "Available"], rows, decimals=_decimals(rows))
     temperatures = view.by_device("temperature_c")
     rows = [StepRow(name, [StepCell(values)], view.colours[name]) for name, values in temperatures.items()]
-    yield StepTable("states", "Temperatures (°C)", ["After"], rows, decimals=1)
+    yield StepTable("states", "Temperatures (°C)", ["At the end"], rows, decimals=1)
 
 
 def _money(view: View) -> Iterator[StepTable]:

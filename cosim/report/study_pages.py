@@ -88,11 +88,13 @@ def sweep_page(folder: Path, name: str, table: pd.DataFrame, sets: Sequence[Sequ
     scores = studies.score_columns(table)
     zero = [column for column in scores if _is_zero(table, column)]
     columns = [_column(shown, column) for column in scores if column not in zero]
+    signs = [f"{ranking.SIGN} " * bool(mark) for mark in ranking.marks(shown)]
     links = [
-        TableCell(f"Run {row + 1}", link=_link(folder, place)) for row, place in enumerate(shown["folder"])
+        TableCell(f"{signs[row]}Run {row + 1}", link=_link(folder, at))
+        for row, at in enumerate(shown["folder"])
     ]
     cells = (links, *(shown[key] for key in keys), _outcomes(shown), *(own for _, own in columns))
-    head = ["Report", *keys, "Limits and demand", *(head for head, _ in columns)]
+    head = ["", *map(studies.short_key, keys), "Limits and demand", *(head for head, _ in columns)]
     caption = ranking.rule(table, has_ranks=False)
     caption += f" sweep.csv has all {len(table):,} runs." * (len(table) > len(shown))
     tables = [HtmlTable("", head, list(zip(*cells, strict=True)), len(keys) + 2, caption)]
@@ -115,7 +117,10 @@ def sweep_page(folder: Path, name: str, table: pd.DataFrame, sets: Sequence[Sequ
 
 
 def _link(folder: Path, place: str) -> str:
-    return f"./{quote(place)}/report.html" if place and (folder / place / "report.html").is_file() else ""
+    """To a run's report, or else to its folder."""
+    if not (place and (folder / place).is_dir()):
+        return ""
+    return f"./{quote(place)}/" + "report.html" * (folder / place / "report.html").is_file()
 
 
 def _outcomes(table: pd.DataFrame) -> list[str | TableCell]:

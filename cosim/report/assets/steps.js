@@ -37,13 +37,13 @@
     const valuesOf = (row) => row.cells.map((cell) => (cell ? numbers[cell[0][0] + place] : NaN));
     const rows = table.rows.map((row) => ({ ...row, values: valuesOf(row) })).filter((row) => row.values.some(Number.isFinite));
     if (!rows.length) return [];
-    const sizes = rows.map((row) => Math.abs(row.values[0]) || 0), largest = Math.max(...sizes) || 1;
-    const ranked = table.bars ? rows.toSorted((a, b) => Math.abs(b.values[0]) - Math.abs(a.values[0])) : rows;
-    const shown = new Set(ranked.slice(0, rows.length > MOST_ROWS + 2 ? MOST_ROWS : rows.length));
+    const size = (row) => Math.abs(row.values[0]) || 0, largest = Math.max(...rows.map(size)) || 1;
+    const ranked = rows.filter((row) => !table.bars || size(row) > 1e-6).sort((a, b) => size(b) - size(a));
+    const shown = new Set(rows.length > MOST_ROWS + 2 ? ranked.slice(0, MOST_ROWS) : rows);
     if (table.bars) rows.sort((a, b) => b.values[0] - a.values[0]);
     const heads = table.head.map((text, at) => Object.assign(element("th", text), { className: rows[0].cells[at]?.[1].length ? "" : "n" }));
     const title = Object.assign(element("th", table.title), { colSpan: table.bars ? 2 : 1 });
-    if (!table.head[0]) title.colSpan += heads.splice(0, 1).length;
+    while (heads.length && !heads[0].textContent) title.colSpan += heads.splice(0, 1).length;
     const lines = rows.map((row) => Object.assign(rowOf(row, table, largest), { hidden: !shown.has(row) }));
     const made = element("div", element("table", element("thead", element("tr", title, ...heads)), ...lines));
     made.className = `scroll ${table.group}`;

@@ -51,7 +51,7 @@ def test_the_answers_of_a_hub_that_is_short_of_heat(tmp_path):
     assert shares(energy) == {"rooms": "200 kWh", "light": "100 kWh", "conversion losses": "40 kWh"}
     assert notes(energy)["Unserved"].startswith("40 kWh")
     assert limits.bad and notes(limits)["Unserved"].startswith("40 kWh of heat")
-    assert "electricity, heat" in notes(unchecked)["No network"]
+    assert "any carrier" in notes(unchecked)["No network"]
     diagram = sankey(parties(View(results)))
     assert_balanced_and_apart(diagram)
     drawn = {node.label: node.value for node in diagram.nodes if node.role == "device"}

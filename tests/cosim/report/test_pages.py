@@ -128,7 +128,8 @@ def test_violations_and_steps_without_a_solution(browser, tmp_path):
         page.get_by_label("Time of the step").fill(f"{time:%Y-%m-%dT%H:%M}")
         highest, price = voltages.loc[time].max(), results.true_series.loc[time, "grid.price"]
         reason = results.violation_reasons.loc[[time], "reason"].iloc[0]
-        assert f"bus 17: voltage (p.u.)\t{highest:.5g}\t1.05\t{reason}" in page.inner_text("#step-tables")
+        assert f"bus 17: voltage (p.u.)\t{highest:.5g}\t1.05" in page.inner_text("#step-tables")
+        assert reason in page.inner_text("#step-tables")
         assert f"grid: price\t{price:g}" in page.inner_text("#step-tables")
         wind = page.locator("#step-tables .devices tr", has_text="wind").locator("td.n").first
         assert wind.inner_text() == f"{results.steps.loc[time, 'wind.electricity_kw']:,.1f}"
@@ -193,7 +194,7 @@ def test_a_picked_step_shows_its_plan_against_what_happened(browser, tmp_path):
         area.click(position={"x": 0.6 * area.bounding_box()["width"], "y": 50})
         page.get_by_role("link", name="See 2025-01-15 02:00").click()
         page.get_by_role("heading", name="2025-01-15 02:00 to 03:00").wait_for()
-        assert "battery\t50.0\t0.0\t" in page.inner_text("#step-tables")
+        assert "battery\t−50.0\t0.0\t50.0" in page.inner_text("#step-tables")
         show(page, "Plans")
         page.get_by_text("Made at 2025-01-15 02:00").wait_for()
         settle(page)

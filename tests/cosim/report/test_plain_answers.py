@@ -41,7 +41,7 @@ def test_the_own_loads_of_a_net_are_named_with_their_amount(plain, rated):
     rows = {row[0].text: row for row in table.rows}
     assert list(rows) == ["grid", "campus", "own_loads", "losses"] and "−14.86" in rows["own_loads"]
     _, energy, _, unchecked = run_page(plain, with_charts=False).tabs["Overview"][0].answers
-    assert (energy.shares[0].label, energy.shares[0].value) == ("net's own loads", "14.86 MWh")
+    assert (energy.shares[0].label, energy.shares[0].value) == ("net's own loads", "14,860 kWh")
     assert ("No rating", "the loading of all lines") in [note[:2] for note in unchecked.notes]
     assert "own_loads" not in " ".join(rated.summary["notices"])
     assert re.search(r"Own loads +electricity 5,944 kWh", summary_text(rated))
