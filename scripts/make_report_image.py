@@ -15,7 +15,7 @@ IMAGE = Path(__file__).parents[1] / "docs" / "images" / "report.png"
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
-        report = cosim.run("campus", folder, overrides={"time.duration": "1 d"}, report=False).write_report()
+        report = cosim.run("campus", folder, report=False).write_report()
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1280, "height": 800})
         page.goto(report.as_uri())

@@ -25,10 +25,13 @@ def by_severity(view: View) -> pd.DataFrame:
     """The violations with their `time`, `step` and `reason`, the worst first.
 
     The worst lies furthest beyond its limit, as a share of that limit. One without a size counts as 100%.
+    Beyond a limit of 0, one unit or more counts as 100%.
     """
     table = view.results.violation_reasons.reset_index()
     excess = (table["value"] - table["limit"]).abs().astype(float)
-    share = (excess / table["limit"].abs().astype(float)).replace(np.inf, np.nan).fillna(1.0)
+    limit = table["limit"].abs().astype(float)
+    share = (excess / limit).where(limit > 0, excess.clip(upper=1.0))
+    share = share.mask(table["quantity"].isin(WITHOUT_SIZE)).fillna(1.0)
     table = table.assign(step=view.steps.index.get_indexer(table["time"]), share=share, excess=excess)
     return table[table["step"] >= 0].sort_values(["share", "excess"], ascending=False, kind="stable")
 

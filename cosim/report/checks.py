@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from cosim.figures.breaches import WITHOUT_SIZE, by_severity, describe, is_limited
 from cosim.figures.flows import SMALL_KWH
@@ -42,21 +43,19 @@ def _answer(question: str, answer: str, notes: list[Note], bad: bool = False) ->
 
 def limits_answer(view: View) -> Answer:
     summary = view.summary
-    broken, short = [*_violations(view), *_missed_bounds(view)], list(_shortages(view))
+    broken, short = list(_missed_bounds(view)), list(_shortages(view))
     if steps := summary["violation_steps"]:
         answer = f"No, in {steps:,} of {counted(summary['steps'], 'step')}"
     elif broken or short:
         answer = "No" if broken else "No, load was shed"
     else:
         answer = "Yes" if view.results.networks else "Yes (no networks)"
-    notes = [*broken[:1], *short, *broken[1:]]
+    notes = [*_violations(view), *short, *broken]
     if not short:
         notes.append(Note("Demand", "all served"))
     if not steps:
         notes += [*_paid_misses(view), *_ranges(view)]
-    if repeated := summary["redispatch_steps"]:
-        notes.append(Note("Redispatch", f"needed in {counted(repeated, 'step')}"))
-    return _answer("Were the limits kept?", answer, notes, bool(broken or short))
+    return _answer("Were the limits kept?", answer, notes, bool(steps or broken or short))
 
 
 def _violations(view: View) -> Iterator[Note]:
@@ -99,7 +98,7 @@ def _ranges(view: View) -> Iterator[Note]:
     """The range of each network's main quantities, over the elements that were checked."""
     for carrier, network in view.results.networks.items():
         for name, monitored in network["gauges"].items():
-            if name not in _MAIN or not is_limited(monitored):
+            if name not in _MAIN or not is_limited(monitored) or _may_be_unrated(monitored):
                 continue
             unrated, (lowest, highest, *_) = view.unrated(carrier, name), view.extremes(carrier, name)
             if (known := (lowest <= highest) & [e not in unrated for e in monitored["elements"]]).any():
@@ -107,6 +106,11 @@ def _ranges(view: View) -> Iterator[Note]:
                 start = "up" if unit == "%" else number(lowest[known].min())
                 text = f"{start} to {number(highest[known].max())}\u00a0{unit}"
                 yield Note(_MAIN[name].format(words(carrier)), text)
+
+
+def _may_be_unrated(monitored: Mapping[str, Any]) -> bool:
+    """Releases 0.1 and 0.2 did not record which branches have no rating."""
+    return monitored["quantity"] == "loading_percent" and "unrated" not in monitored
 
 
 def unchecked_answer(view: View) -> Answer:
@@ -133,7 +137,7 @@ def _unchecked(view: View) -> Iterator[Note]:
             if name in gauges and (count := len(view.unrated(carrier, name))):
                 total = len(gauges[name]["elements"])
                 unrated.append(f"all {noun}s" if count == total else f"{count:,} of {counted(total, noun)}")
-        if any("unrated" not in own for name, own in gauges.items() if name == "line_loading_percent"):
+        if any(map(_may_be_unrated, gauges.values())):
             yield Note("Ratings", "these results do not record which lines have none")
         free = [split_unit(n)[0].lower() for n in _LIMITABLE if n in gauges and not is_limited(gauges[n])]
         if free:

@@ -166,7 +166,7 @@ def _notes(view: View) -> Iterator[Note]:
         yield Note("Fallbacks", f"{counted(steps, 'step')} had no plan and followed the rules.", bad=True)
     if steps := summary["redispatch_steps"]:
         cost = f"{money(summary['redispatch_cost'])} {currency}"
-        yield Note("Redispatch", f"Repeating {counted(steps, 'step')} changed their cost by {cost}.")
+        yield Note("Redispatch", f"Repeating {counted(steps, 'step')} changed the cost by {cost}.")
     if count := summary["clipped_setpoints"]:
         yield Note("Clipped", f"{counted(count, 'setpoint')} lay beyond a rating.")
     if change := _listed(summary["stock_change_kwh"]):

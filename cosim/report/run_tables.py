@@ -32,6 +32,7 @@ def violations(view: View) -> tuple[list[HtmlTable], list[int]]:
     table["steps"] = table.groupby(keys, dropna=False)["step"].transform("size")
     worst = table.drop_duplicates(keys)
     shown, rows = worst.head(_MOST_VIOLATIONS), []
+    shown = shown.assign(reason=shown["reason"].mask(shown["reason"] == shown["reason"].shift(), "As above."))
     for row in shown.to_dict("records"):
         time = TableCell(f"{row['time']:%Y-%m-%d %H:%M}", link=f"#step-{row['step']}")
         rows.append([row["network"], describe(row), time, row["reason"], f"{row['steps']:,}"])

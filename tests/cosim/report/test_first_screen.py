@@ -2,12 +2,15 @@
 
 import itertools
 import random
+import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import demand, grid, run, scenario
 
 import cosim
+from cosim.figures.breaches import by_severity
 from cosim.figures.flows import Party, grouped, parties
 from cosim.figures.view import View
 from cosim.report.run_page import run_page
@@ -66,6 +69,20 @@ def test_stored_runs_balance_and_do_not_claim_ratings(sample):
     assert {"net's own loads", "network losses"} <= shares(energy).keys()
     assert limits.bad == bool(results.summary["violation_steps"])
     assert {"Ratings", "No N−1 check"} <= notes(unchecked).keys()
+
+
+def test_the_worst_violation_is_the_furthest_beyond_its_limit(tmp_path):
+    """No solution counts as 100%, then come 20% and 10%. A balance that is 5 W off is the least."""
+    results = cosim.Results(shutil.copytree(FORMATS / "1/finished", tmp_path / "run"))
+    found = [
+        ("balance_kw", 0.005, 0),
+        ("loading_percent", 110, 100),
+        ("convergence", 0, 1),
+        ("voltage_pu", 0.72, 0.9),
+    ]
+    table = pd.DataFrame(found, results.steps.index[:4], ["quantity", "value", "limit"])
+    results.violations = table.assign(network="electricity", element="network")
+    assert list(by_severity(View(results))["step"]) == [2, 3, 1, 0]
 
 
 def tangle(converters, others):
