@@ -62,9 +62,9 @@ def _traded(view: View, name: str) -> str:
     given, taken = (float((sign * flow_kw).clip(min=0).sum()) * view.hours for sign in (1, -1))
     if min(given, taken) > SMALL_KWH:
         return f"bought {_rounded(given)}, sold {_rounded(taken)}"
-    if abs(kwh := given - taken) > SMALL_KWH:
-        return f"{'sold ' * (kwh < 0)}{_rounded(abs(kwh))} at {number(device['cost'] / kwh, 3)}/kWh"
-    return ""
+    if given > SMALL_KWH:
+        return f"{_rounded(given)} at {number(device['cost'] / given, 3)}/kWh"
+    return f"sold {_rounded(taken)}" * (taken > SMALL_KWH)
 
 
 def _rounded(kwh: float) -> str:
@@ -110,7 +110,7 @@ def energy_answer(view: View, found: Sequence[Party]) -> Answer:
             sold = party.kind == "supply"
             kwh = party.taken_kwh - party.given_kwh * (not sold)
             label = f"sold to {party.name}" if sold else party.name
-            parts.append(_Part(label, kwh, ", ".join(party.takes_kwh) * (len(view.carriers) > 1)))
+            parts.append(_Part(label, kwh, ", ".join(party.takes_kwh) * (len(view.carriers) > 1 and not sold)))
             continue
         totals[label] = totals.get(label, 0.0) + max(kwh, 0.0)
     always = (REST["own_loads"], REST["losses"], REST["dumped"])
