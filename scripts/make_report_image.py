@@ -21,7 +21,9 @@ def main() -> None:
         page.goto(report.as_uri())
         height = page.evaluate("document.querySelector('.sankey').getBoundingClientRect().bottom")
         screenshot = page.screenshot(clip={"x": 20, "y": 0, "width": 1240, "height": height + 8})
-    Image.open(io.BytesIO(screenshot)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(IMAGE, optimize=True)
+    Image.open(io.BytesIO(screenshot)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+        IMAGE, optimize=True
+    )
 
 
 if __name__ == "__main__":

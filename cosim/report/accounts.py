@@ -110,7 +110,9 @@ def energy_answer(view: View, found: Sequence[Party]) -> Answer:
             sold = party.kind == "supply"
             kwh = party.taken_kwh - party.given_kwh * (not sold)
             label = f"sold to {party.name}" if sold else party.name
-            parts.append(_Part(label, kwh, ", ".join(party.takes_kwh) * (len(view.carriers) > 1 and not sold)))
+            parts.append(
+                _Part(label, kwh, ", ".join(party.takes_kwh) * (len(view.carriers) > 1 and not sold))
+            )
             continue
         totals[label] = totals.get(label, 0.0) + max(kwh, 0.0)
     always = (REST["own_loads"], REST["losses"], REST["dumped"])
