@@ -88,6 +88,9 @@ class NetworkLoop:
         self.solutions: dict[str, NetworkResult] = {}
         self.moved_kw: dict[str, float] = {}
         self._followed: Followed = {}
+        # The devices that the balance leaves idle in this step, each with an availability of 0.
+        self._idle: dict[str, float] = {}
+        self._tried_idle: set[str] = set()
         self._repeats = 0
         # What each net's own loads ask for and its generators give, at the values of `now`.
         self._own_kw: dict[str, tuple[float, float]] = {}
@@ -109,9 +112,11 @@ class NetworkLoop:
             self._cut_back_storing(balanced)
             if (due := self._next_solve(balanced)) is None:
                 break
-            carrier, assumed, case = due
+            carrier, assumed, case = self._before_a_start(*due)
             solution = yield self._request(carrier, case, bool(self.networks[carrier].contingencies))
             self._learn(carrier, assumed, case, solution)
+            if self._leave_idle_at_a_jump(carrier):
+                balanced_for = None
         # The N−1 check takes a flow for each outage, so only the final load case gets it.
         for carrier, net in self.networks.items():
             if net.contingencies:
@@ -122,12 +127,13 @@ class NetworkLoop:
         return NetworkRequest(carrier, self.states[f"networks.{carrier}"], case, only_losses)
 
     def _balance(self, overheads: Mapping[str, Overhead]) -> Balanced:
+        availability = self.availability | self._idle
         if carrier := next((carrier for carrier, own in overheads.items() if own.islands), None):
             return balance_with_islands(
-                self.balancer, carrier, self.states, self.requested, self.now, self.availability, overheads
+                self.balancer, carrier, self.states, self.requested, self.now, availability, overheads
             )
         return self.balancer.balance(
-            self.states, self.requested, self.now, self.availability, overheads, self._followed
+            self.states, self.requested, self.now, availability, overheads, self._followed
         )
 
     def _couple(self, balanced: Balanced) -> bool:
@@ -170,6 +176,28 @@ class NetworkLoop:
                 return carrier, *self._assuming(carrier, next_kw)
         return None
 
+    def _before_a_start(
+        self, carrier: str, assumed: Overhead, case: Loadcase
+    ) -> tuple[str, Overhead, Loadcase]:
+        """Where the balance starts a heat source only for the assumed losses, first solve with that source idle.
+
+        A source that only warms its own branch agrees with the balance too, but nothing needs its heat.
+        """
+        if carrier != "heat":
+            return carrier, assumed, case
+        asked_kw = {name: step.flows_kw.get(carrier, 0.0) for (name, _), (_, step) in self._followed.items()}
+        started = {
+            name: kw
+            for name, kw in case.injections_kw.items()
+            if asked_kw.get(name, 0.0) <= _ONE_WATT_KW < kw and name not in self._tried_idle
+        }
+        if not 0 < sum(started.values()) <= assumed.losses_kw + _ONE_WATT_KW:
+            return carrier, assumed, case
+        self._tried_idle |= started.keys()
+        return carrier, *self._assuming(
+            carrier, assumed.losses_kw + assumed.stored_kw - sum(started.values())
+        )
+
     def _assuming(self, carrier: str, lost_and_stored_kw: float) -> tuple[Overhead, Loadcase]:
         known = self.overheads[carrier]
         assumed = replace(known, losses_kw=lost_and_stored_kw - known.stored_kw)
@@ -183,6 +211,21 @@ class NetworkLoop:
             self.searches[other].drop_bracket()
         self.overheads[carrier] = self._overhead(carrier, flow.losses_kw, flow)
         self.availability |= dict.fromkeys(flow.cut_off, 0.0)
+
+    def _leave_idle_at_a_jump(self, carrier: str) -> bool:
+        """Take a device out of the balance where its start makes the losses jump. Return whether there was one.
+
+        The first kW into a remote heat store must warm its whole branch. If that takes more than the surplus, the
+        store can neither start nor stay idle. So it stays idle, and the next device takes the surplus.
+        """
+        if not (jump_kw := self.searches[carrier].jump_kw):
+            return False
+        low, high = (self._assuming(carrier, kw)[1].injections_kw for kw in jump_kw)
+        starting = [name for name, kw in low.items() if kw != high[name] and kw * high[name] <= 0]
+        if starting:
+            self._idle |= dict.fromkeys(starting, 0.0)
+            self.searches[carrier].restart()
+        return bool(starting)
 
     def _judge(self, balanced: Balanced) -> tuple[Balanced, dict[str, Flow], Verdict]:
         """Divide the power among the feed points, and collect what all networks say."""

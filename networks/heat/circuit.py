@@ -8,7 +8,7 @@ import numpy as np
 from pandapipes.properties.fluids import FluidPropertyConstant
 
 from networks.drives import add_curve_without_lift
-from networks.heat.sources import ZERO_C_K, slack_pump
+from networks.heat.sources import ZERO_C_K, in_service, slack_pump
 from networks.pandapipes_internals import IdxBranch, IdxNode, arrays, diameters_m, init_pipeflow, lookups
 from networks.pipe_solves import remember_properties
 from scenarios.core.clock import Array, Indices, Mask
@@ -24,7 +24,8 @@ class Circuit:
     def __init__(self, net: Any, supply_c: float, return_c: float) -> None:
         self.net = net
         mean_k = (supply_c + return_c) / 2 + ZERO_C_K
-        self.cp_kj_per_kg_k = float(net.fluid.get_heat_capacity(mean_k)) / 1e3
+        cooled_k = _own_drop_k(net, supply_c) or supply_c - return_c
+        self.cp_kj_per_kg_k = float(net.fluid.get_heat_capacity(supply_c + ZERO_C_K - cooled_k / 2)) / 1e3
         self.mean_density_kg_per_m3 = float(net.fluid.get_density(mean_k))
         net.fluid.add_property("heat_capacity", FluidPropertyConstant(self.cp_kj_per_kg_k * 1e3))
         self.friction_model: str | None = net.get("user_pf_options", {}).get("friction_model")
@@ -77,3 +78,16 @@ class Circuit:
         """The first branch of one element."""
         rows = self.rows(table)
         return int(rows[self.element[rows] == index][0])
+
+
+def _own_drop_k(net: Any, supply_c: float) -> float:
+    """The median of the temperature drops of the net's own consumers. 0 where it has none that takes heat."""
+    if not len(table := in_service(net, "heat_consumer")):
+        return 0.0
+    supply_k = supply_c + ZERO_C_K
+    by_heat_k = (
+        table["qext_w"] / table["controlled_mdot_kg_per_s"] / float(net.fluid.get_heat_capacity(supply_k))
+    )
+    drops_k = table["deltat_k"].astype(float).fillna(supply_k - table["treturn_k"]).fillna(by_heat_k)
+    drops_k = drops_k[(drops_k > 0) & (drops_k < supply_c)]
+    return float(drops_k.median()) if len(drops_k) else 0.0

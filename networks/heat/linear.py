@@ -29,8 +29,8 @@ _IDLE, _LONGEST_SECANT = 1e-3, 0.5
 # The readings are differentiated over this share of each input's size.
 _STEP = 1e-5
 _SIZE_K = 100.0
-# A slack whose heat is within this share of what the devices feed is planned as if it rested.
-_NEARLY_AT_REST = 0.01
+# The slack is planned as if it rested where its heat is within this share of the devices' feed, or of the losses.
+_AT_REST_OF_FEED, _AT_REST_OF_LOSSES = 0.01, 0.2
 _PIPE_LOSS, _PIPE_FLOW = "pipe_loss_kw", "pipe_mass_flow_kg_per_s"
 
 # By quantity: a value for each element, or such values in a row for each input.
@@ -83,8 +83,13 @@ class HeatLineariser:
         point |= {OWN_LOADS: case.own_loads} if network.own_load_kw else {}
         return point | {f"networks.{network.carrier}.{key}": value for key, value in case.controls.items()}
 
-    def slopes(self, ranges: Ranges) -> tuple[list[str], Values]:
-        """The inputs among `ranges` that have slopes, and by quantity, a row of slopes for each of them."""
+    def slopes(self, ranges: Ranges, for_plan: bool = False) -> tuple[list[str], Values]:
+        """The inputs among `ranges` that have slopes, and by quantity, a row of slopes for each of them.
+
+        A warm pipe loses nearly the same at any flow, so the losses' tangents are small, except where a pipe's flow is
+        near 0. There they are steep, and hold only for a few kW. A plan that follows them does not settle, and costs
+        more. So `for_plan`, the losses have a slope only for the start of an idle source.
+        """
         point = {name: value for name, value in self.point().items() if name in ranges}
         secants = {
             name: self._secant_step(name, *ranges[name])
@@ -99,7 +104,11 @@ class HeatLineariser:
         order = [names.index(name) for name in point if name in names]
         keys = self.values if found else ()
         slopes = {key: np.concatenate([rows[key] for _, rows in found])[order] for key in keys}
-        return [names[row] for row in order], slopes
+        names = [names[row] for row in order]
+        if for_plan and names and not self._stations.constant:
+            starts = np.array([[name in secants and ranges[name][0] >= 0] for name in names])
+            slopes[LOSSES] = np.maximum(slopes[LOSSES], 0.0) * starts
+        return names, slopes
 
     def _size(self, name: str) -> float:
         return self._largest_kw if name in self._devices else 1.0 if name == OWN_LOADS else _SIZE_K
@@ -129,7 +138,8 @@ class HeatLineariser:
         if decides_rest:
             # The least deficit makes the slack warm its whole pipe. A slope across that jump would mislead.
             fed_kw = sum(max(kw, 0.0) for kw in case.injections_kw.values())
-            self._rests = rests or abs(slack_kw) <= _NEARLY_AT_REST * fed_kw
+            small_kw = max(_AT_REST_OF_FEED * fed_kw, _AT_REST_OF_LOSSES * values[_PIPE_LOSS].sum())
+            self._rests = rests or abs(slack_kw) <= small_kw
         at_rest = operation.at_rest if rests or self._rests else None
         values[LOSSES] = self._taken_kw(operation.trace if at_rest is None else at_rest) - self._own_kw(case)
         values[EXTRA_HEAT] = self._heat_pumps.extra_heat_kw([case], operation.trace)[0]
@@ -144,6 +154,7 @@ class HeatLineariser:
         drawn_kw, generated_kw = self._network.own_power_kw({**case.conditions, OWN_LOADS: case.own_loads})
         return float(drawn_kw - generated_kw)
 
+    @np.errstate(all="ignore")
     def _tangents(self, at: _Point, names: Sequence[str]) -> Values:
         steps = np.array([_STEP * self._size(name) for name in names])
         cases = [self._moved(at.case, {name: step}) for name, step in zip(names, steps, strict=True)]

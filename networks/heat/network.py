@@ -44,16 +44,10 @@ MARGINS = {
     "differential_pressure_bar": 0.3,
     "pump_flow_kg_per_s": 0.1,
 }
-_ON_A_SLOPE = {
-    "constant": (
-        "At constant flow the water keeps its nominal density, so cooled water does not sink, and the "
-        "loop's flows can be wrong. To include this effect, set flow to variable."
-    ),
-    "variable": (
-        "Cooled water sinks there. Where a pipe's flow is small, the loop can have several steady states "
-        "or none, and that flow is then uncertain. Check the flows in that loop."
-    ),
-}
+_ON_A_SLOPE = (
+    "A loop has differences in height. Cooled water sinks there. Where a pipe's flow is small, the loop can have "
+    "several steady states or none, and that flow is then uncertain. Check the flows in that loop."
+)
 # In the state: the water's temperatures now, and at the start of the run. The latter are None before the first step.
 _WATER, _INITIAL_WATER = "water_c", "initial_water_c"
 
@@ -105,7 +99,7 @@ class HeatNetwork(Network):
                 f"{min(ROOM_C, return_c):.4g} °C. Set return_temperature to change that."
             )
         if self.hydraulics().has_sloping_loops:
-            notices.append(f"A loop has differences in height. {_ON_A_SLOPE[settings.flow]}")
+            notices.append(_ON_A_SLOPE)
         self.heat_pumps = HeatPumps(circuit, stations, ports, bool(self.controls))
         self.watched_devices = tuple(name for name in self.heat_pumps.cops if name not in self.placed)
         self._feed_series = tuple(
@@ -243,19 +237,16 @@ class HeatNetwork(Network):
     ) -> Linearisation | None:
         try:
             linear = self._lineariser(state, case, self.circuit.lift_bar)
-            with np.errstate(all="ignore"):
-                names, slopes = linear.slopes(
-                    dict.fromkeys(linear.point(), (0, np.inf)) if ranges is None else ranges
-                )
+            wanted = dict.fromkeys(linear.point(), (0, np.inf)) if ranges is None else ranges
+            names, slopes = linear.slopes(wanted, for_plan=ranges is not None)
         except (NoSolution, np.linalg.LinAlgError):
             return None
-        if not names:
-            names, slopes = (
-                [OWN_LOADS],
-                {key: np.zeros((1, len(value))) for key, value in linear.values.items()},
-            )
-        gradients = {key: rows.T for key, rows in slopes.items()}
-        return Linearisation(tuple(names), linear.values, gradients, self._state_after(state, linear.trace))
+        gradients = {
+            key: slopes[key].T if names else np.zeros((len(v), 1)) for key, v in linear.values.items()
+        }
+        return Linearisation(
+            tuple(names or [OWN_LOADS]), linear.values, gradients, self._state_after(state, linear.trace)
+        )
 
     def _lineariser(self, state: State, case: Loadcase, lift_bar: Array) -> HeatLineariser:
         parts = self.stations, self.instruments, self.heat_pumps, self.hydraulics(case.outages)
@@ -299,10 +290,9 @@ class HeatNetwork(Network):
             warmed_k = last.outlet_c - before_c
             stored_kw = float(circuit.water_kg @ warmed_k) * circuit.cp_kj_per_kg_k / (3600 * case.hours)
         losses_kw, slack_kw = float(values["pipe_loss_kw"].sum()), float(values["slack_heat_kw"][0])
-        at_rest_kw = least_losses_kw = None
-        if (surplus_kw := operation.surplus_kw) is not None:
-            at_rest_kw = losses_kw + stored_kw - slack_kw - surplus_kw
-            least_losses_kw = at_rest_kw if operation.loses_surplus(slack_kw) else None
+        at_rest_kw = None
+        if operation.at_rest is not None:
+            at_rest_kw = losses_kw + stored_kw - slack_kw - operation.surplus_kw
         unserved = tuple(
             Violation(
                 self.carrier, self.instruments.station_names[row], "cut_off", float(duty.heat_kw[row]), 0.0
@@ -321,7 +311,7 @@ class HeatNetwork(Network):
             | {name: {SHAFT: float(values[SHAFT_POWER][place])} for place, name in enumerate(self.drives)},
             values=values,
             losses_at_rest_kw=at_rest_kw,
-            least_losses_kw=least_losses_kw,
+            least_losses_kw=at_rest_kw if operation.loses_surplus(slack_kw) else None,
         )
 
     def estimate(self, state: State, case: Loadcase) -> tuple[dict[str, Array], Trace]:
@@ -329,10 +319,11 @@ class HeatNetwork(Network):
         trace = self._operate(state, case, self._lift_bar).trace
         return self.instruments.mean(trace), trace
 
-    def steady_point(self, case: Loadcase) -> CircuitState:
+    def steady_point(self, case: Loadcase, local_properties: bool = True) -> CircuitState:
         """Where the net would settle under a lasting load, by the regulation's own equations."""
+        duty = replace(self.stations.duty(case), local_properties=local_properties)
         with np.errstate(all="ignore"):
-            return settle(self.hydraulics(case.outages), self.stations.duty(case), self.circuit.lift_bar)
+            return settle(self.hydraulics(case.outages), duty, self.circuit.lift_bar)
 
     def sensitivities(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
         for _ in range(10):
@@ -354,8 +345,7 @@ class HeatNetwork(Network):
         linear = self._lineariser(state, replace(case, controls=controls), self._lift_bar)
         left_out = {*flow.cut_off, *self.watched_devices}
         point = {name: value for name, value in linear.point().items() if name not in left_out}
-        with np.errstate(all="ignore"):
-            names, rows = linear.slopes(dict.fromkeys(point, (0, 0)))
+        names, rows = linear.slopes(dict.fromkeys(point, (0, 0)))
         found = []
         for near in limits:
             slopes = dict(

@@ -32,17 +32,17 @@ _SURELY_SHORT = 0.5
 class Operation:
     """`surplus_kw` is what the producers feed beyond the heat that the net needs with the slack at rest.
 
-    It is negative where they feed less, and None where it is not known or where the slack does rest.
+    It is negative where they feed less, and 0 where `at_rest` is not known or the slack does rest.
     """
 
     trace: Trace
-    surplus_kw: float | None = None
+    surplus_kw: float = 0.0
     # The step with the producers' heat scaled so that the slack rests. Empty where no water then flows.
     at_rest: Trace | None = None
 
     def loses_surplus(self, slack_kw: float) -> bool:
         """Whether there is a surplus, and the slack takes none of it, because all is lost on the way."""
-        return (self.surplus_kw or 0.0) > 0 and slack_kw > -heat_tolerance_kw(self.trace[0][0])
+        return self.surplus_kw > 0 and slack_kw > -heat_tolerance_kw(self.trace[0][0])
 
 
 def operate(
@@ -67,7 +67,7 @@ def operate(
     near = [point for _, point in at_rest]
     surplus_kw = fed_kw * (1 - float(np.mean([point.feed_share for point in near])))
     if abs(surplus_kw) <= heat_tolerance_kw(duty):
-        return Operation(follow(resting, sub_steps, solve, near) if solve else at_rest, None, at_rest)
+        return Operation(follow(resting, sub_steps, solve, near) if solve else at_rest, 0.0, at_rest)
     with suppress(NoSolution):
         return Operation(follow(duty, sub_steps, solve or estimate, near), surplus_kw, at_rest)
     return Operation(follow(duty, sub_steps, solve or estimate), surplus_kw, at_rest)

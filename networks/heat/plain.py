@@ -51,13 +51,13 @@ def plain_net(saved: Any, hydraulics: HeatHydraulics, duty: Duty, point: Circuit
     for name in (name for name in PUMPS if len(net.get(name, ()))):
         own = rows(name)
         net[name]["t_flow_k"], net[name]["in_service"] = duty.target_c[own] + ZERO_C_K, hydraulics.live[own]
-    if duty.local_properties and hydraulics.has_sloping_loops:
+    if hydraulics.has_sloping_loops:
         for row in np.intersect1d(hydraulics.chords, circuit.rows("pipe")):
             _hold_flow(net, int(circuit.element[row]), float(flow[row]))
     net["user_pf_options"] = {}
     pandapipes.set_user_pf_options(
         net,
-        mode="bidirectional" if duty.local_properties else "sequential",
+        mode="bidirectional",
         ambient_temperature=still_c(circuit, duty.ground_c) + ZERO_C_K,
         iter=100,
     )

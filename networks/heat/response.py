@@ -1,4 +1,7 @@
-"""At constant flow the net is linear. This is its exact response, for a planner."""
+"""At constant flow the net is linear. This is its response, for a planner.
+
+It is exact in a net without loops. In a loop, it keeps the flows that the water has at its nominal temperatures.
+"""
 
 from __future__ import annotations
 
@@ -96,9 +99,9 @@ class Response:
     def _regime(self, outages: frozenset[str], seconds: float) -> _Regime:
         if (outages, seconds) not in self._regimes:
             try:
-                point = self.network.steady_point(Loadcase({}, outages=outages))
+                point = self.network.steady_point(Loadcase({}, outages=outages), local_properties=False)
             except NoSolution:
-                point = self.network.steady_point(Loadcase({}))
+                point = self.network.steady_point(Loadcase({}), local_properties=False)
             self._regimes[outages, seconds] = _Regime(self, point, seconds)
         return self._regimes[outages, seconds]
 

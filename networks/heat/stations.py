@@ -146,6 +146,4 @@ class Stations:
         ground_c = circuit.ground_c
         if GROUND_TEMPERATURE in case.conditions:
             ground_c = np.full(circuit.branches, case.conditions[GROUND_TEMPERATURE])
-        return Duty(
-            heat_kw, flow, regulated, target_c, reverse_c, ground_c, local_properties=not self.constant
-        )
+        return Duty(heat_kw, flow, regulated, target_c, reverse_c, ground_c)

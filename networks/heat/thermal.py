@@ -26,7 +26,7 @@ class Duty:
     # With transport delay: the water's temperature before, and the length of the sub-step.
     before_c: Array | None = None
     seconds: float = 0.0
-    # Whether density and viscosity follow the local temperature, or stay at each side's nominal one.
+    # Whether density and viscosity follow the local temperature. In a linear model, they stay at the nominal ones.
     local_properties: bool = True
     # Whether the producers' heat is scaled so that no water passes the slack.
     slack_rests: bool = False

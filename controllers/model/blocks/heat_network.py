@@ -9,7 +9,7 @@ from scenarios.grids.heat import HeatNetworkSettings
 
 @planning_model.register
 def _heat(settings: HeatNetworkSettings, network: Network) -> PlanningModel:
-    """At constant flow the net is linear, and its exact equations are already in the window.
+    """At constant flow the net is linear, and its equations are already in the window.
 
     With transport delay, heat that one step stores in the water comes back in later ones. One step's derivative of
     the losses would then lead the plan astray, so the losses are held constant at each point of the trajectory.

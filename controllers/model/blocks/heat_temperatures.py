@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 # The plan stays this far inside a limit, which is more than the solvers' noise.
 _AIM_K = 1e-3
+# In a loop, the water's viscosity shifts the flows a little, and the linear model leaves that out.
+_AIM_WITH_LOOPS_K = 0.05
 _NEGLIGIBLE = 1e-8
 # Limits are also kept after the window, until this share of a change of the supply temperature has arrived.
 _ARRIVED = 0.95
@@ -78,11 +80,12 @@ def _temperatures(settings: HeatNetworkSettings, network: Network, part: Part) -
         return np.arange(steps) < seen.steps_left
 
     weights = part.vector(counts, steps)
+    aim_k = _AIM_WITH_LOOPS_K if network.hydraulics().has_loops else _AIM_K
     for column, (limit, kw_per_k) in enumerate(zip(response.limits, response.kw_per_k, strict=True), 1):
         sign = 1 if limit.upper else -1
         for t in range(steps):
             excess_k = part.single_var(f"excess_k {column} {t}")
-            part.row(f"limit {column} {t}", sign * (outputs[t][column] - limit.limit) + _AIM_K <= excess_k)
+            part.row(f"limit {column} {t}", sign * (outputs[t][column] - limit.limit) + aim_k <= excess_k)
             forbid(part, Rank.NETWORK, float(kw_per_k) * weights[t] * excess_k)
 
 

@@ -52,13 +52,29 @@ def test_the_slopes_of_the_losses_do_not_cross_the_jump_at_the_slack(tmp_path):
     assert np.abs(found.gradients["losses_kw"]).max() < 0.01
 
 
-def test_a_sloping_loop_at_constant_flow_gets_a_notice(tmp_path):
+def test_at_constant_flow_too_the_water_has_its_local_density(tmp_path):
+    """Each consumer keeps its saved flow, so pandapipes can solve the same net."""
     net = drawn_net(1)
-    pp.create_pipe_from_parameters(net, 0, 2, 0.3, 80, text_k=283.15)
+    net.heat_consumer[["controlled_mdot_kg_per_s", "deltat_k", "treturn_k"]] = 0.8, np.nan, np.nan
     pp.to_json(net, str(tmp_path / "net.json"))
-    assert (
-        "differences in height" in open_heat({}, file=str(tmp_path / "net.json"), flow="constant").notices[-1]
-    )
+    ours = open_heat({}, file=str(tmp_path / "net.json"), flow="constant")
+    assert "differences in height" in ours.notices[-1]
+    pp.pipeflow(net, mode="bidirectional", iter=100, use_numba=False)
+    values = solve(ours).values
+    np.testing.assert_allclose(values["junction_temperature_c"], net.res_junction.t_k - 273.15, atol=1e-3)
+    np.testing.assert_allclose(values["pipe_mass_flow_kg_per_s"], net.res_pipe.mdot_from_kg_per_s, atol=1e-4)
+
+
+def test_the_heat_capacity_is_that_between_the_supply_and_the_consumers_own_return(tmp_path):
+    """From 110 °C, 250 kW cool 1 kg/s by about 60 K. Water at 80 °C has 4.197 kJ/kg/K, and at 95 °C 4.21."""
+    net = pp.create_empty_network(fluid="water")
+    plant, town, back, end = pp.create_junctions(net, 4, 10, 350)
+    pp.create_pipes_from_parameters(net, [plant, back], [town, end], 0.1, 80, text_k=283.15)
+    pp.create_circ_pump_const_pressure(net, end, plant, 12, 6, t_flow_k=383.15)
+    pp.create_heat_consumer(net, town, back, qext_w=250e3, controlled_mdot_kg_per_s=1)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    values = solve(open_heat({}, file=str(tmp_path / "net.json"))).values
+    assert values["return_temperature_c"][0] == pytest.approx(110 - 250 / 4.197, abs=0.05)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -109,6 +125,74 @@ def test_a_store_at_the_slack_still_gets_the_surplus(tmp_path):
     results = run(case, tmp_path / "out", controller=Charging)
     assert results.summary["violation_steps"] == 0
     np.testing.assert_allclose(results.network("heat", "slack_heat_kw")["slack"], -50, atol=0.02)
+
+
+def with_remote_tank(seed, folder):
+    case = drawn_scenario(seed, folder)
+    case["devices"] |= {
+        "main": grid("60 EUR/MWh", "heat"),
+        "tank": store("300 kWh", "100 kW", "heat", at={"heat": "n1"}),
+    }
+    return case
+
+
+@pytest.mark.parametrize("seed", [101, 109, 111])
+def test_a_plan_with_a_remote_store_settles_in_a_few_rounds(tmp_path, seed):
+    """Along the tangents of the losses, these windows take 30 to 60 rounds."""
+    results = run(with_remote_tank(seed, tmp_path), tmp_path / "out")
+    assert_the_slack_gives_what_is_paid_for(results)
+    assert results.steps["controller.rounds"].max() <= 8
+
+
+def with_long_lane(folder, devices, hours, balancing):
+    pipes = write_pipes(folder, ["trunk,plant,town,100,50,0.25", "lane,town,hill,1500,50,0.25"])
+    heat = {
+        "pipes": str(pipes),
+        "slack": "plant",
+        "supply_temperature": "80 °C",
+        "return_temperature": "50 °C",
+    }
+    return scenario(devices, hours, networks={"heat": heat}, carriers={"heat": {"balancing": balancing}})
+
+
+@pytest.mark.parametrize("boiler_kw", [104, 120, 131, 160])
+def test_a_remote_store_takes_a_surplus_only_if_that_can_warm_its_branch(tmp_path, boiler_kw):
+    """The branch loses at least 1,500 m · 0.25 W/m/K · (55 + 20) K = 28 kW, however little the store takes."""
+
+    class Fixed(cosim.Controller):
+        def act(self, observation):
+            return {"boiler": boiler_kw, "tank": 0}
+
+    devices = {
+        "gas": grid("40 EUR/MWh", "gas"),
+        "boiler": unit("500 kW", {"heat": 1}, at={"heat": "town"}),
+        "town": demand("100 kW", "heat", at={"heat": "town"}),
+        "tank": store("1 MWh", "200 kW", "heat", at={"heat": "hill"}),
+    }
+    case = with_long_lane(tmp_path, devices, 1, ["tank", "boiler"])
+    results = run(case, tmp_path / "out", controller=Fixed)
+    assert_the_slack_gives_what_is_paid_for(results)
+    (charged_kw,), (lost_kw,) = -results.steps["tank.heat_kw"], -results.steps["losses.heat_kw"]
+    assert (charged_kw > 1 and lost_kw > 28) if boiler_kw == 160 else (charged_kw == 0 and lost_kw < 4.1)
+
+
+def test_a_source_that_has_stopped_is_not_started_to_warm_its_own_branch(tmp_path):
+    """The second hour starts from the first one's losses. The far boiler could cover those, and so cause them."""
+
+    class Stopping(cosim.Controller):
+        def act(self, observation):
+            return {"near": 100, "far": 0 if observation.step else 80}
+
+    devices = {
+        "gas": grid("40 EUR/MWh", "gas"),
+        "near": unit("100 kW", {"heat": 1}, at={"heat": "town"}),
+        "far": unit("500 kW", {"heat": 1}, at={"heat": "hill"}),
+        "town": demand(hourly([150, 100]), "heat", at={"heat": "town"}),
+    }
+    results = run(with_long_lane(tmp_path, devices, 2, ["far"]), tmp_path / "out", controller=Stopping)
+    assert_the_slack_gives_what_is_paid_for(results)
+    assert results.steps["far.heat_kw"].iloc[0] > 70
+    assert results.steps["far.heat_kw"].iloc[1] == pytest.approx(0, abs=1e-3)
 
 
 def test_a_delay_changes_nothing_on_a_steady_day(tmp_path):
