@@ -123,7 +123,9 @@ def test_the_main_pump_of_a_heat_network_draws_power_and_can_fail(tmp_path, sett
         tmp_path, {"main": grid(carrier="heat"), "motor": motor}, 3, pump_lift="6 bar", **settings
     )
     results = run(case | {"events": [{"type": "failure", "device": "motor", **OUT}]}, tmp_path / "out")
-    m3_per_s = results.network("heat", "pump_flow_kg_per_s")["slack"] / 981
+    ends_c = results.network("heat", "junction_temperature_c").iloc[0].filter(like="plant")
+    kg_per_m3 = pp.call_lib("water").get_density(ends_c.to_numpy() + 273.15).mean()
+    m3_per_s = results.network("heat", "pump_flow_kg_per_s")["slack"] / kg_per_m3
     np.testing.assert_allclose(-results.steps["motor.electricity_kw"], 600 * m3_per_s / 0.6, rtol=0.01)
     assert list(results.steps["unserved.heat_kw"]) == pytest.approx([0, 200, 0], abs=1e-6)
     assert violations(results) == {"cut_off"} and list(results.steps["feasible"]) == [True, False, True]
