@@ -76,6 +76,8 @@ def runopp_ms(loads: Sequence[float]) -> float:
 def contingencies_ms(net: Any, outages: Sequence[tuple[str, int]], lightsim: bool) -> float:
     """One `run_contingency` for these outages, each of which is a table and an index."""
     cases = {table: {"index": [index for own, index in outages if own == table]} for table, _ in outages}
+    for table in cases:  # without this column, it logs an error for each outage and keeps no result
+        net[table]["max_loading_percent"] = 100.0
     began = process_time()
     run_contingency(net, cases, **_options(lightsim))
     seconds = process_time() - began

@@ -139,7 +139,7 @@ def heat(_: Path) -> Iterator[Row]:
 
 
 def contingencies(folder: Path) -> Iterator[Row]:
-    """pandapower checks the same outages on the plain nets of four of our steps."""
+    """pandapower checks the same outages on the plain nets of three of our steps."""
     need(grids.CASE57)
     step_ms = measure(grids.secure_case57(), out=folder / "case57")["ms"]["loop"]
     results, network = (
@@ -149,7 +149,7 @@ def contingencies(folder: Path) -> Iterator[Row]:
     outages = [network.topologies.branches.places[name] for name in network.contingencies]  # type: ignore[attr-defined]
     checks = [
         partial(plain_pandapower.contingencies_ms, results.net("electricity", step), outages)
-        for step in range(0, 24, 6)
+        for step in range(1, 24, 8)
     ]
     turns = [(step_ms, *_with_and_without_lightsim(check)) for check in checks]
     yield _compared(f"N−1 on PGLib case57, {len(outages)} outages", "`run_contingency`", 2, turns)

@@ -1,5 +1,7 @@
 """N−1 security, against hand calculations and outages on plain pandapower."""
 
+from collections import Counter
+
 import numpy as np
 import pandapower
 import pytest
@@ -9,6 +11,7 @@ from scipy.optimize import brentq
 from support import REFERENCE, demand, hourly, run, scenario
 
 import cosim
+from networks.power.flow.equations import Equations
 
 
 @pytest.mark.parametrize(
@@ -140,3 +143,20 @@ def test_a_notice_says_what_the_outage_of_a_spur_loses(tmp_path, device, notice)
             "price": "1 EUR/MWh",
         }
     assert sum(notice in text for text in cosim.load(case).notices) == 1
+
+
+def test_outages_are_solved_once_however_often_the_losses_move_the_balance(tmp_path, monkeypatch):
+    """The engine balances from the far end of the ring, so each power flow changes its output."""
+    engine = {
+        "type": "generator",
+        "rated_output": "5 MW",
+        "linear_cost": "50 EUR/MWh",
+        "at": {"electricity": "south"},
+    }
+    case = on_net(two_feeders(tie=True), tmp_path, {}, 1, {"contingencies": ["north", "south", "tie"]})
+    case |= {"devices": {"engine": engine}, "controller": "rules"}
+    outages, solve = [], Equations.solve
+    monkeypatch.setattr(Equations, "solve", lambda self, x: outages.append(self.topology) or solve(self, x))
+    assert run(case, tmp_path / "out").summary["violation_steps"] == 0
+    *each_outage, intact = sorted(Counter(outages).values())
+    assert each_outage == [1, 1, 1] and intact > 2
