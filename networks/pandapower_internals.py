@@ -1,7 +1,7 @@
 """All that we use of pandapower beyond its public interface. Check this module for each new release of it.
 
 `runpp` spends most of its time on turning the tables into a PYPOWER case and back. `Case` does that once. For further
-injections it calls the Newton-Raphson routine of `runpp` directly.
+injections it calls the Newton-Raphson solver of `runpp` directly.
 """
 
 from __future__ import annotations
@@ -16,15 +16,13 @@ from pandapower import auxiliary
 from pandapower.pd2ppc import _ppc2ppci
 from pandapower.pf import run_newton_raphson_pf
 from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, T_BUS
-from pandapower.pypower.idx_bus import BASE_KV, BUS_TYPE, GS, PQ, SL_FAC, VA, VM
-from pandapower.pypower.idx_gen import GEN_BUS, QMAX, QMIN, VG
+from pandapower.pypower.idx_bus import BASE_KV, GS, SL_FAC
+from pandapower.pypower.idx_gen import GEN_BUS, QMAX, QMIN
 from pandapower.pypower.makeBdc import makeBdc
 from scipy import sparse
 
 from scenarios.core.clock import Array, Indices, Mask
 
-# The injections are written straight into the case, so pandapower has nothing to rebuild.
-_RECYCLE = {"bus_pq": False, "gen": False, "trafo": False}
 _TOLERANCE_PU = 1e-8
 _MOST_ITERATIONS = 20
 
@@ -76,7 +74,7 @@ class Case:
         generators = internal["gen"].real
         self.generator_nodes = generators[:, GEN_BUS].astype(int)
         self.generator_limits_mvar = generators[:, [QMIN, QMAX]].T.copy()
-        # The same case without what is out of service, as the Newton-Raphson routine takes it.
+        # The same case without what is out of service, as the Newton-Raphson solver takes it.
         self._solved = _ppc2ppci(net._ppc, net, ppci={"baseMVA": internal["baseMVA"], "internal": internal})
         self._lookups = net._pd2ppc_lookups
         # The closed switches between buses that have an impedance.
@@ -85,15 +83,9 @@ class Case:
         )
         # lightsim2grid always shares the balance by these weights, and so takes one slack only.
         self._solved["bus"][:, SL_FAC] = np.arange(len(self._buses)) == self.slacks[0]
-        by_lightsim = auxiliary.lightsim2grid_available and len(self.slacks) == 1
-        if by_lightsim:  # its own format, which saves a conversion in each flow
-            internal["Ybus"] = internal["Ybus"].tocsc()
-        self._options = net._options | {
-            "lightsim2grid": by_lightsim,
-            "tolerance_mva": _TOLERANCE_PU,
-            "max_iteration": _MOST_ITERATIONS,
-            "recycle": _RECYCLE,
-        }
+        self._by_lightsim = auxiliary.lightsim2grid_available and len(self.slacks) == 1
+        self._solver_admittance = internal["Ybus"].asformat("csc" if self._by_lightsim else "csr")
+        self._options = net._options | {"tolerance_mva": _TOLERANCE_PU, "max_iteration": _MOST_ITERATIONS}
 
     def nodes(self, buses: Any) -> Indices:
         """The node of each of these bus indices, or -1."""
@@ -122,14 +114,15 @@ class Case:
 
         Each slack and generator holds the voltage that it has in `start`, except at the nodes that are `limited`.
         """
-        case, magnitude = self._solved, np.abs(start)
-        case["bus"][:, VM], case["bus"][:, VA] = magnitude, np.angle(start, deg=True)
-        case["bus"][:, BUS_TYPE] = np.where(limited, PQ, self._buses[:, BUS_TYPE])
-        case["gen"][:, VG] = magnitude[self.generator_nodes]
-        case["internal"]["Sbus"] = power
+        pv, pq = self.pv, self.pq
+        if limited.any():
+            pv, pq = pv[~limited[pv]], np.union1d(pq, pv[limited[pv]])
+        # These are the two solvers between which `runpp` chooses.
+        newton = run_newton_raphson_pf.newton_ls if self._by_lightsim else run_newton_raphson_pf.newtonpf
         with warnings.catch_warnings(action="ignore"):  # a flow without a solution overflows on its way
-            _, converged, _ = run_newton_raphson_pf._run_ac_pf_without_qlims_enforced(case, self._options)
-        voltage: Array = case["internal"]["V"].copy()
+            voltage, converged, *_ = newton(
+                self._solver_admittance, power, start.copy(), self.slacks, pv, pq, self._solved, self._options
+            )
         return voltage if converged and np.isfinite(voltage).all() else None
 
 

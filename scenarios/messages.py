@@ -185,7 +185,10 @@ class Observation:
 def read_only(value: Any) -> Any:
     """Return a read-only copy of plain data or of a verdict."""
     if isinstance(value, dict):
-        return MappingProxyType({key: read_only(item) for key, item in value.items()})
+        # Most entries are numbers, and a controller gets hundreds of them in each step.
+        return MappingProxyType(
+            {key: item if isinstance(item, float) else read_only(item) for key, item in value.items()}
+        )
     if isinstance(value, Verdict):
         return Verdict(**{name: read_only(item) for name, item in vars(value).items()})
     return tuple(map(read_only, value)) if isinstance(value, list) else value
