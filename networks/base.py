@@ -57,6 +57,8 @@ class Loadcase:
     availability: Mapping[str, float] = field(default_factory=dict)
     # By grid-forming device: `Network.factors` for its island, where that sheds another share than the rest of the net.
     islands: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    # For a linearisation with N−1 security: the outages to solve, or None for all.
+    contingencies: frozenset[str] | None = None
 
 
 @dataclass(frozen=True)

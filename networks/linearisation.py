@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -46,6 +46,7 @@ class Linearisation:
             earlier steps come first, so that x is the whole trajectory. A quantity without limits may be missing.
         state: The network's state after the step.
         state_gradient: With linepack, the derivatives of the gas in each node after the step, and then of any hydrogen.
+        worst_outages: With N−1 security, by quantity, the outage that gives each element its value.
     """
 
     inputs: tuple[str, ...]
@@ -53,3 +54,4 @@ class Linearisation:
     gradients: Mapping[str, Array]
     state: State = field(default_factory=dict)
     state_gradient: Array | None = None
+    worst_outages: Mapping[str, Sequence[str]] = field(default_factory=dict)

@@ -89,6 +89,7 @@ class VerdictReader:
         excess_kw, sizes_kw = tangents.at(x), planner.inputs.sizes_kw(tangents.gradient, x)
         expected_kw = self._expected_excess(tangents.names) / tangents.scale
         allowed_kw = np.where(expected_kw > 0, STANDING_TOLERANCE * expected_kw + CLOSE * sizes_kw, 0.0)
+        allowed_kw += planner.limits.noise_kw(tangents)
         collapsed = len(tangents) and any(fault.quantity == "convergence" for fault in faults)
         if faults and self._misses >= _ATTEMPTS_IF_BROKEN_ANYWAY and any(binding.values()):
             return False
@@ -135,6 +136,8 @@ class VerdictReader:
     def _measure(self, verdict: Verdict, planned: Array, real: bool) -> tuple[Array, Tangents]:
         """Keep the tangents that the planning model lacks. Return the delivered inputs, and the verdict's tangents."""
         inputs, carrier = self.planner.inputs, self._carrier
+        # The point of this verdict at which the nonlinear model was last solved, and the excesses there.
+        self._modelled: tuple[Array, Array] | None = None
         found = [one for one in verdict.sensitivities if one.network == carrier]
         delivered = {**verdict.injections_kw[carrier], **verdict.conditions[carrier]}
         # A network that has backed off from a flow without a solution linearises at another point.
@@ -197,20 +200,7 @@ class VerdictReader:
             return
         exact = planner.modelled and planner.planning.limits
         excess_kw, tolerance_kw = tangents.at(x), AIM / 2 * planner.inputs.sizes_kw(tangents.gradient, x)
-        model = planner.trajectory.points[0, planner.step].model
-        if (
-            model
-            and model.excess is not None
-            and model.outages == measured.outages
-            and _same(model.anchor, x)
-        ):
-            modelled = model.excess
-        else:
-            at = Situation(
-                planner.step, self.state, measured.outages, verdict.availability, {}, None, x[:0], True
-            )
-            solved = planner.lineariser.solve(x, at)
-            modelled = limits.excess(solved.values if solved else {}, squared=False)
+        modelled = self._modelled_excess(x, verdict)
         agrees = (
             np.abs(limits.of(tangents.names, modelled, np.nan) / tangents.scale - excess_kw) <= tolerance_kw
         )
@@ -221,6 +211,18 @@ class VerdictReader:
                 # A supply's limit is no part of the network's model, and may be another in the next step.
                 until = planner.step + self.memory_steps * (name in limits.places)
                 measured.add(tangents.where(np.arange(len(tangents)) == row), x, until, not agrees[row])
+
+    def _modelled_excess(self, x: Array, verdict: Verdict) -> Array:
+        """The excess of each limit at x, by the nonlinear model."""
+        planner, outages = self.planner, self.planner.measured.outages
+        model = planner.trajectory.points[0, planner.step].model
+        if model and model.excess is not None and model.outages == outages and _same(model.anchor, x):
+            return model.excess
+        if not (self._modelled and _same(self._modelled[0], x)):
+            at = Situation(planner.step, self.state, outages, verdict.availability, {}, None, x[:0], True)
+            solved = planner.lineariser.solve(x, at)
+            self._modelled = x, planner.limits.excess(solved.values if solved else {}, squared=False)
+        return self._modelled[1]
 
     def _correct(
         self,

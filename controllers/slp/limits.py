@@ -20,6 +20,8 @@ WIDEST_AIM = 0.05
 
 # A limit is near within this share of the band between its element's two limits, or of its only limit.
 _NEAR = 0.3
+# An N−1 outage is solved in each round if it brings a limit within this share.
+_CLOSE_FOR_AN_OUTAGE = 0.05
 # Of limits whose gradients are closer than these cosines, only the tightest gets a row.
 _PARALLEL_IF_BROKEN, _PARALLEL_IF_NEAR = 0.9999, 0.99
 # The most new rows of a step are this many and one for each decision, chosen from the candidates.
@@ -93,6 +95,12 @@ class Limits:
     def of(self, names: Sequence[str], values: Array, default: float) -> Array:
         """Pick entries by name. Names that are not in the table get the default."""
         return np.append(values, default)[[self.places.get(name, -1) for name in names]]
+
+    def close_outages(self, worst_outages: Mapping[str, Sequence[str]], excess: Array) -> frozenset[str]:
+        """The N−1 outages that bring a limit close, or break it."""
+        close = np.flatnonzero(excess > -_CLOSE_FOR_AN_OUTAGE * self._span)
+        rows = ((self._parts[int(self._part[place])][0], self._row[place]) for place in close)
+        return frozenset(worst_outages[key][row] for key, row in rows if key in worst_outages)
 
     def margins_kw(self, tangents: Tangents, wanted_kw: Array) -> Array:
         return np.minimum(wanted_kw, self.of(tangents.names, self._widest_margin, np.inf) / tangents.scale)

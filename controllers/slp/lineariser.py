@@ -48,6 +48,8 @@ class Situation:
     earlier_x: Array
     # Whether the limits come from the nonlinear model.
     exact_limits: bool
+    # With N−1 security, the outages to solve, or None for all.
+    contingencies: frozenset[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,7 @@ class Lineariser:
 
     def solve(self, x: Array, at: Situation) -> Linearisation | None:
         case = self._inputs.loadcase(x, at.outages, at.availability)
+        case = case if at.contingencies is None else replace(case, contingencies=at.contingencies)
         return self._network.linearise(at.state, case, at.before, at.ranges)
 
     def linearise(
@@ -118,6 +121,10 @@ class Lineariser:
             losses = self._earlier_losses(old, outputs, trajectory)
         losses_kw = float(outputs.at(trajectory)[self.is_loss].sum())
         exact = self._limits.excess(found.values, squared=False)
+        close = None
+        if found.worst_outages or at.contingencies is not None:
+            earlier = old.close_outages if old and old.window == at.window else None
+            close = self._limits.close_outages(found.worst_outages, exact).union(earlier or ())
         model = LinearModel(
             anchor,
             at.window,
@@ -129,6 +136,8 @@ class Lineariser:
             losses,
             losses_kw,
             exact,
+            close,
+            screened=at.contingencies is not None,
         )
         return Linearised(model, new, found, reached)
 

@@ -46,6 +46,10 @@ _REFINED_DECISIONS, _FEWEST_REFINED_STEPS = 400, 1
 _DECISIONS_OF_A_SMALL_WINDOW, _WIDEST_TOLERANCE = 1000, 5e-4
 # After this round, an accurate plan is taken although wider regions might still gain a little.
 _ROUNDS_TO_GAIN = 35
+# The same where limits must be broken, once a round changes their excess by less than this share.
+_ROUNDS_TO_GAIN_IF_BROKEN, _SAME_EXCESS = 8, 0.01
+# With N−1 security, one round in so many solves all outages.
+_ROUNDS_PER_FULL_CHECK = 6
 # How far a decision that keeps its direction is taken to go on, as a share of its value or of a control's range.
 _FURTHER = 0.1
 # A change of a slope, in kW for each kW, that asks for a further round.
@@ -71,6 +75,8 @@ class NetworkPlanner:
         # With a planning model other than the nonlinear one: the steps of the run that use the latter all the same.
         self.exact_steps: set[int] = set()
         self._last_round = np.zeros(0)
+        # By quantity, the sum of the excesses that the last round expects in the steps to be carried out.
+        self._broken: dict[str, float] = {}
         self.step, self._first_window = -1, True
 
     def attach(self, program: Program, windows: Sequence[Window]) -> None:
@@ -166,11 +172,16 @@ class NetworkPlanner:
             self.step, seen.states[f"networks.{self.carrier}"], seen.availability, outages, exact
         )
 
-    def _linearise(self, planned: Array, solved: bool) -> dict[tuple[int, int], Linearised | None]:
+    def _linearise(
+        self, planned: Array, solved: bool, may_screen: bool = True
+    ) -> dict[tuple[int, int], Linearised | None]:
         """Renew the models at the points of a plan that has just been `solved`, or at the guess before a solve."""
         if not (self.modelled or self.exact_steps):
             return {}
-        binding, outlook = [self.binding.get(self.step + t, {}) for t in range(self._length)], self._outlook()
+        binding, outlook = (
+            [self.binding.get(self.step + t, {}) for t in range(self._length)],
+            replace(self._outlook(), may_screen=may_screen),
+        )
         ahead = np.arange(self._length) - self._firm_steps + 1
         later = np.minimum(np.where([*map(bool, binding)], _MOVED_IF_BINDING, _MOVED) * ahead, _MOVED_AT_MOST)
         tolerances = np.where(ahead > 0, later, 0.0 if solved else _MOVED)
@@ -251,7 +262,8 @@ class NetworkPlanner:
         self.trajectory.move_to(self.step, length, planned, inputs)
         for outcome, t in (invented := self._rows.invented_losses(solution, x)):
             self._point(outcome, t).gains_from_losses = True
-        renewed, converged = self._linearise(planned, solved=True), not invented
+        may_screen = self._rounds % _ROUNDS_PER_FULL_CHECK < _ROUNDS_PER_FULL_CHECK - 1
+        renewed, converged = self._linearise(planned, solved=True, may_screen=may_screen), not invented
         widened = np.zeros(inputs.shape, bool)
         for outcome, t in np.ndindex(len(x), length if self.modelled or self.exact_steps else 0):
             found, old = renewed.get((outcome, t)), before.get((outcome, self.step + t))
@@ -275,10 +287,36 @@ class NetworkPlanner:
                         region.direction == old.region.direction
                     )
         self._last_round = planned
-        return self._regions_hold_nothing_back(duals, planned, widened) and converged
+        converged &= self._regions_hold_nothing_back(duals, planned, widened) or self._cannot_break_less()
+        return converged and self._holds_after_all_outages(planned, outputs)
+
+    def _holds_after_all_outages(self, planned: Array, outputs: Array) -> bool:
+        """The rounds solve only the N−1 outages that come close to a limit. A plan that has converged meets all."""
+        firm = (self._point(outcome, t).model for outcome, t in np.ndindex(len(planned), self._firm_steps))
+        if not any(model and model.screened for model in firm):
+            return True
+        return all(
+            self._errors(found, *place, planned, outputs).converged(self._tolerance)
+            for place, found in self._linearise(planned, solved=True, may_screen=False).items()
+            if found
+        )
+
+    def _cannot_break_less(self) -> bool:
+        """Whether the steps to be carried out must break limits, and the last round has hardly changed by how much."""
+        now, before = self._broken, self._broken_before
+        same = all(
+            abs(excess - before.get(name, 0.0)) <= _SAME_EXCESS * excess for name, excess in now.items()
+        )
+        return bool(now) and same and self._rounds >= _ROUNDS_TO_GAIN_IF_BROKEN
 
     def _read_expectations(self, x: Array, outputs: Array) -> None:
         self.binding = dict(enumerate(self._rows.binding(x, self._length), self.step))
+        self._broken_before, self._broken = self._broken if self._rounds else {}, {}
+        for t in range(self._firm_steps):
+            for name, excess in self.binding[self.step + t].items():
+                if excess:
+                    quantity = name.rpartition(" ")[2]
+                    self._broken[quantity] = self._broken.get(quantity, 0.0) + excess
         losses_kw = outputs[0, : self._length, self.outputs.is_loss].ravel()
         losses_kw = losses_kw if len(losses_kw) else self.expected_losses_kw(0, self._seen)
         self.planned_losses_kw = dict(enumerate(losses_kw.tolist(), self.step))

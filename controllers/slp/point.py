@@ -35,6 +35,9 @@ class LinearModel:
     # At the anchor: the losses, and the excess of each of the network's `Limits`. A checkpoint leaves out the latter.
     losses_kw: float
     excess: Array | None = None
+    # With N−1 security: the outages that have come close to a limit in this window, and whether only those were solved.
+    close_outages: frozenset[str] | None = None
+    screened: bool = False
 
     def depends_on(self, count: int) -> Mask:
         """Which of the `count` inputs of its own step have any effect in it."""
@@ -49,6 +52,7 @@ class LinearModel:
             "exact_limits": self.exact_limits,
             "state": self.state,
             "losses_kw": self.losses_kw,
+            "screened": self.screened,
             **tangents,
         }
 
@@ -68,6 +72,7 @@ class LinearModel:
             outputs,
             earlier,
             state["losses_kw"],
+            screened=state.get("screened", False),
         )
 
 

@@ -24,6 +24,8 @@ class NetworkOutlook:
     availability: Mapping[str, float]
     outages: Sequence[frozenset[str]]
     exact_limits: Sequence[bool]
+    # With N−1 security: whether a step that this window has solved before may be solved with its close outages alone.
+    may_screen: bool = False
 
 
 class Trajectory:
@@ -96,7 +98,7 @@ class Trajectory:
                 outlook.exact_limits[t],
             ):
                 return False
-            if not tolerances[t] and model.window != outlook.step:
+            if not tolerances[t] and (model.window != outlook.step or model.screened > outlook.may_screen):
                 return False
             last = checked if rough[t] and checked is not None else model.anchor
             allowed = (tolerances[t] + 1e-9) * np.maximum(sizes, np.abs(last)) + 1e-9
@@ -120,8 +122,18 @@ class Trajectory:
                 if any(due) if self.has_memory else due[t]:
                     ranges = inputs.ranges(outcome, t)
                     outages, exact = outlook.outages[t], outlook.exact_limits[t]
+                    known = point.model if point.model and point.model.window == outlook.step else None
+                    only = known.close_outages if known and outlook.may_screen else None
                     at = Situation(
-                        outlook.step, state, outages, outlook.availability, ranges, before, earlier_x, exact
+                        outlook.step,
+                        state,
+                        outages,
+                        outlook.availability,
+                        ranges,
+                        before,
+                        earlier_x,
+                        exact,
+                        only,
                     )
                     found = renewed[outcome, t] = lineariser.linearise(
                         x[outcome, t], at, point.model, binding[t], rough[t]

@@ -11,7 +11,7 @@ import numpy as np
 
 from networks.base import Flow, Loadcase, MonitoredQuantity, Port
 from networks.elements import judge, near_limits
-from networks.linearisation import Linearisation
+from networks.linearisation import LazyGradients, Linearisation
 from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.flow.topology import Topology
 from networks.power.linear.gradients import back_off, is_far_above
@@ -57,6 +57,8 @@ def _cuts_off(buses: Mask, equations: Equations | None, before: Topology) -> boo
     if equations is None:
         return False
     parts = equations.topology.parts
+    if np.array_equal(parts, before.parts):
+        return False
     supplied = np.isin(parts, parts[np.isin(before.nodes, before.slacks)])
     return bool((buses & before.live & ~supplied).any())
 
@@ -146,6 +148,8 @@ class SecuredPowerNetwork(PowerNetwork):
         intact, found = before.estimate(point) if before and not by_pandapower else None, []
         # A switch that an event closes can give a load a second path.
         branches = self._all_listed if case.outages else self.contingencies
+        if case.contingencies is not None and not by_pandapower:
+            branches = [branch for branch in branches if branch in case.contingencies]
         for branch in branches if before else ():
             point, _, equations = self._set_up(state, replace(case, outages=case.outages | {branch}))
             assert before is not None
@@ -190,10 +194,10 @@ class SecuredPowerNetwork(PowerNetwork):
         places = np.nan_to_num(table * (1 if side.upper else -1), nan=-np.inf).argmax(axis=0)
         return table[places, np.arange(count)], places
 
-    def _linearised(self, outages: Sequence[_Outage]) -> tuple[dict[str, Array], dict[str, Array]]:
+    def _linearised(self, outages: Sequence[_Outage]) -> Linearisation:
         """The worst values and their gradients. An outage without a solution is extrapolated from a lighter load."""
         solved, values = [], []
-        for _, equations, point, at in outages:
+        for branch, equations, point, at in outages:
             if equations is None:
                 continue
             found = equations.values(at) if at else None
@@ -206,17 +210,24 @@ class SecuredPowerNetwork(PowerNetwork):
                     for name, value in equations.values(at).items()
                 }
             assert at is not None
-            solved.append((equations, at))
+            solved.append((branch, equations, at))
             values.append(found)
-        worst, gradients, by_outage = {}, {}, {}
+        worst, places = {}, {}
         for name, side in self._worst.items():
-            worst[name], places = self._extreme(side, values)
-            gradients[name] = np.zeros((len(places), len(self.columns)))
-            for place in np.unique(places).tolist() if solved else ():
-                if place not in by_outage:
-                    by_outage[place] = solved[place][0].gradients(solved[place][1])
-                gradients[name][places == place] = by_outage[place][side.of][places == place]
-        return worst, gradients
+            worst[name], places[name] = self._extreme(side, values)
+
+        def gradients() -> dict[str, Array]:
+            found = {name: np.zeros((len(places[name]), len(self.columns))) for name in worst}
+            for place, (_, equations, at) in enumerate(solved):
+                rows = {name: places[name] == place for name in worst}
+                if any(mask.any() for mask in rows.values()):
+                    slopes = equations.gradients(at)
+                    for name, side in self._worst.items():
+                        found[name][rows[name]] = slopes[side.of][rows[name]]
+            return found
+
+        branches = {name: [solved[place][0] for place in places[name]] for name in worst if solved}
+        return Linearisation(self.columns, worst, LazyGradients(gradients), worst_outages=branches)
 
     def linearise(
         self,
@@ -228,13 +239,19 @@ class SecuredPowerNetwork(PowerNetwork):
         """A tap is taken to act after an outage as it does in the intact net."""
         if (intact := super().linearise(state, case, before, ranges)) is None:
             return None
-        values, gradients = self._linearised(self._outages(intact.state, case, by_pandapower=False))
-        for name, side in self._worst.items():
-            gradients[name] = np.hstack(
-                [intact.gradients[side.of][:, : len(self.tap_columns)], gradients[name]]
-            )
+        worst = self._linearised(self._outages(intact.state, case, by_pandapower=False))
+
+        def gradients() -> dict[str, Array]:
+            return dict(intact.gradients) | {
+                name: np.hstack(
+                    [intact.gradients[side.of][:, : len(self.tap_columns)], worst.gradients[name]]
+                )
+                for name, side in self._worst.items()
+            }
+
+        values = {**intact.values, **worst.values}
         return replace(
-            intact, values={**intact.values, **values}, gradients={**intact.gradients, **gradients}
+            intact, values=values, gradients=LazyGradients(gradients), worst_outages=worst.worst_outages
         )
 
     def sensitivities(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
@@ -249,7 +266,8 @@ class SecuredPowerNetwork(PowerNetwork):
         quantities = {name: self.monitored_quantities[name] for name in self._worst}
         if not outages or (all(one.at for one in outages) and not near_limits(quantities, flow.values)):
             return found
-        values, gradients = self._linearised(outages)
+        worst = self._linearised(outages)
+        values, gradients = worst.values, worst.gradients
         point = dict(zip(self.columns, outages[0].point.tolist(), strict=True))
         return found + tuple(
             Sensitivity(

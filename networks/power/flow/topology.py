@@ -24,6 +24,8 @@ from scenarios.core.clock import Array, Indices, Mask
 
 # pandapower gives a generator without reactive limits some of 10⁹ Mvar.
 _NO_LIMIT_MVAR = 1e8
+# Generators reach their reactive limits in a few stages, and each stage has a Jacobian of its own.
+_JACOBIANS_KEPT = 4
 
 
 class Columns(NamedTuple):
@@ -55,7 +57,7 @@ class Topology:
             self.case = case = Case(switched)
         self.base_kva, self.slacks, self.base_voltage = case.base_kva, case.slacks, case.flat_voltage
         self.jacobian = Jacobian(case.admittance, case.pv, case.pq)
-        self._last_limited = np.zeros(0, bool), self.jacobian
+        self._limited_jacobians: dict[bytes, Jacobian] = {}
         self.nodes = case.nodes(buses)
         self.live = self.nodes >= 0
         self.is_all_live = bool(self.live.all())
@@ -144,11 +146,13 @@ class Topology:
         """For a flow in which these nodes no longer hold their voltage."""
         if not limited.any():
             return self.jacobian
-        if not np.array_equal(self._last_limited[0], limited):
+        known = self._limited_jacobians
+        if (key := limited.tobytes()) not in known:
+            if len(known) >= _JACOBIANS_KEPT:
+                del known[next(iter(known))]
             pv, pq = self.case.pv, self.case.pq
-            jacobian = Jacobian(self.case.admittance, pv[~limited[pv]], np.union1d(pq, pv[limited[pv]]))
-            self._last_limited = limited, jacobian
-        return self._last_limited[1]
+            known[key] = Jacobian(self.case.admittance, pv[~limited[pv]], np.union1d(pq, pv[limited[pv]]))
+        return known[key]
 
     def scaled(self, point: Array, devices: float, series: float) -> Array:
         """A point with its devices' powers and its series multiplied, at the same voltage setpoints."""
