@@ -76,7 +76,7 @@ def read_pipes(path: Path | str) -> list[Pipe]:
         if not start or not end:
             problems += table.fault('a pipe needs a node under both "from" and "to". Add it.', row).problems
         elif start == end:
-            problems += table.fault(f'the pipe starts and ends at "{start}". Mend one end.', row).problems
+            problems += table.fault(f'the pipe starts and ends at "{start}". Correct one end.', row).problems
         elif name and used[name] > 1 and names.index(name) < row:
             problems += table.fault(f'an earlier pipe is also named "{name}". Rename one.', row).problems
         if not name:
@@ -166,7 +166,7 @@ def _numbers(table: Table, role: str, column: str, unit: str, problems: list[Pro
     for row, value in enumerate(values):
         if row in unreadable:
             problems += table.fault(
-                f'"{table.text(column)[row]}" is not a number. Mend the {role}.', row
+                f'"{table.text(column)[row]}" is not a number. Correct the {role}.', row
             ).problems
         elif math.isnan(value) and role in _REQUIRED:
             problems += table.fault(f"the {role} is missing. Add it.", row).problems

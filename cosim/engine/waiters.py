@@ -1,4 +1,4 @@
-"""Mend a leak in mosaik 3.6, the last version for Python 3.11.
+"""Fix a leak in mosaik 3.6, the last version for Python 3.11.
 
 A simulator without a next step waits for the end of the run. When an input wakes it, mosaik cancels that waiter but
 keeps it, and looks at it after every later step. A run then slows down quadratically.
