@@ -40,7 +40,7 @@ class _Table(FluidProperty):
         return np.asarray(np.interp(temperature_k, self._kelvin, self._values))
 
 
-def remember_properties(fluid: Any) -> None:
+def speed_up_properties(fluid: Any) -> None:
     """Each hydraulic iteration interpolates density and viscosity."""
     for name in ("density", "viscosity"):
         table = fluid.all_properties.get(name)

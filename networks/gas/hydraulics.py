@@ -30,7 +30,7 @@ from networks.pandapipes_internals import (
     lookups,
     solver_options,
 )
-from networks.pipe_solves import quiet_pandapipes, remember_properties
+from networks.pipe_solves import quiet_pandapipes, speed_up_properties
 from scenarios.core.clock import Array, Indices, Mask
 
 LOAD_TABLES = ("sink", "source", "mass_storage")
@@ -83,7 +83,7 @@ class GasHydraulics:
         # As `pipeflow` would go on with the net's own options, and then with shorter steps.
         self._patient = [own, {**_QUICK, "max_iter_hyd": _PATIENT_ITERATIONS, "alpha": 0.5}]
         places, nodes, branches = lookups(net), arrays(net)["node"], arrays(net)["branch"]
-        remember_properties(net.fluid)
+        speed_up_properties(net.fluid)
         self.fluid = net.fluid
         self.supplied: Mask = places["node_active_hydraulics"]
         self.open: Mask = places["branch_active_hydraulics"]

@@ -10,7 +10,7 @@ from pandapipes.properties.fluids import FluidPropertyConstant
 from networks.drives import add_curve_without_lift
 from networks.heat.sources import ZERO_C_K, in_service, slack_pump
 from networks.pandapipes_internals import IdxBranch, IdxNode, arrays, diameters_m, init_pipeflow, lookups
-from networks.pipe_solves import remember_properties
+from networks.pipe_solves import speed_up_properties
 from scenarios.core.clock import Array, Indices, Mask
 
 
@@ -45,7 +45,7 @@ class Circuit:
         self.air_bar: Array = nodes[:, IdxNode.PAMB].copy()
         self.slack_bar = float(nodes[self.end[self.slack], IdxNode.PINIT])
 
-        remember_properties(net.fluid)
+        speed_up_properties(net.fluid)
         self.density = net.fluid.all_properties["density"].get_at_value
         self.viscosity = net.fluid.all_properties["viscosity"].get_at_value
         self.nominal_node_c: Array = nodes[:, IdxNode.TINIT] - ZERO_C_K

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from pandapipes.properties.fluids import call_lib
 
-from networks.pipe_solves import quiet_pandapipes, remember_properties
+from networks.pipe_solves import quiet_pandapipes, speed_up_properties
 
 
 @pytest.mark.parametrize("name", ["water", "hgas"])
 def test_the_faster_properties_are_those_of_the_tables(name):
     """Also beyond the ends of the tables."""
     plain, fluid, kelvin = call_lib(name), call_lib(name), np.linspace(200, 500, 77)
-    remember_properties(fluid)
+    speed_up_properties(fluid)
     for asked in (kelvin, kelvin[:1], kelvin[30]):
         for kind in ("density", "viscosity"):
             assert type(fluid.all_properties[kind]) is not type(plain.all_properties[kind])
