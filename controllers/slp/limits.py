@@ -8,6 +8,7 @@ import numpy as np
 
 from controllers.slp.inputs import Inputs
 from controllers.slp.tangents import Tangents, limit_name
+from controllers.solver.negligible_terms import NEGLIGIBLE_SHARE
 from networks.base import Network
 from networks.elements import TOLERANCE
 from scenarios.core.clock import Array, Indices, Mask
@@ -157,6 +158,8 @@ def _tightest(directions: Array, excess_kw: Array, needed: Mask, decisions: int)
         if not np.isfinite(distance).any():
             break
         chosen[best := int(np.argmin(distance))] = True
-        distance[directions @ directions[best] >= parallel] = np.inf
+        # A limit that is out of reach may be given up, so it does not stand for a broken one that is far closer.
+        far_closer = (distance < 0) & (distance > NEGLIGIBLE_SHARE * distance[best])
+        distance[(directions @ directions[best] >= parallel) & ~far_closer] = np.inf
         distance[best] = np.inf
     return chosen

@@ -65,6 +65,18 @@ def test_a_thin_pipe_is_met_at_the_least_cost(tmp_path, rows, node):
     assert_heat_closes(results, ["town", "boiler"])
 
 
+def test_a_pipe_is_relieved_although_the_next_one_cannot_be(tmp_path):
+    """The boiler hardly moves the lane's flow. In kW of the boiler, the lane's violation would hide the trunk's."""
+    rows = ["trunk,plant,works,700,100,0.2", "lane,works,town,200,80,0.2"]
+    case = study(settings(tmp_path, rows, limits={"max_velocity": "0.25 m/s"}), [340])
+    case["devices"]["boiler"]["at"] = {"heat": "works"}
+    results = run(case, tmp_path / "out")
+    assert set(results.violations["element"]) == {"pipe lane", "pipe lane (return)"}
+    assert results.network("heat", "pipe_velocity_m_per_s")["pipe trunk"].iloc[0] == pytest.approx(
+        0.25, rel=0.01
+    )
+
+
 def test_a_store_is_filled_before_the_first_congestion(tmp_path):
     """The pipe delivers about 225 kW. A plan that learnt that only at the peak would need the boiler."""
     heat = settings(tmp_path, limits={"max_velocity": "1 m/s"})
