@@ -250,7 +250,7 @@ class Network(ABC):
             case: The operating point.
             before: With linepack, the linearisation of the step before. The gradients then cover the earlier steps too.
             ranges: The lowest and highest value of the inputs whose derivatives are wanted. A heat network
-                leaves out the others. By default all are wanted.
+                leaves out the others while they are idle. By default all are wanted.
 
         Returns:
             None where the flow has no solution, or lies so far beyond its limits that its derivatives would mislead.

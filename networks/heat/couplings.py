@@ -54,7 +54,7 @@ class HeatPumps:
         """The mean temperature at which it feeds in these sub-steps. NaN without a solution or a flow."""
         row = self._rows[name]
         feeds_c = [np.where(p.flow_kg_per_s[..., row] != 0, p.outlet_c[..., row], np.nan) for _, p in trace]
-        return np.asarray(np.mean(feeds_c or [np.nan], axis=0))
+        return np.asarray(np.mean(feeds_c or np.full(1, np.nan), axis=0))
 
     def readings(self, trace: Trace) -> dict[str, dict[str, float]]:
         """By heat pump, the temperature of its sink."""

@@ -84,19 +84,20 @@ class HeatLineariser:
         return point | {f"networks.{network.carrier}.{key}": value for key, value in case.controls.items()}
 
     def slopes(self, ranges: Ranges, for_plan: bool = False) -> tuple[list[str], Values]:
-        """The inputs among `ranges` that have slopes, and by quantity, a row of slopes for each of them.
+        """The inputs that have slopes, and by quantity, a row of slopes for each. An idle one needs a range.
 
         A warm pipe loses nearly the same at any flow, so the losses' tangents are small, except where a pipe's flow is
         near 0. There they are steep, and hold only for a few kW. A plan that follows them does not settle, and costs
         more. So `for_plan`, the losses have a slope only for the start of an idle source.
         """
-        point = {name: value for name, value in self.point().items() if name in ranges}
-        secants = {
-            name: self._secant_step(name, *ranges[name])
+        point = self.point()
+        idle = [
+            name
             for name, value in point.items()
             if (name in self._devices or name == OWN_LOADS) and abs(value) < _IDLE * self._size(name)
-        }
-        running = [name for name in point if name not in secants]
+        ]
+        secants = {name: self._secant_step(name, *ranges[name]) for name in idle if name in ranges}
+        running = [name for name in point if name not in idle]
         found = [(running, self._tangents(self._base, running))] if running else []
         for group in self._groups(secants):
             found += self._secants(group)

@@ -351,7 +351,7 @@ class HeatNetwork(Network):
             slopes = dict(
                 zip(names, rows[near.monitored][:, near.row].tolist() if names else (), strict=True)
             )
-            gradient = {name: slope for name, slope in slopes.items() if abs(slope) > 1e-10}
+            gradient = {name: slope for name, slope in slopes.items() if name in point and abs(slope) > 1e-10}
             found.append(
                 Sensitivity(
                     self.carrier,

@@ -17,7 +17,7 @@ from networks.heat.thermal import CircuitState, Duty, Mixing
 from scenarios.core.clock import Array
 
 # The friction's derivative is a central difference over this share of each flow.
-_FLOW_STEP = 1e-4
+_FLOW_STEP, _LEAST_STEP_KG_PER_S = 1e-4, 1e-6
 
 
 def perturbed(hydraulics: HeatHydraulics, trace: Trace, duties: Sequence[Duty], slack_rests: bool) -> Trace:
@@ -52,10 +52,9 @@ def _sub_step(
     circuit, flow, water = hydraulics.circuit, point.flow_kg_per_s, point.water
     mixing = Mixing(circuit, flow, point.held, duty.seconds)
     rest_k = mixing.rest_c(heat_kw, target_k, np.zeros(1), water_k)
-    step = _FLOW_STEP * np.abs(flow) + 1e-12
-    slope = (hydraulics.drop_bar(flow + step, water)[0] - hydraulics.drop_bar(flow - step, water)[0]) / (
-        2 * step
-    )
+    step = _FLOW_STEP * np.abs(flow) + _LEAST_STEP_KG_PER_S
+    above, below = (hydraulics.drop_bar(flow + change, water)[0] for change in (step, -step))
+    slope = np.maximum((above - below) / (2 * step), 1e-14)
 
     # A station that holds its outlet temperature changes its flow in proportion to its heat.
     rows = regulated_rows(hydraulics, duty)

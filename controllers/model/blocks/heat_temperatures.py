@@ -80,7 +80,7 @@ def _temperatures(settings: HeatNetworkSettings, network: Network, part: Part) -
         return np.arange(steps) < seen.steps_left
 
     weights = part.vector(counts, steps)
-    aim_k = _AIM_WITH_LOOPS_K if network.hydraulics().has_loops else _AIM_K
+    aim_k = _AIM_WITH_LOOPS_K if response.network.hydraulics().has_loops else _AIM_K
     for column, (limit, kw_per_k) in enumerate(zip(response.limits, response.kw_per_k, strict=True), 1):
         sign = 1 if limit.upper else -1
         for t in range(steps):

@@ -55,4 +55,4 @@ def test_idle_devices_share_one_solve_and_each_is_charged_for_its_own_branch(tmp
     found = net.linearise({}, Loadcase({"town": -1000.0}), ranges=dict.fromkeys(lengths_m, (0, 150)))
     assert len(solves) == 2
     expected_kw = [0.25e-3 * 110 * metres for metres in lengths_m.values()]
-    assert list(150 * found.gradients["losses_kw"][0]) == pytest.approx(expected_kw, rel=0.06)
+    assert list(150 * found.gradients["losses_kw"][0, 1:]) == pytest.approx(expected_kw, rel=0.06)
