@@ -304,7 +304,7 @@ class PowerNetwork(Network):
         counted_kw = np.zeros(len(point))
         counted_kw[: len(self.placed)] = [equations.topology.live[self._rows[name]] for name in self.placed]
         counted_kw[self.intact.decided :] = self._generation_kw - self._loads_kw
-        values = ac_values(equations, at, self._accounts.by_feed, counted_kw @ point - self._shunts_kw)
+        values = ac_values(equations, at, self._accounts.by_feed, float(counted_kw @ point) - self._shunts_kw)
         if is_far_above(values, self.monitored_quantities):
             return None
         of_islands = {}
