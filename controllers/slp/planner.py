@@ -43,7 +43,7 @@ _ROUGH, _LATER_ROUNDS, _LATER_ROUNDS_AT_FIRST = 3e-3, 3, 8
 # them keeps its model while that is good enough, since new slopes there would reshuffle the whole plan in each window.
 _REFINED_DECISIONS, _FEWEST_REFINED_STEPS = 400, 1
 # A round of a window with more decisions is expensive. The outputs' tolerance then grows in proportion, up to this.
-_DECISIONS_OF_A_SMALL_WINDOW, _WIDEST_TOLERANCE = 1000, 5e-4
+_DECISIONS_OF_A_SMALL_WINDOW, _WIDEST_TOLERANCE = 250, 1e-3
 # After this round, an accurate plan is taken although wider regions might still gain a little.
 _ROUNDS_TO_GAIN = 35
 # The same where limits must be broken, once a round changes their excess by less than this share.
