@@ -121,10 +121,10 @@ class Lineariser:
             losses = self._earlier_losses(old, outputs, trajectory)
         losses_kw = float(outputs.at(trajectory)[self.is_loss].sum())
         exact = self._limits.excess(found.values, squared=False)
-        close = None
+        close_outages = None
         if found.worst_outages or at.contingencies is not None:
             earlier = old.close_outages if old and old.window == at.window else None
-            close = self._limits.close_outages(found.worst_outages, exact).union(earlier or ())
+            close_outages = self._limits.close_outages(found.worst_outages, exact).union(earlier or ())
         model = LinearModel(
             anchor,
             at.window,
@@ -136,7 +136,7 @@ class Lineariser:
             losses,
             losses_kw,
             exact,
-            close,
+            close_outages,
             screened=at.contingencies is not None,
         )
         return Linearised(model, new, found, reached)

@@ -13,8 +13,9 @@ from controllers.model.announcements import announcements
 from controllers.model.network_model import planning_model
 from controllers.model.window import Window
 from controllers.slp.accuracy import Errors, errors
+from controllers.slp.effort import Effort
 from controllers.slp.inputs import Correction, Inputs
-from controllers.slp.limits import AIM, CLOSE, WIDEST_AIM, Limits
+from controllers.slp.limits import AIM, WIDEST_AIM, Limits
 from controllers.slp.lineariser import Linearised, Lineariser
 from controllers.slp.measured import MeasuredLimits, not_replaced
 from controllers.slp.point import LinearModel, Point
@@ -34,16 +35,6 @@ MOST_ROUNDS = 60
 _PATIENT_ROUNDS = 45
 # Later steps aim further inside, since the present one may take a little more from a store than was planned.
 _LATER_AIM = 1.5e-3
-# A later step is linearised again once an input has moved by this share for each step that it lies ahead: where a
-# limit binds, where none does, and at most.
-_MOVED_IF_BINDING, _MOVED, _MOVED_AT_MOST = 0.004, 0.03, 0.25
-# A later step asks for a further round only above this error, and only in the first rounds of a window.
-_ROUGH, _LATER_ROUNDS, _LATER_ROUNDS_AT_FIRST = 3e-3, 3, 8
-# The later steps that are refined hold about this many decisions together, and are at least so many. Each step beyond
-# them keeps its model while that is good enough, since new slopes there would reshuffle the whole plan in each window.
-_REFINED_DECISIONS, _FEWEST_REFINED_STEPS = 400, 1
-# A round of a window with more decisions is expensive. The outputs' tolerance then grows in proportion, up to this.
-_DECISIONS_OF_A_SMALL_WINDOW, _WIDEST_TOLERANCE = 250, 1e-3
 # After this round, an accurate plan is taken although wider regions might still gain a little.
 _ROUNDS_TO_GAIN = 35
 # The same where limits must be broken, once a round changes their excess by less than this share.
@@ -130,14 +121,16 @@ class NetworkPlanner:
             firm_steps,
             rounds,
         )
-        later = max(_REFINED_DECISIONS // max(int(inputs.decided.sum()), 1), _FEWEST_REFINED_STEPS)
-        self._refined = self._length if self.trajectory.has_memory else min(firm_steps + later, self._length)
-        size = inputs.decided.sum() * self._length / _DECISIONS_OF_A_SMALL_WINDOW
-        self._tolerance = max(self.planning.tolerance, min(self.planning.tolerance * size, _WIDEST_TOLERANCE))
         self._seen, self._rows = seen, WindowRows(problem, inputs, self.carrier, self.step, seen.step_h)
         planned = self.trajectory.guess(self.step, self._length, inputs)
         self._without_points = planned is None
         self._first_window = self._without_points if not rounds else self._first_window
+        decisions, has_memory = int(inputs.decided.sum()), self.trajectory.has_memory
+        self._effort = Effort(self._length, firm_steps, decisions, has_memory, rounds, self._first_window)
+        self._refined, self._tolerance = (
+            self._effort.refined_steps,
+            self._effort.tolerance(self.planning.tolerance),
+        )
         if planned is not None:
             self._linearise(planned, solved=False)
             planned = self.trajectory.guess(self.step, self._length, inputs)
@@ -178,28 +171,14 @@ class NetworkPlanner:
         """Renew the models at the points of a plan that has just been `solved`, or at the guess before a solve."""
         if not (self.modelled or self.exact_steps):
             return {}
-        binding, outlook = (
-            [self.binding.get(self.step + t, {}) for t in range(self._length)],
-            replace(self._outlook(), may_screen=may_screen),
-        )
-        ahead = np.arange(self._length) - self._firm_steps + 1
-        later = np.minimum(np.where([*map(bool, binding)], _MOVED_IF_BINDING, _MOVED) * ahead, _MOVED_AT_MOST)
-        tolerances = np.where(ahead > 0, later, 0.0 if solved else _MOVED)
-        # After the first window, the rough steps are checked once in each window, before its first solve.
-        checked = self._refined if (solved or self._rounds) and not self._first_window else self._length
-        wanted = {
-            t: float(tolerances[t])
-            for t, exact in enumerate(outlook.exact_limits[:checked])
-            if exact or self.modelled
+        effort, outlook = self._effort, replace(self._outlook(), may_screen=may_screen)
+        binding = [self.binding.get(self.step + t, {}) for t in range(self._length)]
+        renewals = {
+            t: effort.renewal(t, bool(binding[t]), solved)
+            for t in range(effort.checked_steps(solved))
+            if self.modelled or outlook.exact_limits[t]
         }
-        rough = [self._rough(t) * (t >= self._refined) for t in range(self._length)]
-        return self.trajectory.linearise(
-            self.lineariser, self.inputs, outlook, planned, wanted, binding, rough
-        )
-
-    def _rough(self, t: int) -> float:
-        """The error that a later step may have."""
-        return _ROUGH * (1 + (t - self._firm_steps) / 8)
+        return self.trajectory.linearise(self.lineariser, self.inputs, outlook, planned, renewals, binding)
 
     def _limit_rows(self) -> list[StepRows]:
         """Each step's tangents from the model, and the measured ones in their place where those know better."""
@@ -269,7 +248,7 @@ class NetworkPlanner:
             found, old = renewed.get((outcome, t)), before.get((outcome, self.step + t))
             error = self._errors(found, outcome, t, planned, outputs) if found else Errors(0.0, 0.0, 0.0)
             if t >= self._firm_steps:
-                converged &= self._good_enough(error, t)
+                converged &= self._effort.good_enough(error, t)
             elif not error.converged(self._tolerance) or (
                 found and self._shows_new_slopes(found.model, old.model if old else None)
             ):
@@ -344,12 +323,6 @@ class NetworkPlanner:
         return errors(
             rows, self.binding[self.step + t], output_errors_kw, at, self.inputs, self.limits, self._aims[t]
         )
-
-    def _good_enough(self, error: Errors, t: int) -> bool:
-        """Whether a later step may be left to later windows."""
-        if self._rounds >= (_LATER_ROUNDS_AT_FIRST if self._first_window else _LATER_ROUNDS):
-            return True
-        return max(error.excess, error.room - CLOSE, error.outputs * self._first_window) <= self._rough(t)
 
     def _regions_hold_nothing_back(self, duals: Array | None, planned: Array, widened: Mask) -> bool:
         """Whether wider regions would gain next to nothing in the steps to be carried out, by their dual values."""

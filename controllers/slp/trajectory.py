@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.slp.effort import Renewal
 from controllers.slp.inputs import Inputs
 from controllers.slp.lineariser import Linearised, Lineariser, Situation
 from controllers.slp.point import LinearModel, Point
@@ -75,17 +76,10 @@ class Trajectory:
         inputs: Inputs,
         outlook: NetworkOutlook,
         planned: Array,
-        tolerances: Mapping[int, float],
+        renewals: Mapping[int, Renewal],
         binding: Sequence[Collection[str]],
-        rough: Sequence[float],
     ) -> dict[tuple[int, int], Linearised | None]:
-        """Renew the model of each step whose inputs have moved by more than its tolerance, and return the new ones.
-
-        Steps without a tolerance get no model.
-        A tolerance is a share of each input's largest value in the window. With 0, a model of an earlier window is
-        renewed too, since the measured state may differ. `rough` is by step the error up to which a model
-        is kept all the same, or 0.
-        """
+        """Renew the models that `renewals` ask for, and return the new ones. Other steps are left as they are."""
         x, length = inputs.delivered(planned), len(outlook.outages)
         largest = np.abs(x[:, :length]).max(axis=(0, 1))
         sizes = np.where(
@@ -98,22 +92,24 @@ class Trajectory:
                 outlook.exact_limits[t],
             ):
                 return False
-            if not tolerances[t] and (model.window != outlook.step or model.screened > outlook.may_screen):
+            if not renewals[t].moved and (
+                model.window != outlook.step or model.screened > outlook.may_screen
+            ):
                 return False
-            last = checked if rough[t] and checked is not None else model.anchor
-            allowed = (tolerances[t] + 1e-9) * np.maximum(sizes, np.abs(last)) + 1e-9
+            last = checked if renewals[t].rough and checked is not None else model.anchor
+            allowed = (renewals[t].moved + 1e-9) * np.maximum(sizes, np.abs(last)) + 1e-9
             return bool((np.abs(x[outcome, t] - last) <= allowed).all())
 
         renewed: dict[tuple[int, int], Linearised | None] = {}
         for outcome in range(len(x)):
             points = [self.points[outcome, outlook.step + t] for t in range(length)]
             due = [
-                t in tolerances and not serves(point.model, outcome, t, point.checked)
+                t in renewals and not serves(point.model, outcome, t, point.checked)
                 for t, point in enumerate(points)
             ]
             state, before, earlier_x = outlook.state, None, x[outcome, :0]
             for t, point in enumerate(points):
-                if t not in tolerances:
+                if t not in renewals:
                     continue
                 if point.model is None and t > 1 and not self.has_memory:
                     others = points[t - 1].model, self.points[0, outlook.step + t].model
@@ -136,7 +132,7 @@ class Trajectory:
                         only,
                     )
                     found = renewed[outcome, t] = lineariser.linearise(
-                        x[outcome, t], at, point.model, binding[t], rough[t]
+                        x[outcome, t], at, point.model, binding[t], renewals[t].rough
                     )
                     point.model = found.model if found else None
                     point.checked = x[outcome, t] if found and found.reached else None
