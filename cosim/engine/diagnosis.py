@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-
-import numpy as np
 
 from controllers.base import Controller
 from controllers.rule_based.rules import RulesController
@@ -97,7 +96,8 @@ def _surprises(
 ) -> Iterator[str]:
     """Each way in which this step of the plant can differ from the controller's model and forecast."""
     seen, true, step = control.observation, record.settled.inputs, record.settled.step
-    if any(not np.isclose(values[0], true[key]) for key, values in seen.forecast.items() if key in true):
+    pairs = ((values[0], true[key]) for key, values in seen.forecast.items() if key in true)
+    if not all(math.isclose(*pair, rel_tol=1e-5, abs_tol=1e-8) for pair in pairs):
         yield "a forecast error"
     # The controller takes an event that was not announced to last, so the end of one is a surprise too.
     changes = [event for event in study.scenario.events if isinstance(event, DeviceEvent | Outage)]
