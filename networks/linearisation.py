@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Indices
 from scenarios.messages import State
 
 # Quantities that a linearisation has beside the monitored ones. `LOSSES` has one element: what the slack must give
@@ -32,6 +32,25 @@ class LazyGradients(Mapping[str, Array]):
 
     def __len__(self) -> int:
         return len(self._all())
+
+
+class PartialGradients(LazyGradients):
+    """Gradients of which parts can be computed by themselves.
+
+    Attributes:
+        along: By quantity, the product of its gradients with a matrix of directions. None gives the whole gradients.
+        rows: The gradients of some elements of a quantity, or None if that quantity has no gradients.
+        is_large: Whether some dozen directions or rows take much less time than the whole gradients.
+    """
+
+    def __init__(
+        self,
+        along: Callable[[Array | None], Mapping[str, Array]],
+        rows: Callable[[str, Indices], Array | None],
+        is_large: bool,
+    ) -> None:
+        super().__init__(lambda: along(None))
+        self.along, self.rows, self.is_large = along, rows, is_large
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,8 @@ For a net of some dozen nodes, SciPy's sparse classes spend far more time on the
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -19,14 +18,24 @@ from scenarios.core.clock import Array, Indices
 # The most entries, zeros included, with which a dense matrix is the faster one.
 _MOST_DENSE = 120**2
 
-# Solves A·x = b for each column of b.
-Inverse = Callable[[Array], Array]
+
+class Inverse(Protocol):
+    def __call__(self, right: Array, transposed: bool = False) -> Array:
+        """Solve A·x = b, or Aᵀ·x = b, for each column b of `right`."""
 
 
 def for_products(matrix: Any) -> Any:
     """The same matrix for use with `@`: dense if it is small, and otherwise sparse."""
     compressed = sparse.csr_array(matrix)
     return compressed.toarray() if np.prod(matrix.shape) <= _MOST_DENSE else compressed
+
+
+def with_added(matrix: Any, rows: Indices, columns: Indices, values: Any) -> Any:
+    """A copy of a dense or sparse matrix, with these values added to its entries."""
+    if sparse.issparse(matrix):
+        return matrix + sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
+    np.add.at(total := matrix.copy(), (rows, columns), values)
+    return total
 
 
 class SquarePattern:
@@ -45,11 +54,21 @@ class SquarePattern:
             dense, pivots, singular = dgetrf(np.bincount(self._places, values, size**2).reshape(size, size))
             if singular:
                 raise RuntimeError("the matrix is singular.")
-            return lambda right: np.asarray(dgetrs(dense, pivots, right)[0])
+            return lambda right, transposed=False: np.asarray(
+                dgetrs(dense, pivots, right, int(transposed))[0]
+            )
         order, slots, matrix = self._compressed
         matrix.data = np.bincount(slots, values)
         factors = _sparse_factors(matrix, "NATURAL")
-        return lambda right: np.asarray(factors.solve(right)[order])
+
+        def solve(right: Array, transposed: bool = False) -> Array:
+            if not transposed:
+                return np.asarray(factors.solve(right)[order])
+            in_order = np.empty_like(right)
+            in_order[order] = right
+            return np.asarray(factors.solve(in_order, "T"))
+
+        return solve
 
     @cached_property
     def _compressed(self) -> tuple[Indices, Indices, Any]:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from controllers.slp.gradients import Gradients, Rows
 from controllers.slp.inputs import Inputs
 from controllers.slp.tangents import Tangents, limit_name
 from controllers.solver.negligible_terms import NEGLIGIBLE_SHARE
@@ -27,6 +28,8 @@ _CLOSE_FOR_AN_OUTAGE = 0.05
 _PARALLEL_IF_BROKEN, _PARALLEL_IF_NEAR = 0.9999, 0.99
 # The most new rows of a step are this many and one for each decision, chosen from the candidates.
 _MOST_ROWS, _MOST_CANDIDATES = 16, 2000
+# In a limit's unit for each kW: a smaller slope is rounding noise.
+_NO_SLOPE = 1e-12
 
 
 class Limits:
@@ -113,7 +116,7 @@ class Limits:
     def tangents(
         self,
         values: Mapping[str, Array],
-        gradients: Callable[[str, Indices], Array | None],
+        gradients: Gradients,
         inputs: Inputs,
         trajectory: Array,
         required: Collection[str],
@@ -127,25 +130,40 @@ class Limits:
         if not len(places := np.flatnonzero(closeness > -_NEAR)):
             return Tangents.none(len(inputs.names))
         places = np.sort(places[np.argsort(-closeness[places], kind="stable")[:_MOST_CANDIDATES]])
-        parts = self._part[places].astype(int)
-        by_part = {
-            p: gradients(self._parts[p][0], self._row[places[parts == p]]) for p in np.unique(parts).tolist()
-        }
-        if not (known := {part: rows for part, rows in by_part.items() if rows is not None}):
-            return Tangents.none(len(inputs.names))
-        places = places if len(known) == len(by_part) else places[np.isin(parts, list(known))]
-        rows = (
-            np.vstack(list(known.values())) * (self._sign * self._stretch(self._values(values)))[places, None]
+        factors, decisions, likely = (
+            self._sign * self._stretch(self._values(values)),
+            inputs.decided.sum(),
+            places,
         )
+        if sketch := gradients.sketch(len(places)):
+            likely, rows = self._rows(places, sketch, factors)
+            responds = np.linalg.norm(rows, axis=1) > _NO_SLOPE
+            likely, rows = likely[responds], rows[responds]
+            likely = likely[_tightest(rows, excess[likely], needed[likely], decisions)]
+        known, rows = self._rows(likely, gradients.rows, factors)
+        if sketch and len(known) and not inputs.scales(rows).all():
+            # A limit on which the decisions have too little effect gets no row, so it cannot stand for others.
+            known, rows = self._rows(places, gradients.rows, factors)
+        if not len(places := known):
+            return Tangents.none(len(inputs.names))
         scales = inputs.scales(rows)
         places, rows, scales = places[scales > 0], rows[scales > 0], scales[scales > 0]
         rows /= scales[:, None]
-        chosen = _tightest(
-            inputs.directions(rows), excess[places] / scales, needed[places], inputs.decided.sum()
-        )
+        chosen = _tightest(inputs.directions(rows), excess[places] / scales, needed[places], decisions)
         places, rows, scales, x = places[chosen], rows[chosen], scales[chosen], trajectory.ravel()
         offsets = excess[places] / scales - rows @ x[len(x) - rows.shape[1] :]
         return Tangents(tuple(self.names[place] for place in places.tolist()), rows, offsets, scales)
+
+    def _rows(self, places: Indices, source: Rows, factors: Array) -> tuple[Indices, Array]:
+        """Those of the sorted places for which the source has a row, and these rows times each limit's factor."""
+        parts = self._part[places].astype(int)
+        by_part = {
+            p: source(self._parts[p][0], self._row[places[parts == p]]) for p in np.unique(parts).tolist()
+        }
+        if not (known := {part: rows for part, rows in by_part.items() if rows is not None}):
+            return places[:0], np.zeros((0, 0))
+        places = places if len(known) == len(by_part) else places[np.isin(parts, list(known))]
+        return places, np.vstack(list(known.values())) * factors[places, None]
 
 
 def _tightest(directions: Array, excess_kw: Array, needed: Mask, decisions: int) -> Mask:

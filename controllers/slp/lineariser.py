@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controllers.model.network_model import NetworkOutput, PlanningModel
+from controllers.slp.gradients import Gradients
 from controllers.slp.inputs import Inputs
 from controllers.slp.limits import CLOSE, Limits
 from controllers.slp.point import LinearModel
@@ -183,32 +184,18 @@ class Lineariser:
         other = self._planning.other_limits
         return other(self._inputs.loadcase(x, at.outages, at.availability)) if other else None
 
-    def _gradients(self, found: Linearisation) -> Callable[[str, Indices], Array | None]:
-        """Gives some elements' gradients of a quantity, with the columns in the order of our inputs.
-
-        An input that the model does not name has no effect.
-        """
-        count, names = len(found.inputs), self._inputs.names
+    def _gradients(self, found: Linearisation) -> Gradients:
         if (order := self._orders.get(found.inputs)) is None:
             places = {name: place for place, name in enumerate(found.inputs)}
-            order = self._orders[found.inputs] = np.array([places.get(name, -1) for name in names])
-
-        def of(quantity: str, elements: Indices) -> Array | None:
-            if (gradient := found.gradients.get(quantity)) is None:
-                return None
-            steps = gradient.shape[1] // count
-            rows = gradient[elements].reshape(len(elements), steps, count)[:, :, order]
-            return np.where((order >= 0) & np.isfinite(rows), rows, 0.0).reshape(
-                len(elements), steps * len(names)
-            )
-
-        return of
+            order = np.array([places.get(name, -1) for name in self._inputs.names])
+            self._orders[found.inputs] = order
+        return Gradients(found, order, self._inputs)
 
     def _output_tangents(self, found: Linearisation, trajectory: Array) -> Tangents:
         if not self._outputs:
             return Tangents.none(trajectory.shape[1])
         gradients, x = self._gradients(found), trajectory.ravel()
-        parts = (gradients(one.quantity, np.array(one.elements, np.intp)) for one in self._outputs)
+        parts = (gradients.rows(one.quantity, np.array(one.elements, np.intp)) for one in self._outputs)
         rows = np.array([np.sum(part, axis=0) for part in parts if part is not None])
         if not self._planning.marginal_losses:
             rows[self.is_loss] = 0.0

@@ -11,13 +11,15 @@ import numpy as np
 
 from networks.base import Flow, Loadcase, MonitoredQuantity, Port
 from networks.elements import judge, near_limits
-from networks.linearisation import LazyGradients, Linearisation
+from networks.linearisation import Linearisation, PartialGradients
+from networks.power.flow.derivatives import Derivatives
 from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.flow.topology import Topology
+from networks.power.linear.ac import with_taps
 from networks.power.linear.gradients import back_off, is_far_above
 from networks.power.network import PowerNetwork
 from networks.power.tables.preparation import GENERATORS, VOLTAGE
-from scenarios.core.clock import Array, Mask
+from scenarios.core.clock import Array, Indices, Mask
 from scenarios.core.errors import InputError, KeyPath, Problem
 from scenarios.core.notices import some
 from scenarios.devices.drive import Drive
@@ -204,11 +206,8 @@ class SecuredPowerNetwork(PowerNetwork):
             if found is None or is_far_above(found, self._limited):
                 if (at := back_off(equations, self._limited, point)) is None:
                     continue
-                slopes = equations.gradients(at)
-                found = {
-                    name: value + slopes[name] @ (point - at.point)
-                    for name, value in equations.values(at).items()
-                }
+                changes = Derivatives(equations, at).along((point - at.point)[:, None]).by_quantity
+                found = {name: value + changes[name][:, 0] for name, value in equations.values(at).items()}
             assert at is not None
             solved.append((branch, equations, at))
             values.append(found)
@@ -216,18 +215,28 @@ class SecuredPowerNetwork(PowerNetwork):
         for name, side in self._worst.items():
             worst[name], places[name] = self._extreme(side, values)
 
-        def gradients() -> dict[str, Array]:
-            found = {name: np.zeros((len(places[name]), len(self.columns))) for name in worst}
+        # No factorisation is kept, since those of all outages of a large net would fill the memory.
+        def along(directions: Array | None) -> dict[str, Array]:
+            width = len(self.columns) if directions is None else directions.shape[1]
+            found = {name: np.zeros((len(places[name]), width)) for name in worst}
             for place, (_, equations, at) in enumerate(solved):
-                rows = {name: places[name] == place for name in worst}
-                if any(mask.any() for mask in rows.values()):
-                    slopes = equations.gradients(at)
+                masks = {name: places[name] == place for name in worst}
+                if any(mask.any() for mask in masks.values()):
+                    slopes = Derivatives(equations, at).along(directions).by_quantity
                     for name, side in self._worst.items():
-                        found[name][rows[name]] = slopes[side.of][rows[name]]
+                        found[name][masks[name]] = slopes[side.of][masks[name]]
+            return found
+
+        def rows(name: str, elements: Indices) -> Array:
+            found = np.zeros((len(elements), len(self.columns)))
+            for place, (_, equations, at) in enumerate(solved):
+                if (mask := places[name][elements] == place).any():
+                    found[mask] = Derivatives(equations, at).rows(self._worst[name].of, elements[mask])
             return found
 
         branches = {name: [solved[place][0] for place in places[name]] for name in worst if solved}
-        return Linearisation(self.columns, worst, LazyGradients(gradients), worst_outages=branches)
+        gradients = PartialGradients(along, rows, bool(solved) and Derivatives(*solved[0][1:]).is_large)
+        return Linearisation(self.columns, worst, gradients, worst_outages=branches)
 
     def linearise(
         self,
@@ -240,19 +249,21 @@ class SecuredPowerNetwork(PowerNetwork):
         if (intact := super().linearise(state, case, before, ranges)) is None:
             return None
         worst = self._linearised(self._outages(intact.state, case, by_pandapower=False))
+        own, taps = intact.gradients, len(self.tap_columns)
+        assert isinstance(own, PartialGradients) and isinstance(worst.gradients, PartialGradients)
 
-        def gradients() -> dict[str, Array]:
-            return dict(intact.gradients) | {
-                name: np.hstack(
-                    [intact.gradients[side.of][:, : len(self.tap_columns)], worst.gradients[name]]
-                )
-                for name, side in self._worst.items()
-            }
+        def by_tap() -> dict[str, Array]:
+            slopes = own.along(np.eye(len(intact.inputs), taps))
+            return {name: slopes[side.of] for name, side in self._worst.items()}
 
-        values = {**intact.values, **worst.values}
-        return replace(
-            intact, values=values, gradients=LazyGradients(gradients), worst_outages=worst.worst_outages
+        after = with_taps(worst.gradients, taps, by_tap)
+        gradients = PartialGradients(
+            lambda directions: {**own.along(directions), **after.along(directions)},
+            lambda name, elements: (after if name in self._worst else own).rows(name, elements),
+            own.is_large,
         )
+        values = {**intact.values, **worst.values}
+        return replace(intact, values=values, gradients=gradients, worst_outages=worst.worst_outages)
 
     def sensitivities(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
         if not (self._checked and self._checked[0] is case):

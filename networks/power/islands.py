@@ -9,6 +9,7 @@ import numpy as np
 
 from networks.base import Flow, Island, Loadcase
 from networks.elements import TOLERANCE
+from networks.power.flow.derivatives import Derivatives
 from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.flow.reactive import Capabilities
 from networks.power.flow.topologies import Topologies
@@ -89,6 +90,8 @@ class Islands:
         nodes = topology.nodes[[self.rows[name] for name in self.topologies.formers]]
         forms = np.array([name in forming for name in self.topologies.formers])
         slopes_kw = (
-            equations.source_slopes_kw(at)[nodes] if forming else np.zeros((len(nodes), len(at.point)))
+            Derivatives(equations, at).source_rows_kw(nodes)
+            if forming
+            else np.zeros((len(nodes), len(at.point)))
         )
         return forms * topology.base_kva * equations.from_sources(at).real[nodes], forms[:, None] * slopes_kw

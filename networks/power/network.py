@@ -11,17 +11,18 @@ import numpy as np
 
 from networks.base import Flow, Loadcase, Network, NetworkLayout, Port
 from networks.files import quiet
-from networks.linearisation import ISLANDS, LazyGradients, Linearisation
+from networks.linearisation import ISLANDS, Linearisation
 from networks.power.accounts import Accounts
 from networks.power.control.own_controllers import Controlled, OwnControllers, drop_time_series
 from networks.power.control.taps import Taps
 from networks.power.control.volt_watt import agreed_powers_kw
+from networks.power.flow.derivatives import Derivatives
 from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.flow.reactive import Capabilities
 from networks.power.flow.topologies import Topologies
 from networks.power.islands import Islands
 from networks.power.layout import draw
-from networks.power.linear.ac import ac_gradients, ac_values
+from networks.power.linear.ac import ac_gradients, ac_values, with_taps
 from networks.power.linear.dc import dc_loadings
 from networks.power.linear.gradients import is_far_above, linearise
 from networks.power.loading import audit
@@ -273,7 +274,7 @@ class PowerNetwork(Network):
         equations, _, at = self._solved(state, case)
         if equations is None or at is None:
             return {}
-        slopes = self._accounts.by_feed(equations.topology, equations.source_slopes_kw(at))
+        slopes = self._accounts.by_feed(equations.topology, Derivatives(equations, at).along().sources_kw)
         # Reactive power moves a feed's active power only through the losses.
         kept = [(place, key) for place, key in enumerate(self.columns) if not key.endswith(f".{REACTIVE}")]
         return {name: {key: float(row[place]) for place, key in kept} for name, row in slopes.items()}
@@ -310,18 +311,13 @@ class PowerNetwork(Network):
         of_islands = {}
         if self.grid_formers:
             values[ISLANDS], of_islands[ISLANDS] = self._islands.shortages_kw(case, equations, at)
-
-        def gradients() -> dict[str, Array]:
-            found = ac_gradients(equations, at, self._accounts.by_feed, counted_kw) | of_islands
-            if self.tap_columns:
-                by_tap = self.taps.slopes(controlled.changes, self.values_at(case.outages, point))
-                for name, gradient in found.items():
-                    taps = by_tap.get(name, np.zeros((len(gradient), len(self.tap_columns))))
-                    found[name] = np.hstack([taps, gradient])
-            return found
-
+        gradients = with_taps(
+            ac_gradients(Derivatives(equations, at), self._accounts.by_feed, counted_kw, of_islands),
+            len(self.tap_columns),
+            lambda: self.taps.slopes(controlled.changes, self.values_at(case.outages, point)),
+        )
         inputs = (*self.tap_columns, *self.columns)
-        return Linearisation(inputs, values, LazyGradients(gradients), self._after(point, controlled))
+        return Linearisation(inputs, values, gradients, self._after(point, controlled))
 
     def linearise_dc(self, case: Loadcase) -> Linearisation | None:
         """The branches' loadings by a DC flow, with the taps as they were saved."""

@@ -9,9 +9,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from networks.matrices import with_added
 from networks.power.flow.jacobian import Jacobian, Law
 from networks.power.flow.reactive import Capabilities
 from networks.power.flow.topology import Topology
@@ -66,7 +68,7 @@ class Equations:
             self._reactive_limits[:, topology.setpoint_nodes] = [[-np.inf], [np.inf]]
 
     def injection(self, point: Array, magnitude: Array) -> Array:
-        power, law = self.topology.injects @ point + self._fixed, self._law(point)
+        power, law = self.topology.injects @ point + self._fixed, self.law(point)
         return power + law(magnitude) if law else power
 
     def _varying(self, point: Array, magnitude: Array) -> Array:
@@ -81,7 +83,8 @@ class Equations:
     def _at_nodes(self, by_device_kvar: Array) -> Array:
         return np.bincount(self._nodes, by_device_kvar, len(self._fixed)) / self.topology.base_kva
 
-    def _law(self, point: Array) -> Law | None:
+    def law(self, point: Array) -> Law | None:
+        """The injections that depend on the voltage, if there are any."""
         varies = self._has_rules or (point[-2] != 1 and self.topology.has_ward_impedances)
         return partial(self._varying, point) if varies else None
 
@@ -91,7 +94,7 @@ class Equations:
 
     def estimate(self, point: Array, near: OperatingPoint | None = None) -> OperatingPoint | None:
         """Solve by our own Newton method, from a nearby solution of this topology or else from a DC flow."""
-        topology, law = self.topology, self._law(point)
+        topology, law = self.topology, self.law(point)
         power = topology.injects @ point + self._fixed
 
         def newton(power: Array, start: Array, limited: Mask) -> Array | None:
@@ -103,7 +106,7 @@ class Equations:
 
     def solve(self, point: Array) -> OperatingPoint | None:
         """Solve by pandapower, from a start that owes nothing to our own method. None where it finds no solution."""
-        if not self._law(point):
+        if not self.law(point):
             return self._by_pandapower(point, self.topology.injects @ point + self._fixed)
         # pandapower knows no local rules. It gets the injections that they give, and must find the voltages of those.
         found = None
@@ -161,20 +164,11 @@ class Equations:
         values = topology.values(at.voltage)
         if len(nodes):
             given = np.where(np.isnan(at.limited), self.from_sources(at).imag, at.limited)
-            values[GENERATORS] = np.where(nodes < 0, np.nan, given[nodes] * self._held_shares_kva())
+            values[GENERATORS] = np.where(nodes < 0, np.nan, given[nodes] * self.held_shares_kva())
         self._evaluated = at, dict(values)
         return values
 
-    def gradients(self, at: OperatingPoint, change: Array | None = None) -> dict[str, Array]:
-        """The derivatives of `values`, with a column for each entry of the point. `change` is `response(at)`."""
-        change = self.response(at) if change is None else change
-        gradients = self.topology.gradients(at.voltage, change)
-        if len(nodes := self.topology.held_nodes):
-            slopes = self._source_slopes(at, change)[nodes].imag
-            gradients[GENERATORS] = slopes * self._held_shares_kva()[:, None]
-        return gradients
-
-    def _held_shares_kva(self) -> Array:
+    def held_shares_kva(self) -> Array:
         """From per unit at its node to kvar at each held bus. Buses that a switch has joined share alike."""
         nodes = self.topology.held_nodes
         return self.topology.base_kva * (nodes >= 0) / np.bincount(nodes + 1)[nodes + 1]
@@ -183,39 +177,19 @@ class Equations:
         """What the slacks give, and the reactive power of the generators that hold a voltage."""
         return at.jacobian.power(at.voltage) - self.injection(at.point, np.abs(at.voltage))
 
-    def columns_at(self, at: OperatingPoint) -> Array:
-        """The change of the injections with each entry of the point, at constant voltages."""
-        pattern, magnitude = self.topology.pattern.copy(), np.abs(at.voltage)
-        if self.topology.has_ward_impedances:
-            pattern[:, -2] -= self.topology.ward_impedances * magnitude**2
+    def injection_slopes(self, at: OperatingPoint) -> Any:
+        """The change of the injections with each entry of the point, at constant voltages. Sparse in a large net."""
+        topology, magnitude = self.topology, np.abs(at.voltage)
+        slopes = topology.injects
+        if topology.has_ward_impedances:
+            nodes = np.flatnonzero(topology.ward_impedances)
+            drawn = (topology.ward_impedances * magnitude**2)[nodes]
+            slopes = with_added(slopes, nodes, np.full(len(nodes), len(at.point) - 2), -drawn)
         if self._has_rules:
             up, down = (self._by_rule_kvar(at.point, magnitude, kw) for kw in (_NUDGE_KW, -_NUDGE_KW))
-            slopes = (up - down) / (2 * _NUDGE_KW * self.topology.base_kva)
-            np.add.at(pattern, (self._nodes, self._devices.columns), 1j * slopes)
-        return pattern
-
-    def response(self, at: OperatingPoint) -> Array:
-        """The change of each complex voltage with each entry of the point."""
-        topology, law, power = self.topology, self._law(at.point), self.columns_at(at)
-        holds = np.isnan(at.limited[topology.setpoint_nodes])
-        nodes, columns = topology.setpoint_nodes[holds], topology.setpoint_columns[holds]
-        if not len(nodes):
-            return at.jacobian.response(at.voltage, power, law)
-        # A setpoint raises the voltage of its own node. The other nodes answer the power that this moves.
-        raised = np.zeros((len(power), len(nodes)), complex)
-        raised[nodes, np.arange(len(nodes))] = np.exp(1j * np.angle(at.voltage[nodes]))
-        power[:, columns] -= at.jacobian.power_change(at.voltage, raised, law)
-        change = at.jacobian.response(at.voltage, power, law)
-        change[:, columns] += raised
-        return change
-
-    def _source_slopes(self, at: OperatingPoint, change: Array) -> Array:
-        return at.jacobian.power_change(at.voltage, change, self._law(at.point)) - self.columns_at(at)
-
-    def source_slopes_kw(self, at: OperatingPoint, change: Array | None = None) -> Array:
-        """By node and entry of the point, the change of what a slack there gives. `change` is `response(at)`."""
-        change = self.response(at) if change is None else change
-        return self._source_slopes(at, change).real * self.topology.base_kva
+            by_rule = (up - down) / (2 * _NUDGE_KW * topology.base_kva)
+            slopes = with_added(slopes, self._nodes, self._devices.columns, 1j * by_rule)
+        return slopes
 
     def reactive_kvar(self, at: OperatingPoint) -> Array:
         """By device with a rule or a held voltage; 0 for the others. Those at one bus share by their limits."""

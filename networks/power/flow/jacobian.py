@@ -63,13 +63,32 @@ class Jacobian:
             return injected
         return injected - np.reshape(slope(law, np.abs(voltage)), (-1, 1)) * magnitude_change(voltage, change)
 
-    def response(self, voltage: Array, power_changes: Array, law: Law | None = None) -> Array:
+    def response(self, voltage: Array, power_changes: Array, inverse: Inverse) -> Array:
         """The change of each complex voltage for each column of changes in the injected power."""
-        step = self.inverse(voltage, law)(self._stack(power_changes))
+        step = inverse(self._stack(power_changes))
         relative = np.zeros(power_changes.shape, complex)
         relative[self._angles] = 1j * step[: len(self._angles)]
         relative[self._magnitudes] += step[len(self._angles) :] / np.abs(voltage[self._magnitudes, None])
         return voltage[:, None] * relative
+
+    def voltage_weights(self, voltage: Array, weights: Array, law: Law | None = None) -> Array:
+        """The transpose of `power_change`: for each column u, the w with Re(w·dV) = Re(u·power_change(dV))."""
+        at = voltage[:, None]
+        found = weights * np.conj(self.admittance @ at) + self.admittance.T @ np.conj(weights * at)
+        if law is None:
+            return found
+        by_magnitude = (np.reshape(slope(law, np.abs(voltage)), (-1, 1)) * weights).real
+        return found - by_magnitude * np.exp(-1j * np.angle(at))
+
+    def power_weights(self, voltage: Array, weights: Array, inverse: Inverse) -> Array:
+        """The transpose of `response`: for each column w, the u with Re(u·dS) = Re(w·response(dS))."""
+        relative = weights * voltage[:, None]
+        by_magnitude = relative.real[self._magnitudes] / np.abs(voltage[self._magnitudes, None])
+        step = inverse(np.concatenate([-relative.imag[self._angles], by_magnitude]), transposed=True)
+        found = np.zeros(weights.shape, complex)
+        found.real[self._angles] = step[: len(self._angles)]
+        found.imag[self._magnitudes] = -step[len(self._angles) :]
+        return found
 
     def predict(self, power: Array, start: Array, tolerance: float, law: Law | None = None) -> Array | None:
         """Newton's method from `start`, keeping each factorisation for as long as it works well."""

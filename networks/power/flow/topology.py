@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 from networks.files import quiet
 from networks.matrices import for_products
 from networks.pandapower_internals import Case, copy_of_tables
-from networks.power.flow.jacobian import Jacobian, magnitude_change
+from networks.power.flow.jacobian import Jacobian
 from networks.power.flow.ratings import loading_scales
 from networks.power.tables.preparation import BRANCH_TABLES, VOLTAGE, slack_buses, ward_impedances_kva
 from networks.power.tables.switching import Change, apply
@@ -85,7 +85,7 @@ class Topology:
             if scales.shape[0]
         }
         # For ratings in MVA, the node at each of those rows.
-        self._end_nodes = {
+        self.end_nodes = {
             name: (self.scales[name] != 0) @ case.end_nodes
             for name in BRANCH_TABLES
             if by_apparent_power and name in self.ends
@@ -193,18 +193,8 @@ class Topology:
     def loadings(self, voltage: Array) -> dict[str, Array]:
         """By quantity, with three rows an element: a complex number whose size is that end's loading in percent."""
         found = {name: ends @ voltage for name, ends in self.ends.items()}
-        for name in self._end_nodes:
-            found[name] *= np.conj(voltage[self._end_nodes[name]])
-        return found
-
-    def loading_changes(self, voltage: Array, change: Array) -> dict[str, Array]:
-        """The change of `loadings` for each column of changes in the voltages."""
-        found = {name: ends @ change for name, ends in self.ends.items()}
-        for name in self._end_nodes:
-            nodes, current = self._end_nodes[name], self.ends[name] @ voltage
-            found[name] = found[name] * np.conj(voltage[nodes, None]) + current[:, None] * np.conj(
-                change[nodes]
-            )
+        for name in self.end_nodes:
+            found[name] *= np.conj(voltage[self.end_nodes[name]])
         return found
 
     def values(self, voltage: Array) -> dict[str, Array]:
@@ -214,15 +204,6 @@ class Topology:
         return {VOLTAGE: magnitudes} | {
             name: np.abs(ends).reshape(-1, 3).max(axis=1) for name, ends in loadings
         }
-
-    def gradients(self, voltage: Array, change: Array) -> dict[str, Array]:
-        """The change of `values` for each column of changes in the voltages. A loading is that of the worse end."""
-        found = {VOLTAGE: magnitude_change(voltage, change)[self.nodes] * self.live[:, None]}
-        changes = self.loading_changes(voltage, change)
-        for name, loading in self.loadings(voltage).items():
-            worst = np.arange(0, len(loading), 3) + np.abs(loading).reshape(-1, 3).argmax(axis=1)
-            found[name] = magnitude_change(loading[worst], changes[name][worst])
-        return found
 
     def feed_rows(self, net: Any) -> list[int]:
         """A row of the bus table for each node with a slack."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from networks.base import MonitoredQuantity
 from networks.elements import NearLimit, judge, near_limits
+from networks.power.flow.derivatives import Derivatives
 from networks.power.flow.equations import Equations, OperatingPoint
 from networks.power.tables.preparation import VOLTAGE
 from scenarios.core.clock import Array
@@ -59,7 +60,7 @@ def telling_limits(
     limits = near_limits(monitored_quantities, equations.values(at), margins, most=len(voltage))
     if not limits:
         return []
-    by_quantity = equations.gradients(at)
+    by_quantity = Derivatives(equations, at).along().by_quantity
     rows = np.array([by_quantity[limit.monitored][limit.row] for limit in limits])
     rows[np.abs(rows) < _NO_EFFECT] = 0.0
     signs = np.array([1 if limit.upper else -1 for limit in limits])

@@ -12,6 +12,7 @@ from power_nets import save
 import cosim
 from networks.base import Loadcase, Port
 from networks.opening import open_network
+from networks.power.flow.derivatives import Derivatives
 from networks.power.loading.matpower_files import read_fields
 from scenarios.core.errors import InputError
 from scenarios.devices.reactive import ReactivePower
@@ -213,8 +214,9 @@ def test_gradients_equal_finite_differences(tmp_path, switching):
         return equations.values(found) | {"losses": np.array([drawn_kw])}
 
     fed_kw = equations.topology.pattern.real.sum(axis=0) * equations.topology.base_kva
-    slack_kw = equations.source_slopes_kw(at)[equations.topology.slacks].sum(axis=0)
-    gradients = equations.gradients(at) | {"losses": (slack_kw + fed_kw)[None]}
+    gradients, sources_kw = Derivatives(equations, at).along()
+    slack_kw = sources_kw[equations.topology.slacks].sum(axis=0)
+    gradients |= {"losses": (slack_kw + fed_kw)[None]}
     for column, size in enumerate([100, 100, 1e-3, 1e-3, 1e-2, 1e-2]):
         up, down = (values(point + sign * size * np.eye(6)[column]) for sign in (1, -1))
         for name, gradient in gradients.items():
