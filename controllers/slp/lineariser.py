@@ -62,6 +62,8 @@ class Linearised:
     source: Linearisation
     # False where the flow has no solution at the point that was asked for, and the anchor lies on the way to it.
     reached: bool
+    # The limits of which an earlier tangent was dropped, since it crosses the truth at the anchor.
+    crossed: tuple[str, ...] = ()
 
 
 class Lineariser:
@@ -113,9 +115,10 @@ class Lineariser:
         if not reached:
             new = self._stopping_at(anchor, x, new, at)
         excess, outputs = self._limits.excess(values), self._output_tangents(found, trajectory)
-        limits, losses = new, Tangents.none(len(x))
+        limits, losses, crossing = new, Tangents.none(len(x)), Tangents.none(len(x))
         if old:
-            limits = new + self._still_below(old.limits, new, excess, trajectory)
+            below, crossing = self._earlier_limits(old.limits, new, excess, trajectory)
+            limits = new + below
             if old.window == at.window:
                 limits += old.limits.where(np.isin(old.limits.names, COLLAPSE))
             limits = limits.where(limits.ranks() < _MOST_TANGENTS_OF_A_LIMIT)
@@ -140,7 +143,7 @@ class Lineariser:
             close_outages,
             screened=at.contingencies is not None,
         )
-        return Linearised(model, new, found, reached)
+        return Linearised(model, new, found, reached, crossing.names)
 
     def _amended(
         self,
@@ -202,21 +205,24 @@ class Lineariser:
         offsets = self._output_values(found) - rows @ x[len(x) - rows.shape[1] :]
         return Tangents(tuple(one.name for one in self._outputs), rows, offsets, np.ones(len(rows)))
 
-    def _still_below(self, old: Tangents, new: Tangents, excess: Array, trajectory: Array) -> Tangents:
-        """The earlier tangents that lie below the truth at the new point, unless a new one repeats them.
+    def _earlier_limits(
+        self, old: Tangents, new: Tangents, excess: Array, trajectory: Array
+    ) -> tuple[Tangents, Tangents]:
+        """The earlier tangents that lie below the truth at the new point, and those that cross it there.
 
-        One that meets the truth with another slope crosses it there. It would hold the plan at a false optimum.
+        One that a new tangent repeats is left out. One that crosses would hold the plan at a false optimum.
         """
         if not len(old):
-            return old
+            return old, old
         true_kw = self._limits.of(old.names, excess, np.nan) / old.scale
         below = (true_kw - old.at(trajectory)) / self._inputs.sizes_kw(old.gradient, trajectory[-1])
         slopes = self._inputs.directions((new + old).gradient)
         places = {name: place for place, name in enumerate(new.names)}
         newer = np.array([places.get(name, -1) for name in old.names], int)
         change = np.abs(slopes[len(new) :] - slopes[newer]).max(axis=1, initial=0.0)
-        of_use = (change > _SAME_SLOPE) & ((below > _ABOVE) | (change < _OTHER_SLOPE))
-        return old.where((below > -_ABOVE) & ((newer < 0) | of_use))
+        crosses = (newer >= 0) & (np.abs(below) <= _ABOVE) & (change >= _OTHER_SLOPE)
+        kept = (below > -_ABOVE) & ((newer < 0) | (change > _SAME_SLOPE)) & ~crosses
+        return old.where(kept), old.where(crosses)
 
     def _earlier_losses(self, old: LinearModel, outputs: Tangents, trajectory: Array) -> Tangents:
         if not (self.is_loss.any() and self._planning.marginal_losses and self._network.convex_losses):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -125,6 +125,8 @@ class NetworkPlanner:
         planned = self.trajectory.guess(self.step, self._length, inputs)
         self._without_points = planned is None
         self._first_window = self._without_points if not rounds else self._first_window
+        if not rounds:
+            self._has_tried_without = False
         decisions, has_memory = int(inputs.decided.sum()), self.trajectory.has_memory
         self._effort = Effort(self._length, firm_steps, decisions, has_memory, rounds, self._first_window)
         self._refined, self._tolerance = (
@@ -267,7 +269,17 @@ class NetworkPlanner:
                     )
         self._last_round = planned
         converged &= self._regions_hold_nothing_back(duals, planned, widened) or self._cannot_break_less()
+        converged = converged and not self._was_held_by_a_crossing_tangent(renewed)
         return converged and self._holds_after_all_outages(planned, outputs)
+
+    def _was_held_by_a_crossing_tangent(self, renewed: Mapping[tuple[int, int], Linearised | None]) -> bool:
+        """Such a plan is solved again without that tangent, but only once, since the limit may have a true kink."""
+        firm = ((t, found) for (_, t), found in renewed.items() if found and t < self._firm_steps)
+        held = any(name in self.binding[self.step + t] for t, found in firm for name in found.crossed)
+        if not held or self._has_tried_without or self._broken:
+            return False
+        self._has_tried_without = True
+        return True
 
     def _holds_after_all_outages(self, planned: Array, outputs: Array) -> bool:
         """The rounds solve only the N−1 outages that come close to a limit. A plan that has converged meets all."""
