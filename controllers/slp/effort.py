@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ _ROUGH, _LATER_ROUNDS, _LATER_ROUNDS_AT_FIRST = 3e-3, 3, 8
 _REFINED_DECISIONS, _FEWEST_REFINED_STEPS = 400, 1
 # A round of a window with more decisions is expensive. The outputs' tolerance then grows in proportion, up to this.
 _DECISIONS_OF_A_SMALL_WINDOW, _WIDEST_TOLERANCE = 250, 1e-3
+# Each decision of a step adds to its error, so even a shorter window counts with this many steps.
+_SHORTEST_COUNTED = 10
 
 
 class Renewal(NamedTuple):
@@ -52,8 +55,12 @@ class Effort:
 
     def tolerance(self, of_a_small_window: float) -> float:
         """For the outputs of the steps to be carried out, as a share of the net's throughput."""
-        size = self.decisions * self.length / _DECISIONS_OF_A_SMALL_WINDOW
+        size = self.decisions * max(self.length, _SHORTEST_COUNTED) / _DECISIONS_OF_A_SMALL_WINDOW
         return max(of_a_small_window, min(of_a_small_window * size, _WIDEST_TOLERANCE))
+
+    def gain_tolerance(self, of_a_small_window: float) -> float:
+        """For what wider trust regions would gain. It grows more slowly, since the gains of many rounds add up."""
+        return float(math.sqrt(of_a_small_window * self.tolerance(of_a_small_window)))
 
     def checked_steps(self, solved: bool) -> int:
         """After the first window, the rough steps are checked once in each window, before its first solve."""

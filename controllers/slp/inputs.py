@@ -8,7 +8,6 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from controllers.model.window import Window
 from controllers.solver.compiler import Program
@@ -107,23 +106,26 @@ class Inputs:
     def update(
         self, problem: MilpProblem, views: Sequence[Observation], correction: Correction | None
     ) -> None:
-        """Read the coefficients, the forecasts and the bounds of x from the window that starts now."""
-        self._matrix, constants = self._program.matrix(self._linear)
-        self._constants = constants.reshape(self.shape)
+        """Read the coefficients, the forecasts and the bounds of x from the window that starts now.
+
+        The planned x is `matrix @ solution + constants`, and `follows` is the share of a change that is delivered.
+        """
+        self.matrix, constants = self._program.matrix(self._linear)
+        self.constants = constants.reshape(self.shape)
         length = min(self.shape[1], views[0].steps_left)
         for outcome, view in enumerate(views):
             factors = self._network.factors(view.forecast)
             for column, name in enumerate(self.series, len(self.names) - len(self.series)):
-                self._constants[outcome, :length, column] = factors[name][:length]
-        self._follows, self._offset = np.ones(self.shape), np.zeros(self.shape)
+                self.constants[outcome, :length, column] = factors[name][:length]
+        self.follows, self._offset = np.ones(self.shape), np.zeros(self.shape)
         if correction:
-            self._follows[:, 0], self._offset[:, 0] = correction.follows, correction.offset
+            self.follows[:, 0], self._offset[:, 0] = correction.follows, correction.offset
         ends = [
-            self._matrix.data * np.clip(bound[self._matrix.indices], -_UNBOUNDED, _UNBOUNDED)
+            self.matrix.data * np.clip(bound[self.matrix.indices], -_UNBOUNDED, _UNBOUNDED)
             for bound in (problem.lower, problem.upper)
         ]
         self.low, self.high = (
-            np.bincount(self._linear.rows, pick(*ends), len(constants)).reshape(self.shape) + self._constants
+            np.bincount(self._linear.rows, pick(*ends), len(constants)).reshape(self.shape) + self.constants
             for pick in (np.minimum, np.maximum)
         )
 
@@ -135,20 +137,12 @@ class Inputs:
     def planned(self, solution: Array) -> Array:
         """The inputs in a solution of the window."""
         return np.asarray(
-            (self._matrix @ solution[: self._matrix.shape[1]]).reshape(self.shape) + self._constants
+            (self.matrix @ solution[: self.matrix.shape[1]]).reshape(self.shape) + self.constants
         )
 
     def delivered(self, planned: Array) -> Array:
         """What the plant is expected to make of the planned inputs."""
-        return np.asarray(self._follows * planned + self._offset)
-
-    def as_rows(self, weights: sparse.csr_array, delivered: bool = True) -> tuple[sparse.csr_array, Array]:
-        """Write weighted sums of the flattened x in the problem's variables: the coefficients and the constants."""
-        if not delivered:
-            return sparse.csr_array(weights @ self._matrix), weights @ self._constants.ravel()
-        parts = (weights.data * self._follows.ravel()[weights.indices], weights.indices, weights.indptr)
-        rows = sparse.csr_array(parts, shape=weights.shape) @ self._matrix
-        return sparse.csr_array(rows), weights @ self.delivered(self._constants).ravel()
+        return np.asarray(self.follows * planned + self._offset)
 
     def vector(self, values: Mapping[str, float], default: Array | None = None) -> Array:
         rest = np.zeros(len(self.names)) if default is None else default

@@ -18,13 +18,14 @@ from controllers.slp.inputs import Correction, Inputs
 from controllers.slp.limits import AIM, WIDEST_AIM, Limits
 from controllers.slp.lineariser import Linearised, Lineariser
 from controllers.slp.measured import MeasuredLimits, not_replaced
+from controllers.slp.outputs import Outputs
 from controllers.slp.point import LinearModel, Point
 from controllers.slp.rows import Added
 from controllers.slp.stacked import StepRows
 from controllers.slp.tangents import Tangents
 from controllers.slp.trajectory import NetworkOutlook, Trajectory
 from controllers.slp.trust_region import LOWEST_CHARGE
-from controllers.slp.window_rows import Outputs, WindowRows, constant_tangents
+from controllers.slp.window_rows import WindowRows, constant_tangents
 from controllers.solver.compiler import Program
 from controllers.solver.problem import MilpProblem
 from scenarios.core.clock import Array, Mask
@@ -121,7 +122,10 @@ class NetworkPlanner:
             firm_steps,
             rounds,
         )
-        self._seen, self._rows = seen, WindowRows(problem, inputs, self.carrier, self.step, seen.step_h)
+        self._seen, self._rows = (
+            seen,
+            WindowRows(problem, inputs, self.outputs, self.carrier, self.step, seen.step_h),
+        )
         planned = self.trajectory.guess(self.step, self._length, inputs)
         self._without_points = planned is None
         self._first_window = self._without_points if not rounds else self._first_window
@@ -150,7 +154,7 @@ class NetworkPlanner:
                 [self._point(outcome, t) for t in range(self._refined)] for outcome in range(len(views))
             ]
             self._rows.add_regions(points, self._price_per_kwh)
-        return self._rows.builder.problem
+        return self._rows.builder.finished()
 
     @property
     def added(self) -> Added:
@@ -356,7 +360,10 @@ class NetworkPlanner:
         throughput_kw = sum(inputs.throughput_kw(x) for x in planned[0, : self._firm_steps])
         if self._rounds >= _ROUNDS_TO_GAIN:
             return True
-        return bool(gains[firm] @ reach_kw[firm] <= self._tolerance * throughput_kw)
+        return bool(
+            gains[firm] @ reach_kw[firm]
+            <= self._effort.gain_tolerance(self.planning.tolerance) * throughput_kw
+        )
 
     def settled_by_itself(self) -> bool:
         """False where only a very firm trust region ended the jumps of a step that keeps its limits."""

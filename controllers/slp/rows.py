@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import sparse
 
 from controllers.slp.inputs import Inputs
 from controllers.slp.limits import Limits
+from controllers.slp.outputs import Outputs
 from controllers.slp.stacked import Label, StackedRows
 from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, Rank
 from scenarios.core.clock import Array, Indices
@@ -20,6 +21,16 @@ from scenarios.core.clock import Array, Indices
 _LATER = 0.5
 # The weight of a limit that the plant enforces, such as a generator's reactive range.
 _ENFORCED = 100
+# The properties of a new column, as `MilpProblem.with_columns` names them.
+_COLUMN_DEFAULTS = {
+    "cost": 0.0,
+    "upper": np.inf,
+    "rank": 0,
+    "weight": 0.0,
+    "peers": 0,
+    "size": 0.0,
+    "ties": 0.0,
+}
 
 
 @dataclass
@@ -35,23 +46,36 @@ class Added:
 
 
 @lru_cache(maxsize=100_000)
-def _identity(carrier: str, name: str) -> int:
+def _identity(*words: str | int) -> int:
     """A number above those of the model's own rows and columns."""
-    return zlib.crc32(f"{carrier} {name}".encode()) + 2**32 << STEP_BITS
+    return zlib.crc32(" ".join(map(str, words)).encode()) + 2**32 << STEP_BITS
 
 
 class RowBuilder:
-    """Extends `problem`. Each row and column gets a key, so that the next solve can start from this one's basis."""
+    """Collects rows and columns, and appends them all at once in `finished`.
 
-    def __init__(self, problem: MilpProblem, inputs: Inputs, carrier: str, first_step: int) -> None:
-        self.problem, self.added = problem, Added()
-        self._inputs, self._carrier, self._first_step = inputs, carrier, first_step
+    A row is written in the flattened inputs x, the flattened outputs and the new columns, in this order. Each row and
+    column gets a key, so that the next solve can start from this one's basis.
+    """
+
+    def __init__(
+        self, problem: MilpProblem, inputs: Inputs, outputs: Outputs, carrier: str, first_step: int
+    ) -> None:
+        self._problem, self.added = problem, Added()
+        self._inputs, self._outputs, self._carrier, self._first_step = inputs, outputs, carrier, first_step
+        self._first_output = int(np.prod(inputs.shape))
+        self._first_column = self._first_output + int(np.prod(outputs.shape))
+        self._row_labels: list[Label] = []
+        self._column_labels: list[Label] = []
+        # In pieces: the rows, columns and values of the entries; the rows' bounds; and the columns' properties.
+        self._entries: list[tuple[Indices, Indices, Array]] = []
+        self._row_bounds: list[tuple[Array, Array]] = []
+        self._columns: list[dict[str, Array]] = []
 
     def add_limits(self, table: StackedRows, margins_kw: Array, limits: Limits) -> None:
         """tangent(x) + margin ≤ excess[limit, step].   The excess ranks above money, and all outcomes share it."""
         if not (labels := table.labels()):
             return
-        rows, constants = self._in_variables(table)
         scales = table.tangents.scale
         slacks = {
             (name, step): scale for (name, _, step, _), scale in zip(labels[::-1], scales[::-1], strict=True)
@@ -59,112 +83,147 @@ class RowBuilder:
         names, steps = zip(*slacks, strict=True)
         first = self._add_columns(
             [(f"{name}.excess_kw", 0, step, 0) for name, step in slacks],
-            np.zeros(len(slacks)),
-            np.full(len(slacks), np.inf),
-            rank=[Rank.PHYSICS if name in limits.physical else Rank.NETWORK for name in names],
+            rank=np.array([Rank.PHYSICS if name in limits.physical else Rank.NETWORK for name in names]),
             weight=np.where(steps, _LATER, 1.0)
             * [_ENFORCED if name in limits.enforced else 1 for name in names],
             peers=np.array([_identity(self._carrier, name.rpartition(" ")[2]) for name in names]) + steps,
-            size=list(slacks.values()),
+            size=np.array(list(slacks.values())),
         )
+        rows = self._add_tangents(table, labels, np.full(len(labels), -np.inf), -margins_kw)
         places = {slack: place for place, slack in enumerate(slacks, first)}
-        rows = self._with_entries(rows, [places[name, step] for name, _, step, _ in labels], -1.0)
-        height, count = len(self.problem.row_lower), len(self._inputs.devices)
-        width = len(self._inputs.names)
-        own = table.tangents.gradient[:, -width:][:, :count]
-        self.added.limit_rows = range(height, height + len(labels))
+        self._add_entries(rows, np.array([places[name, step] for name, _, step, _ in labels]), -1.0)
+        own = table.tangents.gradient[:, -len(self._inputs.names) :][:, : len(self._inputs.devices)]
+        self.added.limit_rows = self._in_problem(rows)
         self.added.moves = np.column_stack([np.abs(own).max(axis=1, initial=0.0), 1 / scales])
-        self._add_rows(labels, rows, np.full(len(labels), -np.inf), -constants - margins_kw)
 
-    def add_outputs(
-        self, table: StackedRows, values: tuple[sparse.csr_array, Array], at_least: bool = False
-    ) -> range:
-        """value = tangent(x), or value ≥ tangent(x). `values` has each row's coefficients and constant.
-
-        Return the new rows.
-        """
-        height = len(self.problem.row_lower)
-        if labels := table.labels():
-            rows, constants = self._in_variables(table)
-            side = constants - values[1]
-            labels = [(f"{name}.earlier_tangent" if at_least else name, *rest) for name, *rest in labels]  # type: ignore[misc]
-            upper = np.full(len(side), np.inf) if at_least else side
-            self._add_rows(labels, sparse.csr_array(values[0] - rows), side, upper)
-        return range(height, height + len(labels))
+    def add_outputs(self, table: StackedRows, at_least: bool = False) -> Indices:
+        """output = tangent(x), or output ≥ tangent(x). Return the new rows, for `allow_more`."""
+        labels, outputs, count = table.labels(), self._outputs, len(table)
+        if at_least:
+            labels = [(f"{name}.earlier_tangent", *rest) for name, *rest in labels]  # type: ignore[misc]
+        rows = self._add_tangents(
+            table, labels, np.full(count, -np.inf if at_least else 0.0), np.zeros(count)
+        )
+        columns = [outputs.names.index(name) for name in table.tangents.names]
+        places = np.ravel_multi_index((table.outcomes, table.steps, columns), outputs.shape)
+        self._add_entries(rows, self._first_output + places, -1.0)
+        return rows
 
     def allow_more(self, rows: Indices, labels: Sequence[tuple[int, int]], tie: float) -> range:
-        """Let the value in each of these output rows exceed its tangent. Return the columns of the differences."""
-        count = len(rows)
+        """Let the output in each of these rows exceed its tangent. Return the problem's columns of the differences."""
         named = [("curvature_kw", outcome, step, 0) for outcome, step in labels]
-        first = self._add_columns(named, np.zeros(count), np.full(count, np.inf), ties=np.full(count, tie))
-        matrix = self.problem.matrix
-        more = sparse.csr_array((np.full(count, -1.0), (rows, first + np.arange(count))), shape=matrix.shape)
-        self.problem = replace(self.problem, matrix=_compact(matrix + more))
-        return range(first, first + count)
+        first = self._add_columns(named, ties=np.full(len(rows), tie))
+        self._add_entries(rows, first + np.arange(len(rows)), 1.0)
+        first += len(self._problem.cost) - self._first_column
+        return range(first, first + len(rows))
 
     def add_regions(self, places: Indices, centre: Array, radius: Array, charges: Array) -> range:
-        """|x − centre| ≤ radius + overrun, in kW, for these places of the flattened x. Return the new rows.
+        """|x − centre| ≤ radius + overrun, in kW, for these places of the flattened x. Return the problem's new rows.
 
         Each kW of overrun costs its charge. An infinite charge allows none.
         """
-        inputs, count, height = self._inputs, len(places), len(self.problem.row_lower)
-        if not count:
-            return range(height, height)
+        if not len(places):
+            return range(0)
+        inputs = self._inputs
         outcomes, steps, columns = np.unravel_index(places, inputs.shape)
-        kw = inputs.kw_per_unit[columns]
-        weights = sparse.csr_array(
-            (kw, places, np.arange(count + 1)), shape=(count, int(np.prod(inputs.shape)))
-        )
-        rows, constants = inputs.as_rows(weights, delivered=False)
+        kw, offset = inputs.kw_per_unit[columns], centre - inputs.constants.ravel()[places]
         where = list(zip((inputs.names[c] for c in columns), outcomes.tolist(), steps.tolist(), strict=True))
-        soft = np.isfinite(charges)
+        labels = [(f"{name}.trust_region", outcome, step, 0) for name, outcome, step in where]
+        rows, soft = (
+            self._add_rows(labels, kw * (offset - radius), kw * (offset + radius)),
+            np.isfinite(charges),
+        )
+        self._add_entries(rows, places, kw)
         for side, sign in (("above", -1.0), ("below", 1.0)):
             labels = [(f"{name}.{side}_trust_region", outcome, step, 0) for name, outcome, step in where]
-            first = self._add_columns(labels, np.where(soft, charges, 0.0), np.where(soft, np.inf, 0.0))
-            rows = self._with_entries(rows, first + np.arange(count), sign)
-        labels = [(f"{name}.trust_region", outcome, step, 0) for name, outcome, step in where]
-        self._add_rows(labels, rows, kw * (centre - radius) - constants, kw * (centre + radius) - constants)
-        return range(height, height + count)
+            first = self._add_columns(
+                labels, cost=np.where(soft, charges, 0.0), upper=np.where(soft, np.inf, 0.0)
+            )
+            self._add_entries(rows, first + np.arange(len(rows)), sign)
+        return self._in_problem(rows)
 
-    def _in_variables(self, table: StackedRows) -> tuple[sparse.csr_array, Array]:
-        rows, constants = self._inputs.as_rows(table.weights(self._inputs.shape))
-        return rows, constants + table.tangents.offset
-
-    def _with_entries(
-        self, rows: sparse.csr_array, columns: Sequence[int] | Indices, value: float
-    ) -> sparse.csr_array:
-        """Add one entry to the end of each row."""
-        rows.sort_indices()
-        parts = (
-            np.insert(rows.data, rows.indptr[1:], value),
-            np.insert(rows.indices, rows.indptr[1:], columns),
-            rows.indptr + np.arange(len(rows.indptr), dtype=rows.indptr.dtype),
+    def finished(self) -> MilpProblem:
+        problem, height, width = self._problem, len(self._row_labels), len(self._column_labels)
+        if not height:
+            return problem
+        self.added.rows = _by_place(self._row_labels, len(problem.row_lower))
+        self.added.columns = _by_place(self._column_labels, len(problem.cost))
+        outputs, output_constants = self._outputs.matrix()
+        new = np.ones(width), len(problem.cost) + np.arange(width), np.arange(width + 1)
+        in_variables = _stacked(
+            [_parts(self._inputs.matrix), _parts(outputs), new], len(problem.cost) + width
         )
-        return sparse.csr_array(parts, shape=(rows.shape[0], len(self.problem.cost)))
+        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
+        written = sparse.csr_array((values, (rows, columns)), shape=(height, in_variables.shape[0]))
+        constants = written @ np.concatenate(
+            [np.zeros(self._first_output), output_constants, np.zeros(width)]
+        )
+        lower, upper = (np.concatenate(side) - constants for side in zip(*self._row_bounds, strict=True))
+        if width:
+            own = {
+                name: np.concatenate([piece[name] for piece in self._columns]) for name in _COLUMN_DEFAULTS
+            }
+            problem = problem.with_columns(lower=np.zeros(width), keys=self._keys(self._column_labels), **own)
+        return problem.with_rows(_compact(written @ in_variables), lower, upper, self._keys(self._row_labels))
 
-    def _add_columns(self, labels: Sequence[Label], cost: Array, upper: Array, **aims: object) -> int:
-        first = len(self.problem.cost)
-        self.added.columns |= {place: (name, step) for place, (name, _, step, _) in enumerate(labels, first)}
-        self.problem = self.problem.with_columns(cost, np.zeros(len(cost)), upper, self._keys(labels), **aims)
+    def _add_tangents(
+        self, table: StackedRows, labels: Sequence[Label], lower: Array, upper: Array
+    ) -> Indices:
+        """lower ≤ tangent(x) ≤ upper, where x is what the plant will deliver."""
+        inputs = self._inputs
+        constants = table.at(inputs.delivered(inputs.constants))
+        rows = self._add_rows(labels, lower - constants, upper - constants)
+        own, places, values = table.entries(inputs.shape)
+        self._add_entries(rows[own], places, values * inputs.follows.ravel()[places])
+        return rows
+
+    def _add_entries(self, rows: Indices, columns: Indices, values: Array | float) -> None:
+        self._entries.append((rows, columns, values * np.ones(len(rows))))
+
+    def _add_columns(self, labels: Sequence[Label], **properties: Array) -> int:
+        first = self._first_column + len(self._column_labels)
+        self._column_labels += labels
+        self._columns.append(
+            {name: np.full(len(labels), usual) for name, usual in _COLUMN_DEFAULTS.items()} | properties
+        )
         return first
 
-    def _add_rows(self, labels: Sequence[Label], rows: sparse.csr_array, lower: Array, upper: Array) -> None:
-        first = len(self.problem.row_lower)
-        self.added.rows |= {place: (name, step) for place, (name, _, step, _) in enumerate(labels, first)}
-        self.problem = self.problem.with_rows(_compact(rows), lower, upper, self._keys(labels))
+    def _add_rows(self, labels: Sequence[Label], lower: Array, upper: Array) -> Indices:
+        rows = len(self._row_labels) + np.arange(len(labels))
+        self._row_labels += labels
+        self._row_bounds.append((lower, upper))
+        return rows
+
+    def _in_problem(self, rows: Indices) -> range:
+        first = len(self._problem.row_lower) + int(rows[0])
+        return range(first, first + len(rows))
 
     def _keys(self, labels: Sequence[Label]) -> Keys:
         carrier, first = self._carrier, self._first_step
         keys = [
-            _identity(carrier, f"{name} {outcome} {rank}") + first + step
-            for name, outcome, step, rank in labels
+            _identity(carrier, name, outcome, rank) + first + step for name, outcome, step, rank in labels
         ]
         return np.array(keys, np.int64)
+
+
+def _by_place(labels: Sequence[Label], first: int) -> dict[int, tuple[str, int]]:
+    return {place: (name, step) for place, (name, _, step, _) in enumerate(labels, first)}
+
+
+def _parts(matrix: sparse.csr_array) -> tuple[Array, Indices, Indices]:
+    return matrix.data, matrix.indices, matrix.indptr
+
+
+def _stacked(matrices: Sequence[tuple[Array, Indices, Indices]], width: int) -> sparse.csr_array:
+    """One matrix from the parts of several, which may be narrower."""
+    data, indices, starts = zip(*matrices, strict=True)
+    lengths = np.concatenate([[0], *map(np.diff, starts)])
+    parts = np.concatenate(data), np.concatenate(indices), lengths.cumsum()
+    return sparse.csr_array(parts, shape=(len(lengths) - 1, width))
 
 
 def _compact(rows: sparse.csr_array) -> sparse.csr_array:
     """With sorted 32-bit indices, as the solver takes them."""
     rows.sort_indices()
-    return sparse.csr_array(
-        (rows.data, rows.indices.astype(np.int32), rows.indptr.astype(np.int32)), rows.shape
-    )
+    rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    return rows

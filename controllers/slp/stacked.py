@@ -8,7 +8,6 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from controllers.slp.tangents import Tangents
 from scenarios.core.clock import Array, Indices, Mask
@@ -73,16 +72,12 @@ class StackedRows:
         ends = np.where(gradient > 0, self.inputs_in(high), self.inputs_in(low))
         return np.asarray(np.einsum("ij,ij->i", gradient, ends) + self.tangents.offset)
 
-    def weights(self, shape: tuple[int, int, int]) -> sparse.csr_array:
-        """The gradients as coefficients of the flattened inputs."""
+    def entries(self, shape: tuple[int, int, int]) -> tuple[Indices, Indices, Array]:
+        """The gradients' entries other than 0: their rows, their places in the flattened inputs, and their values."""
         gradient, (_, horizon, count) = self.tangents.gradient, shape
-        used = gradient != 0
-        ends = (self.outcomes * horizon + self.steps + 1) * count
-        columns = (ends[:, None] + np.arange(-gradient.shape[1], 0))[used]
-        starts = np.concatenate([[0], used.sum(axis=1).cumsum()])
-        return sparse.csr_array(
-            (gradient[used], columns, starts), shape=(len(self), shape[0] * horizon * count)
-        )
+        rows, columns = np.nonzero(gradient)
+        firsts = (self.outcomes * horizon + self.steps + 1) * count - gradient.shape[1]
+        return rows, firsts[rows] + columns, gradient[rows, columns]
 
     def labels(self) -> list[Label]:
         counts: dict[tuple[str, int, int], int] = {}

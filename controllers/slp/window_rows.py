@@ -5,50 +5,33 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from controllers.model.aims import MOVE
-from controllers.model.window import Window
 from controllers.slp.inputs import Inputs
 from controllers.slp.limits import Limits
+from controllers.slp.outputs import Outputs
 from controllers.slp.point import Point
 from controllers.slp.rows import RowBuilder
 from controllers.slp.stacked import StackedRows, StepRows
 from controllers.slp.tangents import Tangents
 from controllers.slp.trust_region import overrun_charges
-from controllers.solver.compiler import Program
 from controllers.solver.problem import MilpProblem
-from networks.linearisation import FEEDS, LOSSES
 from scenarios.core.clock import Array, Indices
 
 _NOISE_KW = 1e-6
 
 
-class Outputs:
-    """The compiled expressions of a network's `NetworkOutput`s, by outcome, step and output."""
-
-    def __init__(self, program: Program, windows: Sequence[Window], carrier: str) -> None:
-        self._program, self.described = program, windows[0].network_outputs[carrier]
-        self.names = tuple(output.name for output in self.described)
-        self.shape = (len(windows), windows[0].horizon, len(self.described))
-        self.is_loss = np.array([output.quantity == LOSSES for output in self.described], bool)
-        self.is_feed = np.array([output.quantity == FEEDS for output in self.described], bool)
-        self._linear = program.linear(
-            [one.values[t] for w in windows for t in w.steps for one in w.network_outputs[carrier]]
-        )
-
-    def matrix(self) -> tuple[sparse.csr_array, Array]:
-        return self._program.matrix(self._linear)
-
-    def values(self, solution: Array) -> Array:
-        return self._program.values(self._linear, solution).reshape(self.shape)
-
-
 class WindowRows:
     """`points` are by outcome and step of the window. `x` has the delivered inputs at those points."""
 
-    def __init__(self, problem: MilpProblem, inputs: Inputs, carrier: str, step: int, hours: float) -> None:
-        self.builder, self._inputs, self._hours = RowBuilder(problem, inputs, carrier, step), inputs, hours
+    def __init__(
+        self, problem: MilpProblem, inputs: Inputs, outputs: Outputs, carrier: str, step: int, hours: float
+    ) -> None:
+        self.builder, self._inputs, self._hours = (
+            RowBuilder(problem, inputs, outputs, carrier, step),
+            inputs,
+            hours,
+        )
         self._earlier: StackedRows | None = None
         self._curvature_columns = range(0)
         self.region_rows, self.region_steps = range(0), np.zeros(0, np.intp)
@@ -88,14 +71,7 @@ class WindowRows:
         count = len(self._inputs.names)
         if not len(present := StackedRows.of(tangents, count)):
             return
-        matrix, constants = outputs.matrix()
-
-        def add(table: StackedRows, at_least: bool) -> range:
-            columns = [outputs.names.index(name) for name in table.tangents.names]
-            places = np.ravel_multi_index((table.outcomes, table.steps, columns), outputs.shape)
-            return self.builder.add_outputs(table, (matrix[places], constants[places]), at_least)
-
-        rows = add(present, at_least=False)
+        rows = self.builder.add_outputs(present)
         if earlier:
             self._earlier, labels = (
                 StackedRows.of(earlier, count),
@@ -106,10 +82,8 @@ class WindowRows:
             self._present_losses = present.where(is_curved)
             self._first_earlier = np.cumsum([0, *(len(block.tangents) for block in earlier[:-1])])
             # In a tie, losses that are not there must weigh more than the curtailment that they would save.
-            self._curvature_columns = self.builder.allow_more(
-                rows.start + np.flatnonzero(is_curved), labels, 2 * MOVE * self._hours
-            )
-            add(self._earlier, at_least=True)
+            self._curvature_columns = self.builder.allow_more(rows[is_curved], labels, 2 * MOVE * self._hours)
+            self.builder.add_outputs(self._earlier, at_least=True)
 
     def invented_losses(self, solution: Array, x: Array) -> list[tuple[int, int]]:
         """The outcomes and steps in which the plan's losses exceed all their tangents."""
