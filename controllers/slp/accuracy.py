@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from scenarios.core.clock import Array
 
 # A violation that the plan expects may turn out this much larger.
 STANDING_TOLERANCE = 1.1
+# Where limits must be broken, an accurate plan is taken after so many rounds, once one changes them by less than this.
+_ROUNDS_IF_BROKEN, _SAME_EXCESS = 8, 0.01
 
 
 class Errors(NamedTuple):
@@ -28,6 +30,26 @@ class Errors(NamedTuple):
 
     def converged(self, tolerance: float) -> bool:
         return self.excess <= 0 and self.room <= CLOSE and self.outputs <= tolerance
+
+
+class UnavoidableExcess(NamedTuple):
+    """The excess that a round expects in the steps to be carried out, summed over the limits of each quantity."""
+
+    by_quantity: Mapping[str, float]
+    # Whether there is some, and further rounds would hardly change it.
+    settled: bool = False
+
+    def after(self, binding_by_step: Iterable[Mapping[str, float]], rounds: int) -> UnavoidableExcess:
+        now: dict[str, float] = {}
+        for binding in binding_by_step:
+            for name, excess in binding.items():
+                if excess:
+                    quantity = name.rpartition(" ")[2]
+                    now[quantity] = now.get(quantity, 0.0) + excess
+        changes = (abs(1 - self.by_quantity.get(quantity, 0.0) / excess) for quantity, excess in now.items())
+        return UnavoidableExcess(
+            now, rounds >= _ROUNDS_IF_BROKEN and max(changes, default=np.inf) <= _SAME_EXCESS
+        )
 
 
 def errors(

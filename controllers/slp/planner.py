@@ -12,7 +12,7 @@ from controllers.base import System
 from controllers.model.announcements import announcements
 from controllers.model.network_model import planning_model
 from controllers.model.window import Window
-from controllers.slp.accuracy import Errors, errors
+from controllers.slp.accuracy import Errors, UnavoidableExcess, errors
 from controllers.slp.effort import Effort
 from controllers.slp.inputs import Correction, Inputs
 from controllers.slp.limits import AIM, WIDEST_AIM, Limits
@@ -38,8 +38,6 @@ _PATIENT_ROUNDS = 45
 _LATER_AIM = 1.5e-3
 # After this round, an accurate plan is taken although wider regions might still gain a little.
 _ROUNDS_TO_GAIN = 35
-# The same where limits must be broken, once a round changes their excess by less than this share.
-_ROUNDS_TO_GAIN_IF_BROKEN, _SAME_EXCESS = 8, 0.01
 # With N−1 security, one round in so many solves all outages.
 _ROUNDS_PER_FULL_CHECK = 6
 # How far a decision that keeps its direction is taken to go on, as a share of its value or of a control's range.
@@ -67,8 +65,7 @@ class NetworkPlanner:
         # With a planning model other than the nonlinear one: the steps of the run that use the latter all the same.
         self.exact_steps: set[int] = set()
         self._last_round = np.zeros(0)
-        # By quantity, the sum of the excesses that the last round expects in the steps to be carried out.
-        self._broken: dict[str, float] = {}
+        self._unavoidable = UnavoidableExcess({})
         self.step, self._first_window = -1, True
 
     def attach(self, program: Program, windows: Sequence[Window]) -> None:
@@ -126,7 +123,7 @@ class NetworkPlanner:
             seen,
             WindowRows(problem, inputs, self.outputs, self.carrier, self.step, seen.step_h),
         )
-        planned = self.trajectory.guess(self.step, self._length, inputs)
+        self._outlook, planned = self._look_ahead(), self.trajectory.guess(self.step, self._length, inputs)
         self._without_points = planned is None
         self._first_window = self._without_points if not rounds else self._first_window
         if not rounds:
@@ -163,7 +160,7 @@ class NetworkPlanner:
     def _point(self, outcome: int, t: int) -> Point:
         return self.trajectory.points[outcome, self.step + t]
 
-    def _outlook(self) -> NetworkOutlook:
+    def _look_ahead(self) -> NetworkOutlook:
         told, met, seen = announcements(self._system), self.measured.outages, self._seen
         outages = [told.outages(self.carrier, seen, met, t) if t else met for t in range(self._length)]
         exact = [self.has_exact_limits(self.step + t) for t in range(self._length)]
@@ -177,7 +174,7 @@ class NetworkPlanner:
         """Renew the models at the points of a plan that has just been `solved`, or at the guess before a solve."""
         if not (self.modelled or self.exact_steps):
             return {}
-        effort, outlook = self._effort, replace(self._outlook(), may_screen=may_screen)
+        effort, outlook = self._effort, replace(self._outlook, may_screen=may_screen)
         binding = [self.binding.get(self.step + t, {}) for t in range(self._length)]
         renewals = {
             t: effort.renewal(t, bool(binding[t]), solved)
@@ -189,9 +186,11 @@ class NetworkPlanner:
     def _limit_rows(self) -> list[StepRows]:
         """Each step's tangents from the model, and the measured ones in their place where those know better."""
         steps, width = self._length if self.looks_ahead else 1, len(self.inputs.names)
-        outlook, none = self._outlook(), Tangents.none(width)
+        outlook, none = self._outlook, Tangents.none(width)
         self._measured_by_step = [
-            self.measured.tangents(width, step, exact) if outages == self.measured.outages else none
+            self.measured.tangents(width, step, exact)
+            if self.measured.by_name and outages == self.measured.outages
+            else none
             for step, (exact, outages) in enumerate(
                 zip(outlook.exact_limits, outlook.outages, strict=True), self.step
             )
@@ -243,15 +242,16 @@ class NetworkPlanner:
         x, outputs = inputs.delivered(planned), self.outputs.values(solution)
         self._read_expectations(x, outputs)
         outputs[:, 0] -= self.loss_reserve_kw * self.outputs.is_loss
-        before = {key: copy(point) for key, point in self.trajectory.points.items()}
+        refined = list(np.ndindex(len(x), self._refined if self.modelled or self.exact_steps else 0))
+        before = {(o, t): copy(self.trajectory.points.get((o, self.step + t))) for o, t in refined}
         self.trajectory.move_to(self.step, length, planned, inputs)
         for outcome, t in (invented := self._rows.invented_losses(solution, x)):
             self._point(outcome, t).gains_from_losses = True
         may_screen = self._rounds % _ROUNDS_PER_FULL_CHECK < _ROUNDS_PER_FULL_CHECK - 1
         renewed, converged = self._linearise(planned, solved=True, may_screen=may_screen), not invented
         widened = np.zeros(inputs.shape, bool)
-        for outcome, t in np.ndindex(len(x), length if self.modelled or self.exact_steps else 0):
-            found, old = renewed.get((outcome, t)), before.get((outcome, self.step + t))
+        for outcome, t in dict.fromkeys([*refined, *renewed]):
+            found, old = renewed.get((outcome, t)), before.get((outcome, t))
             error = self._errors(found, outcome, t, planned, outputs) if found else Errors(0.0, 0.0, 0.0)
             if t >= self._firm_steps:
                 converged &= self._effort.good_enough(error, t)
@@ -259,7 +259,12 @@ class NetworkPlanner:
                 found and self._shows_new_slopes(found.model, old.model if old else None)
             ):
                 converged = False
-            if t < self._refined and old and old.model and (not found or found.reached):
+            if (
+                old
+                and old.model
+                and (not found or found.reached)
+                and (planned[outcome, t] != old.planned).any()
+            ):
                 move = (planned[outcome, t] - old.planned) * old.model.depends_on(x.shape[2]) * inputs.decided
                 if (move := np.where(np.abs(move) > 1e-9 * (1 + np.abs(old.planned)), move, 0.0)).any():
                     region = old.region.after(
@@ -272,7 +277,7 @@ class NetworkPlanner:
                         region.direction == old.region.direction
                     )
         self._last_round = planned
-        converged &= self._regions_hold_nothing_back(duals, planned, widened) or self._cannot_break_less()
+        converged &= self._regions_hold_nothing_back(duals, planned, widened) or self._unavoidable.settled
         converged = converged and not self._was_held_by_a_crossing_tangent(renewed)
         return converged and self._holds_after_all_outages(planned, outputs)
 
@@ -280,7 +285,7 @@ class NetworkPlanner:
         """Such a plan is solved again without that tangent, but only once, since the limit may have a true kink."""
         firm = ((t, found) for (_, t), found in renewed.items() if found and t < self._firm_steps)
         held = any(name in self.binding[self.step + t] for t, found in firm for name in found.crossed)
-        if not held or self._has_tried_without or self._broken:
+        if not held or self._has_tried_without or self._unavoidable.by_quantity:
             return False
         self._has_tried_without = True
         return True
@@ -296,22 +301,10 @@ class NetworkPlanner:
             if found
         )
 
-    def _cannot_break_less(self) -> bool:
-        """Whether the steps to be carried out must break limits, and the last round has hardly changed by how much."""
-        now, before = self._broken, self._broken_before
-        same = all(
-            abs(excess - before.get(name, 0.0)) <= _SAME_EXCESS * excess for name, excess in now.items()
-        )
-        return bool(now) and same and self._rounds >= _ROUNDS_TO_GAIN_IF_BROKEN
-
     def _read_expectations(self, x: Array, outputs: Array) -> None:
         self.binding = dict(enumerate(self._rows.binding(x, self._length), self.step))
-        self._broken_before, self._broken = self._broken if self._rounds else {}, {}
-        for t in range(self._firm_steps):
-            for name, excess in self.binding[self.step + t].items():
-                if excess:
-                    quantity = name.rpartition(" ")[2]
-                    self._broken[quantity] = self._broken.get(quantity, 0.0) + excess
+        firm = (self.binding[self.step + t] for t in range(self._firm_steps))
+        self._unavoidable = self._unavoidable.after(firm, self._rounds)
         losses_kw = outputs[0, : self._length, self.outputs.is_loss].ravel()
         losses_kw = losses_kw if len(losses_kw) else self.expected_losses_kw(0, self._seen)
         self.planned_losses_kw = dict(enumerate(losses_kw.tolist(), self.step))

@@ -35,6 +35,8 @@ class TrustRegion:
     firmness: Array
     # The sign of its last move.
     direction: Array
+    # Whether no move has changed it since `for_new_window`.
+    reset: bool = False
 
     @classmethod
     def first(cls, control_range: Array) -> TrustRegion:
@@ -44,10 +46,12 @@ class TrustRegion:
 
     def for_new_window(self, control_range: Array) -> TrustRegion:
         """Forecasts and events may have changed, so the devices' regions fall back to the lowest charge."""
+        if self.reset:
+            return self
         held = (control_range > 0) & np.isfinite(control_range)
         least = np.where(held, _CONTROL_SHARES[0] * control_range, 0.0)
         return TrustRegion(
-            np.maximum(self.radius, least), np.where(held, _CONTROL_FIRMNESS, 0.0), self.direction
+            np.maximum(self.radius, least), np.where(held, _CONTROL_FIRMNESS, 0.0), self.direction, reset=True
         )
 
     def forced(self, powers: int) -> bool:
