@@ -11,6 +11,7 @@ from time import perf_counter
 from typing import Any
 
 from mosaik.async_scenario import AsyncWorld
+from mosaik.exceptions import NonSerializableOutputsError
 
 from controllers.base import Controller
 from cosim.engine.controller import ControllerSimulator
@@ -163,6 +164,11 @@ class Loop:
             try:
                 # Each of our own waits for an input, so only other simulators need to be kept from running ahead.
                 await world.run(self.steps * self.ticks, lazy_stepping=bool(self.study.scenario.simulators))
+            except NonSerializableOutputsError as error:
+                # mosaik blames JSON for any TypeError in a step, also for one in a user's own code.
+                if error.__context__ is None or "JSON" in str(error.__context__):
+                    raise
+                raise error.__context__ from None
             finally:
                 self._ended = perf_counter()
 

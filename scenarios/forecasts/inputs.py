@@ -144,7 +144,13 @@ class _Reader:
             lag = clock.steps_in(settings.lag_h)
             if abs(lag * clock.step_h - settings.lag_h) > 1e-6 or settings.lag_h > 8784:
                 raise InputError(Problem("make it a whole number of steps, and at most a year.", ("lag",)))
-            methods[key] = Past(lag, self.book.at_other_time(key, -lag, lag))
+            methods[key] = past = Past(lag, self.book.at_other_time(key, -lag, lag))
+            if past.values is None and lag > 1:
+                notify(
+                    f"It has no data before the run, so its first {settings.lag_h:g} h are forecast by the last "
+                    "measured value. Give it dated values that begin so much earlier.",
+                    ("series", key),
+                )
         elif isinstance(settings, FileForecast):
             methods[key] = read_issues(settings, key, self.book)
         elif isinstance(settings, TypicalForecast):

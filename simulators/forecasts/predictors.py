@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bisect
-import logging
 import math
 from collections.abc import Callable
 
@@ -14,8 +13,6 @@ from scenarios.forecasts.file import Issue
 from scenarios.forecasts.inputs import Past, Spread, Typical
 from scenarios.study import Study
 from simulators.forecasts.sampling import errors_from, generator
-
-logger = logging.getLogger("cosim")
 
 # From the window's first step and its length to a value for each of its steps.
 Predictor = Callable[[int, int], Array]
@@ -62,9 +59,6 @@ class Noisy:
 
 def persistence(past: Past, key: str, study: Study) -> Predictor:
     lag, truth = past.lag_steps, study.readings[key].values
-    if past.values is None and lag > 1:
-        message = "%s has no data before the run, so its first %g h are forecast by the last measured value."
-        logger.warning(message, key, lag * study.clock.step_h)
     known = np.concatenate([np.full(lag, np.nan) if past.values is None else past.values, truth])
 
     def predict(step: int, length: int) -> Array:

@@ -74,5 +74,7 @@ def test_equal_loads_cost_the_same_under_n_minus_1_with_free_voltages(cold, tmp_
     case = scenario({}, 6, networks={"electricity": network})
     steps = run(case, tmp_path, overrides={"controller.horizon": "1 h"}).steps
     assert steps["violations"].sum() == 0
-    assert list(steps["total_cost"]) == pytest.approx(list(steps["total_cost"].iloc[[0, 0, 0, 3, 3, 3]]), rel=1e-3)
+    assert list(steps["total_cost"]) == pytest.approx(
+        list(steps["total_cost"].iloc[[0, 0, 0, 3, 3, 3]]), rel=1e-3
+    )
     assert cold or list(steps["controller.rounds"].iloc[[1, 2]]) == [1, 1]

@@ -26,6 +26,12 @@ def test_a_setpoint_beyond_a_limit_is_clipped_and_recorded(tmp_path):
     assert results.summary["clipped_setpoints"] == 4
 
 
+def test_a_type_error_in_a_controller_is_reported_as_itself(tmp_path):
+    """mosaik would call it an error of JSON."""
+    with pytest.raises(cosim.RunError, match=r"step 0 .*TypeError: object of type 'int' has no len"):
+        run(HOUSE, tmp_path, controller=acting(lambda seen: len(seen.step)))
+
+
 @pytest.mark.parametrize(
     ("sent", "message"),
     [

@@ -30,9 +30,10 @@ def at(hour):
     return f"{pd.Timestamp('2025-01-15') + pd.Timedelta(hours=hour):%Y-%m-%d %H:%M}"
 
 
-def test_persistence_repeats_the_last_day_and_holds_the_last_value_before_it(caplog):
+def test_persistence_repeats_the_last_day_and_holds_the_last_value_before_it():
     predict = forecaster(site(np.arange(80), "persistence"))
-    assert "site.power has no data before the run" in caplog.text
+    notices = " ".join(cosim.load(site(np.arange(80), "persistence")).notices)
+    assert "site.power: It has no data before the run, so its first 24 h" in notices
     assert predict(30, 30).forecast[LOAD].tolist() == [*range(6, 30), *range(6, 12)]
     assert predict(22, 4).forecast[LOAD].tolist() == [21, 21, 0, 1]
 
