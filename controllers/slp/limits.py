@@ -120,6 +120,7 @@ class Limits:
         inputs: Inputs,
         trajectory: Array,
         required: Collection[str],
+        only_broken: bool = False,
     ) -> Tangents:
         """Linearise the `required` limits, and the tightest of each group of near limits that respond alike."""
         excess = self.excess(values)
@@ -127,7 +128,8 @@ class Limits:
         needed = np.zeros(len(excess), bool)
         needed[[self.places[name] for name in required if name in self.places]] = True
         closeness[needed & np.isfinite(excess)] = np.inf
-        if not len(places := np.flatnonzero(closeness > -_NEAR)):
+        places = np.flatnonzero(closeness > (0.0 if only_broken else -_NEAR))
+        if not (len(places) and inputs.decided.any()):
             return Tangents.none(len(inputs.names))
         places = np.sort(places[np.argsort(-closeness[places], kind="stable")[:_MOST_CANDIDATES]])
         factors, decisions, likely = (

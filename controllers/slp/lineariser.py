@@ -170,7 +170,7 @@ class Lineariser:
             return None
         known, new = set(rows.where(errors >= -1).names), Tangents.none(len(x))
         if limited and any(limits.names[place] not in known for place in np.flatnonzero(excess > 0)):
-            new = limits.tangents(limited.values, self._gradients(limited), inputs, x, ())
+            new = limits.tangents(limited.values, self._gradients(limited), inputs, x, (), only_broken=True)
             broken = new.at(x) > rough * inputs.sizes_kw(new.gradient, x)
             new = new.where(broken & ~np.isin(new.names, list(known)))
             rows = new + rows

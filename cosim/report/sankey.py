@@ -47,8 +47,8 @@ class Node:
     # Of a converter that is drawn in one piece.
     takes_kwh: float = 0.0
     gives_kwh: float = 0.0
-    inflows: list[Flow] = field(default_factory=list)
-    outflows: list[Flow] = field(default_factory=list)
+    inflows: list[EnergyFlow] = field(default_factory=list)
+    outflows: list[EnergyFlow] = field(default_factory=list)
     x: float = 0.0
     y: float = 0.0
     width: float = 0.0
@@ -60,7 +60,7 @@ class Node:
 
 
 @dataclass(eq=False)
-class Flow:
+class EnergyFlow:
     """A band between two neighbouring columns. `start` and `end` are the heights of its centre."""
 
     source: Node
@@ -79,7 +79,7 @@ class Sankey:
     height: float
     unit: str
     nodes: Sequence[Node]
-    flows: Sequence[Flow]
+    flows: Sequence[EnergyFlow]
     has_loops: bool
 
 
@@ -158,7 +158,7 @@ def _connect(shown: Sequence[Party], places: dict[str, int], joined: set[int]) -
         nodes.extend(passages)
         tip = f"{device.label} {'gives' if gives else 'takes'} {amount(kwh, 'kWh')} of {carrier}"
         for source, target in itertools.pairwise([ends[0], *passages, ends[1]]):
-            source.outflows.append(flow := Flow(source, target, kwh, colour, tip))
+            source.outflows.append(flow := EnergyFlow(source, target, kwh, colour, tip))
             target.inflows.append(flow)
 
     for place, party in enumerate(shown):
