@@ -20,7 +20,7 @@ _TOLERANCE, _MAX_ROUNDS = 1e-3, 10
 
 
 @dataclass(frozen=True)
-class Derivatives:
+class GasDerivatives:
     """Each has a column for each input. `quantities` are the monitored ones that have limits, and the drives' power."""
 
     quantities: dict[str, Array]
@@ -38,7 +38,7 @@ def differentiate(
     draws: Array,
     gains: Array,
     earlier: Array | None = None,
-) -> Derivatives:
+) -> GasDerivatives:
     """`draws` and `gains` are as in `GasHydraulics.derivatives`.
 
     With linepack, the first columns may be those of earlier steps. `earlier` then has their effect on each node's gas,
@@ -72,7 +72,7 @@ def differentiate(
         quantities[HYDROGEN_SHARE] = blend.towards_limits(shares, totals)
     if compressors.driven:
         quantities[SHAFT_POWER] = compressors.shaft_changes(solution, pressures, flows, shares)
-    return Derivatives(quantities, pressures, flows, masses, shares)
+    return GasDerivatives(quantities, pressures, flows, masses, shares)
 
 
 def feed_changes(solved: SolvedLoadcase, flows: Array, draws: Array, masses: Array) -> Array:

@@ -19,7 +19,7 @@ import cosim
 BUSY = {
     "time.duration": "240 h",
     "forecast": {"type": "noisy", "seed": 3},
-    "controller.replan": "3 h",
+    "controller.replan": "6 h",
     "markets.carbon": {"price": "250 CNY/t", "interval": "2 t", "tiers": 4, "growth": 0.25, "period": "48 h"},
     "events": [{"type": "failure", "device": "chp", "start": "50 h", "duration": "100 h"}],
 }
