@@ -66,7 +66,7 @@ class _CurtailedEquations(Equations):
         vars(self).update(vars(plain))
         self._point_at = point_at
 
-    def _law(self, point: Array) -> Law:
+    def law(self, point: Array) -> Law:
         return partial(self._varying, point)
 
     def _varying(self, point: Array, magnitude: Array) -> Array:
