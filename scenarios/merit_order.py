@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 
 from scenarios.devices.flexibility import Flexibility
 
-# A device's own cost for a kWh of its setpoint, given the kWh that it has to produce.
+# A device's own cost for a kWh of its setpoint, given the kWh to produce. That amount matters only with a start cost.
 OwnCost = Callable[[Flexibility, float], float]
 Pick = Callable[[list[float]], float]
 
@@ -38,19 +38,38 @@ class MeritOrder:
     def __init__(self, devices: Iterable[Flexibility], pick: Pick, own_cost: OwnCost = running_cost) -> None:
         self.makers = [device for device in devices if device.outputs and device.capacity_kw > 0]
         self._pick, self._own_cost = pick, own_cost
+        # The number of chains grows with a power of the number of devices, but most of them share their ends.
+        self._costs: dict[tuple[str, float, frozenset[str]], float] = {}
+        self._starts: dict[tuple[str, frozenset[str]], bool] = {}
 
     def cost_per_kwh(
         self, carrier: str, amount_kwh: float = math.inf, passed: frozenset[str] = frozenset()
     ) -> float:
         """Return the cost of a kWh of the carrier, or NaN if no device produces it."""
         passed |= {carrier}
-        costs = [
-            self.output_cost_per_kwh(maker, amount_kwh, passed)
-            for maker in self.makers
-            if carrier in maker.outputs and passed.isdisjoint(maker.inputs)
+        amount_kwh = amount_kwh if self._has_start_cost(carrier, passed) else math.inf
+        if (key := (carrier, amount_kwh, passed)) not in self._costs:
+            costs = (
+                self.output_cost_per_kwh(maker, amount_kwh, passed)
+                for maker in self._makers_of(carrier, passed)
+            )
+            known = [max(cost, 0.0) for cost in costs if not math.isnan(cost)]
+            self._costs[key] = self._pick(known) if known else math.nan
+        return self._costs[key]
+
+    def _makers_of(self, carrier: str, passed: frozenset[str]) -> list[Flexibility]:
+        return [
+            maker for maker in self.makers if carrier in maker.outputs and passed.isdisjoint(maker.inputs)
         ]
-        known = [max(cost, 0.0) for cost in costs if not math.isnan(cost)]
-        return self._pick(known) if known else math.nan
+
+    def _has_start_cost(self, carrier: str, passed: frozenset[str]) -> bool:
+        """Whether any chain that makes the carrier has one. Otherwise its cost does not depend on the amount."""
+        if (carrier, passed) not in self._starts:
+            self._starts[carrier, passed] = any(
+                maker.start_cost or any(self._has_start_cost(fuel, passed | {fuel}) for fuel in maker.inputs)
+                for maker in self._makers_of(carrier, passed)
+            )
+        return self._starts[carrier, passed]
 
     def output_cost_per_kwh(
         self, maker: Flexibility, amount_kwh: float = math.inf, passed: frozenset[str] = frozenset()
