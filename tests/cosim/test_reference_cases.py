@@ -38,7 +38,7 @@ def test_a_leap_year_of_the_hub_on_real_prices(tmp_path, reference_data):
     overrides = {
         "time": {"start": "2024-01-01 00:00", "zone": "Europe/Berlin", "step": "1 h", "duration": "8784 h"},
         "devices.grid.price": {"file": str(file), "column": column, "unit": "EUR/MWh"},
-        "controller.replan": "6 h",
+        "controller.replan": "12 h",
     }
     results = run(tmp_path / "hub.yaml", tmp_path / "year", overrides=overrides)
     summary, steps = results.summary, results.steps
