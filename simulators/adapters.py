@@ -1,32 +1,30 @@
-"""The plant's mosaik simulators: profiles, devices and networks.
+"""The plant's mosaik simulators: the devices and the networks.
 
 mosaik's time counts from the first step that this run makes; a step is `ticks` long.
 """
 
 from __future__ import annotations
 
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
-from time import perf_counter
 from typing import Any
 
 import mosaik_api_v3
-import numpy as np
 from mosaik.async_scenario import AsyncWorld
 from mosaik.starters import PythonStarter
 
 from networks.base import Network
-from scenarios.controller_model import believed
 from scenarios.messages import Setpoints
 from scenarios.study import Study
-from simulators.events import Timetable
-from simulators.forecasts.averaging import averaged
-from simulators.forecasts.forecaster import Outlook, make_forecaster
-from simulators.forecasts.long_term import long_term_forecaster
 from simulators.network_loop import Linearise
 from simulators.outside.stepping import Coupling, Stepping, from_device, to_device
-from simulators.plant import Conditions, Plant, PlantState, Settled
+from simulators.plant import Plant, PlantState, Settled
+from simulators.profiles import TrueSeries
 from simulators.setpoints import keep_orders
+from simulators.stopwatch import Stopwatch
+
+# Yields attributes to send through mosaik, and is given those that come back.
+_Messages = Generator[dict[str, Any], Any, None]
 
 
 class InterruptError(Exception):
@@ -37,25 +35,30 @@ class Adapter(mosaik_api_v3.Simulator):
     """A simulator with one entity, `main`, whose inputs all trigger it and whose outputs are events."""
 
     acts_unasked = False
+    # The part of a run for which its time counts.
+    part = "devices"
 
     def __init__(self, inputs: list[str], outputs: list[str]) -> None:
         model = {"public": True, "params": [], "attrs": [*inputs, *outputs]}
         meta: Any = {"type": "event-based", "models": {"Main": model}}
         super().__init__(meta)
         self.outputs: dict[str, Any] = {}
-        self.seconds, self.ticks = 0.0, 1
+        self.stopwatch, self.ticks = Stopwatch(), 1
+        # The time from which the outputs are valid. It is that of the step, unless `react` moves it.
+        self.output_time = 0
 
     def create(self, num: int, model: str, **parameters: Any) -> Any:
         return [{"eid": "main", "type": model}]
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int | None:
-        started = perf_counter()
+        self.stopwatch.switch(self.part)
+        self.output_time = time
         received = {attr: next(iter(values.values())) for attr, values in inputs.get("main", {}).items()}
         try:
             self.outputs = self.react(time, received) if received or self.acts_unasked else {}
         except KeyboardInterrupt:
             raise InterruptError from None
-        self.seconds += perf_counter() - started
+        self.stopwatch.switch("mosaik")
         # After any step, mosaik compares each simulator with every step that is due: so none is due before its turn.
         return None
 
@@ -64,7 +67,7 @@ class Adapter(mosaik_api_v3.Simulator):
         raise NotImplementedError
 
     def get_data(self, outputs: Any) -> Any:
-        return {"main": self.outputs}
+        return {"main": self.outputs, "time": self.output_time}
 
 
 async def start(world: AsyncWorld, name: str, simulator: Adapter, ticks: int) -> Any:
@@ -74,119 +77,86 @@ async def start(world: AsyncWorld, name: str, simulator: Adapter, ticks: int) ->
     return await (await world.start(PythonStarter(factory), sim_id=name)).Main()
 
 
-class ProfilesSimulator(Adapter):
-    """Sends the truth to the devices, and the forecast to the controller.
-
-    It acts once the step before is `closed`. Its other inputs replace true values.
-    """
-
-    acts_unasked = True
-
-    def __init__(self, study: Study, first_step: int = 0) -> None:
-        inputs = [f"values_{number}" for number in range(len(study.scenario.simulators))]
-        super().__init__(["closed", *inputs], ["conditions", "outlook"])
-        self.clock, self.first_step = study.clock, first_step
-        self.timetable = Timetable(study)
-        settings, model = study.scenario.controller, believed(study)
-        self.ratio = settings.plant_steps(study.clock)
-        self.horizon = settings.horizon_steps(study.clock) // self.ratio
-        forecaster = make_forecaster(model.scenario.forecast, model)
-        self.forecaster = averaged(forecaster, model, self.ratio, held=True)
-        self.long_term = long_term_forecaster(model)
-        self.keys = list(study.readings)
-        self.truth = np.array([r.values for r in study.readings.values()]).reshape(-1, study.clock.steps)
-
-    def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
-        step = self.first_step + time // self.ticks
-        replacements = [values for attribute, values in received.items() if attribute != "closed"]
-        return {"conditions": self.conditions(step, *replacements), "outlook": (step, self.outlook(step))}
-
-    def conditions(self, step: int, *replacements: Mapping[str, float]) -> Conditions:
-        values = dict(zip(self.keys, self.truth[:, step].tolist(), strict=True))
-        for replaced in replacements:
-            values |= replaced
-        return self.timetable.conditions(step, values)
-
-    def outlook(self, step: int) -> Outlook | None:
-        """On the controller's clock, where one of its steps begins."""
-        if step % self.ratio:
-            return None
-        length = min(self.horizon, (self.clock.steps - step) // self.ratio)
-        return replace(self.forecaster(step // self.ratio, length), long_term=self.long_term(step))
-
-
 class DevicesSimulator(Adapter):
-    """The balance, and each device that is no simulator of its own.
+    """The true series, the balance, and each device that is no simulator of its own.
 
-    New setpoints within a step start that step again from the same state. If it `confers`, a device that cannot repeat
-    a step is not stepped until the controller has said that an attempt `stands`. Otherwise only a violation goes back
-    to the controller, unless it `tells_all`, since a faulty sensor may show one. The controller's `notes` go on to the
-    recorder with the attempt that they belong to.
+    A `decision` holds the controller's setpoints, and its notes for the record. Another within the same step starts
+    that step again from the same state. If the simulator `confers`, it sends the `verdict` on a violation, and waits
+    for a new decision or for word that the attempt `stands`. It sends every verdict if it `tells_all`, since a faulty
+    sensor may show a violation, and before it steps a device that cannot repeat a step.
+
+    `close` is called with the attempt that stands, the first attempt, the number of repeats and the notes. It returns
+    the step's `measurements`.
     """
 
     def __init__(
         self,
+        study: Study,
         plant: Plant,
         state: PlantState,
+        first_step: int,
         couplings: Mapping[str, Coupling],
+        close: Callable[[Settled, Settled, int, Any], Any],
         tells_all: bool,
     ) -> None:
+        self._series_inputs = [f"values_{number}" for number in range(len(study.scenario.simulators))]
         cases = [f"case_{carrier}" for carrier in plant.networks]
         asked = [to_device(name, a) for name, coupling in couplings.items() for a in coupling.inputs]
         answers = [from_device(name, a) for name, coupling in couplings.items() for a in coupling.outputs]
         super().__init__(
-            ["conditions", "setpoints", "notes", "stands", "solution", *answers],
-            ["settled", "verdict", *cases, *asked],
+            ["decision", "stands", "solution", *self._series_inputs, *answers],
+            ["state", "measurements", "verdict", *cases, *asked],
         )
-        self.plant, self.after, self.couplings = plant, state, couplings
-        self.confers, self.tells_all = False, tells_all
-        self.attempt: Generator[dict[str, Any], Any, dict[str, Any]] | None = None
+        self.plant, self.couplings, self.confers, self.tells_all = plant, couplings, False, tells_all
+        self._series, self._close, self._state, self._step = TrueSeries(study), close, state, first_step
+        self._stepping: Stepping | None = None
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
-        if "conditions" in received:
-            self.stepping = Stepping(self.plant, self.couplings, self.after, received["conditions"])
-            self.first: Settled | None = None
-            self.retries = -1
-        if "setpoints" in received:
-            sent, self.notes = received["setpoints"], received["notes"]
+        if "decision" not in received:
+            return self._attempt.send(received)
+        sent, notes = received["decision"]
+        if self._stepping is None:
+            self.stopwatch.switch("profiles")
+            given = {key: value for name in self._series_inputs for key, value in received[name].items()}
+            conditions = self._series.conditions(self._step, given)
+            self.stopwatch.switch(self.part)
+            self._stepping = Stepping(self.plant, self.couplings, self._state, conditions)
+            self._first: Settled | None = None
+            self._retries = 0
+        else:
+            assert self._first is not None
             # An order is placed before the step is seen, so a repeat may neither change nor lose it.
-            sent = keep_orders(sent, self.first.requested, self.plant.ranges) if self.first else sent
-            self.attempt = self._attempt(sent)
-            self.retries += 1
-        if self.attempt is None:
-            return {}
-        try:
-            return self.attempt.send(None if "setpoints" in received else received)
-        except StopIteration as done:
-            self.attempt = None
-            outputs: dict[str, Any] = done.value
-            return outputs
+            sent = keep_orders(sent, self._first.requested, self.plant.ranges)
+            self._retries += 1
+        self._attempt: _Messages = self._carry_out(self._stepping, sent, notes)
+        return next(self._attempt)
 
-    def _attempt(self, sent: Setpoints) -> Generator[dict[str, Any], Any, dict[str, Any]]:
-        settled, judged = (yield from self.stepping.attempt(sent)), None
-        if self.stepping.waiting:
+    def _carry_out(self, stepping: Stepping, sent: Setpoints, notes: Any) -> _Messages:
+        settled, judged = (yield from stepping.attempt(sent)), None
+        if stepping.waiting:
             if self.confers:
-                self.first, judged = self.first or settled, settled
+                self._first, judged = self._first or settled, settled
                 yield {"verdict": settled.state.verdict}
-            described, settled = settled, (yield from self.stepping.commit())
-            if self.first and self.retries:
+            described, settled = settled, (yield from stepping.commit())
+            if self._first and self._retries:
                 # What the real device does beside its description is no cost of redispatch.
-                costs = {**self.first.costs, "deviation": settled.total_cost - described.total_cost}
-                self.first = replace(self.first, costs=costs)
+                costs = {**self._first.costs, "deviation": settled.total_cost - described.total_cost}
+                self._first = replace(self._first, costs=costs)
             else:
-                self.first = None
-        self.after, self.first = settled.state, self.first or settled
-        outputs = {"settled": (settled, self.first, self.retries, *self.notes)}
+                self._first = None
+        self._first = self._first or settled
         is_new = judged is None or judged.balanced != settled.balanced
-        return (
-            outputs | {"verdict": settled.state.verdict}
-            if is_new and (self.tells_all or not settled.state.verdict.feasible)
-            else outputs
-        )
+        if self.confers and is_new and (self.tells_all or not settled.state.verdict.feasible):
+            yield {"verdict": settled.state.verdict}
+        self._state, self._step, self._stepping = settled.state, self._step + 1, None
+        outputs = {"measurements": self._close(settled, self._first, self._retries, notes)}
+        yield outputs | {"state": settled.state} if self._step < self.plant.clock.steps else outputs
 
 
 class LoadcaseSimulator(Adapter):
     """Solves the load cases of one network. Its state travels with each case, so a repeat advances nothing."""
+
+    part = "networks"
 
     def __init__(self, network: Network, linearise: Linearise | None) -> None:
         super().__init__(["case"], ["solution"])

@@ -19,9 +19,9 @@ from cosim.loading.load import Overrides, ScenarioSource, load
 from cosim.loading.user_code import activate_folder_of
 from scenarios.core.errors import InputError
 from scenarios.messages import Setpoints, Verdict, read_only
-from simulators.adapters import ProfilesSimulator
 from simulators.forecasts.forecaster import Outlook
 from simulators.plant import Plant, PlantState
+from simulators.profiles import Forecasts
 from simulators.setpoints import read_setpoints
 from simulators.signals import Signals
 
@@ -32,8 +32,10 @@ class ControllerSimulator(Standalone):
     Input: the plant's `state`, time-shifted. Output: `setpoints`, in every step of the plant.
     """
 
+    acts_unasked, part = True, "controller"
+
     def __init__(self) -> None:
-        super().__init__(["outlook", "state", "verdict"], ["setpoints", "notes", "stands"])
+        super().__init__(["state", "verdict"], ["decision", "stands"])
         self._serving = False
 
     def init(  # type: ignore[override]
@@ -74,21 +76,26 @@ class ControllerSimulator(Standalone):
             raise InputError(
                 "in a world of your own, start an external controller yourself, and connect it to the plant."
             )
-        plant, self.profiles = Plant(study), ProfilesSimulator(study)
-        self.serve(
-            plant, Observer(study, Signals(study, plant.ranges)), chosen, plant.initial_state(), max_retries=0
-        )
+        plant = Plant(study)
+        self.serve(plant, Observer(study, Signals(study, plant.ranges)), chosen, plant.initial_state())
         chosen.start(System.of(study))
         self.open_controllers(Supervision(), {})
         return self.meta
 
     def serve(
-        self, plant: Plant, observer: Observer, controller: Controller, state: PlantState, max_retries: int
+        self,
+        plant: Plant,
+        observer: Observer,
+        controller: Controller,
+        state: PlantState,
+        first_step: int = 0,
+        max_retries: int = 0,
     ) -> Self:
         """It acts once in each of its steps, and revises at most `max_retries` times in each of the plant's."""
         self.ranges, self.observer, self.controller = plant.ranges, observer, controller
         self.state, self.max_retries, self._serving = state, max_retries, True
         study, self.signals = observer.study, observer.signals
+        self._forecasts, self.plant_step = Forecasts(study), first_step
         self.locals = [
             LocalControl(name, study, self.ranges, self.signals) for name in study.scenario.local_controllers
         ]
@@ -132,16 +139,23 @@ class ControllerSimulator(Standalone):
     def advance(self, step: int, received: dict[str, Any]) -> Mapping[str, Any]:
         if step and "state" not in received:
             raise InputError("the controller got no state. Connect the plant's, with time_shifted.")
-        return self._begin(step, self.profiles.outlook(step), received.get("state", self.state))
+        setpoints, _ = self._begin(step, received.get("state", self.state))["decision"]
+        return {"setpoints": setpoints}
 
     def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
-        if "outlook" in received:
-            step, outlook = received["outlook"]
-            return self._begin(step, outlook, received.get("state", self.state))
-        return self._answer(received["verdict"])
+        if "verdict" in received:
+            return self._answer(received["verdict"])
+        if "state" not in received:  # the first step
+            return self._begin(self.plant_step, self.state)
+        # An output for a later time ends mosaik's same-time loop.
+        self.output_time += self.ticks
+        return self._begin(self.plant_step + 1, received["state"])
 
-    def _begin(self, step: int, outlook: Outlook | None, state: PlantState) -> dict[str, Any]:
+    def _begin(self, step: int, state: PlantState) -> dict[str, Any]:
         """There is an outlook where one of the controller's steps begins. In between, its setpoints are held."""
+        self.stopwatch.switch("profiles")
+        outlook = self._forecasts.outlook(step)
+        self.stopwatch.switch(self.part)
         self.state, self.retries = state, 0
         self.plant_step, self.offset = step, step % self.observer.ratio
         self.outlook: Outlook = outlook or self.outlook
@@ -187,4 +201,4 @@ class ControllerSimulator(Standalone):
         for local in self.locals:
             own, columns = local.replace(delivered)
             setpoints, notes = setpoints | own, notes | columns
-        return {"setpoints": setpoints, "notes": (notes | self.signals.notes, outcome)}
+        return {"decision": (setpoints, (notes | self.signals.notes, outcome))}

@@ -16,8 +16,8 @@ from scenarios.columns import (
 )
 from scenarios.core.errors import InputError
 from scenarios.devices.simulator import OutsideDevice
-from simulators.adapters import ProfilesSimulator
 from simulators.plant import Plant
+from simulators.profiles import TrueSeries
 
 
 class PlantSimulator(Standalone):
@@ -54,7 +54,7 @@ class PlantSimulator(Standalone):
                 )
         attributes: list[str] = []
         self.open(without_simulators(study).clock, time_resolution, {"Plant": attributes})
-        self.plant, self.profiles = Plant(study), ProfilesSimulator(study)
+        self.plant, self._series = Plant(study), TrueSeries(study)
         self.state = self.plant.initial_state()
         self._setpoints = {
             setpoint_column(n, k): (n, k) for n, keys in self.plant.ranges.items() for k in keys
@@ -65,7 +65,7 @@ class PlantSimulator(Standalone):
 
     def _settle(self, step: int, received: dict[str, Any]) -> dict[str, Any]:
         setpoints = copy.deepcopy(dict(received.pop("setpoints", {})))
-        conditions = self.profiles.conditions(step)
+        conditions = self._series.conditions(step, {})
         for attribute, value in received.items():
             if attribute in self._setpoints:
                 name, key = self._setpoints[attribute]

@@ -1,38 +1,28 @@
-"""The mosaik simulator that paces a run by the wall clock.
-
-mosaik's own `rt_factor` fails in a world with same-time loops, so this simulator does the same from within the world.
-"""
+"""Pace a run by the wall clock. mosaik's own `rt_factor` fails in a world with same-time loops."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Mapping
 from time import monotonic, sleep
-from typing import Any
-
-from simulators.adapters import Adapter
 
 # How soon Ctrl-C is noticed.
 _POLL_S = 0.05
 
 
-class WallClock(Adapter):
-    """Holds each settled step back until its time is over. Every other simulator waits for it to begin the next.
-
-    Deadlines count from the start, so the run catches up after a late step.
-    """
+class WallClock:
+    """Holds each step back until its time is over. Deadlines count from the start, so a late run catches up."""
 
     def __init__(self, seconds_per_step: float, interrupt: threading.Event) -> None:
-        super().__init__(["settled"], ["paced"])
         self._seconds_per_step, self._interrupt = seconds_per_step, interrupt
         self._deadline = 0.0
 
-    def setup_done(self) -> None:
+    def start(self) -> None:
         self._deadline = monotonic()
 
-    def react(self, time: int, received: Mapping[str, Any]) -> dict[str, Any]:
+    def wait(self) -> float:
+        """Wait for the end of the present step. Return how many seconds ago that was, if it is already over."""
         self._deadline += self._seconds_per_step
         late_s = max(monotonic() - self._deadline, 0.0)
         while (left_s := self._deadline - monotonic()) > 0 and not self._interrupt.is_set():
             sleep(min(left_s, _POLL_S))
-        return {"paced": (*received["settled"], late_s)}
+        return late_s

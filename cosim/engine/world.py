@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from time import perf_counter
 from typing import Any
 
 from mosaik.async_scenario import AsyncWorld
@@ -21,7 +20,6 @@ from cosim.engine.measurements import Measurements
 from cosim.engine.observer import Observer
 from cosim.engine.outside.link import Supervision
 from cosim.engine.outside.series import join
-from cosim.engine.recorder import RecorderSimulator
 from cosim.engine.waiters import forget_cancelled_waiters
 from cosim.engine.wall_clock import WallClock
 from cosim.loading.code_folder import release_names
@@ -29,19 +27,21 @@ from cosim.output.rows import Record
 from networks.base import Flow, Loadcase, Network
 from scenarios.messages import Sensitivity, State
 from scenarios.study import Study
-from simulators.adapters import DevicesSimulator, LoadcaseSimulator, ProfilesSimulator, start
+from simulators.adapters import DevicesSimulator, LoadcaseSimulator, start
 from simulators.losses import MAX_SOLVES
 from simulators.outside.stepping import MAX_CORRECTIONS
-from simulators.plant import Plant, PlantState
+from simulators.plant import Plant, PlantState, Settled
 from simulators.signals import Signals
+from simulators.stopwatch import Stopwatch
 from simulators.volt_watt import MAX_ROUNDS
 
 
 class Loop:
-    """profiles → controller → devices ⇄ networks and devices' own simulators, then the recorder.
+    """controller ⇄ devices ⇄ networks and devices' own simulators.
 
-    Violations and network solutions return within the step, on weak connections. The recorder begins the next
-    step, on time-shifted ones: it wakes the profiles, and gives the controller the settled state.
+    Each step is a same-time loop, in which all answers return on weak connections. The devices close it and send the
+    settled state to the controller, whose setpoints are valid from the next step. Each further simulator would cost
+    mosaik about as much time as a small power flow, so the series and the recording have none of their own.
     """
 
     def __init__(
@@ -62,40 +62,42 @@ class Loop:
         self.study, self.steps = study, study.clock.steps - first_step
         self.redispatches = scenario.on_violation == "redispatch" and bool(plant.networks)
         self.ticks = study.clock.step_s if scenario.simulators else 1
-        self.profiles = ProfilesSimulator(study, first_step)
         self.signals = Signals(study, plant.ranges, saved_signals)
         sensors, self._saved = self.signals.sensors, saved_simulators or {}
         self.controller = ControllerSimulator().serve(
-            plant, Observer(study, self.signals), controller, state, scenario.max_retries * self.redispatches
+            plant,
+            Observer(study, self.signals),
+            controller,
+            state,
+            first_step,
+            scenario.max_retries * self.redispatches,
         )
         self.members = Members(study, self._saved)
-        self.devices = DevicesSimulator(plant, state, self.members.by_name, sensors.misread_networks)
+        self.devices = DevicesSimulator(
+            study, plant, state, first_step, self.members.by_name, self._close, sensors.misread_networks
+        )
         linearises = self.redispatches or scenario.controller.networks
         self.networks = {
             carrier: LoadcaseSimulator(net, self._linearise if linearises else None)
             for carrier, net in plant.networks.items()
         }
-        self.recorder = RecorderSimulator(
-            lambda step: record(self._with_outcome(step)), self._measure, closed
-        )
+        self._record, self._closed = record, closed
+        self._steps_closed, self._has_closed_one = 0, asyncio.Event()
         self.supervision = Supervision()
         # Set from any thread; `closed` looks at it after each step.
         self.interrupt = self.supervision.interrupt
         self.wall_clock = WallClock(real_time * study.clock.step_s, self.interrupt) if real_time else None
-        self._began = self._ended = 0.0
+        self._stopwatch = Stopwatch()
+        members = (member.simulator for member in self.members.by_name.values())
+        for simulator in (self.controller, self.devices, *self.networks.values(), *members):
+            simulator.stopwatch = self._stopwatch
 
     def seconds(self) -> dict[str, float]:
         """The time of the loop, and its parts."""
-        parts = {
-            "controller": self.controller.seconds,
-            "networks": sum((network.seconds for network in self.networks.values()), 0.0),
-            "devices": self.devices.seconds + self.members.seconds(),
-            "profiles": self.profiles.seconds,
-            "recording": self.recorder.seconds,
-        }
-        loop_s = self._began and (self._ended or perf_counter()) - self._began
-        parts |= {"waiting": self.wall_clock.seconds} if self.wall_clock else {}
-        return {"loop": loop_s, **parts, "mosaik": max(loop_s - sum(parts.values()), 0.0)}
+        parts = ["controller", "networks", "devices", "profiles", "recording"]
+        parts += ["waiting", "mosaik"] if self.wall_clock else ["mosaik"]
+        seconds = {part: self._stopwatch.seconds[part] for part in parts}
+        return {"loop": sum(seconds.values()), **seconds}
 
     def notices(self) -> list[str]:
         """What the user must hear of the outside simulators."""
@@ -126,10 +128,27 @@ class Loop:
             record = replace(record, outcome="not_measured")
         return replace(record, reasons=violation_reasons(self.study, self.controller, record))
 
-    def _measure(self, measurements: Measurements) -> None:
-        self.members.measure(measurements)
+    def _close(self, settled: Settled, first: Settled, retries: int, notes: Any) -> Measurements:
+        """Record a step, and tell the outside devices and controllers of it."""
+        record = Record(settled, first, retries, *notes)
+        if self.wall_clock:
+            self._stopwatch.switch("waiting")
+            record = replace(record, late_s=self.wall_clock.wait())
+        self._stopwatch.switch("recording")
+        row = self._record(self._with_outcome(record))
+        self.members.measure(measurements := Measurements(row, settled.state.verdict, settled.inputs))
         for controller in self.controller.externals:
             controller.measure(measurements)
+        self._closed()
+        self._steps_closed += 1
+        self._has_closed_one.set()
+        return measurements
+
+    async def _wait_for_closing(self, time: int) -> None:
+        """Return once all steps before this time are closed, so that a failure at this time loses none of them."""
+        while self._steps_closed < time // self.ticks:
+            self._has_closed_one.clear()
+            await self._has_closed_one.wait()
 
     def run(self) -> None:
         """Raises whatever a simulator raises, and `KeyboardInterrupt`."""
@@ -160,7 +179,9 @@ class Loop:
         async with AsyncWorld(time_resolution=tick_s, cache=False, max_loop_iterations=iterations) as world:
             await self._wire(world)
             forget_cancelled_waiters(world)
-            self._began = perf_counter()
+            if self.wall_clock:
+                self.wall_clock.start()
+            self._stopwatch.switch("mosaik")
             try:
                 # Each of our own waits for an input, so only other simulators need to be kept from running ahead.
                 await world.run(self.steps * self.ticks, lazy_stepping=bool(self.study.scenario.simulators))
@@ -170,40 +191,25 @@ class Loop:
                     raise
                 raise error.__context__ from None
             finally:
-                self._ended = perf_counter()
+                self._stopwatch.switch(None)
 
     async def _wire(self, world: AsyncWorld) -> None:
         add = partial(start, world, ticks=self.ticks)
-        profiles = await add("profiles", self.profiles)
         with world.group():
             controller = await add("controller", self.controller)
             devices = await add("devices", self.devices)
             networks = {c: await add(f"network_{c}", net) for c, net in self.networks.items()}
             await self.members.join(world, devices, self.ticks)
-        recorder = await add("recorder", self.recorder)
-        world.set_initial_event("profiles", self.ticks - 1)
-        world.connect(profiles, controller, "outlook")
-        world.connect(profiles, devices, "conditions")
-        world.connect(controller, devices, "setpoints", "notes")
+        world.set_initial_event("controller", self.ticks - 1)
+        world.connect(controller, devices, "decision", "stands")
+        world.connect(devices, controller, "state", "verdict", weak=True)
         for carrier, network in networks.items():
             world.connect(devices, network, (f"case_{carrier}", "case"))
             world.connect(network, devices, "solution", weak=True)
-        # A controller that cannot revise a step is not asked, which saves mosaik a connection to watch.
+        # A controller that cannot revise a step is not asked.
         self.devices.confers = bool(self.controller.max_retries)
-        if self.devices.confers:
-            world.connect(devices, controller, "verdict", weak=True)
-            if not all(member.repeatable for member in self.members.by_name.values()):
-                world.connect(controller, devices, "stands")
-        if self.wall_clock:
-            wall_clock = await add("wall.clock", self.wall_clock)
-            world.connect(devices, wall_clock, "settled")
-            world.connect(wall_clock, recorder, ("paced", "settled"))
-        else:
-            world.connect(devices, recorder, "settled")
-        world.connect(recorder, profiles, "closed", time_shifted=self.ticks)
-        world.connect(recorder, controller, "state", time_shifted=self.ticks)
         if self.study.scenario.simulators:
-            await join(world, self.study, profiles, recorder, self.supervision, self.recorder.wait_for)
+            await join(world, self.study, devices, self.supervision, self._wait_for_closing)
 
 
 def _inside_event_loop() -> bool:

@@ -22,8 +22,9 @@ from scenarios.columns import (
 from scenarios.messages import Setpoint, Setpoints, Verdict, read_only
 from scenarios.settings.extensions import ExternalSettings
 from scenarios.study import Study
-from simulators.adapters import InterruptError, ProfilesSimulator
+from simulators.adapters import InterruptError
 from simulators.plant import PlantState
+from simulators.profiles import Forecasts
 from simulators.setpoints import Ranges, SetpointError, read_setpoints
 from simulators.signals import Signals
 
@@ -40,7 +41,7 @@ class LocalControl:
         # The study as it would be with this controller in the place of the central one.
         scenario = study.scenario.model_copy(update={"controller": self.settings, "local_controllers": {}})
         self.study = replace(study, scenario=scenario, model=None)
-        self.observer, self._profiles = Observer(self.study, signals), ProfilesSimulator(self.study)
+        self.observer, self._forecasts = Observer(self.study, signals), Forecasts(self.study)
         self._own: dict[str, Setpoint] = {}
         self._notes: dict[str, float] = {}
 
@@ -58,7 +59,7 @@ class LocalControl:
 
     def act(self, step: int, state: PlantState, central: Mapping[str, Setpoint]) -> None:
         """Called in every step of the plant. Between its own steps, its setpoints are held."""
-        outlook = self._profiles.outlook(step)
+        outlook = self._forecasts.outlook(step)
         self._outlook: Any = outlook or self._outlook
         self._seen, self._is_due = self.observer.observe(step, state, self._outlook), outlook is not None
         if self._is_due:

@@ -18,7 +18,7 @@ from simulators.adapters import start
 from simulators.outside.stepping import from_device, to_device
 
 # How the loop's other simulators begin their names. A device's name has no dot, so one with it cannot clash.
-_TAKEN = ("profiles", "controller", "devices", "recorder", "network_", "simulator_", "feeder_", "collector_")
+_TAKEN = ("controller", "devices", "network_", "simulator_", "feeder_", "collector_")
 
 
 class Members:
@@ -51,9 +51,6 @@ class Members:
     def measure(self, measurements: Measurements) -> None:
         for member in self.by_name.values():
             member.measure(measurements)
-
-    def seconds(self) -> float:
-        return sum(member.simulator.seconds for member in self.by_name.values())
 
     @property
     def resumable(self) -> bool:

@@ -172,10 +172,8 @@ def _to_series(study: Study, name: str, output: SimulatorOutput) -> Callable[[fl
     return as_series
 
 
-async def join(
-    world: AsyncWorld, study: Study, profiles: Any, recorder: Any, supervision: Supervision, gate: Gate
-) -> None:
-    """Start each simulator, and wire it between the recorder and the profiles."""
+async def join(world: AsyncWorld, study: Study, devices: Any, supervision: Supervision, gate: Gate) -> None:
+    """Start each simulator, and wire it to the devices, which give its measurements and take its series."""
     step_s, simulators = study.clock.step_s, study.scenario.simulators
     entities = {name: await _start(world, study, name, supervision, gate) for name in simulators}
     between = wires(simulators)
@@ -185,7 +183,7 @@ async def join(
         _check_attributes(name, entities[name], settings.inputs, settings.outputs)
         feeder = await start(world, f"feeder_{number}", _Feeder(study, name, feeds), step_s)
         collector = await start(world, f"collector_{number}", _Collector(study, name, settings), step_s)
-        world.connect(recorder, feeder, "measurements", time_shifted=1)
+        world.connect(devices, feeder, "measurements", time_shifted=1)
         for attribute in feeds:
             world.connect(feeder, entities[name], (f"feed {attribute}", attribute))
         for attribute in settings.outputs:
@@ -194,7 +192,7 @@ async def join(
             ):  # mosaik warns of an output that is an event; the collector holds it
                 warnings.filterwarnings("ignore", "A connection between the non-persistent")
                 world.connect(entities[name], collector, (attribute, f"tap {attribute}"))
-        world.connect(collector, profiles, ("values", f"values_{number}"))
+        world.connect(collector, devices, ("values", f"values_{number}"))
     for number, wire in enumerate(between):
         origin, output = entities[wire.giver], wire.output
         _check_attributes(wire.giver, origin, (), [output])

@@ -34,3 +34,18 @@ def test_the_controller_is_woken_again_only_by_a_violation(tmp_path, monkeypatch
     steps = run(source, tmp_path / "run").steps
     assert steps["feasible"].all()
     assert set(woken) == {1} and len(woken) == steps["retries"].sum()
+
+
+def test_a_step_wakes_each_simulator_only_for_its_own_work(tmp_path, monkeypatch):
+    """The controller decides, the devices ask the network, and they settle the step with its answer."""
+    woken, step = [], Adapter.step
+
+    def watched(self, time, inputs, max_advance):
+        woken.append(self.part)
+        return step(self, time, inputs, max_advance)
+
+    monkeypatch.setattr(Adapter, "step", watched)
+    source = on_net(two_feeders(0.1, km=1), tmp_path, {"wind": wind(hourly([500, 600, 400]))}, 3)
+    seconds = run(source, tmp_path / "run", controller="rules").summary["seconds"]
+    assert woken == ["controller", "devices", "networks", "devices"] * 3
+    assert min(seconds.values()) > 0 and seconds["loop"] < seconds["total"]
