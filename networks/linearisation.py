@@ -24,6 +24,11 @@ class LazyGradients(Mapping[str, Array]):
     def __init__(self, compute: Callable[[], Mapping[str, Array]]) -> None:
         self._all = cache(compute)
 
+    @property
+    def is_known(self) -> bool:
+        """Whether they have been computed."""
+        return bool(self._all.cache_info().currsize)
+
     def __getitem__(self, quantity: str) -> Array:
         return self._all()[quantity]
 

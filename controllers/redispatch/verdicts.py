@@ -64,10 +64,8 @@ class VerdictReader:
 
     def _planned(self) -> Array | None:
         """The plan's inputs of the present step, by outcome."""
-        points, step = self.planner.trajectory.points, self.planner.step
-        if (0, step) not in points:
-            return None
-        return np.array([points[outcome, step].planned for outcome in range(self.planner.inputs.shape[0])])
+        trajectory = self.planner.trajectory
+        return trajectory.planned[:, 0].copy() if len(trajectory) else None
 
     def remember(self, verdict: Verdict) -> None:
         """Learn from the verdict on the step that has ended."""
@@ -106,7 +104,7 @@ class VerdictReader:
 
     def _expected_excess(self, names: Sequence[str]) -> Array:
         """In each limit's unit, or NaN. Where a plan must break limits, its model also knows those without a row."""
-        binding, model = self.binding(), self.planner.trajectory.points[0, self.planner.step].model
+        binding, model = self.binding(), self.planner.trajectory.present
         expected = np.array([binding.get(name, np.nan) for name in names])
         if not (any(binding.values()) and model and model.exact_limits and model.excess is not None):
             return expected
@@ -122,7 +120,7 @@ class VerdictReader:
     def _present_rows(self) -> Tangents:
         """The tangents that the plan has for the present step."""
         planner = self.planner
-        model = planner.trajectory.points[0, planner.step].model
+        model = planner.trajectory.present
         exact = planner.has_exact_limits(planner.step)
         rows = planner.measured.tangents(len(planner.inputs.names), planner.step, only_misjudged=exact)
         if (
@@ -130,7 +128,7 @@ class VerdictReader:
             and model.outages == planner.measured.outages
             and model.limits.gradient.shape[1] == len(planner.inputs.names)
         ):
-            rows += model.limits.where(~np.isin(model.limits.names, rows.names))
+            rows += model.limits.where(~model.limits.having(set(rows.names)))
         return rows
 
     def _measure(self, verdict: Verdict, planned: Array, real: bool) -> tuple[Array, Tangents]:
@@ -157,7 +155,7 @@ class VerdictReader:
         for group in groups:
             point = inputs.vector(group[0].point, x)
             tangents = self._tangents(group, point)
-            reported += (tangents := tangents.where(~np.isin(tangents.names, shown)))
+            reported += (tangents := tangents.where(~tangents.having(shown)))
             self._keep(tangents, point, verdict)
         if here or not found:
             self._keep(self._loosened(verdict, x, [*reported.names, *shown]), x, verdict)
@@ -179,7 +177,7 @@ class VerdictReader:
         """Move each row that x meets or breaks to the measured value, where the verdict shows more room."""
         planner, rows = self.planner, self._present_rows()
         sizes_kw, believed_kw = planner.inputs.sizes_kw(rows.gradient, x), rows.at(x)
-        doubted = (believed_kw > -CLOSE * sizes_kw) & ~np.isin(rows.names, list(reported))
+        doubted = (believed_kw > -CLOSE * sizes_kw) & ~rows.having(set(reported))
         if not doubted.any() or not (measured := verdict.values.get(self._carrier)):
             return Tangents.none(len(x))
         values = {name: np.array(list(by_element.values())) for name, by_element in measured.items()}
@@ -215,7 +213,7 @@ class VerdictReader:
     def _modelled_excess(self, x: Array, verdict: Verdict) -> Array:
         """The excess of each limit at x, by the nonlinear model."""
         planner, outages = self.planner, self.planner.measured.outages
-        model = planner.trajectory.points[0, planner.step].model
+        model = planner.trajectory.present
         if model and model.excess is not None and model.outages == outages and _same(model.anchor, x):
             return model.excess
         if not (self._modelled and _same(self._modelled[0], x)):
@@ -267,14 +265,9 @@ class VerdictReader:
         planner = self.planner
         if (true_kw := measured_losses_kw(verdict).get(self._carrier)) is None:
             return False
-        planner.last_losses_kw, point = true_kw, planner.trajectory.points.get((0, planner.step))
-        if (
-            point
-            and point.model
-            and planner.outputs.is_loss.any()
-            and point.model.outages == planner.measured.outages
-        ):
-            true_kw = point.model.losses_kw
+        planner.last_losses_kw, model = true_kw, planner.trajectory.present
+        if model and planner.outputs.is_loss.any() and model.outages == planner.measured.outages:
+            true_kw = model.losses_kw
         error_kw = true_kw - planner.planned_losses_kw.get(planner.step, true_kw)
         shortfall_kw = verdict.shortfall_kw[self._carrier]
         if not 0 < abs(shortfall_kw) <= 1.01 * abs(error_kw) + _NEGLIGIBLE_KW:

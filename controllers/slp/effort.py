@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from controllers.slp.accuracy import Errors
 from controllers.slp.limits import CLOSE
+from scenarios.core.clock import Array, Mask
 
 # A later step is linearised again once an input has moved by this share for each step that it lies ahead: where a
 # limit binds, where none does, and at most.
@@ -24,13 +27,13 @@ _SHORTEST_COUNTED = 10
 
 
 class Renewal(NamedTuple):
-    """When a step's linear model is renewed."""
+    """By step, when its linear model is renewed."""
 
     # The network is solved again once an input has moved by this share of its largest value in the window. With 0,
     # a model of an earlier window is renewed too, since the measured state may differ.
-    moved: float
+    moved: Array
     # The error up to which the model is then kept all the same, or 0.
-    rough: float
+    rough: Array
 
 
 @dataclass(frozen=True)
@@ -66,19 +69,24 @@ class Effort:
         """After the first window, the rough steps are checked once in each window, before its first solve."""
         return self.refined_steps if (solved or self.rounds) and not self.first_window else self.length
 
-    def renewal(self, t: int, binds: bool, solved: bool) -> Renewal:
-        """For the points of a plan that has just been `solved`, or for the guess before a solve."""
-        if t < self.firm_steps:
-            return Renewal(0.0 if solved else _MOVED, 0.0)
-        moved = min((_MOVED_IF_BINDING if binds else _MOVED) * (t - self.firm_steps + 1), _MOVED_AT_MOST)
-        return Renewal(moved, self._allowed_error(t) if t >= self.refined_steps else 0.0)
+    def renewal(self, binds: Mask, solved: bool) -> Renewal:
+        """For the points of a plan that has just been `solved`, or for the guess before a solve.
+
+        `binds` says for each of the checked steps whether a limit holds the plan back.
+        """
+        steps = np.arange(len(binds))
+        moved = np.where(binds, _MOVED_IF_BINDING, _MOVED) * (steps - self.firm_steps + 1)
+        moved[: self.firm_steps] = 0.0 if solved else _MOVED
+        return Renewal(
+            moved.clip(0, _MOVED_AT_MOST), self._allowed_error(steps) * (steps >= self.refined_steps)
+        )
 
     def good_enough(self, error: Errors, t: int) -> bool:
         """Whether a later step may be left to later windows."""
         if self.rounds >= (_LATER_ROUNDS_AT_FIRST if self.first_window else _LATER_ROUNDS):
             return True
         worst = max(error.excess, error.room - CLOSE, error.outputs * self.first_window)
-        return worst <= self._allowed_error(t)
+        return bool(worst <= self._allowed_error(t))
 
-    def _allowed_error(self, t: int) -> float:
+    def _allowed_error(self, t: Any) -> Any:
         return _ROUGH * (1 + (t - self.firm_steps) / 8)

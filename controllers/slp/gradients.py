@@ -22,13 +22,17 @@ class Gradients:
 
     def __init__(self, found: Linearisation, order: Indices, inputs: Inputs) -> None:
         self._all, self._count, self._order, self._inputs = found.gradients, len(found.inputs), order, inputs
-        is_large = isinstance(self._all, PartialGradients) and self._all.is_large
-        self._parts = self._all if isinstance(self._all, PartialGradients) and is_large else None
+        self._parts = self._all if isinstance(self._all, PartialGradients) else None
 
     def rows(self, quantity: str, elements: Indices) -> Array | None:
         """The gradients of some elements of a quantity, or None if that quantity has no gradients."""
-        if self._parts is not None and len(elements) < self._count:
-            rows = self._parts.rows(quantity, elements)
+        parts = self._parts
+        if (
+            parts is not None
+            and not parts.is_known
+            and len(elements) < (self._count if parts.is_large else 2)
+        ):
+            rows = parts.rows(quantity, elements)
         else:
             rows = self._all[quantity][elements] if quantity in self._all else None
         if rows is None:
@@ -44,7 +48,7 @@ class Gradients:
         Lengths and angles are nearly those of `Inputs.directions`, and parallel gradients stay parallel. The result
         is None where the wanted rows themselves take little more time.
         """
-        if self._parts is None or rows_wanted <= 2 * _DIRECTIONS:
+        if self._parts is None or not self._parts.is_large or rows_wanted <= 2 * _DIRECTIONS:
             return None
         # The seed is fixed, so that a resumed run chooses the same limits.
         random = np.random.default_rng(0).standard_normal((_DIRECTIONS, len(self._order)))

@@ -171,15 +171,17 @@ class Limits:
 def _tightest(directions: Array, excess_kw: Array, needed: Mask, decisions: int) -> Mask:
     """Choose rows in the order of their distance from the point, and leave out those parallel to a chosen one."""
     lengths = np.linalg.norm(directions, axis=1)
-    directions, distance = directions / lengths[:, None], -excess_kw / lengths
-    parallel = np.where(excess_kw > 0, _PARALLEL_IF_BROKEN, _PARALLEL_IF_NEAR)
-    chosen = needed.copy()
-    for _ in range(_MOST_ROWS + int(decisions)):
-        if not np.isfinite(distance).any():
+    order = np.argsort(distance := -excess_kw / lengths, kind="stable")
+    directions, distance = (directions / lengths[:, None])[order], distance[order]
+    parallel = np.where(distance < 0, _PARALLEL_IF_BROKEN, _PARALLEL_IF_NEAR)
+    chosen, remaining = needed.copy(), np.isfinite(distance)
+    for _ in range(_MOST_ROWS + int(decisions) if len(order) else 0):
+        if not remaining[best := remaining.argmax()]:
             break
-        chosen[best := int(np.argmin(distance))] = True
-        # A limit that is out of reach may be given up, so it does not stand for a broken one that is far closer.
-        far_closer = (distance < 0) & (distance > NEGLIGIBLE_SHARE * distance[best])
-        distance[(directions @ directions[best] >= parallel) & ~far_closer] = np.inf
-        distance[best] = np.inf
+        differs = directions @ directions[best] < parallel
+        if distance[best] < 0:
+            # A limit that is out of reach may be given up, so it does not stand for a broken one that is far closer.
+            differs |= (distance < 0) & (distance > NEGLIGIBLE_SHARE * distance[best])
+        remaining &= differs
+        chosen[order[best]], remaining[best] = True, False
     return chosen

@@ -11,7 +11,7 @@ from controllers.model.network_model import NetworkOutput, PlanningModel
 from controllers.slp.gradients import Gradients
 from controllers.slp.inputs import Inputs
 from controllers.slp.limits import CLOSE, Limits
-from controllers.slp.point import LinearModel
+from controllers.slp.linear_model import LinearModel
 from controllers.slp.tangents import Tangents, limit_name
 from networks.base import Network
 from networks.linearisation import LOSSES, Linearisation
@@ -111,7 +111,7 @@ class Lineariser:
         )
         if rough:
             close = new.at(trajectory) > -_CLOSE_IF_ROUGH * self._inputs.sizes_kw(new.gradient, anchor)
-            new = new.where(close | np.isin(new.names, list(binding)))
+            new = new.where(close | new.having(binding))
         if not reached:
             new = self._stopping_at(anchor, x, new, at)
         excess, outputs = self._limits.excess(values), self._output_tangents(found, trajectory)
@@ -120,7 +120,7 @@ class Lineariser:
             below, crossing = self._earlier_limits(old.limits, new, excess, trajectory)
             limits = new + below
             if old.window == at.window:
-                limits += old.limits.where(np.isin(old.limits.names, COLLAPSE))
+                limits += old.limits.where(old.limits.having({COLLAPSE}))
             limits = limits.where(limits.ranks() < _MOST_TANGENTS_OF_A_LIMIT)
             losses = self._earlier_losses(old, outputs, trajectory)
         losses_kw = float(outputs.at(trajectory)[self.is_loss].sum())
@@ -166,13 +166,13 @@ class Lineariser:
         excess = limits.excess(limited.values if limited else {})
         errors_kw = rows.at(x) - limits.of(rows.names, excess, np.nan) / rows.scale
         errors = errors_kw / (rough * inputs.sizes_kw(rows.gradient, x))
-        if (np.isin(rows.names, list(binding)) & (errors > _TOO_STRICT)).any():
+        if (rows.having(binding) & (errors > _TOO_STRICT)).any():
             return None
         known, new = set(rows.where(errors >= -1).names), Tangents.none(len(x))
         if limited and any(limits.names[place] not in known for place in np.flatnonzero(excess > 0)):
             new = limits.tangents(limited.values, self._gradients(limited), inputs, x, (), only_broken=True)
             broken = new.at(x) > rough * inputs.sizes_kw(new.gradient, x)
-            new = new.where(broken & ~np.isin(new.names, list(known)))
+            new = new.where(broken & ~new.having(known))
             rows = new + rows
         model = replace(old, limits=rows.where(rows.ranks() < _MOST_TANGENTS_OF_A_LIMIT)) if new else old
         return Linearised(model, new, found, reached=True)

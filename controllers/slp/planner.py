@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from copy import copy
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
@@ -16,10 +16,10 @@ from controllers.slp.accuracy import Errors, UnavoidableExcess, errors
 from controllers.slp.effort import Effort
 from controllers.slp.inputs import Correction, Inputs
 from controllers.slp.limits import AIM, WIDEST_AIM, Limits
+from controllers.slp.linear_model import LinearModel
 from controllers.slp.lineariser import Linearised, Lineariser
 from controllers.slp.measured import MeasuredLimits, not_replaced
 from controllers.slp.outputs import Outputs
-from controllers.slp.point import LinearModel, Point
 from controllers.slp.rows import Added
 from controllers.slp.stacked import StepRows
 from controllers.slp.tangents import Tangents
@@ -102,9 +102,11 @@ class NetworkPlanner:
     def expected_losses_kw(self, outcome: int, seen: Observation) -> Array:
         """The losses at each step's operating point. The plan adds to them what its own changes bring about."""
         losses_kw = np.full(self.inputs.shape[1], self.last_losses_kw)
-        for t in range(len(losses_kw) if self.outputs.is_loss.any() else 0):
-            if (point := self.trajectory.points.get((outcome, seen.step + t))) and (model := point.model):
-                losses_kw[t:] = model.losses_kw
+        if self.outputs.is_loss.any() and len(self.trajectory):
+            known_kw = [self.last_losses_kw]
+            for model in self.trajectory.models[outcome][: len(losses_kw)]:
+                known_kw.append(model.losses_kw if model else known_kw[-1])
+            losses_kw[:], losses_kw[: len(known_kw) - 1] = known_kw[-1], known_kw[1:]
         losses_kw[0] += self.loss_reserve_kw
         return losses_kw[: seen.steps_left]
 
@@ -123,7 +125,7 @@ class NetworkPlanner:
             seen,
             WindowRows(problem, inputs, self.outputs, self.carrier, self.step, seen.step_h),
         )
-        self._outlook, planned = self._look_ahead(), self.trajectory.guess(self.step, self._length, inputs)
+        self._outlook, planned = self._look_ahead(), self.trajectory.guess(self._length, inputs)
         self._without_points = planned is None
         self._first_window = self._without_points if not rounds else self._first_window
         if not rounds:
@@ -134,9 +136,8 @@ class NetworkPlanner:
             self._effort.refined_steps,
             self._effort.tolerance(self.planning.tolerance),
         )
-        if planned is not None:
-            self._linearise(planned, solved=False)
-            planned = self.trajectory.guess(self.step, self._length, inputs)
+        if planned is not None and self._linearise(planned, solved=False):
+            planned = self.trajectory.guess(self._length, inputs)
         x = inputs.delivered(np.clip(0.0, inputs.low, inputs.high) if planned is None else planned)
         self._aims = np.where(np.arange(self._length) < firm_steps, AIM, _LATER_AIM)
         self._aims[0] = max(self._aims[0], self.aim)
@@ -147,18 +148,23 @@ class NetworkPlanner:
         if planned is None:
             self._hold_controls(seen)
         elif self.modelled or self.exact_steps:
-            points = [
-                [self._point(outcome, t) for t in range(self._refined)] for outcome in range(len(views))
-            ]
-            self._rows.add_regions(points, self._price_per_kwh)
+            trajectory, first = self.trajectory, np.s_[:, : self._refined]
+            has_model = np.array(
+                [[bool(model) for model in own[: self._refined]] for own in trajectory.models]
+            )
+            region = trajectory.region.at(first)
+            self._rows.add_regions(trajectory.planned[first], region, has_model, self._price_per_kwh)
         return self._rows.builder.finished()
 
     @property
     def added(self) -> Added:
         return self._rows.builder.added
 
-    def _point(self, outcome: int, t: int) -> Point:
-        return self.trajectory.points[outcome, self.step + t]
+    def _models(self, steps: int) -> Iterator[tuple[int, int, LinearModel | None]]:
+        """Each outcome, each of the window's first steps, and its model."""
+        unplanned = [[None] * steps] * self.inputs.shape[0]
+        for outcome, models in enumerate(self.trajectory.models if len(self.trajectory) else unplanned):
+            yield from zip(repeat(outcome), range(steps), models)
 
     def _look_ahead(self) -> NetworkOutlook:
         told, met, seen = announcements(self._system), self.measured.outages, self._seen
@@ -174,14 +180,14 @@ class NetworkPlanner:
         """Renew the models at the points of a plan that has just been `solved`, or at the guess before a solve."""
         if not (self.modelled or self.exact_steps):
             return {}
-        effort, outlook = self._effort, replace(self._outlook, may_screen=may_screen)
-        binding = [self.binding.get(self.step + t, {}) for t in range(self._length)]
-        renewals = {
-            t: effort.renewal(t, bool(binding[t]), solved)
-            for t in range(effort.checked_steps(solved))
-            if self.modelled or outlook.exact_limits[t]
-        }
-        return self.trajectory.linearise(self.lineariser, self.inputs, outlook, planned, renewals, binding)
+        outlook, count = replace(self._outlook, may_screen=may_screen), self._effort.checked_steps(solved)
+        if not (steps := [t for t in range(count) if self.modelled or outlook.exact_limits[t]]):
+            return {}
+        binding = [self.binding.get(step, {}) for step in range(self.step, self.step + count)]
+        renewal = self._effort.renewal(np.array(list(map(bool, binding))), solved)
+        return self.trajectory.linearise(
+            self.lineariser, self.inputs, outlook, planned, steps, renewal, binding
+        )
 
     def _limit_rows(self) -> list[StepRows]:
         """Each step's tangents from the model, and the measured ones in their place where those know better."""
@@ -196,11 +202,12 @@ class NetworkPlanner:
             )
         ]
         blocks = []
-        for outcome, t in np.ndindex(self.inputs.shape[0], steps):
-            point, rows = self.trajectory.points.get((outcome, self.step + t)), self._measured_by_step[t]
-            if point and point.model:
-                rows = rows + not_replaced(point.model.limits, rows, self.inputs)
-            blocks += [StepRows(outcome, t, rows)] if len(rows) else []
+        for outcome, t, model in self._models(steps):
+            rows = self._measured_by_step[t]
+            if model and model.limits.names:
+                rows = rows + not_replaced(model.limits, rows, self.inputs)
+            if rows.names:
+                blocks.append((outcome, t, rows))
         return blocks
 
     def _output_rows(self, x: Array) -> tuple[list[StepRows], list[StepRows]]:
@@ -208,10 +215,9 @@ class NetworkPlanner:
         outputs, present, earlier = self.outputs, [], []
         # Without a model the losses stay as they were last measured, and the feed points share the power freely.
         unknown = constant_tangents(outputs.names, outputs.is_loss * self.last_losses_kw, x.shape[2])
-        for outcome, t in np.ndindex(len(x), self._length):
-            point = self.trajectory.points.get((outcome, self.step + t))
-            if not (point and (model := point.model)):
-                present.append(StepRows(outcome, t, unknown.where(~outputs.is_feed)))
+        for outcome, t, model in self._models(self._length):
+            if not model:
+                present.append((outcome, t, unknown.where(~outputs.is_feed)))
                 continue
             rows, reserve_kw = model.outputs, 0.0 if t else self.loss_reserve_kw
             if not t and self.loss_free is not None:
@@ -219,9 +225,13 @@ class NetworkPlanner:
                 rows = replace(
                     rows, gradient=rows.gradient - dropped, offset=rows.offset + dropped @ model.anchor
                 )
-            elif t < self._refined and len(model.earlier_losses) and not point.gains_from_losses:
-                earlier.append(StepRows(outcome, t, model.earlier_losses.raised(reserve_kw)))
-            present.append(StepRows(outcome, t, rows.raised(reserve_kw, outputs.is_loss)))
+            elif (
+                t < self._refined
+                and model.earlier_losses
+                and not self.trajectory.gains_from_losses[outcome, t]
+            ):
+                earlier.append((outcome, t, model.earlier_losses.raised(reserve_kw)))
+            present.append((outcome, t, rows.raised(reserve_kw, outputs.is_loss)))
         return present, earlier
 
     def _hold_controls(self, seen: Observation) -> None:
@@ -237,49 +247,33 @@ class NetworkPlanner:
 
     def review(self, solution: Array, duals: Array | None) -> bool:
         """Move the points to this solution, and linearise again. Return whether the plan has converged."""
-        inputs, length = self.inputs, self._length
-        planned = inputs.planned(solution)
+        inputs, trajectory, planned = self.inputs, self.trajectory, self.inputs.planned(solution)
         x, outputs = inputs.delivered(planned), self.outputs.values(solution)
         self._read_expectations(x, outputs)
         outputs[:, 0] -= self.loss_reserve_kw * self.outputs.is_loss
-        refined = list(np.ndindex(len(x), self._refined if self.modelled or self.exact_steps else 0))
-        before = {(o, t): copy(self.trajectory.points.get((o, self.step + t))) for o, t in refined}
-        self.trajectory.move_to(self.step, length, planned, inputs)
-        for outcome, t in (invented := self._rows.invented_losses(solution, x)):
-            self._point(outcome, t).gains_from_losses = True
+        before = trajectory.first_steps(self._refined)
+        trajectory.move_to(self._length, planned, inputs)
+        invented = self._rows.invented_losses(solution, x)
+        trajectory.gains_from_losses[invented] = True
         may_screen = self._rounds % _ROUNDS_PER_FULL_CHECK < _ROUNDS_PER_FULL_CHECK - 1
-        renewed, converged = self._linearise(planned, solved=True, may_screen=may_screen), not invented
-        widened = np.zeros(inputs.shape, bool)
-        for outcome, t in dict.fromkeys([*refined, *renewed]):
-            found, old = renewed.get((outcome, t)), before.get((outcome, t))
-            error = self._errors(found, outcome, t, planned, outputs) if found else Errors(0.0, 0.0, 0.0)
-            if t >= self._firm_steps:
-                converged &= self._effort.good_enough(error, t)
-            elif not error.converged(self._tolerance) or (
-                found and self._shows_new_slopes(found.model, old.model if old else None)
-            ):
-                converged = False
-            if (
-                old
-                and old.model
-                and (not found or found.reached)
-                and (planned[outcome, t] != old.planned).any()
-            ):
-                move = (planned[outcome, t] - old.planned) * old.model.depends_on(x.shape[2]) * inputs.decided
-                if (move := np.where(np.abs(move) > 1e-9 * (1 + np.abs(old.planned)), move, 0.0)).any():
-                    region = old.region.after(
-                        move,
-                        error.converged(self._tolerance),
-                        any(self.binding[self.step + t].values()),
-                    )
-                    self._point(outcome, t).region = region
-                    widened[outcome, t] = (region.radius > old.region.radius) & (
-                        region.direction == old.region.direction
-                    )
+        renewed = self._linearise(planned, solved=True, may_screen=may_screen)
+        converged, accurate = not len(invented[0]), np.ones(inputs.shape[:2], bool)
+        for (outcome, t), found in renewed.items():
+            if found:
+                error = self._errors(found, outcome, t, planned, x, outputs)
+                accurate[outcome, t] = error.converged(self._tolerance)
+                if t >= self._firm_steps:
+                    converged &= self._effort.good_enough(error, t)
+                elif not accurate[outcome, t] or self._shows_new_slopes(
+                    found.model, before.model(outcome, t)
+                ):
+                    converged = False
+        ranked = np.array([any(self.binding[self.step + t].values()) for t in range(self._refined)], bool)
+        widened = trajectory.adapt_regions(before, planned, accurate, ranked, inputs)
         self._last_round = planned
         converged &= self._regions_hold_nothing_back(duals, planned, widened) or self._unavoidable.settled
         converged = converged and not self._was_held_by_a_crossing_tangent(renewed)
-        return converged and self._holds_after_all_outages(planned, outputs)
+        return converged and self._holds_after_all_outages(planned, x, outputs)
 
     def _was_held_by_a_crossing_tangent(self, renewed: Mapping[tuple[int, int], Linearised | None]) -> bool:
         """Such a plan is solved again without that tangent, but only once, since the limit may have a true kink."""
@@ -290,13 +284,12 @@ class NetworkPlanner:
         self._has_tried_without = True
         return True
 
-    def _holds_after_all_outages(self, planned: Array, outputs: Array) -> bool:
+    def _holds_after_all_outages(self, planned: Array, x: Array, outputs: Array) -> bool:
         """The rounds solve only the N−1 outages that come close to a limit. A plan that has converged meets all."""
-        firm = (self._point(outcome, t).model for outcome, t in np.ndindex(len(planned), self._firm_steps))
-        if not any(model and model.screened for model in firm):
+        if not any(model and model.screened for _, _, model in self._models(self._firm_steps)):
             return True
         return all(
-            self._errors(found, *place, planned, outputs).converged(self._tolerance)
+            self._errors(found, *place, planned, x, outputs).converged(self._tolerance)
             for place, found in self._linearise(planned, solved=True, may_screen=False).items()
             if found
         )
@@ -318,15 +311,19 @@ class NetworkPlanner:
         Hydrogen saves no CO₂ at a point where no burner runs, so a plan made there has no reason to inject any.
         """
         of_devices, count = ~(self.outputs.is_loss | self.outputs.is_feed), len(self.inputs.names)
+        if not of_devices.any():
+            return False
         change = new.outputs.gradient[:, -count:] - (old.outputs.gradient[:, -count:] if old else 0.0)
         return bool(np.abs(self.inputs.directions(change[of_devices])).max(initial=0.0) > _NEW_SLOPE)
 
-    def _errors(self, found: Linearised, outcome: int, t: int, planned: Array, outputs: Array) -> Errors:
+    def _errors(
+        self, found: Linearised, outcome: int, t: int, planned: Array, x: Array, outputs: Array
+    ) -> Errors:
         if not found.reached:
             # Where the plan stays at a point without a solution, no decision leads to one.
             stays = self._rounds and np.allclose(self._last_round[outcome, t], planned[outcome, t])
             return Errors(0.0 if stays else np.inf, 0.0, 0.0)
-        at, rows = self.inputs.delivered(planned)[outcome, : t + 1], found.new
+        at, rows = x[outcome, : t + 1], found.new
         rows = not_replaced(rows, self._measured_by_step[t], self.inputs)
         output_errors_kw = found.model.outputs.at(at) - outputs[outcome, t]
         return errors(
@@ -361,7 +358,7 @@ class NetworkPlanner:
     def settled_by_itself(self) -> bool:
         """False where only a very firm trust region ended the jumps of a step that keeps its limits."""
         steps = [t for t in range(self._firm_steps) if not any(self.binding[self.step + t].values())]
-        return not any(self._point(0, t).region.forced(self.inputs.powers) for t in steps)
+        return not self.trajectory.region.at((0, steps)).forced(self.inputs.powers)
 
     @property
     def region_rows(self) -> range:

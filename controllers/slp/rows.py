@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +15,7 @@ from scipy import sparse
 from controllers.slp.inputs import Inputs
 from controllers.slp.limits import Limits
 from controllers.slp.outputs import Outputs
-from controllers.slp.stacked import Label, StackedRows
+from controllers.slp.stacked import StackedRows
 from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, Rank
 from scenarios.core.clock import Array, Indices
 
@@ -21,6 +23,8 @@ from scenarios.core.clock import Array, Indices
 _LATER = 0.5
 # The weight of a limit that the plant enforces, such as a generator's reactive range.
 _ENFORCED = 100
+# The keys of one row in two outcomes differ by this much, which leaves room for its earlier tangents.
+_OUTCOMES_APART = 64
 # The properties of a new column, as `MilpProblem.with_columns` names them.
 _COLUMN_DEFAULTS = {
     "cost": 0.0,
@@ -33,22 +37,46 @@ _COLUMN_DEFAULTS = {
 }
 
 
+class Labels(NamedTuple):
+    """For each of some rows or columns: a name, which `suffix` ends, its step of the window, and its key."""
+
+    names: Sequence[str]
+    suffix: str
+    steps: Indices
+    keys: Keys
+
+
 @dataclass
 class Added:
-    """Where a network's rows and columns stand in a problem, each with its name and its step of the window."""
+    """Where a network's rows and columns stand in a problem. The rows of the limits come first."""
 
-    rows: dict[int, tuple[str, int]] = field(default_factory=dict)
-    columns: dict[int, tuple[str, int]] = field(default_factory=dict)
+    first_row: int = 0
+    first_column: int = 0
+    row_labels: list[Labels] = field(default_factory=list)
+    column_labels: list[Labels] = field(default_factory=list)
     # The rows of the limits; and how far each moves for a kW at the device with the most effect, and for one unit of
     # the limit's quantity.
     limit_rows: range = range(0)
     moves: Array = field(default_factory=lambda: np.zeros((0, 2)))
 
+    @cached_property
+    def rows(self) -> dict[int, tuple[str, int]]:
+        """By place, each row's name and its step of the window."""
+        return dict(enumerate(_spelled_out(self.row_labels), self.first_row))
+
+    @cached_property
+    def columns(self) -> dict[int, tuple[str, int]]:
+        return dict(enumerate(_spelled_out(self.column_labels), self.first_column))
+
+
+def _spelled_out(pieces: Sequence[Labels]) -> Iterator[tuple[str, int]]:
+    for names, suffix, steps, _ in pieces:
+        yield from zip([name + suffix for name in names], steps.tolist(), strict=True)
+
 
 @lru_cache(maxsize=100_000)
-def _identity(*words: str | int) -> int:
-    """A number above those of the model's own rows and columns."""
-    return zlib.crc32(" ".join(map(str, words)).encode()) + 2**32 << STEP_BITS
+def _number(name: str) -> int:
+    return zlib.crc32(name.encode())
 
 
 class RowBuilder:
@@ -61,153 +89,153 @@ class RowBuilder:
     def __init__(
         self, problem: MilpProblem, inputs: Inputs, outputs: Outputs, carrier: str, first_step: int
     ) -> None:
-        self._problem, self.added = problem, Added()
+        self._problem, self.added = problem, Added(len(problem.row_lower), len(problem.cost))
         self._inputs, self._outputs, self._carrier, self._first_step = inputs, outputs, carrier, first_step
-        self._first_output = int(np.prod(inputs.shape))
-        self._first_column = self._first_output + int(np.prod(outputs.shape))
-        self._row_labels: list[Label] = []
-        self._column_labels: list[Label] = []
-        # In pieces: the rows, columns and values of the entries; the rows' bounds; and the columns' properties.
-        self._entries: list[tuple[Indices, Indices, Array]] = []
-        self._row_bounds: list[tuple[Array, Array]] = []
-        self._columns: list[dict[str, Array]] = []
+        self._first_output = math.prod(inputs.shape)
+        self._first_column = self._first_output + math.prod(outputs.shape)
+        self._height = self._width = 0
+        # In pieces: by row, the columns and values of its entries, and its two bounds; and the columns' properties.
+        self._rows: list[tuple[Indices, Array, Array, Array]] = []
+        self._columns: list[tuple[slice, dict[str, Array | float]]] = []
 
     def add_limits(self, table: StackedRows, margins_kw: Array, limits: Limits) -> None:
         """tangent(x) + margin ≤ excess[limit, step].   The excess ranks above money, and all outcomes share it."""
-        if not (labels := table.labels()):
+        if not len(table):
             return
-        scales = table.tangents.scale
-        slacks = {
-            (name, step): scale for (name, _, step, _), scale in zip(labels[::-1], scales[::-1], strict=True)
-        }
-        names, steps = zip(*slacks, strict=True)
+        rows = table.tangents
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(rows.names))}
+        pairs = table.steps * len(numbers) + [numbers[name] for name in rows.names]
+        _, firsts, slacks = np.unique(pairs, return_index=True, return_inverse=True)
+        names, steps = [rows.names[row] for row in firsts.tolist()], table.steps[firsts]
+        quantities = np.array([_number(name.rpartition(" ")[2]) for name in names])
         first = self._add_columns(
-            [(f"{name}.excess_kw", 0, step, 0) for name, step in slacks],
-            rank=np.array([Rank.PHYSICS if name in limits.physical else Rank.NETWORK for name in names]),
+            self._labels(names, ".excess_kw", 0, steps),
+            rank=np.where([name in limits.physical for name in names], Rank.PHYSICS, Rank.NETWORK),
             weight=np.where(steps, _LATER, 1.0)
-            * [_ENFORCED if name in limits.enforced else 1 for name in names],
-            peers=np.array([_identity(self._carrier, name.rpartition(" ")[2]) for name in names]) + steps,
-            size=np.array(list(slacks.values())),
+            * np.where([name in limits.enforced for name in names], _ENFORCED, 1),
+            peers=self._keys(quantities, "", 0, steps),
+            size=rows.scale[firsts],
         )
-        rows = self._add_tangents(table, labels, np.full(len(labels), -np.inf), -margins_kw)
-        places = {slack: place for place, slack in enumerate(slacks, first)}
-        self._add_entries(rows, np.array([places[name, step] for name, _, step, _ in labels]), -1.0)
-        own = table.tangents.gradient[:, -len(self._inputs.names) :][:, : len(self._inputs.devices)]
-        self.added.limit_rows = self._in_problem(rows)
-        self.added.moves = np.column_stack([np.abs(own).max(axis=1, initial=0.0), 1 / scales])
+        self.added.limit_rows = self._add_tangents(table, "", -np.inf, -margins_kw, [(first + slacks, -1.0)])
+        own = rows.gradient[:, -len(self._inputs.names) :][:, : len(self._inputs.devices)]
+        self.added.moves = np.column_stack([np.abs(own).max(axis=1, initial=0.0), 1 / rows.scale])
 
-    def add_outputs(self, table: StackedRows, at_least: bool = False) -> Indices:
-        """output = tangent(x), or output ≥ tangent(x). Return the new rows, for `allow_more`."""
-        labels, outputs, count = table.labels(), self._outputs, len(table)
-        if at_least:
-            labels = [(f"{name}.earlier_tangent", *rest) for name, *rest in labels]  # type: ignore[misc]
-        rows = self._add_tangents(
-            table, labels, np.full(count, -np.inf if at_least else 0.0), np.zeros(count)
-        )
-        columns = [outputs.names.index(name) for name in table.tangents.names]
-        places = np.ravel_multi_index((table.outcomes, table.steps, columns), outputs.shape)
-        self._add_entries(rows, self._first_output + places, -1.0)
-        return rows
+    def add_outputs(self, table: StackedRows) -> None:
+        """output = tangent(x)"""
+        self._add_tangents(table, "", 0.0, 0.0, [(self._output_places(table), -1.0)])
 
-    def allow_more(self, rows: Indices, labels: Sequence[tuple[int, int]], tie: float) -> range:
-        """Let the output in each of these rows exceed its tangent. Return the problem's columns of the differences."""
-        named = [("curvature_kw", outcome, step, 0) for outcome, step in labels]
-        first = self._add_columns(named, ties=np.full(len(rows), tie))
-        self._add_entries(rows, first + np.arange(len(rows)), 1.0)
-        first += len(self._problem.cost) - self._first_column
-        return range(first, first + len(rows))
+    def add_curved_outputs(self, present: StackedRows, earlier: StackedRows, tie: float) -> range:
+        """output = present tangent + curvature ≥ each earlier tangent.   Return the problem's columns of curvature."""
+        labels = self._labels(["curvature_kw"] * len(present), "", present.outcomes, present.steps)
+        more = self._add_columns(labels, ties=tie) + np.arange(len(present))
+        self._add_tangents(present, "", 0.0, 0.0, [(self._output_places(present), -1.0), (more, 1.0)])
+        self._add_tangents(earlier, ".earlier_tangent", -np.inf, 0.0, [(self._output_places(earlier), -1.0)])
+        end = self.added.first_column + self._width
+        return range(end - len(present), end)
 
     def add_regions(self, places: Indices, centre: Array, radius: Array, charges: Array) -> range:
         """|x − centre| ≤ radius + overrun, in kW, for these places of the flattened x. Return the problem's new rows.
 
         Each kW of overrun costs its charge. An infinite charge allows none.
         """
-        if not len(places):
+        if not (count := len(places)):
             return range(0)
-        inputs = self._inputs
+        inputs, soft = self._inputs, np.isfinite(charges)
         outcomes, steps, columns = np.unravel_index(places, inputs.shape)
         kw, offset = inputs.kw_per_unit[columns], centre - inputs.constants.ravel()[places]
-        where = list(zip((inputs.names[c] for c in columns), outcomes.tolist(), steps.tolist(), strict=True))
-        labels = [(f"{name}.trust_region", outcome, step, 0) for name, outcome, step in where]
-        rows, soft = (
-            self._add_rows(labels, kw * (offset - radius), kw * (offset + radius)),
-            np.isfinite(charges),
+        names = [inputs.names[column] for column in columns.tolist()]
+        labels = self._labels(names, ".trust_region", outcomes, steps)
+        overrun = {"cost": np.where(soft, charges, 0.0), "upper": np.where(soft, np.inf, 0.0)}
+        above, below = (
+            np.arange(count) + self._add_columns(Labels(names, side, steps, labels.keys + other), **overrun)
+            for side, other in ((".above_trust_region", 0), (".below_trust_region", 1 << STEP_BITS))
         )
-        self._add_entries(rows, places, kw)
-        for side, sign in (("above", -1.0), ("below", 1.0)):
-            labels = [(f"{name}.{side}_trust_region", outcome, step, 0) for name, outcome, step in where]
-            first = self._add_columns(
-                labels, cost=np.where(soft, charges, 0.0), upper=np.where(soft, np.inf, 0.0)
-            )
-            self._add_entries(rows, first + np.arange(len(rows)), sign)
-        return self._in_problem(rows)
+        entries = (
+            np.column_stack([places, above, below]),
+            np.column_stack([kw, np.full((count, 2), [-1.0, 1.0])]),
+        )
+        return self._add_rows(labels, *entries, kw * (offset - radius), kw * (offset + radius))
 
     def finished(self) -> MilpProblem:
-        problem, height, width = self._problem, len(self._row_labels), len(self._column_labels)
-        if not height:
+        problem, width = self._problem, self._width
+        if not self._height:
             return problem
-        self.added.rows = _by_place(self._row_labels, len(problem.row_lower))
-        self.added.columns = _by_place(self._column_labels, len(problem.cost))
         outputs, output_constants = self._outputs.matrix()
         new = np.ones(width), len(problem.cost) + np.arange(width), np.arange(width + 1)
         in_variables = _stacked(
             [_parts(self._inputs.matrix), _parts(outputs), new], len(problem.cost) + width
         )
-        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        written = sparse.csr_array((values, (rows, columns)), shape=(height, in_variables.shape[0]))
+        written = _stacked(
+            [
+                (values.ravel(), columns.ravel(), columns.shape[1] * np.arange(len(columns) + 1))
+                for columns, values, _, _ in self._rows
+            ],
+            in_variables.shape[0],
+        )
         constants = written @ np.concatenate(
             [np.zeros(self._first_output), output_constants, np.zeros(width)]
         )
-        lower, upper = (np.concatenate(side) - constants for side in zip(*self._row_bounds, strict=True))
+        lower, upper = (np.concatenate([piece[side] for piece in self._rows]) - constants for side in (2, 3))
         if width:
-            own = {
-                name: np.concatenate([piece[name] for piece in self._columns]) for name in _COLUMN_DEFAULTS
-            }
-            problem = problem.with_columns(lower=np.zeros(width), keys=self._keys(self._column_labels), **own)
-        return problem.with_rows(_compact(written @ in_variables), lower, upper, self._keys(self._row_labels))
+            own = {name: np.full(width, usual) for name, usual in _COLUMN_DEFAULTS.items()}
+            for places, properties in self._columns:
+                for name, values in properties.items():
+                    own[name][places] = values
+            keys = np.concatenate([labels.keys for labels in self.added.column_labels])
+            problem = problem.with_columns(lower=np.zeros(width), keys=keys, **own)
+        keys = np.concatenate([labels.keys for labels in self.added.row_labels])
+        (rows := written @ in_variables).sort_indices()
+        return problem.with_rows(rows, lower, upper, keys)
+
+    def _output_places(self, table: StackedRows) -> Indices:
+        _, horizon, count = self._outputs.shape
+        columns = list(map(self._outputs.names.index, table.tangents.names))
+        return np.asarray(self._first_output + (table.outcomes * horizon + table.steps) * count + columns)
 
     def _add_tangents(
-        self, table: StackedRows, labels: Sequence[Label], lower: Array, upper: Array
-    ) -> Indices:
-        """lower ≤ tangent(x) ≤ upper, where x is what the plant will deliver."""
+        self,
+        table: StackedRows,
+        suffix: str,
+        lower: Array | float,
+        upper: Array | float,
+        terms: Sequence[tuple[Indices, float]],
+    ) -> range:
+        """lower ≤ tangent(x) + terms ≤ upper, where x is what the plant will deliver. A term has a column by row."""
         inputs = self._inputs
         constants = table.at(inputs.delivered(inputs.constants))
-        rows = self._add_rows(labels, lower - constants, upper - constants)
-        own, places, values = table.entries(inputs.shape)
-        self._add_entries(rows[own], places, values * inputs.follows.ravel()[places])
-        return rows
-
-    def _add_entries(self, rows: Indices, columns: Indices, values: Array | float) -> None:
-        self._entries.append((rows, columns, values * np.ones(len(rows))))
-
-    def _add_columns(self, labels: Sequence[Label], **properties: Array) -> int:
-        first = self._first_column + len(self._column_labels)
-        self._column_labels += labels
-        self._columns.append(
-            {name: np.full(len(labels), usual) for name, usual in _COLUMN_DEFAULTS.items()} | properties
+        places, slopes = table.entries(inputs.shape, inputs.decided)
+        columns, factors = zip(*terms, strict=True)
+        return self._add_rows(
+            self._labels(table.tangents.names, suffix, table.outcomes, table.steps),
+            np.column_stack([places, *columns]),
+            np.hstack([slopes * inputs.follows.ravel()[places], np.full((len(table), len(terms)), factors)]),
+            lower - constants,
+            upper - constants,
         )
-        return first
 
-    def _add_rows(self, labels: Sequence[Label], lower: Array, upper: Array) -> Indices:
-        rows = len(self._row_labels) + np.arange(len(labels))
-        self._row_labels += labels
-        self._row_bounds.append((lower, upper))
-        return rows
+    def _add_columns(self, labels: Labels, **properties: Array | float) -> int:
+        first, self._width = self._width, self._width + len(labels.names)
+        self.added.column_labels.append(labels)
+        self._columns.append((slice(first, self._width), properties))
+        return self._first_column + first
 
-    def _in_problem(self, rows: Indices) -> range:
-        first = len(self._problem.row_lower) + int(rows[0])
-        return range(first, first + len(rows))
+    def _add_rows(self, labels: Labels, columns: Indices, values: Array, lower: Array, upper: Array) -> range:
+        first, self._height = self.added.first_row + self._height, self._height + len(lower)
+        self.added.row_labels.append(labels)
+        self._rows.append((columns, values, lower, upper))
+        return range(first, first + len(lower))
 
-    def _keys(self, labels: Sequence[Label]) -> Keys:
-        carrier, first = self._carrier, self._first_step
-        keys = [
-            _identity(carrier, name, outcome, rank) + first + step for name, outcome, step, rank in labels
-        ]
-        return np.array(keys, np.int64)
+    def _labels(self, names: Sequence[str], suffix: str, outcomes: Indices | int, steps: Indices) -> Labels:
+        """Rows of one name, outcome and step are told apart by their order."""
+        keys = self._keys(np.array(list(map(_number, names))), suffix, outcomes, steps)
+        order = keys.argsort(kind="stable")
+        keys[order] += np.arange(len(keys)) - keys[order].searchsorted(keys[order]) << STEP_BITS
+        return Labels(names, suffix, steps, keys)
 
-
-def _by_place(labels: Sequence[Label], first: int) -> dict[int, tuple[str, int]]:
-    return {place: (name, step) for place, (name, _, step, _) in enumerate(labels, first)}
+    def _keys(self, numbers: Indices, suffix: str, outcomes: Indices | int, steps: Indices) -> Keys:
+        """Keys above those of the model's own rows and columns. Two that happen to be equal only slow a solve."""
+        kinds = (numbers + _number(self._carrier + suffix) + _OUTCOMES_APART * outcomes) % 2**32 + 2**32
+        return np.asarray((kinds << STEP_BITS) + self._first_step + steps, np.int64)
 
 
 def _parts(matrix: sparse.csr_array) -> tuple[Array, Indices, Indices]:
@@ -215,15 +243,8 @@ def _parts(matrix: sparse.csr_array) -> tuple[Array, Indices, Indices]:
 
 
 def _stacked(matrices: Sequence[tuple[Array, Indices, Indices]], width: int) -> sparse.csr_array:
-    """One matrix from the parts of several, which may be narrower."""
+    """One matrix from the parts of several, which may be narrower. Its indices have 32 bits, as the solver's do."""
     data, indices, starts = zip(*matrices, strict=True)
-    lengths = np.concatenate([[0], *map(np.diff, starts)])
-    parts = np.concatenate(data), np.concatenate(indices), lengths.cumsum()
-    return sparse.csr_array(parts, shape=(len(lengths) - 1, width))
-
-
-def _compact(rows: sparse.csr_array) -> sparse.csr_array:
-    """With sorted 32-bit indices, as the solver takes them."""
-    rows.sort_indices()
-    rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
-    return rows
+    ends = np.concatenate([[0], *(own[1:] - own[:-1] for own in starts)]).cumsum(dtype=np.int32)
+    parts = np.concatenate(data), np.concatenate(indices, dtype=np.int32), ends
+    return sparse.csr_array(parts, shape=(len(ends) - 1, width))

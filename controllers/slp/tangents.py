@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import chain, compress
 
 import numpy as np
 
 from scenarios.core.clock import Array, Mask
+from scenarios.core.packing import packed, unpacked
 from scenarios.messages import State
 
 
@@ -44,22 +46,36 @@ class Tangents:
         if kept.all():
             return self
         return Tangents(
-            tuple(compress(self.names, kept)), self.gradient[kept], self.offset[kept], self.scale[kept]
+            tuple(compress(self.names, kept.tolist())),
+            self.gradient[kept],
+            self.offset[kept],
+            self.scale[kept],
         )
 
     def raised(self, kw: float, rows: Mask | bool = True) -> Tangents:
         return replace(self, offset=self.offset + kw * rows) if kw else self
 
     def __add__(self, other: Tangents) -> Tangents:
-        """The rows of both. Those that reach back fewer steps get zeros for the earlier ones."""
         if not (self.names and other.names):
             return self if self.names else other
-        width = max(self.gradient.shape[1], other.gradient.shape[1])
-        wide = [
-            np.hstack([np.zeros((len(t), width - t.gradient.shape[1])), t.gradient]) for t in (self, other)
-        ]
-        offset, scale = np.concatenate([self.offset, other.offset]), np.concatenate([self.scale, other.scale])
-        return Tangents(self.names + other.names, np.vstack(wide), offset, scale)
+        return Tangents.joined([self, other])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Tangents]) -> Tangents:
+        """The rows of all parts. Those that reach back fewer steps get zeros for the earlier ones."""
+        gradients = [part.gradient for part in parts]
+        if len(widths := {gradient.shape[1] for gradient in gradients}) > 1:
+            gradients = [np.hstack([np.zeros((len(g), max(widths) - g.shape[1])), g]) for g in gradients]
+        return cls(
+            tuple(chain.from_iterable([part.names for part in parts])),
+            np.concatenate(gradients),
+            np.concatenate([part.offset for part in parts]),
+            np.concatenate([part.scale for part in parts]),
+        )
+
+    def having(self, names: Collection[str]) -> Mask:
+        """Which rows have one of these names."""
+        return np.array([name in names for name in self.names], bool)
 
     def ranks(self) -> Array:
         """For each row, the number of earlier rows with the same name."""
@@ -71,10 +87,12 @@ class Tangents:
         return np.array(ranks, int)
 
     def as_state(self) -> State:
-        arrays = {name: getattr(self, name).tolist() for name in ("gradient", "offset", "scale")}
-        return {"names": list(self.names), "width": self.gradient.shape[1], **arrays}
+        return {
+            "names": list(self.names),
+            "rows": packed(np.column_stack([self.gradient, self.offset, self.scale])),
+        }
 
     @classmethod
     def from_state(cls, state: State) -> Tangents:
-        gradient = np.array(state["gradient"], float).reshape(len(state["names"]), state["width"])
-        return cls(tuple(state["names"]), gradient, np.array(state["offset"]), np.array(state["scale"]))
+        rows = unpacked(state["rows"])
+        return cls(tuple(state["names"]), rows[:, :-2].copy(), rows[:, -2].copy(), rows[:, -1].copy())

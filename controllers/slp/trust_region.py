@@ -1,13 +1,12 @@
-"""The trust region of one step: how far each decision may move from the last plan without a charge."""
+"""The trust region of a plan: how far each decision may move from the last plan without a charge."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scenarios.core.clock import Array, Mask
-from scenarios.messages import State
 
 # Leaving the region costs this share of the carrier's marginal price for each kW, times _FIRMER to the power of the
 # decision's firmness. A charge is only money, so the region yields to demand and to limits, and to any real gain.
@@ -27,38 +26,39 @@ def overrun_charges(firmness: Array) -> Array:
     return np.where(firmness >= BOUND, np.inf, LOWEST_CHARGE * _FIRMER**firmness)
 
 
-@dataclass(frozen=True)
-class TrustRegion:
-    """By input. A decision has no region (an infinite radius) until it reverses its direction."""
+class TrustRegion(NamedTuple):
+    """The arrays' last axis is the input. A decision has no region (an infinite radius) until it reverses."""
 
     radius: Array
     firmness: Array
     # The sign of its last move.
     direction: Array
-    # Whether no move has changed it since `for_new_window`.
-    reset: bool = False
 
     @classmethod
-    def first(cls, control_range: Array) -> TrustRegion:
-        held = (control_range > 0) & np.isfinite(control_range)
+    def first(cls, control_range: Array, shape: tuple[int, ...]) -> TrustRegion:
+        held = np.broadcast_to((control_range > 0) & np.isfinite(control_range), shape)
         radius = np.where(held, _CONTROL_SHARES[1] * control_range, np.inf)
-        return cls(radius, np.where(held, _CONTROL_FIRMNESS, 0.0), np.zeros(len(held)))
+        return cls(radius, np.where(held, _CONTROL_FIRMNESS, 0.0), np.zeros(shape))
+
+    def at(self, places: Any) -> TrustRegion:
+        return TrustRegion(*(values[places] for values in self))
+
+    def put(self, places: Any, part: TrustRegion) -> None:
+        for values, new in zip(self, part, strict=True):
+            values[places] = new
 
     def for_new_window(self, control_range: Array) -> TrustRegion:
         """Forecasts and events may have changed, so the devices' regions fall back to the lowest charge."""
-        if self.reset:
-            return self
         held = (control_range > 0) & np.isfinite(control_range)
         least = np.where(held, _CONTROL_SHARES[0] * control_range, 0.0)
-        return TrustRegion(
-            np.maximum(self.radius, least), np.where(held, _CONTROL_FIRMNESS, 0.0), self.direction, reset=True
-        )
+        firmness = np.zeros(self.radius.shape) + _CONTROL_FIRMNESS * held
+        return TrustRegion(np.maximum(self.radius, least), firmness, self.direction)
 
     def forced(self, powers: int) -> bool:
         """Whether the region, and not the model, has decided any of the first `powers` inputs."""
-        return bool((self.firmness[:powers] >= _FORCED).any())
+        return bool((self.firmness[..., :powers] >= _FORCED).any())
 
-    def after(self, move: Array, accurate: bool, ranked: bool) -> TrustRegion:
+    def after(self, move: Array, accurate: Mask, ranked: Mask) -> TrustRegion:
         """Halve the region of each decision that has reversed, and widen it where one goes on along its edge.
 
         A reversal counts only where the linear model was not `accurate` for the move. In a step with a
@@ -66,12 +66,12 @@ class TrustRegion:
         """
         distance, direction = np.abs(move), np.sign(move)
         limited = np.isfinite(self.radius)
-        reversed_: Mask = (direction * self.direction < 0) & (not accurate)
+        reversed_: Mask = (direction * self.direction < 0) & ~accurate
         onward = (direction * self.direction > 0) & (distance >= 0.999 * self.radius)
         halved = np.where(limited, np.maximum(distance, self.radius), distance) / 2
         radius = np.where(reversed_, halved, np.where(onward, _GROWTH * self.radius, self.radius))
         escaped = reversed_ & (distance > 1.001 * self.radius)
-        firmness = np.where(escaped, self.firmness + (BOUND if ranked else 1), self.firmness)
+        firmness = self.firmness + escaped * np.where(ranked, BOUND, 1)
         return TrustRegion(
             radius, np.minimum(firmness, BOUND), np.where(direction != 0, direction, self.direction)
         )
@@ -82,12 +82,3 @@ class TrustRegion:
         moved = np.abs(move) > 1e-9 * np.abs(move).max()
         firmness = np.where(moved, np.maximum(self.firmness, _CONTROL_FIRMNESS), self.firmness)
         return TrustRegion(np.where(moved, np.abs(move) / 2, self.radius), firmness, self.direction)
-
-    def as_state(self) -> State:
-        radius = [None if np.isinf(value) else value for value in self.radius.tolist()]
-        return {"radius": radius, "firmness": self.firmness.tolist(), "direction": self.direction.tolist()}
-
-    @classmethod
-    def from_state(cls, state: State) -> TrustRegion:
-        radius = np.array([np.inf if value is None else value for value in state["radius"]])
-        return cls(radius, np.array(state["firmness"]), np.array(state["direction"]))

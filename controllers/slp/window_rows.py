@@ -10,19 +10,18 @@ from controllers.model.aims import MOVE
 from controllers.slp.inputs import Inputs
 from controllers.slp.limits import Limits
 from controllers.slp.outputs import Outputs
-from controllers.slp.point import Point
 from controllers.slp.rows import RowBuilder
 from controllers.slp.stacked import StackedRows, StepRows
 from controllers.slp.tangents import Tangents
-from controllers.slp.trust_region import overrun_charges
+from controllers.slp.trust_region import TrustRegion, overrun_charges
 from controllers.solver.problem import MilpProblem
-from scenarios.core.clock import Array, Indices
+from scenarios.core.clock import Array, Indices, Mask
 
 _NOISE_KW = 1e-6
 
 
 class WindowRows:
-    """`points` are by outcome and step of the window. `x` has the delivered inputs at those points."""
+    """`x` has the delivered inputs at the operating points, by outcome and step of the window."""
 
     def __init__(
         self, problem: MilpProblem, inputs: Inputs, outputs: Outputs, carrier: str, step: int, hours: float
@@ -69,52 +68,48 @@ class WindowRows:
     ) -> None:
         """Set each output to its tangent. The losses are the highest of their present and their `earlier` tangents."""
         count = len(self._inputs.names)
-        if not len(present := StackedRows.of(tangents, count)):
-            return
-        rows = self.builder.add_outputs(present)
+        present = StackedRows.of(tangents, count)
         if earlier:
-            self._earlier, labels = (
-                StackedRows.of(earlier, count),
-                [(outcome, t) for outcome, t, _ in earlier],
-            )
-            curved = {(outputs.names[outputs.is_loss.argmax()], *label, 0) for label in labels}
-            is_curved = np.array([label in curved for label in present.labels()])
-            self._present_losses = present.where(is_curved)
-            self._first_earlier = np.cumsum([0, *(len(block.tangents) for block in earlier[:-1])])
+            is_curved = np.zeros(self._inputs.shape[:2], bool)
+            is_curved[tuple(zip(*(block[:2] for block in earlier), strict=True))] = True
+            is_loss = present.tangents.having({outputs.names[outputs.is_loss.argmax()]})
+            curved = is_curved[present.outcomes, present.steps] & is_loss
+            self._present_losses, present = present.where(curved), present.where(~curved)
+            self._earlier = StackedRows.of(earlier, count)
+            self._first_earlier = np.cumsum([0, *(len(rows) for _, _, rows in earlier[:-1])])
             # In a tie, losses that are not there must weigh more than the curtailment that they would save.
-            self._curvature_columns = self.builder.allow_more(rows[is_curved], labels, 2 * MOVE * self._hours)
-            self.builder.add_outputs(self._earlier, at_least=True)
+            self._curvature_columns = self.builder.add_curved_outputs(
+                self._present_losses, self._earlier, 2 * MOVE * self._hours
+            )
+        if len(present):
+            self.builder.add_outputs(present)
 
-    def invented_losses(self, solution: Array, x: Array) -> list[tuple[int, int]]:
+    def invented_losses(self, solution: Array, x: Array) -> tuple[Indices, Indices]:
         """The outcomes and steps in which the plan's losses exceed all their tangents."""
         if not self._earlier:
-            return []
+            return np.zeros(0, np.intp), np.zeros(0, np.intp)
         present = self._present_losses
         needed_kw = np.maximum.reduceat(self._earlier.at(x), self._first_earlier) - present.at(x)
         noise_kw = 1e-4 + 1e-9 * np.abs(x[present.outcomes, present.steps]).sum(axis=1)
-        invented = present.where(solution[self._curvature_columns] > needed_kw.clip(0) + noise_kw)
-        return list(zip(invented.outcomes.tolist(), invented.steps.tolist(), strict=True))
+        invented = solution[self._curvature_columns] > needed_kw.clip(0) + noise_kw
+        return present.outcomes[invented], present.steps[invented]
 
-    def add_regions(self, points: Sequence[Sequence[Point]], price_per_kwh: float) -> None:
-        """Add the trust regions that are narrower than the bounds of their decisions."""
-        inputs, length = self._inputs, len(points[0])
-        centre, radius = np.zeros(inputs.shape), np.full(inputs.shape, np.inf)
-        firmness = np.zeros(inputs.shape)
-        for outcome, t in np.ndindex(len(points), length):
-            if (point := points[outcome][t]).model:
-                centre[outcome, t], radius[outcome, t] = point.planned, point.region.radius
-                firmness[outcome, t] = point.region.firmness
-        charges = overrun_charges(firmness)
-        self.hold(centre, radius, charges * price_per_kwh * self._hours / len(points))
+    def add_regions(self, centre: Array, region: TrustRegion, has_model: Mask, price_per_kwh: float) -> None:
+        """Add the trust regions of the first steps, where these have a model."""
+        charges = overrun_charges(region.firmness) * price_per_kwh * self._hours / len(centre)
+        self.hold(centre, np.where(has_model[:, :, None], region.radius, np.inf), charges)
 
     def hold(self, centre: Array, radius: Array, charges: Array) -> None:
-        inputs = self._inputs
-        narrower = inputs.decided & ((centre - radius > inputs.low) | (centre + radius < inputs.high))
-        self.region_places = places = np.flatnonzero(narrower)
-        _, self.region_steps, columns = np.unravel_index(places, inputs.shape)
-        self.region_radii_kw = radius.ravel()[places] * inputs.kw_per_unit[columns]
+        """Add the regions that are narrower than the bounds of their decisions. The arrays cover the first steps."""
+        inputs, first = self._inputs, np.s_[:, : centre.shape[1]]
+        narrower = inputs.decided & (
+            (centre - radius > inputs.low[first]) | (centre + radius < inputs.high[first])
+        )
+        held = np.nonzero(narrower)
+        self.region_places, self.region_steps = np.ravel_multi_index(held, inputs.shape), held[1]
+        self.region_radii_kw = radius[held] * inputs.kw_per_unit[held[2]]
         self.region_rows = self.builder.add_regions(
-            places, *(a.ravel()[places] for a in (centre, radius, charges))
+            self.region_places, centre[held], radius[held], charges[held]
         )
 
 

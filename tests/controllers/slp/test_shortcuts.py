@@ -61,9 +61,7 @@ def test_the_effort_falls_with_the_size_of_the_window(decisions, length, toleran
 def test_equal_loads_cost_the_same_under_n_minus_1_with_free_voltages(cold, tmp_path, monkeypatch):
     """Earlier tangents of other outages cross this net's limit. Kept, they raised a cold start's cost by up to 15%."""
     if cold:
-        monkeypatch.setattr(
-            "controllers.slp.trajectory.Trajectory.shift_to", lambda self, *_: self.points.clear()
-        )
+        monkeypatch.setattr("controllers.slp.trajectory.Trajectory.shift_to", lambda self, *_: self._keep([]))
     network = {
         "builtin": "case5",
         "controllable": ["gen", "sgen", "ext_grid", "voltage"],

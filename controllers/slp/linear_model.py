@@ -1,4 +1,4 @@
-"""What the planner remembers of one step of one outcome: its operating point, its linear model and its region."""
+"""The linear model of a network in one step of one outcome."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.slp.tangents import Tangents
-from controllers.slp.trust_region import TrustRegion
 from scenarios.core.clock import Array, Mask
 from scenarios.messages import State
 
@@ -41,8 +40,8 @@ class LinearModel:
 
     def depends_on(self, count: int) -> Mask:
         """Which of the `count` inputs of its own step have any effect in it."""
-        rows = (np.abs(tangents.gradient[:, -count:]) > 1e-9 for tangents in (self.limits, self.outputs))
-        return np.asarray(np.vstack(list(rows)).any(axis=0))
+        rows = np.concatenate([self.limits.gradient[:, -count:], self.outputs.gradient[:, -count:]])
+        return np.asarray((np.abs(rows) > 1e-9).any(axis=0))
 
     def as_state(self) -> State:
         tangents = {name: getattr(self, name).as_state() for name in ("limits", "outputs", "earlier_losses")}
@@ -72,34 +71,5 @@ class LinearModel:
             outputs,
             earlier,
             state["losses_kw"],
-            screened=state.get("screened", False),
+            screened=state["screened"],
         )
-
-
-@dataclass
-class Point:
-    """`planned` holds the inputs of the last plan, and is the centre of the trust region."""
-
-    planned: Array
-    region: TrustRegion
-    model: LinearModel | None = None
-    # Whether the plan gains from losses here, as at a negative price. Earlier tangents would then let it invent some.
-    gains_from_losses: bool = False
-    # The inputs at which the network was last solved. The model's anchor is older where it was found to hold there.
-    checked: Array | None = None
-
-    def as_state(self) -> State:
-        return {
-            "planned": self.planned.tolist(),
-            "region": self.region.as_state(),
-            "model": self.model and self.model.as_state(),
-            "gains_from_losses": self.gains_from_losses,
-            "checked": None if self.checked is None else self.checked.tolist(),
-        }
-
-    @classmethod
-    def from_state(cls, state: State) -> Point:
-        model = state["model"] and LinearModel.from_state(state["model"])
-        region = TrustRegion.from_state(state["region"])
-        checked = state.get("checked") and np.array(state["checked"])
-        return cls(np.array(state["planned"]), region, model, state["gains_from_losses"], checked)
