@@ -81,9 +81,9 @@ class Case:
         self.couplers: list[int] = list(
             net.switch.index[np.flatnonzero(net.get("_impedance_bb_switches", ()))]
         )
-        # lightsim2grid always shares the balance by these weights, and so takes one slack only.
-        self._solved["bus"][:, SL_FAC] = np.arange(len(self._buses)) == self.slacks[0]
-        self._by_lightsim = auxiliary.lightsim2grid_available and len(self.slacks) == 1
+        # The weights of a distributed slack. lightsim2grid checks them even where there is none.
+        self._solved["bus"][:, SL_FAC] = 0.0
+        self._by_lightsim = auxiliary.lightsim2grid_available
         self._solver_admittance = internal["Ybus"].asformat("csc" if self._by_lightsim else "csr")
         self._options = net._options | {"tolerance_mva": _TOLERANCE_PU, "max_iteration": _MOST_ITERATIONS}
 
@@ -117,12 +117,16 @@ class Case:
         pv, pq = self.pv, self.pq
         if limited.any():
             pv, pq = pv[~limited[pv]], np.union1d(pq, pv[limited[pv]])
-        # These are the two solvers between which `runpp` chooses.
+        # These are the two solvers between which `runpp` chooses. lightsim2grid is told of one slack only. It
+        # keeps the voltage of any other node that is neither PV nor PQ, which makes that a slack too.
         newton = run_newton_raphson_pf.newton_ls if self._by_lightsim else run_newton_raphson_pf.newtonpf
+        slacks = self.slacks[:1] if self._by_lightsim else self.slacks
         with warnings.catch_warnings(action="ignore"):  # a flow without a solution overflows on its way
             voltage, converged, *_ = newton(
-                self._solver_admittance, power, start.copy(), self.slacks, pv, pq, self._solved, self._options
+                self._solver_admittance, power, start.copy(), slacks, pv, pq, self._solved, self._options
             )
+        if converged and len(self.slacks) > 1 and np.abs(voltage - start)[self.slacks].max() > _TOLERANCE_PU:
+            raise RuntimeError("lightsim2grid has moved the voltage of a slack. Install its version 1.3.")
         return voltage if converged and np.isfinite(voltage).all() else None
 
 

@@ -89,6 +89,18 @@ def test_a_long_line_gives_the_upper_root(town_mw, station_mw, back_end, tmp_pat
     assert network.intact.losses_kw(model.voltage) == pytest.approx(flow.losses_kw, abs=0.01)
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_several_slacks_each_hold_their_voltage_and_angle(seed, tmp_path):
+    """Two slacks share a meshed net. One that held only its voltage, like a generator, would give no active power."""
+    net = random_power_net(seed, meshed=True)
+    bus = next(bus for bus in net.load.bus[::-1] if bus not in set(net.gen.bus))
+    pp.create_ext_grid(net, bus, 1.01, va_degree=-1.0)
+    flow = opened(net, tmp_path, {}, enforce_q_lims=False).solve({}, Loadcase({}))
+    assert solves(net)
+    assert_equal(flow.values, flow.losses_kw, net)
+    assert sorted(flow.feeds_kw.values()) == pytest.approx(sorted(1000 * net.res_ext_grid.p_mw), abs=0.1)
+
+
 def test_a_fault_of_our_own_method_does_not_reach_the_results(tmp_path, monkeypatch):
     network = opened(net := random_power_net(0, True), tmp_path, {})
     monkeypatch.setattr("networks.power.flow.jacobian.Jacobian.predict", None)
