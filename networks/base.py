@@ -211,8 +211,9 @@ class Network(ABC):
 
     @abstractmethod
     def sensitivities(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
-        """Linearise the violated and nearly binding limits of the flow that `solve` just gave.
+        """Linearise the violated and nearly binding limits of the flow that `solve` gave for this state and load case.
 
+        Other load cases may have been solved since, because a verdict asks for them only when they are read.
         Where that flow has no solution, back off to a load case that has one, and linearise there.
         """
 

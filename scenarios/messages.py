@@ -51,6 +51,21 @@ class Sensitivity:
     point: Mapping[str, float]
 
 
+# Computes sensitivities when it is called.
+DeferredSensitivities = Callable[[], tuple[Sensitivity, ...]]
+
+
+class _OnFirstRead:
+    """The field `Verdict.sensitivities`. They cost as much as the flow itself, and many controllers never read them."""
+
+    def __get__(self, verdict: Verdict | None, _: type) -> tuple[Sensitivity, ...]:
+        given = () if verdict is None else vars(verdict)["sensitivities"]
+        return given() if callable(given) else given
+
+    def __set__(self, verdict: Verdict, given: tuple[Sensitivity, ...] | DeferredSensitivities) -> None:
+        vars(verdict)["sensitivities"] = given
+
+
 class ByElement(Mapping[str, float]):
     """One quantity by element, such as `bus 17`. It is read-only, and costs nothing until it is read."""
 
@@ -81,7 +96,8 @@ class Verdict:
     Attributes:
         violations: The broken limits, each with its `network`, `element`, `quantity` (which ends in its unit), `value`
             and `limit`.
-        sensitivities: The violated and nearly binding limits, linearised in the devices' injections in kW.
+        sensitivities: A tuple of the violated and nearly binding limits, linearised in the devices' injections in kW.
+            They are computed when they are first read.
         losses_kw: What each network lost.
         injections_kw: Each device's power, positive into the network.
         cut_off: The devices that have no path to a source.
@@ -95,7 +111,7 @@ class Verdict:
     """
 
     violations: tuple[Violation, ...] = ()
-    sensitivities: tuple[Sensitivity, ...] = ()
+    sensitivities: _OnFirstRead = _OnFirstRead()
     losses_kw: Mapping[str, float] = field(default_factory=dict)
     injections_kw: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     cut_off: Mapping[str, frozenset[str]] = field(default_factory=dict)
@@ -110,6 +126,9 @@ class Verdict:
     @property
     def feasible(self) -> bool:
         return not self.violations
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in vars(self)}
 
 
 @dataclass(frozen=True)

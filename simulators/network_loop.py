@@ -11,7 +11,15 @@ from typing import NamedTuple
 
 from networks.base import Flow, Island, Loadcase, Network
 from scenarios.devices.reactive import GIVEN_REACTIVE
-from scenarios.messages import ByElement, Sensitivity, Setpoint, State, Verdict, Violation
+from scenarios.messages import (
+    ByElement,
+    DeferredSensitivities,
+    Sensitivity,
+    Setpoint,
+    State,
+    Verdict,
+    Violation,
+)
 from simulators.balancing.balancer import Balancer
 from simulators.balancing.dispatch import Followed
 from simulators.balancing.feed_points import Feeds
@@ -29,8 +37,8 @@ _FOLLOWED_KW = 1.0
 # Between two solves, the balance is repeated at most this often for the share of hydrogen that it has changed itself.
 _MAX_REPEATS = 8
 
-NetworkResult = tuple[Flow, tuple[Sensitivity, ...]]
-Linearise = Callable[[Network, State, Loadcase, Flow], tuple[Sensitivity, ...]]
+NetworkResult = tuple[Flow, DeferredSensitivities]
+Linearise = Callable[[Network, State, Loadcase, Flow], DeferredSensitivities]
 
 
 class NetworkRequest(NamedTuple):
@@ -42,11 +50,11 @@ class NetworkRequest(NamedTuple):
     only_losses: bool = False
 
     def answer(self, network: Network, linearise: Linearise | None) -> NetworkResult:
-        """Solve the load case, and linearise the limits that are near."""
+        """Solve the load case, and prepare to linearise the limits that are near."""
         if self.only_losses:
-            return network.solve_without_contingencies(self.state, self.case), ()
+            return network.solve_without_contingencies(self.state, self.case), tuple
         flow = network.solve(self.state, self.case)
-        return flow, linearise(network, self.state, self.case, flow) if linearise else ()
+        return flow, linearise(network, self.state, self.case, flow) if linearise else tuple
 
 
 @dataclass(frozen=True)
@@ -234,16 +242,16 @@ class NetworkLoop:
         violations += [
             Violation(c, "network", "balance_kw", kw, 0.0) for c, kw in self.moved_kw.items() if kw
         ]
-        sensitivities: list[Sensitivity] = []
+        deferred: list[DeferredSensitivities] = []
         for c, feeds in self.feeds.items():
             balanced, broken, slopes = feeds.settle(
                 balanced, self.states, self.now, self.availability, cases[c], flows[c]
             )
             violations += broken
-            sensitivities += [*self.solutions[c][1], *slopes]
+            deferred += [self.solutions[c][1], slopes]
         verdict = Verdict(
             tuple(violations),
-            tuple(sensitivities),
+            _Sensitivities(deferred),
             {carrier: flow.losses_kw for carrier, flow in flows.items()},
             {carrier: case.injections_kw for carrier, case in cases.items()},
             {carrier: flow.cut_off for carrier, flow in flows.items()},
@@ -337,6 +345,18 @@ class NetworkLoop:
         moved_kw = max(abs(new - old) for new, old in pairs)
         tolerance_kw = _ONE_WATT_KW + _INJECTION_TOLERANCE * max(abs(new) for new, _ in pairs)
         return moved_kw if moved_kw > tolerance_kw else 0.0
+
+
+class _Sensitivities:
+    """Those of all networks and feed points. They are computed once, however many copies of a verdict ask."""
+
+    def __init__(self, deferred: list[DeferredSensitivities]) -> None:
+        self._deferred, self._found = deferred, tuple[Sensitivity, ...]()
+
+    def __call__(self) -> tuple[Sensitivity, ...]:
+        if self._deferred:
+            self._deferred, self._found = [], tuple(one for compute in self._deferred for one in compute())
+        return self._found
 
 
 def _by_element(network: Network, flow: Flow) -> dict[str, ByElement]:

@@ -7,6 +7,7 @@ import math
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from scenarios.columns import (
 )
 from scenarios.core.clock import Array
 from scenarios.core.errors import Problem, suggest
-from scenarios.messages import ByElement, Sensitivity, State, Verdict
+from scenarios.messages import ByElement, DeferredSensitivities, Sensitivity, State, Verdict
 from scenarios.settings.sensors import SensorBias, SensorDelay, SensorFault, SensorNoise, SensorStuck
 from scenarios.study import Study
 from simulators.devices.base import initial_state
@@ -157,29 +158,34 @@ class Sensors:
 
     def sensitivities(
         self, step: int, network: Network, state: State, case: Loadcase, flow: Flow
-    ) -> tuple[Sensitivity, ...]:
-        """Linearise the limits that are near by the readings, at the values that are read.
-
-        A reading that is too high by some error is as near to its limit as the truth is to a limit that much lower.
-        """
+    ) -> DeferredSensitivities:
+        """Prepare to linearise the limits that are near by this step's readings."""
         if network.carrier not in self._values:
-            return network.sensitivities(state, case, flow)
-        misled, monitored, errors = copy.copy(network), dict(network.monitored_quantities), {}
-        for name, read in self._read_network(step, network.carrier, flow.values).items():
-            true, error = monitored[name], np.nan_to_num(read - flow.values[name])
-            monitored[name] = moved = replace(true, lower=true.lower - error, upper=true.upper - error)
-            for row in np.flatnonzero(error).tolist():
-                for limits, moved_limits in ((true.lower, moved.lower), (true.upper, moved.upper)):
-                    errors[true.elements[row], true.quantity, moved_limits[row]] = (
-                        float(error[row]),
-                        float(limits[row]),
-                    )
-        misled.monitored_quantities = monitored
-        found = []
-        for one in misled.sensitivities(state, case, flow):
-            shift, limit = errors.get((one.element, one.quantity, one.limit), (0.0, one.limit))
-            found.append(replace(one, value=one.value + shift, limit=limit))
-        return tuple(found)
+            return partial(network.sensitivities, state, case, flow)
+        readings = self._read_network(step, network.carrier, flow.values)
+        return partial(_sensitivities_as_read, network, state, case, flow, readings)
+
+
+def _sensitivities_as_read(
+    network: Network, state: State, case: Loadcase, flow: Flow, readings: Mapping[str, Array]
+) -> tuple[Sensitivity, ...]:
+    """A reading that is too high by some error is as near to its limit as the truth is to a limit that much lower."""
+    misled, monitored, errors = copy.copy(network), dict(network.monitored_quantities), {}
+    for name, read in readings.items():
+        true, error = monitored[name], np.nan_to_num(read - flow.values[name])
+        monitored[name] = moved = replace(true, lower=true.lower - error, upper=true.upper - error)
+        for row in np.flatnonzero(error).tolist():
+            for limits, moved_limits in ((true.lower, moved.lower), (true.upper, moved.upper)):
+                errors[true.elements[row], true.quantity, moved_limits[row]] = (
+                    float(error[row]),
+                    float(limits[row]),
+                )
+    misled.monitored_quantities = monitored
+    found = []
+    for one in misled.sensitivities(state, case, flow):
+        shift, limit = errors.get((one.element, one.quantity, one.limit), (0.0, one.limit))
+        found.append(replace(one, value=one.value + shift, limit=limit))
+    return tuple(found)
 
 
 def check_sensors(study: Study) -> Iterator[Problem]:

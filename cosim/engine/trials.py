@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from controllers.model.announcements import Announcements
-from scenarios.messages import Observation, Setpoints, Trial, read_only
+from networks.base import Flow, Loadcase, Network
+from scenarios.messages import DeferredSensitivities, Observation, Setpoints, State, Trial, read_only
 from simulators.plant import Conditions, Plant, PlantState, Settled
 
 
@@ -22,12 +23,14 @@ def solve_step(
         request = next(attempt)
         while True:
             network = plant.networks[request.carrier]
-            request = attempt.send(
-                request.answer(network, type(network).sensitivities if linearise else None)
-            )
+            request = attempt.send(request.answer(network, _sensitivities if linearise else None))
     except StopIteration as done:
         settled: Settled = done.value
         return settled
+
+
+def _sensitivities(network: Network, state: State, case: Loadcase, flow: Flow) -> DeferredSensitivities:
+    return partial(network.sensitivities, state, case, flow)
 
 
 def trial(plant: Plant, measured: PlantState, seen: Observation, setpoints: Setpoints) -> Trial:

@@ -25,7 +25,7 @@ from cosim.engine.wall_clock import WallClock
 from cosim.loading.code_folder import release_names
 from cosim.output.rows import Record
 from networks.base import Flow, Loadcase, Network
-from scenarios.messages import Sensitivity, State
+from scenarios.messages import DeferredSensitivities, State
 from scenarios.study import Study
 from simulators.adapters import DevicesSimulator, LoadcaseSimulator, start
 from simulators.losses import MAX_SOLVES
@@ -114,9 +114,7 @@ class Loop:
         """The states of the outside devices and of the local controllers."""
         return self.members.save() | self.controller.save_locals()
 
-    def _linearise(
-        self, network: Network, state: State, case: Loadcase, flow: Flow
-    ) -> tuple[Sensitivity, ...]:
+    def _linearise(self, network: Network, state: State, case: Loadcase, flow: Flow) -> DeferredSensitivities:
         return self.signals.sensors.sensitivities(self.controller.plant_step, network, state, case, flow)
 
     def _with_outcome(self, record: Record) -> Record:

@@ -69,7 +69,7 @@ class Checkpoint:
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        return vars(value)
+        return {name: getattr(value, name) for name in vars(value)}
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, frozenset | set):

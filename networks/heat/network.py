@@ -83,7 +83,9 @@ class HeatNetwork(Network):
         self._pipeflow = Pipeflow(circuit)
         self._hydraulics: dict[frozenset[str], HeatHydraulics] = {}
         self._water = np.flatnonzero(circuit.water_kg > 0)
+        # What the pumps lifted in the last solve, and its state and load case.
         self._lift_bar = circuit.lift_bar
+        self._last_solved: tuple[State, Loadcase] | None = None
         self._is_device = np.isin(np.arange(circuit.branches), stations.device_rows)
         if stations.constant:
             coldest_c = settings.limits.min_supply_temperature_c or return_c
@@ -220,7 +222,7 @@ class HeatNetwork(Network):
             return operate(self.hydraulics(case.outages), duty, lift_bar, count, solve)
 
     def solve(self, state: State, case: Loadcase) -> Flow:
-        hydraulics = self.hydraulics(case.outages)
+        hydraulics, self._last_solved = self.hydraulics(case.outages), (state, case)
 
         def by_pandapipes(duty: Duty, near: CircuitState | None) -> CircuitState:
             point, self._lift_bar = self._pipeflow.solve(hydraulics, duty, near)
@@ -326,6 +328,8 @@ class HeatNetwork(Network):
             return settle(self.hydraulics(case.outages), duty, self.circuit.lift_bar)
 
     def sensitivities(self, state: State, case: Loadcase, flow: Flow) -> tuple[Sensitivity, ...]:
+        if self._last_solved != (state, case):
+            self.solve(state, case)
         for _ in range(10):
             if not any(violation.quantity == "convergence" for violation in flow.violations):
                 try:

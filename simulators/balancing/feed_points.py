@@ -9,12 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 from networks.base import Flow, Loadcase, Network
 from networks.feed_points import Connection, connections, unplaced_devices
 from scenarios.devices.supply import ORDER, ORDERS, Supply
-from scenarios.messages import OWN_LOADS, Sensitivity, State, Violation
+from scenarios.messages import OWN_LOADS, DeferredSensitivities, Sensitivity, State, Violation
 from scenarios.scenario import Scenario
 from simulators.balancing.state import Balanced
 from simulators.devices.base import DeviceStep, Moment, advance
@@ -47,10 +48,10 @@ class Feeds:
         availability: Mapping[str, float],
         case: Loadcase,
         flow: Flow,
-    ) -> tuple[Balanced, list[Violation], list[Sensitivity]]:
+    ) -> tuple[Balanced, list[Violation], DeferredSensitivities]:
         """The balance with its supplies booked anew, their broken limits, and tangents to the near ones."""
         if not (self._connections and flow.feeds_kw):
-            return balanced, [], []
+            return balanced, [], tuple
         carrier, steps = self._network.carrier, dict(balanced.devices)
         powers_kw = [sum(flow.feeds_kw[feed] for feed in one.feed_points) for one in self._connections[1:]]
         powers_kw.insert(0, sum(steps[name].flows_kw[carrier] for name in self.supplies) - sum(powers_kw))
@@ -67,8 +68,8 @@ class Feeds:
                     near.append(
                         (one, Sensitivity(carrier, element, QUANTITY, kw, limit_kw, sign > 0, {}, {}))
                     )
-        tangents = self._tangents(near, states[f"networks.{carrier}"], case) if near else []
-        return replace(balanced, devices=steps), violations, tangents
+        tangents = partial(self._tangents, near, states[f"networks.{carrier}"], case)
+        return replace(balanced, devices=steps), violations, tangents if near else tuple
 
     def _share(
         self,
@@ -109,19 +110,19 @@ class Feeds:
 
     def _tangents(
         self, near: list[tuple[Connection, Sensitivity]], state: State, case: Loadcase
-    ) -> list[Sensitivity]:
+    ) -> tuple[Sensitivity, ...]:
         network = self._network
         slopes = network.feed_slopes(state, case)
         point = {**case.injections_kw, OWN_LOADS: case.own_loads, **case.conditions}
         point |= {f"networks.{network.carrier}.{name}": value for name, value in case.controls.items()}
-        return [
+        return tuple(
             replace(
                 found,
                 gradient={n: slope for n, slope in one.slopes(slopes).items() if n not in self.supplies},
                 point=point,
             )
             for one, found in near
-        ]
+        )
 
 
 def _most_kw(supply: Supply, now: Moment, importing: bool) -> float:

@@ -8,6 +8,7 @@ from power_nets import two_bus_voltage_pu
 from support import REFERENCE, hourly, run
 
 import cosim
+from networks.power.network import PowerNetwork
 
 TWO_BUSES = REFERENCE / "two_buses.yaml"
 FED_KW = [10, 20, 100, 40, 50, 60]
@@ -116,3 +117,16 @@ def test_the_bias_of_a_loading_is_in_points(written):
 def test_a_wrong_sensor_is_refused(event, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.load(TWO_BUSES, {"events": [event]})
+
+
+def test_sensitivities_are_computed_only_when_read_and_belong_to_their_step(tmp_path, monkeypatch):
+    """Only the third step is near the limit. Its verdict is read after the run."""
+    monkeypatch.setattr("cosim.engine.execution.Execution._save", lambda self: None)
+    asked, compute = [], PowerNetwork.sensitivities
+    monkeypatch.setattr(PowerNetwork, "sensitivities", lambda *given: asked.append(1) or compute(*given))
+    seen = verdicts(tmp_path)
+    assert not asked
+    (limit,) = seen[2].sensitivities
+    slope = two_bus_voltage_pu(100.5) - two_bus_voltage_pu(99.5)
+    assert (limit.value, limit.gradient["pv"]) == pytest.approx((TRUE_PU[2], slope), rel=1e-4)
+    assert seen[2].sensitivities == (limit,) and len(asked) == 1
