@@ -106,7 +106,7 @@ class VerdictReader:
         """In each limit's unit, or NaN. Where a plan must break limits, its model also knows those without a row."""
         binding, model = self.binding(), self.planner.trajectory.present
         expected = np.array([binding.get(name, np.nan) for name in names])
-        if not (any(binding.values()) and model and model.exact_limits and model.excess is not None):
+        if not (any(binding.values()) and model and model.exact_limits):
             return expected
         return np.where(np.isnan(expected), self.planner.limits.of(names, model.excess, np.nan), expected)
 
@@ -214,7 +214,7 @@ class VerdictReader:
         """The excess of each limit at x, by the nonlinear model."""
         planner, outages = self.planner, self.planner.measured.outages
         model = planner.trajectory.present
-        if model and model.excess is not None and model.outages == outages and _same(model.anchor, x):
+        if model and model.outages == outages and _same(model.anchor, x):
             return model.excess
         if not (self._modelled and _same(self._modelled[0], x)):
             at = Situation(planner.step, self.state, outages, verdict.availability, {}, None, x[:0], True)

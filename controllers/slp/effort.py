@@ -30,7 +30,7 @@ class Renewal(NamedTuple):
     """By step, when its linear model is renewed."""
 
     # The network is solved again once an input has moved by this share of its largest value in the window. With 0,
-    # a model of an earlier window is renewed too, since the measured state may differ.
+    # a model of an earlier window is renewed too, where the measured state may differ.
     moved: Array
     # The error up to which the model is then kept all the same, or 0.
     rough: Array

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from controllers.slp.tangents import Tangents
 from scenarios.core.clock import Array, Mask
+from scenarios.core.packing import packed, unpacked
 from scenarios.messages import State
+
+_ARRAYS, _TANGENTS = ("anchor", "excess"), ("limits", "outputs", "earlier_losses")
 
 
 @dataclass(frozen=True)
@@ -20,9 +24,10 @@ class LinearModel:
     """
 
     anchor: Array
-    # The window in which it was solved, by its first step; and the branches that were out.
+    # The window in which it was solved, by its first step; the branches that were out; and the derated devices.
     window: int
     outages: frozenset[str]
+    availability: Mapping[str, float]
     # Whether its limits are those of the nonlinear model.
     exact_limits: bool
     # The network's state after the step.
@@ -31,9 +36,9 @@ class LinearModel:
     # A row for each of the window's `NetworkOutput`s.
     outputs: Tangents
     earlier_losses: Tangents
-    # At the anchor: the losses, and the excess of each of the network's `Limits`. A checkpoint leaves out the latter.
+    # At the anchor: the losses, and the excess of each of the network's `Limits`.
     losses_kw: float
-    excess: Array | None = None
+    excess: Array
     # With N−1 security: the outages that have come close to a limit in this window, and whether only those were solved.
     close_outages: frozenset[str] | None = None
     screened: bool = False
@@ -44,32 +49,12 @@ class LinearModel:
         return np.asarray((np.abs(rows) > 1e-9).any(axis=0))
 
     def as_state(self) -> State:
-        tangents = {name: getattr(self, name).as_state() for name in ("limits", "outputs", "earlier_losses")}
-        where = {"anchor": self.anchor.tolist(), "window": self.window, "outages": sorted(self.outages)}
-        return {
-            **where,
-            "exact_limits": self.exact_limits,
-            "state": self.state,
-            "losses_kw": self.losses_kw,
-            "screened": self.screened,
-            **tangents,
-        }
+        arrays = {name: packed(getattr(self, name)) for name in _ARRAYS}
+        tangents = {name: getattr(self, name).as_state() for name in _TANGENTS}
+        return {**vars(self), **arrays, **tangents, "outages": sorted(self.outages), "close_outages": None}
 
     @classmethod
     def from_state(cls, state: State) -> LinearModel:
-        limits, outputs, earlier = (
-            Tangents.from_state(state[name]) for name in ("limits", "outputs", "earlier_losses")
-        )
-        anchor, outages = np.array(state["anchor"]), frozenset(state["outages"])
-        return cls(
-            anchor,
-            state["window"],
-            outages,
-            state["exact_limits"],
-            state["state"],
-            limits,
-            outputs,
-            earlier,
-            state["losses_kw"],
-            screened=state["screened"],
-        )
+        arrays = {name: unpacked(state[name]) for name in _ARRAYS}
+        tangents = {name: Tangents.from_state(state[name]) for name in _TANGENTS}
+        return cls(**{**state, **arrays, **tangents, "outages": frozenset(state["outages"])})

@@ -133,6 +133,7 @@ class Lineariser:
             anchor,
             at.window,
             at.outages,
+            at.availability,
             at.exact_limits,
             found.state,
             limits,

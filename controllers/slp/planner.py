@@ -170,9 +170,9 @@ class NetworkPlanner:
         told, met, seen = announcements(self._system), self.measured.outages, self._seen
         outages = [told.outages(self.carrier, seen, met, t) if t else met for t in range(self._length)]
         exact = [self.has_exact_limits(self.step + t) for t in range(self._length)]
-        return NetworkOutlook(
-            self.step, seen.states[f"networks.{self.carrier}"], seen.availability, outages, exact
-        )
+        derated = {name: share for name, share in seen.availability.items() if share != 1}
+        state = seen.states[f"networks.{self.carrier}"]
+        return NetworkOutlook(self.step, state, self.network.has_memory, derated, outages, exact)
 
     def _linearise(
         self, planned: Array, solved: bool, may_screen: bool = True

@@ -11,7 +11,7 @@ import numpy as np
 from controllers.slp.effort import Renewal
 from controllers.slp.inputs import Inputs
 from controllers.slp.linear_model import LinearModel
-from controllers.slp.lineariser import Linearised, Lineariser, Situation
+from controllers.slp.lineariser import COLLAPSE, Linearised, Lineariser, Situation
 from controllers.slp.trust_region import TrustRegion
 from scenarios.core.clock import Array, Mask
 from scenarios.core.packing import packed, unpacked
@@ -24,6 +24,9 @@ class NetworkOutlook:
 
     step: int
     state: State
+    # Whether a step's flow depends on that state.
+    uses_state: bool
+    # Of the devices that are derated.
     availability: Mapping[str, float]
     outages: Sequence[frozenset[str]]
     exact_limits: Sequence[bool]
@@ -164,7 +167,14 @@ class Trajectory:
                 or model.exact_limits != outlook.exact_limits[t]
             ):
                 return nowhere
-            is_stale = model.window != outlook.step or model.screened > outlook.may_screen
+            is_stale = model.screened > outlook.may_screen or (
+                model.window != outlook.step
+                and (
+                    outlook.uses_state
+                    or model.availability != outlook.availability
+                    or COLLAPSE in model.limits.names
+                )
+            )
             return nowhere if is_stale and not moved[t] else model.anchor
 
         def is_near(at: Array, last: Array, share: Array | float) -> Mask:
