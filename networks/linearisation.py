@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 from scenarios.core.clock import Array, Indices
 from scenarios.messages import State
@@ -69,7 +70,7 @@ class Linearisation:
         gradients: By quantity, a row for each element and a column for each input. With linepack, the columns of the
             earlier steps come first, so that x is the whole trajectory. A quantity without limits may be missing.
         state: The network's state after the step.
-        state_gradient: With linepack, the derivatives of the gas in each node after the step, and then of any hydrogen.
+        history: With linepack, what the network needs of this step to linearise the next one.
         worst_outages: With N−1 security, by quantity, the outage that gives each element its value.
     """
 
@@ -77,5 +78,5 @@ class Linearisation:
     values: Mapping[str, Array]
     gradients: Mapping[str, Array]
     state: State = field(default_factory=dict)
-    state_gradient: Array | None = None
+    history: Any = None
     worst_outages: Mapping[str, Sequence[str]] = field(default_factory=dict)

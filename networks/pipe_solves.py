@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from pandapipes.properties.fluids import FluidProperty, FluidPropertyInterExtra
 
+from scenarios.core.clock import Array
+
 _LOGGER, _NOWHERE = logging.getLogger("pandapipes"), logging.NullHandler()
 # How far a table of a fluid's property is extended beyond each of its ends.
 _EXTENDED_K = 1000.0
@@ -26,6 +28,11 @@ def quiet_pandapipes() -> Iterator[None]:
             yield
     finally:
         _LOGGER.propagate, _LOGGER.handlers = before
+
+
+def or_zero(values: Array) -> Array:
+    """The values with 0 for each that is not finite. For short arrays, `np.nan_to_num` takes ten times as long."""
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 class _Table(FluidProperty):

@@ -15,12 +15,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from pandapipes.constants import GRAVITATION_CONSTANT, P_CONVERSION
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from networks.gas.hydraulics import TRICKLE_KG_PER_S, GasHydraulics
 from networks.gas.mixture import Mixture
 from networks.gas.solution import Blend, GasSolution, Packing
+from networks.pipe_solves import or_zero
 from scenarios.core.clock import Array, Mask
 
 SHARE_TOLERANCE = 1e-7
@@ -73,7 +72,7 @@ class NodeMixing:
         packing: Packing | None,
         backwards: Mask | None = None,
     ) -> None:
-        flow, count = np.nan_to_num(solution.flow_kg_per_s), len(hydraulics.supplied)
+        flow, count = or_zero(solution.flow_kg_per_s), len(hydraulics.supplied)
         flow = np.where(np.abs(flow) > STILL_KG_PER_S, flow, 0.0)
         self.backwards: Mask = np.where(flow == 0, False if backwards is None else backwards, flow < 0)
         self.upstream = np.where(self.backwards, hydraulics.ends, hydraulics.starts)
@@ -86,23 +85,24 @@ class NodeMixing:
         total[hydraulics.stations] += np.maximum(fed, 0.0)
         self.is_still: Mask = total < STILL_KG_PER_S
         self.total_kg_per_s: Array = np.maximum(total * (1 + 1e-12), TRICKLE_KG_PER_S)
-        carried = sparse.csc_array((np.abs(flow), (self.downstream, self.upstream)), shape=(count, count))
-        self.solve = splu(sparse.csc_array(sparse.diags_array(self.total_kg_per_s) - carried)).solve
+        forwards = np.abs(flow) * ~self.backwards
+        entries = np.concatenate([self.total_kg_per_s, -forwards, forwards - np.abs(flow)])
+        self.solve = hydraulics.node_pattern.inverse(entries)
         hydrogen = inflows.hydrogen * hydraulics.supplied + held * inflows.share_before
         self.share: Array = np.clip(self.solve(hydrogen), 0.0, 1.0)
 
 
 def weight_bar(hydraulics: GasHydraulics, solution: GasSolution) -> Array:
     """The pressure that the net's own gas gains by its weight along each branch."""
-    density = hydraulics.density(np.nan_to_num(solution.pressure_bar))
+    density = hydraulics.density(or_zero(solution.pressure_bar))
     mean_density = (density[hydraulics.starts] + density[hydraulics.ends]) / 2
     return np.asarray(mean_density * GRAVITATION_CONSTANT * hydraulics.fall_m / P_CONVERSION)
 
 
 def blend_at(mixture: Mixture, hydraulics: GasHydraulics, solution: GasSolution, share: Array) -> Blend:
     """How a mixture with these shares differs from the net's own gas, at this solution's pressures and flows."""
-    starts, ends, flow = hydraulics.starts, hydraulics.ends, np.nan_to_num(solution.flow_kg_per_s)
-    bar = np.nan_to_num(solution.pressure_bar) + hydraulics.ambient_bar
+    starts, ends, flow = hydraulics.starts, hydraulics.ends, or_zero(solution.flow_kg_per_s)
+    bar = or_zero(solution.pressure_bar) + hydraulics.ambient_bar
     # The mean pressure of a pipe, whose squared pressure falls along a straight line.
     mean_bar = 2 / 3 * (bar[starts] + bar[ends] - bar[starts] * bar[ends] / (bar[starts] + bar[ends]))
     kelvin = (hydraulics.kelvin[starts] + hydraulics.kelvin[ends]) / 2

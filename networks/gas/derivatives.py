@@ -11,6 +11,7 @@ from networks.gas.blending import NodeMixing, blend_at, weight_bar
 from networks.gas.monitored import HYDROGEN_SHARE
 from networks.gas.solution import Packing
 from networks.gas.state import GasModel, SolvedLoadcase
+from networks.pipe_solves import or_zero
 from scenarios.core.clock import Array, Mask
 from scenarios.units.hydrogen import share_by_energy
 
@@ -41,7 +42,7 @@ def differentiate(
 ) -> GasDerivatives:
     """`draws` and `gains` are as in `GasHydraulics.derivatives`.
 
-    With linepack, the first columns may be those of earlier steps. `earlier` then has their effect on each node's gas,
+    With linepack, the first columns may stand for earlier steps. `earlier` then has their effect on each node's gas,
     and below that on its hydrogen. The columns of `GasModel.inputs` follow.
     """
     solution, hydraulics, compressors = solved.solution, solved.hydraulics, network.instruments.compressors
@@ -49,7 +50,9 @@ def differentiate(
     first = 0 if earlier is None else earlier.shape[1]
     lifts, last = np.zeros((len(hydraulics.starts), draws.shape[1])), first + len(network.inputs)
     lifts[:, last - len(compressors.controls) : last] = compressors.lifts(solution, solved.case.outages)
-    pressures, flows = hydraulics.derivatives(solution, packing, draws, gains, lifts)
+    own = solution.jacobian if packing is solved.packing else None
+    jacobian = own or hydraulics.jacobian(solution, packing)
+    pressures, flows = hydraulics.derivatives(jacobian, packing, draws, gains, lifts)
     capacity, shares = hydraulics.capacity_kg_per_bar(solution)[:, None], np.zeros(draws.shape)
     if not solved.inflows:
         quantities, masses = network.instruments.responses(solution, pressures, flows), capacity * pressures
@@ -65,7 +68,7 @@ def differentiate(
             packed = blend.masses * blend.effective(shares) / (packing.seconds if packing else np.inf)
             gained = gains - packed.sum(axis=0) * bool(packing and packing.gain_kg_per_s is not None)
             more_lifts = lifts + blend.lifts * blend.effective(shares)[blend.mixing.upstream]
-            pressures, flows = hydraulics.derivatives(solution, packing, draws + packed, gained, more_lifts)
+            pressures, flows = hydraulics.derivatives(jacobian, packing, draws + packed, gained, more_lifts)
         quantities = network.instruments.responses(
             solution, pressures, flows, blend.volumes * blend.effective(shares)[blend.mixing.upstream]
         )
@@ -95,12 +98,12 @@ class _BlendChanges:
         self._earlier = np.zeros((2 * len(hydraulics.supplied), 0)) if earlier is None else earlier
         self.mixing = NodeMixing(hydraulics, solution, solved.inflows, solved.packing, backwards)
         now, more = (blend_at(mixture, hydraulics, solution, self.mixing.share + h) for h in (0.0, _NUDGE))
-        bar = np.nan_to_num(solution.pressure_bar) + hydraulics.ambient_bar
+        bar = or_zero(solution.pressure_bar) + hydraulics.ambient_bar
         drop_bar = (
             bar[hydraulics.starts] - bar[hydraulics.ends] + weight_bar(hydraulics, solution) + now.lift_bar
         )
         # For one unit of the share: a node's gas, a pipe's gain of pressure, and the log of its volume flow.
-        held_kg = np.nan_to_num(hydraulics.mass_kg(solution))
+        held_kg = or_zero(hydraulics.mass_kg(solution))
         self.masses = (held_kg * np.log(more.energy_density / now.energy_density) / _NUDGE)[:, None]
         lifts_bar = more.lift_bar - now.lift_bar - drop_bar * np.log(more.friction / now.friction)
         self.lifts = (lifts_bar * hydraulics.is_pipe / _NUDGE)[:, None]

@@ -11,6 +11,7 @@ equations through pandapipes. Each Newton step is taken in p², in which the pip
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ from networks.pandapipes_internals import (
     diameters_m,
     lookups,
 )
+from networks.pipe_solves import quiet_pandapipes
 from scenarios.core.clock import Array
 
 # In bar and in kg/s.
@@ -48,6 +50,8 @@ class GasEquations:
         self._index = HydraulicSystemIndex(nodes, branches)
         self.size: int = self._index.size()
         self._factoriser = Factoriser(self.size)
+        self._reference: Inverse | None = None
+        self._branch_ends = branches[:, [IdxBranch.FROM_NODE, IdxBranch.TO_NODE]].astype(np.intp).T.copy()
         self._others = [
             part
             for part in net["component_list"]
@@ -57,7 +61,7 @@ class GasEquations:
         self._pipes = np.concatenate([np.arange(*spans.get(table, (0, 0))) for table in _WRITTEN_OUT])
         pipes = branches[self._pipes]
         # Arrays with two rows have the start of each pipe in the first, and its end in the second.
-        self._ends = pipes[:, [IdxBranch.FROM_NODE, IdxBranch.TO_NODE]].astype(np.intp).T.copy()
+        self._ends = self._branch_ends[:, self._pipes]
         self._end_kelvin = np.array([nodes[self._ends[0], IdxNode.TINIT], pipes[:, IdxBranch.TOUTINIT]])
         self._kelvin, self._diameter_m = self._end_kelvin.mean(axis=0), diameters_m(pipes)
         self._area_m2 = np.pi / 4 * self._diameter_m**2
@@ -77,8 +81,29 @@ class GasEquations:
         self._held = ComponentEquations(feeds, stations, ones, feeds, 0 * ones)
         self._fed = stations, feeds, ones, stations
 
-    def solve(self) -> Inverse:
-        """Iterate from the values in the arrays, and return the last Jacobian. Raises `PipeflowNotConverged`."""
+    def keep_as_reference(self) -> None:
+        """Keep the Jacobian at the values in the arrays. `solve` finds its first flows with it."""
+        with quiet_pandapipes(), suppress(PipeflowNotConverged):
+            self._reference = self.linearise()[0]
+
+    def solve(self, draw_kg_per_s: Array) -> Inverse:
+        """Iterate from the values in the arrays, and return the last Jacobian. Raises `PipeflowNotConverged`.
+
+        The flows are first made to carry about this draw at each node. That saves an iteration, and takes no
+        factorisation.
+        """
+        nodes, flow = len(self._nodes), self._branches[:, IdxBranch.MDOTINIT]
+        if self._reference:
+            starts, ends = self._branch_ends
+            surplus = np.zeros(self.size)
+            surplus[:nodes] = (
+                np.bincount(ends, flow, nodes) - np.bincount(starts, flow, nodes) - draw_kg_per_s
+            )
+            flow -= self._reference(surplus)[nodes : nodes + len(flow)]
+        with quiet_pandapipes():
+            return self._iterate()
+
+    def _iterate(self) -> Inverse:
         nodes, branches, vacuum_steps = self._nodes, self._branches, 0
         first, last, air_bar = len(nodes), len(nodes) + len(branches), nodes[:, IdxNode.PAMB]
         for _ in range(_MOST_ITERATIONS):

@@ -15,7 +15,7 @@ from pandapipes.constants import NORMAL_PRESSURE, NORMAL_TEMPERATURE
 
 from networks.gas.equations import TOLERANCE, GasEquations
 from networks.gas.solution import Blend, GasSolution, Method, Packing, SwitchingState, switched_net
-from networks.matrices import Inverse
+from networks.matrices import Inverse, SquarePattern
 from networks.pandapipes_internals import (
     ComponentEquations,
     GasFriction,
@@ -30,7 +30,7 @@ from networks.pandapipes_internals import (
     lookups,
     solver_options,
 )
-from networks.pipe_solves import quiet_pandapipes, speed_up_properties
+from networks.pipe_solves import or_zero, quiet_pandapipes, speed_up_properties
 from scenarios.core.clock import Array, Indices, Mask
 
 LOAD_TABLES = ("sink", "source", "mass_storage")
@@ -50,6 +50,7 @@ _OPTIONS = {
 }
 _QUICK = {"nonlinear_method": "constant", "max_iter_hyd": 40, "alpha": 1}
 _PATIENT_ITERATIONS = 100
+_NUDGE_BAR = 1e-5
 
 
 class _Newton(HydraulicCalculation):
@@ -91,6 +92,13 @@ class GasHydraulics:
         self.rows = {table: np.arange(*span) for table, span in places["branch_from_to"].items()}
         self.starts: Indices = branches[:, IdxBranch.FROM_NODE].astype(np.intp)
         self.ends: Indices = branches[:, IdxBranch.TO_NODE].astype(np.intp)
+        every = np.arange(len(nodes))
+        # A matrix by node: its diagonal, then each branch in the row of its end, and then in the row of its start.
+        self.node_pattern = SquarePattern(
+            np.concatenate([every, self.ends, self.starts]),
+            np.concatenate([every, self.starts, self.ends]),
+            len(nodes),
+        )
         self.stations: Indices = np.flatnonzero((nodes[:, IdxNode.NODE_TYPE] == IdxNode.P) & self.supplied)
         self.station_bar: Array = nodes[self.stations, IdxNode.PINIT]
         self.ambient_bar: Array = nodes[:, IdxNode.PAMB]
@@ -106,6 +114,7 @@ class GasHydraulics:
         half_m3 = self.area_m2 * branches[:, IdxBranch.LENGTH] / 2
         self.volume_m3: Array = np.zeros(len(nodes))
         np.add.at(self.volume_m3, np.concatenate([self.starts, self.ends]), np.tile(half_m3, 2))
+        self._volume_shares = self.volume_m3 / (self.volume_m3[self.supplied].sum() or 1.0)
 
         self._nodes, self._branches = active_arrays(net)["node"], active_arrays(net)["branch"]
         self._lifting = [row for table in ("compressor", "pump") for row in self.rows.get(table, ())]
@@ -118,8 +127,6 @@ class GasHydraulics:
         ]
         self._friction = GasFriction(net)
         self._equations = GasEquations(net, self, self._friction)
-        # The last Jacobian, with the pressures and the packing that it belongs to.
-        self._jacobian: tuple[Array, Packing | None, Inverse] | None = None
         self._draw = np.zeros(len(nodes))
         self._packing: Packing | None = None
         self._blend: Blend | None = None
@@ -130,9 +137,9 @@ class GasHydraulics:
         absolute_bar = pressure_bar + self.ambient_bar
         return self._ideal_density * absolute_bar / self.fluid.get_compressibility(absolute_bar, self.kelvin)
 
-    def density_slope(self, pressure_bar: Array) -> Array:
-        """kg/m³ a bar."""
-        return (self.density(pressure_bar + 1e-4) - self.density(pressure_bar - 1e-4)) / 2e-4
+    def density_slope(self, pressure_bar: Array, density: Array) -> Array:
+        """kg/m³ a bar, where the gas has this pressure and density."""
+        return (self.density(pressure_bar + _NUDGE_BAR) - density) / _NUDGE_BAR
 
     def mass_kg(self, solution: GasSolution) -> Array:
         """The gas at each node, which holds half of each pipe that ends there."""
@@ -140,7 +147,8 @@ class GasHydraulics:
 
     def capacity_kg_per_bar(self, solution: GasSolution) -> Array:
         """What each node gains as its pressure rises; 0 where it is cut off."""
-        return np.nan_to_num(self._volume_m3(solution.blend) * self.density_slope(solution.pressure_bar))
+        slope = self.density_slope(solution.pressure_bar, self.density(solution.pressure_bar))
+        return or_zero(self._volume_m3(solution.blend) * slope)
 
     def _volume_m3(self, blend: Blend | None) -> Array:
         """The volume of the net's own gas that holds as much energy as each node."""
@@ -156,7 +164,7 @@ class GasHydraulics:
 
     def fed_kg_per_s(self, solution: GasSolution, draw_kg_per_s: Array, packing: Packing | None) -> Array:
         """What each feed station gives."""
-        flow, count = np.nan_to_num(solution.flow_kg_per_s), len(self.supplied)
+        flow, count = or_zero(solution.flow_kg_per_s), len(self.supplied)
         leaving = np.bincount(self.starts, flow, count) - np.bincount(self.ends, flow, count) + draw_kg_per_s
         if packing:
             leaving += (self.mass_kg(solution) - packing.before_kg) / packing.seconds
@@ -167,6 +175,9 @@ class GasHydraulics:
         if self.solve(draw_kg_per_s, method=method) is not None:
             self._lift_zero_flows()
             self._starts = [(self._nodes.copy(), self._branches.copy()), self._starts[-1]]
+            # The first flows decide whether a compressor is bypassed, so there the model starts just as the plant does.
+            if not self._lifting:
+                self._equations.keep_as_reference()
 
     def solve(
         self,
@@ -205,30 +216,40 @@ class GasHydraulics:
             pressure_bar = self._pressure_bar()
             # The equations are in squared pressure, so they also have roots below vacuum. Others lie so high
             # that the linear law of compressibility turns negative. No gas has a density there.
-            if np.all(self.density(pressure_bar)[self.supplied] > 0):
-                self._jacobian = (pressure_bar, packing, inverse) if inverse else None
+            if self.density(pressure_bar)[self.supplied].min() > 0:
                 flow = np.full(len(self.open), np.nan)
                 flow[self.open] = self._branches[:, IdxBranch.MDOTINIT]
                 # In a loop, a start from backward flow keeps a compressor bypassed even where it could work.
-                if cold or not (flow[self._lifting] < 0).any():
-                    return GasSolution(pressure_bar, flow, blend, ratios)
-                bypassed = GasSolution(pressure_bar, flow, blend, ratios)
+                solution = GasSolution(pressure_bar, flow, blend, ratios, inverse)
+                if cold or not self._lifting or not (flow[self._lifting] < 0).any():
+                    return solution
+                bypassed = solution
         return bypassed
 
     def _iterate(self, method: Method, options: dict[str, Any]) -> Inverse | None:
         """Solve in the arrays. Only our own method leaves a Jacobian. Raises `PipeflowNotConverged`."""
+        if method is Method.MODEL:
+            gain_kg_per_s = (self._packing.gain_kg_per_s or 0.0) if self._packing else 0.0
+            draw_kg_per_s = self._draw + self._trickle + gain_kg_per_s * self._volume_shares
+            return self._equations.solve(draw_kg_per_s[self.supplied])
         with quiet_pandapipes():
-            if method is Method.MODEL:
-                return self._equations.solve()
             solver_options(self._net).update(options)
             _Newton(patient=options is not _QUICK).run(self._net)
         if not self._net["converged"]:
             raise PipeflowNotConverged
         return None
 
+    def jacobian(self, solution: GasSolution, packing: Packing | None) -> Inverse:
+        """The factorised Jacobian at a solution, with the feed stations acting as `packing` says."""
+        self._packing = packing
+        self._tune(solution.blend, solution.ratios)
+        self._load(solution)
+        with quiet_pandapipes():
+            return self._equations.linearise()[0]
+
     def derivatives(
         self,
-        solution: GasSolution,
+        jacobian: Inverse,
         packing: Packing | None,
         draws: Array,
         stations: Array,
@@ -239,20 +260,13 @@ class GasHydraulics:
         That entry changes what the stations hold: the net's gain in kg/s, or else their pressure in bar. `lifts` has,
         by branch and column, a further rise of the pressure along the branch.
         """
-        known = self._jacobian
-        if not (known and known[0] is solution.pressure_bar and known[1] is packing):
-            self._packing = packing
-            self._tune(solution.blend, solution.ratios)
-            self._load(solution)
-            with quiet_pandapipes():
-                known = self._jacobian = solution.pressure_bar, packing, self._equations.linearise()[0]
         size, count = self._equations.size, len(self._nodes)
         changes = np.zeros((size, draws.shape[1]))
         changes[:count] = draws[self.supplied]
         first = count + len(self._branches)
         changes[count:first] = -lifts[self.open]
         changes[first : first + 1 if packing and packing.gain_kg_per_s is not None else size] = stations
-        response = known[2](changes)
+        response = jacobian(changes)
         pressures, flows = np.zeros(draws.shape), np.zeros((len(self.open), draws.shape[1]))
         pressures[self.supplied] = response[:count]
         flows[self.open] = response[count : count + len(self._branches)]
@@ -268,8 +282,9 @@ class GasHydraulics:
             registry.add(ComponentEquations(balances[:0], pressures[:0], draw[:0], balances, -draw))
             return
         bar, volume_m3 = self._pressure_bar(), self._volume_m3(self._blend)
-        gain = (volume_m3 * self.density(bar) - packing.before_kg)[self.supplied] / packing.seconds
-        slope = (volume_m3 * self.density_slope(bar))[self.supplied] / packing.seconds
+        density = self.density(bar)
+        gain = (volume_m3 * density - packing.before_kg)[self.supplied] / packing.seconds
+        slope = (volume_m3 * self.density_slope(bar, density))[self.supplied] / packing.seconds
         registry.add(ComponentEquations(balances, pressures, -slope, balances, -draw - gain))
         if packing.gain_kg_per_s is None:
             return
@@ -306,7 +321,7 @@ class GasHydraulics:
 
     def _load(self, solution: GasSolution) -> None:
         self._nodes[:, IdxNode.PINIT] = solution.pressure_bar[self.supplied]
-        self._branches[:, IdxBranch.MDOTINIT] = np.nan_to_num(solution.flow_kg_per_s[self.open])
+        self._branches[:, IdxBranch.MDOTINIT] = or_zero(solution.flow_kg_per_s[self.open])
         self._lift_zero_flows()
 
     def _pressure_bar(self) -> Array:

@@ -48,7 +48,7 @@ class GasInstruments:
         flow_kg_per_s = solution.flow_kg_per_s * blend.mass if blend else solution.flow_kg_per_s
         values = {
             PRESSURE: solution.pressure_bar[: self._junctions],
-            VELOCITY: self._fastest(solution)[2],
+            VELOCITY: self._fastest(solution, self.intact.density(solution.pressure_bar))[2],
             MASS_FLOW: flow_kg_per_s[self._sections[self._first_sections]],
             **self.regulators.read(solution.pressure_bar, flow_kg_per_s),
         }
@@ -83,21 +83,22 @@ class GasInstruments:
         `volumes` has the relative changes of the volume that a branch's mixture needs for its energy.
         """
         hydraulics = self.intact
-        branch, node, velocity = self._fastest(solution)
-        density = hydraulics.density(solution.pressure_bar)[node]
+        densities = hydraulics.density(solution.pressure_bar)
+        branch, node, velocity = self._fastest(solution, densities)
+        density = densities[node]
         by_flow = np.copysign(1 / (density * hydraulics.area_m2[branch]), solution.flow_kg_per_s[branch])
         by_flow *= solution.blend.volume[branch] if solution.blend else 1.0
         by_mixture = 0.0 if volumes is None else velocity[:, None] * volumes[branch]
-        by_pressure = -velocity * hydraulics.density_slope(solution.pressure_bar)[node] / density
+        by_pressure = -velocity * hydraulics.density_slope(solution.pressure_bar, densities)[node] / density
         return {
             PRESSURE: pressures[: self._junctions],
             VELOCITY: by_flow[:, None] * flows[branch] + by_pressure[:, None] * pressures[node] + by_mixture,
             **self.regulators.read(pressures, flows),
         }
 
-    def _fastest(self, solution: GasSolution) -> tuple[Indices, Indices, Array]:
+    def _fastest(self, solution: GasSolution, density: Array) -> tuple[Indices, Indices, Array]:
         """For each pipe, the section and the node where gas is fastest, and its speed there."""
-        pipes, density = self._sections, self.intact.density(solution.pressure_bar)
+        pipes = self._sections
         starts, ends = self.intact.starts[pipes], self.intact.ends[pipes]
         nodes = np.where(density[starts] < density[ends], starts, ends)
         speed = np.abs(solution.flow_kg_per_s[pipes]) / (density[nodes] * self.intact.area_m2[pipes])

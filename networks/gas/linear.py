@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from networks.base import Loadcase
-from networks.gas.derivatives import differentiate, feed_changes
+from networks.gas.derivatives import GasDerivatives, differentiate, feed_changes
+from networks.gas.history import History, Mixed
 from networks.gas.monitored import LINEPACK, STATION_PRESSURE
 from networks.gas.solution import Method
-from networks.gas.state import GasModel
-from networks.linearisation import FEEDS, HYDROGEN_DRAWN, Linearisation
+from networks.gas.state import GasModel, SolvedLoadcase
+from networks.linearisation import FEEDS, HYDROGEN_DRAWN, LazyGradients, Linearisation
+from scenarios.core.clock import Array, Mask
 from scenarios.messages import State
 
 
@@ -21,46 +23,67 @@ def linearise_step(
     With linepack, the gas m[t] in each node follows from m[t−1] and the step's inputs. The chain rule carries
     dm/dx from step to step. The feed stations may leave their range here, so that a plan sees its ends as limits.
     """
-    solved = network.run(state, case, Method.MODEL, within_range=False)
+    history: History | None = before.history if before else None
+    solved = network.run(
+        state, case, Method.MODEL, within_range=False, near=history.last if history else None
+    )
     if (solution := solved.solution) is None:
         return None
-    hydraulics, packing = solved.hydraulics, solved.packing
-    names = network.inputs
-    draws = network.draws_by_input(bool(packing))
-    gains, earlier = np.zeros(draws.shape[1]), np.zeros((len(draws) * (2 if solved.inflows else 1), 0))
-    if packing:
-        names += (f"networks.{network.carrier}.{LINEPACK}",)
-        gains[-1] = (packing.gain_kg_per_s is not None) / network.kw_per_kg_per_s
-        if before and before.state_gradient is not None:
-            earlier = before.state_gradient
-            released = earlier[: len(draws)] * hydraulics.supplied[:, None] / packing.seconds
-            draws = np.hstack([-released, draws])
-            gains = np.concatenate([released.sum(axis=0) * (packing.gain_kg_per_s is not None), gains])
-    found = differentiate(network, solved, packing, draws, gains, earlier)
-    values, gradients, masses = network.instruments.measure(solution), found.quantities, found.masses
-    share = solution.blend.share if solution.blend else np.zeros(len(draws))
-    if solved.inflows:
-        nodes = list(network.nodes.values())
-        drawn_kw = -np.array([case.injections_kw.get(name, 0.0) for name in network.placed])
-        draws_gas = (drawn_kw >= 0) & ~network.injects
-        values[HYDROGEN_DRAWN] = share[nodes] * drawn_kw * draws_gas
-        own = np.eye(len(nodes), draws.shape[1], earlier.shape[1])
-        changes = drawn_kw[:, None] * found.shares[nodes] - share[nodes, None] * own
-        gradients[HYDROGEN_DRAWN] = changes * draws_gas[:, None]
+    values = network.instruments.measure(solution)
     values[FEEDS] = np.array(list(network.feeds_kw(solved).values()))
-    gradients[FEEDS] = network.kw_per_kg_per_s * feed_changes(solved, found.flows, draws, masses)
-    if not packing:
-        return Linearisation(names, values, gradients)
-    station = network.intact.stations[:1]
-    values[STATION_PRESSURE], gradients[STATION_PRESSURE] = (
-        solution.pressure_bar[station],
-        found.pressures[station],
-    )
-    held = masses
     if solved.inflows:
-        held_kg = np.nan_to_num(hydraulics.mass_kg(solution))[:, None]
-        held = np.vstack([masses, share[:, None] * masses + held_kg * found.shares])
-    # A node that is cut off keeps its gas.
-    cut = np.resize(~hydraulics.supplied, len(held))
-    held[cut, : earlier.shape[1]] = earlier[cut]
-    return Linearisation(names, values, gradients, network.state_after(state, solved), held)
+        drawn_kw, draws_gas, share = _drawn(network, solved)
+        values[HYDROGEN_DRAWN] = share * drawn_kw * draws_gas
+    if not solved.packing:
+        gradients = LazyGradients(lambda: _differentiate(network, solved, None).quantities)
+        return Linearisation(network.inputs, values, gradients)
+    values[STATION_PRESSURE] = solution.pressure_bar[network.intact.stations[:1]]
+    history = history or History.empty(len(solution.pressure_bar) * (2 if solved.inflows else 1))
+    found, held_kg = _differentiate(network, solved, history.shapes), solved.held_kg
+    changes = found.masses
+    if solved.inflows:
+        share = solution.blend.share if solution.blend else 0 * held_kg
+        changes = np.vstack([changes, share[:, None] * changes + held_kg[:, None] * found.shares])
+        held_kg = np.tile(held_kg, 2)
+    if not solved.hydraulics.supplied.all():
+        # A node that is cut off keeps its gas.
+        cut = np.resize(~solved.hydraulics.supplied, len(changes))
+        changes[cut, : history.shapes.shape[1]] = history.shapes[cut]
+    weights = history.weights_with(len(network.inputs) + 1)
+    return Linearisation(
+        (*network.inputs, f"networks.{network.carrier}.{LINEPACK}"),
+        values,
+        Mixed(found.quantities, weights),
+        network.state_after(state, solved),
+        history.after(changes, weights, held_kg, None if case.outages else solution),
+    )
+
+
+def _differentiate(network: GasModel, solved: SolvedLoadcase, earlier: Array | None) -> GasDerivatives:
+    """With linepack, the columns are those of `earlier`, then the inputs, and then the power into the pipes."""
+    packing, draws = solved.packing, network.draws_by_input(bool(solved.packing))
+    gains, first = np.zeros(draws.shape[1]), 0 if earlier is None else earlier.shape[1]
+    if packing and earlier is not None:
+        released = earlier[: len(draws)] * (solved.hydraulics.supplied / packing.seconds)[:, None]
+        gains[-1] = 1 / network.kw_per_kg_per_s
+        gains = np.concatenate([released.sum(axis=0), gains]) * (packing.gain_kg_per_s is not None)
+        draws = np.hstack([-released, draws])
+    found = differentiate(network, solved, packing, draws, gains, earlier)
+    gradients = found.quantities
+    gradients[FEEDS] = network.kw_per_kg_per_s * feed_changes(solved, found.flows, draws, found.masses)
+    if solved.inflows:
+        drawn_kw, draws_gas, share = _drawn(network, solved)
+        own = np.eye(len(share), draws.shape[1], first)
+        changes = drawn_kw[:, None] * found.shares[list(network.nodes.values())] - share[:, None] * own
+        gradients[HYDROGEN_DRAWN] = changes * draws_gas[:, None]
+    if packing:
+        gradients[STATION_PRESSURE] = found.pressures[network.intact.stations[:1]]
+    return found
+
+
+def _drawn(network: GasModel, solved: SolvedLoadcase) -> tuple[Array, Mask, Array]:
+    """For each placed device: the power that it draws, whether it draws the blend, and hydrogen's share of that."""
+    drawn_kw = -np.array([solved.case.injections_kw.get(name, 0.0) for name in network.placed])
+    blend = solved.solution.blend if solved.solution else None
+    share = blend.share[list(network.nodes.values())] if blend else 0 * drawn_kw
+    return drawn_kw, (drawn_kw >= 0) & ~network.injects, share

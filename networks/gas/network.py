@@ -39,6 +39,7 @@ from networks.gas.sensitivity import linearise
 from networks.gas.solution import Blend, GasSolution, Method, Packing, SwitchingState
 from networks.gas.state import SolvedLoadcase
 from networks.linearisation import Linearisation
+from networks.pipe_solves import or_zero
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.drive import RATIO, Drive, stopped
@@ -161,7 +162,7 @@ class GasNetwork(Network):
         state = self.state_after(state, solved)
         if solved.solution and not case.outages:
             start = (solved.solution.pressure_bar, solved.solution.flow_kg_per_s)
-            state = {**state, _START: [np.nan_to_num(values).tolist() for values in start]}
+            state = {**state, _START: [or_zero(values).tolist() for values in start]}
         return Flow(
             state,
             own_loads_kw=float(own_kw.sum()),
@@ -188,13 +189,8 @@ class GasNetwork(Network):
         return linearise_step(self, state, case, before)
 
     def state_after(self, state: State, solved: SolvedLoadcase) -> State:
-        """With linepack, what the pipes hold after the step. A node that is cut off keeps its gas."""
-        if not (solved.solution and solved.packing):
-            return state
-        mass_kg = solved.hydraulics.mass_kg(solved.solution)
-        return self._state(
-            np.where(solved.hydraulics.supplied, mass_kg, solved.packing.before_kg), solved.solution
-        )
+        """With linepack, what the pipes hold after the step."""
+        return self._state(solved.held_kg, solved.solution) if solved.solution and solved.packing else state
 
     def branch(self, name: str | int) -> str:
         return find_branch(self.net, name)
@@ -210,11 +206,17 @@ class GasNetwork(Network):
         )
 
     def run(
-        self, state: State, case: Loadcase, method: Method = Method.QUICK, within_range: bool = True
+        self,
+        state: State,
+        case: Loadcase,
+        method: Method = Method.QUICK,
+        within_range: bool = True,
+        near: GasSolution | None = None,
     ) -> SolvedLoadcase:
         """Solve a case, unless it is the same as the last one.
 
         Without `within_range`, the feed stations take whatever pressure the requested linepack needs.
+        The iteration starts from `near`, or else from the state's last solution.
         """
         last = self._last if within_range else None
         if last and last[1].case == case and last[0] == state and last[2] >= method:
@@ -222,14 +224,14 @@ class GasNetwork(Network):
         case = replace(case, injections_kw=dict(case.injections_kw), controls=dict(case.controls))
         draw, packing, request_kw = self.draw_kg_per_s(case), None, None
         if self.settings.linepack:
-            packing = Packing(np.array(state["node_mass_kg"]), 3600 * case.hours)
             request_kw = case.controls.get(LINEPACK)
             if request_kw is None and LEVEL in case.controls:
                 request_kw = (case.controls[LEVEL] - state[LEVEL]) / case.hours
-            if request_kw is not None:
-                packing = replace(packing, gain_kg_per_s=request_kw / self.kw_per_kg_per_s)
-        near = None
-        if _START in state and not case.outages:
+            gain_kg_per_s = None if request_kw is None else request_kw / self.kw_per_kg_per_s
+            packing = Packing(np.array(state["node_mass_kg"]), 3600 * case.hours, 0.0, gain_kg_per_s)
+        if case.outages:
+            near = None
+        elif near is None and _START in state:
             near = GasSolution(np.array(state[_START][0]), np.array(state[_START][1]))
         inflows = self._inflows(state, case, draw, method) if self.instruments.mixture else None
         # A request that the stations cannot follow has no solution, and is cut back below.
@@ -257,7 +259,7 @@ class GasNetwork(Network):
         """The power that goes into linepack."""
         if not (solved.packing and solved.solution):
             return 0.0
-        gain_kg = np.nansum(solved.hydraulics.mass_kg(solved.solution) - solved.packing.before_kg)
+        gain_kg = (solved.held_kg - solved.packing.before_kg).sum()
         return float(gain_kg) / solved.packing.seconds * self.kw_per_kg_per_s
 
     def point(self, solved: SolvedLoadcase) -> dict[str, float]:
@@ -268,10 +270,10 @@ class GasNetwork(Network):
             f"{name}.{RATIO}": r for name, r in self.instruments.compressors.set_ratios(solved.case).items()
         }
         if solved.packing and solved.solution:
-            mass_kg = solved.hydraulics.mass_kg(solved.solution)
-            held_kg = np.where(solved.hydraulics.supplied, mass_kg, solved.packing.before_kg).sum()
             point[f"networks.{self.carrier}.{LINEPACK}"] = self.stored_kw(solved)
-            point[f"networks.{self.carrier}.{LEVEL}"] = float(held_kg) * self.kw_per_kg_per_s / 3600
+            point[f"networks.{self.carrier}.{LEVEL}"] = (
+                float(solved.held_kg.sum()) * self.kw_per_kg_per_s / 3600
+            )
         return point
 
     def gradients(self, solved: SolvedLoadcase) -> dict[str, Array]:
@@ -332,7 +334,7 @@ class GasNetwork(Network):
         def solve(blend: Blend | None, near: GasSolution | None) -> Solved:
             return self.regulators.settle(
                 out,
-                lambda switching: self._hydraulics(replace(switching, stopped=idle)),
+                lambda switching: self._hydraulics(SwitchingState(switching.out, switching.wide_open, idle)),
                 lambda net: net.solve(draw, packing, near, method, blend, ratios),
             )
 
@@ -383,7 +385,7 @@ class GasNetwork(Network):
                 "the net cannot carry its own loads at the initial pressure. Raise it, or lower the loads."
             )
             raise InputError(Problem(fault, key))
-        self._initial = self._state(np.nan_to_num(intact.mass_kg(solution)), solution)
+        self._initial = self._state(or_zero(intact.mass_kg(solution)), solution)
         # About what the pipes hold with the feed stations at their highest pressure.
         self.full_kwh = (
             self._initial[LEVEL]

@@ -81,6 +81,8 @@ class Regulators:
         self, out: SwitchingState, hydraulics_for: Callable[[SwitchingState], GasHydraulics], solve: Solve
     ) -> tuple[GasHydraulics, GasSolution | None]:
         """Start with all regulating, and change one state at a time until each fits its pressures and flow."""
+        if not self._indices:
+            return (hydraulics := hydraulics_for(out)), solve(hydraulics)
         switching, tried, untried = out, {out}, list[SwitchingState]()
         supplied, all_open = hydraulics_for(out).supplied, SwitchingState(out.out, frozenset(self._indices))
         failures_left = 2 * len(self._indices) + 2

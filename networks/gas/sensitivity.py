@@ -70,7 +70,9 @@ def _station(network: GasModel, solved: SolvedLoadcase) -> list[Sensitivity]:
 
 def _limits(network: GasModel, state: State, solved: SolvedLoadcase) -> tuple[Sensitivity, ...]:
     uses = limit_uses(network, solved)
-    backed_off = _back_off(network, state, solved, uses) if worst_use(uses) > 1 + CLOSE else None
+    if (worst := worst_use(uses)) < NEARLY_BINDING:
+        return ()
+    backed_off = _back_off(network, state, solved, uses) if worst > 1 + CLOSE else None
     cuts = _tangents(network, backed_off) if backed_off else []
     if solved.solution is None:
         return tuple(cuts)

@@ -8,6 +8,7 @@ from enum import IntEnum
 from typing import Any
 
 from networks.drives import NO_LIFT, add_curve_without_lift
+from networks.matrices import Inverse
 from scenarios.core.clock import Array
 
 
@@ -67,6 +68,8 @@ class GasSolution:
     blend: Blend | None = None
     # By compressor, where they are not the net's own.
     ratios: Array | None = None
+    # The factorised Jacobian of the last iteration, where our own method found the solution.
+    jacobian: Inverse | None = None
 
 
 def switched_net(saved: Any, switching: SwitchingState) -> Any:

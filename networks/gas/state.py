@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
+
+import numpy as np
 
 from networks.base import Loadcase, MonitoredQuantity
 from networks.gas.blending import Inflows
@@ -30,6 +33,13 @@ class SolvedLoadcase:
     # Where hydrogen blends in.
     inflows: Inflows | None = None
 
+    @cached_property
+    def held_kg(self) -> Array:
+        """With linepack, the gas in each node after the step. A node that is cut off keeps its gas."""
+        assert self.solution and self.packing
+        mass_kg = self.hydraulics.mass_kg(self.solution)
+        return np.where(self.hydraulics.supplied, mass_kg, self.packing.before_kg)
+
 
 class GasModel(Protocol):
     """The part of `GasNetwork` that its linearisation uses; each member is documented there."""
@@ -52,7 +62,12 @@ class GasModel(Protocol):
     def inputs(self) -> tuple[str, ...]: ...
 
     def run(
-        self, state: State, case: Loadcase, method: Method = Method.QUICK, within_range: bool = True
+        self,
+        state: State,
+        case: Loadcase,
+        method: Method = Method.QUICK,
+        within_range: bool = True,
+        near: GasSolution | None = None,
     ) -> SolvedLoadcase: ...
     def state_after(self, state: State, solved: SolvedLoadcase) -> State: ...
     def feeds_kw(self, solved: SolvedLoadcase) -> dict[str, float]: ...

@@ -3,7 +3,7 @@
 import numpy as np
 import pandapipes as pp
 import pytest
-from gas_nets import HGAS_KW_PER_KG_PER_S, SPUR, build, meshed, most, opened, saved
+from gas_nets import HGAS_KW_PER_KG_PER_S, SPUR, build, long_line, meshed, most, opened, saved
 
 from networks.base import Loadcase
 from networks.gas.monitored import LINEPACK, MASS_FLOW, PRESSURE
@@ -30,6 +30,28 @@ def test_a_meshed_net_with_hills_a_valve_and_a_compressor(tmp_path, friction, li
 
 def test_a_large_net():
     assert_same_as_the_plant(opened({"chp": "K1035"}, builtin="schutterwald"), Loadcase({"chp": -3000}))
+
+
+@pytest.mark.parametrize("step_h", [0.01, 1.0])
+def test_the_first_step_still_acts_on_the_last_of_a_long_chain(tmp_path, step_h):
+    """Against differences of whole chains. After a short step, the pressures have not yet evened out."""
+    net = long_line()
+    net.pipe["sections"] = 20
+    network = opened({"load": "end"}, file=saved(net, tmp_path), linepack={"initial_pressure": "8 bar"})
+
+    def last_step(load_kw=0.0, linepack_kw=0.0):
+        found = None
+        for t in range(12):
+            injections_kw, controls = {"load": -9e4 - 2e3 * t + load_kw}, {LINEPACK: 100.0 + linepack_kw}
+            state, load_kw, linepack_kw = found.state if found else network.initial_state(), 0.0, 0.0
+            found = network.linearise(state, Loadcase(injections_kw, step_h, controls=controls), found)
+        return found
+
+    found = last_step()
+    for column, name in ((0, "load_kw"), (2, "linepack_kw")):
+        more, less = (last_step(**{name: kw}).values[PRESSURE] for kw in (500.0, -500.0))
+        assert found.gradients[PRESSURE][:, column] == pytest.approx((more - less) / 1e3, rel=1e-3, abs=1e-11)
+    assert found.history.shapes.shape[1] < 12
 
 
 def test_both_find_a_solution_up_to_the_same_load():
