@@ -69,12 +69,18 @@ class _OnFirstRead:
 class ByElement(Mapping[str, float]):
     """One quantity by element, such as `bus 17`. It is read-only, and costs nothing until it is read."""
 
-    def __init__(self, elements: Sequence[str], values: Sequence[float] | Array) -> None:
-        self._elements, self._values = elements, values
+    def __init__(
+        self,
+        elements: Sequence[str],
+        values: Sequence[float] | Array,
+        limits: tuple[Array, Array] | None = None,
+    ) -> None:
+        """`limits` are the elements' lower and upper limits, where the values were checked against those."""
+        self._elements, self.array, self.limits = elements, values, limits
 
     @cached_property
     def _found(self) -> dict[str, float]:
-        return dict(zip(self._elements, map(float, self._values), strict=True))
+        return dict(zip(self._elements, map(float, self.array), strict=True))
 
     def __getitem__(self, element: str) -> float:
         return self._found[element]

@@ -361,7 +361,10 @@ class _Sensitivities:
 
 def _by_element(network: Network, flow: Flow) -> dict[str, ByElement]:
     monitored = network.monitored_quantities
-    return {name: ByElement(monitored[name].elements, values) for name, values in flow.values.items()}
+    return {
+        name: ByElement(monitored[name].elements, values, (monitored[name].lower, monitored[name].upper))
+        for name, values in flow.values.items()
+    }
 
 
 def _loads_kw(island: Island, factors: Mapping[str, float]) -> float:

@@ -19,7 +19,7 @@ from controllers.slp.planner import NetworkPlanner
 from controllers.slp.tangents import Tangents, limit_name
 from controllers.solver.compiler import Program
 from scenarios.core.clock import Array
-from scenarios.messages import Sensitivity, State, Verdict
+from scenarios.messages import ByElement, Sensitivity, State, Verdict
 
 # After this many missed attempts the plan aims further inside the limits, fourfold each time, so that the step ends.
 _PATIENCE = 5
@@ -136,8 +136,10 @@ class VerdictReader:
         inputs, carrier = self.planner.inputs, self._carrier
         # The point of this verdict at which the nonlinear model was last solved, and the excesses there.
         self._modelled: tuple[Array, Array] | None = None
-        found = [one for one in verdict.sensitivities if one.network == carrier]
         delivered = {**verdict.injections_kw[carrier], **verdict.conditions[carrier]}
+        if self._confirms_the_model(verdict, x := inputs.vector(delivered, planned)):
+            return x, Tangents.none(len(x))
+        found = [one for one in verdict.sensitivities if one.network == carrier]
         # A network that has backed off from a flow without a solution linearises at another point.
         groups = [list(group) for _, group in groupby(found, lambda one: id(one.point))]
         here = next((group[0].point for group in groups if _at(group[0].point, delivered)), {})
@@ -160,6 +162,28 @@ class VerdictReader:
         if here or not found:
             self._keep(self._loosened(verdict, x, [*reported.names, *shown]), x, verdict)
         return x, reported
+
+    def _confirms_the_model(self, verdict: Verdict, x: Array) -> bool:
+        """Whether the plant keeps all limits just as the model says. Its tangents would then teach nothing."""
+        planner, limits, model = self.planner, self.planner.limits, self.planner.trajectory.present
+        if not (model and model.exact_limits) or planner.measured.by_name or planner.outputs.is_feed.any():
+            return False
+        if any(fault.network == self._carrier for fault in verdict.violations):
+            return False
+        values = {}
+        for name, own in planner.network.monitored_quantities.items():
+            read = verdict.values.get(self._carrier, {}).get(name)
+            if not (
+                isinstance(read, ByElement) and read.limits and _equal(read.limits, (own.lower, own.upper))
+            ):
+                return False
+            values[name] = np.asarray(read.array)
+        excess = limits.excess(values, squared=False)
+        if limits.are_far(excess) and not model.limits:
+            return True
+        return limits.are_alike(excess, model.excess) or limits.are_alike(
+            excess, self._modelled_excess(x, verdict)
+        )
 
     def _tangents(self, found: Sequence[Sensitivity], point: Array) -> Tangents:
         """Those of the limits that a decision can move."""
@@ -293,6 +317,10 @@ def measured_losses_kw(verdict: Verdict) -> dict[str, float]:
 def _at(point: Mapping[str, float], delivered: Mapping[str, float]) -> bool:
     pairs = np.array([(point.get(key, kw), kw) for key, kw in delivered.items()])
     return _same(*pairs.T)
+
+
+def _equal(arrays: Sequence[Array], others: Sequence[Array]) -> bool:
+    return all(a is b or np.array_equal(a, b, equal_nan=True) for a, b in zip(arrays, others, strict=True))
 
 
 def _same(one: Array | float, other: Array | float) -> bool:

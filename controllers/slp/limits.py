@@ -62,6 +62,7 @@ class Limits:
         self.places = {name: place for place, name in enumerate(self.names)}
         # The limits that the plant itself cannot pass, such as a feed station's highest pressure.
         self.physical = frozenset(name for name, held in zip(self.names, physical, strict=True) if held)
+        self._is_measured = physical == 0
         # The limits that a plan breaks last, since the plant would then depart from the plan.
         parts = (self._parts[int(part)][0] for part in self._part)
         self.enforced = frozenset(
@@ -83,6 +84,14 @@ class Limits:
             [bounds.get(name, own) for name, own in zip(self.names, self._bound.tolist(), strict=True)]
         )
         return np.asarray(self._sign * (self._values(values) - bound))
+
+    def are_far(self, excess: Array) -> bool:
+        """Whether no limit is near enough to get a row."""
+        return not (excess > -_NEAR * self._span).any()
+
+    def are_alike(self, excess: Array, other: Array) -> bool:
+        """Whether two results differ by no more than the solvers' noise. A missing value is like no other."""
+        return bool((np.abs(excess - other) <= self._noise)[self._is_measured].all())
 
     def _values(self, values: Mapping[str, Array]) -> Array:
         parts = (
