@@ -58,6 +58,7 @@ class Circuit:
         self.fall_m: Array = nodes[self.start, IdxNode.HEIGHT] - nodes[self.end, IdxNode.HEIGHT]
         self.kg_per_m: Array = self.density(self.nominal_c + ZERO_C_K) * self.area_m2
         self.water_kg: Array = self.mean_density_kg_per_m3 * self.area_m2 * self.length_m
+        self.largest, self.ones_by_node = int(self.water_kg.argmax()), np.ones(self.nodes)
         self.ground_c: Array = branches[:, IdxBranch.TEXT] - ZERO_C_K
         surface_m2 = np.pi * branches[:, IdxBranch.DO] * self.length_m
         # The flow at which a pipe loses all but 1/e of its excess over the ground.

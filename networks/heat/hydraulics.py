@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
-from scipy.sparse import coo_array, csc_array
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse import coo_array
 
 from networks.heat.circuit import Circuit
+from networks.heat.directions import Directions
 from networks.heat.water import Water
+from networks.matrices import Inverse, SquarePattern
 from scenarios.core.clock import Array, Indices, Mask
 
 # Below this a flow is rounding noise. pandapipes takes water to stand at 1e-10.
 STILL_KG_PER_S = 1e-9
-_LARGEST_DENSE = 120
+_MOST_DIRECTIONS = 64
 
 
 class NoSolution(Exception):
@@ -48,7 +50,8 @@ class HeatHydraulics:
         rows = np.concatenate([end[self._tree], start[self._tree], others])
         columns = np.concatenate([self._children, self._children, others])
         entries = np.concatenate([ones, -ones, np.ones(len(others))])
-        self._factors = factorise(rows, columns, entries, circuit.nodes)
+        self._inverse = factorise(SquarePattern(rows, columns, circuit.nodes), entries)
+        self._is_given = self.live & ~np.isin(np.arange(circuit.branches), self._tree)
         self._loops = np.zeros((len(chords), circuit.branches))
         for loop, chord in zip(self._loops, chords, strict=True):
             loop[chord] = 1
@@ -65,7 +68,7 @@ class HeatHydraulics:
         )
         entries = np.concatenate([np.ones(len(end)), -np.ones(len(end)), np.ones(len(fixed))])
         loops = coo_array(self._loops)
-        self._pattern = (
+        places = (
             np.concatenate([rows[rows >= 0], chords[loops.row]]),
             np.concatenate([columns[rows >= 0], loops.col]),
         )
@@ -74,18 +77,24 @@ class HeatHydraulics:
             loops.data,
             loops.col,
         )
+        self.stations = stations = np.flatnonzero(self.prescribed)
+        self._directions = lru_cache(_MOST_DIRECTIONS)(
+            lambda backwards: Directions(circuit, np.frombuffer(backwards, bool), stations, places)
+        )
         self.chords, self.has_loops = chords, bool(len(chords))
         self.has_sloping_loops = bool((self._loops * circuit.fall_m).any())
 
     def _completed(self, flow: Array) -> Array:
         """With the tree's flows set so that mass balances at every node."""
-        circuit, flow = self.circuit, flow.copy()
-        flow[self._tree] = 0
-        leaving = np.bincount(circuit.start, flow, circuit.nodes) - np.bincount(
+        circuit, flow = self.circuit, flow * self._is_given
+        leaving: Any = np.bincount(circuit.start, flow, circuit.nodes) - np.bincount(
             circuit.end, flow, circuit.nodes
         )
-        flow[self._tree] = self._factors.solve(leaving)[self._children]
+        flow[self._tree] = self._inverse(leaving)[self._children]
         return flow
+
+    def directions(self, flow_kg_per_s: Array) -> Directions:
+        return self._directions((flow_kg_per_s < 0).tobytes())
 
     def drop_bar(self, flow_kg_per_s: Array, water: Water) -> tuple[Array, Array]:
         """As `Water.drop_bar`, less what the pumps lift by their curves."""
@@ -98,7 +107,7 @@ class HeatHydraulics:
 
     def flows(self, given_kg_per_s: Array, lift_bar: Array, water: Water | None = None) -> Array:
         """All flows. The prescribed branches keep what is given; for the others it is a first guess."""
-        flow = self._completed(given_kg_per_s * self.live)
+        flow = self._completed(given_kg_per_s)
         for _ in range(200 if len(self._loops) else 0):
             drop, slope = self.drop_bar(flow, water or self.nominal_water)
             shift = np.linalg.solve((self._loops * slope) @ self._loops.T, self._loops @ (lift_bar - drop))
@@ -113,24 +122,22 @@ class HeatHydraulics:
         rise = np.zeros(circuit.nodes)
         rise[self._children] = (lift_bar - self.drop_bar(flow_kg_per_s, water)[0])[self._tree]
         rise[self._root] = circuit.slack_bar + circuit.air_bar[self._root]
-        return np.where(self.live_nodes, self._factors.solve(rise, "T") - circuit.air_bar, np.nan)
+        return np.where(self.live_nodes, self._inverse(rise, transposed=True) - circuit.air_bar, np.nan)
 
     def pressure_changes(self, rise_bar: Array) -> Array:
         """By node, from the change of the pressure's rise along each branch. Both have a row for each case."""
         rise = np.zeros((self.circuit.nodes, len(rise_bar)))
         rise[self._children] = rise_bar[:, self._tree].T
-        return np.asarray(self._factors.solve(rise, "T").T)
+        return self._inverse(rise, transposed=True).T
 
-    def jacobian(self, slope: Array) -> tuple[Indices, Indices, Array]:
-        """Rows, columns and entries by flow, from the `slope` of each branch's pressure drop.
+    def jacobian(self, slope: Array) -> Array:
+        """The derivatives by the flows, from the `slope` of each branch's pressure drop.
 
         A prescribed branch has only a 1 on the diagonal. Without loops, the slopes are not needed.
         """
-        if not len(self.chords):
-            return *self._pattern, self._balance_entries
-        return *self._pattern, np.concatenate(
-            [self._balance_entries, self._loop_entries * slope[self._loop_columns]]
-        )
+        if not self.has_loops:
+            return self._balance_entries
+        return np.concatenate([self._balance_entries, self._loop_entries * slope[self._loop_columns]])
 
 
 def _spanning_tree(circuit: Circuit, branches: Indices, root: int) -> dict[int, int]:
@@ -150,23 +157,9 @@ def _spanning_tree(circuit: Circuit, branches: Indices, root: int) -> dict[int, 
     return parents
 
 
-def factorise(rows: Indices, columns: Indices, entries: Array, size: int) -> SuperLU:
-    """A net's matrices have about two entries in a column, so SuperLU's search for dense blocks is turned off."""
-    order, starts = np.argsort(columns * size + rows, kind="stable"), np.zeros(size + 1, np.int32)
-    np.cumsum(np.bincount(columns, minlength=size), out=starts[1:])
-    matrix = csc_array((entries[order], rows[order].astype(np.int32), starts), shape=(size, size))
+def factorise(pattern: SquarePattern, entries: Array) -> Inverse:
+    """Raises `NoSolution` if the matrix is singular."""
     try:
-        return splu(matrix, relax=1, panel_size=1)
+        return pattern.inverse(entries)
     except RuntimeError:
         raise NoSolution from None
-
-
-def solve_linear(rows: Indices, columns: Indices, entries: Array, right: Array) -> Array:
-    """Solve a square system given by its entries. Small ones are faster dense."""
-    if (size := len(right)) > _LARGEST_DENSE:
-        return np.asarray(factorise(rows, columns, entries, size).solve(right))
-    matrix = np.bincount(columns * size + rows, entries, size * size).reshape(size, size).T
-    *_, solution, failure = dgesv(matrix, right, overwrite_a=True)
-    if failure:
-        raise NoSolution
-    return np.asarray(solution)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from networks.heat.pipeflow import heat_taken_kw
 from networks.heat.stations import Stations
 from networks.heat.tangent import perturbed
 from networks.linearisation import EXTRA_HEAT, LOSSES
+from networks.pipe_solves import or_zero
 from scenarios.core.clock import Array
 from scenarios.messages import OWN_LOADS
 
@@ -33,8 +35,6 @@ _SIZE_K = 100.0
 _AT_REST_OF_FEED, _AT_REST_OF_LOSSES = 0.01, 0.2
 _PIPE_LOSS, _PIPE_FLOW = "pipe_loss_kw", "pipe_mass_flow_kg_per_s"
 
-# By quantity: a value for each element, or such values in a row for each input.
-Values = dict[str, Array]
 Ranges = Mapping[str, tuple[float, float]]
 
 
@@ -45,7 +45,8 @@ class _Point:
     case: Loadcase
     operation: Operation
     at_rest: Trace | None
-    values: Values
+    # Of all quantities, one after the other.
+    values: Array
 
 
 class HeatLineariser:
@@ -73,43 +74,46 @@ class HeatLineariser:
         self._takes_heat = np.ones(hydraulics.circuit.branches)
         self._takes_heat[[hydraulics.circuit.slack, *stations.device_rows]] = 0
         self._rests = False
-        self._base = base = self._solve(case, decides_rest=True)
-        self.values, self.trace = base.values, base.operation.trace
+        self._base, self.values = self._solve(case, decides_rest=True)
+        self.trace = self._base.operation.trace
+        ends = list(accumulate(map(len, self.values.values()), initial=0))
+        self._places = dict(zip(self.values, map(slice, ends, ends[1:]), strict=True))
+        # The value of each input.
+        self.point = dict(zip(self._devices, powers_kw, strict=True))
+        self.point |= {OWN_LOADS: case.own_loads} if network.own_load_kw else {}
+        self._idle = [name for name, value in self.point.items() if abs(value) < _IDLE * self._size(name)]
+        self.point |= {f"networks.{network.carrier}.{key}": value for key, value in case.controls.items()}
 
-    def point(self) -> dict[str, float]:
-        """The value of each input."""
-        case, network = self._base.case, self._network
-        point = {name: case.injections_kw.get(name, 0.0) for name in self._devices}
-        point |= {OWN_LOADS: case.own_loads} if network.own_load_kw else {}
-        return point | {f"networks.{network.carrier}.{key}": value for key, value in case.controls.items()}
+    def inputs(self, ranges: Ranges) -> list[str]:
+        """The inputs that have slopes. An idle one needs a range."""
+        return [name for name in self.point if name in ranges or name not in self._idle]
 
-    def slopes(self, ranges: Ranges, for_plan: bool = False) -> tuple[list[str], Values]:
-        """The inputs that have slopes, and by quantity, a row of slopes for each. An idle one needs a range.
+    def slopes(self, ranges: Ranges, for_plan: bool = False) -> dict[str, Array]:
+        """By quantity, a row for each element and a column for each of `inputs`.
 
         A warm pipe loses nearly the same at any flow, so the losses' tangents are small, except where a pipe's flow is
         near 0. There they are steep, and hold only for a few kW. A plan that follows them does not settle, and costs
         more. So `for_plan`, the losses have a slope only for the start of an idle source.
         """
-        point = self.point()
-        idle = [
-            name
-            for name, value in point.items()
-            if (name in self._devices or name == OWN_LOADS) and abs(value) < _IDLE * self._size(name)
-        ]
-        secants = {name: self._secant_step(name, *ranges[name]) for name in idle if name in ranges}
-        running = [name for name in point if name not in idle]
-        found = [(running, self._tangents(self._base, running))] if running else []
-        for group in self._groups(secants):
-            found += self._secants(group)
-        names = [name for some, _ in found for name in some]
-        order = [names.index(name) for name in point if name in names]
-        keys = self.values if found else ()
-        slopes = {key: np.concatenate([rows[key] for _, rows in found])[order] for key in keys}
-        names = [names[row] for row in order]
-        if for_plan and names and not self._stations.constant:
-            starts = np.array([[name in secants and ranges[name][0] >= 0] for name in names])
-            slopes[LOSSES] = np.maximum(slopes[LOSSES], 0.0) * starts
-        return names, slopes
+        names, found = self.inputs(ranges), {}
+        secants = {name: self._secant_step(name, *ranges[name]) for name in self._idle if name in ranges}
+        groups = list(self._groups(secants))
+        if running := [name for name in names if name not in secants]:
+            try:
+                found = dict(zip(running, self._tangents(self._base, running), strict=True))
+            except NoSolution:
+                groups += [{name: _IDLE * self._size(name)} for name in running]
+        for group in groups:
+            found |= self._secants(group)
+        slopes = np.zeros((len(names), len(self._base.values)))
+        for row, name in enumerate(names):
+            slopes[row] = found.get(name, 0.0)
+        if for_plan and not self._stations.constant:
+            starts = [name in secants and ranges[name][0] >= 0 for name in names]
+            slopes[:, self._places[LOSSES].start] = (
+                np.maximum(slopes[:, self._places[LOSSES].start], 0.0) * starts
+            )
+        return {key: slopes.T[place] for key, place in self._places.items()}
 
     def _size(self, name: str) -> float:
         return self._largest_kw if name in self._devices else 1.0 if name == OWN_LOADS else _SIZE_K
@@ -131,7 +135,7 @@ class HeatLineariser:
         own_loads = case.own_loads + steps.get(OWN_LOADS, 0.0)
         return replace(case, injections_kw=powers_kw, own_loads=own_loads, controls=controls)
 
-    def _solve(self, case: Loadcase, decides_rest: bool = False) -> _Point:
+    def _solve(self, case: Loadcase, decides_rest: bool = False) -> tuple[_Point, dict[str, Array]]:
         operation = self._operate(case)
         values = self._instruments.mean(operation.trace)
         slack_kw = values["slack_heat_kw"][0]
@@ -144,7 +148,7 @@ class HeatLineariser:
         at_rest = operation.at_rest if rests or self._rests else None
         values[LOSSES] = self._taken_kw(operation.trace if at_rest is None else at_rest) - self._own_kw(case)
         values[EXTRA_HEAT] = self._heat_pumps.extra_heat_kw([case], operation.trace)[0]
-        return _Point(case, operation, at_rest, values)
+        return _Point(case, operation, at_rest, np.concatenate([*values.values()])), values
 
     def _taken_kw(self, trace: Trace) -> Array:
         """What the pipes lose and store, and what the net's own stations take."""
@@ -156,7 +160,8 @@ class HeatLineariser:
         return float(drawn_kw - generated_kw)
 
     @np.errstate(all="ignore")
-    def _tangents(self, at: _Point, names: Sequence[str]) -> Values:
+    def _tangents(self, at: _Point, names: Sequence[str]) -> Array:
+        """A row for each of these inputs. Raises `NoSolution` where the Jacobian is singular."""
         steps = np.array([_STEP * self._size(name) for name in names])
         cases = [self._moved(at.case, {name: step}) for name, step in zip(names, steps, strict=True)]
         duties = [self._stations.duty(case) for case in cases]
@@ -166,7 +171,9 @@ class HeatLineariser:
         if at.at_rest is not None:
             trace = at.at_rest and perturbed(self._hydraulics, at.at_rest, duties, slack_rests=True)
         moved[LOSSES] = self._taken_kw(trace) - np.array([[self._own_kw(case)] for case in cases])
-        return {key: _or_zero(moved[key] - value) / steps[:, None] for key, value in at.values.items()}
+        return (
+            or_zero(np.concatenate([moved[key] for key in self._places], axis=1) - at.values) / steps[:, None]
+        )
 
     def _groups(self, steps: Mapping[str, float]) -> Iterator[dict[str, float]]:
         """Idle inputs that share a solve. Together they move so little power that the net still runs as it did."""
@@ -179,38 +186,33 @@ class HeatLineariser:
         if group:
             yield group
 
-    def _secants(self, steps: Mapping[str, float]) -> list[tuple[list[str], Values]]:
+    def _secants(self, steps: Mapping[str, float]) -> dict[str, Array]:
         """Move all these inputs at once, and divide the change among them. An input without a solution is left out."""
-        with suppress(NoSolution):
+        with suppress(NoSolution, np.linalg.LinAlgError):
             end, sizes = (
-                self._solve(self._moved(self._base.case, steps)),
+                self._solve(self._moved(self._base.case, steps))[0],
                 np.array([*steps.values()])[:, None],
             )
-            parts = {key: _or_zero(end.values[key] - value)[None] for key, value in self.values.items()}
+            parts = or_zero(end.values - self._base.values)[None]
             if len(steps) > 1:
-                tangents = self._tangents(end, list(steps))
-                parts = _divided(parts, {key: rows * sizes for key, rows in tangents.items()})
-            return [(list(steps), {key: rows / sizes for key, rows in parts.items()})]
-        return [one for name in steps if len(steps) > 1 for one in self._secants({name: steps[name]})]
+                parts = self._divided(parts[0], self._tangents(end, list(steps)) * sizes)
+            return dict(zip(steps, parts / sizes, strict=True))
+        alone = (self._secants({name: step}) for name, step in steps.items() if len(steps) > 1)
+        return {name: slopes for one in alone for name, slopes in one.items()}
+
+    def _divided(self, changes: Array, linear: Array) -> Array:
+        """Each input's part of the `changes`: its `linear` part, and a share of the rest in proportion to that.
+
+        The heat that warms a pipe is shared by the flow that each input sends through that pipe.
+        """
+        losses, pipe_loss, pipe_flow = (self._places[key] for key in (LOSSES, _PIPE_LOSS, _PIPE_FLOW))
+        parts = _shared(changes, linear, linear)
+        parts[:, pipe_loss] = _shared(changes[pipe_loss], linear[:, pipe_loss], linear[:, pipe_flow])
+        known = linear[:, losses] + (parts - linear)[:, pipe_loss].sum(axis=1, keepdims=True)
+        parts[:, losses] = _shared(changes[losses], known, known)
+        return parts
 
 
-def _divided(changes: Values, linear: Values) -> Values:
-    """Each input's part of the `changes`: its `linear` part, and a share of the rest in proportion to that.
-
-    The heat that warms a pipe is shared by the flow that each input sends through that pipe.
-    """
-
-    def part(key: str, known: Array, weights: Array) -> Array:
-        weights = np.abs(weights) + 1e-30
-        return np.asarray(known + (changes[key] - known.sum(axis=0)) * weights / weights.sum(axis=0))
-
-    parts = {
-        key: part(key, rows, linear[_PIPE_FLOW] if key == _PIPE_LOSS else rows)
-        for key, rows in linear.items()
-    }
-    known = linear[LOSSES] + (parts[_PIPE_LOSS] - linear[_PIPE_LOSS]).sum(axis=1, keepdims=True)
-    return parts | {LOSSES: part(LOSSES, known, known)}
-
-
-def _or_zero(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, 0.0)
+def _shared(total: Array, known: Array, weights: Array) -> Array:
+    weights = np.abs(weights) + 1e-30
+    return np.asarray(known + (total - known.sum(axis=0)) * weights / weights.sum(axis=0))

@@ -27,7 +27,7 @@ from networks.heat.regulation import settle
 from networks.heat.sides import Sides
 from networks.heat.stations import ROOM_C, SUPPLY_TEMPERATURE, Stations
 from networks.heat.thermal import CircuitState, Duty
-from networks.linearisation import Linearisation
+from networks.linearisation import LazyGradients, Linearisation
 from scenarios.core.clock import Array
 from scenarios.core.errors import InputError, Problem
 from scenarios.devices.drive import SHAFT, Drive, stopped
@@ -239,16 +239,15 @@ class HeatNetwork(Network):
     ) -> Linearisation | None:
         try:
             linear = self._lineariser(state, case, self.circuit.lift_bar)
-            wanted = dict.fromkeys(linear.point(), (0, np.inf)) if ranges is None else ranges
-            names, slopes = linear.slopes(wanted, for_plan=ranges is not None)
         except (NoSolution, np.linalg.LinAlgError):
             return None
-        gradients = {
-            key: slopes[key].T if names else np.zeros((len(v), 1)) for key, v in linear.values.items()
-        }
-        return Linearisation(
-            tuple(names or [OWN_LOADS]), linear.values, gradients, self._state_after(state, linear.trace)
+        wanted = dict.fromkeys(linear.point, (0, np.inf)) if ranges is None else dict(ranges)
+        gradients: Mapping[str, Array] = LazyGradients(
+            lambda: linear.slopes(wanted, for_plan=ranges is not None)
         )
+        if not (names := linear.inputs(wanted)):
+            names, gradients = [OWN_LOADS], {key: np.zeros((len(v), 1)) for key, v in linear.values.items()}
+        return Linearisation(tuple(names), linear.values, gradients, self._state_after(state, linear.trace))
 
     def _lineariser(self, state: State, case: Loadcase, lift_bar: Array) -> HeatLineariser:
         parts = self.stations, self.instruments, self.heat_pumps, self.hydraulics(case.outages)
@@ -348,13 +347,12 @@ class HeatNetwork(Network):
         controls = dict.fromkeys(self.controls, self.stations.supply_c) | dict(case.controls)
         linear = self._lineariser(state, replace(case, controls=controls), self._lift_bar)
         left_out = {*flow.cut_off, *self.watched_devices}
-        point = {name: value for name, value in linear.point().items() if name not in left_out}
-        names, rows = linear.slopes(dict.fromkeys(point, (0, 0)))
+        point = {name: value for name, value in linear.point.items() if name not in left_out}
+        ranges = dict.fromkeys(point, (0.0, 0.0))
+        names, rows = linear.inputs(ranges), linear.slopes(ranges)
         found = []
         for near in limits:
-            slopes = dict(
-                zip(names, rows[near.monitored][:, near.row].tolist() if names else (), strict=True)
-            )
+            slopes = dict(zip(names, rows[near.monitored][near.row].tolist(), strict=True))
             gradient = {name: slope for name, slope in slopes.items() if name in point and abs(slope) > 1e-10}
             found.append(
                 Sensitivity(

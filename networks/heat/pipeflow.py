@@ -25,7 +25,7 @@ from networks.pandapipes_internals import (
     execute_hydraulics,
     solver_options,
 )
-from networks.pipe_solves import quiet_pandapipes
+from networks.pipe_solves import or_zero, quiet_pandapipes
 from scenarios.core.clock import Array
 
 # How far pandapipes' heat at the regulated stations may be from what they ask for, as a share of it all.
@@ -64,7 +64,7 @@ class Pipeflow:
             point = self._run(hydraulics, replace(duty, heat_kw=heat_kw), start)
             absolute_bar = point.pressure_bar + circuit.air_bar
             rise_bar = absolute_bar[circuit.end] - absolute_bar[circuit.start]
-            lift_bar = np.nan_to_num(rise_bar + hydraulics.drop_bar(point.flow_kg_per_s, start.water)[0])
+            lift_bar = or_zero(rise_bar + hydraulics.drop_bar(point.flow_kg_per_s, start.water)[0])
             lift_bar = np.where(np.abs(lift_bar - circuit.lift_bar) > 1e-7, lift_bar, circuit.lift_bar)
             missed_kw = np.abs(heat_taken_kw(circuit, point) - heat_kw)[regulated].sum()
             if missed_kw <= heat_tolerance_kw(duty):
@@ -102,7 +102,7 @@ class Pipeflow:
                 execute_hydraulics(net)
                 self._properties["density"] = self._mean_density
                 flow = np.where(np.abs(branches[:, IdxBranch.MDOTINIT]) > STILL_KG_PER_S, 1.0, 0.0)
-                flow = branches[:, IdxBranch.MDOTINIT] = np.nan_to_num(flow * branches[:, IdxBranch.MDOTINIT])
+                flow = branches[:, IdxBranch.MDOTINIT] = or_zero(flow * branches[:, IdxBranch.MDOTINIT])
                 nodes[:, IdxNode.TINIT] = start.node_c + ZERO_C_K
                 branches[:, IdxBranch.TOUTINIT] = start.outlet_c + ZERO_C_K
                 branches[:, IdxBranch.TEXT] = duty.ground_c + ZERO_C_K

@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from networks.heat.hydraulics import STILL_KG_PER_S, HeatHydraulics, NoSolution, solve_linear
+from networks.heat.hydraulics import STILL_KG_PER_S, HeatHydraulics, NoSolution, factorise
 from networks.heat.thermal import CircuitState, Duty, Mixing
 from networks.heat.water import Water
+from networks.matrices import Inverse
 from scenarios.core.clock import Array, Indices, Mask
 
 # On the heat that each station exchanges.
@@ -76,14 +77,14 @@ def _regulate(
 ) -> CircuitState:
     """The operating point with the water's properties held, and without its pressures."""
     circuit, rows = hydraulics.circuit, regulated_rows(hydraulics, duty)
-    direction, drawing = duty.regulated[rows], np.sign(duty.heat_kw[rows])
+    direction, drawing, target_c = duty.regulated[rows], np.sign(duty.heat_kw[rows]), duty.target_c[rows]
     # The producers whose heat is scaled so that the slack passes no water.
     scaled = (direction < 0) & duty.slack_rests
     rests = bool(scaled.any())
     # Flow times temperature change.
     asked = np.abs(duty.heat_kw[rows]) / circuit.cp_kj_per_kg_k
     least = np.maximum(duty.flow_kg_per_s[rows], asked / 1e3) * ~scaled
-    hot_c = np.where(direction < 0, duty.target_c[rows], duty.target_c[circuit.slack])
+    hot_c = np.where(direction < 0, target_c, duty.target_c[circuit.slack])
     size = asked / np.maximum(hot_c - duty.reverse_c, 1.0)
     flow = np.zeros(circuit.branches)
     if near is not None:
@@ -100,31 +101,36 @@ def _regulate(
         if rests:
             flow = _with_slack_at_rest(hydraulics, flow, rows[scaled], lift_bar, water)
             size = np.abs(flow[rows])
-        held[rows] = size > least
+        held[rows] = above_least = size > least
         mixing, node_c, inlet_c, outlet_c = _temperatures(hydraulics, duty, flow, held)
-        given_k = drawing * (inlet_c[rows] - duty.target_c[rows])
+        given_k = drawing * (inlet_c[rows] - target_c)
         if rests and not (feed_share := float((size * given_k)[scaled].sum() / asked[scaled].sum())) > 0:
             break
-        needed_k = asked * np.where(scaled, feed_share, 1.0) / size
-        free = held[rows] | (given_k < needed_k)
+        needed_k = (asked * np.where(scaled, feed_share, 1.0) if rests else asked) / size
+        free = above_least | (given_k < needed_k)
         spare_k = (given_k - needed_k) * free
         if (np.abs(spare_k) <= RELATIVE_TOLERANCE * needed_k + TOLERANCE_K).all():
             return CircuitState(flow, node_c, inlet_c, outlet_c, mixing.held, np.zeros(0), water, feed_share)
 
-        weight = size / needed_k * direction * free
         slope = hydraulics.drop_bar(flow, water)[1] if hydraulics.has_loops else np.zeros(0)
-        indices, columns, entries = jacobian(
-            hydraulics, flow, slope, mixing, node_c, outlet_c, rows, weight * drawing, rows[scaled]
-        )
-        indices, columns = np.concatenate([indices, rows]), np.concatenate([columns, rows])
-        right = np.zeros(circuit.branches + circuit.nodes + 1)
-        right[rows] = -weight * spare_k
+        right, by_station = np.zeros(circuit.branches + circuit.nodes + 1), np.zeros((3, circuit.branches))
+        weight = size / needed_k * direction * free
+        right[rows], by_station[0, rows] = -weight * spare_k, weight * drawing
+        if rests:
+            by_station[2, rows[scaled]] = -flow[rows[scaled]]
+        by_flow = mixing.by_flow(node_c, outlet_c)[1]
         # Where more flow first brings colder water, Newton's step points uphill: damp it until it does not.
         for damping_k in (0.0, 10.0, 100.0, 1e4):
-            damped = np.concatenate([entries, (damping_k + caution * np.abs(spare_k).max()) / needed_k])
-            step = solve_linear(indices, columns, damped, right)[rows] * direction * free / size
-            if (step * size) @ spare_k < 0:
+            if damping_k or caution:
+                by_station[1, rows] = (damping_k + caution * np.abs(spare_k).max()) / needed_k
+            change = (
+                jacobian(hydraulics, mixing, slope, by_flow, by_station, rests)(right)[rows]
+                * direction
+                * free
+            )
+            if change @ spare_k < 0:
                 break
+        step = change / size
         if not np.isfinite(step).all():
             break
         # A flow that swings to and fro is given less room each time, which closes in on its solution.
@@ -142,33 +148,20 @@ def regulated_rows(hydraulics: HeatHydraulics, duty: Duty) -> Indices:
 
 
 def jacobian(
-    hydraulics: HeatHydraulics,
-    flow: Array,
-    slope: Array,
-    mixing: Mixing,
-    node_c: Array,
-    outlet_c: Array,
-    stations: Indices,
-    weight: Array,
-    scaled: Indices,
-) -> tuple[Indices, Indices, Array]:
-    """Rows, columns and entries. The unknowns are the flows, the nodes' temperatures, and the log of `feed_share`.
+    hydraulics: HeatHydraulics, mixing: Mixing, slope: Array, by_flow: Array, by_station: Array, rests: bool
+) -> Inverse:
+    """The factorised Jacobian. The unknowns are the flows, the nodes' temperatures, and the log of `feed_share`.
 
-    Each of the `stations` lowers its flow by `weight` for each kelvin more at its inlet. The heat of the `scaled`
-    ones follows `feed_share`, which then keeps the slack at rest.
+    Args:
+        slope: By branch, the derivative of its pressure drop by its flow.
+        by_flow: By branch, the derivative of its sink's equation by its flow.
+        by_station: Three rows by branch, which are 0 except at the regulated stations: how much a station lowers its
+            flow for each kelvin more at its inlet, its damping, and how much it lowers its flow with `feed_share`.
+        rests: Whether `feed_share` keeps the slack at rest. If not, it stays as it is.
     """
-    first = hydraulics.circuit.branches
-    final = np.array([first + hydraulics.circuit.nodes])
-    parts = [
-        hydraulics.jacobian(slope),
-        (mixing.matrix[0] + first, mixing.matrix[1] + first, mixing.matrix[2]),
-        (mixing.sink + first, np.arange(first), np.sign(flow) * mixing.by_flow(node_c, outlet_c)),
-        (stations, mixing.source[stations] + first, weight),
-        (scaled, final.repeat(len(scaled)), -flow[scaled]),
-        (final, np.array([hydraulics.circuit.slack]) if len(scaled) else final, np.ones(1)),
-    ]
-    rows, columns, entries = map(np.concatenate, zip(*parts, strict=True))
-    return rows, columns, entries
+    of_stations = by_station.take(hydraulics.stations, axis=1).ravel()
+    parts = hydraulics.jacobian(slope), mixing.entries, by_flow, of_stations, (rests, not rests)
+    return factorise(mixing.directions.jacobian, np.concatenate(parts))
 
 
 def _with_slack_at_rest(
@@ -192,14 +185,14 @@ def _temperatures(
 
     Water that runs backwards through the slack is cooled to the return temperature, and is never heated.
     """
-    circuit, slack = hydraulics.circuit, hydraulics.circuit.slack
-    held, target_c = held & (flow != 0), duty.target_c.copy()
+    slack, held, target_c = hydraulics.circuit.slack, held & (flow != 0), duty.target_c
     if flow[slack] < 0:
+        target_c = target_c.copy()
         target_c[slack] = duty.reverse_c
-    mixing = Mixing(circuit, flow, held, duty.seconds)
+    mixing = Mixing(hydraulics, flow, held, duty.seconds)
     node_c, inlet_c, outlet_c = mixing.temperatures(duty, target_c)
     if flow[slack] < 0 and inlet_c[slack] < duty.reverse_c:
         held[slack] = False
-        mixing = Mixing(circuit, flow, held, duty.seconds)
+        mixing = Mixing(hydraulics, flow, held, duty.seconds)
         node_c, inlet_c, outlet_c = mixing.temperatures(duty, target_c)
     return mixing, node_c, inlet_c, outlet_c

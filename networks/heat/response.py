@@ -9,8 +9,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
-from scipy.sparse.linalg import splu
 
 from networks.base import Loadcase
 from networks.elements import near_limits
@@ -130,12 +128,8 @@ class _Regime:
     def __init__(self, response: Response, point: CircuitState, seconds: float) -> None:
         self._circuit = circuit = response.network.circuit
         self.flow_kg_per_s = flow = point.flow_kg_per_s
-        self._mixing = mixing = Mixing(circuit, flow, point.held, seconds)
-        rows, columns, entries = mixing.matrix
-        self._factors = splu(csc_array((entries, (rows, columns))))
-        self._into_nodes = csr_array(
-            (mixing.share, (mixing.sink, np.arange(circuit.branches))), (circuit.nodes, circuit.branches)
-        )
+        self._mixing = mixing = Mixing(response.network.hydraulics(), flow, point.held, seconds)
+        self._inverse = mixing.inverse()
         rests_c = np.array(
             [mixing.rest_c(d.heat_kw, d.target_c, d.ground_c, None) for d in response.duties]
         ).T
@@ -150,7 +144,9 @@ class _Regime:
         """The temperatures at each branch's inlet and outlet."""
         mixing = self._mixing
         rest_c = self._rests_c @ inputs + (mixing.remembered * ~mixing.held)[:, None] * water_c
-        inlet_c = self._factors.solve(self._into_nodes @ rest_c)[mixing.source]
+        inlet_c = self._inverse(mixing.directions.into_nodes @ (mixing.share[:, None] * rest_c))[
+            mixing.source
+        ]
         return inlet_c, mixing.kept[:, None] * inlet_c + rest_c
 
     def read(self, inlet_c: Array, outlet_c: Array, constant: Array) -> Array:

@@ -10,10 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from networks.heat.hydraulics import HeatHydraulics, solve_linear
+from networks.heat.hydraulics import HeatHydraulics
 from networks.heat.operation import Trace
 from networks.heat.regulation import jacobian, regulated_rows
 from networks.heat.thermal import CircuitState, Duty, Mixing
+from networks.pipe_solves import or_zero
 from scenarios.core.clock import Array
 
 # The friction's derivative is a central difference over this share of each flow.
@@ -28,12 +29,11 @@ def perturbed(hydraulics: HeatHydraulics, trace: Trace, duties: Sequence[Duty], 
     first = trace[0][0]
     heat_kw = np.array([duty.heat_kw for duty in duties]) - first.heat_kw
     flow_kg_per_s = np.array([duty.flow_kg_per_s for duty in duties]) - first.flow_kg_per_s
-    target_k = np.nan_to_num(np.array([duty.target_c for duty in duties]) - first.target_c)
+    target_k = or_zero(np.array([duty.target_c for duty in duties]) - first.target_c)
     moved: Trace = []
     water_k = None
     for duty, point in trace:
-        duty = replace(duty, slack_rests=slack_rests)
-        after = _sub_step(hydraulics, duty, point, heat_kw, flow_kg_per_s, target_k, water_k)
+        after = _sub_step(hydraulics, duty, point, slack_rests, heat_kw, flow_kg_per_s, target_k, water_k)
         moved.append((duty, after))
         water_k = after.outlet_c - point.outlet_c
     return moved
@@ -43,6 +43,7 @@ def _sub_step(
     hydraulics: HeatHydraulics,
     duty: Duty,
     point: CircuitState,
+    slack_rests: bool,
     heat_kw: Array,
     given_kg_per_s: Array,
     target_k: Array,
@@ -50,7 +51,7 @@ def _sub_step(
 ) -> CircuitState:
     """The last four arguments are changes: of the duty, and of the water's temperature before the sub-step."""
     circuit, flow, water = hydraulics.circuit, point.flow_kg_per_s, point.water
-    mixing = Mixing(circuit, flow, point.held, duty.seconds)
+    mixing = Mixing(hydraulics, flow, point.held, duty.seconds)
     rest_k = mixing.rest_c(heat_kw, target_k, np.zeros(1), water_k)
     step = _FLOW_STEP * np.abs(flow) + _LEAST_STEP_KG_PER_S
     above, below = (hydraulics.drop_bar(flow + change, water)[0] for change in (step, -step))
@@ -63,19 +64,20 @@ def _sub_step(
     right = np.zeros((len(heat_kw), circuit.branches + circuit.nodes + 1))
     right[:, : circuit.branches] = given_kg_per_s * hydraulics.prescribed
     right[:, rows] = flow[rows] * heat_kw[:, rows] / duty.heat_kw[rows] + weight * target_k[:, rows]
-    np.add.at(right.T, circuit.branches + mixing.sink, (mixing.share * rest_k).T)
-    scaled = rows[(duty.regulated[rows] < 0) & duty.slack_rests]
-    matrix = jacobian(hydraulics, flow, slope, mixing, point.node_c, point.outlet_c, rows, weight, scaled)
-    change = solve_linear(*matrix, right.T).T
+    right[:, circuit.branches : -1] = (mixing.directions.into_nodes @ (mixing.share * rest_k).T).T
+    scaled = rows[(duty.regulated[rows] < 0) & slack_rests]
+    by_station = np.zeros((3, circuit.branches))
+    by_station[0, rows], by_station[2, scaled] = weight, -flow[scaled]
+    outlet_by_flow, by_flow = mixing.by_flow(point.node_c, point.outlet_c)
+    change = jacobian(hydraulics, mixing, slope, by_flow, by_station, bool(len(scaled)))(right.T).T
 
     flow_change, node_k = change[:, : circuit.branches], change[:, circuit.branches : -1]
     inlet_k = node_k[:, mixing.source]
-    warming_k = mixing.outlet_by_flow(point.node_c, point.outlet_c) * np.sign(flow) * flow_change
     return replace(
         point,
         flow_kg_per_s=flow + flow_change,
         node_c=point.node_c + node_k,
         inlet_c=point.inlet_c + inlet_k,
-        outlet_c=point.outlet_c + mixing.kept * inlet_k + rest_k + warming_k,
+        outlet_c=point.outlet_c + mixing.kept * inlet_k + rest_k + outlet_by_flow * flow_change,
         pressure_bar=point.pressure_bar + hydraulics.pressure_changes(-slope * flow_change),
     )

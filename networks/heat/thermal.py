@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from networks.heat.circuit import Circuit
-from networks.heat.hydraulics import solve_linear
+from networks.heat.hydraulics import HeatHydraulics, factorise
 from networks.heat.water import Water
-from scenarios.core.clock import Array, Indices, Mask
+from networks.matrices import Inverse
+from scenarios.core.clock import Array, Mask
+
+# Added to a divisor that may be 0.
+_TINY = 1e-30
 
 
 @dataclass(frozen=True)
@@ -52,81 +57,69 @@ class Mixing:
     Along a branch, outlet = kept·inlet + rest. A node has the flow-weighted mean of what runs into it.
     """
 
-    def __init__(self, circuit: Circuit, flow_kg_per_s: Array, held: Mask, seconds: float) -> None:
-        self._circuit, self.held = circuit, held
-        backwards = flow_kg_per_s < 0
-        self.source: Indices = np.where(backwards, circuit.end, circuit.start)
-        self.sink: Indices = np.where(backwards, circuit.start, circuit.end)
-        self._flow = flow = np.abs(flow_kg_per_s)
-        inflow = np.bincount(self.sink, flow, circuit.nodes)
-        self._still = np.flatnonzero(inflow == 0)
-        self._inflow = np.maximum(inflow, 1e-30)[self.sink]
-        self.share = flow / self._inflow
-        inertia = circuit.water_kg / seconds if seconds else 0.0
-        self._carrying = carrying_kg_per_s(circuit, flow)
-        total = self._carrying + inertia + circuit.cooling_kg_per_s
-        self._per_flow = (total > 0) / np.maximum(total, 1e-30)
+    def __init__(self, hydraulics: HeatHydraulics, flow_kg_per_s: Array, held: Mask, seconds: float) -> None:
+        self._circuit = circuit = hydraulics.circuit
+        self.held, self.directions = held, hydraulics.directions(flow_kg_per_s)
+        self.source, self.sink = self.directions.source, self.directions.sink
+        self._signs, self._flow = np.sign(flow_kg_per_s), np.abs(flow_kg_per_s)
+        inflow = np.bincount(self.sink, self._flow, circuit.nodes)
+        self._is_still, self._inflow = inflow == 0, inflow[self.sink] + _TINY
+        self.share = self._flow / self._inflow
+        self._carrying = carrying_kg_per_s(circuit, self._flow)
+        self._steady = total = self._carrying + circuit.cooling_kg_per_s
+        if seconds:
+            total = total + circuit.water_kg / seconds
+        self._per_flow = np.sign(total) / (total + _TINY)
         self.kept: Array = self._carrying * self._per_flow
         self.kept[held] = 0
-        self.remembered = inertia * self._per_flow
-        every = np.arange(circuit.nodes)
-        self.matrix = (
-            np.concatenate([every, self.sink]),
-            np.concatenate([every, self.source]),
-            np.concatenate([np.ones(circuit.nodes), -self.share * self.kept]),
-        )
+        self.remembered = circuit.water_kg / seconds * self._per_flow if seconds else 0.0
+        # Of the equations for the nodes' temperatures.
+        self.entries = np.concatenate([circuit.ones_by_node, -self.share * self.kept])
 
     def rest_c(self, heat_kw: Array, target_c: Array, ground_c: Array, before_c: Array | None) -> Array:
         """The part of each outlet temperature that does not come from the inlet."""
-        rest = (1 - self.kept - self.remembered) * ground_c
+        rest = (1 - self.remembered - self.kept) * ground_c
         rest = rest - heat_kw * (self._per_flow / self._circuit.cp_kj_per_kg_k)
         if before_c is not None:
             rest += self.remembered * before_c
         return np.where(self.held, target_c, rest)
 
-    def sources_c(self, rest_c: Array, still_c: float) -> Array:
-        """The right-hand side for the node temperatures."""
-        right = np.asarray(np.bincount(self.sink, self.share * rest_c, self._circuit.nodes), float)
-        right[self._still] = still_c
-        return right
+    def inverse(self) -> Inverse:
+        """From the weighted `rest_c` of what runs into each node to the nodes' temperatures."""
+        return factorise(self.directions.mixing, self.entries)
 
     def temperatures(self, duty: Duty, target_c: Array) -> tuple[Array, Array, Array]:
         """At the nodes, the inlets and the outlets."""
         rest = self.rest_c(duty.heat_kw, target_c, duty.ground_c, duty.before_c)
-        node_c = solve_linear(*self.matrix, self.sources_c(rest, still_c(self._circuit, duty.ground_c)))
+        right: Any = np.bincount(self.sink, self.share * rest, self._circuit.nodes)
+        right[self._is_still] = still_c(self._circuit, duty.ground_c)
+        node_c = self.inverse()(right)
         inlet_c = node_c[self.source]
         return node_c, inlet_c, self.kept * inlet_c + rest
 
-    def outlet_by_flow(self, node_c: Array, outlet_c: Array) -> Array:
-        """The derivative of each branch's outlet temperature by the size of its flow."""
-        flow = np.maximum(self._flow, 1e-30)
-        carrying_slope = self._carrying * (self._carrying + self._circuit.cooling_kg_per_s) / flow**2
-        return np.asarray((node_c[self.source] - outlet_c) * self._per_flow * carrying_slope * ~self.held)
-
-    def by_flow(self, node_c: Array, outlet_c: Array) -> Array:
-        """The derivative of the equation of each branch's sink by the size of that branch's flow."""
-        slope = (node_c[self.sink] - outlet_c) / self._inflow - self.share * self.outlet_by_flow(
-            node_c, outlet_c
-        )
-        return np.where(self._flow > 0, slope, 0.0)
+    def by_flow(self, node_c: Array, outlet_c: Array) -> tuple[Array, Array]:
+        """By each branch's flow: the derivative of its outlet temperature, and that of its sink's equation."""
+        outlet = (node_c[self.source] - outlet_c) * self.kept * self._steady / (self._flow**2 + _TINY)
+        sink = (node_c[self.sink] - outlet_c) / self._inflow - self.share * outlet
+        return outlet * self._signs, sink * self._signs
 
 
 def carrying_kg_per_s(circuit: Circuit, flow_kg_per_s: Array) -> Array:
     """The flow at which a stirred volume cools as much as a pipe does at its real flow (exponential fitting).
 
     With it, the steady state is exactly the pipe's exponential one, however long the sections are.
+    The real flow is given without its sign.
     """
-    flow = np.abs(flow_kg_per_s)
-    exponent = np.minimum(circuit.cooling_kg_per_s / (flow + 1e-30) + 1e-30, 700.0)
-    return flow * exponent / np.expm1(exponent)
+    exponent = np.minimum(circuit.cooling_kg_per_s / (flow_kg_per_s + _TINY) + _TINY, 700.0)
+    return flow_kg_per_s * exponent / np.expm1(exponent)
 
 
 def inlet_loss_kw(circuit: Circuit, flow_kg_per_s: Array, inlet_c: Array, outlet_c: Array) -> Array:
     """What a section loses beyond a stirred volume at its outlet's temperature, because its inlet is warmer."""
-    lacking_kg_per_s = np.abs(flow_kg_per_s) - carrying_kg_per_s(circuit, flow_kg_per_s)
+    lacking_kg_per_s = (size := np.abs(flow_kg_per_s)) - carrying_kg_per_s(circuit, size)
     return lacking_kg_per_s * circuit.cp_kj_per_kg_k * (inlet_c - outlet_c)
 
 
 def still_c(circuit: Circuit, ground_c: Array) -> float:
     """The temperature given to a node where the water stands: that of the ground."""
-    return float(ground_c[circuit.water_kg.argmax()])
+    return float(ground_c[circuit.largest])

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from pandapipes.constants import GRAVITATION_CONSTANT
 
@@ -14,7 +12,7 @@ from scenarios.core.clock import Array, Mask
 PA_PER_BAR = 1e5
 TURBULENT_REYNOLDS = 4000.0
 # pandapipes extends its table of viscosities along a straight line, which reaches zero near 180 °C.
-_PROPERTIES_C = (0.0, 170.0)
+_COLDEST_C, _HOTTEST_C = 0.0, 170.0
 
 
 class Water:
@@ -22,17 +20,20 @@ class Water:
 
     def __init__(self, circuit: Circuit, node_c: Array, outlet_c: Array, backwards: Mask) -> None:
         self._circuit, self.backwards = circuit, backwards
-        self.node_c, self.outlet_c = np.clip(node_c, *_PROPERTIES_C), np.clip(outlet_c, *_PROPERTIES_C)
+        self.node_c, self.outlet_c = (
+            np.minimum(np.maximum(c, _COLDEST_C), _HOTTEST_C) for c in (node_c, outlet_c)
+        )
         inlet_k = self.node_c[np.where(backwards, circuit.end, circuit.start)] + ZERO_C_K
         outlet_k = self.outlet_c + ZERO_C_K
         self.density_kg_per_m3: Array = (circuit.density(inlet_k) + circuit.density(outlet_k)) / 2
+        self.kg_per_m: Array = self.density_kg_per_m3 * circuit.area_m2
         # The pressure that the water gains by its weight, from the start of a branch to its end.
-        self.weight_bar: Array = self.density_kg_per_m3 * GRAVITATION_CONSTANT * circuit.fall_m / PA_PER_BAR
+        self.weight_bar: Array = self.density_kg_per_m3 * circuit.fall_m * (GRAVITATION_CONSTANT / PA_PER_BAR)
         # What the flows are found with. `regulation.settle` moves it towards `weight_bar`.
         self.assumed_weight_bar: Array = self.weight_bar
         viscosity = circuit.viscosity((inlet_k + outlet_k) / 2)
         self._reynolds_per_flow = circuit.diameter_m / (viscosity * circuit.area_m2)
-        head = 1 / (2 * self.density_kg_per_m3 * circuit.area_m2**2 * PA_PER_BAR)
+        head = (0.5 / PA_PER_BAR) / (self.kg_per_m * circuit.area_m2)
         self._wall = head * circuit.length_m / circuit.diameter_m
         self._fittings = head * circuit.loss_coefficient
         self._laminar = self._wall * 64 / self._reynolds_per_flow
@@ -42,10 +43,6 @@ class Water:
         """With each side at its nominal temperature."""
         node_c = circuit.nominal_node_c
         return cls(circuit, node_c, node_c[circuit.end], np.zeros(circuit.branches, dtype=bool))
-
-    @cached_property
-    def kg_per_m(self) -> Array:
-        return self.density_kg_per_m3 * self._circuit.area_m2
 
     def _turbulent_friction(self, flow_kg_per_s: Array) -> Array:
         """The friction factor less its laminar part, 64/Re."""

@@ -1,13 +1,15 @@
 """The slopes of a heat network, against differences of its solutions."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from heat_nets import RING, table_net
 
 from networks.base import Loadcase
-from networks.heat import operation
+from networks.heat import operation, tangent
+from networks.heat.hydraulics import NoSolution
 
 DEVICES = {"boiler": "d", "pump": "e", "town": "b", "mill": "c", "farm": "a"}
 LOADS_KW = {"town": -100.0, "mill": -120.0, "farm": -150.0}
@@ -53,6 +55,16 @@ def test_idle_devices_share_one_solve_and_each_is_charged_for_its_own_branch(tmp
     solves, settle = [], operation.settle
     monkeypatch.setattr(operation, "settle", lambda *given: solves.append(given) or settle(*given))
     found = net.linearise({}, Loadcase({"town": -1000.0}), ranges=dict.fromkeys(lengths_m, (0, 150)))
-    assert len(solves) == 2
+    assert len(solves) == 1  # The values alone need no secant.
     expected_kw = [0.25e-3 * 110 * metres for metres in lengths_m.values()]
     assert list(150 * found.gradients["losses_kw"][0, 1:]) == pytest.approx(expected_kw, rel=0.06)
+    assert len(solves) == 2
+
+
+def test_a_singular_jacobian_leaves_short_secants(tmp_path, monkeypatch):
+    net, case = table_net(tmp_path, RING, DEVICES), Loadcase(LOADS_KW | {"boiler": 50.0, "pump": 50.0})
+    tangents = net.linearise({}, case).gradients["pipe_velocity_m_per_s"]
+    monkeypatch.setattr(tangent, "jacobian", Mock(side_effect=NoSolution))
+    secants = net.linearise({}, case).gradients["pipe_velocity_m_per_s"]
+    assert tangent.jacobian.called
+    np.testing.assert_allclose(secants, tangents, atol=0.01 * np.abs(tangents).max())
