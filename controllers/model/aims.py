@@ -124,6 +124,7 @@ class CompiledAims:
             rank=self._rank,
             weight=program.weighted(self._slacks, by_rank)[0],
             peers=self._peers,
+            size=np.zeros(len(self._rank)),
             shed=program.weighted(self._shed, counts)[0],
             ties=program.weighted(self._ties, counts)[0],
             own=own,

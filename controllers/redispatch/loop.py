@@ -15,6 +15,7 @@ from controllers.slp.measured import MeasuredLimits
 from controllers.slp.planner import NetworkPlanner
 from controllers.solver.branching import with_fixed
 from controllers.solver.compiler import Program
+from controllers.solver.indicators import lazy_indicators
 from controllers.solver.problem import MilpProblem, Solution
 from scenarios.core.clock import Array
 from scenarios.devices.renewable import renewables
@@ -81,7 +82,10 @@ class Redispatch:
         return all(converged)
 
     def without_regions(self, solution: Solution) -> MilpProblem | None:
-        """Where a trust region has shaped a solution's dual values, its problem with no region and fixed integers."""
+        """Where a trust region has shaped a solution's dual values, its problem with no region and fixed integers.
+
+        The binaries that only keep two flows apart stay free, so that the solver can leave them out.
+        """
         if not (problem := solution.problem) or not any(
             p.regions_distort_prices for p in self.planners.values()
         ):
@@ -89,7 +93,9 @@ class Redispatch:
         rows = [row for planner in self.planners.values() for row in planner.region_rows]
         row_lower, row_upper = problem.row_lower.copy(), problem.row_upper.copy()
         row_lower[rows], row_upper[rows] = -np.inf, np.inf
-        lower, upper = with_fixed((problem.lower, problem.upper), problem.integer, solution.x)
+        fixed = problem.integer.copy()
+        fixed[lazy_indicators(problem).binaries] = False
+        lower, upper = with_fixed((problem.lower, problem.upper), fixed, solution.x)
         return replace(problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
 
     def fails_trial(

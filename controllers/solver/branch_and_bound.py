@@ -21,6 +21,7 @@ from controllers.solver.relaxation import Relaxation
 from controllers.solver.rounding import Rounding
 from controllers.solver.tightening import tighten_big_m
 from controllers.solver.tree import Tree, TreeNode
+from controllers.solver.vertex import BasisResponse
 from scenarios.core.clock import Indices
 
 # HiGHS's search takes over after this many nodes. It takes about as long as 100 warm-started relaxations.
@@ -64,11 +65,14 @@ class Search(Tree):
     ) -> None:
         super().__init__(relaxation, limits.gap)
         self.limits, self.basis, self.incumbent_bounds = limits, basis, (problem.lower, problem.upper)
-        self._load(problem, priced)
+        self._priced = priced
+        # What the basis of the plan gives for the priced rows, once its ties are broken.
+        self.response: BasisResponse | None = None
+        self._load(problem)
 
-    def _load(self, problem: MilpProblem, priced: Indices | None = None) -> None:
+    def _load(self, problem: MilpProblem) -> None:
         self.problem, self.rounding, self.incumbent_warm_start = problem, Rounding(problem), None
-        self.relaxation.load(problem, self.basis, self.limits.deadline, priced)
+        self.relaxation.load(problem, self.basis, self.limits.deadline, self._priced)
 
     def run(self) -> Solution | None:
         """Return None if the problem is infeasible. Raises `PlanningError` if a limit ends it without a plan."""
@@ -168,7 +172,7 @@ class Search(Tree):
             found = branch_and_cut(self.problem, options, limits.deadline, limits.work, gap, start)
         if found.x is not None:
             # A binary of 0.9999997 lets power through a big M, so the rest is solved again with the integers fixed.
-            self.relaxation.load(self.problem, self.basis, np.inf)
+            self.relaxation.load(self.problem, self.basis, np.inf, self._priced)
             bounds = with_fixed((self.problem.lower, self.problem.upper), self.problem.integer, found.x)
             if exact := self.relaxation.solve(*bounds):
                 self.update_incumbent(exact, bounds)

@@ -13,14 +13,15 @@ basis of the plan's own solve is optimal for it too, which is checked first.
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from controllers.solver.highs import cost_scale, pass_basis, pass_problem
+from controllers.solver.highs import as_array, cost_scale, pass_basis, pass_problem
 from controllers.solver.problem import Aims, Duals, MilpProblem, PlanningError
 from controllers.solver.subproblem import Subproblem
 from controllers.solver.tangent_cone import TangentCone, direction_bounds
@@ -32,6 +33,8 @@ _STATUS = highspy.HighsModelStatus
 _RISE = 1e3
 # A change or a scaled reduced cost below this is rounding.
 _TOLERANCE = 1e-6
+# A row whose scaled dual is above HiGHS's tolerance binds.
+_DUAL_NOISE = 1e-7
 # The room of a row that an undecided binary releases. Without a bound, a store could waste energy without end.
 _RELEASED_ROOM = 1e4 * _RISE
 
@@ -57,36 +60,69 @@ class _Prices(NamedTuple):
         return int(np.isnan(self.priced).sum()), float(np.nansum(self.priced))
 
 
-def marginal_prices(
-    highs: Any, problem: MilpProblem, x: Array, wanted: PricedRows, known: BasisResponse | None
-) -> Duals | None:
-    """Return the duals of the plan x, or None where HiGHS finds none.
+class PriceFinder:
+    """Finds the duals of the plan x.
 
-    `known` is what the last basis of the plan's own solve gives. `highs` is an instance for further solves.
+    `known` is what the last basis of the plan's own solve gives. Its duals are optimal for certain if that solve had
+    no integers. `highs` is an instance for further solves.
     """
-    cone, priced = TangentCone(problem, x), np.full(wanted.rows.shape, np.nan)
-    duals = known.duals if known and _is_dual_feasible(cone, known.duals) else None
-    program = _DirectionProgram(highs, cone, wanted.spare, known)
-    for group, (rows, spare) in enumerate(zip(*wanted, strict=True)):
-        if known and duals is known.duals and _is_optimal(cone, known.directions[group], duals, rows):
-            priced[group] = known.duals[rows]
-            continue
-        with contextlib.suppress(PlanningError):
-            found = program.cheapest(np.ravel(rows), np.ravel(spare))
-            priced[group] = found.priced.reshape(np.shape(rows))
-            duals = found.duals if duals is None else duals
-    if duals is None:
-        with contextlib.suppress(PlanningError):
-            duals = program.cheapest(*np.zeros((2, 0), np.intp)).duals
-    return None if duals is None else Duals(duals, priced)
+
+    def __init__(
+        self,
+        highs: Any,
+        problem: MilpProblem,
+        x: Array,
+        wanted: PricedRows,
+        known: BasisResponse | None,
+        known_are_optimal: bool,
+    ) -> None:
+        self._highs, self._problem, self._x, self._wanted = highs, problem, x, wanted
+        self._known, self._known_are_optimal = known, known_are_optimal
+
+    @cached_property
+    def _cone(self) -> TangentCone:
+        problem, has_dual = self._problem, np.zeros((2, 1), bool)
+        if self._known:
+            has_dual = _outwards(-self._known.duals, _DUAL_NOISE / cost_scale(problem.cost))
+        return TangentCone(problem, self._x, has_dual)
+
+    def duals(self) -> Duals | None:
+        """Return None where HiGHS finds none. If the known duals serve, the exact prices are found when read."""
+        if (known := self._known) and (self._known_are_optimal or _is_dual_feasible(self._cone, known.duals)):
+            return Duals(known.duals, partial(self._from_known_basis, known))
+        program, priced = self._program(), np.full(self._wanted.rows.shape, np.nan)
+        duals = self._solve_groups(program, range(len(priced)), priced)
+        if duals is None:
+            with contextlib.suppress(PlanningError):
+                duals = program.cheapest(*np.zeros((2, 0), np.intp)).duals
+        return None if duals is None else Duals(duals, lambda: priced)
+
+    def _from_known_basis(self, known: BasisResponse) -> Array:
+        """Return the known duals of the groups for which that basis is optimal, and solve for the others."""
+        priced = known.duals[self._wanted.rows]
+        if priced.size and not (optimal := _is_optimal(self._cone, known, self._wanted.rows)).all():
+            priced[~optimal] = np.nan
+            self._solve_groups(self._program(), np.flatnonzero(~optimal).tolist(), priced)
+        return priced
+
+    def _program(self) -> _DirectionProgram:
+        return _DirectionProgram(self._highs, self._cone, self._wanted.spare, self._known)
+
+    def _solve_groups(self, program: _DirectionProgram, groups: Iterable[int], priced: Array) -> Array | None:
+        """Enter these groups' prices in `priced`. Return the duals of all rows from the first that has a solution."""
+        duals, (rows, spare) = None, self._wanted
+        for group in groups:
+            with contextlib.suppress(PlanningError):
+                found = program.cheapest(np.ravel(rows[group]), np.ravel(spare[group]))
+                priced[group] = found.priced.reshape(rows.shape[1:])
+                duals = found.duals if duals is None else duals
+        return duals
 
 
 def _is_dual_feasible(cone: TangentCone, duals: Array) -> bool:
     """Return whether every row and column with a dual value or a reduced cost is at the bound that its sign needs."""
     problem = cone.problem
-    matrix, tolerance = problem.matrix, _TOLERANCE / cost_scale(problem.cost)
-    weighted = matrix.data * duals.repeat(np.diff(matrix.indptr))
-    reduced = problem.cost - np.bincount(matrix.indices, weighted, len(problem.cost))
+    reduced, tolerance = problem.reduced_costs(problem.cost, duals), _TOLERANCE / cost_scale(problem.cost)
     pressing = _outwards(-duals, tolerance)
     if (_outwards(-reduced, tolerance) & ~cone.active_columns).any() or (pressing & ~cone.active_rows).any():
         return False
@@ -94,19 +130,21 @@ def _is_dual_feasible(cone: TangentCone, duals: Array) -> bool:
     return not (in_the_way.any() and (pressing & cone.released_rows(in_the_way)).any())
 
 
-def _is_optimal(cone: TangentCone, direction: Array, duals: Array, rows: Indices) -> bool:
-    """Return whether this change for a rise of 1 lies in the cone, and costs what the feasible `duals` predict."""
-    problem = cone.problem
-    direction = np.where(problem.integer, 0.0, _RISE * direction)
-    violated = _violated_rows(problem, direction, rows)
-    if (_outwards(direction) & cone.active_columns).any():
-        return False
-    if (violated & cone.active_rows).any():
-        at_present, at_other = cone.blocking(violated)
-        if (violated & cone.active_rows & ~cone.released_rows(at_present & ~at_other)).any():
-            return False
-    error = abs(problem.cost @ direction - _RISE * duals[rows].sum())
-    return bool(error <= 1e-9 * (np.abs(problem.cost) @ np.abs(direction)))
+def _is_optimal(cone: TangentCone, known: BasisResponse, rows: Indices) -> Mask:
+    """Return for each group whether its known direction lies in the cone, and costs what the feasible duals predict."""
+    problem, rows = cone.problem, rows.reshape(len(rows), -1)
+    directions = known.directions * (_RISE * ~problem.integer)[:, None]
+    changes = problem.matrix @ directions
+    changes[rows, np.arange(len(rows))[:, None]] -= _RISE
+    error = np.abs(problem.cost @ directions - _RISE * known.duals[rows].sum(axis=1))
+    optimal = error <= 1e-9 * (np.abs(problem.cost) @ np.abs(directions))
+    optimal &= ~(_outwards(directions.T) & cone.active_columns[:, None]).any(axis=(0, 2))
+    violated = _outwards(changes.T)
+    blocked = violated & cone.active_rows[:, None]
+    for group in np.flatnonzero(optimal & blocked.any(axis=(0, 2))).tolist():
+        at_present, at_other = cone.blocking(violated[:, group])
+        optimal[group] = not (blocked[:, group] & ~cone.released_rows(at_present & ~at_other)).any()
+    return np.asarray(optimal)
 
 
 def _outwards(change: Array, tolerance: float = _TOLERANCE) -> Mask:
@@ -181,11 +219,11 @@ class _DirectionProgram:
                 raise PlanningError("the plan itself is not in its tangent cone")
             rising[rising] = rising.sum() > 1 and self._can_rise(subproblem.column_places(spare[rising]))
         solution = highs.getSolution()
-        duals = subproblem.expand_rows(np.array(solution.row_dual) / self._scale)
+        duals = subproblem.expand_rows(as_array(solution.row_dual) / self._scale)
         return _Prices(
             duals,
             np.where(rising, duals[rows], np.nan),
-            subproblem.expand_columns(np.array(solution.col_value)),
+            subproblem.expand_columns(as_array(solution.col_value)),
         )
 
     def _can_rise(self, spare: Indices) -> Mask:

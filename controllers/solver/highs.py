@@ -19,6 +19,8 @@ _STATUS = highspy.HighsModelStatus
 _BASIS_STATUSES = np.array([highspy.HighsBasisStatus(number) for number in range(4)], dtype=object)
 # A unit of work is one round of the search on this many coefficients. A huge problem still gets its first cuts.
 _ENTRIES_PER_ROUND, _FEWEST_ROUNDS = 10_000, 60
+# HiGHS's `small_matrix_value`.
+_SMALLEST_ENTRY = 1e-9
 
 
 def open_highs(options: Options) -> Any:
@@ -44,6 +46,18 @@ def cost_scale(cost: Array) -> float:
         return 1.0
     largest = float(sizes.max())
     return 2.0 ** -round(math.log2(largest * max(float(sizes.min()), 1e-8 * largest)) / 2)
+
+
+def without_tiny_entries(problem: MilpProblem) -> MilpProblem:
+    """Set the coefficients that HiGHS ignores to 0, so that its plan also meets the rows when we check them."""
+    data = problem.matrix.data
+    tiny = (data <= _SMALLEST_ENTRY) & (data >= -_SMALLEST_ENTRY) & (data != 0)
+    return problem.with_entries(np.where(tiny, 0.0, data)) if tiny.any() else problem
+
+
+def as_array(values: list[float]) -> Array:
+    """Convert one of HiGHS's lists. This is faster than `np.array`."""
+    return np.fromiter(values, float, len(values))
 
 
 def pass_problem(highs: Any, problem: MilpProblem, cost: Array, integer: bool) -> None:

@@ -15,6 +15,8 @@ from controllers.solver.subproblem import Subproblem
 from scenarios.core.clock import Array, Indices, Mask
 
 _TOLERANCE = 1e-7
+# Of fewer columns that are fixed at 0, only the slacks are left out. The pattern then stays the same between windows.
+_MANY_FIXED = 1000
 
 
 class Indicators(NamedTuple):
@@ -40,7 +42,8 @@ def find_indicators(problem: MilpProblem) -> Indicators:
     first = matrix.indptr[rows]
     second_is_binary = problem.integer[matrix.indices[first + 1]]
     entries, others = first + second_is_binary, first + ~second_is_binary
-    binaries, flows, on_binary = matrix.indices[entries], matrix.indices[others], matrix.data[entries]
+    binaries, flows = matrix.indices[entries].astype(np.intp), matrix.indices[others].astype(np.intp)
+    on_binary = matrix.data[entries]
     fits = (
         problem.integer[binaries]
         & ~problem.integer[flows]
@@ -80,9 +83,12 @@ def except_kinds(indicators: Indicators, problem: MilpProblem, keys: Keys) -> In
 def without_indicators(
     problem: MilpProblem, indicators: Indicators, last: Subproblem | None = None
 ) -> Subproblem:
-    """Return the problem without these rows and their binaries, and without the slacks that are fixed at 0."""
+    """Return the problem without these rows and their binaries, and without the continuous columns fixed at 0."""
     rows = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)  # the others lie beyond the window
-    columns = (padded(problem.aims.rank, len(problem.cost)) == 0) | (problem.upper > 0)
+    fixed = (problem.lower == 0) & (problem.upper == 0) & ~problem.integer
+    if np.count_nonzero(fixed) < _MANY_FIXED or fixed.all():
+        fixed &= padded(problem.aims.rank, len(fixed)) > 0
+    columns = ~fixed
     rows[indicators.rows] = columns[indicators.binaries] = False
     return Subproblem(problem, rows, columns, last)
 

@@ -11,6 +11,7 @@ first minimised with every slack fixed at 0, and the ranks are solved only if th
 from __future__ import annotations
 
 import contextlib
+import itertools
 import time
 from dataclasses import replace
 
@@ -19,15 +20,15 @@ from scipy import sparse
 
 from controllers.solver.basis import Basis
 from controllers.solver.branch_and_bound import OtherSearch, Search, SearchLimits
-from controllers.solver.duals import PricedRows, marginal_prices
-from controllers.solver.highs import Options, open_highs
+from controllers.solver.duals import PricedRows, PriceFinder
+from controllers.solver.highs import Options, open_highs, without_tiny_entries
 from controllers.solver.indicators import except_kinds, lazy_indicators, set_binaries, without_indicators
 from controllers.solver.negligible_terms import drop_negligible_terms
-from controllers.solver.problem import Aims, MilpProblem, PlanningError, Rank, Solution, all_keys
+from controllers.solver.problem import Aims, Duals, MilpProblem, PlanningError, Rank, Solution, all_keys
 from controllers.solver.relaxation import Relaxation
 from controllers.solver.subproblem import Subproblem
 from controllers.solver.ties import break_ties
-from scenarios.core.clock import Array, Indices, Mask
+from scenarios.core.clock import Array, Mask
 
 _TOLERANCE = 1e-7
 _SHED_ROUNDING_KWH = 1e-4
@@ -76,6 +77,8 @@ class Solver:
         Raises `PlanningError` if there is none, or a limit ends the search before it finds one.
         """
         self.last = problem
+        if (aims := problem.aims.widened(len(problem.cost))) is not problem.aims:
+            problem = replace(problem, aims=aims)
         self.last = solution = self._without_shedding_for_commitment(problem, self._solve(problem))
         return solution
 
@@ -85,8 +88,8 @@ class Solver:
         Shedding at a stated price is a cost, which ranks below the commitment. So the plan `kept` may shed load only
         to keep the commitment. This limits the shedding to that of a plan without the commitment.
         """
-        aims = problem.aims.widened(len(problem.cost))
-        committed = aims.rank == Rank.COMMITMENT
+        aims = problem.aims
+        committed = aims.rank == Rank.COMMITMENT.value
         if not committed.any() or (shed_kwh := aims.shed @ kept.x[: len(aims.shed)]) <= _SHED_ROUNDING_KWH:
             return kept
         with contextlib.suppress(PlanningError):
@@ -102,7 +105,7 @@ class Solver:
         self._limits = SearchLimits(
             self.gap, self.work, time.monotonic() + self.seconds, self.options, self.other
         )
-        problem = drop_negligible_terms(replace(problem, aims=problem.aims.widened(len(problem.cost))))
+        problem = drop_negligible_terms(without_tiny_entries(problem))
         rank, rank_gap = problem.aims.rank, 0.0
         open_slacks = (rank > 0) & (problem.aims.weight > 0) & (problem.upper > 0)
         estimate: Array | None = None
@@ -176,42 +179,34 @@ class Solver:
         # shows which were added.
         if (few := len(lazy.rows) < _MANY_INDICATORS) and self.basis:
             lazy = except_kinds(lazy, problem, self.basis.row_keys)
-        for _ in range(_LAZY_ROUNDS):
+        for tries in itertools.count():
             # Where other binaries make the search hard, the risk of a second search outweighs the gain.
-            if len(lazy.rows) <= (np.count_nonzero(problem.integer) if few else _MANY_INDICATORS - 1):
-                break
+            too_few = len(lazy.rows) <= (np.count_nonzero(problem.integer) if few else _MANY_INDICATORS - 1)
+            if too_few or tries == _LAZY_ROUNDS:
+                lazy = lazy.where(np.zeros(len(lazy.rows), bool))
             self._last_subproblem = part = without_indicators(problem, lazy, self._last_subproblem)
             places = None if priced is None else part.row_places(priced)
-            if not (found := self._search(part.problem, limits, final, places)):
+            search = Search(part.problem, self._relaxation, self.basis, limits, places)
+            if not (found := search.run()):
                 return None
+            if final:
+                found = break_ties(search)
+                self.basis = search.basis
             x, violated = set_binaries(part.expand_columns(found.x), lazy)
             if not violated.any():
-                found = replace(found, x=x, problem=problem)
-                return self._with_duals(found, problem, part) if final else found
+                break
             keys = all_keys(problem.row_keys, len(problem.row_lower))[lazy.rows[violated]]
             lazy = except_kinds(lazy, problem, keys) if few else lazy.where(~violated)
-        found = self._search(problem, limits, final, priced)
-        return self._with_duals(found, problem, None) if found and final else found
+        duals = self._duals(problem, x, part, search) if final else None
+        return Solution(x, found.objective, found.gap, found.bound, problem, duals)
 
-    def _search(
-        self, problem: MilpProblem, limits: SearchLimits, final: bool, priced: Indices | None
-    ) -> Solution | None:
-        search = Search(problem, self._relaxation, self.basis, limits, priced)
-        if (solution := search.run()) and final:
-            solution = break_ties(search)
-            self.basis = search.basis
-        return solution
-
-    def _with_duals(self, solution: Solution, problem: MilpProblem, solved: Subproblem | None) -> Solution:
-        """Add the duals, if they are wanted. `solved` is the part of the problem that the search was given."""
-        if (wanted := self.priced_rows) is None:
-            return solution
-        known = self._relaxation.response(solved.row_places(wanted.rows) if solved else wanted.rows)
-        if known and solved:
-            known = known.expanded(solved)
-        return replace(
-            solution, duals=marginal_prices(self._highs_for_prices, problem, solution.x, wanted, known)
-        )
+    def _duals(self, problem: MilpProblem, x: Array, part: Subproblem, search: Search) -> Duals | None:
+        """Return the duals of the plan x, if they are wanted. `part` is what the search was given of the problem."""
+        if self.priced_rows is None:
+            return None
+        known = search.response and search.response.expanded(part)
+        is_linear = not part.problem.integer.any()
+        return PriceFinder(self._highs_for_prices, problem, x, self.priced_rows, known, is_linear).duals()
 
 
 def _with_slacks_fixed(problem: MilpProblem, slacks: Mask, at: Array | None = None) -> MilpProblem:

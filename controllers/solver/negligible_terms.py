@@ -10,13 +10,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from controllers.solver.problem import MilpProblem, Rank
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Mask
 
 NEGLIGIBLE_SHARE = 0.05
 _TOLERANCE = 1e-6
+# This stands for an infinite bound, since 0 times infinity is not a number.
+_UNBOUNDED = 1e100
 
 
 def drop_negligible_terms(problem: MilpProblem, x: Array | None = None) -> MilpProblem:
@@ -28,28 +29,27 @@ def drop_negligible_terms(problem: MilpProblem, x: Array | None = None) -> MilpP
     aims, matrix = problem.aims, problem.matrix
     if not (is_slack := aims.rank == Rank.NETWORK.value).any():
         return problem
-    slack_entries = np.flatnonzero(is_slack[matrix.indices])
-    rows = np.searchsorted(matrix.indptr, slack_entries, side="right") - 1
-    one_sided = np.isinf(problem.row_lower[rows]) & (matrix.data[slack_entries] < 0)
-    slack_entries, rows = slack_entries[one_sided], rows[one_sided]
-    if not len(rows):
+    reached = _lowest_activity(problem, ~is_slack) if x is None else matrix @ np.where(is_slack, 0.0, x)
+    excess = reached - problem.row_upper
+    if not len(rows := np.flatnonzero((excess > _TOLERANCE) & np.isinf(problem.row_lower))):
         return problem
-    slacks, limits = matrix.indices[slack_entries], matrix[rows]
-    entry_rows, columns = np.repeat(np.arange(len(rows)), np.diff(limits.indptr)), limits.indices
+    limits = matrix[rows]
+    if not len(slack_entries := np.flatnonzero(is_slack[limits.indices] & (limits.data < 0))):
+        return problem
+    rows = rows[limits.indptr.searchsorted(slack_entries, side="right") - 1]
+    slacks, limits, excess = limits.indices[slack_entries], matrix[rows], excess[rows]
+    columns = limits.indices
     factors = np.where(is_slack[columns], 0.0, limits.data)
     ends = [factors * np.where(factors != 0, bound[columns], 0.0) for bound in (problem.lower, problem.upper)]
     best, effect = np.minimum(*ends), np.abs(ends[1] - ends[0])
     parts = best if x is None else factors * x[columns]
-    excess = np.bincount(entry_rows, parts, len(rows)) - problem.row_upper[rows]
-    if not len(violated := np.flatnonzero(excess > _TOLERANCE)):
-        return problem
     sizes = np.where(aims.size[slacks] > 0, aims.size[slacks], 1.0)
     _, peers = np.unique(aims.peers[slacks], return_inverse=True)
     worst = np.zeros(len(rows))
-    np.maximum.at(worst, peers[violated], (excess * sizes)[violated])
+    np.maximum.at(worst, peers, excess * sizes)
     data, row_upper = matrix.data.copy(), problem.row_upper.copy()
-    for place in violated.tolist():
-        entries, row = slice(*limits.indptr[place : place + 2]), rows[place]
+    for place, row in enumerate(rows.tolist()):
+        entries = slice(*limits.indptr[place : place + 2])
         order = np.argsort(effect[entries], kind="stable")
         negligible = order[
             effect[entries][order].cumsum() <= NEGLIGIBLE_SHARE * worst[peers[place]] / sizes[place]
@@ -59,5 +59,13 @@ def drop_negligible_terms(problem: MilpProblem, x: Array | None = None) -> MilpP
         row_upper[row] += excess[place] * (x is None) - parts[entries][negligible].sum()
     if x is not None and np.array_equal(data, matrix.data):
         return problem
-    reduced = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
-    return replace(problem, matrix=reduced, row_upper=row_upper)
+    return replace(problem.with_entries(data), row_upper=row_upper)
+
+
+def _lowest_activity(problem: MilpProblem, columns: Mask) -> Array:
+    """Return the least that the terms of these columns can sum to in each row, within their bounds."""
+    lowest = np.zeros(len(problem.row_upper))
+    for part, bounds in ((np.maximum, problem.lower), (np.minimum, problem.upper)):
+        finite = np.where(columns, bounds.clip(-_UNBOUNDED, _UNBOUNDED), 0.0)
+        lowest += problem.with_entries(part(problem.matrix.data, 0.0)).matrix @ finite
+    return lowest

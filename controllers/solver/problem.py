@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +19,8 @@ Bounds = tuple[Array, Array]
 Keys = NDArray[np.int64]
 # A key identifies a row or a column across windows: a number for its kind, then this many bits for its step of the run.
 STEP_BITS = 22
+# Up to this many entries, SciPy takes longer to transpose a matrix than NumPy takes to multiply by it.
+_FEW_ENTRIES = 20_000
 
 
 class Rank(IntEnum):
@@ -70,8 +75,8 @@ class Aims:
     own_offset: float = 0.0
 
     def widened(self, width: int) -> Aims:
-        arrays = {name: padded(a, width) for name, a in vars(self).items() if isinstance(a, np.ndarray)}
-        return replace(self, **arrays)
+        short = {n: a for n, a in vars(self).items() if isinstance(a, np.ndarray) and len(a) < width}
+        return replace(self, **{name: padded(a, width) for name, a in short.items()}) if short else self
 
 
 @dataclass(frozen=True)
@@ -129,6 +134,20 @@ class MilpProblem:
             row_keys=_joined(self.row_keys, own.shape[0], keys),
         )
 
+    def with_entries(self, data: Array) -> MilpProblem:
+        """Replace the values of the matrix's entries. Its pattern is kept, and is not checked again."""
+        matrix = copy.copy(self.matrix)
+        matrix.data = data
+        return replace(self, matrix=matrix)
+
+    def reduced_costs(self, cost: Array, duals: Array) -> Array:
+        """Return cost − Aᵀ·duals."""
+        matrix = self.matrix
+        if len(matrix.data) > _FEW_ENTRIES:
+            return np.asarray(cost - duals @ matrix)
+        weighted = matrix.data * duals.repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+        return cost - np.bincount(matrix.indices, weighted, len(cost))
+
     def objective(self, x: Array) -> float:
         return float(self.cost @ x[: len(self.cost)]) + self.offset
 
@@ -148,14 +167,19 @@ def _joined(keys: Keys, count: int, more: Keys | None) -> Keys:
     return keys if more is None else np.concatenate([all_keys(keys, count), more])
 
 
-class Duals(NamedTuple):
+class Duals:
     """What a unit more on a row's right-hand side costs, with the integers fixed.
 
-    `rows` has a dual for every row. `priced` has the shape of the `PricedRows`, and is NaN where a row cannot rise.
+    `rows` has a dual for every row. At a degenerate optimum, it may be the saving of less and not the cost of more.
     """
 
-    rows: Array
-    priced: Array
+    def __init__(self, rows: Array, find_priced: Callable[[], Array]) -> None:
+        self.rows, self._find_priced = rows, find_priced
+
+    @cached_property
+    def priced(self) -> Array:
+        """The exact cost of more in the `PricedRows`, or NaN where a row cannot rise. It may take further solves."""
+        return self._find_priced()
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import numpy as np
 
 from controllers.solver.basis import BasicVariables, Basis
 from controllers.solver.curves import find_curves
-from controllers.solver.highs import Options, cost_scale, open_highs, pass_basis, pass_problem
+from controllers.solver.highs import Options, as_array, cost_scale, open_highs, pass_basis, pass_problem
 from controllers.solver.problem import Bounds, MilpProblem, PlanningError
 from controllers.solver.subproblem import Subproblem
 from controllers.solver.vertex import (
@@ -39,6 +39,8 @@ _MANY_ROWS = 10_000
 # Below this many rows, steepest-edge weights take longer to compute than they save.
 _FEW_ROWS = 500
 
+# This takes a third of the time of HiGHS's default scaling, and the simplex method needs no more iterations.
+_MAX_VALUE_SCALING = {"simplex_scale_strategy": 4}
 _DUAL_SIMPLEX = {
     "simplex_strategy": 1,
     "dual_feasibility_tolerance": 1e-7,
@@ -61,19 +63,20 @@ class Relaxation:
     """One HiGHS instance. Each solve starts from the basis of the last, and the other methods refer to that solve."""
 
     def __init__(self, options: Options) -> None:
-        self._highs, self._options = open_highs(options), options
+        self._highs, self._options = open_highs({**_MAX_VALUE_SCALING, **options}), options
         self._settings: Options = {}
 
     def load(
         self, problem: MilpProblem, basis: Basis | None, deadline: float, priced: Indices | None = None
     ) -> None:
-        """Pass a problem to HiGHS. The first solve looks for a basis that stays feasible if the `priced` rows rise."""
+        """Pass a problem to HiGHS. `priced` has the groups of rows for `response`, along its first axis."""
         self.curves, self._without_curve_rows = find_curves(problem), None
         if self.curves:
             self._without_curve_rows = Subproblem(
                 problem, self.curves.other_rows, np.ones(len(problem.cost), bool)
             )
             problem = self._without_curve_rows.problem
+            priced = None if priced is None else self._without_curve_rows.row_places(priced)
         self.problem, self._deadline, self._scale = problem, deadline, cost_scale(problem.cost)
         self._money, ties = self._scale * problem.cost, problem.aims.ties
         adds_ties = ties.any() and not self.curves and (basis or len(problem.row_lower) < _MANY_ROWS)
@@ -81,8 +84,8 @@ class Relaxation:
         self._loaded_cost = self._money if self._money_with_ties is None else self._money_with_ties
         pass_problem(self._highs, problem, self._loaded_cost, integer=False)
         self._bounds: Bounds = problem.lower, problem.upper
+        self._priced = priced
         self._to_perturb = None if priced is None or not priced.size else priced.ravel()
-        self._row_lengths = np.diff(problem.matrix.indptr)
         # The optimum of the last solve, and the vertex whose basis HiGHS holds. They differ after `break_ties`.
         self._optimum: Vertex | None = None
         self._current: Vertex | None = None
@@ -113,9 +116,9 @@ class Relaxation:
         return self._current.warm_start
 
     def basis(self) -> Basis | None:
-        """Return the optimal basis in the form that the next window can start from."""
-        assert self._optimum
-        return self._optimum.basis
+        """Return the present basis in the form that the next window can start from."""
+        assert self._current
+        return None if self._basic_variables() is None else self._current.basis
 
     def break_ties(self) -> tuple[LpSolution, Basis | None] | None:
         """Minimise the ties over all optima of the last solve. Return that optimum and its basis.
@@ -132,24 +135,20 @@ class Relaxation:
         sides = np.where(high - last.activity < last.activity - low, high, low)
         row_bounds = np.where(binding, sides, low), np.where(binding, sides, high)
         if last.is_optimal(self._reduced_costs(problem.aims.ties), bounds, row_bounds):
-            return self._solution_at(last), last.basis
+            return self._solution_at(last), self.basis()
         self._rows_fixed_for_ties = rows = np.flatnonzero(binding)
         self._set_bounds(*bounds)
         self._highs.changeRowsBounds(len(rows), rows, sides[rows], sides[rows])
         best = self._run(problem.aims.ties, _PRIMAL_SIMPLEX)
-        return (self._solution_at(best), best.basis) if best else None
+        return (self._solution_at(best), self.basis()) if best else None
 
-    def response(self, groups: Indices) -> BasisResponse | None:
-        """Return what HiGHS's present basis gives for these groups of rows, or None if it has no basis."""
+    def response(self) -> BasisResponse | None:
+        """Return what HiGHS's present basis gives for the priced rows, or None if there are none or it has no basis."""
         vertex, part = self._current, self._without_curve_rows
-        if (
-            not vertex
-            or vertex.basic is None
-            or not (reduced := vertex.money or self._reduced_costs(self._money))
-        ):
+        if not vertex or (directions := self._directions()) is None:
             return None
-        places = part.row_places(groups) if part else groups
-        directions = [self._direction(vertex.basic, rows) for rows in places]
+        if not (reduced := vertex.money or self._reduced_costs(self._money)):
+            return None
         found = BasisResponse(reduced.rows / self._scale, directions, lambda: vertex.basis)
         return found.expanded(part) if part else found
 
@@ -161,14 +160,17 @@ class Relaxation:
         """Minimise money + ε·ties first. If that point is not the cheapest, minimise money alone from now on."""
         if (cost := self._money_with_ties) is not None:
             with contextlib.suppress(PlanningError):
-                settings = _SMALL_WITH_TIES if len(self._row_lengths) < _FEW_ROWS else _WITH_TIES
+                settings = _SMALL_WITH_TIES if len(self.problem.row_lower) < _FEW_ROWS else _WITH_TIES
                 if not (found := self._solve_perturbed(cost, settings) or self._run(cost, settings)):
                     return None
                 found.money, problem = self._reduced_costs(self._money), self.problem
                 if found.is_optimal(found.money, self._bounds, (problem.row_lower, problem.row_upper)):
                     return found
             self._money_with_ties = None
-        return self._run(self._money, _DUAL_SIMPLEX)
+        # A feasible point that is nearly the cheapest suits the primal simplex method.
+        return self._run(
+            self._money, _PRIMAL_SIMPLEX if cost is not None and self._current else _DUAL_SIMPLEX
+        )
 
     def _solve_perturbed(self, cost: Array, settings: Options) -> Vertex | None:
         """Solve with demand raised by ε, so that a degenerate optimum gives the marginal price of one more kWh.
@@ -184,35 +186,53 @@ class Relaxation:
             found = self._run(cost, settings)
         finally:
             highs.changeRowsBounds(len(rows), rows, sides, sides)
-        if not found or found.basic is None:
+        if not found or (directions := self._directions()) is None:
             return None
-        found.x = x = found.x - _PERTURBATION * self._direction(found.basic, rows)
-        (lower, upper), activity = self._bounds, found.activity
+        back = _PERTURBATION * directions.sum(axis=1)
+        found.x, found.activity = x, activity = found.x - back, found.activity - problem.matrix @ back
+        lower, upper = self._bounds
         excesses = lower - x, x - upper, problem.row_lower - activity, activity - problem.row_upper
-        return found if np.concatenate(excesses).max() <= PRIMAL_TOLERANCE else None
+        return found if max(excess.max() for excess in excesses) <= PRIMAL_TOLERANCE else None
 
-    def _direction(self, basic: BasicVariables, rows: Indices) -> Array:
-        """Return how the plan changes in HiGHS's present basis B when these rows rise by 1: B·d = rise."""
-        rise, direction = np.zeros(len(self.problem.row_lower)), np.zeros(len(self.problem.cost))
-        rise[rows], is_column = 1.0, basic >= 0
-        direction[basic[is_column]] = self._highs.getBasisSolve(rise)[1][is_column]
-        return direction
+    def _basic_variables(self) -> BasicVariables | None:
+        if (vertex := self._current) and vertex.basic is None and self._highs.getNumNz():
+            status, basic = self._highs.getBasicVariables()
+            vertex.basic = basic if status == _OK else None
+        return vertex.basic if vertex else None
+
+    def _directions(self) -> Array | None:
+        """Return how the plan changes in HiGHS's present basis B when each priced group rises by 1: B·d = rise."""
+        if (
+            not (vertex := self._current)
+            or self._priced is None
+            or (basic := self._basic_variables()) is None
+        ):
+            return None
+        if vertex.directions is None:
+            vertex.directions, is_column = np.zeros((len(vertex.x), len(self._priced))), basic >= 0
+            columns = basic[is_column]
+            for group, rows in enumerate(self._priced):
+                rise = np.zeros(len(basic))
+                rise[rows] = 1.0
+                vertex.directions[columns, group] = self._highs.getBasisSolve(rise)[1][is_column]
+        return vertex.directions
 
     def _reduced_costs(self, cost: Array) -> ReducedCosts | None:
         """Price any cost in HiGHS's present basis B: Bᵀ·y = basic costs, and reduced costs = cost − Aᵀ·y.
 
         One solve with the factorised basis is much faster than a run.
         """
-        if not self._current or (basic := self._current.basic) is None:
+        if (basic := self._basic_variables()) is None:
             return None
         status, duals = self._highs.getBasisTransposeSolve(
             np.where(basic >= 0, cost[np.maximum(basic, 0)], 0.0)
         )
         if status != _OK:
             return None
-        matrix = self.problem.matrix
-        weighted = matrix.data * duals.repeat(self._row_lengths)
-        return ReducedCosts(cost - np.bincount(matrix.indices, weighted, len(cost)), duals)
+        reduced = self.problem.reduced_costs(cost, duals)
+        # Those of the basic variables are only rounding errors, which large coefficients raise above the tolerance.
+        reduced[basic[basic >= 0]] = 0.0
+        return ReducedCosts(reduced, duals)
 
     def _set_bounds(self, lower: Array, upper: Array) -> bool:
         """Pass the bounds that differ from the last to HiGHS. Return whether any did."""
@@ -243,9 +263,8 @@ class Relaxation:
             highs.run()
             status = highs.getModelStatus()
             if status == _STATUS.kOptimal:
-                solution, (known, basic) = highs.getSolution(), highs.getBasicVariables()
-                basic = basic if known == _OK and len(basic) else None
-                self._current = Vertex(self.problem, solution, np.array(solution.col_value), basic)
+                solution = highs.getSolution()
+                self._current = Vertex(self.problem, solution, as_array(solution.col_value))
                 return self._current
             if status == _STATUS.kInfeasible:
                 return None

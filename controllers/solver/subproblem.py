@@ -22,12 +22,12 @@ class _Pattern(NamedTuple):
 
 
 def _pattern(matrix: sparse.csr_array, rows: Mask, columns: Mask) -> _Pattern:
-    entries = np.flatnonzero(rows.repeat(np.diff(matrix.indptr)) & columns[matrix.indices])
-    starts, places = np.searchsorted(entries, matrix.indptr[np.append(rows, True)]), columns.cumsum() - 1
-    parts = matrix.data[entries], places[matrix.indices[entries]], starts
-    return _Pattern(
-        sparse.csr_array(parts, shape=(rows.sum(), columns.sum())), entries, rows.cumsum() - 1, places
-    )
+    entries = np.flatnonzero(rows.repeat(np.diff(matrix.indptr)) & columns.take(matrix.indices))
+    starts = entries.searchsorted(matrix.indptr[np.append(rows, True)]).astype(np.int32)
+    places = columns.cumsum(dtype=np.int32) - 1
+    parts = np.empty(len(entries)), places.take(matrix.indices.take(entries)), starts
+    shape = len(starts) - 1, np.count_nonzero(columns)
+    return _Pattern(sparse.csr_array(parts, shape=shape), entries, rows.cumsum() - 1, places)
 
 
 class Subproblem:
@@ -40,7 +40,7 @@ class Subproblem:
             last._pattern if last and self._has_pattern_of(last) else _pattern(whole.matrix, rows, columns)
         )
         matrix, aims, width = copy.copy(self._pattern.matrix), whole.aims, len(columns)
-        matrix.data = whole.matrix.data[self._pattern.entries]
+        matrix.data = whole.matrix.data.take(self._pattern.entries)
         self.problem = MilpProblem(
             whole.cost[columns],
             whole.offset,
@@ -81,6 +81,7 @@ class Subproblem:
 
 
 def _expand(values: Array, places: Mask) -> Array:
-    expanded = np.zeros(len(places))
+    """Put the values in their places along the first axis, and 0 in all others."""
+    expanded = np.zeros((len(places), *values.shape[1:]))
     expanded[places] = values
     return expanded

@@ -20,6 +20,8 @@ from scenarios.core.clock import Array, Indices, Mask
 
 # A bound is active within twice HiGHS's feasibility tolerance, plus this share of the numbers that are compared.
 _ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE = 2e-7, 1e-12
+# A row with a dual value binds, although many pivots may leave it this share of the plan's largest value as slack.
+_RESIDUAL = 1e-8
 
 
 class _BinaryEntries(NamedTuple):
@@ -33,16 +35,18 @@ class _BinaryEntries(NamedTuple):
 class TangentCone:
     """The active bounds of a plan. `active_columns` and `active_rows` are indexed by side: lower, then upper."""
 
-    def __init__(self, problem: MilpProblem, x: Array) -> None:
-        self.problem, self.x = problem, x
-        self.tolerance = _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * float(np.abs(x).max(initial=0.0))
+    def __init__(self, problem: MilpProblem, x: Array, has_dual: Mask) -> None:
+        """`has_dual` marks, by side, the rows that had a dual value in the plan's solve."""
+        self.problem, self.x, self._has_dual = problem, x, has_dual
+        largest = float(np.abs(x).max(initial=0.0))
+        self.tolerance = _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * largest
         self.active_columns = np.array([x - problem.lower, problem.upper - x]) <= self.tolerance
         self.active_columns[:, problem.integer] = True
         # The integers' terms are summed apart, since a big M would round a small flow away.
         whole = np.where(problem.integer, x, 0.0)
         self._flows, fixed = problem.matrix @ (x - whole), problem.matrix @ whole
         self._sides = np.array([problem.row_lower - fixed, problem.row_upper - fixed])
-        self.active_rows = _slack(self._sides, self._flows) <= self.tolerance
+        self.active_rows = _slack(self._sides, self._flows) <= self.tolerance + _RESIDUAL * largest * has_dual
 
     @cached_property
     def _entries(self) -> _BinaryEntries:
@@ -68,7 +72,7 @@ class TangentCone:
         """Return the cone of the same plan with these undecided binaries at their other value."""
         x = self.x.copy()
         x[binaries] = self._other_values(binaries)
-        return TangentCone(self.problem, x)
+        return TangentCone(self.problem, x, self._has_dual)
 
     def released_rows(self, free: Mask) -> Mask:
         """Return, by side, the active rows that one of the `free` undecided binaries can make inactive."""

@@ -26,6 +26,7 @@ def break_ties(search: Search) -> Solution:
         with contextlib.suppress(PlanningError):
             is_final = breaker.improve_in_own_node()
             breaker.search_other_nodes([] if is_final else [search.incumbent_bounds])
+    search.response = search.response or search.relaxation.response()
     assert search.incumbent
     x, objective = search.incumbent
     return Solution(x, objective, cheapest.gap, min(cheapest.bound, objective), search.problem)
@@ -52,7 +53,7 @@ class _TieBreaker:
             plan, fractional = found
             if not len(fractional):
                 if plan.objective <= self._cheapest.objective + 1e-7 * (1 + self._gross_cost(plan.x)):
-                    search.incumbent = plan
+                    search.incumbent, search.response = plan, search.relaxation.response()
                 return not tries
             bounds = with_fixed(bounds, fractional if tries < _MOST_TRIES - 1 else problem.integer, x)
         return False
@@ -85,7 +86,7 @@ class _TieBreaker:
             if len(fractional):
                 waiting += reversed(branches(bounds, fractional[0], plan.x[fractional[0]]))
             elif plan.objective <= cheapest + tolerance:
-                search.incumbent = plan
+                search.incumbent, search.response = plan, search.relaxation.response()
 
     def _minimise_ties(self, bounds: Bounds) -> tuple[LpSolution, Indices] | None:
         """Return the last solve's optimum with the lowest ties, rounded, and the integers that stay fractional."""

@@ -8,7 +8,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from controllers.solver.indicators import Indicators, find_indicators
 from controllers.solver.problem import MilpProblem
@@ -30,8 +29,7 @@ def tighten_big_m(problem: MilpProblem) -> MilpProblem:
     big_m = np.minimum(np.abs(data[indicators.entries]), indicators.factors * (most * _MARGIN + 1e-6))
     data[indicators.entries] = np.where(indicators.allows_at_1, -big_m, big_m)
     row_upper[indicators.rows] = np.where(indicators.allows_at_1, 0.0, big_m)
-    matrix = sparse.csr_array((data, problem.matrix.indices, problem.matrix.indptr), problem.matrix.shape)
-    return replace(problem, matrix=matrix, row_upper=row_upper)
+    return replace(problem.with_entries(data), row_upper=row_upper)
 
 
 def _opposite_flows(indicators: Indicators, width: int) -> Indices:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from controllers.solver.basis import BasicVariables, Basis
+from controllers.solver.highs import as_array
 from controllers.solver.problem import Bounds, MilpProblem
 from controllers.solver.subproblem import Subproblem
 from scenarios.core.clock import Array
@@ -33,16 +32,18 @@ class ReducedCosts(NamedTuple):
 
 
 class BasisResponse(NamedTuple):
-    """What one basis gives: the duals of all rows, and how the plan changes when each group of rows rises by 1."""
+    """What one basis gives: the duals of all rows, and how the plan changes when each group of rows rises by 1.
+
+    `directions` is indexed by column and group.
+    """
 
     duals: Array
-    directions: list[Array]
+    directions: Array
     basis: Callable[[], Basis | None]
 
     def expanded(self, part: Subproblem) -> BasisResponse:
         """Convert it from a subproblem's rows and columns to those of the whole problem."""
-        directions = [part.expand_columns(direction) for direction in self.directions]
-        return BasisResponse(part.expand_rows(self.duals), directions, self.basis)
+        return BasisResponse(part.expand_rows(self.duals), part.expand_columns(self.directions), self.basis)
 
 
 @dataclass
@@ -52,7 +53,9 @@ class Vertex:
     problem: MilpProblem
     highs_solution: Any
     x: Array
-    basic: BasicVariables | None
+    # Both are read from HiGHS when they are first needed, while it still holds this basis.
+    basic: BasicVariables | None = None
+    directions: Array | None = None
     # The reduced costs of the scaled money, if the run minimised something else.
     money: ReducedCosts | None = None
     # HiGHS's own copy of the basis, once it has been asked for.
@@ -64,12 +67,13 @@ class Vertex:
 
     @cached_property
     def activity(self) -> Array:
-        return np.asarray(self.problem.matrix @ self.x)
+        """HiGHS's own values of the rows. Unlike A·x, they are exactly at the bounds that bind."""
+        return as_array(self.highs_solution.row_value)
 
     @cached_property
     def reduced_costs(self) -> ReducedCosts:
         solution = self.highs_solution
-        return self.money or ReducedCosts(np.array(solution.col_dual), np.array(solution.row_dual))
+        return self.money or ReducedCosts(as_array(solution.col_dual), as_array(solution.row_dual))
 
     @cached_property
     def basis(self) -> Basis | None:
