@@ -187,11 +187,10 @@ class Solver:
             self._last_subproblem = part = without_indicators(problem, lazy, self._last_subproblem)
             places = None if priced is None else part.row_places(priced)
             search = Search(part.problem, self._relaxation, self.basis, limits, places)
-            if not (found := search.run()):
+            if not (cheapest := search.run()):
                 return None
-            if final:
-                found = break_ties(search)
-                self.basis = search.basis
+            found = break_ties(search) if final else cheapest
+            self.basis = search.basis if final else self.basis
             x, violated = set_binaries(part.expand_columns(found.x), lazy)
             if not violated.any():
                 break

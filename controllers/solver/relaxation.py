@@ -39,8 +39,8 @@ _MANY_ROWS = 10_000
 # Below this many rows, steepest-edge weights take longer to compute than they save.
 _FEW_ROWS = 500
 
-# This takes a third of the time of HiGHS's default scaling, and the simplex method needs no more iterations.
-_MAX_VALUE_SCALING = {"simplex_scale_strategy": 4}
+# HiGHS's ways to scale. That by the largest values takes a third of the time, which matters if one run is all.
+_SCALING, _EQUILIBRATION, _BY_LARGEST_VALUES = "simplex_scale_strategy", 2, 4
 _DUAL_SIMPLEX = {
     "simplex_strategy": 1,
     "dual_feasibility_tolerance": 1e-7,
@@ -63,7 +63,7 @@ class Relaxation:
     """One HiGHS instance. Each solve starts from the basis of the last, and the other methods refer to that solve."""
 
     def __init__(self, options: Options) -> None:
-        self._highs, self._options = open_highs({**_MAX_VALUE_SCALING, **options}), options
+        self._highs, self._options = open_highs(options), options
         self._settings: Options = {}
 
     def load(
@@ -82,6 +82,8 @@ class Relaxation:
         adds_ties = ties.any() and not self.curves and (basis or len(problem.row_lower) < _MANY_ROWS)
         self._money_with_ties = self._money + _TIE_WEIGHT * ties if adds_ties else None
         self._loaded_cost = self._money if self._money_with_ties is None else self._money_with_ties
+        scaling = _EQUILIBRATION if problem.integer.any() else _BY_LARGEST_VALUES
+        self._highs.setOptionValue(_SCALING, self._options.get(_SCALING, scaling))
         pass_problem(self._highs, problem, self._loaded_cost, integer=False)
         self._bounds: Bounds = problem.lower, problem.upper
         self._priced = priced
