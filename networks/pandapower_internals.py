@@ -7,6 +7,7 @@ injections it calls the Newton-Raphson solver of `runpp` directly.
 from __future__ import annotations
 
 import warnings
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,19 +116,25 @@ class Case:
         Each slack and generator holds the voltage that it has in `start`, except at the nodes that are `limited`.
         """
         pv, pq = self.pv, self.pq
-        if limited.any():
+        if np.count_nonzero(limited):
             pv, pq = pv[~limited[pv]], np.union1d(pq, pv[limited[pv]])
-        # These are the two solvers between which `runpp` chooses. lightsim2grid is told of one slack only. It
-        # keeps the voltage of any other node that is neither PV nor PQ, which makes that a slack too.
-        newton = run_newton_raphson_pf.newton_ls if self._by_lightsim else run_newton_raphson_pf.newtonpf
-        slacks = self.slacks[:1] if self._by_lightsim else self.slacks
-        with warnings.catch_warnings(action="ignore"):  # a flow without a solution overflows on its way
+        # These are the two solvers between which `runpp` chooses. A flow without a solution overflows on its way.
+        if self._by_lightsim:
+            # It takes one slack. It keeps the voltage of any other node that is neither PV nor PQ, as of a slack.
+            newton, slacks = run_newton_raphson_pf.newton_ls, self.slacks[:1]
+            quiet: AbstractContextManager[Any] = np.errstate(all="ignore")
+        else:
+            newton, slacks = run_newton_raphson_pf.newtonpf, self.slacks
+            quiet = warnings.catch_warnings(action="ignore")
+        with quiet:
             voltage, converged, *_ = newton(
                 self._solver_admittance, power, start.copy(), slacks, pv, pq, self._solved, self._options
             )
-        if converged and len(self.slacks) > 1 and np.abs(voltage - start)[self.slacks].max() > _TOLERANCE_PU:
+        if not (converged and np.isfinite(voltage).all()):
+            return None
+        if len(self.slacks) > 1 and np.abs(voltage - start)[self.slacks].max() > _TOLERANCE_PU:
             raise RuntimeError("lightsim2grid has moved the voltage of a slack. Install its version 1.3.")
-        return voltage if converged and np.isfinite(voltage).all() else None
+        return np.asarray(voltage)
 
 
 def shallow_copy(net: Any) -> Any:

@@ -211,9 +211,11 @@ def read_only(value: Any) -> Any:
     """Return a read-only copy of plain data or of a verdict."""
     if isinstance(value, dict):
         # Most entries are numbers, and a controller gets hundreds of them in each step.
-        return MappingProxyType(
-            {key: item if isinstance(item, float) else read_only(item) for key, item in value.items()}
-        )
+        copy = dict(value)
+        for key, item in value.items():
+            if type(item) is not float:
+                copy[key] = read_only(item)
+        return MappingProxyType(copy)
     if isinstance(value, Verdict):
-        return Verdict(**{name: read_only(item) for name, item in vars(value).items()})
+        return Verdict(**read_only(vars(value)))
     return tuple(map(read_only, value)) if isinstance(value, list) else value

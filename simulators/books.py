@@ -47,9 +47,10 @@ class Books:
         tallies: dict[str, float] = defaultdict(float)
 
         def add(more_costs: Mapping[str, float], more_tallies: Mapping[str, float]) -> None:
-            for totals, amounts in ((costs, more_costs), (tallies, more_tallies)):
-                for key, amount in amounts.items():
-                    totals[key] += amount
+            for key, amount in more_costs.items():
+                costs[key] += amount
+            for key, amount in more_tallies.items():
+                tallies[key] += amount
 
         for step in balanced.devices.values():
             add(step.costs, step.tallies)

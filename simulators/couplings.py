@@ -32,6 +32,7 @@ class Couplings:
         # The carriers that are a single node, each with the devices that inject hydrogen, and with its limit.
         self._injections = {carrier: names for carrier, names in blended.items() if carrier not in networks}
         self._limits = {carrier: scenario.max_hydrogen_share(carrier) for carrier in self._injections}
+        self.are_used = bool(self._drives or self._cops or self._burners)
 
     def values(
         self, true: Mapping[str, float], balanced: Balanced, flows: Mapping[str, Flow]

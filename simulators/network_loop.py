@@ -100,6 +100,8 @@ class NetworkLoop:
         self._idle: dict[str, float] = {}
         self._tried_idle: set[str] = set()
         self._repeats = 0
+        # Each net's factors while nothing is shed.
+        self._factors = {carrier: net.factors(now.values) for carrier, net in networks.items()}
         # What each net's own loads ask for and its generators give, at the values of `now`.
         self._own_kw: dict[str, tuple[float, float]] = {}
 
@@ -146,6 +148,8 @@ class NetworkLoop:
 
     def _couple(self, balanced: Balanced) -> bool:
         """Tell the devices what the networks and blends ask of them. Return whether the balance must be repeated."""
+        if not self.couplings.are_used:
+            return False
         flows = {carrier: flow for carrier, (flow, _) in self.solutions.items()}
         coupled = self.couplings.values(self._true_values, balanced, flows)
         if self._repeats < _MAX_REPEATS and not coupled.items() <= self.now.values.items():
@@ -270,10 +274,14 @@ class NetworkLoop:
 
     def _overhead(self, carrier: str, losses_kw: float, flow: Flow | None = None) -> Overhead:
         """What a network takes beside the devices: before its first solve, or by the flow of its last."""
-        net = self.networks[carrier]
+        net, factors = self.networks[carrier], self._factors[carrier]
+        is_coupled = self.now.values is not self._true_values
         if carrier not in self._own_kw:
-            self._own_kw[carrier] = net.own_power_kw(net.factors(self.now.values))
-        asked_kw, generated_kw = map(float, self._own_kw[carrier])
+            loads_kw, generation_kw = net.own_power_kw(
+                net.factors(self.now.values) if is_coupled else factors
+            )
+            self._own_kw[carrier] = float(loads_kw), float(generation_kw)
+        asked_kw, generated_kw = self._own_kw[carrier]
         if flow is None:
             return Overhead(asked_kw - generated_kw, losses_kw, 0.0, asked_kw)
         case, yields = self.cases[carrier], False
@@ -281,7 +289,9 @@ class NetworkLoop:
             # What the pipes store beyond a request is forced on them, and cannot be cut back.
             low_kw, high_kw = sorted((0.0, case.controls.get(net.storing_control, flow.stored_kw)))
             yields = low_kw - _FOLLOWED_KW < flow.stored_kw < high_kw + _FOLLOWED_KW
-        own_loads_kw = flow.own_loads_kw + (asked_kw - _own_loads_kw(net, case))
+        own_loads_kw = flow.own_loads_kw
+        if is_coupled or case.own_loads != factors["own_loads"]:
+            own_loads_kw += asked_kw - _own_loads_kw(net, case)
         islands = {}
         for former, island in flow.islands.items():
             loads_kw = _loads_kw(island, net.factors(self.now.values))
@@ -292,11 +302,11 @@ class NetworkLoop:
 
     def _loadcase(self, carrier: str, balanced: Balanced) -> Loadcase:
         net, served = self.networks[carrier], balanced.served_share[carrier]
-        injections_kw = {
-            name: balanced.devices[name].flows_kw[carrier] * self._delivered_share(name, carrier, balanced)
-            for name in net.placed
-        } | dict.fromkeys(self.feeds[carrier].placed, 0.0)
-        series = net.factors(self._true_values, served)
+        injections_kw = {name: balanced.devices[name].flows_kw[carrier] for name in net.placed}
+        for name in injections_kw.keys() & self.balancer.members.demands[carrier]:
+            injections_kw[name] *= self._delivered_share(name, carrier, balanced)
+        injections_kw |= dict.fromkeys(self.feeds[carrier].placed, 0.0)
+        series = dict(self._factors[carrier]) if served == 1 else net.factors(self._true_values, served)
         return Loadcase(
             injections_kw,
             self.now.hours,

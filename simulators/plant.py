@@ -22,7 +22,7 @@ from simulators.markets.reserves import ReserveStep
 from simulators.meters import Meters
 from simulators.network_loop import Conditions, NetworkLoop, NetworkRequest, NetworkResult
 from simulators.setpoints import count_clipped, read_setpoints, without_expectations
-from simulators.volt_watt import VoltWattLimits
+from simulators.volt_watt import VoltWattLimits, volt_watt_rules
 
 import_modules("simulators.devices")
 import_modules("simulators.markets")
@@ -85,6 +85,7 @@ class Plant:
         self.balancer.moves.remote -= {(n, c) for c, feeds in self.feeds.items() for n in feeds.supplies}
         self.meters = Meters(self.scenario.devices)
         self.couplings = Couplings(self.scenario, self.networks)
+        self._volt_watt = volt_watt_rules(self.scenario.devices, self.networks)
         self.books = Books(self.scenario, self.penalties)
         self.ranges = {name: device.setpoints() for name, device in self.scenario.devices.items()}
         for carrier, net in self.networks.items():
@@ -114,7 +115,7 @@ class Plant:
             self.scenario, before.states, before.ledgers, requested, now, conditions.availability
         )
         states = self.meters.with_joint_orders(before.states, requested, now)
-        limits = VoltWattLimits(self.scenario.devices, self.networks)
+        limits = VoltWattLimits(self._volt_watt, self.networks)
         while True:
             loop = NetworkLoop(
                 limits.applied_to(self.balancer),
@@ -167,6 +168,8 @@ class Plant:
 
     def _has_recovered(self, before: PlantState, conditions: Conditions) -> bool:
         """Whether a failure or an outage has ended unannounced. A plan takes these to last, so it expects too much."""
+        if not (before.availability or any(before.verdict.outages.values())):
+            return False
         cut_off = frozenset().union(*before.verdict.cut_off.values())
         return any(
             conditions.availability.get(name, 1.0) > share

@@ -31,14 +31,14 @@ def read_setpoints(sent: Any, ranges: Ranges, carriers: Collection[str] | None =
         raise SetpointError(f"setpoints must be a mapping from device names, not {type(sent).__name__}.")
     setpoints: dict[str, Setpoint] = {}
     for name, values in sent.items():
-        kind, _, carrier = str(name).partition(".")
-        if kind == "carriers" and (carriers is None or carrier in carriers):
-            ranges = {**ranges, name: _OFFERS}
         if name not in ranges:
-            raise SetpointError(f'there is no device "{name}". {suggest(name, ranges)}')
+            kind, _, carrier = str(name).partition(".")
+            if kind != "carriers" or not (carriers is None or carrier in carriers):
+                raise SetpointError(f'there is no device "{name}". {suggest(name, ranges)}')
+            ranges = {**ranges, name: _OFFERS}
         if not ranges[name]:
             raise SetpointError(f'"{name}" takes no setpoint.')
-        if not isinstance(values, Mapping):
+        if not isinstance(values, (dict, Mapping)):
             values = {next(iter(ranges[name])): values}
         setpoints[name] = {
             key: (_order if key in PLACED_AHEAD else _number)(name, key, value, ranges)

@@ -15,6 +15,7 @@ from typing import Any
 
 from networks.base import Flow, Loadcase, Network
 from scenarios.devices.base import BaseDevice
+from scenarios.devices.volt_watt import VoltWatt
 from scenarios.messages import Setpoint, State, Violation
 from simulators.balancing.balancer import Balancer
 from simulators.balancing.dispatch import StepFunction
@@ -28,13 +29,20 @@ _TOLERANCE = 2e-5
 _ONE_WATT_KW = 1e-3
 
 
+def volt_watt_rules(
+    devices: Mapping[str, BaseDevice], networks: Mapping[str, Network]
+) -> dict[str, VoltWatt]:
+    """By device that has such a rule and a bus."""
+    placed = networks[CARRIER].placed if CARRIER in networks else ()
+    return {name: rule for name in placed if (rule := devices[name].volt_watt)}
+
+
 class VoltWattLimits:
     """The limits of one step."""
 
-    def __init__(self, devices: Mapping[str, BaseDevice], networks: Mapping[str, Network]) -> None:
+    def __init__(self, rules: Mapping[str, VoltWatt], networks: Mapping[str, Network]) -> None:
         self._network: Any = networks.get(CARRIER)
-        self._rounds, placed = 0, self._network.placed if self._network else ()
-        self._rules = {name: rule for name in placed if (rule := devices[name].volt_watt)}
+        self._rounds, self._rules = 0, rules
         self._limits_kw: dict[str, float] = {}
         self.violations: tuple[Violation, ...] = ()
 

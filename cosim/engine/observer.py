@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from cosim.engine.trials import trial
 from scenarios.controller_model import coarse_states, controller_model
@@ -30,9 +30,11 @@ class Observer:
         """`step` is the plant's. It may lie within one of the controller's."""
         clock, (own_step, offset) = self.study.clock, divmod(step, self.ratio)
         read = self.signals.sensors.measured(step, state)
-        states = coarse_states(read.states, self.ratio, offset)
-        measured = replace(read, states=states, ledgers=coarse_states(state.ledgers, self.ratio, offset))
-        seen = Observation(
+        if self.ratio > 1:
+            states, ledgers = (coarse_states(s, self.ratio, offset) for s in (read.states, state.ledgers))
+            read = replace(read, states=states, ledgers=ledgers)
+        seen = partial(
+            Observation,
             step=own_step,
             time=clock.time(step),
             step_h=clock.step_s * self.ratio / 3600,
@@ -40,6 +42,6 @@ class Observer:
             forecast=outlook.forecast,
             outcomes=outlook.outcomes,
             long_term_forecast=outlook.long_term,
-            **read_only(vars(measured)),
+            **read_only(vars(read)),
         )
-        return replace(seen, trial=lambda setpoints: trial(self.model, measured, seen, setpoints))
+        return seen(trial=lambda setpoints: trial(self.model, read, seen(), setpoints))

@@ -51,21 +51,24 @@ class Encoding:
 
     def vector(self, seen: Observation | PlantState, hour: float, steps_left: int) -> Array:
         """Beyond the end of the run, forecasts are 0."""
-        forecasts = np.zeros((len(self._series), self._horizon))
-        if isinstance(seen, Observation):
-            for row, key in zip(forecasts, self._series, strict=True):
-                # A window in which an order is due may be longer than the horizon.
-                ahead = seen.forecast[key][: self._horizon]
-                row[: len(ahead)] = ahead
         values = [
             *(hour, steps_left, len(seen.verdict.violations)),
             *(seen.availability.get(name, 1.0) for name in self._devices),
             *(seen.states[name].get(key) or 0.0 for name, key in self._states),
             *(seen.ledgers[name].get(key) or 0.0 for name, key in self._ledgers),
         ]
-        found = seen.verdict.values
-        measured = [found[c][name][element] if c in found else 0.0 for c, name, element in self._measured]
-        vector = np.concatenate([values, forecasts.ravel(), measured])
+        vector, first = np.zeros(len(self.observation_names)), len(values)
+        vector[:first] = values
+        if isinstance(seen, Observation):
+            for key in self._series:
+                # A window in which an order is due may be longer than the horizon.
+                ahead = seen.forecast[key][: self._horizon]
+                vector[first : first + len(ahead)] = ahead
+                first += self._horizon
+        if self._measured:
+            found = seen.verdict.values
+            measured = [found[c][name][element] if c in found else 0.0 for c, name, element in self._measured]
+            vector[-len(measured) :] = measured
         vector[np.isnan(vector)] = 0.0
         return np.minimum(np.maximum(vector, -LARGEST), LARGEST)
 

@@ -150,7 +150,7 @@ class Environment(gymnasium.Env[Array, Any]):
             episode.abandon(wait=False)
 
     def _vector(self, episode: Episode) -> Array:
-        clock, step = episode.study.clock, episode.totals.steps
+        clock, step = episode.study.clock, episode.steps
         time, steps_left = clock.time(step), (clock.steps - step) // self._ratio
         return self.encoding.vector(
             self.observation or episode.state, time.hour + time.minute / 60, steps_left

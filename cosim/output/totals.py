@@ -60,7 +60,8 @@ class Totals:
             self._sums += known
         self._counts += known != 0
         np.maximum(self._peaks, known, out=self._peaks)
-        self._misses += np.fmax(np.abs(row[self._actual] - row[self._planned]), 0.0)
+        if self._compared:
+            self._misses += np.fmax(np.abs(row[self._actual] - row[self._planned]), 0.0)
         for carrier, places in self._supplies.items():
             self._resold[carrier] += float(min(known[places].clip(0).sum(), (-known[places]).clip(0).sum()))
 

@@ -44,8 +44,6 @@ class Accounts:
         """What is cut off counts at nominal voltage, and so does all where the flow has no solution."""
         topology = equations.topology if equations else self.intact
         live, own, feeds_kw = topology.live, point[topology.decided :], {}
-        loads_kw = self.own.loads_kw(own) - controlled.loads_kva.real
-        generation_kw = self.own.generation_kw(own) + controlled.generation_kva.real
         if equations is None or at is None:
             values = {n: np.full(len(m.elements), np.nan) for n, m in self.monitored_quantities.items()}
             violations = [Violation(self.carrier, "network", "convergence", 0.0, 1.0)]
@@ -58,10 +56,11 @@ class Accounts:
             feeds_kw = self.by_feed(topology, topology.base_kva * equations.from_sources(at).real)
         if not controlled.settled:
             violations.append(Violation(self.carrier, "controllers", "settled", 0.0, 1.0))
-        own_loads_kw = (loads_kw - generation_kw) @ live + shunts_kw
+        # What the net's own elements inject at the live buses.
+        own_kw = topology.own_power_kw @ own + (controlled.loads_kva + controlled.generation_kva).real @ live
         cut_off_kw, cut_off = 0.0, frozenset[str]()
         if not topology.is_all_live:
-            asked_kw = loads_kw + own[-2] * self.own.impedances_kw
+            asked_kw = self.own.loads_kw(own) - controlled.loads_kva.real + own[-2] * self.own.impedances_kw
             cut_off_kw = float(asked_kw[~live].sum())
             cut_off = frozenset(device for device, row in self.rows.items() if not live[row])
             violations += self._cut_off(live, point, asked_kw)
@@ -71,7 +70,7 @@ class Accounts:
             readings = self._reactive_readings(equations, point, at)
         return Flow(
             state=state,
-            own_loads_kw=float(own_loads_kw + cut_off_kw),
+            own_loads_kw=float(shunts_kw - own_kw + cut_off_kw),
             losses_kw=losses_kw,
             violations=tuple(violations),
             cut_off=cut_off,

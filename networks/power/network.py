@@ -112,6 +112,7 @@ class PowerNetwork(Network):
         self._loads_kw, self._generation_kw = self.own.slopes_kw(self.intact.live)
         self.own_load_kw = float(self._loads_kw @ self.own.saved)
         self.own_generation_kw = float(self._generation_kw @ self.own.saved)
+        self._nothing = np.zeros(len(self.intact.live), complex)
         self._shunts_kw = self.intact.nominal_shunts_kw()
         names = self.monitored_quantities[VOLTAGE].elements
         feeds = {names[row]: row for row in self.intact.feed_rows(net)}
@@ -137,7 +138,9 @@ class PowerNetwork(Network):
     def own_power_kw(self, factors: Mapping[str, Any]) -> tuple[Any, Any]:
         """Shunts cannot be shed, so they count against the generation. Impedances are at nominal voltage."""
         values = [factors[name] for name in self.own.columns]
-        own = np.array(values if all(isinstance(v, float) for v in values) else np.broadcast_arrays(*values))
+        own = np.array(
+            values if set(map(type, values)) <= {float, np.float64} else np.broadcast_arrays(*values)
+        )
         return self._loads_kw @ own, self._generation_kw @ own - self._shunts_kw
 
     def equations(
@@ -190,11 +193,12 @@ class PowerNetwork(Network):
     ) -> tuple[Array, Controlled, Equations | None]:
         """The point of a load case, where the net's own controllers settle, and the equations with their settings."""
         (point, available), count = self._point(state, case), self.intact.decided
-        nothing, given_kva = np.zeros(len(self.intact.live), complex), self._given_kva(case)
+        given_kva = self._given_kva(case)
         if case.islands:
             given_kva += self._islands.shed_kva(case, point[count:])
         outages = self.topologies.with_failures(case.outages, case.availability)
-        controlled = Controlled(self.taps.changes(state, case.controls), nothing, nothing, True)
+        controlled = Controlled(self.taps.changes(state, case.controls), self._nothing, self._nothing, True)
+        extra_kva = given_kva
         if self._controllers and np.isfinite(point).all():
 
             def attempt(changes: Sequence[Change], extra_kva: Array) -> tuple[Array, Array] | None:
@@ -208,8 +212,8 @@ class PowerNetwork(Network):
 
             switched = self.topologies.changes(outages)
             controlled = self._controllers.run(controlled.changes, switched, point[count:], attempt)
-        extra_kva = controlled.loads_kva + controlled.generation_kva + given_kva
-        extra = extra_kva if extra_kva.any() else None
+            extra_kva = controlled.loads_kva + controlled.generation_kva + given_kva
+        extra = extra_kva if np.count_nonzero(extra_kva) else None
         return point, controlled, self.equations(outages, controlled.changes, available, extra, switching)
 
     def _after(self, point: Array, controlled: Controlled) -> State:

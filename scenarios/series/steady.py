@@ -25,7 +25,7 @@ class _SteadyOrVarying(Varying):
 
 
 def value_of(given: float | Series, look_up: Callable[[Series], T]) -> float | T:
-    return look_up(given) if isinstance(given, Series) else given
+    return given if isinstance(given, (float, int)) else look_up(given)
 
 
 PowerOrSeries = Annotated[float | Series, _SteadyOrVarying(measures.POWER, low=0)]

@@ -65,7 +65,12 @@ class Dispatch:
         self.overheads = {carrier: overheads.get(carrier) or Overhead() for carrier in members.users}
         self.moments = dict.fromkeys(members.devices, now)
         self.moments |= {name: replace(now, availability=share) for name, share in availability.items()}
-        self.steps = {name: self._as_requested(name, followed) for name in members.devices}
+        # By carrier, the demands that are derated or cut off, each with the share of it that is missing.
+        self._missing = {
+            carrier: [(name, 1 - availability[name]) for name in names if name in availability]
+            for carrier, names in members.demands.items()
+        }
+        self.steps = self._as_requested(followed)
         self.own_kw = {
             carrier: {REQUESTED: self.asked_kw(carrier, ""), EXPECTED: 0.0, PIPES: -net.stored_kw}
             for carrier, net in self.overheads.items()
@@ -77,11 +82,17 @@ class Dispatch:
         twin.own_kw = {carrier: dict(own) for carrier, own in self.own_kw.items()}
         return twin
 
-    def _as_requested(self, name: str, followed: Followed) -> DeviceStep:
-        key, state = (name, self.moments[name].availability), self.states[name]
-        if (known := followed.get(key)) is None or known[0] is not state:
-            known = followed[key] = state, self.run(name, {})
-        return known[1]
+    def _as_requested(self, followed: Followed) -> dict[str, DeviceStep]:
+        steps, physics = {}, self.members.physics
+        for name, device in self.members.devices.items():
+            now, state = self.moments[name], self.states[name]
+            if (known := followed.get(key := (name, now.availability))) is None or known[0] is not state:
+                known = followed[key] = (
+                    state,
+                    physics[name](device, state, {**self._requested.get(name, {})}, now),
+                )
+            steps[name] = known[1]
+        return steps
 
     def run(self, name: str, changes: Setpoint, now: Moment | None = None) -> DeviceStep:
         """What a device would do with some of its setpoints changed."""
@@ -126,7 +137,8 @@ class Dispatch:
 
     def asked_kw(self, carrier: str, prefix: str) -> float:
         """What the setpoints of `carriers.CARRIER` shed or dump, as far as there is demand or energy for it."""
-        asked = self.setpoints.get(f"carriers.{carrier}", {})
+        if not (asked := self.setpoints.get(f"carriers.{carrier}")):
+            return 0.0
         shed_kw, dumped_kw = (max(asked.get(prefix + key, 0.0), 0.0) for key in ("unserved_kw", "dumped_kw"))
         if not (shed_kw or dumped_kw):
             return 0.0
@@ -136,8 +148,7 @@ class Dispatch:
 
     def cut_off_kw(self, carrier: str) -> float:
         return self.overheads[carrier].cut_off_kw - sum(
-            self.steps[name].flows_kw[carrier] * (1 - self.moments[name].availability)
-            for name in self.members.demands[carrier]
+            [self.steps[name].flows_kw[carrier] * share for name, share in self._missing[carrier]]
         )
 
     def sheddable_kw(self, carrier: str) -> float:
@@ -150,8 +161,8 @@ class Dispatch:
 
     def surplus_kw(self, carrier: str) -> float:
         """What is still to be balanced; a shortage is negative."""
-        net = self.overheads[carrier]
-        fed_kw = sum(self.steps[name].flows_kw[carrier] for name in self.members.users[carrier])
+        net, steps = self.overheads[carrier], self.steps
+        fed_kw = sum([steps[name].flows_kw[carrier] for name in self.members.users[carrier]])
         fed_kw += sum(self.own_kw[carrier].values())
         return fed_kw + self.cut_off_kw(carrier) - net.own_loads_kw - net.losses_kw
 

@@ -38,10 +38,10 @@ def _initial_state(store: Storage) -> State:
 def _advance(store: Storage, state: State, setpoint: Setpoint, now: Moment) -> DeviceStep:
     """Follow the setpoint as far as the power ratings and the level allow."""
     used_kwh = now[store.use_kw] * now.hours if store.use_kw else 0.0
-    min_level, max_level, max_charge_kw, max_discharge_kw = (
+    min_level, max_level, max_charge_kw, max_discharge_kw = [
         value_of(limit, now.__getitem__)
         for limit in (store.min_level, store.max_level, store.max_charge_kw, store.max_discharge_kw)
-    )
+    ]
     kept_kwh = state["level_kwh"] * store.retention(now.hours) - used_kwh
     capacity_kwh = store.capacity_left_kwh(state)
     min_kwh = min_level * capacity_kwh

@@ -37,7 +37,7 @@ def make_forecaster(settings: Forecast, study: Study) -> Forecaster:
     inputs = read_forecast_inputs(
         study.scenario.model_copy(update={"forecast": settings}), study, study.folder
     )
-    keys = list(study.readings)
+    rows = {key: row for row, key in enumerate(study.readings)}
     gated: dict[str, Gated] = {**ordered_supplies(study.scenario.devices), **study.scenario.reserves()}
     truth = np.array([reading.values for reading in study.readings.values()]).reshape(-1, study.clock.steps)
     predictors: dict[str, Predictor] = {}
@@ -56,16 +56,17 @@ def make_forecaster(settings: Forecast, study: Study) -> Forecaster:
         length = min(window_steps(gated, study.clock, step, length), study.clock.steps - step)
         # A copy, written over in place: an array must not lead back to the truth.
         window = truth[:, step : step + length].copy()
-        series = dict(zip(keys, window, strict=True))
         for key, predict in predictors.items():
-            series[key][:] = predict(step, length)
-        probabilities, uncertain = source(step, length, series) if source else (np.zeros(0), {})
+            window[rows[key]] = predict(step, length)
+        probabilities, uncertain = np.zeros(0), dict[str, Array]()
+        if source:
+            probabilities, uncertain = source(step, length, dict(zip(rows, window, strict=True)))
         for key, values in uncertain.items():
             values.flags.writeable = False
             if key in inputs.methods and key not in predictors:
-                series[key][:] = probabilities @ values
+                window[rows[key]] = probabilities @ values
         window.flags.writeable = False
-        series = dict(zip(keys, window, strict=True))
+        series = dict(zip(rows, window, strict=True))
         outcomes = tuple(
             Outcome(probability, MappingProxyType(series | {key: v[k] for key, v in uncertain.items()}))
             for k, probability in enumerate(probabilities.tolist())

@@ -85,6 +85,8 @@ class Stepping:
         self._setpoints = setpoints
         real = dict(self._done)
         settled = yield from self._solve(real)
+        if not self.couplings:
+            return settled
         foreign = [n for n, c in self.couplings.items() if c.repeatable and not c.own]
         for names in (foreign, [name for name, coupling in self.couplings.items() if coupling.own]):
             did = yield from self._ask(names)

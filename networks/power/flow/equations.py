@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from networks.power.flow.jacobian import Jacobian, Law
 from networks.power.flow.reactive import Capabilities
 from networks.power.flow.topology import Topology
 from networks.power.tables.preparation import GENERATORS
-from scenarios.core.clock import Array, Mask
+from scenarios.core.clock import Array, Indices, Mask
 
 _NUDGE_KW = 1e-3
 # Two solutions whose voltages differ by less than this are the same one.
@@ -54,9 +54,7 @@ class Equations:
         Without `switching`, a bus whose voltage is a setpoint holds it beyond its units' reactive limits too.
         """
         self.topology, self._devices = topology, capabilities
-        live = topology.live[capabilities.rows]
-        self.available = live * (1.0 if available is None else available)
-        self._nodes = np.where(live, topology.nodes[capabilities.rows], 0)
+        self._available = 1.0 if available is None else available
         self._fixed = (
             topology.dc_links if extra_kva is None else topology.dc_links + topology.by_node(extra_kva)
         )
@@ -66,6 +64,15 @@ class Equations:
         if not switching:
             self._reactive_limits = self._reactive_limits.copy()
             self._reactive_limits[:, topology.setpoint_nodes] = [[-np.inf], [np.inf]]
+
+    @cached_property
+    def available(self) -> Array:
+        """By device with reactive power, the share of its rating that it has. It is 0 at a dead bus."""
+        return self.topology.live[self._devices.rows] * self._available
+
+    @cached_property
+    def _nodes(self) -> Indices:
+        return np.maximum(self.topology.nodes[self._devices.rows], 0)
 
     def injection(self, point: Array, magnitude: Array) -> Array:
         power, law = self.topology.injects @ point + self._fixed, self.law(point)
@@ -132,9 +139,11 @@ class Equations:
         starts: Iterable[Array],
         limited: Array | None = None,
     ) -> OperatingPoint | None:
-        limited = np.full(len(power), np.nan) if limited is None else limited
-        solutions = (self._within_limits(solver, point, power, start, limited) for start in starts)
-        return next(filter(None, solutions), None)
+        limited = self.topology.none_limited if limited is None else limited
+        for start in starts:
+            if found := self._within_limits(solver, point, power, start, limited):
+                return found
+        return None
 
     def _within_limits(
         self, solver: _Solver, point: Array, power: Array, start: Array, limited: Array
@@ -143,7 +152,8 @@ class Equations:
         topology = self.topology
         while True:
             reached = ~np.isnan(limited)
-            if (voltage := solver(np.where(reached, power + 1j * limited, power), start, reached)) is None:
+            injected = np.where(reached, power + 1j * limited, power) if np.count_nonzero(reached) else power
+            if (voltage := solver(injected, start, reached)) is None:
                 return None
             found = OperatingPoint(point, voltage, topology.jacobian_without(reached), limited)
             if not topology.limits_reactive_power:

@@ -65,6 +65,8 @@ class Topology:
         # The same, for products with a point.
         self.injects = for_products(self.pattern)
         self.decided, self.base_point = columns.decided, columns.base_point
+        # What each unit of each of the net's series injects at all live buses together.
+        self.own_power_kw = columns.pattern_kva[self.live, self.decided :].real.sum(axis=0)
         # The node of each voltage setpoint, or -1. Where a switch has joined two such nodes, the first setpoint holds.
         self.held_nodes = self.nodes[columns.held_rows]
         self._holding = np.union1d(case.slacks, case.pv)
@@ -131,6 +133,8 @@ class Topology:
         self.generator_limits = 1000 * limits_mvar / self.base_kva
         binding = np.isin(np.arange(size), case.pv) & (np.abs(limits_mvar) < _NO_LIMIT_MVAR)
         self.reactive_limits = np.where(binding, self.generator_limits, [[-np.inf], [np.inf]])
+        # For `OperatingPoint.limited`, while no generator has reached a limit.
+        self.none_limited = np.full(size, np.nan)
         self.limits_reactive_power = bool(binding.any())
 
     def _dc_link_power(self, net: Any) -> Array:
@@ -144,7 +148,7 @@ class Topology:
 
     def jacobian_without(self, limited: Mask) -> Jacobian:
         """For a flow in which these nodes no longer hold their voltage."""
-        if not limited.any():
+        if not np.count_nonzero(limited):
             return self.jacobian
         known = self._limited_jacobians
         if (key := limited.tobytes()) not in known:
@@ -199,11 +203,12 @@ class Topology:
 
     def values(self, voltage: Array) -> dict[str, Array]:
         """Voltages and loadings, by quantity. A dead bus has a voltage of NaN, and a dead branch a loading of 0."""
-        magnitudes = np.where(self.live, np.abs(voltage)[self.nodes], np.nan)
-        loadings = self.loadings(voltage).items()
-        return {VOLTAGE: magnitudes} | {
-            name: np.abs(ends).reshape(-1, 3).max(axis=1) for name, ends in loadings
-        }
+        magnitudes = np.abs(voltage)[self.nodes]
+        values = {VOLTAGE: magnitudes if self.is_all_live else np.where(self.live, magnitudes, np.nan)}
+        for name, ends in self.loadings(voltage).items():
+            sizes = np.abs(ends)
+            values[name] = np.maximum(np.maximum(sizes[::3], sizes[1::3]), sizes[2::3])
+        return values
 
     def feed_rows(self, net: Any) -> list[int]:
         """A row of the bus table for each node with a slack."""

@@ -158,10 +158,11 @@ def test_schutterwald_as_it_ships_and_with_devices():
 def test_sensitivities_do_not_depend_on_what_was_solved_since(tmp_path):
     """Only pandapipes knows what the pressure control takes off, and that differs between the two load cases."""
     consumer(qext_w=200e3, treturn_k=323.15)(net := two_pipe_net())
-    between = pp.create_junction(net, 6, 343.15)
-    net.pipe.loc[2, "from_junction"] = between
-    pp.create_pressure_control(net, 0, between, between, 7.95)
-    network, case = opened(tmp_path, net, limits={"max_velocity": "0.1 m/s"}), Loadcase({})
+    between = pp.create_junction(net, 6, 343.15, height_m=12)
+    net.pipe.loc[2, "to_junction"] = between
+    pp.create_pressure_control(net, between, 2, 2, 6.78)
+    network = opened(tmp_path, net, {"town": "mid supply"}, limits={"max_velocity": "0.1 m/s"})
+    case = Loadcase({"town": -100.0})
     at_once = network.sensitivities({}, case, flow := network.solve({}, case))
-    network.solve({}, Loadcase({}, own_loads=2.0))
+    network.solve({}, Loadcase({"town": -300.0}))
     assert at_once and network.sensitivities({}, case, flow) == at_once
