@@ -11,15 +11,15 @@ equations through pandapipes. Each Newton step is taken in p², in which the pip
 
 from __future__ import annotations
 
-from contextlib import suppress
+import math
 from typing import Any
 
 import numpy as np
 from pandapipes import PipeflowNotConverged
 from pandapipes.constants import GRAVITATION_CONSTANT, NORMAL_PRESSURE, NORMAL_TEMPERATURE, P_CONVERSION
 
-from networks.gas.factors import Factoriser
-from networks.matrices import Inverse
+from networks.gas.solution import Jacobian
+from networks.matrices import SquarePattern
 from networks.pandapipes_internals import (
     ComponentEquations,
     ComponentRegistry,
@@ -32,7 +32,7 @@ from networks.pandapipes_internals import (
     lookups,
 )
 from networks.pipe_solves import quiet_pandapipes
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Indices
 
 # In bar and in kg/s.
 TOLERANCE = 1e-5
@@ -49,8 +49,7 @@ class GasEquations:
         self._nodes, self._branches = nodes, branches
         self._index = HydraulicSystemIndex(nodes, branches)
         self.size: int = self._index.size()
-        self._factoriser = Factoriser(self.size)
-        self._reference: Inverse | None = None
+        self._patterns: dict[tuple[int | bytes, ...], tuple[SquarePattern, Indices]] = {}
         self._branch_ends = branches[:, [IdxBranch.FROM_NODE, IdxBranch.TO_NODE]].astype(np.intp).T.copy()
         self._others = [
             part
@@ -81,66 +80,73 @@ class GasEquations:
         self._held = ComponentEquations(feeds, stations, ones, feeds, 0 * ones)
         self._fed = stations, feeds, ones, stations
 
-    def keep_as_reference(self) -> None:
-        """Keep the Jacobian at the values in the arrays. `solve` finds its first flows with it."""
-        with quiet_pandapipes(), suppress(PipeflowNotConverged):
-            self._reference = self.linearise()[0]
+    def jacobian(self) -> Jacobian:
+        """At the values in the arrays. Raises `PipeflowNotConverged` if it is singular."""
+        with quiet_pandapipes():
+            return _factorise(*self._evaluate()[:2])
 
-    def solve(self, draw_kg_per_s: Array) -> Inverse:
+    def balance(self, draw_kg_per_s: Array, reference: Jacobian) -> None:
+        """Change the flows in the arrays so that they carry these draws. In a loop, they divide as in the reference."""
+        nodes, flow = len(self._nodes), self._branches[:, IdxBranch.MDOTINIT]
+        (starts, ends), surplus = self._branch_ends, np.zeros(self.size)
+        surplus[:nodes] = np.bincount(ends, flow, nodes) - np.bincount(starts, flow, nodes) - draw_kg_per_s
+        flow -= reference.inverse(surplus)[nodes : nodes + len(flow)]
+
+    @quiet_pandapipes()
+    def solve(self, nearby: Jacobian | None) -> Jacobian:
         """Iterate from the values in the arrays, and return the last Jacobian. Raises `PipeflowNotConverged`.
 
-        The flows are first made to carry about this draw at each node. That saves an iteration, and takes no
-        factorisation.
+        The first step is taken with the Jacobian of a `nearby` solution, which saves a factorisation.
         """
-        nodes, flow = len(self._nodes), self._branches[:, IdxBranch.MDOTINIT]
-        if self._reference:
-            starts, ends = self._branch_ends
-            surplus = np.zeros(self.size)
-            surplus[:nodes] = (
-                np.bincount(ends, flow, nodes) - np.bincount(starts, flow, nodes) - draw_kg_per_s
-            )
-            flow -= self._reference(surplus)[nodes : nodes + len(flow)]
-        with quiet_pandapipes():
-            return self._iterate()
-
-    def _iterate(self) -> Inverse:
         nodes, branches, vacuum_steps = self._nodes, self._branches, 0
         first, last, air_bar = len(nodes), len(nodes) + len(branches), nodes[:, IdxNode.PAMB]
-        for _ in range(_MOST_ITERATIONS):
-            inverse, residual = self.linearise()
-            step = inverse(residual)
+        for iteration in range(_MOST_ITERATIONS):
+            pattern, entries, residual = self._evaluate()
+            if nearby and not iteration and nearby.pattern is pattern:
+                jacobian = nearby
+            else:
+                jacobian = _factorise(pattern, entries)
+            step = jacobian.inverse(residual)
             bar = nodes[:, IdxNode.PINIT] + air_bar
             squares = 1 - 2 * step[:first] / bar
-            # An overloaded net has no solution, and each step then leads into vacuum.
-            vacuum_steps += bool(squares.min() <= 0)
-            if vacuum_steps > _MOST_VACUUM_STEPS or not np.isfinite(largest := np.abs(step).max()):
+            if squares.min() <= 0:
+                # An overloaded net has no solution, and each step then leads into vacuum.
+                vacuum_steps += jacobian is not nearby
+                squares[squares <= 0] = 0.25
+            if vacuum_steps > _MOST_VACUUM_STEPS or not math.isfinite(largest := np.abs(step).max()):
                 break
-            nodes[:, IdxNode.PINIT] += bar * (np.sqrt(np.where(squares > 0, squares, 0.25)) - 1)
+            nodes[:, IdxNode.PINIT] += bar * (np.sqrt(squares) - 1)
             branches[:, IdxBranch.MDOTINIT] -= step[first:last]
             nodes[self._index.slack_nodes, IdxNode.MDOTSLACKINIT] -= step[last:]
-            if largest <= TOLERANCE:
-                return inverse
+            if largest <= TOLERANCE and jacobian is not nearby:
+                return jacobian
         raise PipeflowNotConverged
 
-    def linearise(self) -> tuple[Inverse, Array]:
-        """The factorised Jacobian and the residual, at the values in the arrays."""
+    def _evaluate(self) -> tuple[SquarePattern, Array, Array]:
+        """The Jacobian's pattern and entries, and the residual, at the values in the arrays."""
         arguments, parts = (self._net, self._branches, self._nodes, self._index), [self._pipe_equations()]
         parts.append(ComponentEquations(*self._fed, self._nodes[self._fed[0], IdxNode.MDOTSLACKINIT]))
         self._loads.register_equations(
             *arguments, loads := ComponentRegistry([self._held]), mode="hydraulics"
         )
         parts += loads.default
+        # The loads have a few patterns, each of another size. Only the other components can have any.
+        key: tuple[int | bytes, ...] = tuple(len(part.rows) for part in parts)
         if self._others:
             registry = ComponentRegistry()
             for part in self._others:
                 part.register_equations(*arguments, registry, mode="hydraulics")
-            *entries, residual = registry.assemble(self.size)
-            parts.append(ComponentEquations(*entries, np.arange(self.size), residual))
-        rows, columns, values, residual_rows, residuals = (
-            np.concatenate(arrays) for arrays in zip(*map(_arrays, parts), strict=True)
-        )
-        residual = np.asarray(np.bincount(residual_rows, residuals, self.size), float)
-        return self._factoriser.inverse(rows, columns, values), residual
+            rows, columns, entries, residual = registry.assemble(self.size)
+            parts.append(ComponentEquations(rows, columns, entries, np.arange(self.size), residual))
+            key += rows.tobytes(), columns.tobytes()
+        if key not in self._patterns:
+            rows, columns, residual_rows = (
+                _joined(parts, name) for name in ("rows", "cols", "residual_rows")
+            )
+            self._patterns[key] = SquarePattern(rows, columns, self.size), residual_rows
+        pattern, residual_rows = self._patterns[key]
+        residual = np.asarray(np.bincount(residual_rows, _joined(parts, "residual_data"), self.size), float)
+        return pattern, _joined(parts, "data"), residual
 
     def _pipe_equations(self) -> Any:
         fluid, pipes, branches = self._fluid, self._pipes, self._branches
@@ -171,5 +177,12 @@ class GasEquations:
         return ComponentEquations(self._rows, self._columns, entries, self._residual_rows, residual)
 
 
-def _arrays(equations: Any) -> tuple[Array, ...]:
-    return equations.rows, equations.cols, equations.data, equations.residual_rows, equations.residual_data
+def _joined(parts: list[Any], name: str) -> Any:
+    return np.concatenate([getattr(part, name) for part in parts])
+
+
+def _factorise(pattern: SquarePattern, entries: Array) -> Jacobian:
+    try:
+        return Jacobian(pattern, pattern.inverse(entries))
+    except RuntimeError:
+        raise PipeflowNotConverged from None

@@ -7,6 +7,7 @@ as one more component. A planner's model is solved by `networks.gas.equations`.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from pandapipes import PipeflowNotConverged
 from pandapipes.constants import NORMAL_PRESSURE, NORMAL_TEMPERATURE
 
 from networks.gas.equations import TOLERANCE, GasEquations
-from networks.gas.solution import Blend, GasSolution, Method, Packing, SwitchingState, switched_net
-from networks.matrices import Inverse, SquarePattern
+from networks.gas.solution import Blend, GasSolution, Jacobian, Method, Packing, SwitchingState, switched_net
+from networks.matrices import SquarePattern
 from networks.pandapipes_internals import (
     ComponentEquations,
     GasFriction,
@@ -127,6 +128,8 @@ class GasHydraulics:
         ]
         self._friction = GasFriction(net)
         self._equations = GasEquations(net, self, self._friction)
+        # The Jacobian at the load of `start_from`.
+        self._reference: Jacobian | None = None
         self._draw = np.zeros(len(nodes))
         self._packing: Packing | None = None
         self._blend: Blend | None = None
@@ -177,7 +180,8 @@ class GasHydraulics:
             self._starts = [(self._nodes.copy(), self._branches.copy()), self._starts[-1]]
             # The first flows decide whether a compressor is bypassed, so there the model starts just as the plant does.
             if not self._lifting:
-                self._equations.keep_as_reference()
+                with suppress(PipeflowNotConverged):
+                    self._reference = self._equations.jacobian()
 
     def solve(
         self,
@@ -193,7 +197,7 @@ class GasHydraulics:
         attempts = [(start, _QUICK) for start in [self._starts[0]] * (near is not None) + self._starts]
         attempts += [(self._starts[-1], options) for options in self._patient if method is Method.PATIENT]
         bypassed = None
-        for (nodes, branches), options in attempts:
+        for attempt, ((nodes, branches), options) in enumerate(attempts):
             cold = near is None and nodes is self._starts[-1][0]
             if bypassed and not cold:
                 continue
@@ -208,9 +212,13 @@ class GasHydraulics:
                 pressure_bar += held_bar[0] - pressure_bar[self.stations[0]]
                 pressure_bar[self.stations] = held_bar
                 self._nodes[:, IdxNode.PINIT] = pressure_bar[self.supplied]
+            nearby = None
+            if method is Method.MODEL and self._reference and not attempt:
+                self._balance_flows(self._reference)
+                nearby = near.jacobian if near else None
             near = None
             try:
-                inverse = self._iterate(method, options)
+                jacobian = self._iterate(method, options, nearby)
             except (PipeflowNotConverged, UserWarning):
                 continue
             pressure_bar = self._pressure_bar()
@@ -220,18 +228,21 @@ class GasHydraulics:
                 flow = np.full(len(self.open), np.nan)
                 flow[self.open] = self._branches[:, IdxBranch.MDOTINIT]
                 # In a loop, a start from backward flow keeps a compressor bypassed even where it could work.
-                solution = GasSolution(pressure_bar, flow, blend, ratios, inverse)
+                solution = GasSolution(pressure_bar, flow, blend, ratios, jacobian)
                 if cold or not self._lifting or not (flow[self._lifting] < 0).any():
                     return solution
                 bypassed = solution
         return bypassed
 
-    def _iterate(self, method: Method, options: dict[str, Any]) -> Inverse | None:
+    def _balance_flows(self, reference: Jacobian) -> None:
+        """Let the first flows carry the draws, and about the gain of linepack. That saves the model an iteration."""
+        gain_kg_per_s = (self._packing.gain_kg_per_s or 0.0) if self._packing else 0.0
+        self._equations.balance((self._draw + gain_kg_per_s * self._volume_shares)[self.supplied], reference)
+
+    def _iterate(self, method: Method, options: dict[str, Any], nearby: Jacobian | None) -> Jacobian | None:
         """Solve in the arrays. Only our own method leaves a Jacobian. Raises `PipeflowNotConverged`."""
         if method is Method.MODEL:
-            gain_kg_per_s = (self._packing.gain_kg_per_s or 0.0) if self._packing else 0.0
-            draw_kg_per_s = self._draw + self._trickle + gain_kg_per_s * self._volume_shares
-            return self._equations.solve(draw_kg_per_s[self.supplied])
+            return self._equations.solve(nearby)
         with quiet_pandapipes():
             solver_options(self._net).update(options)
             _Newton(patient=options is not _QUICK).run(self._net)
@@ -239,17 +250,16 @@ class GasHydraulics:
             raise PipeflowNotConverged
         return None
 
-    def jacobian(self, solution: GasSolution, packing: Packing | None) -> Inverse:
+    def jacobian(self, solution: GasSolution, packing: Packing | None) -> Jacobian:
         """The factorised Jacobian at a solution, with the feed stations acting as `packing` says."""
         self._packing = packing
         self._tune(solution.blend, solution.ratios)
         self._load(solution)
-        with quiet_pandapipes():
-            return self._equations.linearise()[0]
+        return self._equations.jacobian()
 
     def derivatives(
         self,
-        jacobian: Inverse,
+        jacobian: Jacobian,
         packing: Packing | None,
         draws: Array,
         stations: Array,
@@ -266,7 +276,7 @@ class GasHydraulics:
         first = count + len(self._branches)
         changes[count:first] = -lifts[self.open]
         changes[first : first + 1 if packing and packing.gain_kg_per_s is not None else size] = stations
-        response = jacobian(changes)
+        response = jacobian.inverse(changes)
         pressures, flows = np.zeros(draws.shape), np.zeros((len(self.open), draws.shape[1]))
         pressures[self.supplied] = response[:count]
         flows[self.open] = response[count : count + len(self._branches)]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from networks.drives import NO_LIFT, add_curve_without_lift
-from networks.matrices import Inverse
+from networks.matrices import Inverse, SquarePattern
 from scenarios.core.clock import Array
 
 
@@ -59,6 +59,13 @@ class Blend:
     lift_bar: Array
 
 
+class Jacobian(NamedTuple):
+    """Factorised. Two with the same `pattern` belong to the same equations."""
+
+    pattern: SquarePattern
+    inverse: Inverse
+
+
 @dataclass(frozen=True)
 class GasSolution:
     """By pandapipes' internal nodes and branches, of which junctions come first. NaN where cut off."""
@@ -68,8 +75,8 @@ class GasSolution:
     blend: Blend | None = None
     # By compressor, where they are not the net's own.
     ratios: Array | None = None
-    # The factorised Jacobian of the last iteration, where our own method found the solution.
-    jacobian: Inverse | None = None
+    # That of the last iteration, where our own method found the solution.
+    jacobian: Jacobian | None = None
 
 
 def switched_net(saved: Any, switching: SwitchingState) -> Any:
