@@ -57,8 +57,8 @@ def _add_network(window: Window, carrier: str, losses_kw: LossForecast) -> list[
     """Return what the network itself draws."""
     scenario, network = window.system.scenario, window.system.networks[carrier]
     settings, part = scenario.networks[carrier], window.part(f"networks.{carrier}")
-    drawn = [part.vector(lambda seen: network.own_power_kw(network.factors(seen.forecast))[0])]
-    generated = part.vector(lambda seen: network.own_power_kw(network.factors(seen.forecast))[1])
+    own_kw = _once_for_each(lambda seen: network.own_power_kw(network.factors(seen.forecast)))
+    drawn, generated = [part.vector(lambda seen: own_kw(seen)[0])], part.vector(lambda seen: own_kw(seen)[1])
     window.flows[carrier]["own_loads"] = part.each(lambda t: generated[t] - drawn[0][t])
     if scenario.controller.networks:
         losses = part.vector(lambda seen: losses_kw(carrier, seen))
@@ -72,3 +72,15 @@ def _add_network(window: Window, carrier: str, losses_kw: LossForecast) -> list[
         divide_among_feed_points(network, part)
         balance_islands(network, part)
     return drawn
+
+
+def _once_for_each(get: Callable[[Observation], Any]) -> Callable[[Observation], Any]:
+    """Keep the result for as long as the observation stays the same. A net can have hundreds of profiles."""
+    last: list[Any] = [None, None]
+
+    def kept(seen: Observation) -> Any:
+        if last[0] is not seen:
+            last[:] = seen, get(seen)
+        return last[1]
+
+    return kept

@@ -16,6 +16,7 @@ from scenarios.columns import (
     planned_column,
 )
 from scenarios.core.clock import Array
+from scenarios.core.packing import packed, unpacked
 from scenarios.devices.supply import ORDER, Order
 from scenarios.markets.reserves import AWARD
 from scenarios.messages import Observation, Setpoint, State
@@ -50,30 +51,32 @@ class Plan:
     limit_prices: Sequence[LimitPrice] = ()
     # Whether the networks' linear models were accurate for the steps to be carried out.
     converged: bool = True
+    # The wider tolerance of a large window, or 0.
+    large_window_tolerance: float = 0.0
 
     def covers(self, step: int) -> bool:
         return 0 <= step - self.first_step < self.table.shape[1]
 
     def as_state(self) -> State:
-        table = [[None if math.isnan(value) else value for value in row] for row in self.table.tolist()]
         gap = self.gap if math.isfinite(self.gap) else None
         prices = {"prices": self.prices, "limit_prices": self.limit_prices}
         return {
             "first_step": self.first_step,
-            "table": table,
+            "table": packed(self.table),
             "objective": self.objective,
             "gap": gap,
             "converged": self.converged,
+            "large_window_tolerance": self.large_window_tolerance,
         } | prices
 
     @classmethod
     def from_state(cls, state: State) -> Plan:
         gap = math.inf if state["gap"] is None else state["gap"]
-        table, limits = np.array(state["table"], dtype=float), state.get("limit_prices", ())
-        prices = state.get("prices", {}), [LimitPrice(*limit) for limit in limits]
-        return cls(
-            state["first_step"], table, state["objective"], gap, {}, *prices, state.get("converged", True)
-        )
+        # Releases 0.1 and 0.2 saved the table as lists.
+        table = unpacked(saved) if isinstance(saved := state["table"], str) else np.array(saved, dtype=float)
+        prices = state.get("prices", {}), [LimitPrice(*limit) for limit in state.get("limit_prices", ())]
+        accuracy = state.get("converged", True), state.get("large_window_tolerance", 0.0)
+        return cls(state["first_step"], table, state["objective"], gap, {}, *prices, *accuracy)
 
 
 class PlanReader:

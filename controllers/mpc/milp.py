@@ -182,8 +182,10 @@ class MilpController(Controller):
             self._rounds += 1
             if converged := self.redispatch.review(x, solver.last):
                 break
-        settled = all(planner.settled_by_itself() for planner in self.redispatch.planners.values())
-        return replace(plan, converged=converged and settled)
+        planners = self.redispatch.planners.values()
+        settled = all(planner.settled_by_itself() for planner in planners)
+        tolerance = max((planner.large_window_tolerance for planner in planners), default=0.0)
+        return replace(plan, converged=converged and settled, large_window_tolerance=tolerance)
 
     def _solve_with(
         self, kept: KeptCommitment, observation: Observation, constrain: Constrain
@@ -303,7 +305,11 @@ class MilpController(Controller):
         plan = self.plan
         new = {**plan.figures, "objective": plan.objective} if plan and plan.first_step == self._step else {}
         unconverged = float(bool(plan and not plan.converged))
-        network_notes = {"controller.rounds": float(self._rounds), "controller.not_converged": unconverged}
+        network_notes = {
+            "controller.rounds": float(self._rounds),
+            "controller.not_converged": unconverged,
+            "controller.large_window_tolerance": plan.large_window_tolerance if plan else 0.0,
+        }
         return {
             "controller.fallback": float(plan is None),
             **{f"controller.{name}": new.get(name, math.nan) for name in ("objective", *self.figure_names())},

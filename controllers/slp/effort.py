@@ -66,8 +66,13 @@ class Effort:
         return float(math.sqrt(of_a_small_window * self.tolerance(of_a_small_window)))
 
     def checked_steps(self, solved: bool) -> int:
-        """After the first window, the rough steps are checked once in each window, before its first solve."""
-        return self.refined_steps if (solved or self.rounds) and not self.first_window else self.length
+        """After the first window, the rough steps are checked once in each window, before its first solve.
+
+        Where the plan decides nothing in the network, the points are known before the solve, and it cannot move them.
+        """
+        if self.first_window or not (solved or self.rounds):
+            return self.length
+        return 0 if solved and not self.decisions else self.refined_steps
 
     def renewal(self, binds: Mask, solved: bool) -> Renewal:
         """For the points of a plan that has just been `solved`, or for the guess before a solve.
@@ -76,7 +81,7 @@ class Effort:
         """
         steps = np.arange(len(binds))
         moved = np.where(binds, _MOVED_IF_BINDING, _MOVED) * (steps - self.firm_steps + 1)
-        moved[: self.firm_steps] = 0.0 if solved else _MOVED
+        moved[: self.firm_steps] = 0.0 if solved or not self.decisions else _MOVED
         return Renewal(
             moved.clip(0, _MOVED_AT_MOST), self._allowed_error(steps) * (steps >= self.refined_steps)
         )

@@ -14,7 +14,7 @@ from controllers.solver.compiler import Program
 from controllers.solver.problem import MilpProblem
 from networks.base import Loadcase, Network
 from networks.feed_points import connections
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Indices
 from scenarios.messages import OWN_LOADS, Observation
 from scenarios.series.fields import Series
 
@@ -78,6 +78,10 @@ class Inputs:
         self.decided = np.diff(self._linear.starts).reshape(self.shape).sum(axis=(0, 1)) > 0
         self.powers = len(self.devices) + sum(name.endswith("_kvar") for _, name in self._controls)
         self._describe_controls()
+        # The net's own loads and generation are linear in its series: their slopes, and last their values at 0.
+        units = np.eye(len(self.series), len(self.series) + 1)
+        self._own_kw = np.array(network.own_power_kw(dict(zip(self.series, units, strict=True))), float)
+        self._own_kw[:, :-1] -= self._own_kw[:, -1:]
 
     def _describe_controls(self) -> None:
         network, count = self._network, len(self.names)
@@ -108,18 +112,16 @@ class Inputs:
     ) -> None:
         """Read the coefficients, the forecasts and the bounds of x from the window that starts now.
 
-        The planned x is `matrix @ solution + constants`, and `follows` is the share of a change that is delivered.
+        The planned x is `matrix @ solution + constants`.
         """
         self.matrix, constants = self._program.matrix(self._linear)
         self.constants = constants.reshape(self.shape)
         length = min(self.shape[1], views[0].steps_left)
         for outcome, view in enumerate(views):
             factors = self._network.factors(view.forecast)
-            for column, name in enumerate(self.series, len(self.names) - len(self.series)):
-                self.constants[outcome, :length, column] = factors[name][:length]
-        self.follows, self._offset = np.ones(self.shape), np.zeros(self.shape)
-        if correction:
-            self.follows[:, 0], self._offset[:, 0] = correction.follows, correction.offset
+            forecast = np.array([factors[name][:length] for name in self.series])
+            self.constants[outcome, :length, -len(self.series) :] = forecast.T
+        self._correction = correction
         ends = [
             self.matrix.data * np.clip(bound[self.matrix.indices], -_UNBOUNDED, _UNBOUNDED)
             for bound in (problem.lower, problem.upper)
@@ -142,7 +144,19 @@ class Inputs:
 
     def delivered(self, planned: Array) -> Array:
         """What the plant is expected to make of the planned inputs."""
-        return np.asarray(self.follows * planned + self._offset)
+        if not self._correction:
+            return planned
+        x = planned.copy()
+        x[:, 0] = self._correction.follows * planned[:, 0] + self._correction.offset
+        return x
+
+    def delivered_slopes(self, places: Indices, slopes: Array) -> Array:
+        """From slopes in the delivered inputs, at these places of the flattened x, to slopes in the planned ones."""
+        if not self._correction:
+            return slopes
+        follows = np.ones(self.shape)
+        follows[:, 0] = self._correction.follows
+        return np.asarray(slopes * follows.ravel()[places])
 
     def vector(self, values: Mapping[str, float], default: Array | None = None) -> Array:
         rest = np.zeros(len(self.names)) if default is None else default
@@ -184,9 +198,9 @@ class Inputs:
             np.maximum((np.abs(gradients_kw[:, -len(self.names) :]) * amounts).sum(axis=1), 1.0)
         )
 
-    def own_power_kw(self, x: Array) -> tuple[Any, Any]:
+    def own_power_kw(self, x: Array) -> Any:
         """What the net's own loads draw, and what its own generators give. The inputs are the first axis of x."""
-        return self._network.own_power_kw(dict(zip(self.series, x[-len(self.series) :], strict=True)))
+        return (x[-len(self.series) :].T @ self._own_kw[:, :-1].T + self._own_kw[:, -1]).T
 
     def throughput_kw(self, x: Array) -> float:
         """The power of all devices, loads and generators of the net together."""

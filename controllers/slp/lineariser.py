@@ -226,7 +226,8 @@ class Lineariser:
         return old.where(kept), old.where(crosses)
 
     def _earlier_losses(self, old: LinearModel, outputs: Tangents, trajectory: Array) -> Tangents:
-        if not (self.is_loss.any() and self._planning.marginal_losses and self._network.convex_losses):
+        is_curved = self.is_loss.any() and self._planning.marginal_losses and self._network.convex_losses
+        if not (is_curved and self._inputs.decided.any()):
             return Tangents.none(trajectory.shape[1])
         earlier = old.outputs.where(self.is_loss) + old.earlier_losses
         true_kw = outputs.where(self.is_loss).at(trajectory)[0]

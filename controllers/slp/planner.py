@@ -136,8 +136,10 @@ class NetworkPlanner:
             self._effort.refined_steps,
             self._effort.tolerance(self.planning.tolerance),
         )
-        if planned is not None and self._linearise(planned, solved=False):
-            planned = self.trajectory.guess(self._length, inputs)
+        if planned is not None:
+            renewed = self._linearise(planned, solved=False).values()
+            if not all(found.reached for found in renewed if found):  # a point has moved back
+                planned = self.trajectory.guess(self._length, inputs)
         x = inputs.delivered(np.clip(0.0, inputs.low, inputs.high) if planned is None else planned)
         self._aims = np.where(np.arange(self._length) < firm_steps, AIM, _LATER_AIM)
         self._aims[0] = max(self._aims[0], self.aim)
@@ -147,7 +149,7 @@ class NetworkPlanner:
             self._rows.add_outputs(self.outputs, *self._output_rows(x))
         if planned is None:
             self._hold_controls(seen)
-        elif self.modelled or self.exact_steps:
+        elif decisions and (self.modelled or self.exact_steps):
             trajectory, first = self.trajectory, np.s_[:, : self._refined]
             has_model = np.array(
                 [[bool(model) for model in own[: self._refined]] for own in trajectory.models]
@@ -180,9 +182,10 @@ class NetworkPlanner:
         """Renew the models at the points of a plan that has just been `solved`, or at the guess before a solve."""
         if not (self.modelled or self.exact_steps):
             return {}
-        outlook, count = replace(self._outlook, may_screen=may_screen), self._effort.checked_steps(solved)
-        if not (steps := [t for t in range(count) if self.modelled or outlook.exact_limits[t]]):
+        count, exact = self._effort.checked_steps(solved), self._outlook.exact_limits
+        if not (steps := [t for t in range(count) if self.modelled or exact[t]]):
             return {}
+        outlook = replace(self._outlook, may_screen=may_screen)
         binding = [self.binding.get(step, {}) for step in range(self.step, self.step + count)]
         renewal = self._effort.renewal(np.array(list(map(bool, binding))), solved)
         return self.trajectory.linearise(
@@ -354,6 +357,12 @@ class NetworkPlanner:
             gains[firm] @ reach_kw[firm]
             <= self._effort.gain_tolerance(self.planning.tolerance) * throughput_kw
         )
+
+    @property
+    def large_window_tolerance(self) -> float:
+        """The outputs' tolerance, where the last window was planned less exactly for its size; otherwise 0."""
+        is_large = self._tolerance > self.planning.tolerance or self._refined < self._length
+        return self._tolerance if is_large and self.modelled else 0.0
 
     def settled_by_itself(self) -> bool:
         """False where only a very firm trust region ended the jumps of a step that keeps its limits."""

@@ -208,7 +208,7 @@ class RowBuilder:
         return self._add_rows(
             self._labels(table.tangents.names, suffix, table.outcomes, table.steps),
             np.column_stack([places, *columns]),
-            np.hstack([slopes * inputs.follows.ravel()[places], np.full((len(table), len(terms)), factors)]),
+            np.hstack([inputs.delivered_slopes(places, slopes), np.full((len(table), len(terms)), factors)]),
             lower - constants,
             upper - constants,
         )

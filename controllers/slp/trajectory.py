@@ -76,7 +76,7 @@ class Trajectory:
         return self.models[0][0] if len(self) else None
 
     def _keep(self, steps: Sequence[int]) -> None:
-        places = np.s_[:, np.array(steps, np.intp)]
+        places = np.s_[:, steps.start : steps.stop] if isinstance(steps, range) else np.s_[:, steps]
         self.planned, self.region = self.planned[places], self.region.at(places)
         self.checked, self.gains_from_losses = self.checked[places], self.gains_from_losses[places]
         self.models = [[models[t] for t in steps] for models in self.models]
@@ -125,7 +125,7 @@ class Trajectory:
     ) -> Mask:
         """Adapt the regions to a round's moves; see `TrustRegion.after`. Return which grew in their old direction."""
         widened, (_, count, width) = np.zeros(inputs.shape, bool), before.planned.shape
-        if not count:
+        if not (count and inputs.decided.any()):
             return widened
         move = (planned[:, :count] - before.planned) * inputs.decided
         move[np.abs(move) <= 1e-9 * (1 + np.abs(before.planned))] = 0.0

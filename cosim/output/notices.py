@@ -197,3 +197,9 @@ def _time_outs(study: Study, totals: Totals) -> Iterator[str]:
             "Before you take the cost as the optimum, look at the steps that the column "
             "controller.not_converged marks."
         )
+    if steps := totals.count(column := "controller.large_window_tolerance"):
+        yield Minor(
+            f"In {steps:,} of {totals.steps:,} steps the window had many decisions in a network, so it was planned "
+            f"less exactly: the losses to {100 * totals.peak(column):.2g}% of the power in that network, and far "
+            "steps more roughly. The plant has checked the limits as usual."
+        )

@@ -88,7 +88,7 @@ def _in_order(row: Mapping[str, float], columns: Mapping[str, int]) -> list[floa
     if list(row) == list(columns):
         return list(row.values())
     # A run of an earlier release goes on without these.
-    later = (MARGINAL_PRICE, "controller.rounds", "controller.not_converged")
+    later = (MARGINAL_PRICE, "controller.rounds", "controller.not_converged", "controller.large_window")
     if new := {c for c in row.keys() - columns.keys() if not c.startswith(later)}:
         raise ValueError(
             f"the columns {sorted(new)} were not there in the first step. Give them in every step."

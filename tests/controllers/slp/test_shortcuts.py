@@ -32,6 +32,12 @@ def test_rough_later_steps_cost_nearly_the_same_and_resume_exactly(tmp_path, mon
     refined = run(case, tmp_path / "refined")
     monkeypatch.setattr("controllers.slp.effort._REFINED_DECISIONS", 1)
     rough = run(case, tmp_path / "rough")
+    assert not refined.steps["controller.large_window_tolerance"].any()
+    assert rough.steps["controller.large_window_tolerance"].iloc[0] == 2e-5
+    told = [
+        any("planned less exactly" in text for text in one.summary["notices"]) for one in (refined, rough)
+    ]
+    assert told == [False, True]
     assert refined.steps["pv_9.electricity_kw"].iloc[3] < 5000
     assert rough.summary["violation_steps"] == rough.summary["redispatch_steps"] == 0
     turnover = refined.steps["grid.electricity_kw"].abs().sum() * 0.04
