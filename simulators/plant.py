@@ -6,6 +6,7 @@ from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
 
 from networks.base import Flow, Loadcase, Network
+from scenarios.core.clock import Array
 from scenarios.devices.supply import averaged_order_h, ordered_supplies
 from scenarios.messages import Setpoint, Setpoints, State, Verdict, Violation
 from scenarios.schema.model import import_modules
@@ -96,7 +97,7 @@ class Plant:
         self._ordered_in_blocks = {name: s for name, s in ordered.items() if s.order_blocks(self.clock)}
         events = self.scenario.events
         self._announced = {e.device for e in events if isinstance(e, Failure | Derating) and e.announced}
-        self.truth = {key: reading.values for key, reading in study.readings.items()}
+        self.truth: Mapping[str, Array] = {key: reading.values for key, reading in study.readings.items()}
 
     def initial_state(self) -> PlantState:
         states = {name: initial_state(device) for name, device in self.scenario.devices.items()}

@@ -29,7 +29,7 @@ Progress = Callable[[int, int], None]
 # A killed run repeats at most this much work, and checkpoints take about a hundredth of the time.
 _CHECKPOINT_INTERVAL_S = 1.0
 # A large system saves less often, so that saving takes no more than this share of the time.
-_CHECKPOINT_SHARE = 0.02
+_CHECKPOINT_SHARE = 0.01
 
 
 class _ViolationError(Exception):

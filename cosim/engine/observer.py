@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cached_property, partial
 
+from controllers.model.announcements import Announcements
 from cosim.engine.trials import trial
 from scenarios.controller_model import coarse_states, controller_model
 from scenarios.messages import Observation, read_only
@@ -26,6 +27,11 @@ class Observer:
         """Most controllers try nothing, so it is built on the first trial."""
         return Plant(controller_model(self.study))
 
+    @cached_property
+    def _announcements(self) -> Announcements:
+        """Worked out once, since each announced outage takes a solve of its network."""
+        return Announcements(self.model.scenario.events, self.model.clock, self.model.networks)
+
     def observe(self, step: int, state: PlantState, outlook: Outlook) -> Observation:
         """`step` is the plant's. It may lie within one of the controller's."""
         clock, (own_step, offset) = self.study.clock, divmod(step, self.ratio)
@@ -44,4 +50,4 @@ class Observer:
             long_term_forecast=outlook.long_term,
             **read_only(vars(read)),
         )
-        return seen(trial=lambda setpoints: trial(self.model, read, seen(), setpoints))
+        return seen(trial=lambda setpoints: trial(self.model, self._announcements, read, seen(), setpoints))

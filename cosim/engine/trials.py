@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
 
 from controllers.model.announcements import Announcements
 from networks.base import Flow, Loadcase, Network
+from scenarios.core.clock import Array
 from scenarios.messages import DeferredSensitivities, Observation, Setpoints, State, Trial, read_only
 from simulators.plant import Conditions, Plant, PlantState, Settled
 
@@ -33,14 +34,29 @@ def _sensitivities(network: Network, state: State, case: Loadcase, flow: Flow) -
     return partial(network.sensitivities, state, case, flow)
 
 
-def trial(plant: Plant, measured: PlantState, seen: Observation, setpoints: Setpoints) -> Trial:
+class _WholeRun(Mapping[str, Array]):
+    """A forecast, held at its first and last values over the whole run. Each series is made when a device reads it."""
+
+    def __init__(self, forecast: Mapping[str, Array], first_step: int, steps: int) -> None:
+        self._forecast, self._first_step, self._steps = forecast, first_step, steps
+
+    def __getitem__(self, key: str) -> Array:
+        values, before = self._forecast[key], self._first_step
+        return np.pad(values, (before, self._steps - before - len(values)), "edge")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._forecast)
+
+    def __len__(self) -> int:
+        return len(self._forecast)
+
+
+def trial(
+    plant: Plant, told: Announcements, measured: PlantState, seen: Observation, setpoints: Setpoints
+) -> Trial:
     """The plant as the controller knows it: unannounced events go on, and the forecast is the truth."""
-    model, steps = copy.copy(plant), plant.clock.steps
-    model.truth = {
-        key: np.pad(values, (seen.step, steps - seen.step - len(values)), "edge")
-        for key, values in seen.forecast.items()
-    }
-    told = Announcements(plant.scenario.events, plant.clock, plant.networks)
+    model = copy.copy(plant)
+    model.truth = _WholeRun(seen.forecast, seen.step, plant.clock.steps)
     return _step(model, told, seen, seen.step, measured, setpoints)
 
 
@@ -49,8 +65,8 @@ def _step(
 ) -> Trial:
     if any(step - seen.step >= len(values) for values in seen.forecast.values()):
         raise ValueError("a trial cannot go beyond the forecast. Try fewer steps, or lengthen the horizon.")
-    values = {key: float(series[step]) for key, series in model.truth.items()}
     ahead = step - seen.step
+    values = {key: float(series[ahead]) for key, series in seen.forecast.items()}
     shares = {name: float(told.availability(name, seen, ahead + 1)[-1]) for name in model.scenario.devices}
     outages = {
         c: told.outages(c, seen, seen.verdict.outages.get(c, frozenset()), ahead) for c in model.networks

@@ -22,6 +22,8 @@ from simulators.markets.base import ledger_path
 from simulators.plant import Settled
 from simulators.setpoints import Ranges
 
+_COMMITTED = planned_column("", COMMITTED_ON)
+
 
 @dataclass(frozen=True)
 class Record:
@@ -89,7 +91,7 @@ def step_row(record: Record, ranges: Ranges) -> dict[str, float]:
         # A controller's notes never stand in for the plant's figures.
         own = column.startswith("controller.") or (is_planned(column) and column not in row)
         row[column if own else f"controller.{column}"] = float(value)
-        if (name := column.removesuffix(planned_column("", COMMITTED_ON))) in balanced.devices:
+        if (name := column.removesuffix(_COMMITTED)) in balanced.devices:
             has_plan = not record.notes.get("controller.long_term_fallback") and not math.isnan(value)
             row[f"{name}.{DEPARTED}"] = float(
                 has_plan and _units_on(balanced.devices[name].state) != round(value)

@@ -81,7 +81,8 @@ def _written_part(path: Path, length: int, start: Checkpoint) -> Any:
 
 
 def _table(rows: Iterable[list[Any]]) -> bytes:
-    return _csv([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    texts = [[as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
+    return _csv(texts) if texts else b""
 
 
 def _in_order(row: Mapping[str, float], columns: Mapping[str, int]) -> list[float]:

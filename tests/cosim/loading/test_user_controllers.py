@@ -104,6 +104,24 @@ def test_a_trial_sees_the_forecast_not_the_truth(tmp_path):
     assert not np.allclose(tried, real[1:])
 
 
+def test_a_trial_knows_what_a_flexible_load_still_needs_later(tmp_path):
+    """From the second hour, 40 kWh are due. The last hour can take 30, so the one before it must take 10."""
+    usual = {"values": [10, 10, 30, 0], "unit": "kW"}
+    fleet = {"type": "transferable_load", "carrier": "electricity", "power": usual, "max_power": "30 kW"}
+    drawn_kw = []
+
+    def act(seen):
+        if seen.step == 1:
+            first = seen.trial({"fleet": 0})
+            drawn_kw.extend(
+                -one.flows_kw["fleet"]["electricity"] for one in (first, first.then({"fleet": 0}))
+            )
+        return {}
+
+    run(HOUSE | {"devices": HOUSE["devices"] | {"fleet": fleet}}, tmp_path, controller=acting(act))
+    assert drawn_kw == pytest.approx([0, 10])
+
+
 def test_trials_find_the_feeder_s_optimum(tmp_path):
     """The value is the reference case's, found by bisection on plain pandapower."""
 
