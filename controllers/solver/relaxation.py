@@ -33,10 +33,10 @@ _STATUS, _OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
 # The priced rows rise by this much: far above the feasibility tolerance, and below any usual power.
 _PERTURBATION = 1e-4
 # The weight of the ties that is added to the scaled money.
-_TIE_WEIGHT = 1e-5
+_TIE_WEIGHT = 1e-6
 # From this many rows on, adding the ties doubles the time of a solve that has no basis to start from.
 _MANY_ROWS = 10_000
-# Below this many rows, steepest-edge weights take longer to compute than they save.
+# Steepest-edge weights cost more time than they save below this many rows, and in a warm start without integers.
 _FEW_ROWS = 500
 
 # HiGHS's ways to scale. That by the largest values takes a third of the time, which matters if one run is all.
@@ -53,10 +53,10 @@ _DEVEX_PRICING = {"simplex_dual_edge_weight_strategy": 1}
 _FOR_A_NODE = _DUAL_SIMPLEX | _DEVEX_PRICING
 # HiGHS's own cost perturbation and dual tolerance are larger than the weighted ties.
 _WITH_TIES = _DUAL_SIMPLEX | {
-    "dual_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-10,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
-_SMALL_WITH_TIES = _WITH_TIES | _DEVEX_PRICING
+_DEVEX_WITH_TIES = _WITH_TIES | _DEVEX_PRICING
 
 
 class Relaxation:
@@ -82,7 +82,9 @@ class Relaxation:
         adds_ties = ties.any() and not self.curves and (basis or len(problem.row_lower) < _MANY_ROWS)
         self._money_with_ties = self._money + _TIE_WEIGHT * ties if adds_ties else None
         self._loaded_cost = self._money if self._money_with_ties is None else self._money_with_ties
-        scaling = _EQUILIBRATION if problem.integer.any() else _BY_LARGEST_VALUES
+        is_linear = not problem.integer.any()
+        self._uses_devex = len(problem.row_lower) < _FEW_ROWS or (is_linear and basis is not None)
+        scaling = _BY_LARGEST_VALUES if is_linear else _EQUILIBRATION
         self._highs.setOptionValue(_SCALING, self._options.get(_SCALING, scaling))
         pass_problem(self._highs, problem, self._loaded_cost, integer=False)
         self._bounds: Bounds = problem.lower, problem.upper
@@ -162,7 +164,7 @@ class Relaxation:
         """Minimise money + ε·ties first. If that point is not the cheapest, minimise money alone from now on."""
         if (cost := self._money_with_ties) is not None:
             with contextlib.suppress(PlanningError):
-                settings = _SMALL_WITH_TIES if len(self.problem.row_lower) < _FEW_ROWS else _WITH_TIES
+                settings = _DEVEX_WITH_TIES if self._uses_devex else _WITH_TIES
                 if not (found := self._solve_perturbed(cost, settings) or self._run(cost, settings)):
                     return None
                 found.money, problem = self._reduced_costs(self._money), self.problem
