@@ -14,12 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, all_keys
-from scenarios.core.clock import Array
+from scenarios.core.clock import Array, Indices
 from scenarios.messages import State
 
 Status = NDArray[np.int8]
-# The basic variables: a column by its number, and a row as −1 minus its number.
-BasicVariables = NDArray[np.int32]
 # The status of a column or row, as HiGHS numbers them.
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
 
@@ -34,13 +32,14 @@ class Basis:
     rows: Status
 
     @classmethod
-    def of(cls, problem: MilpProblem, x: Array, activity: Array, basic: BasicVariables) -> Basis:
-        columns = _nearest_bound(x, problem.lower, problem.upper)
-        rows = _nearest_bound(activity, problem.row_lower, problem.row_upper)
-        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
-        return cls(
-            all_keys(problem.column_keys, len(columns)), columns, all_keys(problem.row_keys, len(rows)), rows
-        )
+    def of(cls, problem: MilpProblem, room: Array, basic: Indices) -> Basis:
+        """`room` is how far each column, and then each row, can fall and rise. `basic` has places in that order."""
+        height, width = problem.matrix.shape
+        status = np.where(room[1] < room[0], np.int8(AT_UPPER), np.int8(AT_LOWER))
+        status[room.min(axis=0) == np.inf] = AT_ZERO
+        status[basic] = BASIC
+        column_keys, row_keys = all_keys(problem.column_keys, width), all_keys(problem.row_keys, height)
+        return cls(column_keys, status[:width], row_keys, status[width:])
 
     def for_problem(self, problem: MilpProblem) -> tuple[Status, Status]:
         """Return the statuses for a problem's columns and rows. Those of a new step copy the step before."""
@@ -57,12 +56,6 @@ class Basis:
     @classmethod
     def from_state(cls, state: State) -> Basis:
         return cls(**{n: _unpacked(text, np.int64 if "keys" in n else np.int8) for n, text in state.items()})
-
-
-def _nearest_bound(values: Array, lower: Array, upper: Array) -> Status:
-    status = np.where(upper - values < values - lower, AT_UPPER, AT_LOWER).astype(np.int8)
-    status[np.isinf(lower) & np.isinf(upper)] = AT_ZERO
-    return status
 
 
 def _status_by_key(old_keys: Keys, old: Status, keys: Keys, default: int) -> Status:

@@ -12,6 +12,7 @@ import numpy as np
 
 from controllers.solver.problem import STEP_BITS, Keys, MilpProblem, all_keys, padded
 from controllers.solver.subproblem import Subproblem
+from controllers.solver.vertex import DIRECTION_TOLERANCE
 from scenarios.core.clock import Array, Indices, Mask
 
 _TOLERANCE = 1e-7
@@ -37,9 +38,9 @@ class Indicators(NamedTuple):
 
 def find_indicators(problem: MilpProblem) -> Indicators:
     """Find the rows of two entries that have one of these two forms."""
-    matrix = problem.matrix
-    rows = np.flatnonzero((np.diff(matrix.indptr) == 2) & np.isinf(problem.row_lower))
-    first = matrix.indptr[rows]
+    matrix, starts = problem.matrix, problem.matrix.indptr
+    rows = np.flatnonzero((starts[1:] - starts[:-1] == 2) & np.isinf(problem.row_lower))
+    first = starts[rows].astype(np.intp)
     second_is_binary = problem.integer[matrix.indices[first + 1]]
     entries, others = first + second_is_binary, first + ~second_is_binary
     binaries, flows = matrix.indices[entries].astype(np.intp), matrix.indices[others].astype(np.intp)
@@ -62,6 +63,8 @@ def lazy_indicators(problem: MilpProblem) -> Indicators:
     Their binary is free, costs nothing and is in no other row, and their M is not below the flow's upper bound.
     """
     found, width = find_indicators(problem), len(problem.cost)
+    if not len(found.rows):
+        return found
     big_m = np.abs(problem.matrix.data[found.entries])
     found = found.where(big_m >= found.factors * problem.upper[found.flows])
     alone = np.bincount(problem.matrix.indices, minlength=width) == np.bincount(
@@ -97,6 +100,17 @@ def set_binaries(x: Array, indicators: Indicators) -> tuple[Array, Mask]:
     """Set the binaries as the plan's flows need them. Return the plan, and the indicators whose flows run both ways."""
     x, running = x.copy(), x[indicators.flows] > _TOLERANCE
     x[indicators.binaries[running & indicators.allows_at_1]] = 1.0
-    violated = np.zeros(len(x), bool)
-    violated[indicators.binaries[running & ~indicators.allows_at_1 & (x[indicators.binaries] == 1)]] = True
-    return x, violated[indicators.binaries]
+    return x, _both_ways(running, indicators, len(x))
+
+
+def keep_flows_apart(x: Array, directions: Array, indicators: Indicators) -> bool:
+    """Return whether these changes of the plan, by column and change, start no flow whose opposite flow runs too."""
+    starting = (directions[indicators.flows] > DIRECTION_TOLERANCE).any(axis=1)
+    return not _both_ways(starting | (x[indicators.flows] > _TOLERANCE), indicators, len(x)).any()
+
+
+def _both_ways(running: Mask, indicators: Indicators, width: int) -> Mask:
+    """Mark the indicators whose binary would need both its values for the `running` flows."""
+    needed = np.zeros((2, width), bool)
+    needed[indicators.allows_at_1[running].view(np.int8), indicators.binaries[running]] = True
+    return np.asarray((needed[0] & needed[1])[indicators.binaries])

@@ -22,7 +22,14 @@ from controllers.solver.basis import Basis
 from controllers.solver.branch_and_bound import OtherSearch, Search, SearchLimits
 from controllers.solver.duals import PricedRows, PriceFinder
 from controllers.solver.highs import Options, open_highs, without_tiny_entries
-from controllers.solver.indicators import except_kinds, lazy_indicators, set_binaries, without_indicators
+from controllers.solver.indicators import (
+    Indicators,
+    except_kinds,
+    keep_flows_apart,
+    lazy_indicators,
+    set_binaries,
+    without_indicators,
+)
 from controllers.solver.negligible_terms import drop_negligible_terms
 from controllers.solver.problem import Aims, Duals, MilpProblem, PlanningError, Rank, Solution, all_keys
 from controllers.solver.relaxation import Relaxation
@@ -196,16 +203,20 @@ class Solver:
                 break
             keys = all_keys(problem.row_keys, len(problem.row_lower))[lazy.rows[violated]]
             lazy = except_kinds(lazy, problem, keys) if few else lazy.where(~violated)
-        duals = self._duals(problem, x, part, search) if final else None
+        duals = self._duals(problem, x, part, lazy, search) if final else None
         return Solution(x, found.objective, found.gap, found.bound, problem, duals)
 
-    def _duals(self, problem: MilpProblem, x: Array, part: Subproblem, search: Search) -> Duals | None:
+    def _duals(
+        self, problem: MilpProblem, x: Array, part: Subproblem, lazy: Indicators, search: Search
+    ) -> Duals | None:
         """Return the duals of the plan x, if they are wanted. `part` is what the search was given of the problem."""
-        if self.priced_rows is None:
+        if (wanted := self.priced_rows) is None:
             return None
         known = search.response and search.response.expanded(part)
         is_linear = not part.problem.integer.any()
-        return PriceFinder(self._highs_for_prices, problem, x, self.priced_rows, known, is_linear).duals()
+        if known and is_linear and known.feasible and keep_flows_apart(x, known.directions, lazy):
+            return Duals(known.duals, lambda: known.duals[wanted.rows])
+        return PriceFinder(self._highs_for_prices, problem, x, wanted, known, is_linear).duals()
 
 
 def _with_slacks_fixed(problem: MilpProblem, slacks: Mask, at: Array | None = None) -> MilpProblem:

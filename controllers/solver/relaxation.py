@@ -14,26 +14,19 @@ from typing import Any
 import highspy
 import numpy as np
 
-from controllers.solver.basis import BasicVariables, Basis
+from controllers.solver.basis import Basis
 from controllers.solver.curves import find_curves
 from controllers.solver.highs import Options, as_array, cost_scale, open_highs, pass_basis, pass_problem
-from controllers.solver.problem import Bounds, MilpProblem, PlanningError
+from controllers.solver.problem import Bounds, MilpProblem, PlanningError, padded
 from controllers.solver.subproblem import Subproblem
-from controllers.solver.vertex import (
-    DUAL_TOLERANCE,
-    PRIMAL_TOLERANCE,
-    BasisResponse,
-    LpSolution,
-    ReducedCosts,
-    Vertex,
-)
+from controllers.solver.vertex import DUAL_TOLERANCE, PRIMAL_TOLERANCE, BasisResponse, LpSolution, Vertex
 from scenarios.core.clock import Array, Indices
 
 _STATUS, _OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
 # The priced rows rise by this much: far above the feasibility tolerance, and below any usual power.
 _PERTURBATION = 1e-4
 # The weight of the ties that is added to the scaled money.
-_TIE_WEIGHT = 1e-6
+_TIE_WEIGHT = 2e-6
 # From this many rows on, adding the ties doubles the time of a solve that has no basis to start from.
 _MANY_ROWS = 10_000
 # Steepest-edge weights cost more time than they save below this many rows, and in a warm start without integers.
@@ -53,7 +46,7 @@ _DEVEX_PRICING = {"simplex_dual_edge_weight_strategy": 1}
 _FOR_A_NODE = _DUAL_SIMPLEX | _DEVEX_PRICING
 # HiGHS's own cost perturbation and dual tolerance are larger than the weighted ties.
 _WITH_TIES = _DUAL_SIMPLEX | {
-    "dual_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-9,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
 _DEVEX_WITH_TIES = _WITH_TIES | _DEVEX_PRICING
@@ -132,28 +125,34 @@ class Relaxation:
         """
         problem, last = self.problem, self._optimum
         assert last and last is self._current
-        x, fixed = last.x, np.abs(last.reduced_costs.columns) > DUAL_TOLERANCE
-        bounds = np.where(fixed, x, self._bounds[0]), np.where(fixed, x, self._bounds[1])
-        low, high = problem.row_lower, problem.row_upper
-        binding = (np.abs(last.reduced_costs.rows) > DUAL_TOLERANCE) & (low < high)
-        sides = np.where(high - last.activity < last.activity - low, high, low)
-        row_bounds = np.where(binding, sides, low), np.where(binding, sides, high)
-        if last.is_optimal(self._reduced_costs(problem.aims.ties), bounds, row_bounds):
+        fixed, ties = np.abs(last.reduced_costs) > DUAL_TOLERANCE, self._reduced_costs(problem.aims.ties)
+        if ties is not None and last.is_optimal(ties * ~fixed):
             return self._solution_at(last), self.basis()
-        self._rows_fixed_for_ties = rows = np.flatnonzero(binding)
-        self._set_bounds(*bounds)
-        self._highs.changeRowsBounds(len(rows), rows, sides[rows], sides[rows])
+        x, width = last.x, len(last.x)
+        self._set_bounds(*(np.where(fixed[:width], x, bound) for bound in self._bounds))
+        self._rows_fixed_for_ties = rows = np.flatnonzero(
+            fixed[width:] & (problem.row_lower < problem.row_upper)
+        )
+        below, above = last.room[:, width + rows]
+        sides = np.where(above < below, problem.row_upper[rows], problem.row_lower[rows])
+        self._highs.changeRowsBounds(len(rows), rows, sides, sides)
         best = self._run(problem.aims.ties, _PRIMAL_SIMPLEX)
-        return (self._solution_at(best), self.basis()) if best else None
+        if not best:
+            return None
+        best.bounds = last.bounds
+        return self._solution_at(best), self.basis()
 
     def response(self) -> BasisResponse | None:
         """Return what HiGHS's present basis gives for the priced rows, or None if there are none or it has no basis."""
         vertex, part = self._current, self._without_curve_rows
         if not vertex or (directions := self._directions()) is None:
             return None
-        if not (reduced := vertex.money or self._reduced_costs(self._money)):
+        if (reduced := self._reduced_costs(self._money) if vertex.money is None else vertex.money) is None:
             return None
-        found = BasisResponse(reduced.rows / self._scale, directions, lambda: vertex.basis)
+        width, feasible = len(vertex.x), vertex.allows(directions)
+        found = BasisResponse(
+            reduced[width:] / self._scale, directions[:width], feasible, lambda: vertex.basis
+        )
         return found.expanded(part) if part else found
 
     def _solution_at(self, vertex: Vertex) -> LpSolution:
@@ -167,8 +166,8 @@ class Relaxation:
                 settings = _DEVEX_WITH_TIES if self._uses_devex else _WITH_TIES
                 if not (found := self._solve_perturbed(cost, settings) or self._run(cost, settings)):
                     return None
-                found.money, problem = self._reduced_costs(self._money), self.problem
-                if found.is_optimal(found.money, self._bounds, (problem.row_lower, problem.row_upper)):
+                found.money = self._reduced_costs(self._money)
+                if found.money is not None and found.is_optimal(found.money):
                     return found
             self._money_with_ties = None
         # A feasible point that is nearly the cheapest suits the primal simplex method.
@@ -192,20 +191,21 @@ class Relaxation:
             highs.changeRowsBounds(len(rows), rows, sides, sides)
         if not found or (directions := self._directions()) is None:
             return None
-        back = _PERTURBATION * directions.sum(axis=1)
-        found.x, found.activity = x, activity = found.x - back, found.activity - problem.matrix @ back
-        lower, upper = self._bounds
-        excesses = lower - x, x - upper, problem.row_lower - activity, activity - problem.row_upper
-        return found if max(excess.max() for excess in excesses) <= PRIMAL_TOLERANCE else None
+        found.values = values = found.values - _PERTURBATION * directions.sum(axis=1)
+        values[len(found.x) + rows] -= _PERTURBATION
+        found.x = values[: len(found.x)]
+        return found if found.room.min() >= -PRIMAL_TOLERANCE else None
 
-    def _basic_variables(self) -> BasicVariables | None:
+    def _basic_variables(self) -> Indices | None:
+        """Return the variables of HiGHS's present basis B, in the order of B's columns."""
         if (vertex := self._current) and vertex.basic is None and self._highs.getNumNz():
             status, basic = self._highs.getBasicVariables()
-            vertex.basic = basic if status == _OK else None
+            if status == _OK:  # HiGHS gives a row as −1 minus its number
+                vertex.basic = np.where(basic >= 0, basic, len(vertex.x) - 1 - basic).astype(np.intp)
         return vertex.basic if vertex else None
 
     def _directions(self) -> Array | None:
-        """Return how the plan changes in HiGHS's present basis B when each priced group rises by 1: B·d = rise."""
+        """Return how the variables change against their bounds when each priced group rises by 1: B·d = rise."""
         if (
             not (vertex := self._current)
             or self._priced is None
@@ -213,30 +213,28 @@ class Relaxation:
         ):
             return None
         if vertex.directions is None:
-            vertex.directions, is_column = np.zeros((len(vertex.x), len(self._priced))), basic >= 0
-            columns = basic[is_column]
+            vertex.directions = np.zeros((len(vertex.x) + len(basic), len(self._priced)))
             for group, rows in enumerate(self._priced):
                 rise = np.zeros(len(basic))
                 rise[rows] = 1.0
-                vertex.directions[columns, group] = self._highs.getBasisSolve(rise)[1][is_column]
+                vertex.directions[basic, group] = self._highs.getBasisSolve(rise)[1]
+            vertex.directions[len(vertex.x) :] *= -1  # HiGHS's variable for a row is minus the row's value
         return vertex.directions
 
-    def _reduced_costs(self, cost: Array) -> ReducedCosts | None:
+    def _reduced_costs(self, cost: Array) -> Array | None:
         """Price any cost in HiGHS's present basis B: Bᵀ·y = basic costs, and reduced costs = cost − Aᵀ·y.
 
         One solve with the factorised basis is much faster than a run.
         """
         if (basic := self._basic_variables()) is None:
             return None
-        status, duals = self._highs.getBasisTransposeSolve(
-            np.where(basic >= 0, cost[np.maximum(basic, 0)], 0.0)
-        )
+        status, duals = self._highs.getBasisTransposeSolve(padded(cost, len(cost) + len(basic))[basic])
         if status != _OK:
             return None
-        reduced = self.problem.reduced_costs(cost, duals)
+        reduced = np.concatenate([self.problem.reduced_costs(cost, duals), duals])
         # Those of the basic variables are only rounding errors, which large coefficients raise above the tolerance.
-        reduced[basic[basic >= 0]] = 0.0
-        return ReducedCosts(reduced, duals)
+        reduced[basic] = 0.0
+        return reduced
 
     def _set_bounds(self, lower: Array, upper: Array) -> bool:
         """Pass the bounds that differ from the last to HiGHS. Return whether any did."""
@@ -268,7 +266,7 @@ class Relaxation:
             status = highs.getModelStatus()
             if status == _STATUS.kOptimal:
                 solution = highs.getSolution()
-                self._current = Vertex(self.problem, solution, as_array(solution.col_value))
+                self._current = Vertex(self.problem, self._bounds, solution, as_array(solution.col_value))
                 return self._current
             if status == _STATUS.kInfeasible:
                 return None

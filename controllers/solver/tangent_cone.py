@@ -16,10 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.solver.problem import Bounds, MilpProblem
+from controllers.solver.vertex import active_tolerance
 from scenarios.core.clock import Array, Indices, Mask
 
-# A bound is active within twice HiGHS's feasibility tolerance, plus this share of the numbers that are compared.
-_ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE = 2e-7, 1e-12
 # A row with a dual value binds, although many pivots may leave it this share of the plan's largest value as slack.
 _RESIDUAL = 1e-8
 
@@ -39,7 +38,7 @@ class TangentCone:
         """`has_dual` marks, by side, the rows that had a dual value in the plan's solve."""
         self.problem, self.x, self._has_dual = problem, x, has_dual
         largest = float(np.abs(x).max(initial=0.0))
-        self.tolerance = _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * largest
+        self.tolerance = active_tolerance(largest)
         self.active_columns = np.array([x - problem.lower, problem.upper - x]) <= self.tolerance
         self.active_columns[:, problem.integer] = True
         # The integers' terms are summed apart, since a big M would round a small flow away.
