@@ -290,7 +290,7 @@ class MilpController(Controller):
             self.solved = SolvedWindow(last, compiled.program, len(compiled.windows), added) if last else None
         if plan and isinstance(last, Solution) and (free := self.redispatch.without_regions(last)):
             with contextlib.suppress(PlanningError):
-                last = compiled.solver.solve(free)
+                last = compiled.solver.solve_aside(free)
         if plan and isinstance(last, Solution):
             self._order_plans.record(
                 observation, plan, last, compiled.program, compiled.windows, compiled.reader

@@ -63,21 +63,13 @@ class _Prices(NamedTuple):
 class PriceFinder:
     """Finds the duals of the plan x.
 
-    `known` is what the last basis of the plan's own solve gives. Its duals are optimal for certain if that solve had
-    no integers. `highs` is an instance for further solves.
+    `known` is what the last basis of the plan's own solve gives. `highs` is an instance for further solves.
     """
 
     def __init__(
-        self,
-        highs: Any,
-        problem: MilpProblem,
-        x: Array,
-        wanted: PricedRows,
-        known: BasisResponse | None,
-        known_are_optimal: bool,
+        self, highs: Any, problem: MilpProblem, x: Array, wanted: PricedRows, known: BasisResponse | None
     ) -> None:
-        self._highs, self._problem, self._x, self._wanted = highs, problem, x, wanted
-        self._known, self._known_are_optimal = known, known_are_optimal
+        self._highs, self._problem, self._x, self._wanted, self._known = highs, problem, x, wanted, known
 
     @cached_property
     def _cone(self) -> TangentCone:
@@ -88,7 +80,7 @@ class PriceFinder:
 
     def duals(self) -> Duals | None:
         """Return None where HiGHS finds none. If the known duals serve, the exact prices are found when read."""
-        if (known := self._known) and (self._known_are_optimal or _is_dual_feasible(self._cone, known.duals)):
+        if (known := self._known) and (known.optimal or _is_dual_feasible(self._cone, known.duals)):
             return Duals(known.duals, partial(self._from_known_basis, known))
         program, priced = self._program(), np.full(self._wanted.rows.shape, np.nan)
         duals = self._solve_groups(program, range(len(priced)), priced)

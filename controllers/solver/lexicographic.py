@@ -89,6 +89,14 @@ class Solver:
         self.last = solution = self._without_shedding_for_commitment(problem, self._solve(problem))
         return solution
 
+    def solve_aside(self, problem: MilpProblem) -> Solution:
+        """Solve a problem that is not part of the series. The next solve starts from the same basis as this one."""
+        basis = self.basis
+        try:
+            return self.solve(problem)
+        finally:
+            self.basis = basis
+
     def _without_shedding_for_commitment(self, problem: MilpProblem, kept: Solution) -> Solution:
         """Keep the long-term unit commitment as far as possible, without shedding load for it.
 
@@ -213,10 +221,9 @@ class Solver:
         if (wanted := self.priced_rows) is None:
             return None
         known = search.response and search.response.expanded(part)
-        is_linear = not part.problem.integer.any()
-        if known and is_linear and known.feasible and keep_flows_apart(x, known.directions, lazy):
+        if known and known.exact and keep_flows_apart(x, known.directions, lazy):
             return Duals(known.duals, lambda: known.duals[wanted.rows])
-        return PriceFinder(self._highs_for_prices, problem, x, wanted, known, is_linear).duals()
+        return PriceFinder(self._highs_for_prices, problem, x, wanted, known).duals()
 
 
 def _with_slacks_fixed(problem: MilpProblem, slacks: Mask, at: Array | None = None) -> MilpProblem:

@@ -32,7 +32,7 @@ _MANY_ROWS = 10_000
 # Steepest-edge weights cost more time than they save below this many rows, and in a warm start without integers.
 _FEW_ROWS = 500
 
-# HiGHS's ways to scale. That by the largest values takes a third of the time, which matters if one run is all.
+# Two of HiGHS's scaling methods. The second is three times as fast, which matters where no search follows the root.
 _SCALING, _EQUILIBRATION, _BY_LARGEST_VALUES = "simplex_scale_strategy", 2, 4
 _DUAL_SIMPLEX = {
     "simplex_strategy": 1,
@@ -75,9 +75,9 @@ class Relaxation:
         adds_ties = ties.any() and not self.curves and (basis or len(problem.row_lower) < _MANY_ROWS)
         self._money_with_ties = self._money + _TIE_WEIGHT * ties if adds_ties else None
         self._loaded_cost = self._money if self._money_with_ties is None else self._money_with_ties
-        is_linear = not problem.integer.any()
-        self._uses_devex = len(problem.row_lower) < _FEW_ROWS or (is_linear and basis is not None)
-        scaling = _BY_LARGEST_VALUES if is_linear else _EQUILIBRATION
+        self._is_linear = not problem.integer.any()
+        self._uses_devex = len(problem.row_lower) < _FEW_ROWS or (self._is_linear and basis is not None)
+        scaling = _BY_LARGEST_VALUES if self._is_linear else _EQUILIBRATION
         self._highs.setOptionValue(_SCALING, self._options.get(_SCALING, scaling))
         pass_problem(self._highs, problem, self._loaded_cost, integer=False)
         self._bounds: Bounds = problem.lower, problem.upper
@@ -139,7 +139,7 @@ class Relaxation:
         best = self._run(problem.aims.ties, _PRIMAL_SIMPLEX)
         if not best:
             return None
-        best.bounds = last.bounds
+        best.bounds = last.bounds  # the prices may move the columns that were fixed here
         return self._solution_at(best), self.basis()
 
     def response(self) -> BasisResponse | None:
@@ -149,10 +149,10 @@ class Relaxation:
             return None
         if (reduced := self._reduced_costs(self._money) if vertex.money is None else vertex.money) is None:
             return None
-        width, feasible = len(vertex.x), vertex.allows(directions)
-        found = BasisResponse(
-            reduced[width:] / self._scale, directions[:width], feasible, lambda: vertex.basis
-        )
+        # The reduced costs in `vertex.money` have been checked already.
+        optimal = self._is_linear and (reduced is vertex.money or vertex.is_optimal(reduced))
+        duals, exact = reduced[len(vertex.x) :] / self._scale, optimal and vertex.allows(directions)
+        found = BasisResponse(duals, directions[: len(vertex.x)], optimal, exact, lambda: vertex.basis)
         return found.expanded(part) if part else found
 
     def _solution_at(self, vertex: Vertex) -> LpSolution:
@@ -171,9 +171,8 @@ class Relaxation:
                     return found
             self._money_with_ties = None
         # A feasible point that is nearly the cheapest suits the primal simplex method.
-        return self._run(
-            self._money, _PRIMAL_SIMPLEX if cost is not None and self._current else _DUAL_SIMPLEX
-        )
+        nearly_optimal = cost is not None and self._current is not None
+        return self._run(self._money, _PRIMAL_SIMPLEX if nearly_optimal else _DUAL_SIMPLEX)
 
     def _solve_perturbed(self, cost: Array, settings: Options) -> Vertex | None:
         """Solve with demand raised by ε, so that a degenerate optimum gives the marginal price of one more kWh.
@@ -206,11 +205,8 @@ class Relaxation:
 
     def _directions(self) -> Array | None:
         """Return how the variables change against their bounds when each priced group rises by 1: B·d = rise."""
-        if (
-            not (vertex := self._current)
-            or self._priced is None
-            or (basic := self._basic_variables()) is None
-        ):
+        vertex = self._current
+        if not vertex or self._priced is None or (basic := self._basic_variables()) is None:
             return None
         if vertex.directions is None:
             vertex.directions = np.zeros((len(vertex.x) + len(basic), len(self._priced)))

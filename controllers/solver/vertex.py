@@ -35,12 +35,14 @@ class LpSolution(NamedTuple):
 class BasisResponse(NamedTuple):
     """What one basis gives: the duals of all rows, and how the plan changes when each group of rows rises by 1.
 
-    `directions` is indexed by column and group. They are `feasible` if a short step along each keeps all bounds.
+    `directions` is indexed by column and group. The duals are `optimal` for certain only in a problem without
+    integers. They are also `exact` as prices if a short step along each direction keeps all bounds.
     """
 
     duals: Array
     directions: Array
-    feasible: bool
+    optimal: bool
+    exact: bool
     basis: Callable[[], Basis | None]
 
     def expanded(self, part: Subproblem) -> BasisResponse:

@@ -253,3 +253,31 @@ def test_prices_are_solved_afresh_where_the_old_basis_fails():
             self.status = highspy.HighsModelStatus.kOptimal
 
     assert duals._run(Stale())
+
+
+def two_supplies(load, prices=(1.0, 3.0)):
+    """Each gives up to 10. The columns are the two supplies, one that is out of service, and the unserved load."""
+    cost, sides = np.array([*prices, 0.5, 0.0]), np.array([float(load)])
+    matrix, upper = sparse.csr_array(np.ones((1, 4))), np.array([10.0, 10, 0, 0])
+    return MilpProblem(cost, 0.0, np.zeros(4), upper, matrix, sides, sides, np.zeros(4, bool))
+
+
+@pytest.mark.parametrize("many_fixed", [1, 1000])
+def test_prices_that_are_read_after_later_solves_are_those_of_their_own_plan(monkeypatch, many_fixed):
+    """At 10, the cheap supply is full, so more costs the price of the other. At 20, no more can be had."""
+    monkeypatch.setattr("controllers.solver.indicators._MANY_FIXED", many_fixed)
+    ours = Solver(0.0, 60, {})
+    ours.priced_rows = duals.PricedRows(np.array([0]), np.array([3]))
+    found = [ours.solve(two_supplies(load)) for load in (5, 10, 20, 15)]
+    ours.solve(two_supplies(10, prices=(7.0, 9.0)))
+    assert [list(one.x) for one in found] == [[5, 0, 0, 0], [10, 0, 0, 0], [10, 10, 0, 0], [10, 5, 0, 0]]
+    np.testing.assert_allclose([one.duals.priced[0] for one in found], [1, 3, np.nan, 3])
+
+
+def test_a_coefficient_that_highs_ignores_costs_no_price():
+    """HiGHS drops the 1e-10. With it, the balance would seem to be off by 1e-4, and not to bind."""
+    problem = two_supplies(10).with_columns(np.zeros(1), np.array([1e6]), np.array([1e6]))
+    problem = replace(problem, matrix=sparse.csr_array([[1, 1, 1, 1, 1e-10]]), integer=np.arange(5) == 4)
+    ours = Solver(0.0, 60, {})
+    ours.priced_rows = duals.PricedRows(np.array([0]), np.array([3]))
+    assert ours.solve(problem).duals.priced == pytest.approx([3])
