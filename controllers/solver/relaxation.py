@@ -25,8 +25,8 @@ from scenarios.core.clock import Array, Indices
 _STATUS, _OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
 # The priced rows rise by this much: far above the feasibility tolerance, and below any usual power.
 _PERTURBATION = 1e-4
-# The weight of the ties that is added to the scaled money.
-_TIE_WEIGHT = 2e-6
+# The weight of the ties that is added to the scaled money. Without integers, the lower one saves many second runs.
+_TIE_WEIGHT, _LINEAR_TIE_WEIGHT = 1e-5, 2e-6
 # From this many rows on, adding the ties doubles the time of a solve that has no basis to start from.
 _MANY_ROWS = 10_000
 # Steepest-edge weights cost more time than they save below this many rows, and in a warm start without integers.
@@ -72,10 +72,11 @@ class Relaxation:
             priced = None if priced is None else self._without_curve_rows.row_places(priced)
         self.problem, self._deadline, self._scale = problem, deadline, cost_scale(problem.cost)
         self._money, ties = self._scale * problem.cost, problem.aims.ties
-        adds_ties = ties.any() and not self.curves and (basis or len(problem.row_lower) < _MANY_ROWS)
-        self._money_with_ties = self._money + _TIE_WEIGHT * ties if adds_ties else None
-        self._loaded_cost = self._money if self._money_with_ties is None else self._money_with_ties
         self._is_linear = not problem.integer.any()
+        weight = _LINEAR_TIE_WEIGHT if self._is_linear else _TIE_WEIGHT
+        adds_ties = ties.any() and not self.curves and (basis or len(problem.row_lower) < _MANY_ROWS)
+        self._money_with_ties = self._money + weight * ties if adds_ties else None
+        self._loaded_cost = self._money if self._money_with_ties is None else self._money_with_ties
         self._uses_devex = len(problem.row_lower) < _FEW_ROWS or (self._is_linear and basis is not None)
         scaling = _BY_LARGEST_VALUES if self._is_linear else _EQUILIBRATION
         self._highs.setOptionValue(_SCALING, self._options.get(_SCALING, scaling))

@@ -15,7 +15,7 @@ from controllers.solver import branch_and_bound as solver
 from controllers.solver import duals, highs
 from controllers.solver.highs import SearchResult
 from controllers.solver.lexicographic import Solver
-from controllers.solver.problem import MilpProblem, PlanningError
+from controllers.solver.problem import Aims, MilpProblem, PlanningError
 from controllers.solver.relaxation import Relaxation
 
 HUB = REFERENCE / "hub.yaml"
@@ -281,3 +281,17 @@ def test_a_coefficient_that_highs_ignores_costs_no_price():
     ours = Solver(0.0, 60, {})
     ours.priced_rows = duals.PricedRows(np.array([0]), np.array([3]))
     assert ours.solve(problem).duals.priced == pytest.approx([3])
+
+
+def test_more_demand_cannot_be_imported_while_the_plan_exports():
+    """The whole own supply is exported at 5. More demand costs that income, and not the import price of 3."""
+    # The columns: own supply, export, import, unserved load, and the binary that allows export.
+    matrix = sparse.csr_array([[1.0, -1, 1, 1, 0], [0, 1, 0, 0, -10], [0, 0, 1, 0, 10]])
+    cost, upper = np.array([1.0, -5, 3, 0, 0]), np.array([10.0, 10, 10, 0, 1])
+    sides = np.array([0, -np.inf, -np.inf]), np.array([0.0, 0, 10])
+    ours = Solver(0.0, 60, {})
+    ours.priced_rows = duals.PricedRows(np.array([0]), np.array([3]))
+    found = ours.solve(
+        MilpProblem(cost, 0.0, 0 * cost, upper, matrix, *sides, np.arange(5) == 4, Aims(ties=upper))
+    )
+    assert list(found.x) == [10, 10, 0, 0, 1] and found.duals.priced == pytest.approx([5])
