@@ -274,10 +274,12 @@ def test_prices_that_are_read_after_later_solves_are_those_of_their_own_plan(mon
     np.testing.assert_allclose([one.duals.priced[0] for one in found], [1, 3, np.nan, 3])
 
 
-def test_a_coefficient_that_highs_ignores_costs_no_price():
-    """HiGHS drops the 1e-10. With it, the balance would seem to be off by 1e-4, and not to bind."""
-    problem = two_supplies(10).with_columns(np.zeros(1), np.array([1e6]), np.array([1e6]))
-    problem = replace(problem, matrix=sparse.csr_array([[1, 1, 1, 1, 1e-10]]), integer=np.arange(5) == 4)
+def test_a_coefficient_that_highs_ignores_does_not_change_a_price():
+    """A row limits the cheap supply to 8. HiGHS drops the 1e-10, with which that row would seem to have room left."""
+    problem = two_supplies(8).with_columns(np.zeros(1), np.array([1e6]), np.array([1e6]))
+    problem = problem.with_rows(
+        sparse.csr_array([[1, 0, 0, 0, -1e-10]]), np.array([-np.inf]), np.array([8.0])
+    )
     ours = Solver(0.0, 60, {})
     ours.priced_rows = duals.PricedRows(np.array([0]), np.array([3]))
     assert ours.solve(problem).duals.priced == pytest.approx([3])
