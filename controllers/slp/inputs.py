@@ -180,6 +180,10 @@ class Inputs:
         largest, decided = effects.max(axis=1, initial=0.0), effects[:, self.decided].max(axis=1, initial=0.0)
         return np.where(decided > np.maximum(_NO_EFFECT * largest, 1e-12), largest, 0.0)
 
+    def effects(self, gradients: Array) -> Array:
+        """The size of each slope of one step, for each kW of a decided input. It is 0 for the other inputs."""
+        return np.asarray(np.abs(gradients) * (self._per_kw * self.decided))
+
     def directions(self, gradients: Array) -> Array:
         """The gradients for each kW of the decided inputs."""
         of_decided = (self._by_step(gradients) * self._per_kw)[:, :, self.decided]

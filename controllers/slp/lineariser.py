@@ -30,6 +30,8 @@ _SAME_SLOPE, _OTHER_SLOPE = 1e-3, 0.1
 # In a rough step: a limit gets a row within this share of the power that bears on it; and a row may be too strict by
 # this many times the allowed error.
 _CLOSE_IF_ROUGH, _TOO_STRICT = 0.1, 4
+# It leaves out the slopes below this many times that error, as a share of its largest slope, and at most this share.
+_SMALL_SLOPE_PER_ERROR, _SMALL_SLOPE = 5, 0.04
 # The search for a point with a solution ends within this share of the way.
 _BACK_OFF_RESOLUTION = 0.05
 
@@ -111,7 +113,7 @@ class Lineariser:
         )
         if rough:
             close = new.at(trajectory) > -_CLOSE_IF_ROUGH * self._inputs.sizes_kw(new.gradient, anchor)
-            new = new.where(close | new.having(binding))
+            new = self._thinned(new.where(close | new.having(binding)), anchor, rough)
         if not reached:
             new = self._stopping_at(anchor, x, new, at)
         excess, outputs = self._limits.excess(values), self._output_tangents(found, trajectory)
@@ -174,9 +176,16 @@ class Lineariser:
             new = limits.tangents(limited.values, self._gradients(limited), inputs, x, (), only_broken=True)
             broken = new.at(x) > rough * inputs.sizes_kw(new.gradient, x)
             new = new.where(broken & ~new.having(known))
-            rows = new + rows
+            rows = self._thinned(new, x, rough) + rows
         model = replace(old, limits=rows.where(rows.ranks() < _MOST_TANGENTS_OF_A_LIMIT)) if new else old
         return Linearised(model, new, found, reached=True)
+
+    def _thinned(self, rows: Tangents, x: Array, rough: float) -> Tangents:
+        """Hold the decisions with the least effect at x. The solver is much faster with such sparse rows."""
+        effects = self._inputs.effects(rows.gradient)
+        least = min(_SMALL_SLOPE_PER_ERROR * rough, _SMALL_SLOPE) * effects.max(axis=1, keepdims=True)
+        dropped = rows.gradient * ((effects < least) & self._inputs.decided)
+        return replace(rows, gradient=rows.gradient - dropped, offset=rows.offset + dropped @ x)
 
     def _output_values(self, found: Linearisation) -> Array:
         values = np.array([found.values[one.quantity][list(one.elements)].sum() for one in self._outputs])
