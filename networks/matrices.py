@@ -15,8 +15,8 @@ from scipy.sparse.linalg import splu
 
 from scenarios.core.clock import Array, Indices
 
-# The most entries, zeros included, with which a dense matrix is the faster one.
-_MOST_DENSE = 120**2
+# The most entries, zeros included, with which a dense matrix is the faster one: to factorise, and to multiply.
+_MOST_DENSE, _MOST_DENSE_FOR_PRODUCTS = 120**2, 80**2
 
 
 class Inverse(Protocol):
@@ -27,7 +27,7 @@ class Inverse(Protocol):
 def for_products(matrix: Any) -> Any:
     """The same matrix for use with `@`: dense if it is small, and otherwise sparse."""
     compressed = sparse.csr_array(matrix)
-    return compressed.toarray() if np.prod(matrix.shape) <= _MOST_DENSE else compressed
+    return compressed.toarray() if np.prod(matrix.shape) <= _MOST_DENSE_FOR_PRODUCTS else compressed
 
 
 def with_added(matrix: Any, rows: Indices, columns: Indices, values: Any) -> Any:

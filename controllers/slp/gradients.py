@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -50,9 +51,14 @@ class Gradients:
         """
         if self._parts is None or not self._parts.is_large or rows_wanted <= 2 * _DIRECTIONS:
             return None
-        # The seed is fixed, so that a resumed run chooses the same limits.
-        random = np.random.default_rng(0).standard_normal((_DIRECTIONS, len(self._order)))
+        random = _random_directions(len(self._order))
         places, directions = self._order[self._inputs.decided], np.zeros((self._count, _DIRECTIONS))
         directions[places[places >= 0]] = self._inputs.directions(random).T[places >= 0]
         changes = self._parts.along(directions / np.sqrt(_DIRECTIONS))
         return lambda quantity, elements: changes[quantity][elements] if quantity in changes else None
+
+
+@cache
+def _random_directions(count: int) -> Array:
+    """The seed is fixed, so that a resumed run chooses the same limits."""
+    return np.random.default_rng(0).standard_normal((_DIRECTIONS, count))

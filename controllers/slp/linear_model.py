@@ -42,6 +42,8 @@ class LinearModel:
     # With N−1 security: the outages that have come close to a limit in this window, and whether only those were solved.
     close_outages: frozenset[str] | None = None
     screened: bool = False
+    # Whether it was made for a far step of a large window, with fewer rows and slopes.
+    rough: bool = False
 
     def depends_on(self, count: int) -> Mask:
         """Which of the `count` inputs of its own step have any effect in it."""

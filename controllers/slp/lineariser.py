@@ -118,7 +118,7 @@ class Lineariser:
             new = self._stopping_at(anchor, x, new, at)
         excess, outputs = self._limits.excess(values), self._output_tangents(found, trajectory)
         limits, losses, crossing = new, Tangents.none(len(x)), Tangents.none(len(x))
-        if old:
+        if old and (rough or not old.rough):
             below, crossing = self._earlier_limits(old.limits, new, excess, trajectory)
             limits = new + below
             if old.window == at.window:
@@ -145,6 +145,7 @@ class Lineariser:
             exact,
             close_outages,
             screened=at.contingencies is not None,
+            rough=bool(rough),
         )
         return Linearised(model, new, found, reached, crossing.names)
 

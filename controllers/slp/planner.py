@@ -164,8 +164,8 @@ class NetworkPlanner:
 
     def _models(self, steps: int) -> Iterator[tuple[int, int, LinearModel | None]]:
         """Each outcome, each of the window's first steps, and its model."""
-        unplanned = [[None] * steps] * self.inputs.shape[0]
-        for outcome, models in enumerate(self.trajectory.models if len(self.trajectory) else unplanned):
+        for outcome in range(self.inputs.shape[0]):
+            models = self.trajectory.models[outcome] if len(self.trajectory) else [None] * steps
             yield from zip(repeat(outcome), range(steps), models)
 
     def _look_ahead(self) -> NetworkOutlook:

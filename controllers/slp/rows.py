@@ -96,7 +96,7 @@ class RowBuilder:
         self._height = self._width = 0
         # In pieces: by row, the columns and values of its entries, and its two bounds; and the columns' properties.
         self._rows: list[tuple[Indices, Array, Array, Array]] = []
-        self._columns: list[tuple[slice, dict[str, Array | float]]] = []
+        self._columns: list[tuple[slice, dict[str, Array | Keys | float]]] = []
 
     def add_limits(self, table: StackedRows, margins_kw: Array, limits: Limits) -> None:
         """tangent(x) + margin ≤ excess[limit, step].   The excess ranks above money, and all outcomes share it."""
@@ -213,7 +213,7 @@ class RowBuilder:
             upper - constants,
         )
 
-    def _add_columns(self, labels: Labels, **properties: Array | float) -> int:
+    def _add_columns(self, labels: Labels, **properties: Array | Keys | float) -> int:
         first, self._width = self._width, self._width + len(labels.names)
         self.added.column_labels.append(labels)
         self._columns.append((slice(first, self._width), properties))

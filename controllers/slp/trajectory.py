@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -32,6 +33,18 @@ class NetworkOutlook:
     exact_limits: Sequence[bool]
     # With N−1 security: whether a step that this window has solved before may be solved with its close outages alone.
     may_screen: bool = False
+
+    def describes(self, model: LinearModel, t: int) -> bool:
+        """Whether a model is one of the same topology and the same kind of limits as this step."""
+        return model.outages == self.outages[t] and model.exact_limits == self.exact_limits[t]
+
+    def confirms(self, model: LinearModel) -> bool:
+        """Whether solving the network again at the model's anchor would give the same result."""
+        if model.screened and not self.may_screen:
+            return False
+        return model.window == self.step or not (
+            self.uses_state or model.availability != self.availability or COLLAPSE in model.limits.names
+        )
 
 
 class Snapshot(NamedTuple):
@@ -160,22 +173,10 @@ class Trajectory:
         moved, rough = renewal.moved.tolist(), renewal.rough.tolist()
 
         def anchor(model: LinearModel | None, t: int) -> Array:
-            """NaN where the model is one of another situation."""
-            if (
-                not model
-                or model.outages != outlook.outages[t]
-                or model.exact_limits != outlook.exact_limits[t]
-            ):
-                return nowhere
-            is_stale = model.screened > outlook.may_screen or (
-                model.window != outlook.step
-                and (
-                    outlook.uses_state
-                    or model.availability != outlook.availability
-                    or COLLAPSE in model.limits.names
-                )
-            )
-            return nowhere if is_stale and not moved[t] else model.anchor
+            """NaN where the model cannot serve, however near its anchor is."""
+            if model and outlook.describes(model, t) and (rough[t] or not model.rough):
+                return model.anchor if moved[t] or outlook.confirms(model) else nowhere
+            return nowhere
 
         def is_near(at: Array, last: Array, share: Array | float) -> Mask:
             allowed = (share + 1e-9) * np.maximum(sizes, np.abs(last)) + 1e-9
@@ -190,7 +191,7 @@ class Trajectory:
             due = ~is_near(x[outcome, places], last, renewal.moved[places, None])
             due_steps = set(steps if self.has_memory and due.any() else places[due].tolist())
             state, before, earlier_x = outlook.state, None, x[outcome, :0]
-            for t in steps[: np.searchsorted(places, max(due_steps, default=-1), "right")]:
+            for t in steps[: bisect_right(steps, max(due_steps, default=-1))]:
                 if models[t] is None and t > 1 and not self.has_memory:
                     others = models[t - 1], self.models[0][t]
                     serving = (one for one in others if is_near(x[outcome, t], anchor(one, t), moved[t]))

@@ -47,6 +47,10 @@ class Derivatives:
     def _injects(self) -> Any:
         return self._equations.injection_slopes(self._at)
 
+    @cached_property
+    def _injects_transposed(self) -> Any:
+        return self._injects.T
+
     def along(self, directions: Array | None = None) -> Changes:
         """The forward method, for each column of changes in the point. The default is each entry by itself."""
         topology, jacobian, voltage = self.topology, self._at.jacobian, self._at.voltage
@@ -65,10 +69,11 @@ class Derivatives:
             change = jacobian.response(voltage, injected, self._inverse)
         found = {VOLTAGE: magnitude_change(voltage, change)[topology.nodes] * topology.live[:, None]}
         for name, (ends, by_current, by_end) in self._loadings.items():
-            changes = by_current[:, None] * (topology.ends[name] @ change)[ends]
+            changes = (topology.ends[name] @ change)[ends]
+            changes *= by_current[:, None]
             if by_end is not None:
                 changes += by_end[:, None] * change[topology.end_nodes[name][ends]]
-            found[name] = changes.real.copy()
+            found[name] = changes.real
         sources = jacobian.power_change(voltage, change, self._law) - injected
         if len(topology.held_nodes):
             shares_kva = self._equations.held_shares_kva()
@@ -120,13 +125,13 @@ class Derivatives:
     def _of_sources(self, weights: Array) -> Array:
         """For each column w of weights by node, the gradient of Re(w·S), where S is what the sources give."""
         of_voltages = self._at.jacobian.voltage_weights(self._at.voltage, weights, self._law)
-        return np.asarray(self._of_voltages(of_voltages) - (self._injects.T @ weights).real.T)
+        return np.asarray(self._of_voltages(of_voltages) - (self._injects_transposed @ weights).real.T)
 
     def _of_voltages(self, weights: Array) -> Array:
         """For each column w of weights by node, the gradient of Re(w·V)."""
         jacobian, voltage = self._at.jacobian, self._at.voltage
         of_powers = jacobian.power_weights(voltage, weights, self._inverse)
-        rows = (self._injects.T @ of_powers).real.T
+        rows = (self._injects_transposed @ of_powers).real.T
         if len(nodes := self._set_nodes):
             direct = (weights - jacobian.voltage_weights(voltage, of_powers, self._law))[nodes]
             rows[:, self._set_columns] += (np.exp(1j * np.angle(voltage[nodes, None])) * direct).real.T

@@ -10,6 +10,7 @@ from support import grid, hourly, run, scenario, store
 
 import cosim
 from controllers.slp.effort import Effort
+from networks.power.network import PowerNetwork
 
 SUN = [0, 0, 0.5, 1, 1, 0.6, 0, 0]
 
@@ -51,6 +52,24 @@ def test_rough_later_steps_cost_nearly_the_same_and_resume_exactly(tmp_path, mon
         run(case, tmp_path / "parts", progress=interrupt)
     resumed = cosim.resume(tmp_path / "parts", report=False)
     assert resumed.summary["total_cost"] == pytest.approx(rough.summary["total_cost"], rel=1e-9)
+
+
+def test_a_net_without_decisions_is_solved_once_for_each_step_and_gives_the_plants_losses(
+    tmp_path, monkeypatch
+):
+    solved, linearise = [], PowerNetwork.linearise
+    monkeypatch.setattr(PowerNetwork, "linearise", lambda *given: solved.append(1) or linearise(*given))
+    network = {"builtin": "case33bw", "own_loads": hourly([0.1, 0.5, 0.1, 1.0], "")}
+    case = scenario(
+        {"grid": grid(max_import="10 MW")}, 4, networks={"electricity": network}, on_violation="report"
+    )
+    steps = run(case, tmp_path).steps
+    assert len(solved) == 4
+    # Baran and Wu give 202.7 kW at the full load.
+    assert steps["losses.planned_electricity_kw"].iloc[3] == pytest.approx(-202.7, abs=0.05)
+    assert list(steps["losses.planned_electricity_kw"]) == pytest.approx(
+        list(steps["losses.electricity_kw"]), abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(
