@@ -151,10 +151,9 @@ class Environment(gymnasium.Env[Array, Any]):
 
     def _vector(self, episode: Episode) -> Array:
         clock, step = episode.study.clock, episode.steps
-        time, steps_left = clock.time(step), (clock.steps - step) // self._ratio
-        return self.encoding.vector(
-            self.observation or episode.state, time.hour + time.minute / 60, steps_left
-        )
+        seen, steps_left = self.observation, (clock.steps - step) // self._ratio
+        time = seen.time if seen else clock.time(step)
+        return self.encoding.vector(seen or episode.state, time.hour + time.minute / 60, steps_left)
 
 
 def _holds_energy(study: Study) -> bool:
