@@ -18,7 +18,7 @@ import numpy as np
 from pandapipes import PipeflowNotConverged
 from pandapipes.constants import GRAVITATION_CONSTANT, NORMAL_PRESSURE, NORMAL_TEMPERATURE, P_CONVERSION
 
-from networks.gas.solution import Jacobian
+from networks.gas.solution import GasJacobian
 from networks.matrices import SquarePattern
 from networks.pandapipes_internals import (
     ComponentEquations,
@@ -80,12 +80,12 @@ class GasEquations:
         self._held = ComponentEquations(feeds, stations, ones, feeds, 0 * ones)
         self._fed = stations, feeds, ones, stations
 
-    def jacobian(self) -> Jacobian:
+    def jacobian(self) -> GasJacobian:
         """At the values in the arrays. Raises `PipeflowNotConverged` if it is singular."""
         with quiet_pandapipes():
             return _factorise(*self._evaluate()[:2])
 
-    def balance(self, draw_kg_per_s: Array, reference: Jacobian) -> None:
+    def balance(self, draw_kg_per_s: Array, reference: GasJacobian) -> None:
         """Change the flows in the arrays so that they carry these draws. In a loop, they divide as in the reference."""
         nodes, flow = len(self._nodes), self._branches[:, IdxBranch.MDOTINIT]
         (starts, ends), surplus = self._branch_ends, np.zeros(self.size)
@@ -93,7 +93,7 @@ class GasEquations:
         flow -= reference.inverse(surplus)[nodes : nodes + len(flow)]
 
     @quiet_pandapipes()
-    def solve(self, nearby: Jacobian | None) -> Jacobian:
+    def solve(self, nearby: GasJacobian | None) -> GasJacobian:
         """Iterate from the values in the arrays, and return the last Jacobian. Raises `PipeflowNotConverged`.
 
         The first step is taken with the Jacobian of a `nearby` solution, which saves a factorisation.
@@ -181,8 +181,8 @@ def _joined(parts: list[Any], name: str) -> Any:
     return np.concatenate([getattr(part, name) for part in parts])
 
 
-def _factorise(pattern: SquarePattern, entries: Array) -> Jacobian:
+def _factorise(pattern: SquarePattern, entries: Array) -> GasJacobian:
     try:
-        return Jacobian(pattern, pattern.inverse(entries))
+        return GasJacobian(pattern, pattern.inverse(entries))
     except RuntimeError:
         raise PipeflowNotConverged from None

@@ -20,7 +20,7 @@ _FADED = 1e-6
 
 
 @dataclass(frozen=True)
-class History:
+class PackingHistory:
     """The derivatives of the gas in each node, and below them those of any hydrogen, are `shapes @ weights`.
 
     Attributes:
@@ -34,7 +34,7 @@ class History:
     last: GasSolution | None = None
 
     @classmethod
-    def empty(cls, rows: int) -> History:
+    def empty(cls, rows: int) -> PackingHistory:
         return cls(np.zeros((rows, 0)), np.zeros((0, 0)))
 
     def weights_with(self, inputs: int) -> Array:
@@ -44,7 +44,9 @@ class History:
         weights[:rows, :columns] = self.weights
         return weights
 
-    def after(self, changes: Array, weights: Array, held_kg: Array, last: GasSolution | None) -> History:
+    def after(
+        self, changes: Array, weights: Array, held_kg: Array, last: GasSolution | None
+    ) -> PackingHistory:
         """The history after a step whose derivatives are `changes @ weights`: their principal components.
 
         A change counts in proportion to `held_kg`, so that a small node matters as much as a large one.
@@ -56,10 +58,10 @@ class History:
         sizes[sizes == 0] = 1.0
         squares, components = np.linalg.eigh(products / sizes / sizes[:, None])
         kept = components[:, squares > _FADED**2]
-        return History(changes @ (kept / sizes[:, None]), (kept.T * sizes) @ weights, last)
+        return PackingHistory(changes @ (kept / sizes[:, None]), (kept.T * sizes) @ weights, last)
 
 
-class Mixed(Mapping[str, Array]):
+class Multiplied(Mapping[str, Array]):
     """By quantity, `parts @ weights`. Each is multiplied out when it is first read."""
 
     def __init__(self, parts: Mapping[str, Array], weights: Array) -> None:

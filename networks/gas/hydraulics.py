@@ -15,7 +15,15 @@ from pandapipes import PipeflowNotConverged
 from pandapipes.constants import NORMAL_PRESSURE, NORMAL_TEMPERATURE
 
 from networks.gas.equations import TOLERANCE, GasEquations
-from networks.gas.solution import Blend, GasSolution, Jacobian, Method, Packing, SwitchingState, switched_net
+from networks.gas.solution import (
+    Blend,
+    GasJacobian,
+    GasSolution,
+    Method,
+    Packing,
+    SwitchingState,
+    switched_net,
+)
 from networks.matrices import SquarePattern
 from networks.pandapipes_internals import (
     ComponentEquations,
@@ -129,7 +137,7 @@ class GasHydraulics:
         self._friction = GasFriction(net)
         self._equations = GasEquations(net, self, self._friction)
         # The Jacobian at the load of `start_from`.
-        self._reference: Jacobian | None = None
+        self._reference: GasJacobian | None = None
         self._draw = np.zeros(len(nodes))
         self._packing: Packing | None = None
         self._blend: Blend | None = None
@@ -234,12 +242,14 @@ class GasHydraulics:
                 bypassed = solution
         return bypassed
 
-    def _balance_flows(self, reference: Jacobian) -> None:
+    def _balance_flows(self, reference: GasJacobian) -> None:
         """Let the first flows carry the draws, and about the gain of linepack. That saves the model an iteration."""
         gain_kg_per_s = (self._packing.gain_kg_per_s or 0.0) if self._packing else 0.0
         self._equations.balance((self._draw + gain_kg_per_s * self._volume_shares)[self.supplied], reference)
 
-    def _iterate(self, method: Method, options: dict[str, Any], nearby: Jacobian | None) -> Jacobian | None:
+    def _iterate(
+        self, method: Method, options: dict[str, Any], nearby: GasJacobian | None
+    ) -> GasJacobian | None:
         """Solve in the arrays. Only our own method leaves a Jacobian. Raises `PipeflowNotConverged`."""
         if method is Method.MODEL:
             return self._equations.solve(nearby)
@@ -250,7 +260,7 @@ class GasHydraulics:
             raise PipeflowNotConverged
         return None
 
-    def jacobian(self, solution: GasSolution, packing: Packing | None) -> Jacobian:
+    def jacobian(self, solution: GasSolution, packing: Packing | None) -> GasJacobian:
         """The factorised Jacobian at a solution, with the feed stations acting as `packing` says."""
         self._packing = packing
         self._tune(solution.blend, solution.ratios)
@@ -259,7 +269,7 @@ class GasHydraulics:
 
     def derivatives(
         self,
-        jacobian: Jacobian,
+        jacobian: GasJacobian,
         packing: Packing | None,
         draws: Array,
         stations: Array,

@@ -6,7 +6,7 @@ import numpy as np
 
 from networks.base import Loadcase
 from networks.gas.derivatives import GasDerivatives, differentiate, feed_changes
-from networks.gas.history import History, Mixed
+from networks.gas.history import Multiplied, PackingHistory
 from networks.gas.monitored import LINEPACK, STATION_PRESSURE
 from networks.gas.solution import Method
 from networks.gas.state import GasModel, SolvedLoadcase
@@ -23,7 +23,7 @@ def linearise_step(
     With linepack, the gas m[t] in each node follows from m[t−1] and the step's inputs. The chain rule carries
     dm/dx from step to step. The feed stations may leave their range here, so that a plan sees its ends as limits.
     """
-    history: History | None = before.history if before else None
+    history: PackingHistory | None = before.history if before else None
     solved = network.run(
         state, case, Method.MODEL, within_range=False, near=history.last if history else None
     )
@@ -38,7 +38,7 @@ def linearise_step(
         gradients = LazyGradients(lambda: _differentiate(network, solved, None).quantities)
         return Linearisation(network.inputs, values, gradients)
     values[STATION_PRESSURE] = solution.pressure_bar[network.intact.stations[:1]]
-    history = history or History.empty(len(solution.pressure_bar) * (2 if solved.inflows else 1))
+    history = history or PackingHistory.empty(len(solution.pressure_bar) * (2 if solved.inflows else 1))
     found, held_kg = _differentiate(network, solved, history.shapes), solved.held_kg
     changes = found.masses
     if solved.inflows:
@@ -53,7 +53,7 @@ def linearise_step(
     return Linearisation(
         (*network.inputs, f"networks.{network.carrier}.{LINEPACK}"),
         values,
-        Mixed(found.quantities, weights),
+        Multiplied(found.quantities, weights),
         network.state_after(state, solved),
         history.after(changes, weights, held_kg, None if case.outages else solution),
     )

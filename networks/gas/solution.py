@@ -59,7 +59,7 @@ class Blend:
     lift_bar: Array
 
 
-class Jacobian(NamedTuple):
+class GasJacobian(NamedTuple):
     """Factorised. Two with the same `pattern` belong to the same equations."""
 
     pattern: SquarePattern
@@ -76,7 +76,7 @@ class GasSolution:
     # By compressor, where they are not the net's own.
     ratios: Array | None = None
     # That of the last iteration, where our own method found the solution.
-    jacobian: Jacobian | None = None
+    jacobian: GasJacobian | None = None
 
 
 def switched_net(saved: Any, switching: SwitchingState) -> Any:
