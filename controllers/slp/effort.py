@@ -87,7 +87,12 @@ class Effort:
         )
 
     def good_enough(self, error: Errors, t: int) -> bool:
-        """Whether a later step may be left to later windows."""
+        """Whether a later step may be left to later windows.
+
+        A step that was rough until this window nearly always moves. The next window refines it in any case.
+        """
+        if t + 1 == self.refined_steps < self.length and t > self.firm_steps and not self.first_window:
+            return True
         if self.rounds >= (_LATER_ROUNDS_AT_FIRST if self.first_window else _LATER_ROUNDS):
             return True
         worst = max(error.excess, error.room - CLOSE, error.outputs * self.first_window)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import repeat
@@ -340,7 +341,7 @@ class NetworkPlanner:
         if duals is not None:
             prices = np.abs(duals[self._balance_rows[:, : self._length]].sum(axis=0)) / hours
             if len(prices := prices[prices > 1e-9]):
-                self._price_per_kwh = float(np.median(prices))
+                self._price_per_kwh = statistics.median(prices.tolist())
         if not len(rows.region_rows) or self._without_points or duals is None:
             return not (self._without_points and len(rows.region_rows))
         firm = rows.region_steps < self._firm_steps

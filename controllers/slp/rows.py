@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -123,6 +123,15 @@ class RowBuilder:
     def add_outputs(self, table: StackedRows) -> None:
         """output = tangent(x)"""
         self._add_tangents(table, "", 0.0, 0.0, [(self._output_places(table), -1.0)])
+
+    def fix_losses(self, table: StackedRows) -> None:
+        """losses = tangent(x), where no input is decided. That needs no row: it fixes the variable of their change."""
+        problem, inputs, (matrix, constants) = self._problem, self._inputs, self._outputs.matrix()
+        places = self._output_places(table) - self._first_output
+        columns = matrix.indices[matrix.indptr[places]]
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[columns] = upper[columns] = table.at(inputs.delivered(inputs.constants)) - constants[places]
+        self._problem = replace(problem, lower=lower, upper=upper)
 
     def add_curved_outputs(self, present: StackedRows, earlier: StackedRows, tie: float) -> range:
         """output = present tangent + curvature ≥ each earlier tangent.   Return the problem's columns of curvature."""

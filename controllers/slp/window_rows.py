@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -69,10 +70,13 @@ class WindowRows:
         """Set each output to its tangent. The losses are the highest of their present and their `earlier` tangents."""
         count = len(self._inputs.names)
         present = StackedRows.of(tangents, count)
-        if earlier:
+        is_loss = present.tangents.having(list(compress(outputs.names, outputs.is_loss)))
+        if not self._inputs.decided.any():
+            self.builder.fix_losses(present.where(is_loss))
+            present = present.where(~is_loss)
+        elif earlier:
             is_curved = np.zeros(self._inputs.shape[:2], bool)
             is_curved[tuple(zip(*(block[:2] for block in earlier), strict=True))] = True
-            is_loss = present.tangents.having({outputs.names[outputs.is_loss.argmax()]})
             curved = is_curved[present.outcomes, present.steps] & is_loss
             self._present_losses, present = present.where(curved), present.where(~curved)
             self._earlier = StackedRows.of(earlier, count)

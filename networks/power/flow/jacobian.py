@@ -25,6 +25,7 @@ class Jacobian:
 
     def __init__(self, admittance: Any, pv: Indices, pq: Indices) -> None:
         self.admittance = for_products(admittance)
+        self._transposed = self.admittance.T
         self.pv, self.pq = pv, pq
         self._angles, self._magnitudes = np.concatenate([pv, pq]), pq
         size = admittance.shape[0]
@@ -74,7 +75,7 @@ class Jacobian:
     def voltage_weights(self, voltage: Array, weights: Array, law: Law | None = None) -> Array:
         """The transpose of `power_change`: for each column u, the w with Re(w·dV) = Re(u·power_change(dV))."""
         at = voltage[:, None]
-        found = weights * np.conj(self.admittance @ at) + self.admittance.T @ np.conj(weights * at)
+        found = weights * np.conj(self.admittance @ at) + self._transposed @ np.conj(weights * at)
         if law is None:
             return found
         by_magnitude = (np.reshape(slope(law, np.abs(voltage)), (-1, 1)) * weights).real
@@ -107,7 +108,7 @@ class Jacobian:
                 most = _MOST_STEPS if law else _MOST_FACTORISATIONS
                 if not np.isfinite(error) or magnitude.min() <= 0 or factorisations > most:
                     break
-                if inverse is None or error > 0.2 * last_error:
+                if inverse is None or error > 0.1 * last_error:
                     try:
                         inverse, factorisations = self.inverse(voltage, law), factorisations + 1
                     except RuntimeError:  # singular
