@@ -237,6 +237,8 @@ class HeatNetwork(Network):
         before: Linearisation | None = None,
         ranges: Mapping[str, tuple[float, float]] | None = None,
     ) -> Linearisation | None:
+        # The gradients are computed when they are read. By then, the caller may have changed its mappings.
+        case = replace(case, injections_kw=dict(case.injections_kw), controls=dict(case.controls))
         try:
             linear = self._lineariser(state, case, self.circuit.lift_bar)
         except (NoSolution, np.linalg.LinAlgError):

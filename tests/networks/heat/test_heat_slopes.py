@@ -5,7 +5,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from heat_nets import RING, table_net
+from heat_nets import RING, SPUR, table_net
 
 from networks.base import Loadcase
 from networks.heat import operation, tangent
@@ -45,6 +45,19 @@ def test_tangents_are_the_differences_of_two_solutions(tmp_path, kind, fed_kw):
         expected = np.nan_to_num([(more[key] - less[key]) / 0.2 for more, less in pairs]).T
         tolerance = 0.01 * np.abs(expected).max(initial=0.0) + 1e-7
         np.testing.assert_allclose(slopes, expected, atol=tolerance, rtol=0, err_msg=key)
+
+
+def test_slopes_are_those_of_the_setpoint_at_the_time_of_the_call(tmp_path):
+    """A caller may fill one mapping again for its next step, and read all gradients at the end.
+
+    By hand, 1 K more warms both pipes of 1,000 m by nearly 1 K, and each loses 0.25 W/m/K.
+    """
+    net = table_net(tmp_path, SPUR, {"town": "town"}, flow="constant", consumer_flows={"town": "2 kg/s"})
+    controls = {"supply_temperature_c": 70.0}
+    found = net.linearise({}, Loadcase({"town": -100.0}, controls=controls))
+    controls["supply_temperature_c"] = 80.0
+    assert found.inputs[1] == "networks.heat.supply_temperature_c"
+    assert found.gradients["losses_kw"][0, 1] == pytest.approx(0.5, rel=0.04)
 
 
 def test_idle_devices_share_one_solve_and_each_is_charged_for_its_own_branch(tmp_path, monkeypatch):
