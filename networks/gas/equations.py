@@ -183,6 +183,6 @@ def _joined(parts: list[Any], name: str) -> Any:
 
 def _factorise(pattern: SquarePattern, entries: Array) -> GasJacobian:
     try:
-        return GasJacobian(pattern, pattern.inverse(entries))
+        return GasJacobian.of(pattern, entries)
     except RuntimeError:
         raise PipeflowNotConverged from None

@@ -7,7 +7,7 @@ import numpy as np
 from networks.base import Loadcase
 from networks.gas.derivatives import GasDerivatives, differentiate, feed_changes
 from networks.gas.history import Multiplied, PackingHistory
-from networks.gas.monitored import LINEPACK, STATION_PRESSURE
+from networks.gas.monitored import LINEPACK, PRESSURE, STATION_PRESSURE
 from networks.gas.solution import Method
 from networks.gas.state import GasModel, SolvedLoadcase
 from networks.linearisation import FEEDS, HYDROGEN_DRAWN, LazyGradients, Linearisation
@@ -30,6 +30,8 @@ def linearise_step(
     if (solution := solved.solution) is None:
         return None
     values = network.instruments.measure(solution)
+    # The gradients may be computed later from the solution, so a caller must not be able to change its pressures.
+    values[PRESSURE] = values[PRESSURE].copy()
     values[FEEDS] = np.array(list(network.feeds_kw(solved).values()))
     if solved.inflows:
         drawn_kw, draws_gas, share = _drawn(network, solved)

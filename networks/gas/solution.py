@@ -63,7 +63,17 @@ class GasJacobian(NamedTuple):
     """Factorised. Two with the same `pattern` belong to the same equations."""
 
     pattern: SquarePattern
+    entries: Array
     inverse: Inverse
+
+    @classmethod
+    def of(cls, pattern: SquarePattern, entries: Array) -> GasJacobian:
+        """Raises `RuntimeError` if the matrix is singular."""
+        return cls(pattern, entries, pattern.inverse(entries))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Factors cannot be pickled, so a copy factorises the entries again."""
+        return GasJacobian.of, (self.pattern, self.entries)
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,25 @@
 """The planner's own Newton method must find what pandapipes finds."""
 
+import pickle
+
 import numpy as np
 import pandapipes as pp
 import pytest
-from gas_nets import HGAS_KW_PER_KG_PER_S, SPUR, build, long_line, meshed, most, opened, saved
+from gas_nets import (
+    HGAS_KW_PER_KG_PER_S,
+    SPUR,
+    build,
+    fastest,
+    long_line,
+    meshed,
+    most,
+    opened,
+    pipeflow,
+    saved,
+)
 
 from networks.base import Loadcase
-from networks.gas.monitored import LINEPACK, MASS_FLOW, PRESSURE
+from networks.gas.monitored import LINEPACK, MASS_FLOW, PRESSURE, VELOCITY
 
 
 def assert_same_as_the_plant(network, case):
@@ -52,6 +65,23 @@ def test_the_first_step_still_acts_on_the_last_of_a_long_chain(tmp_path, step_h)
         more, less = (last_step(**{name: kw}).values[PRESSURE] for kw in (500.0, -500.0))
         assert found.gradients[PRESSURE][:, column] == pytest.approx((more - less) / 1e3, rel=1e-3, abs=1e-11)
     assert found.history.shapes.shape[1] < 12
+
+
+def test_a_change_of_the_values_leaves_the_gradients_as_they_were(tmp_path):
+    """Against a difference of two flows by pandapipes. The caller subtracts a limit before it reads the gradients."""
+    network = opened({"load": "end"}, file=saved(net := long_line(), tmp_path))
+    found = network.linearise({}, Loadcase({"load": -9e4}))
+    found.values[PRESSURE][:] -= 6.0
+    more, less = (fastest(pipeflow(net, {"end": 9e4 - kw})) for kw in (100.0, -100.0))
+    assert found.gradients[VELOCITY][:, 0] == pytest.approx((more - less) / 200, rel=1e-3)
+
+
+@pytest.mark.parametrize("sections", [1, 50], ids=["dense", "sparse"])
+def test_a_net_can_be_pickled_for_another_process(tmp_path, sections):
+    (net := long_line()).pipe["sections"] = sections
+    network = pickle.loads(pickle.dumps(opened({"load": "end"}, file=saved(net, tmp_path))))
+    found = network.linearise({}, Loadcase({"load": -9e4})).values[PRESSURE]
+    assert found == pytest.approx(pipeflow(net, {"end": 9e4}).res_junction.p_bar.to_numpy(), abs=1e-5)
 
 
 def test_both_find_a_solution_up_to_the_same_load():
