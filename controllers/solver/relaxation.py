@@ -78,8 +78,7 @@ class Relaxation:
         self._money_with_ties = self._money + weight * ties if adds_ties else None
         self._loaded_cost = self._money if self._money_with_ties is None else self._money_with_ties
         self._uses_devex = len(problem.row_lower) < _FEW_ROWS or (self._is_linear and basis is not None)
-        scaling = _BY_LARGEST_VALUES if self._is_linear else _EQUILIBRATION
-        self._highs.setOptionValue(_SCALING, self._options.get(_SCALING, scaling))
+        self._set_scaling(_BY_LARGEST_VALUES if self._is_linear else _EQUILIBRATION)
         pass_problem(self._highs, problem, self._loaded_cost, integer=False)
         self._bounds: Bounds = problem.lower, problem.upper
         self._priced = priced
@@ -252,6 +251,10 @@ class Relaxation:
             for name, value in settings.items():
                 self._highs.setOptionValue(name, self._options.get(name, value))
 
+    def _set_scaling(self, method: int) -> None:
+        self._scaling = method
+        self._highs.setOptionValue(_SCALING, self._options.get(_SCALING, method))
+
     def _run(self, cost: Array, settings: Options) -> Vertex | None:
         """Run the simplex method. Return None if the problem is infeasible."""
         highs, self._current = self._highs, None
@@ -261,11 +264,19 @@ class Relaxation:
             highs.setOptionValue("time_limit", highs.getRunTime() + max(self._deadline - time.monotonic(), 0))
             highs.run()
             status = highs.getModelStatus()
-            if status == _STATUS.kOptimal:
+            if status == _STATUS.kOptimal and not self._is_spoilt_by_scaling():
                 solution = highs.getSolution()
                 self._current = Vertex(self.problem, self._bounds, solution, as_array(solution.col_value))
                 return self._current
             if status == _STATUS.kInfeasible:
                 return None
-            highs.clearSolver()  # a fresh solve may succeed where one from an old basis fails
+            # A fresh solve may succeed where one from an old basis fails.
+            highs.clearSolver()
+            self._set_scaling(_EQUILIBRATION)
         raise PlanningError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
+
+    def _is_spoilt_by_scaling(self) -> bool:
+        """With the faster scaling, an optimum can break a bound by a little. No later solve could then match it."""
+        return self._scaling == _BY_LARGEST_VALUES and bool(
+            self._highs.getInfoValue("max_primal_infeasibility")[1] > PRIMAL_TOLERANCE
+        )

@@ -15,7 +15,7 @@ from controllers.solver import branch_and_bound as solver
 from controllers.solver import duals, highs
 from controllers.solver.highs import SearchResult
 from controllers.solver.lexicographic import Solver
-from controllers.solver.problem import Aims, MilpProblem, PlanningError
+from controllers.solver.problem import Aims, MilpProblem, PlanningError, Rank
 from controllers.solver.relaxation import Relaxation
 
 HUB = REFERENCE / "hub.yaml"
@@ -297,3 +297,24 @@ def test_more_demand_cannot_be_imported_while_the_plan_exports():
         MilpProblem(cost, 0.0, 0 * cost, upper, matrix, *sides, np.arange(5) == 4, Aims(ties=upper))
     )
     assert list(found.x) == [10, 10, 0, 0, 1] and found.duals.priced == pytest.approx([5])
+
+
+def limits_that_cannot_all_hold(seed):
+    """Four powers in kW and seven voltages in pu, under 60 limits in kW. Each limit has a slack."""
+    rng, counts = np.random.default_rng(seed), [4, 7, 60]
+    slopes = np.hstack([rng.normal(0, 0.1, (60, 4)), rng.normal(0, 3e5, (60, 7))])
+    slopes *= 10 * 10.0 ** -(rng.integers(0, 8, slopes.shape) ** (rng.random(slopes.shape) < 0.2))
+    lower, upper = np.repeat([0, 0.94, 0], counts), np.repeat([5e5, 1.06, np.inf], counts)
+    limits = slopes @ rng.uniform(lower[:11], upper[:11]) + rng.normal(0, 2e4, 60)
+    slack = np.isinf(upper)
+    aims = Aims(rank=slack * Rank.PHYSICS.value, weight=slack * rng.choice([1.0, 100.0], 71))
+    rows = sparse.csr_array(np.hstack([slopes, -np.eye(60)])), np.full(60, -np.inf), limits
+    return MilpProblem(0.03 * (upper == 5e5), 0.0, lower, upper, *rows, np.zeros(71, bool), aims)
+
+
+def test_a_badly_scaled_window_with_broken_limits_has_a_plan():
+    """With HiGHS's faster scaling alone, the second one's least slack is a little too low, and cannot be held."""
+    ours = Solver(1e-4, 60, {})
+    for p in map(limits_that_cannot_all_hold, (746, 747)):
+        least = optimize.linprog(p.aims.weight, p.matrix, p.row_upper, bounds=np.c_[p.lower, p.upper])
+        assert p.aims.weight @ ours.solve(p).x == pytest.approx(least.fun, rel=1e-6)
