@@ -71,7 +71,7 @@ class WindowRows:
         count = len(self._inputs.names)
         present = StackedRows.of(tangents, count)
         is_loss = present.tangents.having(list(compress(outputs.names, outputs.is_loss)))
-        if not self._inputs.decided.any():
+        if is_loss.any() and not self._inputs.decided.any():
             self.builder.fix_losses(present.where(is_loss))
             present = present.where(~is_loss)
         elif earlier:
