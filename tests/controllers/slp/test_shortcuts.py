@@ -9,6 +9,7 @@ from random_nets import random_power_net
 from support import grid, hourly, run, scenario, store
 
 import cosim
+from controllers.slp.accuracy import Errors
 from controllers.slp.effort import Effort
 from networks.power.network import PowerNetwork
 
@@ -80,6 +81,15 @@ def test_the_effort_falls_with_the_size_of_the_window(decisions, length, toleran
     """The second case is the manual's example: 960 decisions are 3.84 times 250."""
     effort = Effort(length, 1, decisions, has_memory=False, rounds=0, first_window=False)
     assert (effort.tolerance(2e-5), effort.refined_steps) == (pytest.approx(tolerance), refined_steps)
+
+
+@pytest.mark.parametrize(
+    ("decisions", "first_window", "left"), [(40, False, [10]), (40, True, []), (10, False, [])]
+)
+def test_only_the_last_refined_step_of_a_large_window_is_left_with_any_error(decisions, first_window, left):
+    """In the manual's example, 40 devices have ten refined steps after the present one."""
+    effort = Effort(24, 1, decisions, has_memory=False, rounds=0, first_window=first_window)
+    assert [t for t in range(1, effort.refined_steps) if effort.good_enough(Errors(1, 1, 1), t)] == left
 
 
 @pytest.mark.parametrize("cold", [False, True], ids=["warm", "cold"])
